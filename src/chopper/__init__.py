@@ -1,0 +1,22 @@
+"""Break structures into libraries of predicted fragments.
+
+The names in __all__ are the public API; docs/api.md describes them. Every module beneath is internal.
+"""
+
+from typing import TYPE_CHECKING
+
+from chopper.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from chopper.building.build import build
+    from chopper.building.starter import starter_library
+    from chopper.errors import InputError, LibraryError, StructureError
+    from chopper.exporting import export
+    from chopper.fragmentation import fragments, Fragment
+    from chopper.fragments.explain import Piece
+    from chopper.library.reader import Library
+    from chopper.readers.record import ReadOptions
+
+__version__ = "1.0.0"
+__all__ = ['Fragment', 'InputError', 'Library', 'LibraryError', 'Piece', 'ReadOptions', 'StructureError', 'build', 'export', 'fragments', 'starter_library']
+__getattr__ = lazy_names(__name__, {'Fragment': 'chopper.fragmentation', 'InputError': 'chopper.errors', 'Library': 'chopper.library.reader', 'LibraryError': 'chopper.errors', 'Piece': 'chopper.fragments.explain', 'ReadOptions': 'chopper.readers.record', 'StructureError': 'chopper.errors', 'build': 'chopper.building.build', 'export': 'chopper.exporting', 'fragments': 'chopper.fragmentation', 'starter_library': 'chopper.building.starter'})

@@ -1,0 +1,1 @@
+"""From structure records to a finished library."""

@@ -1,0 +1,121 @@
+"""Build a predicted library."""
+
+import hashlib
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import asdict
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from chopper.building.chopping import Chopping
+from chopper.building.workers import chunks, ordered_map
+from chopper.errors import InputError, LibraryError
+from chopper.files.download import Progress, find_source
+from chopper.files.unpack import FilePath, as_paths
+from chopper.fragments.rules import MAX_FRAGMENTS
+from chopper.library.draft import Draft, Job, drafting, existing_settings, files_signature
+from chopper.library.reader import Index, Library, Skipped
+from chopper.model.weights import load_model
+from chopper.reactions.products import check_reactions
+from chopper.reactions.table import Reaction, read_reactions
+from chopper.readers.detect import read_structures
+from chopper.readers.record import ReadOptions, Record
+from chopper.readers.sources import read_source, source_file
+
+T = TypeVar("T")
+_CHUNK = 200  # records
+_COMMIT_EVERY = 1.0  # seconds, and so the most work that an interruption loses
+
+
+def build(
+    files: FilePath | Iterable[FilePath],
+    output: FilePath,
+    *,
+    sources: Iterable[str] = (),
+    reactions: bool | FilePath = False,
+    intensities: bool = True,
+    model: FilePath | None = None,
+    read_options: ReadOptions | None = None,
+    append: bool = False,
+    overwrite: bool = False,
+    shard_width: float | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Chop the structures in `files` and in the named `sources` into a library, and return its `info`.
+
+    `reactions` is True for the shipped table, or the path of another. A script that gives `jobs` above 1 must
+    call this under `if __name__ == "__main__":`. `progress` gets the records done, and their number if known.
+    """
+    paths, output, options = as_paths(files), Path(output), read_options or ReadOptions()
+    named = [find_source(name, "structures") for name in ([sources] if isinstance(sources, str) else sources)]
+    if not paths and not named:
+        raise InputError("There is nothing to build from. Give structure files, or --source.")
+    if shard_width is not None and not 1 <= shard_width < float("inf"):
+        raise InputError(f"--shard-width is {shard_width:g}; give at least 1 Da.")
+    table = check_reactions(read_reactions(None if reactions is True else reactions)) if reactions else ()
+    model_id = load_model(model).id if intensities else None
+    settings = {"model": model_id, "reactions": _digest(table), "shard_width": shard_width}
+    settings |= {"max_fragments": MAX_FRAGMENTS}
+    if append and (earlier := existing_settings(output, "predicted")):
+        settings, table = _as_before(output, earlier, settings)
+    fetched = [source_file(source, progress) for source in named]
+
+    def records() -> Iterator[Record]:
+        from_sources = (read_source(source, file) for source, file in zip(named, fetched))
+        return chain(read_structures(paths, options), chain.from_iterable(from_sources))
+
+    signature = [files_signature(paths + fetched), asdict(options)]
+    job = Job("predicted", settings, [p.name for p in paths] + [s.title for s in named], signature, append, overwrite)
+    work = Chopping(settings["model"], str(Path(model).resolve()) if model else None, table)
+    with drafting(output, job) as draft, threadpool_limits(1):
+        draft.set_reactions(table)
+        results = ordered_map(work, chunks(islice(records(), draft.done, None), _CHUNK), jobs, scheduler)
+        store_in_order(draft, results, Draft.add, progress)
+    with Library(output) as library:
+        return library.info()
+
+
+def store_in_order(
+    draft: Draft, results: Iterator[list[T | Skipped]], add: Callable[[Draft, int, T], None], progress: Progress | None
+) -> None:
+    """Each record's key is its number, so the library is the same however the work was shared out."""
+    waiting, committed = 0, time.monotonic()
+    with closing(result for result in results) as ordered:
+        for chunk in ordered:
+            for key, result in enumerate(chunk, draft.records + waiting + 1):
+                if isinstance(result, Skipped):
+                    draft.skip(key, result)
+                else:
+                    add(draft, key, result)
+            waiting += len(chunk)
+            if progress:
+                progress(draft.done + waiting, None)
+            if time.monotonic() - committed > _COMMIT_EVERY:
+                draft.commit(waiting)
+                waiting, committed = 0, time.monotonic()
+    draft.commit(waiting)
+
+
+def _digest(table: tuple[Reaction, ...]) -> str | None:
+    return hashlib.sha256(repr(table).encode()).hexdigest()[:12] if table else None
+
+
+def _as_before(
+    output: Path, earlier: dict[str, Any], asked: dict[str, Any]
+) -> tuple[dict[str, Any], tuple[Reaction, ...]]:
+    """What is appended is treated as the rest of the library was."""
+    for setting, what in (("model", "model"), ("reactions", "reaction table"), ("shard_width", "shard width")):
+        required = earlier[setting] if setting == "model" else asked[setting]
+        if required and asked[setting] != earlier[setting]:
+            raise LibraryError(
+                f"{output}: its {what} is {earlier[setting] or 'none'}, and this build's is {asked[setting] or 'none'}. "
+                "Append with the options that built it, or build a second library and search both."
+            )
+    with Index(output) as library:
+        return earlier, tuple(library.reactions().values())

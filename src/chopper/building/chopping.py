@@ -1,0 +1,55 @@
+"""The work on one chunk of records, as a worker does it."""
+
+import json
+from dataclasses import dataclass
+
+from chopper.chemistry.structure import Structure, parse_structure
+from chopper.compound import chop_structure
+from chopper.errors import InputError, StructureError
+from chopper.library.draft import Entry
+from chopper.library.reader import Skipped
+from chopper.model.weights import Model, load_model
+from chopper.reactions.products import possible_products
+from chopper.reactions.table import Reaction
+from chopper.readers.record import Record
+
+
+@dataclass(frozen=True)
+class Chopping:
+    model_id: str | None  # None: mass lists alone
+    model_path: str | None  # None: the shipped model
+    reactions: tuple[Reaction, ...]
+
+    def __call__(self, records: list[Record]) -> list[Entry | Skipped]:
+        model = load_model(self.model_path) if self.model_id else None
+        if model and model.id != self.model_id:
+            raise InputError("A worker has another model. Install the same chopmatch on every machine.")
+        # Stage by stage, which keeps the processor's caches warm.
+        parsed = [_parse(record) for record in records]
+        return [
+            self._chop(record, structure, model) if isinstance(structure, Structure) else structure
+            for record, structure in zip(records, parsed)
+        ]
+
+    def _chop(self, record: Record, structure: Structure, model: Model | None) -> Entry | Skipped:
+        try:
+            compound = chop_structure(structure, model, record.id, record.name)
+        except StructureError as error:
+            return _skipped(record, error)
+        if record.extra:
+            compound = compound._replace(extra=json.dumps(record.extra, ensure_ascii=False))
+        return Entry(compound, possible_products(structure, self.reactions))
+
+
+def _parse(record: Record) -> Structure | Skipped:
+    errors = []
+    for text in (record.structure, record.fallback) if record.fallback else (record.structure,):
+        try:
+            return parse_structure(text)
+        except StructureError as error:
+            errors.append(error)
+    return _skipped(record, errors[0])
+
+
+def _skipped(record: Record, error: StructureError) -> Skipped:
+    return Skipped(record.file, record.line, record.id or record.name, str(error))

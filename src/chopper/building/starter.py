@@ -1,0 +1,46 @@
+"""The starter library, built once into the user's cache."""
+
+import atexit
+import hashlib
+import shutil
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from chopper import __version__
+from chopper.errors import log
+from chopper.files.locations import cache_folder, shipped
+from chopper.model.weights import load_model
+
+
+def starter_library() -> Path:
+    """The path of the starter library."""
+    ingredients = shipped("starter.tsv").read_bytes() + f"{__version__} {load_model().id}".encode()
+    path = cache_folder() / hashlib.sha256(ingredients).hexdigest()[:12] / "starter.db"
+    if path.exists():
+        return path
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return _build_once(path)
+    except OSError:
+        log.warning(f"{cache_folder()} is not writable, so the starter library is not kept. Set CHOPMATCH_CACHE.")
+        return _build_once(_scratch_folder() / path.name)
+
+
+def _build_once(path: Path) -> Path:
+    from filelock import FileLock
+
+    from chopper.building.build import build
+
+    with FileLock(path.with_suffix(".wait")):  # a second search waits for the first one's build
+        if not path.exists():
+            log.info("Building the starter library. This happens once.")
+            build(shipped("starter.tsv"), path)
+    return path
+
+
+@cache
+def _scratch_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="chopmatch-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)

@@ -1,0 +1,116 @@
+"""Run a function over chunks of work, in order and in bounded memory: here, on local cores, or on a cluster."""
+
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+from chopper.errors import InputError, import_extra
+
+T = TypeVar("T")
+R = TypeVar("R")
+# The matrices are small, so BLAS threads only get in each other's way.
+_ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_WORTH_A_POOL = 4  # chunks; a worker takes about a second to start
+
+
+def all_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def use_one_blas_thread() -> None:
+    """Takes effect only before numpy is imported, in this process and in those that it starts."""
+    for name in _ONE_THREAD:
+        os.environ.setdefault(name, "1")
+
+
+def chunks(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    iterator = iter(items)
+    while chunk := list(islice(iterator, size)):
+        yield chunk
+
+
+def ordered_map(
+    function: Callable[[T], R], work: Iterable[T], jobs: int = 1, scheduler: str | None = None, here: Callable[[T], R] | None = None
+) -> Iterator[R]:
+    """`here`, if given, stands in for `function` in this process."""
+    here = here or function
+    if jobs < 1:
+        raise InputError(f"--jobs is {jobs}; it must be at least 1.")
+    if scheduler:
+        return _on_cluster(function, work, scheduler)
+    return map(here, work) if jobs == 1 else _on_cores(function, here, iter(work), jobs)
+
+
+def _in_order(submit: Callable[[T], Any], work: Iterable[T], ahead: Callable[[], int]) -> Iterator[Any]:
+    pending: deque[Any] = deque()
+    for chunk in work:
+        pending.append(submit(chunk))
+        while len(pending) > ahead():
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def _on_cores(function: Callable[[T], R], here: Callable[[T], R], work: Iterator[T], jobs: int) -> Iterator[R]:
+    import multiprocessing
+    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+
+    first = list(islice(work, _WORTH_A_POOL))
+    if len(first) < _WORTH_A_POOL:
+        yield from map(here, first)
+        return
+    yield here(first[0])  # so that kernels are compiled once and not by every worker
+    # Spawned on every system, so that what is tested anywhere is what runs on Windows, where 61 is the most.
+    pool = ProcessPoolExecutor(min(jobs, 61), multiprocessing.get_context("spawn"), _serve_parent)
+    try:
+        yield from _in_order(lambda chunk: pool.submit(function, chunk), chain(first[1:], work), lambda: 3 * jobs)
+    except BrokenProcessPool:
+        raise ChildProcessError(
+            "a worker process died; if memory ran out, give fewer --jobs. "
+            'In a script, call chopmatch under `if __name__ == "__main__":`'
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _serve_parent() -> None:
+    """Leave Ctrl-C to the parent, and never outlive it."""
+    import multiprocessing
+
+    from threadpoolctl import threadpool_limits
+
+    def follow() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    use_one_blas_thread()
+    threadpool_limits(1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow, daemon=True).start()
+
+
+def _on_cluster(function: Callable[[T], R], work: Iterable[T], address: str) -> Iterator[R]:
+    distributed = import_extra("distributed", "cluster")
+    try:
+        client = distributed.Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(f"no Dask scheduler answers at {address} ({error}); check the address") from None
+    with client:
+        try:
+            # Dask runs again whatever a lost worker held. Workers may join at any time.
+            yield from _in_order(
+                lambda chunk: client.submit(function, _Opaque(chunk), pure=False),
+                work,
+                lambda: 4 + 3 * sum(client.nthreads().values()),
+            )
+        except (distributed.KilledWorker, distributed.CancelledError) as error:
+            raise ConnectionError(f"the cluster at {address} lost work ({error})") from None
+
+
+class _Opaque(list[Any]):
+    """A list that Dask does not search for tasks, element by element."""

@@ -1,0 +1,1 @@
+"""Formulas, adducts and standardised structures."""

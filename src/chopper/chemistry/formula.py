@@ -1,0 +1,93 @@
+"""Formulas and their monoisotopic masses. An isotope label is a species of its own, written [13C]."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from functools import cache
+
+from chopper.errors import InputError
+
+ELECTRON = 0.000548579909
+CARBON_13_STEP = 1.00335484
+
+# RDKit's figures, repeated so that a search need not import RDKit. It supplies all other species.
+COMMON_MASSES = {
+    "H": 1.007825032,
+    "C": 12.0,
+    "N": 14.003074,
+    "O": 15.99491462,
+    "F": 18.99840322,
+    "Na": 22.98976928,
+    "P": 30.97376163,
+    "S": 31.972071,
+    "Cl": 34.96885268,
+    "K": 38.96370668,
+    "Br": 78.9183371,
+    "I": 126.904473,
+}
+HYDROGEN = COMMON_MASSES["H"]
+PROTON = HYDROGEN - ELECTRON
+
+_TERM = re.compile(r"(\[\d+[A-Z][a-z]?\]|[A-Z][a-z]?)(\d*)")
+_SPECIES = re.compile(r"\[?(\d*)([A-Z][a-z]?)\]?")
+
+
+def species_name(element: str, isotope: int = 0) -> str:
+    return f"[{isotope}{element}]" if isotope else element
+
+
+def split_species(species: str) -> tuple[str, int]:
+    """'[13C]' gives ('C', 13), and 'C' gives ('C', 0)."""
+    found = _SPECIES.fullmatch(species)
+    if not found:
+        raise InputError(f"{species!r} is no element")
+    return found[2], int(found[1] or 0)
+
+
+@cache
+def species_mass(species: str) -> float:
+    if species in COMMON_MASSES:
+        return COMMON_MASSES[species]
+    from rdkit import Chem
+
+    table = Chem.GetPeriodicTable()
+    element, isotope = split_species(species)
+    if element not in {table.GetElementSymbol(number) for number in range(1, 119)}:
+        raise InputError(f"{species!r} is no element")
+    mass = table.GetMassForIsotope(element, isotope) if isotope else table.GetMostCommonIsotopeMass(element)
+    if not mass:
+        raise InputError(f"{species} is no known isotope")
+    return float(mass)
+
+
+def parse_formula(text: str) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    position = 0
+    while position < len(text):
+        term = _TERM.match(text, position)
+        if not term:
+            raise InputError(f"{text!r} is no formula; write it like C8H10N4O2")
+        species = "[2H]" if term[1] == "D" else term[1]
+        species_mass(species)  # refuses what only looks like an element
+        counts[species] += int(term[2] or 1)
+        position = term.end()
+    return counts
+
+
+def format_formula(counts: Mapping[str, int]) -> str:
+    """Hill order, each label after its plain element."""
+    present = {species: split_species(species) for species, count in counts.items() if count}
+    first = {"C": 0, "H": 1} if any(element == "C" for element, _ in present.values()) else {}
+    order = sorted(present, key=lambda species: (first.get(present[species][0], 2), present[species]))
+    return "".join(species if counts[species] == 1 else f"{species}{counts[species]}" for species in order)
+
+
+def formula_mass(counts: Mapping[str, int]) -> float:
+    # Summed in a fixed order, so that isomers have the very same mass.
+    return sum(species_mass(species) * count for species, count in sorted(counts.items()))
+
+
+def charge_suffix(charge: int) -> str:
+    if not charge:
+        return ""
+    return (str(abs(charge)) if abs(charge) > 1 else "") + ("+" if charge > 0 else "-")

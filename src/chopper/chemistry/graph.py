@@ -1,0 +1,118 @@
+"""A molecule as arrays. Heavy atoms are numbered depth first, which the chopping kernel relies on."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from chopper.jit import kernel
+
+AROMATIC = 4  # in `Bonds.order`, beside 1, 2 and 3
+
+
+class Bonds(NamedTuple):
+    """Every bond twice, once from each end. Those that leave atom `a` are `start[a]:start[a + 1]`."""
+
+    start: np.ndarray
+    source: np.ndarray
+    target: np.ndarray
+    order: np.ndarray
+    ring_size: np.ndarray  # of the smallest ring through the bond; 0 outside rings
+    parent: np.ndarray  # per atom, in the depth-first tree; -1 for atom 0
+    subtree_end: np.ndarray  # per atom: its descendants are the atoms up to here
+
+
+@dataclass(frozen=True)
+class Graph:
+    species: tuple[str, ...]
+    atoms: np.ndarray  # atoms x species: what each heavy atom holds, its hydrogens included
+    element: np.ndarray
+    hydrogens: np.ndarray
+    charges: np.ndarray
+    bonds: Bonds
+    rdkit_index: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.element)
+
+    @property
+    def composition(self) -> Counter[str]:
+        return +Counter(dict(zip(self.species, self.atoms.sum(axis=0).tolist())))
+
+
+@kernel
+def depth_first(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The atoms reached from atom 0, in order of visit, and in that numbering `parent` and `subtree_end`."""
+    count = len(matrix)
+    visited = np.zeros(count, np.bool_)
+    order = np.zeros(count, np.int32)
+    parent = np.full(count, -1, np.int32)
+    subtree_end = np.zeros(count, np.int32)
+    next_column = np.zeros(count, np.int32)
+    visited[0] = True
+    reached, current = 1, 0
+    while current >= 0:
+        row, column = order[current], next_column[current]
+        while column < count and (matrix[row, column] == 0 or visited[column]):
+            column += 1
+        next_column[current] = column
+        if column == count:
+            subtree_end[current] = reached
+            current = parent[current]
+        else:
+            visited[column] = True
+            order[reached], parent[reached] = column, current
+            current = reached
+            reached += 1
+    return order[:reached], parent, subtree_end
+
+
+@kernel
+def bond_arrays(matrix: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    count = len(order)
+    start = np.zeros(count + 1, np.int32)
+    total = 0
+    for value in matrix.ravel():
+        total += value != 0
+    source, target, orders = np.zeros(total, np.int32), np.zeros(total, np.int32), np.zeros(total, np.int32)
+    bond = 0
+    for a in range(count):
+        row = matrix[order[a]]
+        for b in range(count):
+            value = row[order[b]]
+            if value != 0:
+                source[bond], target[bond] = a, b
+                orders[bond] = AROMATIC if value == 1.5 else min(max(int(value), 1), 3)
+                bond += 1
+        start[a + 1] = bond
+    return start, source, target, orders
+
+
+@kernel
+def ring_sizes(start: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    count = len(start) - 1
+    sizes = np.zeros(len(source), np.int32)
+    if len(source) < 2 * count:  # a tree
+        return sizes
+    distance, queue = np.zeros(count, np.int32), np.zeros(count, np.int32)
+    for bond in range(len(source)):
+        first, last = source[bond], target[bond]
+        if first < last:
+            continue
+        # From the later atom, so that a dead end is as short as a side chain.
+        distance[:] = 0
+        distance[first], queue[0] = 1, first
+        head, tail = 0, 1
+        while head < tail and distance[last] == 0:
+            atom = queue[head]
+            head += 1
+            for other in range(start[atom], start[atom + 1]):
+                if other != bond and distance[target[other]] == 0:
+                    distance[target[other]], queue[tail] = distance[atom] + 1, target[other]
+                    tail += 1
+        sizes[bond] = distance[last]
+        for back in range(start[last], start[last + 1]):
+            if target[back] == first:
+                sizes[back] = distance[last]
+    return sizes

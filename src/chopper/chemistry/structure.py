@@ -1,0 +1,188 @@
+"""Parse a structure and bring it to the form in which it is chopped."""
+
+import re
+from dataclasses import dataclass
+
+from rdkit import Chem, RDLogger
+from rdkit.Chem import rdinchi
+from rdkit.Chem.MolStandardize import rdMolStandardize
+
+from chopper.chemistry.formula import format_formula, formula_mass
+from chopper.chemistry.from_rdkit import graph_of
+from chopper.chemistry.graph import Graph
+from chopper.errors import InputError, StructureError
+
+MAX_ATOMS = 1000  # standard InChI, which names every compound, ends at 1,023
+_MAX_LINE_NOTATION = 50_000  # characters; RDKit takes minutes over far longer ones
+
+RDLogger.DisableLog("rdApp.*")  # its complaints reach the user as the reasons for a skip
+
+_SALT_BOND = Chem.MolFromSmarts("[Li,Na,K,Rb,Cs,Mg,Ca,Sr,Ba]-[O,S,F,Cl,Br,I,NX3]")
+_SALT_METALS = frozenset(("Li", "Na", "K", "Rb", "Cs", "Mg", "Ca", "Sr", "Ba"))
+_ACID = Chem.MolFromSmarts("[OX2H1][$([#6,#15,#16]=O)]")
+_IMINOL = Chem.MolFromSmarts("[OX2H1,SX2H1]-[#6X3]=,:[#7X2;+0]")
+_UNCHARGER = rdMolStandardize.Uncharger()
+
+
+@dataclass(frozen=True)
+class Structure:
+    mol: Chem.Mol
+    graph: Graph
+    smiles: str
+    inchikey: str
+    formula: str
+    mass: float  # of the atoms, whatever the charge
+    charge: int
+
+
+def parse_structure(text: str) -> Structure:
+    """Standardise a SMILES, an InChI or a mol block."""
+    if "\n" in text.strip():
+        return standardise(_from_mol_block(text))
+    text = text.strip()
+    if not text:
+        raise StructureError("it has no structure")
+    if len(text) > _MAX_LINE_NOTATION:
+        raise StructureError(f"its structure is longer than {_MAX_LINE_NOTATION:,} characters")
+    if not text.isascii():  # RDKit would stop at the first such character and return a part
+        raise StructureError(f"{_shorten(text)} is no SMILES or InChI")
+    if text[:6].lower() == "inchi=":
+        return standardise(_from_inchi("InChI=" + text[6:]))
+    if re.search(r"\s(?!\|)", text):  # RDKit would take the rest for a name
+        raise StructureError(f"the SMILES {_shorten(text)} has a space in it")
+    mol = Chem.MolFromSmiles(text)
+    if mol is None:
+        raise _refusal(Chem.MolFromSmiles(text, sanitize=False), f"{_shorten(text)} is no valid SMILES")
+    return standardise(mol, None if " " in text else text)
+
+
+def standardise(mol: Chem.Mol, smiles: str | None = None) -> Structure:
+    """Drop counter-ions, neutralise, and draw amides as amides. `smiles` is kept if nothing changes."""
+    if not mol.GetNumAtoms():
+        raise StructureError("it has no atoms")
+    if mol.GetNumHeavyAtoms() > MAX_ATOMS:
+        raise StructureError(f"it has {mol.GetNumHeavyAtoms():,} heavy atoms, and the limit is {MAX_ATOMS:,}")
+    try:
+        graph = graph_of(mol)
+        original = mol
+        if graph is None or graph.charges.any() or not _SALT_METALS.isdisjoint(graph.species):
+            mol = _neutral(_largest_part(mol)) if not _is_settled(mol, graph) else mol
+        if graph is None or "N" in graph.species:
+            mol = _with_amides(mol)
+        if mol is not original:
+            graph, smiles = graph_of(mol), None
+        if graph is None:
+            raise StructureError("its parts are held together by hydrogen alone")
+        inchi = rdinchi.MolToInchi(mol, "/AuxNone")[0]
+        if not inchi:
+            raise StructureError("it has no InChI, so it cannot be told from other compounds")
+        atoms = graph.composition
+        formula, mass, charge = format_formula(atoms), formula_mass(atoms), int(graph.charges.sum())
+        return Structure(mol, graph, smiles or Chem.MolToSmiles(mol), Chem.InchiToInchiKey(inchi), formula, mass, charge)
+    except StructureError:
+        raise
+    except (InputError, ValueError, RuntimeError) as error:
+        raise StructureError(f"it cannot be standardised: {str(error).splitlines()[0]}") from None
+
+
+def _shorten(text: str) -> str:
+    return repr(text if len(text) < 60 else text[:57] + "...")
+
+
+def _refusal(unsanitised: Chem.Mol | None, otherwise: str) -> StructureError:
+    try:
+        problems = Chem.DetectChemistryProblems(unsanitised) if unsanitised is not None else ()
+    except RuntimeError:
+        problems = ()
+    return StructureError(f"impossible chemistry: {problems[0].Message().strip()}" if problems else otherwise)
+
+
+def _from_inchi(text: str) -> Chem.Mol:
+    try:
+        mol = Chem.MolFromInchi(text, logLevel=None)
+    except (ValueError, RuntimeError):
+        mol = None
+    if mol is None:
+        raise StructureError(f"{_shorten(text)} is no InChI that RDKit can turn into a structure")
+    return mol
+
+
+def _from_mol_block(text: str) -> Chem.Mol:
+    try:
+        mol = Chem.MolFromMolBlock(text, strictParsing=False)
+        if mol is None:
+            unsanitised = Chem.MolFromMolBlock(text, sanitize=False, strictParsing=False)
+            raise _refusal(unsanitised, "its mol block is damaged")
+    except (RuntimeError, UnicodeError):
+        raise StructureError("its mol block is damaged") from None
+    if any(group.HasProp("TYPE") and group.GetProp("TYPE") == "SRU" for group in Chem.GetMolSubstanceGroups(mol)):
+        raise StructureError("it is a polymer, so its mass is not defined")
+    return mol
+
+
+def _is_settled(mol: Chem.Mol, graph: Graph | None) -> bool:
+    """True for nitro groups and inner salts: the charges cancel, and no proton could move to remove them."""
+    if graph is None or graph.charges.sum() or not _SALT_METALS.isdisjoint(graph.species):
+        return False
+    return not graph.hydrogens[graph.charges > 0].any()
+
+
+def _largest_part(mol: Chem.Mol) -> Chem.Mol:
+    editable = Chem.RWMol(mol)
+    for metal, partner in mol.GetSubstructMatches(_SALT_BOND):
+        editable.RemoveBond(metal, partner)
+        for index, change in ((metal, 1), (partner, -1)):
+            atom = editable.GetAtomWithIdx(index)
+            atom.SetFormalCharge(atom.GetFormalCharge() + change)
+    Chem.SanitizeMol(editable)
+
+    def size(part: Chem.Mol) -> tuple[bool, int, int, str]:
+        organic = any(atom.GetAtomicNum() == 6 for atom in part.GetAtoms())
+        return organic, part.GetNumHeavyAtoms(), part.GetNumAtoms(onlyExplicit=False), Chem.MolToSmiles(part)
+
+    parts = Chem.GetMolFrags(editable, asMols=True)
+    return parts[0] if len(parts) == 1 else max(parts, key=size)
+
+
+def _neutral(mol: Chem.Mol) -> Chem.Mol:
+    mol = _UNCHARGER.uncharge(mol)
+    excess = Chem.GetFormalCharge(mol)
+    if excess > 0 and (acids := mol.GetSubstructMatches(_ACID)):  # carnitine drawn as a cation is an inner salt
+        ranks = list(Chem.CanonicalRankAtoms(mol))
+        for oxygen, _ in sorted(acids, key=lambda acid: ranks[acid[0]])[:excess]:
+            if mol.GetAtomWithIdx(oxygen).GetTotalNumHs():
+                _set_hydrogens(mol.GetAtomWithIdx(oxygen), 0)
+                mol.GetAtomWithIdx(oxygen).SetFormalCharge(-1)
+    Chem.SanitizeMol(mol)
+    return mol
+
+
+def _set_hydrogens(atom: Chem.Atom, count: int) -> None:
+    atom.SetNumExplicitHs(count)
+    atom.SetNoImplicit(True)
+
+
+def _with_amides(mol: Chem.Mol) -> Chem.Mol:
+    """InChI, and databases made from it, draw C(=O)NH as C(OH)=N. Both must give the same fragments."""
+    while matches := mol.GetSubstructMatches(_IMINOL):
+        ranks = list(Chem.CanonicalRankAtoms(mol, includeChirality=False))
+        moved = (_move_hydrogen(mol, *match) for match in sorted(matches, key=lambda m: [ranks[a] for a in m]))
+        amide = next((candidate for candidate in moved if candidate is not None), None)
+        if amide is None:
+            break
+        mol = amide
+    return mol
+
+
+def _move_hydrogen(mol: Chem.Mol, oxygen: int, carbon: int, nitrogen: int) -> Chem.Mol | None:
+    if not mol.GetAtomWithIdx(oxygen).GetTotalNumHs():  # a deuterium label stays where it is
+        return None
+    amide = Chem.RWMol(mol)
+    amide.GetBondBetweenAtoms(oxygen, carbon).SetBondType(Chem.BondType.DOUBLE)
+    imine = amide.GetBondBetweenAtoms(carbon, nitrogen)
+    if not imine.GetIsAromatic():
+        imine.SetBondType(Chem.BondType.SINGLE)
+        imine.SetStereo(Chem.BondStereo.STEREONONE)
+    _set_hydrogens(amide.GetAtomWithIdx(oxygen), 0)
+    _set_hydrogens(amide.GetAtomWithIdx(nitrogen), mol.GetAtomWithIdx(nitrogen).GetTotalNumHs() + 1)
+    return None if Chem.SanitizeMol(amide, catchErrors=True) else amide.GetMol()

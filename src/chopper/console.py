@@ -1,0 +1,117 @@
+"""What both commands share: messages, progress bars, plain tables and common options."""
+
+import gc
+import logging
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from chopper.building.workers import all_cores, use_one_blas_thread
+from chopper.errors import InputError, log
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_NUMERIC = re.compile(r"[+-]?[\d.,]+(ppm|[* ]| ?%)?")
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def printable(text: str) -> str:
+    """Text from a file must not steer the terminal."""
+    return _CONTROL.sub("?", text)
+
+
+def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    """A table's lines, numbers to the right. A run has thousands of these, which rich takes many seconds to lay out."""
+    columns = []
+    for title, *cells in zip(header, *rows):
+        cells = [printable(" ".join(cell.splitlines())) for cell in cells]
+        width, numeric = max(map(len, (title, *cells))), all(_NUMERIC.fullmatch(cell) for cell in cells if cell)
+        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in (title, *cells)])
+    lines = ["  ".join(cells).rstrip() for cells in zip(*columns)]
+    return [click.style(lines[0], dim=True), *lines[1:]]
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, since a progress bar stands in for the stream while it runs.
+        print(("Warning: " if record.levelno >= logging.WARNING else "") + printable(record.getMessage()), file=sys.stderr)
+
+
+class Commands(click.Group):
+    """Turns a user's mistake into a message, without a traceback."""
+
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        use_one_blas_thread()
+        gc.set_threshold(200_000, 50)  # the work makes many small objects and no cycles
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):  # on Windows a pipe would take the code page, which lacks Greek letters
+                stream.reconfigure(encoding="utf-8", errors="replace")
+        log.handlers, log.level = [_ToStandardError()], logging.INFO
+        return super().main(*arguments, **options)
+
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except BrokenPipeError:  # as after `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            context.exit(0)
+        except (InputError, OSError) as error:
+            raise click.ClickException(printable(str(error))) from None
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int | None], None]]:
+    """On standard error, if a person is watching."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (progress.TextColumn(label), progress.BarColumn(), progress.TextColumn("{task.fields[count]}"), progress.TimeElapsedColumn())
+    with progress.Progress(*columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None, count="")
+
+        def show(done: int, total: int | None) -> None:
+            bar.tasks[task].total = total
+            bar.update(task, completed=done, count=f"{done:,} of {total:,}" if total else f"{done:,}")
+
+        yield show
+
+
+def options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+model_option = click.option("--model", type=PATH, metavar="FILE", help="A model from `matcher train`, in place of the shipped one.")
+encoding_option = click.option("--encoding", metavar="NAME", help="The files' code page, such as cp1251, if they are not Unicode.")
+jobs_option = click.option("--jobs", "-j", type=click.IntRange(1), default=all_cores, metavar="N", help="Processes to use.  [default: all cores]")
+writing_options = options(
+    click.option("--append", is_flag=True, help="Add to an existing library, without duplicates."),
+    click.option("--overwrite", "--force", is_flag=True, help="Replace an existing library."),
+)
+
+
+def report_library(info: dict[str, Any]) -> None:
+    """What a build or an import made, and the first records that it skipped."""
+    from chopper.library.reader import Library
+
+    with Library(info["path"]) as library:
+        skipped = library.skipped(20)
+    for record in skipped:
+        log.warning(f"{record.file}, line {record.line}: skipped{f' {record.id}' if record.id else ''}: {record.reason}")
+    if info["skipped"] > len(skipped):
+        log.warning(f"{info['skipped'] - len(skipped):,} more were skipped. `chopper info {info['path']} --skipped` lists all.")
+    names = ("spectra", "compounds", "products", "skipped", "duplicates", "flagged", "limited")
+    counts = [f"{info[name]:,} {'chopped less deep' if name == 'limited' else name}" for name in names if info.get(name)]
+    log.info(f"{info['path']}: {info['records']:,} records read; {', '.join(counts)}.")

@@ -1,0 +1,100 @@
+"""Write a library as MSP or MGF, for MS-DIAL, MZmine, matchms and their like."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from chopper import __version__
+from chopper.chemistry.adducts import Adduct, parse_adduct
+from chopper.chemistry.structure import parse_structure
+from chopper.compound import Compound, chop_structure, predicted_again
+from chopper.errors import InputError, log
+from chopper.files.download import Progress
+from chopper.files.output import protect_inputs
+from chopper.files.spectrum_text import TextSpectrum, write_text_spectra
+from chopper.files.unpack import FilePath
+from chopper.fragmentation import adduct_for, energy_blend
+from chopper.fragments.codes import codec_for
+from chopper.fragments.ions import PRECURSOR_MARGIN, chopped_ions
+from chopper.library.reader import Index
+from chopper.model.intensities import predicted_spectrum
+from chopper.model.weights import Model, load_model
+from chopper.reactions.products import as_compound, possible_products, products_of
+
+_LEAST_INTENSITY = 0.01  # per cent of the highest peak
+
+
+def export(
+    library: FilePath,
+    output: FilePath,
+    *,
+    adducts: Iterable[str] = (),
+    energy: str = "merged",
+    mass_list: bool = False,
+    products: bool = False,
+    model: FilePath | None = None,
+    progress: Progress | None = None,
+) -> int:
+    """Write a predicted spectrum for each compound and adduct, and return their number.
+
+    `mass_list` gives every chopped ion at one height, as the published method does.
+    """
+    wanted = [parse_adduct(name) for name in ([adducts] if isinstance(adducts, str) else adducts)] or [None]
+    blend, weights = None if mass_list else energy_blend(energy), load_model(model)
+    protect_inputs(Path(output), [Path(library)])
+    with Index(library) as opened:
+        if products and not opened.info()["products"]:
+            raise InputError(f"{library}: it has no products. Build it with --reactions.")
+        is_stale = not mass_list and opened.model_id != weights.id
+        if is_stale:
+            log.warning(f"{library} was not built with the model in use, so its intensities are predicted anew.")
+
+        def spectra() -> Iterator[TextSpectrum]:
+            unformed = 0
+            for compound in _compounds(opened, products, weights, progress):
+                compound = predicted_again(compound, weights) if is_stale else compound
+                for adduct in (adduct_for(compound.charge, one) for one in wanted):
+                    unformed += not adduct
+                    if adduct:
+                        yield _spectrum(compound, adduct, blend)
+            if unformed:
+                log.warning(f"{unformed:,} spectra are left out: a permanent charge rules their adduct out.")
+
+        return write_text_spectra(spectra(), Path(output))
+
+
+def _compounds(library: Index, products: bool, model: Model, progress: Progress | None) -> Iterator[Compound]:
+    reactions = library.reactions() if products else {}
+    seen = {compound.inchikey[:14] for compound in library} if products else set()
+    for done, compound in enumerate((compound for compound in library if compound.pieces), 1):
+        yield compound
+        if products:
+            parent = parse_structure(compound.smiles)
+            for number, _ in possible_products(parent, list(reactions.values())):
+                for product in products_of(parent, reactions[number]):
+                    if (block := product.structure.inchikey[:14]) not in seen:
+                        seen.add(block)
+                        yield as_compound(chop_structure(product.structure, model), compound, reactions[number], product.site)
+        if progress:
+            progress(done, library.info()["compounds"])
+
+
+def _spectrum(compound: Compound, adduct: Adduct, blend: np.ndarray | None) -> TextSpectrum:
+    precursor = adduct.mz(compound.mass)
+    if blend is None:
+        mz = chopped_ions(compound.pieces, codec_for(compound.formula), adduct).mz
+        peaks = [f"{value:.5f} 100" for value in mz[mz < precursor - PRECURSOR_MARGIN].tolist()]
+    else:
+        ions, intensity = predicted_spectrum(compound, adduct, blend)
+        kept = intensity >= _LEAST_INTENSITY
+        peaks = [f"{mz:.5f} {height:.2f}" for mz, height in zip(ions.mz[kept].tolist(), intensity[kept].tolist())]
+    fields = {
+        "name": compound.name or compound.id,
+        "adduct": adduct.name,
+        "formula": compound.formula,
+        "smiles": compound.smiles,
+        "inchikey": compound.inchikey,
+        "comment": f"{'Chopped' if blend is None else 'Predicted'} in silico by chopmatch {__version__}, not measured",
+    }
+    return TextSpectrum(compound.id, round(precursor, 6), adduct.polarity, abs(adduct.charge), fields, peaks)

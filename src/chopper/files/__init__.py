@@ -1,0 +1,1 @@
+"""Opening, decoding, downloading and writing files, for both packages."""

@@ -1,0 +1,92 @@
+"""Rows of cells, from delimited text or a spreadsheet."""
+
+import csv
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from chopper.errors import InputError
+from chopper.files.text import MAX_LINE
+from chopper.files.unpack import Member
+
+Row = tuple[int, list[str]]  # with its line number
+_DELIMITERS = "\t|;,"
+
+
+def is_spreadsheet(member: Member) -> bool:
+    return member.head.startswith(b"PK")
+
+
+def find_delimiter(head: str) -> str | None:
+    """The one that gives the most lines the same number of cells. None if there is a single column."""
+    lines = [line for line in head.split("\n")[:60] if line.strip()]
+    if lines and lines[0].lower().strip('"').startswith("sep="):
+        return lines[0].strip('"')[4:5] or None
+    best, best_share = None, 0.49
+    for delimiter in _DELIMITERS:
+        widths = Counter(len(_cells(line, delimiter)) for line in lines)
+        share = max((count for width, count in widths.items() if width > 1), default=0) / max(len(lines), 1)
+        # Commas stand in names and InChIs too, so they must do clearly better than the others.
+        if share > best_share + (0.25 if best else 0):
+            best, best_share = delimiter, share
+    return best
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return line.split(delimiter)
+
+
+def delimited_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """A quoted cell may run over lines, but a stray quote never swallows the rows after it."""
+    csv.field_size_limit(max(csv.field_size_limit(), 20 * MAX_LINE))
+    numbered = enumerate(lines, 1)
+    held: list[tuple[int, str]] = []
+    while held or (held := [item for item in [next(numbered, None)] if item]):
+        number, line = held[0]
+        used, cells = 1, line.split(delimiter) if '"' not in line else None
+        while cells is None:
+            try:
+                text = (f"{part}\n" for _, part in held[:used])
+                cells = next(csv.reader(text, delimiter=delimiter, strict=True, skipinitialspace=True))
+            except csv.Error as error:
+                if used == len(held) and (more := next(numbered, None)):
+                    held.append(more)
+                if "end of data" in str(error) and used < min(len(held), 20):
+                    used += 1
+                else:
+                    used, cells = 1, line.split(delimiter) if line.count('"') % 2 else _cells(line, delimiter)
+        del held[:used]
+        yield number, [cell.strip() for cell in cells]
+
+
+def spreadsheet_sheets(member: Member) -> Iterator[tuple[str, Iterator[Row]]]:
+    import openpyxl
+
+    def rows(sheet: "openpyxl.worksheet.worksheet.Worksheet") -> Iterator[Row]:
+        try:
+            sheet.reset_dimensions()  # some writers state a wrong size
+            for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+                yield number, [_cell_text(value) for value in values]
+        except Exception as error:
+            raise _bad_spreadsheet(member, error) from None
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles
+            book = openpyxl.load_workbook(member.stream, read_only=True, data_only=True)
+    except Exception as error:  # openpyxl passes on whatever its XML and zip layers raise
+        raise _bad_spreadsheet(member, error) from None
+    for sheet in book.worksheets:
+        yield sheet.title, rows(sheet)
+
+
+def _bad_spreadsheet(member: Member, error: Exception) -> InputError:
+    return InputError(f"{member.name}: the spreadsheet is damaged ({error}). Save it again, as xlsx or CSV.")
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return "" if value is None else str(value).strip()

@@ -1,0 +1,142 @@
+"""Open a file whatever it is packed in. The packing is told by content, never by name."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import IO, Any
+
+from chopper.errors import InputError
+
+FilePath = str | PathLike[str]
+
+# Real files unpack to at most some 30 times their size.
+MAX_UNPACK_RATIO = 200
+ALWAYS_UNPACKED = 128 * 2**20
+_MAX_NESTING = 3
+_HEAD = 65_536
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+@dataclass(frozen=True)
+class Member:
+    """One unpacked file."""
+
+    name: str
+    head: bytes  # its first bytes, for telling the format; `stream` still begins with them
+    stream: IO[bytes]
+    in_collection: bool = False  # one of several in a folder or archive, where a stray file is no error
+    packed: bool = False
+    path: Path | None = None  # where the very same bytes lie on disk, if they do
+
+
+class _Guarded(io.RawIOBase):
+    """Puts the head back, holds the size limit, and turns damage into a message."""
+
+    def __init__(self, name: str, stream: IO[bytes], allowance: list[float]) -> None:
+        self._name, self._stream, self._allowance = name, stream, allowance
+        self.head = self._unread = self._read(_HEAD)
+
+    def _read(self, size: int) -> bytes:
+        try:
+            data = self._stream.read(size)
+        except _DAMAGE as error:
+            raise _damaged(self._name, error) from None
+        self._allowance[0] -= len(data)
+        if self._allowance[0] < 0:
+            raise _too_large(self._name)
+        return data
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data, self._unread = self._unread[: len(buffer)] or self._read(len(buffer)), self._unread[len(buffer) :]
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def _damaged(name: str, error: Exception) -> InputError:
+    return InputError(f"{name}: the file is damaged or cut short ({error}). Copy or download it again.")
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(
+        f"{name}: it unpacks to over {MAX_UNPACK_RATIO} times its size, which is the limit. "
+        "If you trust it, unpack it yourself and give the result."
+    )
+
+
+def as_paths(files: FilePath | Iterable[FilePath]) -> list[Path]:
+    return [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
+
+
+def files_under(path: Path) -> list[Path]:
+    """The file itself, or a folder's files in a fixed order."""
+    if not path.is_dir():
+        if not path.exists():
+            raise InputError(f"{path}: there is no such file. Check the name and the folder.")
+        return [path]
+    files = [file for file in path.rglob("*") if file.is_file() and not _is_hidden(file.relative_to(path).parts)]
+    if not files:
+        raise InputError(f"{path}: the folder has no files.")
+    return sorted(files, key=Path.as_posix)
+
+
+def _is_hidden(parts: Iterable[str]) -> bool:
+    return any(part.startswith((".", "__MACOSX", "~$")) for part in parts)
+
+
+def members(path: Path) -> Iterator[Member]:
+    """Each file in a folder or archive, or the file itself. A member is open until the next is asked for."""
+    for file in files_under(path):
+        with ExitStack() as stack:
+            try:
+                stream = stack.enter_context(file.open("rb"))
+            except OSError as error:
+                raise InputError(f"{file}: cannot be read ({error.strerror}). Check its permissions.") from None
+            for member in stream_members(str(file), stream, file.stat().st_size, file != path):
+                yield member if member.packed or not file.is_file() else replace(member, path=file)
+
+
+def stream_members(name: str, stream: IO[bytes], size: int, in_collection: bool = False) -> Iterator[Member]:
+    limit = max(ALWAYS_UNPACKED, MAX_UNPACK_RATIO * size) if stream.seekable() else float("inf")
+    return _unpacked(name, stream, [limit], in_collection, 0)
+
+
+def _unpacked(name: str, stream: IO[bytes], allowance: list[float], among: bool, depth: int) -> Iterator[Member]:
+    if depth > _MAX_NESTING:
+        raise InputError(f"{name}: it is packed more than {_MAX_NESTING} times over. Unpack it first.")
+    guarded = _Guarded(name, stream, allowance)
+    head, whole = guarded.head, io.BufferedReader(guarded, _HEAD)
+    for magic, opener in ((b"\x1f\x8b", gzip.open), (b"BZh91AY", bz2.open), (b"\xfd7zXZ\x00", lzma.open)):
+        if head.startswith(magic):
+            yield from _unpacked(name, opener(whole), allowance, among, depth + 1)
+            return
+    if not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        yield Member(name, head, whole, among, depth > 0)
+        return
+    seekable = stream if depth == 0 and stream.seekable() else io.BytesIO(whole.read())
+    try:
+        archive = zipfile.ZipFile(seekable)
+        entries = [e for e in archive.infolist() if not e.is_dir() and not _is_hidden(e.filename.split("/"))]
+        if sum(entry.file_size for entry in entries) > allowance[0]:
+            raise _too_large(name)
+        if "xl/workbook.xml" in archive.namelist():  # a spreadsheet, which its reader unpacks
+            seekable.seek(0)
+            yield Member(name, head, seekable, among, True)
+            return
+        if not entries:
+            raise InputError(f"{name}: the archive has no files.")
+        for entry in sorted(entries, key=lambda entry: entry.filename):
+            with archive.open(entry) as inner:
+                yield from _unpacked(f"{name}/{entry.filename}", inner, allowance, among or len(entries) > 1, depth + 1)
+    except (*_DAMAGE, NotImplementedError, RuntimeError, UnicodeError) as error:  # RuntimeError: encrypted
+        raise _damaged(name, error) from None

@@ -1,0 +1,90 @@
+"""One molecule's ions, with their formulas, structures and predicted intensities."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from chopper.chemistry.adducts import Adduct, bare, parse_adduct, protonation
+from chopper.chemistry.structure import parse_structure
+from chopper.compound import Compound, chop_structure
+from chopper.errors import InputError
+from chopper.files.unpack import FilePath
+from chopper.fragments.codes import codec_for
+from chopper.fragments.explain import Piece, PieceFinder
+from chopper.fragments.ions import PRECURSOR_MARGIN, Ions, chopped_ions, ion_formula
+from chopper.model.inputs import LEVELS
+from chopper.model.intensities import LEVEL_NAMES, predicted_spectrum
+from chopper.model.weights import Model, load_model
+
+ENERGIES = ("merged", *LEVEL_NAMES)
+
+
+@dataclass(frozen=True)
+class Fragment:
+    """An ion. One without `pieces` is predicted from its formula alone: a rearrangement, or a deeper cut."""
+
+    mz: float
+    formula: str
+    intensity: float  # predicted; the highest has 100
+    pieces: tuple[Piece, ...]
+
+
+def fragments(
+    structure: str, adduct: str | None = None, *, energy: str = "merged", model: FilePath | None = None
+) -> list[Fragment]:
+    """The fragment ions of a SMILES, InChI or mol block, by m/z. The adduct is [M+H]+ or the molecule's own charge."""
+    return Fragmentation(structure, parse_adduct(adduct) if adduct else None, load_model(model), energy).all()
+
+
+def adduct_for(charge: int, wanted: Adduct | None) -> Adduct | None:
+    """The wanted adduct as a compound with this permanent charge forms it. None if it cannot."""
+    if not charge:
+        return wanted or protonation(1)
+    return wanted.for_charged(charge) if wanted else bare(charge)
+
+
+def energy_blend(energy: str) -> np.ndarray:
+    if energy not in ENERGIES:
+        raise InputError(f"the energy is {energy!r}; choose from {', '.join(ENERGIES)}")
+    return np.full(LEVELS, 1 / LEVELS) if energy == "merged" else np.eye(LEVELS)[LEVEL_NAMES.index(energy)]
+
+
+class Fragmentation:
+    def __init__(self, structure: str, adduct: Adduct | None, model: Model, energy: str = "merged") -> None:
+        self.structure = parse_structure(structure)
+        if self.structure.smiles != structure.strip():  # so that atoms are numbered as in the SMILES that is shown
+            self.structure = parse_structure(self.structure.smiles)
+        self.compound = chop_structure(self.structure, model)
+        formed = adduct_for(self.compound.charge, adduct)
+        if not formed:
+            raise InputError(f"{self.compound.formula} has a permanent charge; it forms {bare(self.compound.charge)}, not {adduct}.")
+        self.adduct, self.precursor_mz = formed, formed.mz(self.compound.mass)
+        self._codec = codec_for(self.compound.formula)
+        self._chopped = chopped_ions(self.compound.pieces, self._codec, formed)
+        self._predicted, self._intensity = predicted_spectrum(self.compound, formed, energy_blend(energy))
+
+    @cached_property
+    def _finder(self) -> PieceFinder:
+        return PieceFinder(self.structure)
+
+    def all(self) -> list[Fragment]:
+        """Below the precursor: the chopped ions, and those that only the model predicts."""
+        chopped = [self._fragment(self._chopped, i, 1) for i in np.flatnonzero(self._chopped.mz < self.precursor_mz - PRECURSOR_MARGIN)]
+        known = {fragment.formula for fragment in chopped}
+        predicted = (self._fragment(self._predicted, i, 0) for i in np.flatnonzero(self._intensity >= 0.01))
+        return sorted([*chopped, *(own for own in predicted if own.formula not in known)], key=lambda own: own.mz)
+
+    def ion_near(self, mz: float, tolerance: float, pieces: int) -> Fragment | None:
+        """The nearest chopped ion within the tolerance, or failing that, the nearest predicted one."""
+        for ions, most in ((self._chopped, pieces), (self._predicted, 0)):
+            errors = np.abs(ions.mz - mz)
+            if errors.min(initial=np.inf) <= tolerance:
+                return self._fragment(ions, int(errors.argmin()), most)
+        return None
+
+    def _fragment(self, ions: Ions, index: int, pieces: int) -> Fragment:
+        mz = float(ions.mz[index])
+        intensity = float(self._intensity[np.abs(self._predicted.mz - mz) < 1e-6].sum())
+        found = self._finder.pieces(int(ions.code[index] + ions.moved[index]), pieces) if pieces else []
+        return Fragment(mz, ion_formula(ions, index, self._codec, self.adduct), intensity, tuple(found))

@@ -1,0 +1,1 @@
+"""Chopping: the rules, the kernel, and the ions that pieces become."""

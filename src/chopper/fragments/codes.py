@@ -1,0 +1,109 @@
+"""Subformulas of one molecule as integers, and sorted lists of them as bytes.
+
+A code is a number whose digits count the species. Codes add as formulas do, and hydrogen is the lowest digit.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from chopper.chemistry.formula import parse_formula, species_mass
+from chopper.errors import StructureError
+from chopper.jit import kernel
+
+# These four lead every code. The room lets an ion hold moved hydrogens, or water or nitrogen from the cell.
+_ROOM = {"H": 6, "C": 0, "N": 2, "O": 1}
+H, C, N, O = range(4)  # noqa: E741
+
+
+@dataclass(frozen=True, eq=False)
+class Codec:
+    species: tuple[str, ...]
+    counts: np.ndarray  # of the whole molecule
+    radices: np.ndarray
+    strides: np.ndarray
+    masses: np.ndarray
+
+    @property
+    def whole(self) -> int:
+        return int(self.counts @ self.strides)
+
+    def digits(self, codes: np.ndarray) -> np.ndarray:
+        return np.asarray(codes)[..., None] // self.strides % self.radices
+
+    def atoms(self, code: int) -> Counter[str]:
+        return +Counter(dict(zip(self.species, self.digits(np.int64(code)).tolist())))  # type: ignore[arg-type]
+
+
+@lru_cache(maxsize=20_000)
+def codec_for(formula: str) -> Codec:
+    atoms = parse_formula(formula)
+    species = (*_ROOM, *sorted(set(atoms) - set(_ROOM)))
+    radices = [atoms[name] + 1 + _ROOM.get(name, 0) for name in species]
+    strides = [1]
+    for radix in radices:
+        strides.append(strides[-1] * radix)
+    if strides.pop() >= 2**62:
+        raise StructureError("it has too many atoms of too many elements")
+    counts = [atoms[name] for name in species]
+    table = np.array([counts, radices, strides], np.int64)
+    return Codec(species, table[0], table[1], table[2], np.array([species_mass(name) for name in species]))
+
+
+@kernel
+def pack(codes: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Each rising code as its step from the last, in LEB128, followed by its row of `values`."""
+    out = np.empty(len(codes) * (9 + values.shape[1]), np.uint8)
+    size, last = 0, 0
+    for row in range(len(codes)):
+        step, last = codes[row] - last, codes[row]
+        while step >= 128:
+            out[size] = step & 127 | 128
+            step >>= 7
+            size += 1
+        out[size] = step
+        size += 1
+        for column in range(values.shape[1]):
+            out[size] = values[row, column]
+            size += 1
+    return out[:size]
+
+
+@kernel
+def unpack(blob: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The reverse of `pack`, for rows of `width` values."""
+    codes, values = np.empty(len(blob), np.int64), np.empty((len(blob), width), np.uint8)
+    position, row, code, shift = 0, 0, 0, 0
+    while position + width < len(blob):
+        byte = np.int64(blob[position])
+        position += 1
+        code += (byte & 127) << shift
+        shift += 7
+        if byte < 128:
+            codes[row], shift = code, 0
+            for column in range(width):
+                values[row, column] = blob[position + column]
+            position += width
+            row += 1
+    return codes[:row], values[:row]
+
+
+@kernel
+def weigh(codes: np.ndarray, radices: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mass and the hydrogen count of each code. Fastest when they are sorted."""
+    weights, hydrogens = np.empty(len(codes)), np.empty(len(codes), np.int64)
+    base, skeleton_mass = 0, 0.0
+    for row in range(len(codes)):
+        if not 0 <= codes[row] - base < radices[0]:
+            rest = codes[row] // radices[0]
+            base, skeleton_mass = rest * radices[0], 0.0
+            for digit in range(1, len(radices)):
+                if rest == 0:
+                    break
+                skeleton_mass += rest % radices[digit] * masses[digit]
+                rest //= radices[digit]
+        hydrogens[row] = codes[row] - base
+        weights[row] = skeleton_mass + hydrogens[row] * masses[0]
+    return weights, hydrogens

@@ -1,0 +1,104 @@
+"""Enumerate the connected atom sets of a molecule whose border is a few breakable bonds."""
+
+import numpy as np
+
+from chopper.chemistry.graph import Bonds
+from chopper.jit import kernel
+
+MAX_LAYERS = 4
+NO_CUT = -1
+_FREE, _QUEUED, _INSIDE, _OUTSIDE = 0, 1, 2, 3
+_TAKE, _REFUSE, _DONE = 0, 1, 2
+
+
+@kernel
+def enumerate_fragments(
+    bonds: Bonds, breakable: np.ndarray, atom_codes: np.ndarray, layers: int, limit: int
+) -> tuple[bool, np.ndarray, np.ndarray, np.ndarray]:
+    """Whether all fragments fit in `limit`, and for each its summed code, its lowest atom and its cut bonds.
+
+    A fragment grows from its lowest atom by taking or refusing each neighbour in turn, so each is met once.
+    Cut bonds point outwards; the unused places hold NO_CUT.
+    """
+    start, target, count = bonds.start, bonds.target, len(atom_codes)
+    codes, roots = np.empty(limit, np.int64), np.empty(limit, np.int32)
+    cuts = np.empty((limit, MAX_LAYERS), np.int32)
+    reverse = np.zeros(len(target), np.int32)
+    running = np.zeros(count + 1, np.int64)
+    hangs_on_bridge = np.zeros(count, np.bool_)
+    for atom in range(count):
+        running[atom + 1] = running[atom] + atom_codes[atom]
+        for bond in range(start[atom], start[atom + 1]):
+            if target[bond] == bonds.parent[atom]:
+                hangs_on_bridge[atom] = bonds.ring_size[bond] == 0
+            for back in range(start[target[bond]], start[target[bond] + 1]):
+                if target[back] == atom:
+                    reverse[bond] = back
+
+    state = np.zeros(count, np.int8)
+    queue, step = np.zeros(count + 1, np.int32), np.zeros(count + 1, np.int8)
+    # Before the decision at each depth: the length of the queue, the cuts made and the code so far.
+    queued, made, code = np.zeros(count + 2, np.int32), np.zeros(count + 2, np.int32), np.zeros(count + 2, np.int64)
+    border = np.zeros(MAX_LAYERS, np.int32)
+    found = 0
+    for root in range(count):
+        queue[0], queued[0], step[0], depth = root, 1, _TAKE, 0
+        while depth >= 0:
+            if depth == queued[depth]:
+                if found == limit:
+                    return False, codes[:0], roots[:0], cuts[:0]
+                codes[found], roots[found] = code[depth], root
+                for place in range(MAX_LAYERS):
+                    cuts[found, place] = border[place] if place < made[depth] else NO_CUT
+                found += 1
+                depth -= 1
+                continue
+            atom, choice = queue[depth], step[depth]
+            if choice == _REFUSE:  # undo the taking
+                for place in range(queued[depth], queued[depth + 1]):
+                    state[queue[place]] = _FREE
+            if choice == _DONE or (choice == _REFUSE and (depth == 0 or made[depth] == layers)):
+                state[atom] = _QUEUED
+                depth -= 1
+                continue
+            step[depth] += 1
+            length, total, gained, allowed = queued[depth], made[depth], 0, True
+            if choice == _TAKE and depth > 0 and total == layers and hangs_on_bridge[atom]:
+                # No cut is left, so the whole branch comes along. This is what makes lipids cheap.
+                gained = running[bonds.subtree_end[atom]] - running[atom]
+            else:
+                taking = choice == _TAKE
+                state[atom] = _INSIDE if taking else _OUTSIDE
+                gained = atom_codes[atom] if taking else 0
+                for bond in range(start[atom], start[atom + 1]):
+                    other = target[bond]
+                    if state[other] == (_OUTSIDE if taking else _INSIDE):
+                        if total == layers or not breakable[bond]:
+                            allowed = False
+                            break
+                        border[total] = bond if taking else reverse[bond]
+                        total += 1
+                    elif taking and state[other] == _FREE:
+                        state[other], queue[length] = _QUEUED, other
+                        length += 1
+            queued[depth + 1] = length
+            if allowed:
+                made[depth + 1], code[depth + 1], step[depth + 1] = total, code[depth] + gained, _TAKE
+                depth += 1
+        state[root] = _OUTSIDE
+    return True, codes[:found], roots[:found], cuts[:found]
+
+
+@kernel
+def fragment_atoms(bonds: Bonds, root: int, cuts: np.ndarray) -> np.ndarray:
+    """Which atoms a fragment holds."""
+    inside = np.zeros(len(bonds.parent), np.bool_)
+    inside[root] = True
+    pending = [np.int64(root)]
+    while pending:
+        atom = pending.pop()
+        for bond in range(bonds.start[atom], bonds.start[atom + 1]):
+            if not inside[bonds.target[bond]] and not (cuts == bond).any():
+                inside[bonds.target[bond]] = True
+                pending.append(np.int64(bonds.target[bond]))
+    return inside

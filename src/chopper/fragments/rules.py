@@ -1,0 +1,52 @@
+"""MyCompoundID's chopping rules: which bonds break, and in how many layers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chopper.chemistry.graph import AROMATIC, Graph
+from chopper.fragments.codes import Codec, pack
+from chopper.fragments.kernel import enumerate_fragments
+
+MAX_FRAGMENTS = 100_000  # the work limit for one molecule
+
+
+class Fragments(NamedTuple):
+    codes: np.ndarray
+    roots: np.ndarray
+    cuts: np.ndarray
+    layers: int
+    limited: bool  # chopped less deep than was asked
+
+
+def atom_codes(graph: Graph, codec: Codec) -> np.ndarray:
+    return graph.atoms @ codec.strides[[codec.species.index(name) for name in graph.species]]
+
+
+def layers_for(splittable_bonds: int) -> int:
+    return 4 if splittable_bonds < 40 else 3 if splittable_bonds <= 60 else 2
+
+
+def deepest_within(graph: Graph, codec: Codec, breakable: np.ndarray, wanted: int, limit: int) -> Fragments:
+    """Chop in as many of the wanted layers as give at most `limit` fragments."""
+    per_atom = atom_codes(graph, codec)
+    for layers in range(wanted, -1, -1):
+        complete, codes, roots, cuts = enumerate_fragments(graph.bonds, breakable, per_atom, layers, limit)
+        if complete:
+            break
+    return Fragments(codes, roots, cuts, layers, layers < wanted)
+
+
+def chop(graph: Graph, codec: Codec, limit: int = MAX_FRAGMENTS) -> Fragments:
+    bonds = graph.bonds
+    splittable = (bonds.order == 1) | (bonds.order == AROMATIC)
+    hetero = graph.element != 6
+    breakable = splittable | hetero[bonds.source] | hetero[bonds.target]
+    return deepest_within(graph, codec, breakable, layers_for(np.count_nonzero(splittable) // 2), limit)
+
+
+def pack_pieces(fragments: Fragments) -> bytes:
+    """The distinct formulas among the fragments, as stored."""
+    codes = np.sort(fragments.codes)
+    distinct = codes[np.append(True, codes[1:] != codes[:-1])]
+    return pack(distinct, np.empty((len(distinct), 0), np.uint8)).tobytes()

@@ -1,0 +1,1 @@
+"""Libraries in SQLite. All of chopper's SQL is here."""

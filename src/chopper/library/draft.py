@@ -1,0 +1,250 @@
+"""Write a library safely. It grows under another name, and takes its own only when it is whole."""
+
+import json
+import os
+import shutil
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import astuple, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from filelock import FileLock, Timeout
+from sqlite_utils import Database
+
+from chopper import __version__
+from chopper.compound import Compound
+from chopper.errors import InputError, LibraryError, log
+from chopper.files.unpack import files_under
+from chopper.library import schema
+from chopper.library.reader import Library, Skipped, draft_path
+from chopper.reactions.table import Reaction
+
+_OPEN_SHARDS = 100
+_SPLIT = len(schema.COMPOUND_COLUMNS)
+
+
+class Entry(NamedTuple):
+    compound: Compound
+    products: Sequence[tuple[int, float]] = ()  # reaction number and mass
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a build is asked to do. Only a draft left by the very same job is resumed."""
+
+    kind: str
+    settings: dict[str, Any]
+    inputs: list[str]
+    signature: Any  # of the inputs; None if they cannot be recognised again
+    append: bool = False
+    overwrite: bool = False
+
+
+def files_signature(paths: Iterable[Path]) -> list[Any]:
+    files = [file for path in paths for file in files_under(path)]
+    return [[str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns] for file in files]
+
+
+def existing_settings(path: Path, kind: str) -> dict[str, Any] | None:
+    """Those of the library that is to be appended to, if there is one."""
+    if not path.exists():
+        return None
+    with Library(path) as library:
+        if library.kind != kind:
+            raise LibraryError(f"{path}: it is a {library.kind} library, and the two kinds do not mix. Write a new one.")
+        return dict(library.info()["settings"])
+
+
+@contextmanager
+def drafting(path: Path, job: Job) -> Iterator["Draft"]:
+    """On leaving without an error the library is finished. After an interruption, the same job resumes."""
+    if job.append and job.overwrite:
+        raise InputError("Give --append or --overwrite, not both.")
+    if not path.resolve().parent.is_dir():
+        raise LibraryError(f"{path}: its folder does not exist. Create it, or choose another.")
+    path = path.resolve() if path.is_symlink() or not path.name else path
+    lock = FileLock(path.with_name(path.name + ".lock"), timeout=0)
+    try:
+        with lock, ExitStack() as stack:
+            stack.callback(_remove, Path(lock.lock_file))
+            _check_target(path, job)
+            draft = Draft(path, job)
+            try:
+                with ExitStack() as connections:
+                    connections.callback(draft.close)
+                    draft.start()
+                    yield draft
+                    draft.finish()
+            except InputError:  # running the same command again could not help
+                _remove(draft.path)
+                raise
+            _publish(draft.path, path)
+    except Timeout:
+        raise LibraryError(f"{path}: another process is writing this library. Wait for it, or choose another name.") from None
+    except (OSError, sqlite3.OperationalError) as error:
+        raise LibraryError(
+            f"{path}: cannot be written ({getattr(error, 'strerror', None) or error}). Check that the folder is writable, "
+            "that the disk has room and that no program has the library open; the same command then resumes."
+        ) from None
+
+
+def _check_target(path: Path, job: Job) -> None:
+    if not path.exists() or job.append or (path.is_file() and not path.stat().st_size):
+        return
+    try:
+        Library(path).close()
+    except LibraryError:
+        if job.overwrite and path.is_file() and path.suffix == ".db":
+            return
+        raise LibraryError(f"{path}: it exists and is no library that this chopmatch reads. Choose another name.") from None
+    if not job.overwrite:
+        raise LibraryError(f"{path}: the library exists. Give --append to add to it, or --overwrite to replace it.")
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+    with suppress(OSError):
+        path.with_name(path.name + "-journal").unlink()
+
+
+def _publish(draft: Path, path: Path) -> None:
+    if path.exists() and (path.is_dir() or draft.is_dir()):  # only files replace each other in one step
+        old = path.with_name(f"{path.name}.{os.getpid()}.old")
+        path.rename(old)
+        draft.rename(path)
+        _remove(old)
+    else:
+        draft.replace(path)
+
+
+class Draft:
+    def __init__(self, target: Path, job: Job) -> None:
+        self.path = draft_path(target)
+        self._target, self._job = target, job
+        self._width = job.settings["shard_width"]
+        self._files: dict[int | None, Database] = {}
+        self.records = 0  # in the library so far; the next record's key is one more
+        self._records_before = 0
+
+    @property
+    def head(self) -> Database:
+        return self._file(None)
+
+    @property
+    def done(self) -> int:
+        """How many of this job's records are in."""
+        return self.records - self._records_before
+
+    def start(self) -> None:
+        appending = self._job.append and self._target.exists()
+        base = files_signature([self._target]) if appending else None
+        ticket = json.loads(json.dumps([__version__, self._job.kind, self._job.settings, self._job.signature, base]))
+        progress = self._earlier_progress()
+        if progress and progress["ticket"] == ticket and self._job.signature is not None:
+            self.records, self._records_before = progress["records"], progress["before"]
+            log.info(f"Resuming {self._target} after {self.done:,} records.")
+        else:
+            if progress:
+                log.warning(f"{self.path} was left by a build of other inputs or settings. Starting anew.")
+            self.close()
+            _remove(self.path)
+            if appending:
+                copy: Any = shutil.copytree if self._target.is_dir() else shutil.copyfile
+                copy(self._target, self.path)
+                self.records = self._records_before = self._meta("counts")["records"]
+            elif self._width:
+                self.path.mkdir()
+        self._ticket = ticket
+        self.commit(0)
+
+    def _earlier_progress(self) -> Any:
+        try:
+            return self._meta("progress") if self.path.exists() and self.path.is_dir() == bool(self._width) else None
+        except sqlite3.DatabaseError as error:
+            if isinstance(error, sqlite3.OperationalError):
+                raise
+            return None
+
+    def _meta(self, key: str) -> Any:
+        row = self.head.execute("SELECT value FROM meta WHERE key = ?", [key]).fetchone()
+        return json.loads(row[0]) if row else None
+
+    def _set_meta(self, **values: Any) -> None:
+        self.write("INSERT OR REPLACE INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in values.items()])
+
+    def _file(self, shard: int | None) -> Database:
+        shard = shard if self._width else None
+        if shard not in self._files:
+            if len(self._files) > _OPEN_SHARDS:
+                oldest = self._files.pop(next(number for number in self._files if number is not None))
+                oldest.conn.commit()
+                oldest.close()
+            name = schema.HEAD_FILE if shard is None else schema.shard_file(shard)
+            self._files[shard] = Database(self.path / name if self._width else self.path)
+            schema.create_tables(self._files[shard])
+        return self._files[shard]
+
+    def write(self, sql: str, rows: Iterable[Sequence[Any]], shard: int | None = None) -> int:
+        """Run a statement for each row, to be kept at the next commit. Returns the number of rows changed."""
+        return int(self._file(shard).conn.executemany(sql, rows).rowcount)
+
+    def add(self, key: int, entry: Entry) -> None:
+        """A compound whose InChIKey and id are both there already is passed over."""
+        compound = entry.compound
+        shard = int(compound.mass // self._width) if self._width else None
+        if self.write(f"INSERT OR IGNORE INTO compounds VALUES (?{', ?' * _SPLIT})", [(key, *compound[:_SPLIT])], shard):
+            self.write("INSERT INTO fragments VALUES (?, ?, ?, ?, ?)", [(key, *compound[_SPLIT:])], shard)
+            if entry.products:
+                self.write("INSERT INTO products VALUES (?, ?, ?)", [(key, *row) for row in entry.products], shard)
+
+    def skip(self, key: int, skipped: Skipped) -> None:
+        self.write("INSERT OR IGNORE INTO skipped VALUES (?, ?, ?, ?, ?)", [(key, *skipped)])
+
+    def set_reactions(self, reactions: Iterable[Reaction]) -> None:
+        self.write("INSERT OR REPLACE INTO reactions VALUES (?, ?, ?, ?)", map(astuple, reactions))
+
+    def commit(self, more_records: int) -> None:
+        """The shards go first. If the head's turn never comes, adding the same rows again does no harm."""
+        self.records += more_records
+        progress = {"ticket": self._ticket, "records": self.records, "before": self._records_before}
+        self._set_meta(progress=progress, complete=False)
+        for shard in sorted(self._files, key=lambda number: number is None):
+            self._files[shard].conn.commit()
+
+    def finish(self) -> None:
+        numbers = sorted(int(f.stem.partition("-")[2]) for f in self.path.glob("shard-*.db")) if self._width else [0]
+        counts = {"records": self.records, "compounds": 0, "skipped": self.head.table("skipped").count}
+        counts |= {"duplicates": 0, "products": 0, "limited": 0}
+        shards = []
+        for number in numbers:
+            file = self._file(number)
+            shards.append({"number": number})
+            for table in ("compounds", "products"):
+                count, *span = file.execute(f"SELECT count(*), min(mass), max(mass) FROM {table}").fetchone()
+                counts[table] += count
+                shards[-1][table] = span  # type: ignore[assignment]
+            counts["limited"] += file.table("compounds").count_where("limited")
+        if self._job.kind == "reference":
+            spectra = self.head.table("spectra")
+            counts |= {"spectra": spectra.count, "flagged": spectra.count_where("flag != ''")}
+        kept = counts.get("spectra", counts["compounds"])
+        if not kept:
+            first = self.head.execute("SELECT file, line, reason FROM skipped ORDER BY record LIMIT 5").fetchall()
+            reasons = "".join(f"\n  {file}, line {line}: {reason}" for file, line, reason in first)
+            raise InputError(f"No library was written, as no record can be used ({self.records:,} read).{reasons}")
+        counts["duplicates"] = self.records - kept - counts["skipped"]
+        inputs = list(dict.fromkeys([*(self._meta("inputs") or []), *self._job.inputs]))
+        self.write("DELETE FROM meta", [()])
+        self._set_meta(format_version=schema.FORMAT_VERSION, kind=self._job.kind, settings=self._job.settings)
+        self._set_meta(inputs=inputs, counts=counts, shards=shards, written_by=__version__, complete=True)
+        self.head.conn.commit()
+
+    def close(self) -> None:
+        while self._files:
+            self._files.popitem()[1].close()

@@ -1,0 +1,230 @@
+"""Read a library. Nothing here can write to one."""
+
+import json
+import sqlite3
+import threading
+from collections import OrderedDict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+from urllib.parse import quote
+
+import numpy as np
+
+from chopper.compound import Compound
+from chopper.errors import LibraryError
+from chopper.files.unpack import FilePath
+from chopper.library import schema
+from chopper.reactions.table import Reaction
+
+_SHARD_BITS = 44  # a handle is a compound's key, with its shard's number above
+_OPEN_SHARDS = 64
+_COLUMNS = ", ".join([*schema.COMPOUND_COLUMNS, *(f"coalesce({name}, x'')" for name in schema.FRAGMENT_COLUMNS)])
+_SELECT = f"SELECT key, {_COLUMNS} FROM compounds LEFT JOIN fragments ON compound = key"
+# All windows go in one statement, as a JSON list of [low, high].
+IN_WINDOWS = (
+    "FROM json_each(?) AS w CROSS JOIN {table} AS t "
+    "ON t.{column} BETWEEN json_extract(w.value, '$[0]') AND json_extract(w.value, '$[1]')"
+)
+
+
+class Skipped(NamedTuple):
+    file: str
+    line: int
+    id: str
+    reason: str
+
+
+class Library:
+    """A finished library, predicted or measured, in one file or a folder of shards. Threads may share it."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.path = Path(path)
+        self.name = self.path.resolve().stem
+        self._lock = threading.RLock()
+        self._shards: OrderedDict[int, sqlite3.Connection] = OrderedDict()
+        self._head = _connect(_head_file(self.path))
+        try:
+            self._meta = {key: json.loads(value) for key, value in self._query("SELECT key, value FROM meta")}
+            if not self._meta.get("complete"):
+                raise _unfinished(self.path)
+            if self._meta["format_version"] > schema.FORMAT_VERSION:
+                raise _newer(self.path, self._meta["format_version"])
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            for connection in (self._head, *self._shards.values()):
+                connection.close()
+
+    @property
+    def kind(self) -> str:
+        """predicted or reference."""
+        return str(self._meta["kind"])
+
+    @property
+    def model_id(self) -> str | None:
+        return self._meta["settings"]["model"]
+
+    def info(self) -> dict[str, Any]:
+        """Counts, format version and the settings that it was built with."""
+        described = {key: self._meta[key] for key in ("kind", "format_version", "settings", "inputs")}
+        return {"path": str(self.path), "name": self.name, **described, **self._meta["counts"]}
+
+    def skipped(self, most: int | None = None) -> list[Skipped]:
+        sql = "SELECT file, line, id, reason FROM skipped ORDER BY record LIMIT ?"
+        return [Skipped(*row) for row in self._query(sql, [-1 if most is None else most])]
+
+    def __iter__(self) -> Iterator[Compound]:
+        for shard in self._shard_numbers():
+            last = -1
+            while rows := self._query(f"{_SELECT} WHERE key > ? ORDER BY key LIMIT 1000", (last,), shard):
+                yield from (Compound(*row[1:]) for row in rows)
+                last = rows[-1][0]
+
+    def find(self, text: str, partial: int = 0) -> list[Compound]:
+        """By id, name, InChIKey or its first block; `partial` adds up to so many names or formulas that fit."""
+        exact = "id = ?1 COLLATE NOCASE OR name = ?1 COLLATE NOCASE OR upper(?1) IN (inchikey, substr(inchikey, 1, 14))"
+        loose = f" OR formula = ?1 OR instr(lower(name), lower(?1)) ORDER BY ({exact}) DESC, length(name) LIMIT {partial:d}"
+        chosen = f"SELECT key FROM compounds WHERE {exact}{loose if partial else ''}"
+        sql = f"{_SELECT} WHERE key IN ({chosen}) ORDER BY ({exact}) DESC, {'length(name), ' if partial else ''}key"
+        found = [Compound(*row[1:]) for shard in self._shard_numbers() for row in self._query(sql, (text,), shard)]
+        return found[:partial] if partial else found
+
+    def _query(self, sql: str, parameters: Sequence[Any] = (), shard: int | None = None) -> list[Any]:
+        with self._lock:
+            try:
+                return self._connection(shard).execute(sql, parameters).fetchall()
+            except sqlite3.DatabaseError as error:
+                raise _unreadable(self.path, error) from None
+
+    def _connection(self, shard: int | None) -> sqlite3.Connection:
+        if shard is None or not self._meta["settings"]["shard_width"]:
+            return self._head
+        if shard not in self._shards:
+            if not (file := self.path / schema.shard_file(shard)).is_file():
+                raise LibraryError(f"{file}: this shard is missing. Copy the library's whole folder.")
+            if len(self._shards) == _OPEN_SHARDS:
+                self._shards.popitem(last=False)[1].close()
+            self._shards[shard] = _connect(file)
+        self._shards.move_to_end(shard)
+        return self._shards[shard]
+
+    def _shard_numbers(self) -> list[int]:
+        return [shard["number"] for shard in self._meta["shards"]]
+
+    def _in_windows(self, table: str, columns: Sequence[str], windows: np.ndarray) -> np.ndarray:
+        """Rows of window number, handle, and the other columns. Only shards that a window touches are opened."""
+        sql = f"SELECT w.key, {', '.join(f't.{c}' for c in columns)} {IN_WINDOWS.format(table=table, column='mass')}"
+        found = [np.empty((0, 1 + len(columns)), np.int64)]
+        for shard in self._meta["shards"]:
+            low, high = shard[table]
+            touching = np.flatnonzero((windows[:, 1] >= low) & (windows[:, 0] <= high)) if low else ()
+            if len(touching) and (rows := self._query(sql, (json.dumps(windows[touching].tolist()),), shard["number"])):
+                part = np.array(rows, np.int64)
+                part[:, 0] = touching[part[:, 0]]
+                part[:, 1] |= shard["number"] << _SHARD_BITS
+                found.append(part)
+        return np.concatenate(found)
+
+
+class Index(Library):
+    """The look-ups that a search needs. They are not part of the public API."""
+
+    def compounds_between(self, windows: np.ndarray) -> np.ndarray:
+        """For rows of low and high mass: rows of window number and compound handle."""
+        return self._in_windows("compounds", ["key"], windows)
+
+    def products_between(self, windows: np.ndarray) -> np.ndarray:
+        """Rows of window number, the parent's handle and the reaction's number."""
+        return self._in_windows("products", ["compound", "reaction"], windows)
+
+    def compounds(self, handles: np.ndarray) -> dict[int, Compound]:
+        found = {}
+        distinct = np.unique(handles)
+        for shard in np.unique(distinct >> _SHARD_BITS).tolist():
+            base = shard << _SHARD_BITS
+            keys = json.dumps((distinct[distinct >> _SHARD_BITS == shard] - base).tolist())
+            for row in self._query(f"{_SELECT} WHERE key IN (SELECT value FROM json_each(?))", (keys,), shard):
+                found[base + row[0]] = Compound._make(row[1:])
+        return found
+
+    def inchikeys_of(self, block: str) -> list[str]:
+        sql = "SELECT DISTINCT inchikey FROM compounds WHERE inchikey BETWEEN ?1 AND ?1 || '~'"
+        return [key for shard in self._shard_numbers() for (key,) in self._query(sql, (block,), shard)]
+
+    def has_column(self, name: str) -> bool:
+        """Whether any compound kept an extra column of that name."""
+        sql = "SELECT 1 FROM compounds, json_each(extra) AS field WHERE field.key = ? COLLATE NOCASE LIMIT 1"
+        return any(self._query(sql, (name,), shard) for shard in self._shard_numbers())
+
+    def reactions(self) -> dict[int, Reaction]:
+        return {row[0]: Reaction(*row) for row in self._query("SELECT number, name, change, smarts FROM reactions")}
+
+
+def draft_path(path: Path) -> Path:
+    return path.with_name(path.name + schema.DRAFT_SUFFIX)
+
+
+def _head_file(path: Path) -> Path:
+    if not path.exists():
+        if path.name and draft_path(path).exists():
+            raise _unfinished(path)
+        raise LibraryError(f"{path}: there is no such library. Make one with `chopper build` or `matcher import`.")
+    if path.is_dir() and not (path / schema.HEAD_FILE).is_file():
+        raise LibraryError(f"{path}: this folder is no library. Give a file that `chopper build` made.")
+    return path / schema.HEAD_FILE if path.is_dir() else path
+
+
+def _connect(file: Path) -> sqlite3.Connection:
+    try:
+        # An empty authority keeps a Windows network path, which begins with //, a path.
+        location = quote(file.resolve().as_posix(), safe="/:")
+        uri = f"file://{'' if location.startswith('/') else '/'}{location}?mode=ro"
+        connection = sqlite3.connect(uri, uri=True, check_same_thread=False)
+    except sqlite3.DatabaseError as error:
+        raise _unreadable(file, error) from None
+    try:
+        owner, version = connection.execute("SELECT * FROM pragma_application_id, pragma_user_version").fetchone()
+        if owner != schema.APPLICATION_ID:
+            raise _no_library(file)
+        if version > schema.FORMAT_VERSION:
+            raise _newer(file, version)
+    except (sqlite3.DatabaseError, LibraryError) as error:
+        connection.close()
+        raise (error if isinstance(error, LibraryError) else _unreadable(file, error)) from None
+    return connection
+
+
+def _newer(path: Path, version: int) -> LibraryError:
+    return LibraryError(
+        f"{path}: its format version is {version}, newer than the {schema.FORMAT_VERSION} that this chopmatch reads. "
+        "Upgrade chopmatch."
+    )
+
+
+def _no_library(path: Path) -> LibraryError:
+    return LibraryError(
+        f"{path}: this is not a chopmatch library. "
+        "Make one from structures with `chopper build`, or from spectra with `matcher import`."
+    )
+
+
+def _unreadable(path: Path, error: sqlite3.DatabaseError) -> LibraryError:
+    if "not a database" in str(error):
+        return _no_library(path)
+    if path.name.endswith(schema.DRAFT_SUFFIX):
+        return _unfinished(path)
+    return LibraryError(f"{path}: the library cannot be read ({error}). Check its permissions, or copy or build it again.")
+
+
+def _unfinished(path: Path) -> LibraryError:
+    return LibraryError(f"{path}: the library is unfinished. Let its build end, or run the same command again to resume.")

@@ -1,0 +1,59 @@
+"""A structure as a short vector. The matcher predicts the same vector from a spectrum."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from chopper.chemistry.graph import Graph
+from chopper.jit import kernel
+from chopper.model.fingerprint import KINDS, fingerprint
+
+KIND_WEIGHTS = np.array([1, 1, 1, 1, 1, 0.5, 0.7, 1])  # atom pairs and paths are many, so each counts for less
+
+
+class StructureEmbedding:
+    def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
+        self._hashes, self._rarity, self._centre = weights["hashes"], weights["rarity"], weights["centre"]
+        self._table, self._scale = weights["table"], weights["scale"]
+
+    def vector(self, graph: Graph) -> np.ndarray:
+        rows, values = weighted_features(graph, self._hashes, self._rarity)
+        return weighted_sum(self._table, self._scale, rows, values) - self._centre
+
+
+def weighted_features(graph: Graph, hashes: np.ndarray, rarity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The known features' rows and weights. Unknown ones, with the last rarity, only add to the length."""
+    found, counts = np.unique(fingerprint(graph), return_counts=True)
+    rows = np.searchsorted(hashes, found).clip(max=len(hashes) - 1)
+    known = hashes[rows] == found
+    values = np.sqrt(counts) * KIND_WEIGHTS[found % KINDS] * rarity[np.where(known, rows, -1)]
+    return rows[known], values[known] / np.sqrt(values @ values)
+
+
+@kernel
+def weighted_sum(table: np.ndarray, scale: np.ndarray, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Of rows of a table that is stored as int8, with a scale for each row."""
+    total = np.zeros(table.shape[1], np.float32)
+    for place in range(len(rows)):
+        row, weight = table[rows[place]], np.float32(values[place] * scale[rows[place]])
+        for column in range(len(total)):
+            total[column] += weight * np.float32(row[column])
+    return total
+
+
+def quantise(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As int8, and the scale of each vector."""
+    scale = np.maximum(np.abs(vectors).max(axis=-1), 1e-12) / 127
+    return np.rint(vectors / scale[..., None]).astype(np.int8), scale.astype(np.float32)
+
+
+def pack_vector(vector: np.ndarray) -> bytes:
+    steps, scale = quantise(vector)
+    return scale.astype("<f4").tobytes() + steps.tobytes()
+
+
+def unpack_vectors(packed: list[bytes], width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Steps and scales. A compound without a vector gets zeros."""
+    joined = b"".join(one if len(one) == width + 4 else bytes(width + 4) for one in packed)
+    table = np.frombuffer(joined, np.int8).reshape(len(packed), width + 4)
+    return table[:, 4:].copy(), np.nan_to_num(table[:, :4].copy().view("<f4").ravel())

@@ -1,0 +1,222 @@
+"""What the intensity network sees of a molecule. Training and prediction both start here.
+
+An ion is written as the code of its protonated form, in either polarity: the negative ion has two hydrogens fewer.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from chopper.chemistry.graph import AROMATIC, Bonds, Graph
+from chopper.fragments.codes import C, Codec, H, N, O
+from chopper.fragments.kernel import MAX_LAYERS
+from chopper.fragments.rules import deepest_within
+from chopper.jit import kernel
+
+ELEMENTS = ("H", "C", "N", "O", "F", "P", "S", "Cl", "Br", "I", "Si")
+_ELEMENT_CLASS = np.full(119, len(ELEMENTS) - 1)
+_ELEMENT_CLASS[[6, 7, 8, 9, 15, 16, 17, 35, 53, 14]] = range(10)
+
+# Element, neighbours, hydrogens, charge, smallest ring, ring bonds, multiple bond, hetero neighbours.
+_ATOM_FIELDS = np.array([len(ELEMENTS), 5, 4, 3, 8, 4, 6, 4])
+ATOM_FEATURES = int(_ATOM_FIELDS.sum())
+BOND_KINDS = 4 * 8
+
+# What a fragment may become: hydrogens moved, then nitrogens and oxygens picked up in the collision cell.
+CHANNELS = np.array([*[(shift, 0, 0) for shift in range(-5, 4)], (1, 0, 1), (-1, 2, 0)])
+LEVELS = 3  # gentle, middling and hard fragmentation
+OUTPUTS = 2 * LEVELS  # the positive ones first
+
+# Up to so many heavy atoms: the layers to try, and the most fragments. More of either gained nothing.
+_DEPTHS = ((40, MAX_LAYERS, 2000), (52, 3, 800), (2**31, 2, 400))
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """Formulas of ions and of neutral losses that the training spectra often show."""
+
+    counts: np.ndarray  # ELEMENTS x words
+    is_loss: np.ndarray
+
+
+class Inputs(NamedTuple):
+    atom_features: np.ndarray
+    bond_kinds: np.ndarray
+    # Per fragment: rows of the table that `cut_rows` describes, whose sum is the fragment's vector.
+    bags: np.ndarray
+    piece_of: np.ndarray  # per fragment, its formula among the distinct ones
+    ion_of: np.ndarray  # per piece and channel; -1 where no such ion can exist
+    ions: np.ndarray  # codes
+    words: np.ndarray  # per ion, its formula and its loss in the vocabulary; -1 if absent
+    ion_kinds: np.ndarray
+
+
+ION_KINDS = 24
+
+
+def model_inputs(graph: Graph, codec: Codec, vocabulary: Vocabulary) -> Inputs:
+    bonds = graph.bonds
+    layers, limit = next((layers, limit) for atoms, layers, limit in _DEPTHS if len(graph) <= atoms)
+    breakable = np.ones(len(bonds.order), np.bool_) if layers == MAX_LAYERS else _near_function(bonds, graph.element)
+    fragments = deepest_within(graph, codec, breakable, layers, max(limit, 3 * len(graph)))
+    precursor = codec.counts.copy()
+    precursor[H] += min(max(1 - int(graph.charges.sum()), -precursor[H]), 2)
+    columns = np.array([codec.species.index(name) if name in codec.species else -1 for name in ELEMENTS])
+    features, kinds = _features(bonds, _ELEMENT_CLASS[graph.element], graph.hydrogens, graph.charges, _ATOM_FIELDS)
+    piece_of, ion_of, ions, words, ion_kinds = _ions(
+        fragments.codes, precursor, codec.radices, codec.strides, columns, vocabulary.counts, vocabulary.is_loss
+    )
+    bags = _bags(fragments.roots, fragments.cuts, len(bonds.order))
+    return Inputs(features, kinds, bags, piece_of, ion_of, ions, words, ion_kinds)
+
+
+def cut_rows(bonds: Bonds) -> tuple[np.ndarray, np.ndarray]:
+    """For each bond, the subtree whose sum a cut there adds to a fragment, and the sign.
+
+    The sum over a fragment's atoms telescopes along the depth-first tree: it is the whole molecule if atom 0
+    is inside, plus each subtree entered through a cut, minus each left through one. So a fragment's vector
+    takes five additions, however large it is. Below the bonds' rows come two more: without atom 0, and with.
+    """
+    upwards, downwards = bonds.parent[bonds.source] == bonds.target, bonds.parent[bonds.target] == bonds.source
+    return np.where(upwards, bonds.source, bonds.target), upwards.astype(np.float32) - downwards
+
+
+@kernel
+def _bags(roots: np.ndarray, cuts: np.ndarray, bond_count: int) -> np.ndarray:
+    bags = np.empty((len(roots), MAX_LAYERS + 1), np.int32)
+    for fragment in range(len(roots)):
+        bags[fragment, 0] = bond_count + (roots[fragment] == 0)
+        for place in range(MAX_LAYERS):
+            bags[fragment, place + 1] = cuts[fragment, place]
+    return bags
+
+
+@kernel
+def _near_function(bonds: Bonds, element: np.ndarray) -> np.ndarray:
+    """Bonds that touch a ring, a heteroatom or its neighbour. Far down an alkyl chain little breaks."""
+    near = element != 6
+    for bond in range(len(bonds.order)):
+        if bonds.ring_size[bond] > 0 or element[bonds.target[bond]] != 6:
+            near[bonds.source[bond]] = True
+    return near[bonds.source] | near[bonds.target] | (not near.any())
+
+
+@kernel
+def _features(
+    bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, charges: np.ndarray, fields: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    features = np.zeros((len(element), fields.sum()), np.float32)
+    kinds = np.empty(len(bonds.order), np.int64)
+    for atom in range(len(element)):
+        smallest, ring_bonds, multiple, hetero = 0, 0, 0, 0
+        for bond in range(bonds.start[atom], bonds.start[atom + 1]):
+            ring, order = min(max(bonds.ring_size[bond] - 2, 0), 7), bonds.order[bond]
+            to_hetero = element[bonds.target[bond]] != 0
+            kinds[bond] = (order - 1) * 8 + ring
+            if ring:
+                ring_bonds += 1
+                smallest = ring if smallest == 0 else min(smallest, ring)
+            hetero += to_hetero
+            if order == AROMATIC:
+                multiple = max(multiple, 1) if multiple < 3 else 5
+            elif order > 1:
+                multiple = max(multiple, 5 if multiple == 1 else 4 if order == 3 else 3 if to_hetero else 2)
+        degree = bonds.start[atom + 1] - bonds.start[atom]
+        charge = 1 + min(max(charges[atom], -1), 1)
+        values = np.array([element[atom], degree, hydrogens[atom], charge, smallest, ring_bonds, multiple, hetero])
+        offset = 0
+        for field in range(len(fields)):
+            features[atom, offset + min(values[field], fields[field] - 1)] = 1
+            offset += fields[field]
+    return features, kinds
+
+
+@kernel
+def _intern(code: int, slots: np.ndarray, codes: np.ndarray, count: int) -> int:
+    """The index of `code` in `codes`, through an open hash table. It is `count` when the code is new."""
+    mask = len(slots) - 1
+    slot = (code * 0x2545F4914F6CDD1D >> 36) & mask
+    while slots[slot] >= 0:
+        if codes[slots[slot]] == code:
+            return slots[slot]
+        slot = (slot + 1) & mask
+    slots[slot], codes[count] = count, code
+    return count
+
+
+@kernel
+def _slots(capacity: int) -> np.ndarray:
+    size = 16
+    while size < 2 * capacity:
+        size *= 2
+    return np.full(size, -1, np.int32)
+
+
+@kernel
+def _ions(
+    codes: np.ndarray,
+    precursor: np.ndarray,
+    radices: np.ndarray,
+    strides: np.ndarray,
+    columns: np.ndarray,
+    word_counts: np.ndarray,
+    word_is_loss: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    pieces, piece_of = np.empty(len(codes), np.int64), np.empty(len(codes), np.int32)
+    slots, piece_count = _slots(len(codes)), 0
+    for fragment in range(len(codes)):
+        piece_of[fragment] = _intern(codes[fragment], slots, pieces, piece_count)
+        piece_count += piece_of[fragment] == piece_count
+
+    whole = (precursor * strides).sum()
+    capacity = piece_count * len(CHANNELS) + len(word_is_loss)
+    ions, slots, count = np.empty(capacity, np.int64), _slots(capacity), 0
+    ion_of = np.full((piece_count, len(CHANNELS)), -1, np.int32)
+    for piece in range(piece_count):
+        hydrogens = pieces[piece] % radices[H]
+        for channel in range(len(CHANNELS)):
+            moved, nitrogens, oxygens = CHANNELS[channel]
+            code = pieces[piece] + moved + 1 + nitrogens * strides[N] + oxygens * strides[O]
+            if 0 <= hydrogens + moved + 1 <= precursor[H] + 2 * oxygens and code != whole:
+                ion_of[piece, channel] = _intern(code, slots, ions, count)
+                count += ion_of[piece, channel] == count
+
+    words = np.full((capacity, 2), -1, np.int32)
+    available = np.array([precursor[column] if column >= 0 else 0 for column in columns])
+    steps = np.array([strides[column] if column >= 0 else 0 for column in columns])
+    fits, word_codes = np.ones(len(word_is_loss), np.bool_), np.zeros(len(word_is_loss), np.int64)
+    for element in range(len(columns)):
+        counts, most, step = word_counts[element], available[element], steps[element]
+        for word in range(len(counts)):
+            fits[word] &= counts[word] <= most
+        if most:
+            for word in range(len(counts)):
+                word_codes[word] += counts[word] * step
+    for word in np.flatnonzero(fits):
+        code = whole - word_codes[word] if word_is_loss[word] else word_codes[word]
+        if code != whole and code >= radices[H]:
+            ion = _intern(code, slots, ions, count)
+            count += ion == count
+            words[ion, 1 if word_is_loss[word] else 0] = word
+    return piece_of, ion_of, ions[:count], words[:count], _ion_kinds(ions[:count], radices, strides, columns)
+
+
+@kernel
+def _ion_kinds(ions: np.ndarray, radices: np.ndarray, strides: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Odd or even electrons, by how unsaturated the ion is for its size."""
+    valence_less_two = np.array([-1, 2, 1, 0, -1, 1, 0, -1, -1, -1, 2])
+    kinds = np.empty(len(ions), np.int32)
+    base, skeleton, size = 0, 0, 0
+    for ion in range(len(ions)):
+        if ion == 0 or not 0 <= ions[ion] - base < radices[H]:
+            base, skeleton, size = ions[ion] - ions[ion] % radices[H], 2, 1
+            for element in range(C, len(columns)):
+                if columns[element] >= 0:
+                    count = base // strides[columns[element]] % radices[columns[element]]
+                    skeleton += valence_less_two[element] * count
+                    size += count if valence_less_two[element] > 0 else 0
+        twice_unsaturation = skeleton - (ions[ion] - base)
+        band = 0 if twice_unsaturation < -1 else min(1 + (twice_unsaturation + 1) * 5 // size, ION_KINDS // 2 - 1)
+        kinds[ion] = 2 * band + (twice_unsaturation & 1)
+    return kinds

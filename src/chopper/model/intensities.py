@@ -1,0 +1,106 @@
+"""The intensity network in numpy, and its predictions as stored.
+
+matcher/training/intensity_network.py is the same network in torch.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from chopper.chemistry.adducts import Adduct
+from chopper.chemistry.graph import Bonds
+from chopper.compound import Compound
+from chopper.fragments.codes import codec_for, pack, unpack
+from chopper.fragments.ions import PRECURSOR_MARGIN, Ions, ion_forms, ions_of
+from chopper.jit import kernel
+from chopper.model import layers
+from chopper.model.inputs import LEVELS, OUTPUTS, Inputs
+
+LEVEL_NAMES = ("low", "medium", "high")
+# A share is stored as one byte, in steps of 5 %; 255 stands for nothing.
+_STEPS_PER_LOG = 20
+SHARE_OF_BYTE = np.append(np.exp(-np.arange(255) / _STEPS_PER_LOG), 0)
+_MOST_IONS, _LEAST_SHARE = 130, 1e-4  # for each polarity
+# The whole molecule is a fragment of an ammonium or formate adduct, or of a dimer. The network does not predict it.
+INTACT_SHARES = np.array([0.3, 0.1, 0.01])
+
+
+class IntensityNetwork:
+    def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
+        def ready(name: str, array: np.ndarray) -> np.ndarray:
+            is_linear = name.endswith(".weight") and "bond" not in name
+            return np.ascontiguousarray(array.T if is_linear else array, np.float32)
+
+        self._w = {name: ready(name, array) for name, array in weights.items()}
+        self._rounds = [name.removesuffix(".both.bias") for name in sorted(weights) if name.endswith(".both.bias")]
+        self._kind_factors = np.exp(self._w["kind_bias"])
+
+    def _linear(self, name: str, values: np.ndarray) -> np.ndarray:
+        result = values @ self._w[f"{name}.weight"]
+        result += self._w[f"{name}.bias"]
+        return result
+
+    def shares(self, bonds: Bonds, inputs: Inputs) -> np.ndarray:
+        """Ions x OUTPUTS; each column sums to one."""
+        w, atoms = self._w, self._atoms(bonds, inputs)
+        molecule = np.maximum(self._linear("molecule", np.concatenate([_mean(atoms), atoms.max(axis=0)])), 0)
+        ends = layers.bond_ends(self._linear("ends", atoms), w["cut_bond.weight"], inputs.bond_kinds, bonds)
+        table = layers.cut_table(
+            self._linear("cut", ends),
+            atoms @ w["inside.weight"] * np.float32(layers.POOL_SCALE),
+            self._linear("start", molecule),
+            bonds,
+        )
+        hidden = layers.sum_rows(table, inputs.bags)
+        weights = _exp(self._linear("channels", np.maximum(hidden, 0, out=hidden)))
+        by_piece = layers.spread_rows(weights, inputs.piece_of[:, None], len(inputs.ion_of))
+        taste = self._linear("taste", molecule).reshape(OUTPUTS, -1)
+        word_factors = _exp(w["word"] @ np.ascontiguousarray(taste.T) + w["word_bias"])
+        unexplained = _exp(self._linear("unexplained", molecule))
+        return layers.ion_shares(
+            by_piece, inputs.ion_of, unexplained, word_factors, inputs.words, self._kind_factors, inputs.ion_kinds
+        )
+
+    def _atoms(self, bonds: Bonds, inputs: Inputs) -> np.ndarray:
+        w, atoms = self._w, layers.normalise(self._linear("embed", inputs.atom_features))
+        for name in self._rounds:
+            context = _mean(atoms) @ w[f"{name}.pool.weight"] - np.float32(0.5)
+            both = self._linear(f"{name}.both", atoms)
+            heard = layers.listen(both, context, w[f"{name}.bond.weight"], inputs.bond_kinds, bonds)
+            atoms = layers.normalise(atoms + self._linear(f"{name}.update", heard))
+        return atoms
+
+
+def _mean(atoms: np.ndarray) -> np.ndarray:
+    return np.full(len(atoms), 1 / len(atoms), np.float32) @ atoms
+
+
+def _exp(logits: np.ndarray) -> np.ndarray:
+    return np.exp(layers.clip(logits), out=logits)
+
+
+def pack_shares(ions: np.ndarray, shares: np.ndarray) -> bytes:
+    """The strongest ions of one polarity, with their share at each level."""
+    return _packed(ions, shares, layers.strongest(shares, _MOST_IONS, _LEAST_SHARE)).tobytes()
+
+
+@kernel
+def _packed(ions: np.ndarray, shares: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    kept = kept[np.argsort(ions[kept])]
+    steps = np.empty((len(kept), LEVELS), np.uint8)
+    for row in range(len(kept)):
+        for level in range(LEVELS):
+            steps[row, level] = min(0.5 - _STEPS_PER_LOG * np.log(shares[kept[row], level] + np.float32(1e-9)), 255)
+    return pack(ions[kept], steps)
+
+
+def predicted_spectrum(compound: Compound, adduct: Adduct, blend: np.ndarray) -> tuple[Ions, np.ndarray]:
+    """The ions below the precursor and their intensities, the highest at 100, for a blend of the three levels."""
+    codec, packed = codec_for(compound.formula), compound.positive if adduct.polarity > 0 else compound.negative
+    codes, steps = unpack(np.frombuffer(packed, np.uint8), LEVELS)
+    codes, shares = np.append(codes, codec.whole + 1), np.vstack([SHARE_OF_BYTE[steps], INTACT_SHARES]) @ blend
+    ions, index = ions_of(codes, np.array([-1]), codec, adduct)  # a stored ion is the protonated one
+    below = ions.mz < adduct.mz(compound.mass) - PRECURSOR_MARGIN
+    shares = shares[index] * np.array([form.share for form in ion_forms(adduct)])[ions.form]
+    intensity = shares[below] ** 2  # the network predicts shares of the square roots
+    return ions.where(below), 100 * intensity / max(intensity.max(initial=0), 1e-300)

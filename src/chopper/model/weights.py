@@ -1,0 +1,100 @@
+"""A model file: the weights of both packages, as arrays in one .npz."""
+
+import hashlib
+import threading
+import zipfile
+import zlib
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from chopper.errors import InputError
+from chopper.files.output import replacing
+from chopper.files.unpack import FilePath
+from chopper.fragments.codes import codec_for
+from chopper.model.embedding import StructureEmbedding, pack_vector
+from chopper.model.inputs import LEVELS, Vocabulary, model_inputs
+from chopper.model.intensities import IntensityNetwork, pack_shares
+
+if TYPE_CHECKING:
+    from chopper.chemistry.structure import Structure
+
+MODEL_VERSION = 1
+SHIPPED = Path(__file__).parent / "weights" / "model.npz"
+# What a library stores depends on these parts alone, so they alone make the model's id.
+_STRUCTURE_SIDE = ("vocabulary/", "intensity/", "structure/")
+
+Arrays = dict[str, np.ndarray]
+
+
+class Model:
+    """Each part is read when it is first needed."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._parts: dict[str, Arrays] = {}
+        self._lock = threading.Lock()
+        about = self.part("about")
+        if "id" not in about:
+            raise self._unreadable()
+        if about["version"] > MODEL_VERSION:
+            raise InputError(f"{path}: the model was made by a newer chopmatch. Upgrade chopmatch.")
+        self.id = str(about["id"])
+
+    def part(self, name: str) -> Arrays:
+        with self._lock:
+            if name not in self._parts:
+                self._parts[name] = {key.partition("/")[2]: value for key, value in self.arrays(f"{name}/").items()}
+            return self._parts[name]
+
+    def arrays(self, prefix: str = "") -> Arrays:
+        try:
+            with np.load(self.path, allow_pickle=False) as file:
+                return {key: file[key] for key in file.files if key.startswith(prefix)}
+        except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+            raise self._unreadable() from None
+
+    def _unreadable(self) -> InputError:
+        return InputError(f"{self.path}: there is no model there. Give a file that `matcher train` wrote.")
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(**self.part("vocabulary"))
+
+    @cached_property
+    def network(self) -> IntensityNetwork:
+        return IntensityNetwork(self.part("intensity"))
+
+    @cached_property
+    def embedding(self) -> StructureEmbedding:
+        return StructureEmbedding(self.part("structure"))
+
+    def predict(self, structure: "Structure") -> tuple[bytes, bytes, bytes]:
+        """Positive ions, negative ions and the embedding, as a library stores them."""
+        inputs = model_inputs(structure.graph, codec_for(structure.formula), self.vocabulary)
+        shares = self.network.shares(structure.graph.bonds, inputs)
+        positive, negative = (pack_shares(inputs.ions, part) for part in (shares[:, :LEVELS], shares[:, LEVELS:]))
+        return positive, negative, pack_vector(self.embedding.vector(structure.graph))
+
+
+def load_model(path: FilePath | None = None) -> Model:
+    """The shipped model, or the one at `path`."""
+    file = Path(path or SHIPPED).resolve()
+    return _load(file, file.stat().st_mtime_ns if file.exists() else 0)
+
+
+@lru_cache(maxsize=4)
+def _load(path: Path, modified: int) -> Model:
+    return Model(path)
+
+
+def save_model(arrays: Mapping[str, np.ndarray], path: Path) -> None:
+    digest = hashlib.sha256()
+    for key in sorted(key for key in arrays if key.startswith(_STRUCTURE_SIDE)):
+        digest.update(key.encode() + arrays[key].tobytes())
+    about = {"about/id": np.array(digest.hexdigest()[:12]), "about/version": np.array(MODEL_VERSION)}
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, allow_pickle=False, **{**arrays, **about})

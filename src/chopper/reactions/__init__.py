@@ -1,0 +1,1 @@
+"""Metabolic reactions and their products."""

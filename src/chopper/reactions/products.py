@@ -1,0 +1,119 @@
+"""Apply reactions to a structure."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from rdkit import Chem
+from rdkit.Chem import rdChemReactions, rdqueries
+
+from chopper.chemistry.formula import formula_mass
+from chopper.chemistry.structure import Structure, parse_structure
+from chopper.compound import Compound
+from chopper.errors import InputError, StructureError
+from chopper.reactions.table import Reaction
+
+_MAX_MATCHES = 200
+MOST_SITES = 12  # that are worked out for one parent and reaction
+
+
+@dataclass(frozen=True)
+class Product:
+    structure: Structure
+    site: str  # the atoms that react, such as O7: element, and place in the parent's SMILES, from 1
+
+
+@cache
+def _templates(smarts: str) -> tuple[tuple[rdChemReactions.ChemicalReaction, Chem.Mol], ...]:
+    templates = [rdChemReactions.ReactionFromSmarts(text) for text in smarts.split()]
+    for template in templates:
+        template.Initialize()
+    if not templates or any((t.GetNumReactantTemplates(), t.GetNumProductTemplates()) != (1, 1) for t in templates):
+        raise ValueError("each template must turn one molecule into one")
+    return tuple((template, template.GetReactantTemplate(0)) for template in templates)
+
+
+def check_reactions(reactions: Mapping[str, Reaction]) -> tuple[Reaction, ...]:
+    for place, reaction in reactions.items():
+        try:
+            if not any(reaction.atoms.values()):
+                raise InputError("its change is nothing")
+            _templates(reaction.smarts)
+        except InputError as error:
+            raise InputError(f"{place}: {error}.") from None
+        except (ValueError, RuntimeError) as error:
+            raise InputError(f"{place}: mend the SMARTS; write it like [OH:1]>>[O:1]C ({error}).") from None
+    return tuple(reactions.values())
+
+
+def _changed(atoms: Counter[str], reaction: Reaction) -> Counter[str] | None:
+    after = atoms.copy()
+    after.update(reaction.atoms)
+    return +after if min(after.values()) >= 0 else None
+
+
+def possible_products(structure: Structure, reactions: Sequence[Reaction]) -> list[tuple[int, float]]:
+    """The number and the product's mass of each reaction that has a site on the structure."""
+    atoms = structure.graph.composition if reactions else Counter()
+    return [
+        (reaction.number, formula_mass(after))
+        for reaction in reactions
+        if (after := _changed(atoms, reaction))
+        and any(structure.mol.HasSubstructMatch(pattern) for _, pattern in _templates(reaction.smarts))
+    ]
+
+
+def products_of(parent: Structure, reaction: Reaction) -> list[Product]:
+    """The distinct products, without stereochemistry. The earlier templates' come first."""
+    expected = _changed(parent.graph.composition, reaction)
+    products: dict[str, Product] = {}
+    for smiles, site in _outcomes(parent, reaction):
+        try:
+            structure = parse_structure(smiles)
+        except StructureError:
+            continue
+        if structure.graph.composition == expected:
+            products.setdefault(structure.inchikey[:14], Product(structure, site))
+        if len(products) == MOST_SITES:
+            break
+    return list(products.values())
+
+
+def as_compound(product: Compound, parent: Compound, reaction: Reaction, site: str) -> Compound:
+    """With an id and a name that say where it comes from."""
+    name = f"{parent.name or parent.id}, {reaction.name} at {site}"
+    return product._replace(id=f"{parent.id}/{reaction.number}/{product.inchikey[:14]}", name=name)
+
+
+def _outcomes(parent: Structure, reaction: Reaction) -> Iterator[tuple[str, str]]:
+    flat = Chem.Mol(parent.mol)
+    Chem.RemoveStereochemistry(flat)
+    seen = set()
+    for template, _ in _templates(reaction.smarts):
+        for (mol,) in template.RunReactants((flat,), _MAX_MATCHES):
+            mapped = list(mol.GetAtomsMatchingQuery(_was_mapped()))
+            places = [atom.GetIntProp("react_atom_idx") for atom in mapped]
+            if _mend(mol, mapped) and (smiles := Chem.MolToSmiles(mol)) not in seen:
+                seen.add(smiles)
+                changed = [i for i, atom in zip(places, mapped) if _state(atom) != _state(flat.GetAtomWithIdx(i))]
+                yield smiles, "/".join(f"{flat.GetAtomWithIdx(i).GetSymbol()}{i + 1}" for i in sorted(changed or places))
+
+
+@cache
+def _was_mapped() -> Chem.QueryAtom:
+    return rdqueries.HasPropQueryAtom("old_mapno")
+
+
+def _state(atom: Chem.Atom) -> tuple[int, list[int]]:
+    return atom.GetTotalNumHs(), sorted(other.GetAtomicNum() for other in atom.GetNeighbors())
+
+
+def _mend(mol: Chem.Mol, mapped: list[Chem.Atom]) -> bool:
+    """Let hydrogens follow the new bonds, so that a template need not spell them out."""
+    for atom in mapped:
+        atom.SetNoImplicit(False)
+        atom.SetNumExplicitHs(0)
+        if atom.GetIsAromatic() and atom.GetAtomicNum() == 7 and atom.GetDegree() == 2:
+            atom.SetNumExplicitHs(1)  # it has lost its substituent
+    return not Chem.SanitizeMol(mol, catchErrors=True)

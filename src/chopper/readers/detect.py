@@ -1,0 +1,75 @@
+"""Tell a structure file's format by its content, and read it."""
+
+from collections.abc import Iterable, Iterator
+
+from chopper.errors import InputError, log
+from chopper.files.tables import delimited_rows, find_delimiter, is_spreadsheet, spreadsheet_sheets
+from chopper.files.text import head_text, text_lines
+from chopper.files.unpack import FilePath, Member, as_paths, members
+from chopper.readers.record import ReadOptions, Record
+from chopper.readers.sdf import looks_like_sdf, read_sdf
+from chopper.readers.table import NoStructureColumn, is_structure, read_table, spaced_rows
+
+
+def read_structures(files: FilePath | Iterable[FilePath], options: ReadOptions | None = None) -> Iterator[Record]:
+    """Stream the records of mol files, SDF, SMILES lists, tables and spreadsheets, packed or in folders."""
+    for path in as_paths(files):
+        empty = True
+        for member in members(path):
+            try:
+                for record in _read(member, options or ReadOptions()):
+                    empty = False
+                    yield record
+            except NoStructureColumn:
+                if not member.in_collection:
+                    raise
+                if member.name.lower().endswith((".mol", ".sdf", ".smi")):
+                    yield Record("", file=member.name, line=1)  # to be listed as skipped
+                else:
+                    log.warning(f"{member.name}: passed over, as it holds no structures.")
+        if empty:
+            raise InputError(f"{path}: it holds no structures. Give an SDF, mol files, or a table of SMILES or InChI.")
+
+
+def _read(member: Member, options: ReadOptions) -> Iterator[Record]:
+    if is_spreadsheet(member):
+        return _read_spreadsheet(member, options)
+    head = head_text(member, options.encoding)
+    if head is None:
+        raise NoStructureColumn(f"{member.name}: it is not text. Save the structures as SDF, CSV or xlsx.")
+    if not head.strip():
+        raise NoStructureColumn(f"{member.name}: the file is empty.")
+    if "BEGIN IONS" in head[:4000].upper() or "\nnum peaks" in head[:20_000].lower():
+        if not looks_like_sdf(head):
+            raise NoStructureColumn(f"{member.name}: it holds spectra. Use `matcher import` or `matcher search`.")
+    lines = text_lines(member, options.encoding)
+    if looks_like_sdf(head):
+        return read_sdf(lines, member.name, options)
+    delimiter = find_delimiter(head)
+    spaced = delimiter is None or _begins_with_structures(head, delimiter)
+    return read_table(spaced_rows(lines) if spaced else delimited_rows(lines, delimiter or ""), member.name, options)
+
+
+def _begins_with_structures(head: str, delimiter: str) -> bool:
+    """True if the delimiter is only a part of the names or InChIs in a list of one structure a line."""
+    lines = [line.strip() for line in head.split("\n")[:20] if line.strip()]
+    if delimiter == "\t":  # then only if some lines use spaces instead
+        return any("\t" not in line and " " in line and is_structure(line.split()[0]) for line in lines[1:]) and all(
+            line.count("\t") < 2 for line in lines
+        )
+    words = [line.split()[0] for line in lines]
+    whole = sum(is_structure(w) and (delimiter not in w or w[:6].lower() == "inchi=") for w in words)
+    has_header = delimiter in words[0] and words[0][:6].lower() != "inchi="
+    return whole > len(lines) / 2 and not has_header
+
+
+def _read_spreadsheet(member: Member, options: ReadOptions) -> Iterator[Record]:
+    failures, read = [], False
+    for title, rows in spreadsheet_sheets(member):
+        try:
+            yield from read_table(rows, f"{member.name} [{title}]", options)
+            read = True
+        except NoStructureColumn as error:
+            failures.append(error)
+    if failures and not read:
+        raise failures[0]

@@ -1,0 +1,54 @@
+"""A structure as a file gives it, and the names that its fields go by."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from chopper.files.text import plain_key
+
+# As `plain_key` writes them, best first.
+ID_FIELDS = (
+    *("id", "identifier", "databaseid", "hmdbid", "chebiid", "lmid", "pubchemcompoundcid", "accession", "compoundid"),
+    *("dtxsid", "dsstoxsubstanceid", "drugbankid", "chemblid", "coconutid", "cid", "pubchemcid", "casrn", "cas"),
+)
+NAME_FIELDS = (
+    *("name", "genericname", "chebiname", "commonname", "compoundname", "preferredname", "chemicalname", "title"),
+    *("compound", "cmpdname", "metabolite", "pubchemiupacname", "systematicname", "iupacname"),
+)
+STRUCTURE_FIELDS = (
+    *("smiles", "isomericsmiles", "canonicalsmiles", "pubchemsmiles", "pubchemopeneyeisosmiles", "smi"),
+    *("inchi", "standardinchi", "stdinchi", "inchistring", "pubchemiupacinchi", "structure"),
+)
+MISSING = frozenset(("", "-", "n/a", "na", "nan", "null", "none", "#n/a"))
+
+
+@dataclass(frozen=True)
+class Record:
+    """`structure` is a SMILES, an InChI or a mol block. Without an `id`, the InChIKey serves as one."""
+
+    structure: str
+    id: str = ""
+    name: str = ""
+    extra: dict[str, str] = field(default_factory=dict)
+    file: str = ""
+    line: int = 0
+    fallback: str = ""  # a second structure, tried when the first cannot be read
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Columns go by name or by number, from 1. In an SDF, the id and name columns are data fields."""
+
+    structure_column: str | None = None
+    id_column: str | None = None
+    name_column: str | None = None
+    encoding: str | None = None
+
+
+_key = lru_cache(maxsize=4096)(plain_key)
+
+
+def fields_named(present: Iterable[str], wanted: Iterable[str]) -> list[str]:
+    """Those of `present` that go by one of the `wanted` names, best first."""
+    by_key = {_key(name): name for name in reversed(list(present))}
+    return [by_key[key] for key in wanted if key in by_key]
