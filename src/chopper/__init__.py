@@ -12,11 +12,38 @@ if TYPE_CHECKING:
     from chopper.building.starter import starter_library
     from chopper.errors import InputError, LibraryError, StructureError
     from chopper.exporting import export
-    from chopper.fragmentation import fragments, Fragment
+    from chopper.fragmentation import Fragment, fragments
     from chopper.fragments.explain import Piece
     from chopper.library.reader import Library
     from chopper.readers.record import ReadOptions
 
 __version__ = "1.0.0"
-__all__ = ['Fragment', 'InputError', 'Library', 'LibraryError', 'Piece', 'ReadOptions', 'StructureError', 'build', 'export', 'fragments', 'starter_library']
-__getattr__ = lazy_names(__name__, {'Fragment': 'chopper.fragmentation', 'InputError': 'chopper.errors', 'Library': 'chopper.library.reader', 'LibraryError': 'chopper.errors', 'Piece': 'chopper.fragments.explain', 'ReadOptions': 'chopper.readers.record', 'StructureError': 'chopper.errors', 'build': 'chopper.building.build', 'export': 'chopper.exporting', 'fragments': 'chopper.fragmentation', 'starter_library': 'chopper.building.starter'})
+__all__ = [
+    "Fragment",
+    "InputError",
+    "Library",
+    "LibraryError",
+    "Piece",
+    "ReadOptions",
+    "StructureError",
+    "build",
+    "export",
+    "fragments",
+    "starter_library",
+]
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "Fragment": "chopper.fragmentation",
+        "InputError": "chopper.errors",
+        "Library": "chopper.library.reader",
+        "LibraryError": "chopper.errors",
+        "Piece": "chopper.fragments.explain",
+        "ReadOptions": "chopper.readers.record",
+        "StructureError": "chopper.errors",
+        "build": "chopper.building.build",
+        "export": "chopper.exporting",
+        "fragments": "chopper.fragmentation",
+        "starter_library": "chopper.building.starter",
+    },
+)

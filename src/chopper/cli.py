@@ -29,7 +29,9 @@ def main() -> None:
 @main.command()
 @click.argument("files", nargs=-1, type=PATH)
 @click.option("-o", "--output", type=PATH, required=True, metavar="LIB.db", help="The library to write.")
-@click.option("--source", "sources", multiple=True, metavar="NAME", help="starter, hmdb, hmdb5, chebi, pubchemlite or coconut.")
+@click.option(
+    "--source", "sources", multiple=True, metavar="NAME", help="starter, hmdb, hmdb5, chebi, pubchemlite or coconut."
+)
 @click.option("--reactions", is_flag=True, help="Add the products of one metabolic reaction.")
 @click.option("--reaction-table", type=PATH, metavar="FILE", help="Your own table of reactions; implies --reactions.")
 @click.option("--structure-column", metavar="NAME", help="The column of SMILES or InChI, by name or number.")
@@ -37,7 +39,9 @@ def main() -> None:
 @click.option("--name-column", metavar="NAME", help="The column or SDF field of names.")
 @console.encoding_option
 @console.writing_options
-@click.option("--intensities/--no-intensities", default=True, help="Without them the build is faster and the search slower.")
+@click.option(
+    "--intensities/--no-intensities", default=True, help="Without them the build is faster and the search slower."
+)
 @console.model_option
 @console.jobs_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
@@ -53,15 +57,25 @@ def build(files: tuple[Path, ...], reactions: bool, reaction_table: Path | None,
     """
     reading = chopper.ReadOptions(*map(options.pop, ("structure_column", "id_column", "name_column", "encoding")))
     with console.progress_bar("Building") as progress:
-        info = chopper.build(files, reactions=reaction_table or reactions, read_options=reading, progress=progress, **options)
+        info = chopper.build(
+            files, reactions=reaction_table or reactions, read_options=reading, progress=progress, **options
+        )
     console.report_library(info)
 
 
 @main.command()
 @click.argument("compound", metavar="SMILES_OR_ID")
-@click.option("-l", "--library", type=PATH, metavar="LIB.db", help="Where to look up an id or name.  [default: the starter library]")
+@click.option(
+    "-l",
+    "--library",
+    type=PATH,
+    metavar="LIB.db",
+    help="Where to look up an id or name.  [default: the starter library]",
+)
 @click.option("--adduct", metavar="A", help="[default: [M+H]+, or the molecule's own charge]")
-@click.option("--top", type=click.IntRange(0), default=0, metavar="N", help="Only the N strongest ions.  [default: all]")
+@click.option(
+    "--top", type=click.IntRange(0), default=0, metavar="N", help="Only the N strongest ions.  [default: all]"
+)
 @_energy_option
 @console.model_option
 def show(compound: str, library: Path | None, adduct: str | None, top: int, energy: str, model: Path | None) -> None:
@@ -71,9 +85,9 @@ def show(compound: str, library: Path | None, adduct: str | None, top: int, ener
     Example:
       chopper show caffeine --top 10
     """
+    from chopper.chemistry.adducts import parse_adduct
     from chopper.fragmentation import Fragmentation
     from chopper.lookup import find_structure
-    from chopper.chemistry.adducts import parse_adduct
     from chopper.model.weights import load_model
 
     title, smiles = find_structure(compound, library)
@@ -82,9 +96,20 @@ def show(compound: str, library: Path | None, adduct: str | None, top: int, ener
     strongest = set(sorted(ions, key=lambda ion: -ion.intensity)[: top or None])
     click.echo(console.printable(f"{title}  {own.smiles}".strip()))
     depth = f"{own.layers} layers{' (less deep, at the work limit)' * own.limited}"
-    click.echo(f"{own.formula}  {own.inchikey}  {shown.adduct} m/z {shown.precursor_mz:.4f}  {depth}, {len(ions):,} ions\n")
+    click.echo(
+        f"{own.formula}  {own.inchikey}  {shown.adduct} m/z {shown.precursor_mz:.4f}  {depth}, {len(ions):,} ions\n"
+    )
     rows = [
-        [f"{ion.mz:.4f}", ion.formula, f"{ion.intensity:.2f}", *((f"{ion.pieces[0].hydrogens_moved:+d}", ion.pieces[0].smiles) if ion.pieces else ("", "(by formula alone)"))]
+        [
+            f"{ion.mz:.4f}",
+            ion.formula,
+            f"{ion.intensity:.2f}",
+            *(
+                (f"{ion.pieces[0].hydrogens_moved:+d}", ion.pieces[0].smiles)
+                if ion.pieces
+                else ("", "(by formula alone)")
+            ),
+        ]
         for ion in ions
         if ion in strongest
     ]
@@ -94,7 +119,13 @@ def show(compound: str, library: Path | None, adduct: str | None, top: int, ener
 @main.command()
 @click.argument("library", type=PATH, metavar="LIB.db")
 @click.option("-o", "--output", type=PATH, required=True, metavar="OUT.msp|.mgf", help="The file to write.")
-@click.option("--adduct", "adducts", multiple=True, metavar="A", help="May be repeated.  [default: [M+H]+, or the molecule's own charge]")
+@click.option(
+    "--adduct",
+    "adducts",
+    multiple=True,
+    metavar="A",
+    help="May be repeated.  [default: [M+H]+, or the molecule's own charge]",
+)
 @_energy_option
 @click.option("--mass-list", is_flag=True, help="Every chopped ion at one height, in place of the predicted spectrum.")
 @click.option("--products", is_flag=True, help="Also every site isomer of the library's reaction products.")
@@ -125,7 +156,9 @@ def info(library: Path, as_json: bool, skipped: bool) -> None:
     with chopper.Library(library) as opened:
         facts, records = opened.info(), opened.skipped() if skipped else []
     if as_json:
-        click.echo(json.dumps(facts | ({"skipped_records": [r._asdict() for r in records]} if skipped else {}), indent=2))
+        click.echo(
+            json.dumps(facts | ({"skipped_records": [r._asdict() for r in records]} if skipped else {}), indent=2)
+        )
         return
     facts |= facts.pop("settings") | {"inputs": ", ".join(facts["inputs"])}
     for name, value in facts.items():

@@ -39,7 +39,9 @@ def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
 class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, since a progress bar stands in for the stream while it runs.
-        print(("Warning: " if record.levelno >= logging.WARNING else "") + printable(record.getMessage()), file=sys.stderr)
+        print(
+            ("Warning: " if record.levelno >= logging.WARNING else "") + printable(record.getMessage()), file=sys.stderr
+        )
 
 
 class Commands(click.Group):
@@ -73,8 +75,15 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int | None], None]]:
     from rich import progress
     from rich.console import Console
 
-    columns = (progress.TextColumn(label), progress.BarColumn(), progress.TextColumn("{task.fields[count]}"), progress.TimeElapsedColumn())
-    with progress.Progress(*columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False) as bar:
+    columns = (
+        progress.TextColumn(label),
+        progress.BarColumn(),
+        progress.TextColumn("{task.fields[count]}"),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(
+        *columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False
+    ) as bar:
         task = bar.add_task(label, total=None, count="")
 
         def show(done: int, total: int | None) -> None:
@@ -93,9 +102,20 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return apply
 
 
-model_option = click.option("--model", type=PATH, metavar="FILE", help="A model from `matcher train`, in place of the shipped one.")
-encoding_option = click.option("--encoding", metavar="NAME", help="The files' code page, such as cp1251, if they are not Unicode.")
-jobs_option = click.option("--jobs", "-j", type=click.IntRange(1), default=all_cores, metavar="N", help="Processes to use.  [default: all cores]")
+model_option = click.option(
+    "--model", type=PATH, metavar="FILE", help="A model from `matcher train`, in place of the shipped one."
+)
+encoding_option = click.option(
+    "--encoding", metavar="NAME", help="The files' code page, such as cp1251, if they are not Unicode."
+)
+jobs_option = click.option(
+    "--jobs",
+    "-j",
+    type=click.IntRange(1),
+    default=all_cores,
+    metavar="N",
+    help="Processes to use.  [default: all cores]",
+)
 writing_options = options(
     click.option("--append", is_flag=True, help="Add to an existing library, without duplicates."),
     click.option("--overwrite", "--force", is_flag=True, help="Replace an existing library."),
@@ -109,9 +129,15 @@ def report_library(info: dict[str, Any]) -> None:
     with Library(info["path"]) as library:
         skipped = library.skipped(20)
     for record in skipped:
-        log.warning(f"{record.file}, line {record.line}: skipped{f' {record.id}' if record.id else ''}: {record.reason}")
+        log.warning(
+            f"{record.file}, line {record.line}: skipped{f' {record.id}' if record.id else ''}: {record.reason}"
+        )
     if info["skipped"] > len(skipped):
-        log.warning(f"{info['skipped'] - len(skipped):,} more were skipped. `chopper info {info['path']} --skipped` lists all.")
+        log.warning(
+            f"{info['skipped'] - len(skipped):,} more were skipped. `chopper info {info['path']} --skipped` lists all."
+        )
     names = ("spectra", "compounds", "products", "skipped", "duplicates", "flagged", "limited")
-    counts = [f"{info[name]:,} {'chopped less deep' if name == 'limited' else name}" for name in names if info.get(name)]
+    counts = [
+        f"{info[name]:,} {'chopped less deep' if name == 'limited' else name}" for name in names if info.get(name)
+    ]
     log.info(f"{info['path']}: {info['records']:,} records read; {', '.join(counts)}.")

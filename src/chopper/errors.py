@@ -1,6 +1,9 @@
 """The errors that a user can mend, and the log that warnings go to."""
 
 import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
@@ -21,8 +24,7 @@ class LibraryError(InputError):
 
 def missing_extra(package: str, extra: str) -> InputError:
     return InputError(
-        f"This needs {package}, which is not installed. "
-        f'In the chopmatch folder, run: pip install ".[{extra}]"'
+        f'This needs {package}, which is not installed. In the chopmatch folder, run: pip install ".[{extra}]"'
     )
 
 
@@ -31,3 +33,24 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return import_module(module)
     except ImportError as error:
         raise missing_extra(module, extra) from error
+
+
+class _Collector(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.messages: list[str] = []
+        self._thread = threading.get_ident()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread:
+            self.messages.append(record.getMessage())
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """This thread's warnings, for a page to show."""
+    log.addHandler(collector := _Collector())
+    try:
+        yield collector.messages
+    finally:
+        log.removeHandler(collector)

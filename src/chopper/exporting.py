@@ -75,7 +75,9 @@ def _compounds(library: Index, products: bool, model: Model, progress: Progress 
                 for product in products_of(parent, reactions[number]):
                     if (block := product.structure.inchikey[:14]) not in seen:
                         seen.add(block)
-                        yield as_compound(chop_structure(product.structure, model), compound, reactions[number], product.site)
+                        yield as_compound(
+                            chop_structure(product.structure, model), compound, reactions[number], product.site
+                        )
         if progress:
             progress(done, library.info()["compounds"])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, bare, parse_adduct, protonation
 from chopper.chemistry.structure import parse_structure
-from chopper.compound import Compound, chop_structure
+from chopper.compound import chop_structure
 from chopper.errors import InputError
 from chopper.files.unpack import FilePath
 from chopper.fragments.codes import codec_for
@@ -58,7 +58,9 @@ class Fragmentation:
         self.compound = chop_structure(self.structure, model)
         formed = adduct_for(self.compound.charge, adduct)
         if not formed:
-            raise InputError(f"{self.compound.formula} has a permanent charge; it forms {bare(self.compound.charge)}, not {adduct}.")
+            raise InputError(
+                f"{self.compound.formula} has a permanent charge; it forms {bare(self.compound.charge)}, not {adduct}."
+            )
         self.adduct, self.precursor_mz = formed, formed.mz(self.compound.mass)
         self._codec = codec_for(self.compound.formula)
         self._chopped = chopped_ions(self.compound.pieces, self._codec, formed)
@@ -70,7 +72,10 @@ class Fragmentation:
 
     def all(self) -> list[Fragment]:
         """Below the precursor: the chopped ions, and those that only the model predicts."""
-        chopped = [self._fragment(self._chopped, i, 1) for i in np.flatnonzero(self._chopped.mz < self.precursor_mz - PRECURSOR_MARGIN)]
+        chopped = [
+            self._fragment(self._chopped, i, 1)
+            for i in np.flatnonzero(self._chopped.mz < self.precursor_mz - PRECURSOR_MARGIN)
+        ]
         known = {fragment.formula for fragment in chopped}
         predicted = (self._fragment(self._predicted, i, 0) for i in np.flatnonzero(self._intensity >= 0.01))
         return sorted([*chopped, *(own for own in predicted if own.formula not in known)], key=lambda own: own.mz)

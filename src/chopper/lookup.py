@@ -26,7 +26,9 @@ def find_structure(text: str, library: FilePath | None = None) -> tuple[str, str
         return record.name or record.id, record.structure
     if not library and (found := _in_library(text, starter_library())):
         return found
-    raise InputError(f"{text[:80]!r} is no id or name in {library or 'the starter library'}, and no usable structure: {fault}.")
+    raise InputError(
+        f"{text[:80]!r} is no id or name in {library or 'the starter library'}, and no usable structure: {fault}."
+    )
 
 
 def _in_library(text: str, path: FilePath) -> tuple[str, str] | None:

@@ -34,7 +34,11 @@ def chunks(items: Iterable[T], size: int) -> Iterator[list[T]]:
 
 
 def ordered_map(
-    function: Callable[[T], R], work: Iterable[T], jobs: int = 1, scheduler: str | None = None, here: Callable[[T], R] | None = None
+    function: Callable[[T], R],
+    work: Iterable[T],
+    jobs: int = 1,
+    scheduler: str | None = None,
+    here: Callable[[T], R] | None = None,
 ) -> Iterator[R]:
     """`here`, if given, stands in for `function` in this process."""
     here = here or function

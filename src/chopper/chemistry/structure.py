@@ -78,7 +78,9 @@ def standardise(mol: Chem.Mol, smiles: str | None = None) -> Structure:
             raise StructureError("it has no InChI, so it cannot be told from other compounds")
         atoms = graph.composition
         formula, mass, charge = format_formula(atoms), formula_mass(atoms), int(graph.charges.sum())
-        return Structure(mol, graph, smiles or Chem.MolToSmiles(mol), Chem.InchiToInchiKey(inchi), formula, mass, charge)
+        return Structure(
+            mol, graph, smiles or Chem.MolToSmiles(mol), Chem.InchiToInchiKey(inchi), formula, mass, charge
+        )
     except StructureError:
         raise
     except (InputError, ValueError, RuntimeError) as error:

@@ -34,7 +34,9 @@ class PieceFinder:
         """Only for the order of showing: bonds to heteroatoms break first, rings and multiple bonds last."""
         graph, bonds = self._structure.graph, self._structure.graph.bonds
         carbon_only = (graph.element[bonds.source] == 6) & (graph.element[bonds.target] == 6)
-        cost = 1 + 0.5 * carbon_only + 0.3 * (bonds.ring_size > 0) + np.where(bonds.order == AROMATIC, 1, bonds.order - 1)
+        cost = (
+            1 + 0.5 * carbon_only + 0.3 * (bonds.ring_size > 0) + np.where(bonds.order == AROMATIC, 1, bonds.order - 1)
+        )
         return np.append(cost, 0)[self._fragments.cuts].sum(axis=1)
 
     def pieces(self, code: int, most: int = 1) -> list[Piece]:
@@ -42,7 +44,9 @@ class PieceFinder:
         moved = code - self._fragments.codes
         fitting = np.flatnonzero((moved >= FEWEST_MOVED) & (moved <= MOST_MOVED))
         found: dict[str, Piece] = {}
-        for fragment in fitting[np.argsort(self._cost[fitting] + 0.3 * np.abs(moved[fitting]), kind="stable")][: 8 * most]:
+        for fragment in fitting[np.argsort(self._cost[fitting] + 0.3 * np.abs(moved[fitting]), kind="stable")][
+            : 8 * most
+        ]:
             piece = self._piece(fragment, int(moved[fragment]))
             found.setdefault(piece.smiles, piece)
             if len(found) == most:

@@ -85,4 +85,5 @@ def ion_formula(ions: Ions, index: int, codec: Codec, adduct: Adduct) -> str:
     form = ion_forms(adduct)[ions.form[index]]
     atoms: Counter[str] = codec.atoms(int(ions.code[index])) + parse_formula(form.carrier)
     atoms["H"] += int(ions.moved[index]) + form.protons
-    return format_formula(atoms) + charge_suffix(form.charge * adduct.polarity)
+    charge = charge_suffix(form.charge * adduct.polarity)
+    return f"{format_formula(atoms)}{charge}" if form.charge == 1 else f"[{format_formula(atoms)}]{charge}"

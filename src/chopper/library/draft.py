@@ -53,7 +53,9 @@ def existing_settings(path: Path, kind: str) -> dict[str, Any] | None:
         return None
     with Library(path) as library:
         if library.kind != kind:
-            raise LibraryError(f"{path}: it is a {library.kind} library, and the two kinds do not mix. Write a new one.")
+            raise LibraryError(
+                f"{path}: it is a {library.kind} library, and the two kinds do not mix. Write a new one."
+            )
         return dict(library.info()["settings"])
 
 
@@ -82,7 +84,9 @@ def drafting(path: Path, job: Job) -> Iterator["Draft"]:
                 raise
             _publish(draft.path, path)
     except Timeout:
-        raise LibraryError(f"{path}: another process is writing this library. Wait for it, or choose another name.") from None
+        raise LibraryError(
+            f"{path}: another process is writing this library. Wait for it, or choose another name."
+        ) from None
     except (OSError, sqlite3.OperationalError) as error:
         raise LibraryError(
             f"{path}: cannot be written ({getattr(error, 'strerror', None) or error}). Check that the folder is writable, "
@@ -98,7 +102,9 @@ def _check_target(path: Path, job: Job) -> None:
     except LibraryError:
         if job.overwrite and path.is_file() and path.suffix == ".db":
             return
-        raise LibraryError(f"{path}: it exists and is no library that this chopmatch reads. Choose another name.") from None
+        raise LibraryError(
+            f"{path}: it exists and is no library that this chopmatch reads. Choose another name."
+        ) from None
     if not job.overwrite:
         raise LibraryError(f"{path}: the library exists. Give --append to add to it, or --overwrite to replace it.")
 
@@ -198,7 +204,9 @@ class Draft:
         """A compound whose InChIKey and id are both there already is passed over."""
         compound = entry.compound
         shard = int(compound.mass // self._width) if self._width else None
-        if self.write(f"INSERT OR IGNORE INTO compounds VALUES (?{', ?' * _SPLIT})", [(key, *compound[:_SPLIT])], shard):
+        if self.write(
+            f"INSERT OR IGNORE INTO compounds VALUES (?{', ?' * _SPLIT})", [(key, *compound[:_SPLIT])], shard
+        ):
             self.write("INSERT INTO fragments VALUES (?, ?, ?, ?, ?)", [(key, *compound[_SPLIT:])], shard)
             if entry.products:
                 self.write("INSERT INTO products VALUES (?, ?, ?)", [(key, *row) for row in entry.products], shard)

@@ -93,7 +93,9 @@ class Library:
     def find(self, text: str, partial: int = 0) -> list[Compound]:
         """By id, name, InChIKey or its first block; `partial` adds up to so many names or formulas that fit."""
         exact = "id = ?1 COLLATE NOCASE OR name = ?1 COLLATE NOCASE OR upper(?1) IN (inchikey, substr(inchikey, 1, 14))"
-        loose = f" OR formula = ?1 OR instr(lower(name), lower(?1)) ORDER BY ({exact}) DESC, length(name) LIMIT {partial:d}"
+        loose = (
+            f" OR formula = ?1 OR instr(lower(name), lower(?1)) ORDER BY ({exact}) DESC, length(name) LIMIT {partial:d}"
+        )
         chosen = f"SELECT key FROM compounds WHERE {exact}{loose if partial else ''}"
         sql = f"{_SELECT} WHERE key IN ({chosen}) ORDER BY ({exact}) DESC, {'length(name), ' if partial else ''}key"
         found = [Compound(*row[1:]) for shard in self._shard_numbers() for row in self._query(sql, (text,), shard)]
@@ -223,8 +225,12 @@ def _unreadable(path: Path, error: sqlite3.DatabaseError) -> LibraryError:
         return _no_library(path)
     if path.name.endswith(schema.DRAFT_SUFFIX):
         return _unfinished(path)
-    return LibraryError(f"{path}: the library cannot be read ({error}). Check its permissions, or copy or build it again.")
+    return LibraryError(
+        f"{path}: the library cannot be read ({error}). Check its permissions, or copy or build it again."
+    )
 
 
 def _unfinished(path: Path) -> LibraryError:
-    return LibraryError(f"{path}: the library is unfinished. Let its build end, or run the same command again to resume.")
+    return LibraryError(
+        f"{path}: the library is unfinished. Let its build end, or run the same command again to resume."
+    )

@@ -31,7 +31,11 @@ def shard_file(number: int) -> str:
 
 
 def create_tables(database: "Database") -> None:
-    for pragma, value in (("page_size", PAGE_SIZE), ("application_id", APPLICATION_ID), ("user_version", FORMAT_VERSION)):
+    for pragma, value in (
+        ("page_size", PAGE_SIZE),
+        ("application_id", APPLICATION_ID),
+        ("user_version", FORMAT_VERSION),
+    ):
         database.execute(f"PRAGMA {pragma} = {value}")
     tables = {
         "meta": ({"key": str, "value": str}, "key"),

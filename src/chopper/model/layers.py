@@ -26,9 +26,7 @@ def normalise(atoms: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def listen(
-    both: np.ndarray, context: np.ndarray, bond: np.ndarray, kinds: np.ndarray, bonds: Bonds
-) -> np.ndarray:
+def listen(both: np.ndarray, context: np.ndarray, bond: np.ndarray, kinds: np.ndarray, bonds: Bonds) -> np.ndarray:
     """One round of messages. `both` holds what each atom keeps, then what it sends."""
     width = len(context)
     heard, zero = np.empty((len(both), width), np.float32), np.float32(0)
@@ -67,9 +65,7 @@ def clip(logits: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def cut_table(
-    cuts: np.ndarray, inside: np.ndarray, start: np.ndarray, bonds: Bonds
-) -> np.ndarray:
+def cut_table(cuts: np.ndarray, inside: np.ndarray, start: np.ndarray, bonds: Bonds) -> np.ndarray:
     """The table that `inputs.cut_rows` describes. `inside` is overwritten with its subtrees' sums."""
     parent, source, target = bonds.parent, bonds.source, bonds.target
     for atom in range(len(inside) - 1, 0, -1):

@@ -97,7 +97,10 @@ def _outcomes(parent: Structure, reaction: Reaction) -> Iterator[tuple[str, str]
             if _mend(mol, mapped) and (smiles := Chem.MolToSmiles(mol)) not in seen:
                 seen.add(smiles)
                 changed = [i for i, atom in zip(places, mapped) if _state(atom) != _state(flat.GetAtomWithIdx(i))]
-                yield smiles, "/".join(f"{flat.GetAtomWithIdx(i).GetSymbol()}{i + 1}" for i in sorted(changed or places))
+                yield (
+                    smiles,
+                    "/".join(f"{flat.GetAtomWithIdx(i).GetSymbol()}{i + 1}" for i in sorted(changed or places)),
+                )
 
 
 @cache

@@ -39,9 +39,8 @@ def _read(member: Member, options: ReadOptions) -> Iterator[Record]:
         raise NoStructureColumn(f"{member.name}: it is not text. Save the structures as SDF, CSV or xlsx.")
     if not head.strip():
         raise NoStructureColumn(f"{member.name}: the file is empty.")
-    if "BEGIN IONS" in head[:4000].upper() or "\nnum peaks" in head[:20_000].lower():
-        if not looks_like_sdf(head):
-            raise NoStructureColumn(f"{member.name}: it holds spectra. Use `matcher import` or `matcher search`.")
+    if ("BEGIN IONS" in head[:4000].upper() or "\nnum peaks" in head[:20_000].lower()) and not looks_like_sdf(head):
+        raise NoStructureColumn(f"{member.name}: it holds spectra. Use `matcher import` or `matcher search`.")
     lines = text_lines(member, options.encoding)
     if looks_like_sdf(head):
         return read_sdf(lines, member.name, options)

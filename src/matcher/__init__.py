@@ -1,0 +1,64 @@
+"""Name molecules from their MS/MS spectra.
+
+The names in __all__ are the public API; docs/api.md describes them. Every module beneath is internal.
+"""
+
+from typing import TYPE_CHECKING
+
+from chopper.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from chopper.errors import InputError
+    from matcher.comparison.energies import compare_energies
+    from matcher.comparison.pair import compare
+    from matcher.evaluation.evaluate import evaluate
+    from matcher.formats.convert import convert
+    from matcher.formats.detect import parse_spectra, read_spectra
+    from matcher.reference.importing import import_spectra
+    from matcher.results.writing import write_results
+    from matcher.search.hits import Hit, Result
+    from matcher.search.searcher import Searcher
+    from matcher.search.settings import Settings
+    from matcher.spectra.spectrum import Spectrum
+    from matcher.training.train import train
+    from matcher.web.server import serve
+
+__all__ = [
+    "Hit",
+    "InputError",
+    "Result",
+    "Searcher",
+    "Settings",
+    "Spectrum",
+    "compare",
+    "compare_energies",
+    "convert",
+    "evaluate",
+    "import_spectra",
+    "parse_spectra",
+    "read_spectra",
+    "serve",
+    "train",
+    "write_results",
+]
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "Hit": "matcher.search.hits",
+        "InputError": "chopper.errors",
+        "Result": "matcher.search.hits",
+        "Searcher": "matcher.search.searcher",
+        "Settings": "matcher.search.settings",
+        "Spectrum": "matcher.spectra.spectrum",
+        "compare": "matcher.comparison.pair",
+        "compare_energies": "matcher.comparison.energies",
+        "convert": "matcher.formats.convert",
+        "evaluate": "matcher.evaluation.evaluate",
+        "import_spectra": "matcher.reference.importing",
+        "parse_spectra": "matcher.formats.detect",
+        "read_spectra": "matcher.formats.detect",
+        "serve": "matcher.web.server",
+        "train": "matcher.training.train",
+        "write_results": "matcher.results.writing",
+    },
+)

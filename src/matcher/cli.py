@@ -1,0 +1,25 @@
+"""The `matcher` command."""
+
+import click
+
+from chopper import __version__, console
+from matcher.commands import comparing, files, learning, searching
+
+
+@click.group(cls=console.Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def main() -> None:
+    """Name molecules from their MS/MS spectra, with predicted and measured libraries."""
+
+
+for command in (
+    searching.search,
+    searching.serve,
+    files.import_,
+    files.convert,
+    comparing.compare,
+    comparing.energy,
+    learning.evaluate,
+    learning.train,
+):
+    main.add_command(command)

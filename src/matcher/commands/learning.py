@@ -1,0 +1,129 @@
+"""`matcher evaluate` and `matcher train`."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+import matcher
+from chopper import console
+from chopper.console import PATH
+from chopper.errors import log
+from matcher.commands import options
+from matcher.scores.registry import SCORES
+
+
+@click.command()
+@click.argument("files", nargs=-1, type=PATH, required=True)
+@options.libraries
+@click.option("-o", "--output", type=PATH, metavar="DIR", help="A folder for the ROC figure, its points and the table.")
+@click.option(
+    "--score",
+    "scores",
+    type=click.Choice(tuple(SCORES)),
+    multiple=True,
+    help="May be repeated.  [default: all that apply]",
+)
+@click.option(
+    "--truth", type=PATH, metavar="FILE", help="The answers, for unlabelled spectra: a table with query and inchikey."
+)
+@click.option(
+    "--leave-out",
+    type=click.Choice(("record", "contributor")),
+    default="record",
+    show_default=True,
+    help="The references that a query may not match.",
+)
+@options.matching
+@options.reading
+@console.model_option
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+def evaluate(
+    files: tuple[Path, ...], libraries: tuple[Path, ...], model: Path | None, as_json: bool, **given: Any
+) -> None:
+    """Measure how often each score names labelled spectra right.
+
+    \b
+    Example:
+      matcher evaluate labelled.msp -l standards.db -o evaluation
+    """
+    spectra = matcher.read_spectra(files, polarity=given.pop("polarity"), encoding=given.pop("encoding"))
+    asked = {name: given.pop(name) for name in ("scores", "truth", "leave_out", "output")}
+    with matcher.Searcher(libraries, model=model) as searcher:
+        figures = matcher.evaluate(spectra, searcher, matcher.Settings(**given), **asked)
+    if as_json:
+        click.echo(json.dumps(figures, indent=2))
+        return
+
+    def cell(value: float | None, layout: str) -> str:
+        return "" if value is None else format(value, layout)
+
+    first = next(iter(figures.values()))
+    click.echo(
+        f"{first['queries']:,} queries, {first['answerable']:,} of them in the libraries. Per cent, with 95 % intervals.\n"
+    )
+    rows = [
+        [
+            score,
+            *("{:.1f} ({:.1f}-{:.1f})".format(own[f"top{k}"], *own[f"top{k}_interval"]) for k in (1, 3, 10)),
+            *(
+                cell(own[name], layout)
+                for name, layout in (("roc_area", ".3f"), ("best_cut_off", ".3g"), ("sensitivity_by_score", ".1f"))
+            ),
+        ]
+        for score, own in figures.items()
+    ]
+    header = ["score", "top-1", "top-3", "top-10", "ROC area", "best cut-off", "sensitivity at 95 % specificity"]
+    click.echo("\n".join(console.aligned(header, rows)))
+    log.info(
+        f"The ROC curves are in {asked['output'] / 'roc.png'}."
+        if asked["output"]
+        else "Give -o DIR for the ROC figure."
+    )
+
+
+@click.command()
+@click.argument("files", nargs=-1, type=PATH, required=True)
+@click.option("-o", "--output", type=PATH, required=True, metavar="MODEL.npz", help="The model to write.")
+@click.option("--fine-tune", is_flag=True, help="Start from the shipped model, or from --model.")
+@console.model_option
+@click.option(
+    "--calibrate",
+    "calibration",
+    type=PATH,
+    multiple=True,
+    metavar="FILE",
+    help="Labelled spectra of other compounds, to calibrate on.",
+)
+@click.option(
+    "--candidates",
+    type=PATH,
+    multiple=True,
+    metavar="FILE",
+    help="Structures to search while calibrating; each file is one library.",
+)
+@click.option(
+    "--parents", type=PATH, metavar="FILE", help="Structures whose reaction products are searched while calibrating."
+)
+@click.option("--epochs", type=click.IntRange(1), metavar="N", help="[default: 20, or 6 to fine-tune]")
+@click.option(
+    "--seed",
+    type=click.IntRange(0, 2**31),
+    default=0,
+    show_default=True,
+    metavar="N",
+    help="The same seed gives the same model.",
+)
+@click.option("--keep-work", is_flag=True, help="Keep the folder with the checkpoint and the calibration libraries.")
+@console.jobs_option
+def train(files: tuple[Path, ...], output: Path, **given: Any) -> None:
+    """Train a model on labelled spectra, or fine-tune one on your own standards.
+
+    It needs the extra `train`. An interrupted run goes on from its last epoch.
+
+    \b
+    Example:
+      matcher train standards.msp --fine-tune -o lab.npz
+    """
+    log.info(f"{output}: model {matcher.train(files, output, **given)}. Give it with --model, to build and to search.")

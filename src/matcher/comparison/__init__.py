@@ -1,0 +1,1 @@
+"""Comparing two spectra, and two series of collision energies."""

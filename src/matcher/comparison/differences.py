@@ -1,0 +1,64 @@
+"""Bazsó's three measures of how far two spectra differ (J. Am. Soc. Mass Spectrom. 2016, 27, 1357).
+
+Here the precursor counts as a peak.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from matcher.spectra.spectrum import Spectrum
+from matcher.spectra.tolerance import Tolerance
+
+CUT_OFF = 0.01  # of a spectrum's summed intensity
+_READINGS = (
+    (0.99, "above 0.99: alike enough to confirm an identity"),
+    (0.90, "above 0.90: the same fragments in other amounts; enough for a library search"),
+    (0.50, "above 0.50: some common fragments; perhaps too few for a library search"),
+)
+
+
+def on_one_axis(spectra: Sequence[Spectrum], tolerance: Tolerance) -> tuple[np.ndarray, np.ndarray]:
+    """Common m/z values, and spectra x those of shares of the summed intensity. Higher peaks claim their neighbours."""
+    heights = [np.where(np.isfinite(s.heights + s.mz) & (s.heights > 0), s.heights, 0) for s in spectra]
+    mz, share = np.concatenate([s.mz for s in spectra]), np.concatenate([h / max(h.sum(), 1e-300) for h in heights])
+    owner = np.repeat(np.arange(len(spectra)), [len(s.mz) for s in spectra])
+    order = np.argsort(mz, kind="stable")
+    order = order[share[order] > 0]
+    mz, share, owner = mz[order], share[order], owner[order]
+    low, high = np.searchsorted(mz, mz - tolerance.at(mz)), np.searchsorted(mz, mz + tolerance.at(mz), "right")
+    claimed_by = np.full(len(mz), -1)
+    for peak in np.argsort(-share, kind="stable").tolist():
+        if claimed_by[peak] < 0:
+            near = claimed_by[low[peak] : high[peak]]
+            near[near < 0] = peak
+    leaders, column = np.unique(claimed_by, return_inverse=True)
+    table = np.zeros((len(spectra), len(leaders)))
+    np.add.at(table, (owner, column), share)
+    return mz[leaders], table
+
+
+def similarity_index(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Of shares on one axis; for tables, of every row with every row."""
+    return np.minimum(np.sqrt(first) @ np.sqrt(second).T, 1.0)
+
+
+def _above_cut_off(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A peak counts if either spectrum has it above the cut-off. In the other it is then at least the cut-off."""
+    kept = np.maximum(first, second) >= min(CUT_OFF, max(first.max(), second.max()))
+    return np.maximum(first[kept], CUT_OFF), np.maximum(second[kept], CUT_OFF)
+
+
+def reproducibility(first: np.ndarray, second: np.ndarray) -> float:
+    """The mean relative standard deviation, in per cent."""
+    x, y = _above_cut_off(first, second)
+    return float(np.sqrt(2) * 100 * np.mean(np.abs(x - y) / (x + y)))
+
+
+def fold_difference(first: np.ndarray, second: np.ndarray) -> float:
+    x, y = _above_cut_off(first, second)
+    return float(np.mean(np.maximum(x, y) / np.minimum(x, y)))
+
+
+def reading(index: float) -> str:
+    return next((text for limit, text in _READINGS if index > limit), "0.50 or less: different spectra")

@@ -1,0 +1,132 @@
+"""All scores for one spectrum against another, or against a structure."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from chopper.chemistry.adducts import parse_adduct
+from chopper.chemistry.structure import parse_structure
+from chopper.errors import InputError, log
+from chopper.files.unpack import FilePath
+from chopper.fragmentation import Fragmentation
+from chopper.model.intensities import predicted_spectrum
+from chopper.model.weights import Model, load_model
+from matcher.comparison import differences
+from matcher.formats.detect import read_spectra
+from matcher.reference.labels import settle_adduct
+from matcher.scores import ramp, similarity
+from matcher.search.candidates import NONE, Candidates
+from matcher.search.evidence import SIMILARITIES, Evidence
+from matcher.search.queries import Queries
+from matcher.search.settings import Settings
+from matcher.spectra.peaks import Peaks
+from matcher.spectra.spectrum import Spectrum
+
+
+def compare(
+    a: Spectrum,
+    b: Spectrum | str,
+    *,
+    fragment_tol: str = "0.01Da",
+    adduct: str | None = None,
+    plot: FilePath | None = None,
+    model: FilePath | None = None,
+) -> dict[str, Any]:
+    """`b` is a spectrum, or a SMILES, InChI or mol block. `plot` is where to save the mirror plot."""
+    settings = Settings(fragment_tol=fragment_tol)
+    for spectrum in (a, b):
+        if isinstance(spectrum, Spectrum) and not (spectrum.heights > 0).any():
+            raise InputError(f"{spectrum.place}: the spectrum has no peaks to compare.")
+    if isinstance(b, Spectrum):
+        scores = _of_two_spectra(a, b, settings)
+    else:
+        a, b, scores = _with_structure(a, b, adduct, settings, load_model(model))
+    if plot:
+        from matcher.plots.figures import mirror_figure, save_figure
+
+        save_figure(mirror_figure(a, b, settings._fragment, f"entropy similarity {scores['entropy']:.3f}"), Path(plot))
+    return {
+        "a": a.id,
+        "b": b.id,
+        **{name: round(value, 6) if isinstance(value, float) else value for name, value in scores.items()},
+    }
+
+
+def _of_two_spectra(a: Spectrum, b: Spectrum, settings: Settings) -> dict[str, Any]:
+    both = Queries([a, b], settings)
+    row = similarity.compare_pairs(both.weighted, both.weighted, np.array([[0, 1]]), np.zeros(1))[0]
+    cut, whole = (Peaks(*ramp.ramp_peaks(both.peaks, both.precursors, cut_off)) for cut_off in (ramp.CUT_OFF, 0.0))
+    mz, percent = cut.of(0)
+    same = bool(
+        a.precursor_mz
+        and b.precursor_mz
+        and abs(a.precursor_mz - b.precursor_mz) <= settings._fragment.at(a.precursor_mz)
+    )
+    mp = ramp.match_probabilities(mz, percent, settings._fragment.at(mz), whole, np.array([1]), np.array([same]), False)
+    first, second = differences.on_one_axis([a, b], settings._fragment)[1]
+    index = float(differences.similarity_index(first, second))
+    return {
+        "matched_peaks": int(row[similarity.MATCHED_PEAKS]),
+        **{name: float(row[column]) for name, column in SIMILARITIES.items()},
+        "mp": float(mp[0]),
+        "similarity_index": index,
+        "rsd_percent": differences.reproducibility(first, second),
+        "fold_difference": differences.fold_difference(first, second),
+        "reading": differences.reading(index),
+    }
+
+
+def _with_structure(
+    a: Spectrum, text: str, adduct: str | None, settings: Settings, model: Model
+) -> tuple[Spectrum, Spectrum, dict[str, Any]]:
+    """Also gives `a` with its precursor filled in, and the predicted spectrum."""
+    a = replace(a, adduct=parse_adduct(adduct), polarity=0) if adduct else a
+    settled = settle_adduct(a, parse_structure(text))
+    if settled.flag:
+        log.warning(f"The structure does not fit the precursor: {settled.flag}.")
+    candidate = Fragmentation(text, settled.adduct or (parse_adduct("[M-H]-") if a.polarity < 0 else None), model)
+    a = replace(a, precursor_mz=a.precursor_mz or candidate.precursor_mz)
+    queries = Queries([a], settings)
+    if queries.obstacles[0]:
+        raise InputError(f"{a.place}: the spectrum has no fragments to compare.")
+    candidates = Candidates(queries, model)
+    entry, number = candidates.entry_number(candidate.compound, True), candidates.adduct_number(candidate.adduct)
+    candidates.add_rows(np.array([0]), entry, number, NONE, NONE, 0, queries.precursors[0], 0)
+    evidence = Evidence(candidates, candidates.pairs(), model)
+    ions, heights = predicted_spectrum(candidate.compound, candidate.adduct, queries.levels[0])
+    scores = {
+        "adduct": candidate.adduct.name,
+        "error_ppm": 1e6 * float(queries.precursors[0] / candidate.precursor_mz - 1),
+        "fit": float(evidence.fit[0]),
+        **{name: float(evidence.similarity(name)[0]) for name in SIMILARITIES},
+        "predicted_score": float(evidence.judgement.predicted[0]),
+    }
+    shown = heights >= 0.1
+    return (
+        a,
+        Spectrum(ions.mz[shown], heights[shown], candidate.precursor_mz, id=f"{candidate.compound.smiles}, predicted"),
+        scores,
+    )
+
+
+def is_structure_file(path: Path) -> bool:
+    return bool({".mol", ".smi", ".smiles", ".sdf"} & set(map(str.lower, path.suffixes)))
+
+
+def pick_spectrum(
+    path: Path, wanted: str | None, precursor: float | None, polarity: str | None, encoding: str | None
+) -> Spectrum:
+    """By id, or by number from 1; otherwise the first."""
+    spectra = list(read_spectra(path, polarity=polarity, encoding=encoding))
+    chosen = [s for s in spectra if s.id == wanted] or [s for n, s in enumerate(spectra, 1) if wanted in (None, str(n))]
+    if not chosen:
+        raise InputError(
+            f"{path}: no spectrum has the id {wanted!r}. The first are: {', '.join(s.id for s in spectra[:5])}."
+        )
+    if len(chosen) > 1:
+        log.warning(
+            f"{path}: of {len(chosen):,} spectra, the first is taken ({chosen[0].id}). --id-a and --id-b choose."
+        )
+    return replace(chosen[0], precursor_mz=chosen[0].precursor_mz or precursor)

@@ -1,0 +1,1 @@
+"""How well each score names labelled spectra."""

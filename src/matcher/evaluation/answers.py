@@ -1,0 +1,55 @@
+"""The right answer for each spectrum, and whether the libraries hold it."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+
+from chopper.errors import InputError
+from chopper.files.tables import delimited_rows, find_delimiter
+from chopper.files.text import head_text, text_lines
+from chopper.files.unpack import members
+from matcher.reference.library import Reference, ReferenceIndex, pack_peaks
+from matcher.search.candidates import Exclusion
+from matcher.spectra.spectrum import Spectrum
+
+
+def own_record(query: Spectrum, reference: Reference) -> bool:
+    """By its id and precursor, or under another id, by its peaks."""
+    same_id = reference.id in (query.id, query.metadata.get("accession"))
+    if same_id and abs(reference.precursor_mz - (query.precursor_mz or 0)) < 1e-6:
+        return True
+    return len(query.mz) > 2 and _packed(query) == reference.peaks
+
+
+@lru_cache(maxsize=16)
+def _packed(spectrum: Spectrum) -> bytes:
+    return pack_peaks(spectrum.mz, spectrum.heights)
+
+
+def read_truth(path: Path) -> dict[str, tuple[str, bool | None]]:
+    """For each query, its answer and, if the table has in_library, whether the libraries hold it."""
+    truth: dict[str, tuple[str, bool | None]] = {}
+    for member in members(path):
+        header: list[str] = []
+        for _, cells in delimited_rows(text_lines(member), find_delimiter(head_text(member) or "") or "\t"):
+            if not header:
+                header = [cell.lower() for cell in cells] if {"query", "inchikey"} <= set(map(str.lower, cells)) else []
+            elif (row := dict(zip(header, cells))).get("inchikey"):
+                held = row["in_library"].lower() in ("1", "1.0", "true", "yes") if row.get("in_library") else None
+                truth[row.get("query", "")] = row["inchikey"][:14].upper(), held
+    if not truth:
+        raise InputError(f"{path}: it has no answers. It needs a header with query and inchikey.")
+    return truth
+
+
+def is_held(spectrum: Spectrum, answer: str, libraries: Sequence[ReferenceIndex], excludes: Exclusion) -> bool:
+    """In a reference library, that takes a spectrum of the same polarity which the query may be compared with."""
+    for library in libraries:
+        keys = library.inchikeys_of(answer)
+        if keys and library.kind == "predicted":
+            return True
+        if keys and any(
+            r.polarity * spectrum.polarity >= 0 and not excludes(spectrum, r) for r in library.spectra_of(keys)
+        ):
+            return True
+    return False

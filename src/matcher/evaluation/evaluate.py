@@ -1,0 +1,93 @@
+"""Search labelled spectra with each score, and count."""
+
+import copy
+import json
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from chopper.errors import InputError, log
+from chopper.files.output import make_folder
+from chopper.files.unpack import FilePath
+from matcher.evaluation.answers import is_held, own_record, read_truth
+from matcher.evaluation.measures import Outcome, summarise
+from matcher.reference.labels import label_of, same_source
+from matcher.results.tables import save_csv
+from matcher.scores.registry import SCORES
+from matcher.search.hits import Result
+from matcher.search.searcher import Searcher
+from matcher.search.settings import Settings
+from matcher.spectra.spectrum import Spectrum
+
+_EXCLUSIONS = {
+    "record": own_record,
+    "contributor": lambda query, other: same_source(query, other) or own_record(query, other),
+}
+
+
+def evaluate(
+    spectra: Iterable[Spectrum],
+    searcher: Searcher,
+    settings: Settings | None = None,
+    *,
+    scores: Iterable[str] = (),
+    truth: FilePath | None = None,
+    leave_out: str = "record",
+    output: FilePath | None = None,
+) -> dict[str, dict[str, Any]]:
+    """For each score: top-1, 3 and 10 with intervals, the ROC area and the best cut-off. `output` is a folder."""
+    if leave_out not in _EXCLUSIONS:
+        raise InputError(f"leave_out is {leave_out!r}; choose from {', '.join(_EXCLUSIONS)}.")
+    searcher, answers = copy.copy(searcher), read_truth(Path(truth)) if truth else None
+    excludes = searcher._excludes = _EXCLUSIONS[leave_out]
+    every = [(s, *(answers.get(s.id, ("", None)) if answers else (label_of(s), None))) for s in spectra]
+    labelled = [
+        (s, answer, is_held(s, answer, searcher._libraries, excludes) if held is None else held)
+        for s, answer, held in every
+        if answer
+    ]
+    if not labelled:
+        raise InputError(
+            "No spectrum has an answer. Give spectra with SMILES, InChI or InChIKey, or a table with --truth."
+        )
+    if len(labelled) < len(every):
+        log.warning(f"{len(every) - len(labelled):,} spectra have no answer, and are left out.")
+    figures, curves = {}, {}
+    for score in list(scores) or [name for name in SCORES if name != "ramp" or searcher._measured]:
+        # Over a whole library the list has no end, and only its top is counted.
+        own = replace(
+            settings or Settings(), score=score, top=10 * (score == "ramp"), min_confidence=0, explain=False, open=False
+        )
+        results = searcher.search((spectrum for spectrum, _, _ in labelled), own)
+        outcomes = [_outcome(result, answer, held) for result, (_, answer, held) in zip(results, labelled)]
+        figures[score], curves[score] = summarise(outcomes, by_confidence=score == "auto")
+    if output:
+        _save(make_folder(Path(output)), figures, curves, searcher.provenance(settings))
+    return figures
+
+
+def _outcome(result: Result, answer: str, answerable: bool) -> Outcome:
+    if not result.hits:
+        return Outcome(answerable, 0, 0, -np.inf, 0.0)
+    rank = next((hit.rank for hit in result.hits if hit.inchikey[:14] == answer), 0)
+    tied = sum(hit.rank == rank for hit in result.hits)
+    return Outcome(answerable, max(rank - 1, 0), tied, result.hits[0].score, result.hits[0].confidence)
+
+
+def _save(
+    folder: Path, figures: dict[str, dict[str, Any]], curves: dict[str, np.ndarray], provenance: dict[str, Any]
+) -> None:
+    from matcher.plots.figures import roc_figure, save_figure
+
+    save_figure(roc_figure(curves, {score: own["roc_area"] for score, own in figures.items()}), folder / "roc.png")
+    points = ((score, *row) for score, curve in curves.items() for row in curve.tolist())
+    save_csv(folder / "roc.csv", ("score", "cut_off", "false_positive_rate", "sensitivity"), points)
+    save_csv(
+        folder / "scores.csv",
+        ("score", *next(iter(figures.values()))),
+        ((score, *own.values()) for score, own in figures.items()),
+    )
+    (folder / "settings.json").write_text(json.dumps(provenance, indent=2) + "\n", encoding="utf-8")

@@ -1,0 +1,135 @@
+"""Tell a spectrum file's format by its content, and read it."""
+
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import PurePath
+
+from chopper.errors import InputError, log
+from chopper.files.tables import is_spreadsheet, spreadsheet_sheets
+from chopper.files.text import Warnings, head_text, text_blocks, text_lines
+from chopper.files.unpack import FilePath, Member, as_paths, members, stream_members
+from matcher.formats.block import Block, ms_level, spectrum_of
+from matcher.formats.gnps_json import read_gnps_json
+from matcher.formats.massbank import read_massbank
+from matcher.formats.mgf import read_mgf
+from matcher.formats.msp import read_msp
+from matcher.formats.mzspeclib import read_mzspeclib
+from matcher.formats.peak_list import looks_like_peak_list, read_peak_list
+from matcher.formats.sirius import read_sirius
+from matcher.spectra.spectrum import Spectrum
+
+LineReader = Callable[[Iterable[str], Warnings], Iterator[Block]]
+_FORMATS = "MGF, MSP, mzML, mzXML, MassBank records, SIRIUS .ms, GNPS JSON, mzSpecLib or a peak list"
+_POLARITIES = {None: 0, "positive": 1, "negative": -1}
+
+
+class _NotSpectra(InputError):
+    pass
+
+
+def _read_sdf(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
+    from matcher.formats.sdf_spectra import read_sdf_spectra  # it brings in the structure readers
+
+    return read_sdf_spectra(lines, warnings)
+
+
+# The first mark that some line begins with decides.
+_MARKS: tuple[tuple[str, LineReader], ...] = (
+    (r"BEGIN[ ,\t]+IONS", read_mgf),
+    (r"<mzSpecLib", read_mzspeclib),
+    (r">.*<MASS SPECTRAL PEAKS>", _read_sdf),
+    (r"(PK\$PEAK|CH\$NAME|AC\$INSTRUMENT):", read_massbank),
+    (r">(compound|parentmass|ms2|collision)\b", read_sirius),
+    (r"(MS:\d+\|)?(name|compound_?name|num(ber)?[ _]?(of )?peaks|precursor_?(m/?z|type))\s*[:=]", read_msp),
+)
+
+
+def read_spectra(
+    files: FilePath | Iterable[FilePath], *, polarity: str | None = None, encoding: str | None = None
+) -> Iterator[Spectrum]:
+    """Stream the MS2 spectra of files, folders and archives. `polarity` overrides what they say."""
+    for path in as_paths(files):
+        yield from spectra_in(members(path), str(path), polarity, encoding)
+
+
+def parse_spectra(text: str, *, polarity: str | None = None) -> list[Spectrum]:
+    """The same for typed or pasted text. Peaks may stand on one line, as 138.066 100; 110.071 20."""
+    text = text.replace("\\n", "\n").strip() if "\n" not in text else text
+    if "\n" not in text:
+        between = (
+            r";"
+            if ";" in text
+            else r"[\s,]+"
+            if ":" in text
+            else r",\s+|(?<=\d),(?=\d+\.)"
+            if re.search(r"\d\s+\d", text)
+            else r",?\s+"
+        )
+        peaks = re.split(between, text.strip("; "))
+        if len(peaks) == 1 and len(numbers := text.split()) > 2:  # only spaces: pairs, or else a list of masses
+            is_list = len(numbers) % 2 or all(len(number.partition(".")[2]) > 2 for number in numbers)
+            peaks = numbers if is_list else list(map(" ".join, zip(numbers[::2], numbers[1::2])))
+        text = "\n".join(peaks)
+    data = text.encode(errors="replace")
+    return list(spectra_in(stream_members("peaks", io.BytesIO(data), len(data)), "peaks", polarity))
+
+
+def spectra_in(
+    files: Iterable[Member], name: str, polarity: str | None = None, encoding: str | None = None
+) -> Iterator[Spectrum]:
+    if polarity not in _POLARITIES:
+        raise InputError(f"the polarity is {polarity!r}; give positive or negative")
+    levels: Counter[int] = Counter()
+    for member in files:
+        warnings, number = Warnings(member.name), 0
+        try:
+            for block in _blocks(member, encoding, warnings):
+                level = ms_level(block.fields)
+                levels[level] += 1
+                if level == 2:
+                    number += 1
+                    yield spectrum_of(block, number, _POLARITIES[polarity], warnings)
+        except _NotSpectra:
+            if not member.in_collection:
+                raise
+            log.warning(f"{member.name}: passed over, as it holds no spectra.")
+        warnings.close()
+    others = " and ".join(f"{count:,} MS{level}" for level, count in sorted(levels.items()) if level != 2)
+    if not levels[2]:
+        why = f"only {others} scans. Export the MS/MS scans too" if others else f"nor any others. Give {_FORMATS}"
+        raise InputError(f"{name}: it has no MS2 spectra, {why}.")
+    if others:
+        log.info(f"{name}: left out {others} spectra.")
+
+
+def _blocks(member: Member, encoding: str | None, warnings: Warnings) -> Iterator[Block]:
+    if is_spreadsheet(member):
+        rows = next((rows for _, rows in spreadsheet_sheets(member)), iter(()))
+        text = "\n".join("\t".join(cells) for _, cells in rows).encode()
+        return _blocks(Member(member.name, text[:65_536], io.BytesIO(text)), "utf-8", warnings)
+    head = head_text(member, encoding)
+    if head is None:
+        raise _NotSpectra(f"{member.name}: it is not text. Convert a vendor's raw file to mzML first, with msconvert.")
+    if not head.strip():
+        raise _NotSpectra(f"{member.name}: the file is empty, so it has no spectra.")
+    if head.lstrip().startswith("<") and re.search(r"<(\w+:)?(mzML|indexedmzML|mzXML|msRun)\b", head):
+        from matcher.formats.xml_runs import read_xml_run
+
+        return read_xml_run(member, head, warnings)
+    if re.match(r"\s*\[?\s*\{\s*\"", head):
+        return read_gnps_json(text_blocks(member, encoding), warnings)
+    for mark, reader in _MARKS:
+        if re.search(rf'^[ \t"]*{mark}', head, re.MULTILINE | re.IGNORECASE):
+            return reader(text_lines(member, encoding), warnings)
+    if looks_like_peak_list(head):
+        return (_named(block, member) for block in read_peak_list(text_lines(member, encoding), warnings))
+    if "\n" not in head and len(member.head) >= 65_536:
+        next(text_lines(member, encoding))  # a line over the limit is named as that
+    raise _NotSpectra(f"{member.name}: it holds no spectra in a format that is known here. Give {_FORMATS}.")
+
+
+def _named(block: Block, member: Member) -> Block:
+    block.fields.setdefault("title", PurePath(member.name).name.partition(".")[0])
+    return block

@@ -1,0 +1,52 @@
+"""Mascot generic format."""
+
+from collections.abc import Iterable, Iterator
+
+from chopper.files.text import Warnings
+from matcher.formats.block import Block
+from matcher.formats.keys import Fields
+from matcher.formats.peak_lines import PeakLines, starts_like_peak
+
+_SPREADSHEET_LITTER = ' \t,;"'
+_INHERITED = ("charge", "ion_mode", "adduct", "instrument", "instrument_type", "collision_energy")
+
+
+def read_mgf(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
+    for_all = fields = Fields()
+    peaks, begun, any_begun = PeakLines(warnings), 0, False
+
+    def block() -> Block:
+        for field in _INHERITED:
+            if field in for_all:
+                fields.setdefault(field, for_all[field])
+        return Block(fields, *peaks.parse(), begun, plain_time_is_minutes=False)
+
+    for number, line in enumerate(lines, 1):
+        if begun and "0" <= line < ":":
+            peaks.add(number, line)
+            continue
+        text = line.strip(_SPREADSHEET_LITTER)
+        if not text or text[0] in "#;!/":
+            continue
+        key, equals, value = text.partition("=")
+        if equals and not starts_like_peak(key):
+            if any_begun and not begun:
+                warnings.add("damaged lines", number, "BEGIN IONS is missing; a spectrum is taken to begin here.")
+                fields, peaks, begun = Fields(), PeakLines(warnings), number
+            if not line.lstrip().startswith('"') and value.count('"') % 2:  # the quote was the value's own
+                value += '"'
+            fields.put(key, value)
+        elif (marker := "".join(text.upper().replace(",", " ").split())) in ("BEGINIONS", "ENDIONS"):
+            if begun:
+                if marker == "BEGINIONS":
+                    warnings.add("damaged lines", number, "the spectrum before this line has no END IONS.")
+                yield block()
+            fields, peaks, any_begun = Fields(), PeakLines(warnings), True
+            begun = number if marker == "BEGINIONS" else 0
+        elif begun:
+            peaks.add(number, line)
+        elif any_begun or starts_like_peak(text):
+            warnings.add("damaged lines", number, f"{text[:60]!r} stands outside any spectrum, and is passed over.")
+    if begun:
+        warnings.add("cut ends", begun, "the last spectrum has no END IONS. The file may be cut short.")
+        yield block()

@@ -1,0 +1,69 @@
+"""NIST's MSP and its dialects: MoNA, MS-DIAL, MassBank, mzVault, Progenesis."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from chopper.files.text import Warnings
+from matcher.formats.block import Block
+from matcher.formats.keys import Fields, field_of
+from matcher.formats.peak_lines import PeakLines, starts_like_peak
+
+_ENTRY = re.compile(r"\s*((?:[A-Z]+:\d+\|)?[^:=]+?)\s*(?:[:=](.*))?$")
+_IN_COMMENT = re.compile(r'"([^"=]{1,40})=([^"]*)"|\|(PEAKID)=(\d+)')
+_FROM_COMMENT = frozenset(("smiles", "inchi", "license", "contributor", "retention_time", "feature_id", "ms_level"))
+_ONLY_NUMBERS = re.compile(r"[\d\s.,;:()eE+-]*(\s[\"\[A-Za-z?].*)?$")
+
+
+def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
+    fields, peaks, begun, after_blank = Fields(), PeakLines(warnings), 0, False
+    for number, line in enumerate(lines, 1):
+        if not line.strip(" \t,;") or line.lstrip().startswith("#"):
+            after_blank = True
+            continue
+        in_peaks = peaks.declared is not None or bool(peaks.lines)
+        if begun and starts_like_peak(line) and (in_peaks or _ONLY_NUMBERS.match(line)):
+            peaks.add(number, line)
+        elif (entry := _ENTRY.match(line)) and (entry[2] is not None or "|" in entry[1]):
+            field = field_of(entry[1])[0]
+            # Blank lines are not trusted to part records: editors add them, and some writers leave them out.
+            peaks_due = peaks.declared and not peaks.lines and not after_blank and field != "name"
+            repeated = (
+                field in ("name", "precursor_mz") and field in fields and (after_blank or entry[1].lower() == "name")
+            )
+            if (in_peaks and not peaks_due) or repeated:
+                yield _block(fields, peaks, begun, warnings)
+                fields, peaks, begun = Fields(), PeakLines(warnings), 0
+            begun = begun or number
+            _put(fields, entry[1], entry[2])
+            if field == "peak_count":
+                count = re.match(r"\s*([0-9]{1,9})", entry[2] or "")
+                peaks.declared = int(count[1]) if count else None
+        elif in_peaks:
+            peaks.add(number, line)
+        after_blank = False
+    if begun:
+        yield _block(fields, peaks, begun, warnings)
+
+
+def _put(fields: Fields, key: str, value: str | None) -> None:
+    if value is not None:
+        fields.put(key, value)
+    elif key.lower().endswith(("positive scan", "negative scan")):
+        fields.put("polarity", key)
+
+
+def add_fields_from_comment(fields: Fields, pairs: Iterable[tuple[str, str]]) -> None:
+    """MoNA keeps the structure and the licence in the comment."""
+    found = Fields()
+    for key, value in pairs:
+        found.put(key, value if key.upper() != "INCHI" or value.startswith("InChI=") else f"InChI={value}")
+    for field in sorted(_FROM_COMMENT & found.keys()):
+        fields.setdefault(field, found[field])
+
+
+def _block(fields: Fields, peaks: PeakLines, line: int, warnings: Warnings) -> Block:
+    add_fields_from_comment(fields, ((a or c, b or d) for a, b, c, d in _IN_COMMENT.findall(fields.get("comment", ""))))
+    mz, intensity = peaks.parse()
+    if peaks.declared not in (None, len(mz)):
+        warnings.add("wrong peak counts", line, f"the record states {peaks.declared} peaks, but has {len(mz)}.")
+    return Block(fields, mz, intensity, line)

@@ -1,0 +1,57 @@
+"""The text form of HUPO-PSI's mzSpecLib."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from chopper.files.text import Warnings
+from matcher.formats.block import Block
+from matcher.formats.keys import Fields, field_of
+from matcher.formats.peak_lines import PeakLines
+
+_ATTRIBUTE = re.compile(r"(\[\d+\])?\w+:\w+\|([^=]+)=(.*)")
+_UNITS = {"electronvolt": "eV", "volt": "V", "percent": "%", "second": "s", "minute": "min"}
+Attribute = tuple[str, str, str]  # group, name, value
+
+
+def read_mzspeclib(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
+    sets: dict[str, list[Attribute]] = {}
+    own: list[Attribute] = []
+    into: list[Attribute] = []
+    peaks, begun, in_peaks, sections = PeakLines(warnings), 0, False, 0
+    for number, line in enumerate(lines, 1):
+        text = line.strip()
+        if not text or text.startswith("#"):
+            continue
+        if text.startswith("<"):
+            section, _, name = text.strip("<>").partition("=")
+            section, in_peaks, sections = section.lower(), text.lower() == "<peaks>", sections + 1
+            if section.startswith("attributeset"):
+                into = sets.setdefault(name, [])
+            elif section == "spectrum":
+                if begun:
+                    yield _block(own, sets, peaks, begun)
+                into = own = []
+                peaks, begun = PeakLines(warnings), number
+            elif section == "cluster":
+                into = []
+        elif in_peaks:
+            peaks.add(number, text)
+        elif found := _ATTRIBUTE.match(text):
+            into.append((f"{sections}{found[1]}" if found[1] else "", found[2].strip(), found[3].strip()))
+        else:
+            warnings.add("damaged lines", number, f"{text[:60]!r} is no attribute, and is passed over.")
+    if begun:
+        yield _block(own, sets, peaks, begun)
+
+
+def _block(own: list[Attribute], sets: dict[str, list[Attribute]], peaks: PeakLines, line: int) -> Block:
+    claimed = [value for _, name, value in own if name == "library attribute set name"]
+    attributes = own + [attribute for name in (*claimed, "all") for attribute in sets.get(name, ())]
+    units = {group: _UNITS.get(value.rpartition("|")[2], "") for group, name, value in attributes if name == "unit"}
+    fields = Fields()
+    for group, name, value in attributes:
+        if name != "unit":
+            term = value.partition("|")[2] if re.match(r"\w+:\w+\|", value) else value
+            has_unit = group and field_of(name)[0] in ("collision_energy", "retention_time")
+            fields.put(name, f"{term} {units.get(group, '')}" if has_unit else term)
+    return Block(fields, *peaks.parse(), line)

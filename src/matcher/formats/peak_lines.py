@@ -1,0 +1,129 @@
+"""Lines of peaks, in every way that tools and spreadsheets write them."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from chopper.errors import InputError
+from chopper.files.text import Warnings
+from matcher.spectra.spectrum import MAX_PEAKS
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?", re.ASCII)
+_PEAK_START = re.compile(r"""[\s("'\[{]*[+-]?[.,]?\d""")
+_DECIMAL_COMMA = re.compile(r"""[\s("']*\d+,\d+["']?[ \t;:|]+["']?\d|["']\d+,\d+["']|\s*\d+[ \t;]+\d+,\d+\s*$""")
+_THOUSANDS = re.compile(r"""(?<=[\s;"'])\d{1,3}(,\d{3})+(?=(\.\d+)?["']?\s*$|(\.\d+)?["']?[\s;])""")
+_BARE_PAIR = re.compile(r"\s*\d+,\d+\s*")
+_SEPARATORS = re.compile(r"""[\s,;:|()"']+""")
+_ANNOTATION = re.compile(r'"[^"]*[^\d\s.,eE+"-][^"]*"')
+
+PeakArrays = tuple[np.ndarray, np.ndarray | None]
+
+
+def starts_like_peak(line: str) -> bool:
+    return bool(_PEAK_START.match(line))
+
+
+class PeakLines:
+    """Gathers a spectrum's peak lines, so as to parse them together."""
+
+    def __init__(self, warnings: Warnings, declared: int | None = None) -> None:
+        self.lines: list[str] = []
+        self.numbers: list[int] = []
+        self.declared = declared
+        self._warnings = warnings
+
+    def add(self, number: int, line: str) -> None:
+        self.lines.append(line)
+        self.numbers.append(number)
+        if len(self.lines) > MAX_PEAKS:
+            raise too_many_peaks(f"{self._warnings.file}, line {self.numbers[0]}")
+
+    def parse(self) -> PeakArrays:
+        """m/z, and intensity unless it is a mass list. A damaged line is named and passed over."""
+        return parse_plain(self.lines) or self.parse_any()
+
+    def parse_any(self) -> PeakArrays:
+        lines = self.lines
+        has_points = any(re.match(r"""[\s("']*\d*\.\d""", line) for line in lines)
+        decimal_commas = not has_points and any(map(_DECIMAL_COMMA.match, lines))
+        if lines and not has_points and not decimal_commas and all(map(_BARE_PAIR.fullmatch, lines)):
+            self._settle_bare_pairs()
+        rows = [_numbers(line, decimal_commas) for line in lines]
+        is_mass_list = sum(len(row) == 1 for row in rows) > sum(len(row) > 1 for row in rows)
+        several = self.declared is not None and self.declared > len(lines)
+        peaks: list[tuple[float, float]] = []
+        for number, line, row in zip(self.numbers, lines, rows):
+            if is_mass_list:
+                found = [(row[0], 1.0)] if row else []
+            elif len(row) > 3 and (several or _holds_several(line, row)):
+                found = list(zip(row[::2], row[1::2])) if len(row) % 2 == 0 else []
+            else:
+                found = [(row[0], row[1])] if len(row) > 1 else []
+            if found and all(0 < mz < 1e6 and 0 <= height < 1e30 for mz, height in found):
+                peaks += found
+            else:
+                self._warnings.add("damaged lines", number, f"{line.strip()[:60]!r} is no peak, and is passed over.")
+        if len(peaks) > MAX_PEAKS:
+            raise too_many_peaks(f"{self._warnings.file}, line {self.numbers[0]}")
+        table = np.array(peaks).reshape(-1, 2)
+        return table[:, 0].copy(), None if is_mass_list else table[:, 1].copy()
+
+    def _settle_bare_pairs(self) -> None:
+        """138,0662 may be a mass or a peak. Only a mass has digits after the comma that begin with a zero."""
+        if (
+            any(re.search(r",0\d", line) for line in self.lines)
+            or len({len(x.split(",")[1].strip()) for x in self.lines}) == 1
+        ):
+            raise InputError(
+                f"{self._warnings.file}, line {self.numbers[0]}: {self.lines[0].strip()!r} could be a mass with a decimal "
+                "comma, or a mass and an intensity. Write decimal points, or put a space between the two."
+            )
+
+
+def too_many_peaks(place: str) -> InputError:
+    return InputError(
+        f"{place}: the spectrum has more than {MAX_PEAKS:,} peaks, which is the limit. Centroid it first."
+    )
+
+
+def parse_plain(lines: Sequence[str]) -> PeakArrays | None:
+    """The fast path, for two sound numbers on every line."""
+    tokens = " | ".join(lines).split()
+    if len(tokens) != 3 * len(lines) - 1 or tokens[2::3].count("|") != len(lines) - 1:
+        return None
+    del tokens[2::3]
+    try:
+        values = np.array(tokens, np.float64)
+    except ValueError:
+        return None
+    mz = values[::2]
+    sound = values.min() >= 0 and values.max() < 1e30 and mz.min() > 0 and mz.max() < 1e6
+    return (mz, values[1::2]) if sound and "_" not in "".join(lines) else None
+
+
+def _numbers(line: str, decimal_commas: bool) -> list[float]:
+    """The numbers that a line begins with. What follows them is an annotation."""
+    line = _ANNOTATION.sub(" ", line).replace("[", " [").replace("{", " ").replace("}", " ")
+    if line.lstrip().startswith("["):
+        line = line.replace("[", " ").replace("]", " ")
+    if decimal_commas:
+        line = re.sub(r"(?<=\d)\.(?=\d{3}\b)", "", line)
+        line = re.sub(r"(?<=\d),(?=\d)", ".", line)
+    else:
+        line = _THOUSANDS.sub(lambda found: found[0].replace(",", ""), line)
+    numbers = []
+    for token in filter(None, _SEPARATORS.split(line)):
+        if not _NUMBER.fullmatch(token):
+            break
+        numbers.append(float(token.rstrip("%")))
+    return numbers
+
+
+def _holds_several(line: str, row: list[float]) -> bool:
+    """Several peaks, and not one with further columns: they are set apart in pairs."""
+    if re.match(r"[\s(\[{]*[\d.,eE+]+[\s:,]+[\d.,eE+-]+\s*(\"[^\"]*\")?\s*[;)\]}]", line) or re.match(
+        r"\s*[\d.]+:\d", line
+    ):
+        return True
+    return len(row) >= 6 and len(row) % 2 == 0 and row[::2] == sorted(set(row[::2]))

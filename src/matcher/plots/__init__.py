@@ -1,0 +1,1 @@
+"""Figures: matplotlib for files, and SVG for pages."""

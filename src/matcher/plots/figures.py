@@ -1,0 +1,83 @@
+"""Figures that are saved as files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from chopper.errors import InputError
+from chopper.files.output import protect_inputs, replacing
+from matcher.plots.spectrum_svg import labelled_peaks
+from matcher.spectra.spectrum import Spectrum
+from matcher.spectra.tolerance import Tolerance
+
+RED, GREY, BLUE = "#c62828", "#8a8f98", "#1f5fa8"
+MARKERS = "osD^v<>P"
+_LINES = ("-", "--", "-.", ":")
+
+
+def new_figure(x: str, y: str, size: tuple[float, float] = (6.4, 4.6)) -> tuple[Figure, Any]:
+    figure = Figure(size, dpi=130, layout="constrained")
+    axes = figure.add_subplot(xlabel=x, ylabel=y)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in ("png", "svg", "pdf"):
+        raise InputError(f"{path}: the name of a figure must end in .png, .svg or .pdf.")
+    for text in figure.findobj(Text):
+        text.set_parse_math(False)  # a name may hold dollar signs
+    protect_inputs(path, ())
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=kind)
+
+
+def mirror_figure(a: Spectrum, b: Spectrum, tolerance: Tolerance, title: str) -> Figure:
+    figure, axes = new_figure("m/z", "relative intensity (%)", (8, 4.8))
+    span = np.ptp(np.concatenate([a.mz, b.mz])) + 10
+    for own, other, sign in ((a, b, 1), (b, a, -1)):
+        heights, others = sign * 100 * own.heights / own.heights.max(), np.sort(other.mz)
+        reach = tolerance.at(own.mz)
+        shared = np.searchsorted(others, own.mz + reach, "right") > np.searchsorted(others, own.mz - reach)
+        axes.vlines(
+            own.mz[~shared], 0, heights[~shared], GREY, linewidth=1, label="in one only (thin)" if sign > 0 else None
+        )
+        axes.vlines(own.mz[shared], 0, heights[shared], RED, linewidth=2, label="in both (thick)" if sign > 0 else None)
+        for peak in labelled_peaks(own.mz, np.abs(heights), span / 13):
+            axes.text(
+                own.mz[peak],
+                heights[peak] + 2 * sign,
+                f"{own.mz[peak]:.4f}",
+                ha="center",
+                va="bottom" if sign > 0 else "top",
+                size=7,
+            )
+        axes.text(
+            0.01, 0.5 + 0.49 * sign, own.id[:80], transform=axes.transAxes, va="top" if sign > 0 else "bottom", size=9
+        )
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.set(ylim=(-128, 128), title=title)
+    axes.set_yticks([-100, -50, 0, 50, 100], ["100", "50", "0", "50", "100"])
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def roc_figure(curves: Mapping[str, np.ndarray], areas: Mapping[str, float | None]) -> Figure:
+    figure, axes = new_figure("1 - specificity", "sensitivity", (6, 5.2))
+    axes.plot((0, 1), (0, 1), color=GREY, linewidth=0.6)
+    drawn = [(score, curve) for score, curve in curves.items() if len(curve)]
+    for number, (score, curve) in enumerate(drawn):
+        axes.plot(curve[:, 1], curve[:, 2], _LINES[number % len(_LINES)], label=f"{score}, area {areas[score]:.3f}")
+    if drawn:
+        axes.legend(loc="lower right", frameon=False)
+    axes.set(
+        xlim=(-0.01, 1),
+        ylim=(0, 1.01),
+        title="Is the top hit right?" if drawn else "A curve needs both right and wrong answers",
+    )
+    return figure

@@ -1,0 +1,54 @@
+"""A structure as SVG, drawn by RDKit."""
+
+import re
+from functools import lru_cache
+
+from rdkit import Chem
+from rdkit.Chem import rdDepictor
+from rdkit.Chem.Draw import rdMolDraw2D
+
+from chopper.chemistry.structure import parse_structure
+
+_KEPT_STYLES = ("fill", "stroke", "stroke-width", "stroke-dasharray")
+
+
+@lru_cache(maxsize=512)
+def molecule_svg(
+    smiles: str, size: tuple[int, int] = (340, 250), numbered: bool = False, lightable: bool = False
+) -> str:
+    """`lightable` puts a hidden glow under each atom and bond, marked with its atoms, for a script to show."""
+    mol = Chem.Mol(parse_structure(smiles).mol)
+    for atom in mol.GetAtoms() if numbered else ():
+        atom.SetProp("atomNote", str(atom.GetIdx() + 1))
+    drawer = rdMolDraw2D.MolDraw2DSVG(*size, -1, -1, True)  # letters as text, which is far shorter than as outlines
+    options = drawer.drawOptions()
+    options.clearBackground, options.padding, options.fixedBondLength = False, 0.08, 34
+    drawer.DrawMolecule(mol)
+    drawer.FinishDrawing()
+    body = drawer.GetDrawingText().partition("<!-- END OF HEADER -->")[2]
+    body = re.sub(r" style='([^']*)'", _as_attributes, re.sub(r" class='[^']*'|\n", "", body))
+    glow = ""
+    if lightable:
+        at = [f"{point.x:.0f} {point.y:.0f}" for point in map(drawer.GetDrawCoords, range(mol.GetNumAtoms()))]
+        pairs = [(i, i) for i in range(len(at))] + [
+            (bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()) for bond in mol.GetBonds()
+        ]
+        lines = "".join(f'<path data-atoms="{a} {b}" d="M{at[a]}L{at[b]}"/>' for a, b in pairs)
+        glow = (
+            f'<g class="glow" stroke="#ffc94d" stroke-width="17" stroke-linecap="round" visibility="hidden">{lines}</g>'
+        )
+    frame = f'viewBox="0 0 {size[0]} {size[1]}" role="img" aria-label="structure" font-family="sans-serif"'
+    return f'<svg xmlns="http://www.w3.org/2000/svg" class="molecule" {frame}>{glow}{body}'
+
+
+def _as_attributes(style: re.Match[str]) -> str:
+    """The pages' security policy allows no inline styles."""
+    declared = dict(part.split(":", 1) for part in style[1].split(";") if ":" in part)
+    return "".join(f" {name}='{declared[name]}'" for name in (*_KEPT_STYLES, "font-size") if name in declared)
+
+
+def mol_file(smiles: str, title: str) -> str:
+    mol = Chem.Mol(parse_structure(smiles).mol)
+    rdDepictor.Compute2DCoords(mol)
+    mol.SetProp("_Name", " ".join(title.replace("$", " ").split())[:80])
+    return str(Chem.MolToMolBlock(mol))

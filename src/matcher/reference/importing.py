@@ -1,0 +1,157 @@
+"""Put labelled spectra into a reference library."""
+
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from chopper.building.build import store_in_order
+from chopper.building.workers import chunks, ordered_map
+from chopper.chemistry.structure import Structure, parse_structure
+from chopper.compound import Compound, chop_structure
+from chopper.errors import InputError, LibraryError, StructureError, log
+from chopper.files.download import Progress, fetch, find_source
+from chopper.files.unpack import FilePath, as_paths
+from chopper.library.draft import Draft, Entry, Job, drafting, existing_settings, files_signature
+from chopper.library.reader import Skipped
+from chopper.model.weights import load_model
+from matcher.formats.detect import read_spectra
+from matcher.reference import library
+from matcher.reference.curate import curate_group
+from matcher.reference.labels import Settled, settle_adduct, source_of, stated_inchikey, structure_texts
+from matcher.reference.library import Reference, ReferenceIndex, pack_peaks
+from matcher.spectra.spectrum import Spectrum
+from matcher.spectra.tolerance import parse_tolerance
+
+_CHUNK = 1000  # spectra
+_IN_COLUMNS = ("smiles", "inchi", "molfile", "inchikey", "name", "title", "collision_energy", "license")
+
+
+class _Prepared(NamedTuple):
+    compound: Compound
+    reference: Reference
+    extra: str
+
+
+def import_spectra(
+    files: FilePath | Iterable[FilePath],
+    output: FilePath,
+    *,
+    sources: Iterable[str] = (),
+    curate: bool = False,
+    curate_tolerance: str = "0.01Da",
+    polarity: str | None = None,
+    encoding: str | None = None,
+    model: FilePath | None = None,
+    append: bool = False,
+    overwrite: bool = False,
+    jobs: int = 1,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Make a reference library from labelled spectra, and return its `info`. Arguments are as for `chopper.build`."""
+    paths, output = as_paths(files), Path(output)
+    named = [find_source(name, "spectra") for name in ([sources] if isinstance(sources, str) else sources)]
+    if not paths and not named:
+        raise InputError("There is nothing to import. Give files of labelled spectra, or --source.")
+    settings: dict[str, Any] = {"model": load_model(model).id, "shard_width": None}
+    settings["curate"] = str(parse_tolerance(curate_tolerance)) if curate else None
+    if append and (earlier := existing_settings(output, "reference")):
+        if earlier["model"] != settings["model"]:
+            raise LibraryError(f"{output}: another model built it. Give that --model, or import into a second library.")
+        settings["curate"] = settings["curate"] or earlier["curate"]
+    inputs = [path.name for path in paths] + [source.title for source in named]
+    paths += [fetch(source, progress) for source in named]
+    job = Job("reference", settings, inputs, [files_signature(paths), polarity, encoding], append, overwrite)
+    with drafting(output, job) as draft, threadpool_limits(1):
+        library.create_spectra_table(draft)
+        spectra = islice(read_spectra(paths, polarity=polarity, encoding=encoding), draft.done, None)
+        work = _Preparing(str(Path(model).resolve()) if model else None)
+        store_in_order(draft, ordered_map(work, chunks(spectra, _CHUNK), jobs), _add, progress)
+        if settings["curate"]:
+            library.rewrite_curated(draft, partial(curate_group, tolerance=parse_tolerance(settings["curate"])))
+    with ReferenceIndex(output) as finished:
+        for record, flag in library.flagged(finished, 5):
+            log.warning(f"{record} is flagged: {flag}.")
+        return finished.info()
+
+
+def _add(draft: Draft, key: int, prepared: _Prepared) -> None:
+    compound = prepared.compound
+    draft.add(key, Entry(compound))
+    reference = prepared.reference._replace(compound=library.compound_key(draft, compound.inchikey, compound.id))
+    library.add_spectrum(draft, key, reference, prepared.extra)
+
+
+@dataclass(frozen=True)
+class _Preparing:
+    model_path: str | None
+
+    def __call__(self, spectra: list[Spectrum]) -> list[_Prepared | Skipped]:
+        chopped: dict[tuple[str, ...], tuple[Structure, Compound] | str] = {}
+        results = []
+        for spectrum in spectra:
+            texts = structure_texts(spectrum)
+            if texts not in chopped:
+                chopped[texts] = self._chop(texts)
+            results.append(_prepare(spectrum, chopped[texts]))
+        return results
+
+    def _chop(self, texts: tuple[str, ...]) -> tuple[Structure, Compound] | str:
+        """The structure, or why there is none."""
+        fault = ""
+        for text in texts:
+            try:
+                structure = parse_structure(text)
+                return structure, chop_structure(structure, load_model(self.model_path))
+            except StructureError as error:
+                fault = fault or f"its structure is not used: {error}"
+        return fault
+
+
+def _prepare(spectrum: Spectrum, chopped: tuple[Structure, Compound] | str) -> _Prepared | Skipped:
+    fields = spectrum.metadata
+    name = fields.get("name", "")
+    if isinstance(chopped, str):
+        inchikey = stated_inchikey(spectrum)
+        # In MGF a title is often the only label. "Unknown" is what exports call a feature.
+        name = name or ("" if inchikey else fields.get("title", ""))
+        name = "" if re.match(r"unknown\b", name, re.IGNORECASE) else name
+        compound = Compound(
+            inchikey or name, name, "", inchikey, fields.get("formula", ""), 0.0, 0, 0, 0, "{}", *[b""] * 4
+        )
+        settled, calculated = Settled(spectrum.adduct, spectrum.precursor_mz, chopped), None
+    else:
+        compound, settled = chopped[1]._replace(name=name), settle_adduct(spectrum, chopped[0])
+        calculated = settled.mz if settled.adduct and not settled.flag else None
+    faults = (
+        ("deprecated" in fields, f"it is deprecated: {fields.get('deprecated')}"),
+        (not compound.id, "it has no structure, InChIKey or name"),
+        (not settled.mz, "it has no precursor m/z, nor a structure and an adduct to calculate one from"),
+        (not (spectrum.heights > 0).any(), "it has no peaks"),
+    )
+    if reason := next((reason for applies, reason in faults if applies), ""):
+        return Skipped(spectrum.file, spectrum.line, spectrum.id, reason)
+    reference = Reference(
+        0,
+        fields.get("accession") or spectrum.id,
+        settled.adduct.name if settled.adduct else "",
+        settled.adduct.polarity if settled.adduct else spectrum.polarity,
+        spectrum.precursor_mz or settled.mz or 0.0,
+        calculated,
+        fields.get("collision_energy", ""),
+        "; ".join(filter(None, (fields.get("instrument_type"), fields.get("instrument")))),
+        source_of(spectrum),
+        fields.get("license", ""),
+        settled.flag,
+        int(spectrum.intensity is not None),
+        pack_peaks(spectrum.mz, spectrum.heights),
+    )
+    extra: dict[str, Any] = {key: value for key, value in fields.items() if key not in _IN_COLUMNS}
+    extra |= {"retention_time": spectrum.retention_time} if spectrum.retention_time is not None else {}
+    return _Prepared(compound, reference, json.dumps(extra, ensure_ascii=False))

@@ -1,0 +1,126 @@
+"""The table of measured spectra that a reference library has beside chopper's. All of matcher's SQL is here."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from chopper.library.reader import IN_WINDOWS, Index
+
+if TYPE_CHECKING:
+    from chopper.library.draft import Draft
+
+_PEAK = np.dtype([("mz", "<f8"), ("intensity", "<f4")])
+
+
+class Reference(NamedTuple):
+    """One measured spectrum."""
+
+    compound: int
+    id: str
+    adduct: str
+    polarity: int
+    precursor_mz: float
+    calculated_mz: float | None
+    energy: str
+    instrument: str
+    source: str
+    licence: str
+    flag: str
+    has_intensities: int
+    peaks: bytes
+
+    def peak_arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        return unpack_peaks(self.peaks)
+
+
+def pack_peaks(mz: np.ndarray, intensity: np.ndarray) -> bytes:
+    table = np.empty(len(mz), _PEAK)
+    table["mz"], table["intensity"] = mz, intensity
+    return table[np.argsort(mz, kind="stable")].tobytes()
+
+
+def unpack_peaks(packed: bytes) -> tuple[np.ndarray, np.ndarray]:
+    table = np.frombuffer(packed, _PEAK, len(packed) // _PEAK.itemsize)
+    return table["mz"].astype(np.float64), table["intensity"].astype(np.float64)
+
+
+def peak_count(packed: bytes) -> int:
+    return len(packed) // _PEAK.itemsize
+
+
+_SEARCHED = ", ".join([*Reference._fields[:-1], "coalesce(curated, peaks)"])
+
+
+class ReferenceIndex(Index):
+    def spectra_between(self, windows: np.ndarray) -> np.ndarray:
+        """Rows of window number and spectrum key, by the recorded precursor or the calculated one."""
+        selects = (IN_WINDOWS.format(table="spectra", column=name) for name in ("precursor_mz", "calculated_mz"))
+        sql = " UNION ".join(f"SELECT w.key, t.key {select}" for select in selects)
+        return np.array(self._query(sql, [json.dumps(windows.tolist())] * 2), np.int64).reshape(-1, 2)
+
+    def spectra(self, keys: np.ndarray | None = None) -> dict[int, Reference]:
+        """Those with the given keys, or all."""
+        sql, parameters = f"SELECT key, {_SEARCHED} FROM spectra", []
+        if keys is not None:
+            sql, parameters = (
+                f"{sql} WHERE key IN (SELECT value FROM json_each(?))",
+                [json.dumps(np.unique(keys).tolist())],
+            )
+        return {row[0]: Reference._make(row[1:]) for row in self._query(sql, parameters)}
+
+    def identities(self) -> dict[int, tuple[str, str]]:
+        """For each compound, what makes it one hit: the InChIKey's first block or else the name, and the formula."""
+        sql = "SELECT key, coalesce(nullif(substr(inchikey, 1, 14), ''), id), formula FROM compounds"
+        return {key: (block, formula) for key, block, formula in self._query(sql)}
+
+    def spectra_of(self, inchikeys_or_ids: Sequence[str]) -> list[Reference]:
+        """As imported, with the precursor peak that curating takes away."""
+        sql = (
+            f"SELECT {', '.join(Reference._fields)} FROM spectra WHERE compound IN (SELECT key FROM compounds "
+            "WHERE inchikey IN (SELECT value FROM json_each(?1)) OR inchikey = '' AND id IN (SELECT value FROM json_each(?1))) "
+            "ORDER BY key"
+        )
+        return [Reference._make(row) for row in self._query(sql, [json.dumps(list(inchikeys_or_ids))])]
+
+
+def create_spectra_table(draft: "Draft") -> None:
+    kinds = (int, str, str, int, float, float, str, str, str, str, str, int, bytes)
+    columns = {"key": int, **dict(zip(Reference._fields, kinds)), "curated": bytes, "extra": str, "digest": str}
+    table = draft.head.table("spectra")
+    table.create(columns, pk="key", if_not_exists=True)
+    for indexed in (["precursor_mz"], ["calculated_mz"], ["compound", "adduct"]):
+        table.create_index(indexed, if_not_exists=True)
+    table.create_index(["digest"], unique=True, if_not_exists=True)
+
+
+def compound_key(draft: "Draft", inchikey: str, id: str) -> int:
+    return int(
+        draft.head.execute("SELECT key FROM compounds WHERE inchikey = ? AND id = ?", [inchikey, id]).fetchone()[0]
+    )
+
+
+def add_spectrum(draft: "Draft", key: int, reference: Reference, extra: str) -> None:
+    """A spectrum that is there already, with the same compound, id, settings and peaks, is passed over."""
+    digest = hashlib.sha256(repr(reference[:8]).encode() + reference.peaks).hexdigest()[:24]
+    row = (key, *reference, None, extra, digest)
+    draft.write(f"INSERT OR IGNORE INTO spectra VALUES ({', '.join('?' * len(row))})", [row])
+
+
+def flagged(library: ReferenceIndex, most: int) -> list[tuple[str, str]]:
+    return library._query("SELECT id, flag FROM spectra WHERE flag != '' ORDER BY key LIMIT ?", [most])
+
+
+def rewrite_curated(draft: "Draft", curate: Callable[[list[tuple[float, bytes]]], Iterator[bytes]]) -> None:
+    """`curate` gets the precursor and the peaks of every spectrum of one compound and adduct."""
+    groups = (
+        "SELECT json_group_array(spectra.key) FROM spectra JOIN compounds ON compounds.key = compound "
+        "GROUP BY coalesce(nullif(substr(inchikey, 1, 14), ''), compounds.id), formula, adduct, polarity"
+    )
+    members = "SELECT key, precursor_mz, peaks FROM spectra WHERE key IN (SELECT value FROM json_each(?))"
+    for (keys,) in draft.head.execute(groups).fetchall():
+        rows = draft.head.execute(members, [keys]).fetchall()
+        curated = curate([row[1:] for row in rows])
+        draft.write("UPDATE spectra SET curated = ? WHERE key = ?", zip(curated, (row[0] for row in rows)))

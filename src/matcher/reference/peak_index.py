@@ -1,0 +1,214 @@
+"""An inverted index over all reference spectra, for the searches that have no precursor filter."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from chopper.jit import kernel
+from matcher.reference.library import Reference, ReferenceIndex, peak_count, unpack_peaks
+from matcher.scores import ramp
+from matcher.scores.similarity import ENTROPY, NMP, Weighted, similarity, weighted
+from matcher.spectra.peaks import Peaks, fragment_peaks
+from matcher.spectra.tolerance import Tolerance
+
+_NEGATIVE = 1e7  # added to the masses of negative ions, so that one sorted list serves both polarities
+
+
+class Postings(NamedTuple):
+    """Sorted by mass."""
+
+    mass: np.ndarray
+    spectrum: np.ndarray
+    weight: np.ndarray
+
+
+def reference_precursors(references: Sequence[Reference]) -> np.ndarray:
+    return np.array([reference.calculated_mz or reference.precursor_mz for reference in references], np.float64)
+
+
+def reference_peaks(references: Sequence[Reference], tolerance: Tolerance, deisotope: bool) -> Peaks:
+    """Cleaned as a query is."""
+    start = np.cumsum([0, *(peak_count(reference.peaks) for reference in references)], dtype=np.int64)
+    raw = Peaks(start, *unpack_peaks(b"".join(reference.peaks for reference in references)))
+    return fragment_peaks(raw, reference_precursors(references), tolerance, deisotope)
+
+
+class PeakIndex:
+    """Spectrum `i` is `references[i]`, from `libraries[library_of[i]]`, and of compound number `compound_of[i]`."""
+
+    def __init__(self, libraries: Sequence[ReferenceIndex], tolerance: Tolerance, deisotope: bool) -> None:
+        self.references: list[Reference] = []
+        self.libraries = libraries
+        numbers: dict[tuple[str, str], int] = {}
+        compound_of, library_of = [], []
+        for place, library in enumerate(libraries):
+            spectra, identities = list(library.spectra().values()), library.identities()
+            compound_of += [numbers.setdefault(identities[spectrum.compound], len(numbers)) for spectrum in spectra]
+            self.references += spectra
+            library_of += [place] * len(spectra)
+        self.compound_of, self.library_of = np.array(compound_of, np.int64), np.array(library_of, np.int64)
+        self.precursors = reference_precursors(self.references)
+        self._polarity = np.array([reference.polarity for reference in self.references], np.int64)
+        self._tolerance, self._deisotope = tolerance, deisotope
+        self._by_kind: dict[int, tuple[Postings, Postings]] = {}
+
+    @cached_property
+    def _weighted(self) -> Weighted:
+        return weighted(reference_peaks(self.references, self._tolerance, self._deisotope), self._tolerance)
+
+    @cached_property
+    def _for_ramp(self) -> tuple[Peaks, Postings]:
+        peaks = reference_peaks(self.references, self._tolerance, self._deisotope)
+        peaks = Peaks(*ramp.ramp_peaks(peaks, self.precursors, 0.0))
+        return peaks, self._postings(peaks.start, peaks.mz, peaks.intensity)
+
+    def _postings(self, start: np.ndarray, mass: np.ndarray, weight: np.ndarray) -> Postings:
+        spectrum = np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
+        polarity, used = self._polarity[spectrum], weight > 0
+        # A spectrum of unknown polarity is entered under both.
+        positive, negative = np.flatnonzero(used & (polarity >= 0)), np.flatnonzero(used & (polarity <= 0))
+        masses = np.concatenate([mass[positive], mass[negative] + _NEGATIVE])
+        order = np.argsort(masses)
+        peaks = np.concatenate([positive, negative])[order]
+        return Postings(masses[order], spectrum[peaks], weight[peaks].astype(np.float32))
+
+    def analogues(
+        self, kind: int, queries: Weighted, precursors: np.ndarray, polarity: np.ndarray, slack: np.ndarray, most: int
+    ) -> np.ndarray:
+        """Rows of query and spectrum: the best spectrum of each of the `most` best compounds, or of all for 0."""
+        references = self._weighted
+        if kind not in self._by_kind:
+            weights = _bound_weights(kind, references.weights, is_query=False)
+            losses = np.repeat(self.precursors, np.diff(references.start)) - references.mz
+            fragments = self._postings(references.start, references.mz, weights)
+            self._by_kind[kind] = fragments, self._postings(references.start, losses, weights)
+        asked = (queries, _bound_weights(kind, queries.weights, is_query=True), precursors, polarity, slack)
+        most = min(most or len(self.references), int(self.compound_of.max()) + 1)
+        return _analogues(kind, *asked, references, self.precursors, self.compound_of, *self._by_kind[kind], most)
+
+    def ramps(
+        self,
+        mz: np.ndarray,
+        percent: np.ndarray,
+        precursor: float,
+        polarity: int,
+        slack: float,
+        published: bool,
+        excluded: Callable[[Reference], bool] | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each compound with a matching fragment: its spectrum of the highest mp, and its ramp."""
+        peaks, postings = self._for_ramp
+        tolerance, touched = self._tolerance.at(mz), np.zeros(len(self.references), np.float32)
+        _accumulate(touched, postings, mz, np.ones(len(mz)), tolerance, polarity)
+        gaps, counted = np.abs(self.precursors - precursor), self._polarity * polarity >= 0
+        for spectrum in np.flatnonzero(gaps < 1).tolist() if excluded else ():
+            counted[spectrum] &= not (excluded and excluded(self.references[spectrum]))
+        chosen = np.flatnonzero(counted & (touched > 0))
+        mp = ramp.match_probabilities(mz, percent, tolerance, peaks, chosen, gaps[chosen] <= slack, published)
+        order = np.argsort(-mp, kind="stable")[: np.count_nonzero(mp)]
+        compounds, first = np.unique(self.compound_of[chosen[order]], return_index=True)
+        amp = np.bincount(self.compound_of[chosen], mp)[compounds] / np.bincount(self.compound_of, counted)[compounds]
+        return chosen[order[first]], 100 * amp / amp.sum()
+
+
+def _bound_weights(kind: int, weights: np.ndarray, is_query: bool) -> np.ndarray:
+    """Weights whose products bound a score from above. An entropy term is at most the geometric mean of its two."""
+    if kind == NMP and not is_query:
+        return np.ones(weights.shape[1])
+    return np.sqrt(weights[kind]) if kind == ENTROPY else weights[kind]
+
+
+@kernel
+def _accumulate(
+    sums: np.ndarray, postings: Postings, mass: np.ndarray, weight: np.ndarray, tolerance: np.ndarray, polarity: int
+) -> None:
+    for offset in (0.0, _NEGATIVE):
+        if polarity * (1 if offset == 0 else -1) < 0:
+            continue
+        for peak in range(len(mass)):
+            if weight[peak] > 0:
+                first = np.searchsorted(postings.mass, mass[peak] + offset - tolerance[peak] - 1e-7)
+                last = np.searchsorted(postings.mass, mass[peak] + offset + tolerance[peak] + 1e-7)
+                spectra, weights, own = (
+                    postings.spectrum[first:last],
+                    postings.weight[first:last],
+                    np.float32(weight[peak]),
+                )
+                for posting in range(len(spectra)):
+                    sums[np.uint32(spectra[posting])] += own * weights[posting]
+
+
+@kernel
+def _analogues(
+    kind: int,
+    queries: Weighted,
+    query_weights: np.ndarray,
+    precursors: np.ndarray,
+    polarity: np.ndarray,
+    slack: np.ndarray,
+    references: Weighted,
+    reference_mz: np.ndarray,
+    compound_of: np.ndarray,
+    fragments: Postings,
+    losses: Postings,
+    most: int,
+) -> np.ndarray:
+    """The index bounds every score. Only a spectrum whose bound could still make the list is matched exactly."""
+    rows = [(0, 0)][:0]
+    bounds = np.zeros(len(compound_of), np.float32)
+    best, best_spectrum = np.zeros(compound_of.max() + 1), np.zeros(compound_of.max() + 1, np.int64)
+    for query in range(len(precursors)):
+        own = slice(queries.start[query], queries.start[query + 1])
+        mz, weight, tolerance = queries.mz[own], query_weights[own], queries.tolerance[own]
+        bounds[:], best[:] = 0, 0
+        _accumulate(bounds, fragments, mz, weight, tolerance, polarity[query])
+        if precursors[query] < np.inf:
+            _accumulate(bounds, losses, precursors[query] - mz, weight, tolerance, polarity[query])
+        # In falling bands, so that the bar is raised early.
+        leaders, bar, upper, lower = np.full(most, -1), 0.0, np.inf, 0.6 * _highest(bounds)
+        while upper > 0 and upper * 1.0001 >= bar:
+            for spectrum in range(len(bounds)):
+                if bounds[spectrum] <= lower or bounds[spectrum] > upper:
+                    continue
+                compound = compound_of[spectrum]
+                if bounds[spectrum] * 1.0001 < max(bar, best[compound]):
+                    continue
+                shift = precursors[query] - reference_mz[spectrum]
+                score = similarity(
+                    kind, queries, query, references, spectrum, shift if slack[query] < abs(shift) < np.inf else 0.0
+                )
+                if score > best[compound]:
+                    best[compound], best_spectrum[compound] = score, spectrum
+                    if score > bar and most < len(best):
+                        bar = _admit(leaders, best, compound)
+            upper, lower = lower, max(0.5 * lower if lower > 0.02 else 0.0, bar / 1.0002)
+        for compound in range(len(best)):
+            if best[compound] > 0 and best[compound] >= bar:
+                rows.append((query, best_spectrum[compound]))
+    return np.array(rows).reshape(-1, 2)
+
+
+@kernel
+def _highest(values: np.ndarray) -> float:
+    # Floats that are not negative order as their bits do, and a maximum of integers vectorises.
+    bits, top = values.view(np.int32), np.zeros(1, np.int32)
+    highest = top[0]
+    for place in range(len(bits)):
+        highest = max(highest, bits[place])
+    top[0] = highest
+    return top.view(np.float32)[0]
+
+
+@kernel
+def _admit(leaders: np.ndarray, best: np.ndarray, compound: int) -> float:
+    """Put a compound among the leaders, in place of the weakest, and return the score to beat."""
+    weakest, present = 0, False
+    for place in range(len(leaders)):
+        present |= leaders[place] == compound
+        if leaders[weakest] >= 0 and (leaders[place] < 0 or best[leaders[place]] < best[leaders[weakest]]):
+            weakest = place
+    if not present:
+        leaders[weakest] = compound
+    return 0.0 if leaders.min() < 0 else best[leaders].min()

@@ -1,0 +1,196 @@
+"""mzTab-M 2.0. Each spectrum is a feature and a small molecule, and each hit a row of evidence."""
+
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any
+
+from chopper.chemistry.adducts import parse_adduct
+from chopper.chemistry.formula import formula_mass, parse_formula
+from chopper.errors import InputError
+from chopper.files.output import one_line
+from matcher.results.tables import as_text, flattened
+from matcher.search.hits import Hit, Result
+
+_NAMES = ("database_identifier", "chemical_formula", "smiles", "inchi", "chemical_name", "uri")
+_SUMMARY = (
+    *("SML_ID", "SMF_ID_REFS", *_NAMES, "theoretical_neutral_mass", "adduct_ions", "reliability"),
+    *("best_id_confidence_measure", "best_id_confidence_value", "abundance_assay[1]", "abundance_study_variable[1]"),
+    *("abundance_variation_study_variable[1]", "opt_global_query", "opt_global_status"),
+)
+_FEATURE = (
+    *("SMF_ID", "SME_ID_REFS", "SME_ID_REF_ambiguity_code", "adduct_ion", "isotopomer", "exp_mass_to_charge", "charge"),
+    *(
+        "retention_time_in_seconds",
+        "retention_time_in_seconds_start",
+        "retention_time_in_seconds_end",
+        "abundance_assay[1]",
+    ),
+)
+_EVIDENCE = (
+    *("SME_ID", "evidence_input_id", *_NAMES, "derivatized_form", "adduct_ion", "exp_mass_to_charge", "charge"),
+    *("theoretical_mass_to_charge", "spectra_ref", "identification_method", "ms_level"),
+    *("id_confidence_measure[1]", "id_confidence_measure[2]", "id_confidence_measure[3]", "rank"),
+    *("opt_global_query", "opt_global_inchikey", "opt_global_kind"),
+)
+_CONFIDENCE = "[,, chopmatch confidence, ]"
+_POLARITIES = {1: "[MS, MS:1000130, positive scan, ]", -1: "[MS, MS:1000129, negative scan, ]"}
+
+
+def write_mztab(results: Iterable[Result], file: IO[str], provenance: dict[str, Any]) -> None:
+    runs: dict[str, set[int]] = {}
+    read: dict[str, int] = {}
+    prefixes = {library["name"]: re.sub(r"\W+", "_", library["name"]) for library in provenance["libraries"]}
+    with ExitStack() as stack:
+        # The metadata comes first but is known last, so the three tables wait in scratch files.
+        summary, features, evidence = (
+            stack.enter_context(tempfile.TemporaryFile("w+", encoding="utf-8", newline="")) for _ in range(3)
+        )
+        rows = 0
+        for number, result in enumerate(results, 1):
+            spectrum, top = result.spectrum, result.hits[0] if result.hits else None
+            runs.setdefault(spectrum.file, set()).add(spectrum.polarity)
+            read[spectrum.file] = read.get(spectrum.file, -1) + 1
+            scan = spectrum.metadata.get("scans", "")
+            place = f"ms_run[{list(runs).index(spectrum.file) + 1}]:" + (
+                f"scan={scan}" if scan.isdecimal() else f"index={read[spectrum.file]}"
+            )
+            hits = result.hits if spectrum.precursor_mz else []
+            for row, hit in enumerate(hits, rows + 1):
+                method = (
+                    "[,, spectral library search, ]" if hit.kind == "reference" else "[,, in silico fragmentation, ]"
+                )
+                ion = (
+                    _adduct(hit),
+                    spectrum.precursor_mz,
+                    _charge(hit, result),
+                    _calculated_mz(hit, spectrum.precursor_mz or 0),
+                )
+                scores = (hit.confidence, hit.score, hit.fit, hit.rank)
+                cells = (
+                    row,
+                    number,
+                    *_names(hit, prefixes),
+                    None,
+                    *ion,
+                    place,
+                    method,
+                    "[MS, MS:1000511, ms level, 2]",
+                    *scores,
+                )
+                evidence.write(_line("SME", (*cells, spectrum.id, hit.inchikey, hit.kind)))
+            if spectrum.precursor_mz:
+                references = "|".join(map(str, range(rows + 1, rows + len(hits) + 1)))
+                ion = (top and _adduct(top), None, spectrum.precursor_mz, _charge(top, result))
+                cells = (number, references, 1 if len(hits) > 1 else None, *ion, spectrum.retention_time, None, None)
+                features.write(_line("SMF", (*cells, spectrum.precursor_intensity)))
+            rows += len(hits)
+            named = (
+                (
+                    *_names(top, prefixes),
+                    _mass(top),
+                    _adduct(top),
+                    2 if top.level == "2a" else 3,
+                    _CONFIDENCE,
+                    top.confidence,
+                )
+                if top
+                else (*[None] * 8, 4, None, None)
+            )
+            amounts = (spectrum.precursor_intensity, spectrum.precursor_intensity, None)
+            summary.write(
+                _line(
+                    "SML",
+                    (number, number if spectrum.precursor_mz else None, *named, *amounts, spectrum.id, result.status),
+                )
+            )
+        file.writelines(_line("MTD", pair) for pair in _metadata(runs or {"": set()}, prefixes, provenance))
+        for tag, header, table in (
+            ("SMH", _SUMMARY, summary),
+            ("SFH", _FEATURE, features),
+            ("SEH", _EVIDENCE, evidence),
+        ):
+            file.write("\n" + _line(tag, header))
+            table.seek(0)
+            shutil.copyfileobj(table, file)
+
+
+def _line(tag: str, cells: Sequence[Any]) -> str:
+    return (
+        "\t".join(
+            [
+                tag,
+                *("null" if c in (None, "") else as_text(one_line(c)) if isinstance(c, str) else str(c) for c in cells),
+            ]
+        )
+        + "\n"
+    )
+
+
+def _names(hit: Hit, prefixes: dict[str, str]) -> tuple[str | None, ...]:
+    prefix = next(prefix for name, prefix in prefixes.items() if f"{hit.library}; ".startswith(f"{name}; "))
+    # A bar parts alternatives in mzTab.
+    return f"{prefix}:{hit.id}".replace("|", "/"), hit.formula, hit.smiles, None, hit.name.replace("|", "/"), None
+
+
+def _adduct(hit: Hit) -> str:
+    return re.sub(r"\]([+-])$", r"]1\1", hit.adduct)
+
+
+def _charge(hit: Hit | None, result: Result) -> int:
+    """Unsigned, as the specification wants it in both polarities."""
+    return abs(parse_adduct(hit.adduct).charge) if hit and hit.adduct else result.spectrum.charge or 1
+
+
+def _calculated_mz(hit: Hit, precursor: float) -> float:
+    return round(
+        precursor - (hit.mass_difference or 0) if hit.error_ppm is None else precursor / (1 + 1e-6 * hit.error_ppm), 5
+    )
+
+
+def _mass(hit: Hit) -> float | None:
+    try:
+        return round(formula_mass(parse_formula(hit.formula)), 6) or None
+    except InputError:  # a reference's formula is whatever its file said
+        return None
+
+
+def _metadata(
+    runs: dict[str, set[int]], prefixes: dict[str, str], provenance: dict[str, Any]
+) -> Iterator[tuple[str, str]]:
+    yield from (("mzTab-version", "2.0.0-M"), ("mzTab-ID", "chopmatch-search"))
+    yield (
+        "description",
+        "Putative annotations of MS/MS spectra. Abundances are precursor intensities, where the input gave them.",
+    )
+    yield "software[1]", f"[,, chopmatch, {provenance['versions']['chopmatch']}]"
+    for number, (name, value) in enumerate(flattened(provenance), 1):
+        yield f"software[1]-setting[{number}]", f"{name} = {value}"
+    yield "quantification_method", "[MS, MS:1001834, LC-MS label-free quantitation analysis, ]"
+    for number, (path, polarities) in enumerate(runs.items(), 1):
+        yield f"ms_run[{number}]-location", Path(path).resolve().as_uri() if path else "null"
+        for place, polarity in enumerate(sorted(polarities - {0}, reverse=True) or (1, -1), 1):
+            yield f"ms_run[{number}]-scan_polarity[{place}]", _POLARITIES[polarity]
+    yield from (
+        ("assay[1]", "all spectra"),
+        ("assay[1]-ms_run_ref", "|".join(f"ms_run[{n + 1}]" for n in range(len(runs)))),
+    )
+    yield from (("study_variable[1]", "undefined"), ("study_variable[1]-assay_refs", "assay[1]"))
+    yield "study_variable[1]-description", "No study design is known to the search."
+    yield from (("cv[1]-label", "MS"), ("cv[1]-full_name", "PSI-MS controlled vocabulary"), ("cv[1]-version", "4.1.0"))
+    yield "cv[1]-uri", "https://raw.githubusercontent.com/HUPO-PSI/psi-ms-CV/master/psi-ms.obo"
+    for number, library in enumerate(provenance["libraries"], 1):
+        prefix = prefixes[library["name"]]
+        yield from ((f"database[{number}]", f"[,, {prefix}, ]"), (f"database[{number}]-prefix", prefix))
+        yield from (
+            (f"database[{number}]-version", "Unknown"),
+            (f"database[{number}]-uri", Path(library["path"]).resolve().as_uri()),
+        )
+    for table in ("small_molecule", "small_molecule_feature"):
+        yield f"{table}-quantification_unit", "[,, precursor intensity, ]"
+    yield "small_molecule-identification_reliability", "[MS, MS:1002896, compound identification confidence level, ]"
+    for number, measure in enumerate((_CONFIDENCE, "[,, chopmatch score, ]", "[,, fit score, ]"), 1):
+        yield f"id_confidence_measure[{number}]", measure

@@ -1,0 +1,60 @@
+"""One HTML file with a whole search, for someone who has nothing installed."""
+
+import base64
+import gzip
+import json
+from collections.abc import Iterable
+from typing import IO, Any
+
+from chopper.building.workers import chunks
+from matcher.results.card import card_of, database_links
+from matcher.results.summary import Summary
+from matcher.results.tables import flattened
+from matcher.search.hits import Hit, Result
+from matcher.search.searcher import Searcher
+from matcher.search.settings import Settings
+from matcher.templating import render
+
+# A short report shows every hit as plain HTML. A long one packs them, and the page unpacks the one that is asked for.
+_PACK = 40
+_MOST_PEAKS, _MOST_HITS = 40, 10
+
+
+def overview_row(result: Result) -> dict[str, Any]:
+    """A spectrum's line in the table of a report or a batch."""
+    row = result._replace(hits=result.hits[:1]).rows()[0]
+    by_prediction = [hit for hit in result.hits if hit.predicted_score is not None]
+    predicted = max(by_prediction, key=lambda hit: hit.predicted_score or 0, default=None)
+    measured = max(
+        (hit for hit in result.hits if hit.entropy is not None), key=lambda hit: hit.entropy or 0, default=None
+    )
+    tied = sum(hit.rank == 1 for hit in result.hits)
+    return row | {"predicted_hit": _title(predicted), "measured_hit": _title(measured), "tied": tied}
+
+
+def _title(hit: Hit | None) -> str:
+    return (hit.name or hit.id) if hit else ""
+
+
+def write_report(results: Iterable[Result], file: IO[str], searcher: Searcher, settings: Settings) -> None:
+    summary, rows, packs, first = Summary(), [], [], []
+    for number, chunk in enumerate(chunks(summary.watching(results), _PACK)):
+        details = [_details(result, searcher, settings) for result in chunk]
+        first = details if number == 0 else []
+        packs.append(base64.b64encode(gzip.compress(json.dumps(details).encode(), 6, mtime=0)).decode())
+        rows += [
+            {name: value for name, value in overview_row(result).items() if value not in (None, "")} for result in chunk
+        ]
+    page = render(
+        "report.html",
+        summary=summary.lines(searcher._has_both_kinds),
+        data={"rows": rows, "packs": [] if first else packs, "packSize": _PACK, "bothKinds": searcher._has_both_kinds},
+        details=first,
+        provenance=list(flattened(searcher.provenance(settings))),
+    )
+    file.write(page)
+
+
+def _details(result: Result, searcher: Searcher, settings: Settings) -> str:
+    card = card_of(result.spectrum, result.hits[0], searcher, settings, _MOST_PEAKS, 1) if result.hits else None
+    return render("report_details.html", result=result, hits=result.hits[:_MOST_HITS], card=card, links=database_links)

@@ -1,0 +1,55 @@
+"""Counts over a whole search."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from matcher.search.hits import Result
+
+
+@dataclass
+class Summary:
+    spectra: int = 0
+    statuses: Counter[str] = field(default_factory=Counter)
+    kinds: Counter[str] = field(default_factory=Counter)  # of the top hits
+    agreements: Counter[str] = field(default_factory=Counter)
+    expected_wrong: float = 0.0  # among the top hits
+    outside_model: int = 0
+
+    def watching(self, results: Iterable[Result]) -> Iterator[Result]:
+        """Pass the results on, counting them."""
+        for result in results:
+            self.spectra += 1
+            self.statuses[result.status] += 1
+            self.agreements[result.agreement] += 1
+            if result.hits:
+                top = result.hits[0]
+                self.kinds[top.kind] += 1
+                self.expected_wrong += 1 - top.confidence
+                self.outside_model += "model's range" in top.note or "unit resolution" in top.note
+            yield result
+
+    def lines(self, both_kinds: bool) -> list[str]:
+        """`both_kinds` says that predicted and measured libraries were searched together."""
+        named = self.statuses["ok"]
+        others = ", ".join(f"{count:,} {status}" for status, count in self.statuses.most_common() if status != "ok")
+        lines = [
+            f"{self.spectra:,} {'spectrum' if self.spectra == 1 else 'spectra'}: {named:,} with a hit{f'; {others}' if others else ''}."
+        ]
+        if self.kinds["product"]:
+            counts = named - self.kinds["product"], self.kinds["product"], self.spectra - named
+            lines.append("Top hits: {:,} known compounds, {:,} products; {:,} spectra unmatched.".format(*counts))
+        if both_kinds:
+            counts_by = (self.agreements[name] for name in ("both", "reference only", "predicted only", "conflict"))
+            lines.append(
+                "Named by both kinds of library: {:,}; by a standard only: {:,}; by prediction only: {:,}; in conflict: {:,}.".format(
+                    *counts_by
+                )
+            )
+        if named:
+            lines.append(f"Expected share of wrong names among the top hits kept: {self.expected_wrong / named:.0%}.")
+        if self.outside_model:
+            lines.append(
+                f"{self.outside_model:,} top hits lie outside the model's range, and are less sure; see the note column."
+            )
+        return lines

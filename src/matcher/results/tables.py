@@ -1,0 +1,114 @@
+"""CSV, TSV, JSON and xlsx."""
+
+import csv
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from chopper.building.workers import chunks
+from chopper.files.output import replacing
+
+Row = Sequence[Any]
+_FORMULA_STARTS = frozenset("=+-@\t\r\n")
+_PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_SHEET_ROWS = 1_048_575
+# The columns that can hold what a user's file gave.
+_USERS_TEXT = (
+    "query",
+    "library",
+    "id",
+    "name",
+    "formula",
+    "other_ids",
+    "reference_id",
+    "parent_id",
+    "parent_name",
+    "reaction",
+    "file",
+    "compound",
+)
+
+
+def as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula. An apostrophe keeps it text."""
+    return f"'{cell}" if cell.lstrip(" ")[:1] in _FORMULA_STARTS and not _PLAIN_NUMBER.fullmatch(cell) else cell
+
+
+def write_delimited(header: Row, rows: Iterable[Row], file: IO[str], delimiter: str) -> None:
+    writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
+    writer.writerow(header)
+    guarded = [place for place, name in enumerate(header) if name in _USERS_TEXT]
+    for chunk in chunks(rows, 2000):
+        columns: list[Sequence[Any]] = list(zip(*chunk))
+        for place in guarded:
+            # Few cells need it, so one look at the whole column comes first.
+            joined = "\0" + "\0".join(filter(None, columns[place]))
+            if re.search("\0 *[-=+@]|[\t\r\n]", joined):
+                columns[place] = [cell and as_text(re.sub("[\t\r\n]+", " ", cell)) for cell in columns[place]]
+        writer.writerows(zip(*columns))
+
+
+def save_csv(path: Path, header: Row, rows: Iterable[Row]) -> None:
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        write_delimited(header, rows, file, ",")
+
+
+def write_json(header: Row, rows: Iterable[Row], file: IO[str]) -> None:
+    file.write("[")
+    for number, row in enumerate(rows):
+        file.write(
+            ("," if number else "") + "\n" + json.dumps(dict(zip(header, row)), ensure_ascii=False, allow_nan=False)
+        )
+    file.write("\n]\n")
+
+
+def write_xlsx(header: Row, rows: Iterable[Row], path: Path, provenance: dict[str, Any]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    def cell(value: Any, font: Font | None = None) -> Any:
+        if not isinstance(value, str) or not value:
+            return None if value == "" else value
+        typed = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", value))
+        typed.data_type = "s"  # else openpyxl stores =1+1 as a formula
+        if font:
+            typed.font = font
+        return typed
+
+    book = Workbook(write_only=True)
+    for number, row in enumerate(_at_least_one(rows)):
+        if number % _SHEET_ROWS == 0:
+            sheet = book.create_sheet("results" if not number else f"results {number // _SHEET_ROWS + 1}")
+            sheet.freeze_panes = "B2"
+            for place, name in enumerate(header, 1):
+                sheet.column_dimensions[get_column_letter(place)].width = (
+                    30 if name in ("name", "inchikey", "smiles") else 14
+                )
+            sheet.append([cell(name, Font(bold=True)) for name in header])
+        sheet.append([cell(value) for value in row])
+    sheet = book.create_sheet("settings")
+    for name, value in flattened(provenance):
+        sheet.append([cell(name), cell(value)])
+    book.save(path)
+
+
+def _at_least_one(rows: Iterable[Row]) -> Iterator[Row]:
+    row = None
+    for row in rows:
+        yield row
+    if row is None:
+        yield ()
+
+
+def flattened(value: Any, name: str = "") -> Iterator[tuple[str, str]]:
+    """Nested settings as dotted names and text."""
+    if isinstance(value, dict) or (isinstance(value, list) and any(isinstance(item, dict) for item in value)):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value, 1):
+            yield from flattened(item, f"{name}.{key}".lstrip("."))
+    else:
+        yield name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,1 @@
+"""Scores: how well a candidate explains a spectrum."""

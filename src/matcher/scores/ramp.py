@@ -1,0 +1,59 @@
+"""Oberacher's match probability (J. Mass Spectrom. 2009, 44, 494). docs/methods.md says how we read the paper."""
+
+import numpy as np
+
+from chopper.jit import kernel
+from matcher.scores.similarity import match_peaks
+from matcher.spectra.peaks import Peaks
+
+PRECURSOR_WINDOW = 4.0
+CUT_OFF = 0.05
+IDENTIFIED_ABOVE = 50.0
+
+
+@kernel
+def ramp_peaks(peaks: Peaks, precursors: np.ndarray, cut_off: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The peaks outside the precursor's window and above the cut-off, in per cent of the highest of them."""
+    start, mz, percent = np.zeros_like(peaks.start), np.empty_like(peaks.mz), np.empty_like(peaks.mz)
+    size = 0
+    for spectrum in range(len(precursors)):
+        first, last = peaks.start[spectrum], peaks.start[spectrum + 1]
+        last = first + np.searchsorted(peaks.mz[first:last], precursors[spectrum] - PRECURSOR_WINDOW)
+        highest = peaks.intensity[first:last].max() if last > first else 0.0
+        for peak in range(first, last):
+            if peaks.intensity[peak] > cut_off * highest:
+                mz[size], percent[size] = peaks.mz[peak], 100 * peaks.intensity[peak] / highest
+                size += 1
+        start[spectrum + 1] = size
+    return start, mz[:size], percent[:size]
+
+
+@kernel
+def match_probabilities(
+    mz: np.ndarray,
+    percent: np.ndarray,
+    tolerance: np.ndarray,
+    references: Peaks,
+    chosen: np.ndarray,
+    same_precursor: np.ndarray,
+    published: bool,
+) -> np.ndarray:
+    """mp against each chosen reference, by the optimized formula or the earlier published one."""
+    results = np.zeros(len(chosen))
+    for place in range(len(chosen)):
+        own = slice(references.start[chosen[place]], references.start[chosen[place] + 1])
+        other_mz, other_percent = references.mz[own], references.intensity[own]
+        matches = match_peaks(mz, percent, tolerance, other_mz, other_percent, 0.0)
+        if len(matches) == 0:
+            continue
+        intensity_gap = mz_gap = 0.0
+        for peak, other in matches:
+            intensity_gap += abs(percent[peak] - other_percent[other])
+            mz_gap += abs(mz[peak] - other_mz[other])
+        counted = float(len(matches) * (2 if same_precursor[place] else 1))
+        if published:  # identical spectra would divide by zero
+            results[place] = counted**4 / (len(mz) * len(other_mz) * max(intensity_gap, 1.0) ** 0.25)
+        else:
+            signal, fragments = percent.sum() + 2 * other_percent.sum(), len(mz) + 2 * len(other_mz)
+            results[place] = counted**4 * signal**1.25 / (fragments**2 + intensity_gap + mz_gap)
+    return results

@@ -1,0 +1,184 @@
+"""The similarity of two spectra. Peaks match one to one, the largest products of intensity first."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chopper.jit import kernel
+from matcher.spectra.peaks import Peaks
+from matcher.spectra.tolerance import Tolerance
+
+# The columns that `compare_pairs` fills; all but the last are also the rows of `Weighted.weights`.
+# HEAVY is the entropy similarity with each peak weighted by its m/z, as heavy fragments are the more telling.
+NMP, DOT, SI, ENTROPY, HEAVY, MATCHED_PEAKS = range(6)
+NOISE = 0.01  # of the highest peak; the entropy method leaves lower ones out
+
+
+class Weighted(NamedTuple):
+    """Cleaned peaks, with each score's normalised weight for every peak."""
+
+    start: np.ndarray
+    mz: np.ndarray
+    weights: np.ndarray
+    tolerance: np.ndarray
+
+
+def weighted(peaks: Peaks, tolerance: Tolerance) -> Weighted:
+    if tolerance.is_coarse:
+        peaks = Peaks(*merge_unresolved(peaks, min(float(tolerance.at(200.0)), 0.5)))
+    return Weighted(peaks.start, peaks.mz, _weights(peaks), tolerance.at(peaks.mz))
+
+
+@kernel
+def merge_unresolved(peaks: Peaks, width: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Sum the peaks that a coarse instrument sees as one, at the m/z of the highest."""
+    start, mz, intensity = np.zeros_like(peaks.start), np.empty_like(peaks.mz), np.empty_like(peaks.mz)
+    size, highest = 0, 0.0
+    for spectrum in range(len(start) - 1):
+        for peak in range(peaks.start[spectrum], peaks.start[spectrum + 1]):
+            if size == start[spectrum] or peaks.mz[peak] - mz[size - 1] > width:
+                intensity[size], highest = 0.0, 0.0
+                size += 1
+            intensity[size - 1] += peaks.intensity[peak]
+            if peaks.intensity[peak] >= highest:
+                mz[size - 1], highest = peaks.mz[peak], peaks.intensity[peak]
+        start[spectrum + 1] = size
+    return start, mz[:size], intensity[:size]
+
+
+@kernel
+def _weights(peaks: Peaks) -> np.ndarray:
+    weights = np.zeros((HEAVY + 1, len(peaks.mz)))
+    for spectrum in range(len(peaks.start) - 1):
+        own = range(peaks.start[spectrum], peaks.start[spectrum + 1])
+        total = squares = highest = signal = entropy = 0.0
+        for peak in own:
+            height = peaks.intensity[peak]
+            total, squares, highest = total + height, squares + height * height, max(highest, height)
+        for peak in own:
+            height = peaks.intensity[peak]
+            weights[NMP, peak], weights[DOT, peak] = 1 / len(own), height / np.sqrt(squares)
+            weights[SI, peak] = np.sqrt(height / total)
+            if height >= NOISE * highest:
+                weights[ENTROPY, peak] = height
+                signal += height
+                entropy -= height * np.log(height)
+        # Li et al. 2021: a spectrum of little entropy has its low peaks raised.
+        power, total, heavy = min(0.25 + 0.25 * (entropy / signal + np.log(signal)), 1.0), 0.0, 0.0
+        for peak in own:
+            if weights[ENTROPY, peak] > 0:
+                weights[ENTROPY, peak] **= power
+                total, heavy = total + weights[ENTROPY, peak], heavy + weights[ENTROPY, peak] * peaks.mz[peak]
+        for peak in own:
+            weights[HEAVY, peak] = weights[ENTROPY, peak] * peaks.mz[peak] / heavy
+            weights[ENTROPY, peak] /= total
+    return weights
+
+
+@kernel
+def match_peaks(
+    mz: np.ndarray,
+    weight: np.ndarray,
+    tolerance: np.ndarray,
+    other_mz: np.ndarray,
+    other_weight: np.ndarray,
+    shift: float,
+) -> np.ndarray:
+    """Rows of a peak and its partner, among peaks of some weight. With a shift, moved peaks may match as well."""
+    found = np.empty((len(mz) + len(other_mz), 2), np.int64)
+    count, contested = 0, shift != 0
+    for turn in range(2 if shift != 0 else 1):
+        first = 0
+        for peak in range(len(mz)):
+            if weight[peak] <= 0:
+                continue
+            wanted = mz[peak] - turn * shift
+            while first < len(other_mz) and other_mz[first] < wanted - tolerance[peak]:
+                first += 1
+            for other in range(first, len(other_mz)):
+                if other_mz[other] > wanted + tolerance[peak]:
+                    break
+                if other_weight[other] > 0:
+                    if count == len(found):
+                        found = np.concatenate((found, found))
+                    contested |= count > 0 and (found[count - 1, 0] == peak or found[count - 1, 1] >= other)
+                    found[count, 0], found[count, 1] = peak, other
+                    count += 1
+    return _one_to_one(found[:count], mz, weight, other_mz, other_weight) if contested and count > 1 else found[:count]
+
+
+@kernel
+def _one_to_one(
+    found: np.ndarray, mz: np.ndarray, weight: np.ndarray, other_mz: np.ndarray, other_weight: np.ndarray
+) -> np.ndarray:
+    taken, other_taken = np.zeros(len(mz), np.bool_), np.zeros(len(other_mz), np.bool_)
+    contested = False
+    for row in range(len(found)):
+        contested |= taken[found[row, 0]] or other_taken[found[row, 1]]
+        taken[found[row, 0]] = other_taken[found[row, 1]] = True
+    if not contested:
+        return found
+    taken[:], other_taken[:] = False, False
+    rating, kept = np.empty(len(found)), np.zeros(len(found), np.bool_)
+    for row in range(len(found)):
+        peak, other = found[row]
+        # Between equal products, as in mass lists, the smaller error wins.
+        rating[row] = -weight[peak] * other_weight[other] * (1 - 1e-9 * abs(mz[peak] - other_mz[other]))
+    for row in np.argsort(rating):
+        if not taken[found[row, 0]] and not other_taken[found[row, 1]]:
+            kept[row] = taken[found[row, 0]] = other_taken[found[row, 1]] = True
+    return found[kept]
+
+
+@kernel
+def _matches(kind: int, queries: Weighted, query: int, others: Weighted, other: int, shift: float) -> np.ndarray:
+    """As places in the whole arrays. NMP, DOT and SI share one matching; the entropies have another, without noise."""
+    own, theirs = (
+        slice(queries.start[query], queries.start[query + 1]),
+        slice(others.start[other], others.start[other + 1]),
+    )
+    by = ENTROPY if kind >= ENTROPY else DOT
+    matches = match_peaks(
+        queries.mz[own],
+        queries.weights[by][own],
+        queries.tolerance[own],
+        others.mz[theirs],
+        others.weights[by][theirs],
+        shift,
+    )
+    for row in range(len(matches)):
+        matches[row, 0] += own.start
+        matches[row, 1] += theirs.start
+    return matches
+
+
+@kernel
+def _score(kind: int, weights: np.ndarray, other_weights: np.ndarray, matches: np.ndarray) -> float:
+    total = 0.0
+    for row in range(len(matches)):
+        a, b = weights[kind, matches[row, 0]], other_weights[kind, matches[row, 1]]
+        if kind >= ENTROPY:
+            total += (a * np.log2(1 + b / a) + b * np.log2(1 + a / b)) / 2
+        else:
+            total += a if kind == NMP else a * b
+    return min(total, 1.0)
+
+
+@kernel
+def similarity(kind: int, queries: Weighted, query: int, others: Weighted, other: int, shift: float) -> float:
+    return _score(kind, queries.weights, others.weights, _matches(kind, queries, query, others, other, shift))
+
+
+@kernel
+def compare_pairs(queries: Weighted, others: Weighted, pairs: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """For rows of a query and another spectrum: every score, and the number of matched peaks."""
+    results = np.zeros((len(pairs), MATCHED_PEAKS + 1))
+    for pair in range(len(pairs)):
+        matches = pairs[:0].copy()
+        for kind in range(HEAVY + 1):
+            if kind == NMP or (kind == ENTROPY and len(matches)):
+                matches = _matches(kind, queries, pairs[pair, 0], others, pairs[pair, 1], shifts[pair])
+            if kind == NMP:
+                results[pair, MATCHED_PEAKS] = len(matches)
+            results[pair, kind] = _score(kind, queries.weights, others.weights, matches)
+    return results

@@ -1,0 +1,91 @@
+"""What a spectrum says of the structure: a prediction of the vector in chopper/model/embedding.py."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from chopper.jit import kernel
+from chopper.model.embedding import weighted_sum
+from matcher.spectra.peaks import Peaks
+
+BIN_WIDTHS = {"fine": 0.01, "coarse": 1.0005}  # the second follows the mass defect of organic ions
+_TOP_MZ = 1000.0
+_LOSS_WEIGHT = 0.7
+
+
+def bin_count(width: float) -> int:
+    """Fragments and losses, in each polarity."""
+    return 4 * (int(_TOP_MZ / width) + 2)
+
+
+@kernel
+def binned(
+    mz: np.ndarray, intensity: np.ndarray, precursor: float, polarity: int, width: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each fragment and each loss, shared between its two nearest bins; at unit resolution, in the nearest."""
+    per_block = int(_TOP_MZ / width) + 2
+    bins, values = np.empty(4 * len(mz), np.int64), np.empty(4 * len(mz))
+    for peak in range(len(mz)):
+        weight = intensity[peak] ** 0.2 * (mz[peak] / 100) ** 0.25
+        for is_loss in range(2):
+            position = min(precursor - mz[peak] if is_loss else mz[peak], _TOP_MZ) / width
+            upper_part = position % 1 if width < 0.5 else np.rint(position % 1)
+            at, own = 4 * peak + 2 * is_loss, weight * (_LOSS_WEIGHT if is_loss else 1)
+            bins[at] = (is_loss + 2 * (polarity < 0)) * per_block + int(position)
+            bins[at + 1] = bins[at] + 1
+            values[at], values[at + 1] = own * np.sqrt(1 - upper_part), own * np.sqrt(upper_part)
+    return bins, values
+
+
+class SpectrumEmbedding:
+    def __init__(self, weights: Mapping[str, np.ndarray], regime: str) -> None:
+        self._table, self._scale, self._width = weights["table"], weights["scale"], BIN_WIDTHS[regime]
+        self._row_of_bin = np.full(bin_count(self._width), -1)
+        self._row_of_bin[weights["bins"]] = np.arange(len(weights["bins"]))
+        self.size = self._table.shape[1]
+
+    def agreement(
+        self,
+        peaks: Peaks,
+        precursors: np.ndarray,
+        query: np.ndarray,
+        polarity: np.ndarray,
+        vectors: tuple[np.ndarray, np.ndarray],
+        entry: np.ndarray,
+    ) -> np.ndarray:
+        """For each pair, the structure's vector along the direction that the spectrum predicts."""
+        model = (self._table, self._scale, self._row_of_bin)
+        return _agreement(peaks, precursors, query, polarity, *vectors, entry, *model, self._width)
+
+
+@kernel
+def _agreement(
+    peaks: Peaks,
+    precursors: np.ndarray,
+    query: np.ndarray,
+    polarity: np.ndarray,
+    steps: np.ndarray,
+    step_scale: np.ndarray,
+    entry: np.ndarray,
+    table: np.ndarray,
+    scale: np.ndarray,
+    row_of_bin: np.ndarray,
+    width: float,
+) -> np.ndarray:
+    result, direction = np.zeros(len(query)), np.zeros(table.shape[1], np.int32)
+    for pair in range(len(query)):
+        own = query[pair]
+        if pair == 0 or own != query[pair - 1] or polarity[pair] != polarity[pair - 1]:
+            first, last = peaks.start[own], peaks.start[own + 1]
+            bins, values = binned(
+                peaks.mz[first:last], peaks.intensity[first:last], precursors[own], polarity[pair], width
+            )
+            rows = row_of_bin[bins]
+            vector = weighted_sum(table, scale, rows[rows >= 0], values[rows >= 0])
+            # In integers, whose sums vectorise and do not depend on their order.
+            direction = (vector * (32_000 / max(np.sqrt((vector * vector).sum()), 1e-12))).astype(np.int32)
+        row, total = steps[entry[pair]], np.int32(0)
+        for column in range(len(row)):
+            total = np.int32(total + direction[column] * np.int32(row[column]))
+        result[pair] = total * step_scale[entry[pair]] / 32_000
+    return result

@@ -1,0 +1,1 @@
+"""From spectra and libraries to ranked hits."""

@@ -1,0 +1,81 @@
+"""The rows of a result. docs/results.md describes every column."""
+
+from typing import Any, NamedTuple
+
+from matcher.spectra.spectrum import Spectrum
+
+GOOD_FIT = 0.7
+
+
+class Hit(NamedTuple):
+    """One candidate for one spectrum. What does not apply to it is None or empty."""
+
+    rank: int
+    kind: str
+    library: str
+    id: str
+    name: str
+    formula: str
+    inchikey: str
+    smiles: str
+    adduct: str
+    error_ppm: float | None
+    score: float
+    fit: float | None
+    initial: float | None
+    nmp: float | None
+    confidence: float
+    good_fit: bool | None
+    level: str
+    other_ids: str
+    predicted_score: float | None
+    dot: float | None
+    si: float | None
+    entropy: float | None
+    reference_nmp: float | None
+    reference_id: str
+    ramp: float | None
+    verdict: str
+    mass_difference: float | None
+    parent_id: str
+    parent_name: str
+    parent_smiles: str
+    reaction: str
+    site: str
+    site_group: str
+    note: str
+
+
+class Result(NamedTuple):
+    """All that a search says of one spectrum."""
+
+    spectrum: Spectrum
+    status: str
+    hits: list[Hit]
+    candidates: int = 0
+    agreement: str = ""
+    explanations: list[str] | None = None  # one for each hit, if asked for
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The rows of the result table: one for each hit, or a single one without."""
+        names = columns(self.explanations is not None)
+        return [dict(zip(names, row)) for row in table_rows(self)]
+
+
+_ABOUT_QUERY = ("agreement", "precursor_mz", "retention_time", "precursor_intensity", "peaks", "candidates", "file")
+_NO_HIT = (None,) * len(Hit._fields)
+
+
+def columns(explained: bool = False) -> tuple[str, ...]:
+    return ("query", "status", *Hit._fields, *_ABOUT_QUERY, *(("explanation",) if explained else ()))
+
+
+def table_rows(result: Result) -> list[tuple[Any, ...]]:
+    spectrum = result.spectrum
+    before = (spectrum.id, result.status)
+    measures = (spectrum.precursor_mz, spectrum.retention_time, spectrum.precursor_intensity, len(spectrum.mz))
+    after = (result.agreement, *measures, result.candidates, spectrum.file)
+    rows = [before + hit + after for hit in result.hits or (_NO_HIT,)]
+    if result.explanations is None:
+        return rows
+    return [(*row, text) for row, text in zip(rows, result.explanations or [""])]

@@ -1,0 +1,30 @@
+"""Peaks from profile scans."""
+
+import numpy as np
+
+_LARGEST_STEP = 0.2  # between the points of one peak, on an ion trap
+
+
+def is_profile(mz: np.ndarray, intensity: np.ndarray) -> bool:
+    """Converters label centroided scans as profiles too. In a true one, the top stands on a flank of close points."""
+    if len(mz) < 3:
+        return False
+    tops = np.argsort(intensity)[-3:]
+    tops = tops[(tops > 0) & (tops < len(mz) - 1)]
+    return bool(len(tops) and (mz[tops + 1] - mz[tops - 1] < 2 * _LARGEST_STEP).all())
+
+
+def centroid(mz: np.ndarray, intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each local maximum's height, at the top of the Gaussian through it and its two neighbours."""
+    x, y = np.pad(mz, 1, constant_values=(-np.inf, np.inf)), np.pad(intensity, 1)
+    before, after = x[1:-1] - x[:-2], x[2:] - x[1:-1]
+    # Across a gap, where zeros were left out, the next point belongs to another peak.
+    reach = np.minimum(3 * np.minimum(before, after), _LARGEST_STEP)
+    left, right = np.where(before <= reach, y[:-2], 0), np.where(after <= reach, y[2:], 0)
+    top = np.flatnonzero((intensity > left) & (intensity >= right))
+    centres = mz[top].copy()
+    flanked = (left[top] > 0) & (right[top] > 0) & (before[top] > 0) & (after[top] > 0)
+    at = top[flanked]
+    rise, fall = np.log(intensity[at] / left[at]) / before[at], np.log(intensity[at] / right[at]) / after[at]
+    centres[flanked] += (rise * after[at] - fall * before[at]) / (2 * (rise + fall))
+    return centres, intensity[top]

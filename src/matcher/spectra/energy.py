@@ -1,0 +1,41 @@
+"""Collision energies, as people write them."""
+
+import re
+from dataclasses import dataclass
+
+_ASIDES = re.compile(r"\(\s*m/?z[^)]*\)|by ar .*|\b(ft|it)-ms\b.*|\bms\d\b|\bn2\b")
+_NUMBER = r"\d+(?:\.\d+)?"
+
+
+@dataclass(frozen=True)
+class CollisionEnergy:
+    values: tuple[float, ...]
+    unit: str  # eV, V, NCE (normalised, in per cent), or empty when none is given
+    is_ramp: bool = False
+
+    @property
+    def value(self) -> float:
+        """One number for it: the middle of a ramp, or the mean of the steps."""
+        return sum(self.values) / len(self.values)
+
+    def __str__(self) -> str:
+        return f"{('-' if self.is_ramp else '/').join(f'{value:g}' for value in self.values)} {self.unit}".strip()
+
+
+def parse_energy(text: str) -> CollisionEnergy | None:
+    """Read 35, 35 eV, 35 V, 35 % (nominal), NCE 35, Ramp 20-50 eV or 20/40/60. None if it holds no energy."""
+    plain = _ASIDES.sub("", text.lower().replace("–", "-").replace("−", "-"))
+    # One comma before one digit, or before a last zero, is a decimal comma; the others part the steps.
+    plain = re.sub(r"(?<![\d,.])(\d+),(\d|0\d)(?![\d,.])", r"\1.\2", plain)
+    numbers = [float(number) for number in re.findall(_NUMBER, plain)]
+    if not numbers or re.search(r"mz|m/z", plain):
+        return None
+    relative, absolute = re.search(r"%|nce|nominal|normali[sz]ed", plain), re.search(rf"({_NUMBER})\s*(k?)(e?)v", plain)
+    if relative and absolute:  # both are given, as in NCE=35% 28eV; the normalised one is what was set
+        stated = re.search(rf"nce\W*({_NUMBER})|({_NUMBER})\s*(?:%|\W*nce|\W*nominal)", plain)
+        numbers = [float(stated[1] or stated[2])] if stated else numbers
+    elif absolute and absolute[2]:
+        numbers = [1000 * number for number in numbers]
+    in_volts = "V" if absolute and not absolute[3] else "eV" if absolute or re.search(r"\bev\b", plain) else ""
+    is_ramp = len(numbers) == 2 and bool(re.search(r"ramp|\d\s*(e?v|%)?\s*(->?|to)\s*-?\d", plain))
+    return CollisionEnergy(tuple(numbers), "NCE" if relative else in_volts, is_ramp)

@@ -1,0 +1,56 @@
+"""One MS/MS spectrum."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from chopper.chemistry.adducts import Adduct, parse_adduct
+from chopper.errors import InputError
+
+MAX_PEAKS = 500_000
+
+
+@dataclass(eq=False)
+class Spectrum:
+    """Peaks in the order given, and what is known about them.
+
+    Without `intensity`, the peaks are a mass list. `polarity` is 1, -1, or 0 when unknown, and `charge` is
+    the precursor's, unsigned, or 0. `metadata` holds text under lower-case keys, such as name, smiles,
+    inchikey, collision_energy and instrument_type.
+    """
+
+    mz: np.ndarray
+    intensity: np.ndarray | None = None
+    precursor_mz: float | None = None
+    adduct: Adduct | None = None
+    polarity: int = 0
+    charge: int = 0
+    id: str = "query"
+    retention_time: float | None = None  # seconds
+    precursor_intensity: float | None = None
+    metadata: dict[str, str] = field(default_factory=dict)
+    file: str = ""
+    line: int = 0
+
+    def __post_init__(self) -> None:
+        self.mz = np.asarray(self.mz, np.float64)
+        if self.intensity is not None:
+            self.intensity = np.asarray(self.intensity, np.float64)
+        if self.mz.ndim != 1 or (self.intensity is not None and self.intensity.shape != self.mz.shape):
+            raise InputError(f"spectrum {self.id!r}: give m/z and intensity as two flat lists of one length")
+        if isinstance(self.adduct, str):
+            self.adduct = parse_adduct(self.adduct, self.polarity)
+        if self.adduct and not self.polarity:
+            self.polarity = self.adduct.polarity
+
+    @property
+    def heights(self) -> np.ndarray:
+        """The intensities; in a mass list, all alike."""
+        return np.ones(len(self.mz)) if self.intensity is None else self.intensity
+
+    @property
+    def place(self) -> str:
+        """Where to find it, for a message."""
+        if not self.file:
+            return f"spectrum {self.id!r}"
+        return f"{self.file}, line {self.line}" if self.line else f"{self.file}, {self.id}"

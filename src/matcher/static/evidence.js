@@ -1,0 +1,118 @@
+// Zooming a spectrum, and lighting up a peak's fragment. Listeners sit on the document, as a report adds its hits later.
+"use strict";
+
+function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+(() => {
+  const whole = (plot) => [+plot.dataset.low, +plot.dataset.high];
+  const range = (plot) => plot.shown ?? whole(plot);
+  const xOf = (plot, mz, [low, high] = range(plot)) =>
+    +plot.dataset.left + ((mz - low) / (high - low)) * (plot.dataset.right - plot.dataset.left);
+
+  function pointerX(plot, event) {
+    return new DOMPoint(event.clientX, event.clientY).matrixTransform(plot.getScreenCTM().inverse()).x;
+  }
+
+  function mzAt(plot, x) {
+    const [low, high] = range(plot);
+    return low + ((x - plot.dataset.left) / (plot.dataset.right - plot.dataset.left)) * (high - low);
+  }
+
+  function show(evidence, low, high) {
+    for (const plot of evidence.querySelectorAll(".spectrum")) {
+      const [least, most] = whole(plot);
+      const width = Math.min(Math.max(high - low, 0.05), most - least);
+      const from = Math.min(Math.max(low, least), most - width);
+      plot.shown = [from, from + width];
+      for (const part of plot.querySelectorAll("[data-mz]")) {
+        const mz = +part.dataset.mz;
+        part.setAttribute("transform", `translate(${xOf(plot, mz)})`);
+        part.setAttribute("visibility", mz >= from && mz <= from + width ? "visible" : "hidden");
+      }
+      drawTicks(plot, from, width);
+    }
+  }
+
+  function drawTicks(plot, from, width) {
+    const ticks = plot.querySelector(".ticks"), model = ticks.firstChild, power = 10 ** Math.floor(Math.log10(width / 10));
+    const step = [1, 2, 5, 10].map((size) => size * power).find((size) => width / size <= 10);
+    ticks.replaceChildren();
+    for (let count = Math.ceil(from / step); count * step <= from + width; count++) {
+      const tick = ticks.appendChild(model.cloneNode());
+      tick.setAttribute("x", xOf(plot, count * step));
+      tick.textContent = +(count * step).toFixed(3);
+    }
+  }
+
+  function light(evidence, atoms) {
+    for (const glow of evidence.querySelectorAll("[data-atoms]")) {
+      glow.classList.toggle("on", glow.dataset.atoms.split(" ").every((atom) => atoms.includes(+atom)));
+    }
+  }
+
+  function choose(evidence, number) {
+    for (const part of evidence.querySelectorAll("[data-peak]")) part.classList.toggle("on", part.dataset.peak === number);
+    const row = evidence.querySelector("tr.on"), box = evidence.querySelector(".chosen"), list = row.closest(".scroll");
+    const top = row.getBoundingClientRect().top - list.getBoundingClientRect().top;
+    if (top < 30 || top > list.clientHeight - 30) list.scrollTop += top - list.clientHeight / 2;
+    if (!box) return;
+    const pieces = JSON.parse(row.dataset.pieces ?? "[]"), [mz, , ion, error] = row.cells;
+    const buttons = pieces.map((atoms, place) => {
+      const button = make("button", { type: "button" }, row.dataset.smiles.split(" ")[place]);
+      button.onclick = () => {
+        for (const other of buttons) other.setAttribute("aria-pressed", other === button);
+        light(evidence, atoms);
+      };
+      return button;
+    });
+    const facts = make("div", {}, `m/z ${mz.textContent}: `, ...ion.cloneNode(true).childNodes);
+    if (error && /\d/.test(error.textContent)) facts.append(`, ${error.textContent} ppm`);
+    if (buttons.length > 1) facts.append(". Structures of this mass:");
+    box.replaceChildren(facts, ...buttons);
+    light(evidence, []);
+    buttons[0]?.click();
+  }
+
+  function chooseNearest(plot, x) {
+    const gap = (peak) => Math.abs(xOf(plot, +peak.dataset.mz) - x) - peak.getBBox().height / 60;
+    const nearest = [...plot.querySelectorAll("[data-peak]")].reduce((best, peak) => (gap(peak) < gap(best) ? peak : best));
+    if (gap(nearest) < 12) choose(plot.closest(".evidence"), nearest.dataset.peak);
+  }
+
+  document.addEventListener("click", ({ target }) => {
+    const evidence = target.closest(".evidence"), row = target.closest("tr[data-peak]");
+    if (row) return choose(evidence, row.dataset.peak);
+    const { zoom, pan } = target.dataset ?? {};
+    if (!zoom && !pan) return;
+    const plot = target.closest("figure").querySelector(".spectrum"), [low, high] = range(plot), width = high - low;
+    if (pan) return show(evidence, low + pan * width, high + pan * width);
+    if (zoom === "0") return show(evidence, 0, Infinity);
+    const centre = +(plot.querySelector(".on")?.dataset.mz ?? low + width / 2);
+    show(evidence, centre - (zoom * width) / 2, centre + (zoom * width) / 2);
+  });
+
+  document.addEventListener("pointerdown", (down) => {
+    const plot = down.target.closest(".spectrum");
+    if (!plot || down.button) return;
+    const from = pointerX(plot, down), band = plot.appendChild(plot.querySelector("rect").cloneNode()), drag = new AbortController();
+    const follow = (event) => {
+      const to = pointerX(plot, event);
+      for (const [name, value] of Object.entries({ x: Math.min(from, to), width: Math.abs(to - from), fill: "#1f5fa822" })) band.setAttribute(name, value);
+      return to;
+    };
+    follow(down);
+    drag.signal.onabort = () => band.remove();
+    document.addEventListener("pointermove", follow, { signal: drag.signal });
+    document.addEventListener("pointercancel", () => drag.abort(), { signal: drag.signal });
+    document.addEventListener("pointerup", (up) => {
+      const to = follow(up);
+      drag.abort();
+      if (Math.abs(to - from) < 6) chooseNearest(plot, to);
+      else show(plot.closest(".evidence"), mzAt(plot, Math.min(from, to)), mzAt(plot, Math.max(from, to)));
+    }, { signal: drag.signal });
+  });
+})();

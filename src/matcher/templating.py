@@ -1,0 +1,47 @@
+"""Pages from the templates. Everything that goes into one is escaped."""
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from chopper import __version__
+
+STATIC = Path(__file__).parent / "static"
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)
+
+
+def _number(value: float | None, layout: str = ".3f") -> str:
+    return "–" if value is None else format(value, layout)
+
+
+def _formula(text: str) -> Markup:
+    """With subscripts, and the charge raised."""
+    body, sign = re.split(r"((?<=\])\d[+-]|[+-]|)$", text, maxsplit=1)[:2]
+    parts = re.split(r"(?<=[A-Za-z\]])(\d+)", body)
+    shown = Markup().join(
+        Markup("<sub>{}</sub>").format(part) if place % 2 else escape(part) for place, part in enumerate(parts)
+    )
+    return shown + Markup("<sup>{}</sup>").format(sign.replace("-", "−")) if sign else shown
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("matcher"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(number=_number, formula=_formula)
+    environment.globals.update(
+        version=__version__, inline=lambda name: Markup((STATIC / name).read_text(encoding="utf-8"))
+    )
+    return environment

@@ -1,0 +1,1 @@
+"""Making the weights from labelled spectra. Nothing outside this folder imports torch."""

@@ -1,0 +1,62 @@
+"""Two small regressions, by Newton's method."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from matcher.scores.calibration import Features, Groups, Weights, sigmoid
+
+
+def fit_choice(
+    features: Features,
+    names: Sequence[str],
+    query: np.ndarray,
+    right: np.ndarray,
+    offset: np.ndarray | float = 0,
+    penalty: float = 1.0,
+) -> Weights:
+    """Softmax over each query's candidates. Every query must have a right one."""
+    table, scale = _standardised(features, names)
+    groups, weights = Groups(query), np.zeros(len(names))
+    for _ in range(30):
+        shares = groups.softmax(table @ weights + offset)
+        wanted = right / groups.sum(right.astype(float))[groups.of]
+        centred = table - groups.sum(table * shares[:, None])[groups.of]
+        weights += _step(centred, wanted - shares, shares, weights, penalty)
+    return dict(zip(names, (weights / scale).round(6).tolist()))
+
+
+def fit_chance(
+    features: Features,
+    names: Sequence[str],
+    right: np.ndarray,
+    *,
+    ceiling: np.ndarray | float = 1.0,
+    offset: np.ndarray | float = 0,
+    counts: np.ndarray | float = 1.0,
+    penalty: float = 1.0,
+) -> Weights:
+    """Logistic regression, for a chance of `ceiling` x sigmoid. Each row counts `counts` times."""
+    table, scale = _standardised(features, names)
+    weights = np.zeros(len(names))
+    for _ in range(60):
+        share = sigmoid(table @ weights + offset)
+        chance = np.clip(ceiling * share, 1e-9, 1 - 1e-9)
+        slope = counts * (1 - share) / (1 - chance)
+        weights += _step(table, (right - chance) * slope, slope * chance * (1 - share), weights, penalty)
+    return dict(zip(names, (weights / scale).round(6).tolist()))
+
+
+def _standardised(features: Features, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    table = np.column_stack([features[name] for name in names]).astype(float)
+    spread = table.std(axis=0)
+    scale = np.where(spread > 1e-9, spread, 0.1)  # an intercept is hardly held back
+    return table / scale, scale
+
+
+def _step(
+    table: np.ndarray, residual: np.ndarray, curvature: np.ndarray, weights: np.ndarray, penalty: float
+) -> np.ndarray:
+    hessian = (table * curvature[:, None]).T @ table + penalty * np.eye(len(weights))
+    step = np.linalg.solve(hessian, table.T @ residual - penalty * weights)
+    return step / max(1.0, np.abs(step).max())

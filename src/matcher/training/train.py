@@ -1,0 +1,121 @@
+"""Make a model from labelled spectra."""
+
+import hashlib
+import shutil
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from chopper.building.build import build
+from chopper.errors import InputError, import_extra, log
+from chopper.files.output import make_folder, protect_inputs
+from chopper.files.unpack import FilePath, as_paths
+from chopper.library.draft import files_signature
+from chopper.model.weights import Arrays, Model, load_model, save_model
+from matcher.formats.detect import read_spectra
+from matcher.reference.importing import import_spectra
+from matcher.scores.calibration import calibration_arrays, calibration_of
+from matcher.scores.spectrum_embedding import BIN_WIDTHS
+from matcher.training.calibrate import Calibrator, Libraries
+from matcher.training.examples import Example, gather_examples
+from matcher.training.targets import find_vocabulary
+
+_EPOCHS, _FINE_TUNING_EPOCHS, _FINE_TUNING_PACE = 20, 6, 0.1
+_WORD_COMPOUNDS = 10  # that must show a formula for it to enter the vocabulary
+
+
+def train(
+    files: FilePath | Iterable[FilePath],
+    output: FilePath,
+    *,
+    fine_tune: bool = False,
+    model: FilePath | None = None,
+    calibration: Iterable[FilePath] = (),
+    candidates: Iterable[FilePath] = (),
+    parents: FilePath | None = None,
+    epochs: int | None = None,
+    seed: int = 0,
+    keep_work: bool = False,
+    jobs: int = 1,
+) -> str:
+    """Train on labelled spectra and write a model file. Returns the model's id. See docs/model.md."""
+    import_extra("torch", "train")
+    paths, output, held_out, pools = as_paths(files), Path(output), as_paths(calibration), as_paths(candidates)
+    if bool(held_out) != bool(pools) or (parents and not held_out):
+        raise InputError("Calibrating needs both --calibrate, with spectra, and --candidates, with structures.")
+    if epochs is not None and epochs < 1:
+        raise InputError(f"--epochs is {epochs}; give at least 1.")
+    base, work = load_model(model), output.with_name(f"{output.name}.work")
+    protect_inputs(output, [*paths, *held_out, *pools, base.path])
+    files_signature([*held_out, *pools, *as_paths(parents or ())])  # a missing file shows now, and not after training
+    examples = gather_examples(read_spectra(paths))
+    checks = gather_examples(read_spectra(held_out)) if held_out else []
+    if shared := {example.key for example in examples} & {example.key for example in checks}:
+        raise InputError(
+            f"{len(shared)} compounds are among both the training and the calibration spectra. Keep them apart."
+        )
+    log.info(
+        f"Training on {sum(len(example.spectra) for example in examples):,} spectra of {len(examples):,} compounds."
+    )
+    make_folder(work)
+
+    arrays = _fit(examples, base if fine_tune else None, epochs, seed, work) | calibration_arrays(calibration_of(base))
+    if checks:
+        save_model(arrays, draft := work / "uncalibrated.npz")
+        libraries = _libraries(draft, paths, held_out, pools, parents, jobs)
+        arrays |= calibration_arrays(Calibrator(draft, examples, checks, libraries, seed).fit(calibration_of(base)))
+    else:
+        log.warning("Without --calibrate, the confidence is that of the model that this one started from or replaces.")
+    save_model(arrays, output)
+    if not keep_work:
+        shutil.rmtree(work, ignore_errors=True)
+    return load_model(output).id
+
+
+def _fit(examples: Sequence[Example], start: Model | None, epochs: int | None, seed: int, work: Path) -> Arrays:
+    import torch
+
+    from matcher.training.embedding_fit import fit_spectrum_embedding, fit_structure_embedding
+    from matcher.training.intensity_fit import Schedule, fit_intensities
+
+    torch.set_num_threads(1)  # the same seed then gives the same weights, and these matrices are too small to share
+    torch.manual_seed(seed)
+    vocabulary = start.vocabulary if start else find_vocabulary(examples, min(_WORD_COMPOUNDS, 1 + len(examples) // 20))
+    parts = {
+        "vocabulary": asdict(vocabulary),
+        "structure": start.part("structure") if start else fit_structure_embedding(examples),
+    }
+    schedule = (
+        Schedule(epochs or _FINE_TUNING_EPOCHS, _FINE_TUNING_PACE, seed)
+        if start
+        else Schedule(epochs or _EPOCHS, 1.0, seed)
+    )
+    parts["intensity"] = fit_intensities(
+        examples, vocabulary, schedule, start.part("intensity") if start else None, work / "checkpoint.pt"
+    )
+    for regime in BIN_WIDTHS:
+        name = f"spectrum-{regime}"
+        parts[name] = fit_spectrum_embedding(examples, parts["structure"], regime, start.part(name) if start else None)
+    return {f"{part}/{name}": array for part, arrays in parts.items() for name, array in arrays.items()}
+
+
+def _libraries(
+    model: Path, training: list[Path], held_out: list[Path], pools: list[Path], parents: FilePath | None, jobs: int
+) -> Libraries:
+    """Beside the draft model. Those that an interrupted run finished are used again."""
+
+    def made(make: Callable[..., object], files: list[Path], **options: bool) -> Path:
+        ticket = hashlib.sha256(repr((load_model(model).id, files_signature(files), options)).encode()).hexdigest()[:8]
+        path = model.with_name(f"{files[0].name.partition('.')[0]}-{ticket}.db")
+        if not path.exists():
+            log.info(f"Making a library of {files[0].name}, to calibrate against.")
+            make(files, path, model=model, jobs=jobs, **options)
+        return path
+
+    products = made(build, [Path(parents)], reactions=True) if parents else None
+    return Libraries(
+        [made(build, [pool]) for pool in pools],
+        products,
+        made(import_spectra, training),
+        made(import_spectra, held_out),
+    )

@@ -1,0 +1,160 @@
+"""The JSON API."""
+
+import json
+import tempfile
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from typing import IO, Annotated, Any
+
+from fastapi import APIRouter, Depends, Request
+from fastapi import Query as Parameter
+from fastapi.responses import StreamingResponse
+
+from chopper.building.workers import chunks
+from chopper.chemistry.adducts import parse_adduct
+from chopper.errors import InputError, collected_warnings
+from chopper.files.unpack import stream_members
+from chopper.fragmentation import Fragmentation
+from matcher.formats.detect import spectra_in
+from matcher.results.report import overview_row
+from matcher.results.summary import Summary
+from matcher.search.explain import adduct_of, annotate_peaks
+from matcher.search.hits import Result
+from matcher.search.searcher import Searcher
+from matcher.spectra.spectrum import Spectrum
+from matcher.web.query import MAX_PEAKS, Options, Query, query_of
+
+router = APIRouter(prefix="/api")
+_STEP = 100  # spectra between two reports of progress
+_MOST_FOUND = 50
+
+
+def _searcher(request: Request) -> Searcher:
+    return request.app.state.searcher
+
+
+Libraries = Annotated[Searcher, Depends(_searcher)]
+Smiles = Annotated[str, Parameter(max_length=5000, description="A SMILES or an InChI.")]
+
+
+def result_of(query: Query, searcher: Searcher) -> Result:
+    return next(searcher.search([query.spectrum()], query.settings()))
+
+
+@router.post("/search")
+def search(query: Query, searcher: Libraries) -> dict[str, Any]:
+    """Rank the candidates for one spectrum. Each hit has the columns of the result table."""
+    result = result_of(query, searcher)
+    hits = [hit._asdict() for hit in result.hits]
+    return {
+        "status": result.status,
+        "candidates": result.candidates,
+        "agreement": result.agreement,
+        "hits": hits,
+        "link": f"/result?q={query.token()}",
+    }
+
+
+@router.post("/explain")
+def explain(query: Query, smiles: Smiles, searcher: Libraries) -> list[dict[str, Any]]:
+    """Each peak of a spectrum, with the ion and the pieces of a structure that match it."""
+    spectrum = query.spectrum()
+    candidate = Fragmentation(smiles, adduct_of(query.adduct, spectrum), searcher._model)
+    return [asdict(peak) for peak in annotate_peaks(spectrum, candidate, query.settings(), pieces=5)]
+
+
+@router.get("/libraries")
+def libraries(searcher: Libraries) -> list[dict[str, Any]]:
+    """What is loaded."""
+    return [{key: value for key, value in library.info().items() if key != "path"} for library in searcher._libraries]
+
+
+@router.get("/compounds")
+def compounds(
+    find: Annotated[str, Parameter(min_length=1, max_length=200)], searcher: Libraries
+) -> list[dict[str, Any]]:
+    """Look compounds up by id, InChIKey, formula or a part of the name."""
+    fields = ("id", "name", "formula", "mass", "inchikey", "smiles")
+    found = (
+        (library, own) for library in searcher._libraries for own in library.find(find.strip(), partial=_MOST_FOUND)
+    )
+    return [{"library": library.name, **{field: getattr(own, field) for field in fields}} for library, own in found]
+
+
+@router.get("/fragments")
+def fragments(
+    smiles: Smiles, searcher: Libraries, adduct: Annotated[str, Parameter(max_length=60)] = ""
+) -> list[dict[str, Any]]:
+    """The fragment ions of a structure, with their predicted intensities."""
+    return [
+        asdict(ion) for ion in Fragmentation(smiles, parse_adduct(adduct) if adduct else None, searcher._model).all()
+    ]
+
+
+class _BatchOptions(Options):
+    name: str = "upload"  # only ever shown in messages
+
+
+_FILE_BODY = {
+    "requestBody": {
+        "required": True,
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}
+
+
+@router.post("/batch", openapi_extra=_FILE_BODY)
+async def batch(
+    request: Request, given: Annotated[_BatchOptions, Parameter()], searcher: Libraries
+) -> StreamingResponse:
+    """Search a whole file, sent as the request's body, in any format that `matcher search` reads.
+
+    The answer is a stream of JSON lines. Each has `progress`, `rows` and `warnings`; the last has `summary` or `error`.
+    """
+    options = Options.model_validate(given.model_dump(exclude={"name"}))
+    searcher._check(options.settings())
+    upload = tempfile.TemporaryFile()  # noqa: SIM115 - the stream closes it
+    try:
+        async for block in request.stream():
+            upload.write(block)
+    except BaseException:
+        upload.close()
+        raise
+    lines = (json.dumps(line) + "\n" for line in _batch_lines(upload, given.name[:200], options, searcher))
+    return StreamingResponse(lines, media_type="application/x-ndjson")
+
+
+def _batch_lines(upload: IO[bytes], name: str, options: Options, searcher: Searcher) -> Iterator[dict[str, Any]]:
+    with upload:
+        size, summary = upload.tell(), Summary()
+        upload.seek(0)
+        steps = chunks(spectra_in(stream_members(name, upload, size), name), _STEP)
+        while True:
+            try:
+                with collected_warnings() as warnings:  # anew for each step, since each may run in another thread
+                    spectra = [_with_defaults(spectrum, options) for spectrum in next(steps, [])]
+            except InputError as error:
+                yield {"error": str(error)}
+                return
+            rows = [
+                overview_row(result) | {"link": _link(result, options)}
+                for result in summary.watching(searcher.search(spectra, options.settings()))
+            ]
+            yield {"progress": upload.tell() / max(size, 1), "rows": rows, "warnings": warnings}
+            if not spectra:
+                yield {"summary": summary.lines(searcher._has_both_kinds)}
+                return
+
+
+def _with_defaults(spectrum: Spectrum, options: Options) -> Spectrum:
+    """The form's ion type and polarity, for a spectrum that states none."""
+    polarity, adduct = spectrum.polarity or {"positive": 1, "negative": -1, "": 0}[options.polarity], spectrum.adduct
+    if options.adduct and not adduct and parse_adduct(options.adduct).polarity * polarity >= 0:
+        adduct = parse_adduct(options.adduct)
+    return replace(spectrum, adduct=adduct, polarity=polarity)
+
+
+def _link(result: Result, options: Options) -> str:
+    if not result.spectrum.precursor_mz or not 0 < len(result.spectrum.mz) <= MAX_PEAKS:
+        return ""
+    return f"/result?q={query_of(result.spectrum, options.model_copy(update={'adduct': ''})).token()}"

@@ -1,0 +1,82 @@
+"""Keep other web sites away from the local server, and bound what a request may send."""
+
+import ipaddress
+import socket
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from matcher.web.query import MAX_QUERY_BYTES
+
+MAX_UPLOAD_BYTES = 500 * 10**6
+_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+_DOCS_POLICY = (
+    f"{_POLICY}; script-src 'self' 'unsafe-inline'; style-src 'self' 'unsafe-inline'"  # Swagger UI needs both
+)
+
+
+def is_loopback(host: str) -> bool:
+    address = _address(host)
+    return address.is_loopback if address else host == "localhost"
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+class Guard:
+    """`remote_host` is what the server is bound to, if that is not loopback."""
+
+    def __init__(self, app: ASGIApp, remote_host: str | None) -> None:
+        self._app, self._remote_host = app, remote_host
+
+    def _is_ours(self, host: str) -> bool:
+        """A foreign name that resolves to this machine is how a web site would reach in, so names must be known."""
+        try:
+            name = "" if "@" in host or "/" in host else urlsplit(f"//{host}").hostname or ""
+        except ValueError:
+            return False
+        if is_loopback(name) or not self._remote_host:
+            return is_loopback(name)
+        return bool(_address(name)) or name in (self._remote_host.lower(), socket.gethostname().lower())
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        headers, received = Headers(scope=scope), 0
+        host, limit = (
+            headers.get("host", ""),
+            MAX_UPLOAD_BYTES if scope["path"] == "/api/batch" else 4 * MAX_QUERY_BYTES,
+        )
+        too_large = f"The upload is over the limit of {limit // 10**6} MB. Use `matcher search` for it."
+        if not self._is_ours(host) or headers.get("origin", f"http://{host}") != f"http://{host}":
+            return await PlainTextResponse("Refused: the request comes from another site.", 403)(scope, receive, send)
+        if (length := headers.get("content-length", "")).isdecimal() and int(length) > limit:
+            return await PlainTextResponse(too_large, 413)(scope, receive, send)
+
+        async def bounded() -> Message:
+            nonlocal received
+            message = await receive()
+            received += len(message.get("body", b""))
+            if received > limit:
+                raise HTTPException(413, too_large)
+            return message
+
+        async def with_policy(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                policy = _DOCS_POLICY if scope["path"] == "/docs" else _POLICY
+                safety = {
+                    "content-security-policy": policy,
+                    "x-content-type-options": "nosniff",
+                    "referrer-policy": "same-origin",
+                }
+                MutableHeaders(scope=message).update(safety)
+            await send(message)
+
+        return await self._app(scope, bounded, with_policy)

@@ -1,0 +1,205 @@
+"""The pages. Each is made from its address alone, so the server keeps nothing."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any
+from urllib.parse import parse_qsl
+
+from fastapi import APIRouter, Request
+from fastapi import Query as Parameter
+from fastapi.responses import HTMLResponse, RedirectResponse, Response
+from markupsafe import Markup
+
+from chopper.chemistry.adducts import parse_adduct
+from chopper.chemistry.structure import parse_structure
+from chopper.errors import InputError
+from chopper.fragmentation import Fragmentation
+from matcher.plots.molecule_svg import mol_file, molecule_svg
+from matcher.results.card import Card, card_of, database_links
+from matcher.scores.registry import SCORES
+from matcher.search.explain import Annotation
+from matcher.search.hits import Hit, Result
+from matcher.search.searcher import Searcher
+from matcher.spectra.adducts import common_adducts
+from matcher.templating import render
+from matcher.web import api
+from matcher.web.api import Libraries, Smiles, result_of
+from matcher.web.guard import MAX_UPLOAD_BYTES
+from matcher.web.query import FieldErrors, Options, Query, from_token, query_from_form
+
+router = APIRouter(include_in_schema=False)
+_MOST_PEAKS, _MOST_PIECES, _MOST_PREVIEWED = 300, 5, 60
+_SVG = "image/svg+xml"
+# Illustrative: calculated masses of caffeine's well-known fragments, with made-up intensities.
+_EXAMPLE = {
+    "precursor_mz": "195.0877",
+    "adduct": "[M+H]+",
+    "peaks": "42.0338 9\n69.0447 5\n83.0604 6\n110.0713 24\n123.0427 5\n138.0662 100\n195.0877 62",
+}
+
+
+def hit_key(hit: Hit) -> str:
+    """What finds a hit again in the same search, whatever its rank."""
+    return hit.inchikey[:14] or hit.name
+
+
+def page(template: str, status: int = 200, **values: Any) -> HTMLResponse:
+    return HTMLResponse(render(template, links=database_links, key=hit_key, **values), status)
+
+
+def _form(
+    template: str, searcher: Searcher, values: Mapping[str, str], errors: Mapping[str, str] | None = None
+) -> HTMLResponse:
+    scores = [name for name in SCORES if name != "ramp" or searcher._measured]
+    offered = {"adducts": [*common_adducts(0), "[M]+"], "scores": scores, "has_products": bool(searcher._with_products)}
+    return page(
+        template, 422 if errors else 200, values=values, errors=errors or {}, upload_limit=MAX_UPLOAD_BYTES, **offered
+    )
+
+
+def _form_values(options: Options) -> dict[str, str]:
+    values = {name: str(getattr(options, name)) for name in Options.model_fields if getattr(options, name) is not False}
+    if isinstance(options, Query):
+        lines = (
+            map(repr, options.mz)
+            if options.intensity is None
+            else map("{!r} {:.10g}".format, options.mz, options.intensity)
+        )
+        values |= {"precursor_mz": repr(options.precursor_mz), "peaks": "\n".join(lines)}
+    return values
+
+
+@router.get("/")
+def home(searcher: Libraries, q: str = "") -> HTMLResponse:
+    return _form("search.html", searcher, _form_values(from_token(q) if q else Options(polarity="positive")))  # type: ignore[call-arg]
+
+
+def example_query() -> Query:
+    return query_from_form(_EXAMPLE | {"deisotope": "on"}).model_copy(update={"id": "illustrative example"})
+
+
+@router.get("/example")
+def example() -> RedirectResponse:
+    return RedirectResponse(f"/result?q={example_query().token()}", 303)
+
+
+@router.post("/")
+async def submit(request: Request, searcher: Libraries) -> Response:
+    form = dict(parse_qsl((await request.body()).decode(errors="replace"), keep_blank_values=True))
+    try:
+        query = query_from_form(form)
+    except FieldErrors as error:
+        return _form("search.html", searcher, form, error.messages)
+    return RedirectResponse(f"/result?q={query.token()}", 303)
+
+
+@router.get("/batch")
+def batch(searcher: Libraries) -> HTMLResponse:
+    return _form("batch.html", searcher, _form_values(Options()))  # type: ignore[call-arg]
+
+
+@router.get("/result")
+def result(q: str, searcher: Libraries) -> HTMLResponse:
+    query = from_token(q)
+    return page("result.html", q=q, query=query, result=result_of(query, searcher))
+
+
+def _cards(q: str, keys: list[str], searcher: Searcher) -> tuple[Result, list[Card]]:
+    """Without a key, the top hit's."""
+    query = from_token(q)
+    found = result_of(query, searcher)
+    by_key = {hit_key(hit): hit for hit in reversed(found.hits)}
+    if not found.hits or not all(key in by_key for key in keys):
+        raise InputError("That candidate is not among this spectrum's hits. Was the link made with other libraries?")
+    hits = [by_key[key] for key in keys] or found.hits[:1]
+    return found, [card_of(found.spectrum, own, searcher, query.settings(), _MOST_PEAKS, _MOST_PIECES) for own in hits]
+
+
+Keys = Annotated[list[str], Parameter(default_factory=list)]
+
+
+@router.get("/hit")
+def hit(q: str, c: Keys, searcher: Libraries) -> HTMLResponse:
+    found, (card,) = _cards(q, c[:1], searcher)
+    return page("hit.html", q=q, result=found, card=card)
+
+
+@router.get("/compare")
+def compare(q: str, c: Keys, searcher: Libraries) -> HTMLResponse:
+    if len(c) != 2:
+        query = from_token(q)
+        return page(
+            "result.html",
+            422,
+            q=q,
+            query=query,
+            result=result_of(query, searcher),
+            compare_error="Tick exactly two candidates.",
+        )
+    found, cards = _cards(q, c, searcher)
+    telling = [(a, b) for a, b in zip(cards[0].peaks, cards[1].peaks) if _tells_apart(a, b)]
+    return page(
+        "compare.html", q=q, result=found, cards=cards, telling=sorted(telling, key=lambda pair: -pair[0].intensity)
+    )
+
+
+def _tells_apart(a: Annotation, b: Annotation) -> bool:
+    """Only one of them has the ion, or one predicts it at least five times as strong."""
+    low, high = sorted((a.expected, b.expected))
+    return bool((a.state == "matched") != (b.state == "matched") or (high >= 2 and high > 5 * low))
+
+
+@router.get("/plot.svg")
+def plot(q: str, c: Keys, searcher: Libraries, against: str = "") -> Response:
+    plots = _cards(q, c[:1], searcher)[1][0].plots
+    return _download(plots.get(against) or next(iter(plots.values())), _SVG, "spectrum.svg")
+
+
+@router.get("/structure.svg")
+def drawing(smiles: Smiles) -> Response:
+    return Response(molecule_svg(smiles, (220, 150)), media_type=_SVG, headers={"cache-control": "max-age=86400"})
+
+
+@router.get("/structure.mol")
+def mol(smiles: Smiles, name: str = "structure") -> Response:
+    return _download(
+        mol_file(smiles, name),
+        "chemical/x-mdl-molfile",
+        f"{re.sub(r'[^A-Za-z0-9]+', '-', name)[:60].strip('-') or 'structure'}.mol",
+    )
+
+
+def _download(text: str, media_type: str, name: str) -> Response:
+    return Response(str(text), media_type=media_type, headers={"content-disposition": f'attachment; filename="{name}"'})
+
+
+@router.get("/libraries")
+def libraries(searcher: Libraries, find: str = "", smiles: str = "", adduct: str = "") -> HTMLResponse:
+    errors, preview, ion_type = {}, None, None
+    try:
+        ion_type = parse_adduct(adduct[:60]) if adduct.strip() else None
+    except InputError as error:
+        errors["adduct"] = str(error)
+    try:
+        if smiles.strip() and not errors:
+            preview = _preview(Fragmentation(parse_structure(smiles).smiles, ion_type, searcher._model))
+    except InputError as error:
+        errors["smiles"] = f"This structure cannot be used: {error}."
+    found = api.compounds(find[:200], searcher) if find.strip() else None
+    values = {"find": find, "smiles": smiles, "adduct": adduct}
+    return page(
+        "libraries.html",
+        422 if errors else 200,
+        loaded=api.libraries(searcher),
+        found=found,
+        preview=preview,
+        values=values,
+        errors=errors,
+    )
+
+
+def _preview(fragmentation: Fragmentation) -> dict[str, Any]:
+    ions = fragmentation.all()
+    strongest = sorted(sorted(ions, key=lambda ion: -ion.intensity)[:_MOST_PREVIEWED], key=lambda ion: ion.mz)
+    drawn = Markup(molecule_svg(fragmentation.compound.smiles, lightable=True))
+    return {"of": fragmentation, "ions": strongest, "total": len(ions), "molecule": drawn}

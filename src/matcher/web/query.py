@@ -1,0 +1,179 @@
+"""One spectrum and how to search it: as the API takes it, as the form gives it, and packed into a link."""
+
+import base64
+import binascii
+import zlib
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from chopper.chemistry.adducts import parse_adduct
+from chopper.errors import InputError, collected_warnings
+from matcher.formats.detect import parse_spectra
+from matcher.scores.registry import SCORES
+from matcher.search.settings import Settings
+from matcher.spectra.spectrum import Spectrum
+from matcher.spectra.tolerance import parse_tolerance
+
+MAX_PEAKS = 20_000  # a link must hold them all
+MAX_QUERY_BYTES = 2**20
+Mz = Annotated[float, Field(gt=0, lt=1e6)]
+
+
+class Options(BaseModel):
+    """How to search. Each has the meaning of the `matcher search` option of its name."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    adduct: str = Field("", max_length=60, description="Empty for the spectrum's own, or else the common ones.")
+    polarity: Literal["", "positive", "negative"] = ""
+    precursor_tol: str = Field(Settings.precursor_tol, max_length=40)
+    fragment_tol: str = Field("", max_length=40, description="Empty for the default.")
+    deisotope: bool = True
+    reactions: Literal["never", "fallback", "always", "only"] = "fallback"
+    score: str = Field("auto", description=f"One of: {', '.join(SCORES)}.")
+    top: int = Field(20, ge=0, description="0 for all.")
+
+    @field_validator("adduct")
+    @classmethod
+    def _adduct(cls, text: str) -> str:
+        return parse_adduct(text).name if text.strip() else ""
+
+    @field_validator("precursor_tol", "fragment_tol")
+    @classmethod
+    def _tolerance(cls, text: str) -> str:
+        return str(parse_tolerance(text)) if text.strip() else ""
+
+    @field_validator("score")
+    @classmethod
+    def _score(cls, name: str) -> str:
+        return Settings(score=name).score
+
+    def settings(self) -> Settings:
+        """The adduct is not among them, as it goes with the spectrum."""
+        tolerances: Any = {
+            "precursor_tol": self.precursor_tol or Settings.precursor_tol,
+            "fragment_tol": self.fragment_tol or None,
+        }
+        return Settings(
+            score=self.score, top=self.top, deisotope=self.deisotope, reactions=self.reactions, **tolerances
+        )
+
+
+class Query(Options):
+    """A spectrum, and how to search it."""
+
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"precursor_mz": 195.0877, "mz": [110.0713, 138.0662], "intensity": [25, 100]}]}
+    )
+
+    id: str = Field("query", max_length=500)
+    precursor_mz: Mz
+    mz: list[Mz] = Field(min_length=1, max_length=MAX_PEAKS)
+    intensity: list[Annotated[float, Field(ge=0, lt=1e30)]] | None = Field(
+        None, description="Left out for a mass list."
+    )
+    charge: int = Field(0, ge=0, le=999, description="Unsigned; 0 if unknown.")
+
+    def spectrum(self) -> Spectrum:
+        adduct = parse_adduct(self.adduct) if self.adduct else None
+        polarity = adduct.polarity if adduct else {"positive": 1, "negative": -1, "": 0}[self.polarity]
+        intensity = None if self.intensity is None else np.array(self.intensity)
+        return Spectrum(np.array(self.mz), intensity, self.precursor_mz, adduct, polarity, self.charge, self.id)
+
+    def token(self) -> str:
+        """All of it, for an address. Defaults are spelt out, so that a link outlives a change to them."""
+        return base64.urlsafe_b64encode(zlib.compress(self.model_dump_json().encode())).decode().rstrip("=")
+
+
+def query_of(spectrum: Spectrum, options: Options) -> Query:
+    """The options' adduct and polarity stand in where the spectrum states none."""
+    own = {
+        "id": spectrum.id[:500],
+        "precursor_mz": spectrum.precursor_mz,
+        "charge": spectrum.charge,
+        "mz": spectrum.mz.tolist(),
+    }
+    own["intensity"] = None if spectrum.intensity is None else spectrum.intensity.tolist()
+    own["adduct"] = spectrum.adduct.name if spectrum.adduct else options.adduct
+    own["polarity"] = {1: "positive", -1: "negative", 0: options.polarity}[spectrum.polarity]
+    return Query.model_validate(options.model_dump() | own)
+
+
+def from_token(token: str) -> Query:
+    try:
+        text = zlib.decompressobj().decompress(base64.urlsafe_b64decode(token + "=="), MAX_QUERY_BYTES)
+        return Query.model_validate_json(text)
+    except (binascii.Error, zlib.error, ValueError):
+        raise InputError("This link is damaged or cut short. Copy the whole of it, or search again.") from None
+
+
+class FieldErrors(InputError):
+    """A message for each field of a form that needs mending."""
+
+    def __init__(self, messages: dict[str, str]) -> None:
+        super().__init__(" ".join(f"{name}: {message}" for name, message in messages.items()))
+        self.messages = messages
+
+
+def _messages(error: ValidationError) -> dict[str, str]:
+    return {str(fault["loc"][0]): fault["msg"].removeprefix("Value error, ") for fault in error.errors()}
+
+
+def options_from_form(form: Mapping[str, str]) -> Options:
+    given: dict[str, Any] = {name: form[name].strip() for name in Options.model_fields if name in form}
+    try:
+        return Options.model_validate(given | {"deisotope": "deisotope" in form})
+    except ValidationError as error:
+        raise FieldErrors(_messages(error)) from None
+
+
+def query_from_form(form: Mapping[str, str]) -> Query:
+    """Every fault is reported at once."""
+    messages: dict[str, str] = {}
+
+    def attempt(field: str, read: Callable[[], Any]) -> Any:
+        try:
+            return read()
+        except FieldErrors as error:
+            messages.update(error.messages)
+        except InputError as error:
+            messages[field] = str(error).removeprefix("peaks: ").removeprefix("peaks, ")
+        return None
+
+    options, spectrum = (
+        attempt("", lambda: options_from_form(form)),
+        attempt("peaks", lambda: _pasted(form.get("peaks", ""))),
+    )
+    precursor = attempt("precursor_mz", lambda: _precursor(form.get("precursor_mz", ""), spectrum))
+    if messages:
+        raise FieldErrors(messages)
+    spectrum.precursor_mz, spectrum.id = precursor, "pasted spectrum" if spectrum.id == "peaks" else spectrum.id
+    spectrum.adduct = None if options.adduct else spectrum.adduct
+    return query_of(spectrum, options)
+
+
+def _pasted(text: str) -> Spectrum:
+    if not text.strip():
+        raise InputError("Paste the peaks: m/z and intensity, one pair a line.")
+    with collected_warnings() as warnings:
+        first, *others = parse_spectra(text)
+    if warnings or others or not 0 < len(first.mz) <= MAX_PEAKS:
+        fault = warnings[0].replace(", and is passed over.", ". Mend or remove it.") if warnings else ""
+        raise InputError(
+            fault
+            or ("This holds several spectra; give it as a batch." if others else f"Give from 1 to {MAX_PEAKS:,} peaks.")
+        )
+    return first
+
+
+def _precursor(text: str, spectrum: Spectrum | None) -> float:
+    try:
+        value = float(text.replace(",", ".")) if text.strip() else (spectrum and spectrum.precursor_mz) or 0.0
+    except ValueError:
+        value = 0.0
+    if not 0 < value < 1e6:
+        raise InputError("Give the precursor's m/z, such as 195.0877.")
+    return value

@@ -1,0 +1,79 @@
+"""Put the app together and run it."""
+
+import os
+import socket
+
+import uvicorn
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, Response
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+
+from chopper import __version__
+from chopper.errors import InputError, log
+from matcher.search.searcher import Searcher
+from matcher.templating import STATIC
+from matcher.web import api, pages
+from matcher.web.guard import Guard, is_loopback
+from matcher.web.query import MAX_QUERY_BYTES
+
+
+def create_app(searcher: Searcher, remote_host: str | None = None) -> FastAPI:
+    app = FastAPIOffline(
+        title="chopmatch", version=__version__, redoc_url=None, swagger_ui_parameters={"validatorUrl": None}
+    )
+    app.state.searcher = searcher
+    app.include_router(api.router)
+    app.include_router(pages.router)
+    app.mount("/static", StaticFiles(directory=STATIC))
+    for kind in (InputError, RequestValidationError, HTTPException):
+        app.add_exception_handler(kind, _refusal)
+    app.add_middleware(Guard, remote_host=remote_host)
+    return app
+
+
+def _refusal(request: Request, error: Exception) -> Response:
+    status, message = (error.status_code, error.detail) if isinstance(error, HTTPException) else (422, str(error))
+    fields = {}
+    if isinstance(error, RequestValidationError):
+        fields = {
+            ".".join(map(str, fault["loc"][1:])): fault["msg"].removeprefix("Value error, ") for fault in error.errors()
+        }
+        message = "; ".join(f"{name}: {text}" for name, text in fields.items())
+    if request.url.path.startswith("/api/"):
+        return JSONResponse({"detail": message.encode(errors="replace").decode(), "fields": fields}, status)
+    return pages.page("error.html", status, message=message)
+
+
+def serve(searcher: Searcher, *, port: int = 8765, host: str = "127.0.0.1", allow_remote: bool = False) -> None:
+    """Run the web app until it is interrupted."""
+    if not is_loopback(host):
+        if not allow_remote:
+            raise InputError(
+                f"{host} would let other machines in, and there is no login. If you mean that, add --allow-remote."
+            )
+        log.warning(f"Anyone who can reach {host} can search your libraries. There is no login and no encryption.")
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        why = os.strerror(error.errno) if error.errno and error.errno > 0 else error
+        raise InputError(f"Cannot listen on {host}, port {port} ({why}). Choose another with --port.") from None
+    with listener:
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        app = create_app(searcher, None if is_loopback(host) else host)
+        api.result_of(pages.example_query(), searcher)  # so that the first visitor does not wait for the kernels
+        log.info(
+            f"Open http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/ in a browser. Ctrl-C stops the server."
+        )
+        # An address holds a whole spectrum, so it may be long, and it stays out of any log.
+        config = uvicorn.Config(
+            app,
+            log_level="warning",
+            access_log=False,
+            http="h11",
+            h11_max_incomplete_event_size=2 * MAX_QUERY_BYTES,
+            timeout_graceful_shutdown=2,
+        )
+        uvicorn.Server(config).run([listener])
