@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from chopper.building.starter import starter_library
     from chopper.errors import InputError, LibraryError, StructureError
     from chopper.exporting import export
-    from chopper.fragmentation import Fragment, fragments
+    from chopper.fragmentation import Fragment, fragment_ions
     from chopper.fragments.explain import Piece
     from chopper.library.reader import Library
     from chopper.readers.record import ReadOptions
@@ -28,7 +28,7 @@ __all__ = [
     "StructureError",
     "build",
     "export",
-    "fragments",
+    "fragment_ions",
     "starter_library",
 ]
 __getattr__ = lazy_names(
@@ -43,7 +43,7 @@ __getattr__ = lazy_names(
         "StructureError": "chopper.errors",
         "build": "chopper.building.build",
         "export": "chopper.exporting",
-        "fragments": "chopper.fragmentation",
+        "fragment_ions": "chopper.fragmentation",
         "starter_library": "chopper.building.starter",
     },
 )

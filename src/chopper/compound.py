@@ -47,9 +47,9 @@ def chop_structure(structure: "Structure", model: "Model | None", id: str = "", 
     )
 
 
-def predicted_again(compound: Compound, model: "Model") -> Compound:
-    """For a compound from a library that another model built, or none."""
+def with_predictions(compound: Compound, model: "Model", structure: "Structure | None" = None) -> Compound:
+    """In place of any that it had. `structure` spares parsing the SMILES again."""
     from chopper.chemistry.structure import parse_structure
 
-    positive, negative, embedding = model.predict(parse_structure(compound.smiles))
+    positive, negative, embedding = model.predict(structure or parse_structure(compound.smiles))
     return compound._replace(positive=positive, negative=negative, embedding=embedding)

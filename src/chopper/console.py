@@ -1,5 +1,6 @@
 """What both commands share: messages, progress bars, plain tables and common options."""
 
+import atexit
 import gc
 import logging
 import os
@@ -54,6 +55,7 @@ class Commands(click.Group):
             if hasattr(stream, "reconfigure"):  # on Windows a pipe would take the code page, which lacks Greek letters
                 stream.reconfigure(encoding="utf-8", errors="replace")
         log.handlers, log.level = [_ToStandardError()], logging.INFO
+        atexit.register(gc.freeze)  # else the interpreter spends a tenth of a second collecting on its way out
         return super().main(*arguments, **options)
 
     def invoke(self, context: click.Context) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from chopper import __version__
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.chemistry.structure import parse_structure
-from chopper.compound import Compound, chop_structure, predicted_again
+from chopper.compound import Compound, chop_structure, with_predictions
 from chopper.errors import InputError, log
 from chopper.files.download import Progress
 from chopper.files.output import protect_inputs
@@ -53,7 +53,7 @@ def export(
         def spectra() -> Iterator[TextSpectrum]:
             unformed = 0
             for compound in _compounds(opened, products, weights, progress):
-                compound = predicted_again(compound, weights) if is_stale else compound
+                compound = with_predictions(compound, weights) if is_stale else compound
                 for adduct in (adduct_for(compound.charge, one) for one in wanted):
                     unformed += not adduct
                     if adduct:

@@ -30,7 +30,7 @@ class Fragment:
     pieces: tuple[Piece, ...]
 
 
-def fragments(
+def fragment_ions(
     structure: str, adduct: str | None = None, *, energy: str = "merged", model: FilePath | None = None
 ) -> list[Fragment]:
     """The fragment ions of a SMILES, InChI or mol block, by m/z. The adduct is [M+H]+ or the molecule's own charge."""

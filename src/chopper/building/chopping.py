@@ -4,11 +4,11 @@ import json
 from dataclasses import dataclass
 
 from chopper.chemistry.structure import Structure, parse_structure
-from chopper.compound import chop_structure
+from chopper.compound import chop_structure, with_predictions
 from chopper.errors import InputError, StructureError
 from chopper.library.draft import Entry
 from chopper.library.reader import Skipped
-from chopper.model.weights import Model, load_model
+from chopper.model.weights import load_model
 from chopper.reactions.products import possible_products
 from chopper.reactions.table import Reaction
 from chopper.readers.record import Record
@@ -26,14 +26,17 @@ class Chopping:
             raise InputError("A worker has another model. Install the same chopmatch on every machine.")
         # Stage by stage, which keeps the processor's caches warm.
         parsed = [_parse(record) for record in records]
-        return [
-            self._chop(record, structure, model) if isinstance(structure, Structure) else structure
-            for record, structure in zip(records, parsed)
+        results = [
+            self._chop(record, own) if isinstance(own, Structure) else own for record, own in zip(records, parsed)
         ]
+        for place, (result, structure) in enumerate(zip(results, parsed)):
+            if model and isinstance(result, Entry) and isinstance(structure, Structure):
+                results[place] = result._replace(compound=with_predictions(result.compound, model, structure))
+        return results
 
-    def _chop(self, record: Record, structure: Structure, model: Model | None) -> Entry | Skipped:
+    def _chop(self, record: Record, structure: Structure) -> Entry | Skipped:
         try:
-            compound = chop_structure(structure, model, record.id, record.name)
+            compound = chop_structure(structure, None, record.id, record.name)
         except StructureError as error:
             return _skipped(record, error)
         if record.extra:

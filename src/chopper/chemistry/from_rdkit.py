@@ -31,7 +31,12 @@ def graph_of(mol: Chem.Mol) -> Graph | None:
         distinct = sorted(set(hashes))
         kinds = tuple(_KINDS.get(h) or _learn(h, mol.GetAtomWithIdx(hashes.index(h))) for h in distinct)
         matrix = Chem.GetAdjacencyMatrix(mol, useBO=True, force=True)
-        graph = _assemble(kinds, np.searchsorted(distinct, hashes), matrix, np.arange(len(hashes)))
+        graph = _assemble(
+            kinds,
+            np.array(distinct).searchsorted(np.fromiter(hashes, np.int64, len(hashes))),
+            matrix,
+            np.arange(len(hashes)),
+        )
         # The hash misses some isotopes and might collide; either would show in the mass.
         if graph is None or abs(_ion_mass(graph) - rdMolDescriptors.CalcExactMolWt(mol)) < 1e-5:
             return graph
@@ -83,7 +88,6 @@ def _tabulate(kinds: tuple[_Atom, ...]) -> tuple[tuple[str, ...], np.ndarray]:
 
 
 def _assemble(kinds: tuple[_Atom, ...], kind_of: np.ndarray, matrix: np.ndarray, index: np.ndarray) -> Graph | None:
-    matrix = np.maximum(matrix, matrix.T)  # RDKit enters a dative bond from one end only
     order, parent, subtree_end = depth_first(matrix)
     if len(order) < len(matrix):
         return None

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ class Graph:
     def __len__(self) -> int:
         return len(self.element)
 
-    @property
+    @cached_property
     def composition(self) -> Counter[str]:
         return +Counter(dict(zip(self.species, self.atoms.sum(axis=0).tolist())))
 
@@ -45,6 +46,9 @@ class Graph:
 def depth_first(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The atoms reached from atom 0, in order of visit, and in that numbering `parent` and `subtree_end`."""
     count = len(matrix)
+    for row in range(count):  # RDKit enters a dative bond from one end only
+        for column in range(row):
+            matrix[row, column] = matrix[column, row] = max(matrix[row, column], matrix[column, row])
     visited = np.zeros(count, np.bool_)
     order = np.zeros(count, np.int32)
     parent = np.full(count, -1, np.int32)

@@ -73,7 +73,7 @@ def standardise(mol: Chem.Mol, smiles: str | None = None) -> Structure:
             graph, smiles = graph_of(mol), None
         if graph is None:
             raise StructureError("its parts are held together by hydrogen alone")
-        inchi = rdinchi.MolToInchi(mol, "/AuxNone")[0]
+        inchi = rdinchi.MolToInchi(mol, "/AuxNone")[0] or Chem.MolToInchi(_without_dative_bonds(mol))
         if not inchi:
             raise StructureError("it has no InChI, so it cannot be told from other compounds")
         atoms = graph.composition
@@ -85,6 +85,15 @@ def standardise(mol: Chem.Mol, smiles: str | None = None) -> Structure:
         raise
     except (InputError, ValueError, RuntimeError) as error:
         raise StructureError(f"it cannot be standardised: {str(error).splitlines()[0]}") from None
+
+
+def _without_dative_bonds(mol: Chem.Mol) -> Chem.Mol:
+    """InChI has no such bond, and leaves metals unconnected in any case."""
+    editable = Chem.RWMol(mol)
+    for bond in mol.GetBonds():
+        if bond.GetBondType() == Chem.BondType.DATIVE:
+            editable.RemoveBond(bond.GetBeginAtomIdx(), bond.GetEndAtomIdx())
+    return editable.GetMol()
 
 
 def _shorten(text: str) -> str:

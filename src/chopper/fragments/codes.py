@@ -6,6 +6,7 @@ A code is a number whose digits count the species. Codes add as formulas do, and
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import mul
 
 import numpy as np
 
@@ -25,10 +26,7 @@ class Codec:
     radices: np.ndarray
     strides: np.ndarray
     masses: np.ndarray
-
-    @property
-    def whole(self) -> int:
-        return int(self.counts @ self.strides)
+    whole: int  # the molecule's own code
 
     def digits(self, codes: np.ndarray) -> np.ndarray:
         return np.asarray(codes)[..., None] // self.strides % self.radices
@@ -41,15 +39,20 @@ class Codec:
 def codec_for(formula: str) -> Codec:
     atoms = parse_formula(formula)
     species = (*_ROOM, *sorted(set(atoms) - set(_ROOM)))
-    radices = [atoms[name] + 1 + _ROOM.get(name, 0) for name in species]
+    counts = [atoms.get(name, 0) for name in species]
+    radices = [count + 1 + _ROOM.get(name, 0) for name, count in zip(species, counts)]
     strides = [1]
     for radix in radices:
         strides.append(strides[-1] * radix)
     if strides.pop() >= 2**62:
         raise StructureError("it has too many atoms of too many elements")
-    counts = [atoms[name] for name in species]
     table = np.array([counts, radices, strides], np.int64)
-    return Codec(species, table[0], table[1], table[2], np.array([species_mass(name) for name in species]))
+    return Codec(species, table[0], table[1], table[2], _masses(species), sum(map(mul, counts, strides)))
+
+
+@lru_cache(maxsize=1024)
+def _masses(species: tuple[str, ...]) -> np.ndarray:
+    return np.array([species_mass(name) for name in species])
 
 
 @kernel
@@ -94,16 +97,21 @@ def unpack(blob: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
 def weigh(codes: np.ndarray, radices: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mass and the hydrogen count of each code. Fastest when they are sorted."""
     weights, hydrogens = np.empty(len(codes)), np.empty(len(codes), np.int64)
-    base, skeleton_mass = 0, 0.0
+    # The last code's digits above hydrogen. Adding a step to them, with carries, spares nearly all divisions.
+    digits, base, skeleton_mass = np.zeros(len(radices), np.int64), 0, 0.0
     for row in range(len(codes)):
-        if not 0 <= codes[row] - base < radices[0]:
-            rest = codes[row] // radices[0]
-            base, skeleton_mass = rest * radices[0], 0.0
-            for digit in range(1, len(radices)):
-                if rest == 0:
-                    break
-                skeleton_mass += rest % radices[digit] * masses[digit]
-                rest //= radices[digit]
+        step = codes[row] - base
+        if not 0 <= step < radices[0]:
+            if step < 0:
+                digits[:], base, step = 0, 0, codes[row]
+            carry = 1 if radices[0] <= step < 2 * radices[0] else step // radices[0]
+            base, skeleton_mass = base + carry * radices[0], 0.0
+            for place in range(1, len(radices)):
+                digit, carry = digits[place] + carry, 0
+                if digit >= radices[place]:
+                    carry, digit = divmod(digit, radices[place])
+                digits[place] = digit
+                skeleton_mass += digit * masses[place]
         hydrogens[row] = codes[row] - base
         weights[row] = skeleton_mass + hydrogens[row] * masses[0]
     return weights, hydrogens

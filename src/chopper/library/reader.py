@@ -15,17 +15,13 @@ from chopper.compound import Compound
 from chopper.errors import LibraryError
 from chopper.files.unpack import FilePath
 from chopper.library import schema
+from chopper.library.windows import share_out, spans_join, spans_of
 from chopper.reactions.table import Reaction
 
 _SHARD_BITS = 44  # a handle is a compound's key, with its shard's number above
 _OPEN_SHARDS = 64
 _COLUMNS = ", ".join([*schema.COMPOUND_COLUMNS, *(f"coalesce({name}, x'')" for name in schema.FRAGMENT_COLUMNS)])
 _SELECT = f"SELECT key, {_COLUMNS} FROM compounds LEFT JOIN fragments ON compound = key"
-# All windows go in one statement, as a JSON list of [low, high].
-IN_WINDOWS = (
-    "FROM json_each(?) AS w CROSS JOIN {table} AS t "
-    "ON t.{column} BETWEEN json_extract(w.value, '$[0]') AND json_extract(w.value, '$[1]')"
-)
 
 
 class Skipped(NamedTuple):
@@ -123,18 +119,16 @@ class Library:
     def _shard_numbers(self) -> list[int]:
         return [shard["number"] for shard in self._meta["shards"]]
 
-    def _in_windows(self, table: str, columns: Sequence[str], windows: np.ndarray) -> np.ndarray:
+    def _in_windows(self, table: str, columns: Sequence[str], windows: np.ndarray, by: str = "mass") -> np.ndarray:
         """Rows of window number, handle, and the other columns. Only shards that a window touches are opened."""
-        sql = f"SELECT w.key, {', '.join(f't.{c}' for c in columns)} {IN_WINDOWS.format(table=table, column='mass')}"
+        sql = f"SELECT t.{by}, {', '.join(f't.{name}' for name in columns)} {spans_join(table, by)}"
         found = [np.empty((0, 1 + len(columns)), np.int64)]
         for shard in self._meta["shards"]:
-            low, high = shard[table]
-            touching = np.flatnonzero((windows[:, 1] >= low) & (windows[:, 0] <= high)) if low else ()
-            if len(touching) and (rows := self._query(sql, (json.dumps(windows[touching].tolist()),), shard["number"])):
-                part = np.array(rows, np.int64)
-                part[:, 0] = touching[part[:, 0]]
-                part[:, 1] |= shard["number"] << _SHARD_BITS
-                found.append(part)
+            low, high = shard.get(table, (-np.inf, np.inf))
+            touching = windows[(windows[:, 1] >= low) & (windows[:, 0] <= high)] if low is not None else windows[:0]
+            if len(touching) and (rows := self._query(sql, (spans_of(touching),), shard["number"])):
+                found.append(share_out(np.array(rows), windows))
+                found[-1][:, 1] |= shard["number"] << _SHARD_BITS
         return np.concatenate(found)
 
 

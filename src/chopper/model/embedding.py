@@ -23,11 +23,22 @@ class StructureEmbedding:
 
 def weighted_features(graph: Graph, hashes: np.ndarray, rarity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The known features' rows and weights. Unknown ones, with the last rarity, only add to the length."""
-    found, counts = np.unique(fingerprint(graph), return_counts=True)
-    rows = np.searchsorted(hashes, found).clip(max=len(hashes) - 1)
-    known = hashes[rows] == found
-    values = np.sqrt(counts) * KIND_WEIGHTS[found % KINDS] * rarity[np.where(known, rows, -1)]
-    return rows[known], values[known] / np.sqrt(values @ values)
+    return _weighted(fingerprint(graph), hashes, rarity)
+
+
+@kernel
+def _weighted(found: np.ndarray, hashes: np.ndarray, rarity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    rows, values = np.empty(len(found), np.int64), np.empty(len(found))
+    known, repeats, squares = 0, 0, 0.0
+    for place in range(len(found)):
+        repeats += 1
+        if place + 1 == len(found) or found[place + 1] != found[place]:
+            row = min(np.searchsorted(hashes, found[place]), len(hashes) - 1)
+            is_known = hashes[row] == found[place]
+            value = np.sqrt(repeats) * KIND_WEIGHTS[found[place] % KINDS] * rarity[row if is_known else -1]
+            rows[known], values[known] = row, value
+            known, repeats, squares = known + is_known, 0, squares + value * value
+    return rows[:known], values[:known] / np.sqrt(squares)
 
 
 @kernel

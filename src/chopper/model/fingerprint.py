@@ -8,6 +8,7 @@ import numpy as np
 
 from chopper.chemistry.graph import AROMATIC, Bonds, Graph
 from chopper.jit import kernel
+from chopper.model.hashing import mix, widen
 
 _MAX_DISTANCE = 7
 KINDS = 8  # in a hash's lowest three bits: fine environments of radius 0 to 2, coarse ones of 1 to 2, pairs, paths
@@ -16,23 +17,6 @@ KINDS = 8  # in a hash's lowest three bits: fine environments of radius 0 to 2, 
 def fingerprint(graph: Graph) -> np.ndarray:
     """Sorted, and with repeats."""
     return np.sort(_hashes(graph.bonds, graph.element, graph.hydrogens, graph.charges))
-
-
-@kernel
-def _mix(a: int, b: int) -> int:
-    value = (a * 0x2545F4914F6CDD1D + b + 1) * 0x5851F42D4C957F2D
-    return (value ^ (value >> 31)) & 0x7FFFFFFFFFFF
-
-
-@kernel
-def _widen(bonds: Bonds, labels: np.ndarray) -> np.ndarray:
-    wider = np.empty_like(labels)
-    for atom in range(len(labels)):
-        around = 0
-        for bond in range(bonds.start[atom], bonds.start[atom + 1]):
-            around += _mix(labels[bonds.target[bond]], bonds.order[bond])
-        wider[atom] = _mix(labels[atom], around)
-    return wider
 
 
 @kernel
@@ -45,17 +29,17 @@ def _hashes(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, charges: n
             ring |= bonds.ring_size[bond] > 0
             aromatic |= bonds.order[bond] == AROMATIC
         degree = bonds.start[atom + 1] - bonds.start[atom]
-        coarse[atom] = _mix(element[atom], aromatic)
-        fine[atom] = _mix(_mix(coarse[atom], degree * 16 + hydrogens[atom] * 2 + ring), charges[atom])
+        coarse[atom] = mix(element[atom], aromatic)
+        fine[atom] = mix(mix(coarse[atom], degree * 16 + hydrogens[atom] * 2 + ring), charges[atom])
         # Pairs are of atoms that stand out: heteroatoms, ends and branches.
-        marked[atom] = _mix(coarse[atom], degree) if element[atom] != 6 or degree != 2 else -1
+        marked[atom] = mix(coarse[atom], degree) if element[atom] != 6 or degree != 2 else -1
 
     found = [np.int64(0)][:0]
     for labels, first_kind, first_radius in ((fine, 0, 0), (coarse, 3, 1)):
         for radius in range(3):
             if radius >= first_radius:
                 found.extend(labels * KINDS + (first_kind + radius - first_radius))
-            labels = _widen(bonds, labels)
+            labels = widen(bonds, labels, bonds.order)
 
     distance, queue, path = np.full(count, -1), np.empty(count, np.int64), np.empty(count, np.int64)
     for first in range(count):
@@ -67,12 +51,12 @@ def _hashes(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, charges: n
             head += 1
             if atom > first and marked[atom] >= 0:
                 low, high = min(marked[first], marked[atom]), max(marked[first], marked[atom])
-                found.append(_mix(_mix(low, high), distance[atom]) * KINDS + 5)
+                found.append(mix(mix(low, high), distance[atom]) * KINDS + 5)
             if element[first] != 6 and 0 < distance[atom] <= 4:
                 found.append(path[atom] * KINDS + 6)
             for bond in range(bonds.start[atom], bonds.start[atom + 1]):
                 other = bonds.target[bond]
-                onward = _mix(_mix(path[atom], bonds.order[bond]), coarse[other])
+                onward = mix(mix(path[atom], bonds.order[bond]), coarse[other])
                 if distance[other] < 0 and distance[atom] < _MAX_DISTANCE:
                     distance[other], path[other], queue[tail] = distance[atom] + 1, onward, other
                     tail += 1
@@ -83,5 +67,5 @@ def _hashes(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, charges: n
     for bond in range(len(bonds.order)):
         if bonds.ring_size[bond] and bonds.source[bond] < bonds.target[bond]:
             ends = coarse[bonds.source[bond]] + coarse[bonds.target[bond]]
-            found.append(_mix(_mix(ends, bonds.order[bond]), bonds.ring_size[bond]) * KINDS + 7)
+            found.append(mix(mix(ends, bonds.order[bond]), bonds.ring_size[bond]) * KINDS + 7)
     return np.array(found)

@@ -13,6 +13,7 @@ from chopper.fragments.codes import C, Codec, H, N, O
 from chopper.fragments.kernel import MAX_LAYERS
 from chopper.fragments.rules import deepest_within
 from chopper.jit import kernel
+from chopper.model.hashing import hash_slots, intern
 
 ELEMENTS = ("H", "C", "N", "O", "F", "P", "S", "Cl", "Br", "I", "Si")
 _ELEMENT_CLASS = np.full(119, len(ELEMENTS) - 1)
@@ -43,6 +44,7 @@ class Vocabulary:
 class Inputs(NamedTuple):
     atom_features: np.ndarray
     bond_kinds: np.ndarray
+    breakable: np.ndarray  # the bonds that may be cut
     # Per fragment: rows of the table that `cut_rows` describes, whose sum is the fragment's vector.
     bags: np.ndarray
     piece_of: np.ndarray  # per fragment, its formula among the distinct ones
@@ -68,7 +70,7 @@ def model_inputs(graph: Graph, codec: Codec, vocabulary: Vocabulary) -> Inputs:
         fragments.codes, precursor, codec.radices, codec.strides, columns, vocabulary.counts, vocabulary.is_loss
     )
     bags = _bags(fragments.roots, fragments.cuts, len(bonds.order))
-    return Inputs(features, kinds, bags, piece_of, ion_of, ions, words, ion_kinds)
+    return Inputs(features, kinds, np.flatnonzero(breakable), bags, piece_of, ion_of, ions, words, ion_kinds)
 
 
 def cut_rows(bonds: Bonds) -> tuple[np.ndarray, np.ndarray]:
@@ -133,27 +135,6 @@ def _features(
 
 
 @kernel
-def _intern(code: int, slots: np.ndarray, codes: np.ndarray, count: int) -> int:
-    """The index of `code` in `codes`, through an open hash table. It is `count` when the code is new."""
-    mask = len(slots) - 1
-    slot = (code * 0x2545F4914F6CDD1D >> 36) & mask
-    while slots[slot] >= 0:
-        if codes[slots[slot]] == code:
-            return slots[slot]
-        slot = (slot + 1) & mask
-    slots[slot], codes[count] = count, code
-    return count
-
-
-@kernel
-def _slots(capacity: int) -> np.ndarray:
-    size = 16
-    while size < 2 * capacity:
-        size *= 2
-    return np.full(size, -1, np.int32)
-
-
-@kernel
 def _ions(
     codes: np.ndarray,
     precursor: np.ndarray,
@@ -164,14 +145,14 @@ def _ions(
     word_is_loss: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     pieces, piece_of = np.empty(len(codes), np.int64), np.empty(len(codes), np.int32)
-    slots, piece_count = _slots(len(codes)), 0
+    slots, piece_count = hash_slots(len(codes)), 0
     for fragment in range(len(codes)):
-        piece_of[fragment] = _intern(codes[fragment], slots, pieces, piece_count)
+        piece_of[fragment] = intern(codes[fragment], slots, pieces, piece_count)
         piece_count += piece_of[fragment] == piece_count
 
     whole = (precursor * strides).sum()
     capacity = piece_count * len(CHANNELS) + len(word_is_loss)
-    ions, slots, count = np.empty(capacity, np.int64), _slots(capacity), 0
+    ions, slots, count = np.empty(capacity, np.int64), hash_slots(capacity), 0
     ion_of = np.full((piece_count, len(CHANNELS)), -1, np.int32)
     for piece in range(piece_count):
         hydrogens = pieces[piece] % radices[H]
@@ -179,7 +160,7 @@ def _ions(
             moved, nitrogens, oxygens = CHANNELS[channel]
             code = pieces[piece] + moved + 1 + nitrogens * strides[N] + oxygens * strides[O]
             if 0 <= hydrogens + moved + 1 <= precursor[H] + 2 * oxygens and code != whole:
-                ion_of[piece, channel] = _intern(code, slots, ions, count)
+                ion_of[piece, channel] = intern(code, slots, ions, count)
                 count += ion_of[piece, channel] == count
 
     words = np.full((capacity, 2), -1, np.int32)
@@ -196,7 +177,7 @@ def _ions(
     for word in np.flatnonzero(fits):
         code = whole - word_codes[word] if word_is_loss[word] else word_codes[word]
         if code != whole and code >= radices[H]:
-            ion = _intern(code, slots, ions, count)
+            ion = intern(code, slots, ions, count)
             count += ion == count
             words[ion, 1 if word_is_loss[word] else 0] = word
     return piece_of, ion_of, ions[:count], words[:count], _ion_kinds(ions[:count], radices, strides, columns)

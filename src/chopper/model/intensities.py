@@ -28,8 +28,8 @@ INTACT_SHARES = np.array([0.3, 0.1, 0.01])
 class IntensityNetwork:
     def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
         def ready(name: str, array: np.ndarray) -> np.ndarray:
-            is_linear = name.endswith(".weight") and "bond" not in name
-            return np.ascontiguousarray(array.T if is_linear else array, np.float32)
+            turned = name.startswith("word") or (name.endswith(".weight") and "bond" not in name)
+            return np.ascontiguousarray(array.T if turned else array, np.float32)
 
         self._w = {name: ready(name, array) for name, array in weights.items()}
         self._rounds = [name.removesuffix(".both.bias") for name in sorted(weights) if name.endswith(".both.bias")]
@@ -42,37 +42,38 @@ class IntensityNetwork:
 
     def shares(self, bonds: Bonds, inputs: Inputs) -> np.ndarray:
         """Ions x OUTPUTS; each column sums to one."""
-        w, atoms = self._w, self._atoms(bonds, inputs)
-        molecule = np.maximum(self._linear("molecule", np.concatenate([_mean(atoms), atoms.max(axis=0)])), 0)
-        ends = layers.bond_ends(self._linear("ends", atoms), w["cut_bond.weight"], inputs.bond_kinds, bonds)
+        w, (atoms, row_of) = self._w, self._atoms(bonds, inputs)
+        pooled = np.concatenate([layers.mean_row(atoms, row_of), atoms.max(axis=0)])
+        molecule = np.maximum(self._linear("molecule", pooled), 0)
+        ends = layers.bond_ends(
+            self._linear("ends", atoms), w["cut_bond.weight"], inputs.bond_kinds, bonds, row_of, inputs.breakable
+        )
+        inside = (atoms @ w["inside.weight"] * np.float32(layers.POOL_SCALE)).take(row_of, axis=0)
         table = layers.cut_table(
-            self._linear("cut", ends),
-            atoms @ w["inside.weight"] * np.float32(layers.POOL_SCALE),
-            self._linear("start", molecule),
-            bonds,
+            self._linear("cut", ends), inputs.breakable, inside, self._linear("start", molecule), bonds
         )
         hidden = layers.sum_rows(table, inputs.bags)
         weights = _exp(self._linear("channels", np.maximum(hidden, 0, out=hidden)))
         by_piece = layers.spread_rows(weights, inputs.piece_of[:, None], len(inputs.ion_of))
         taste = self._linear("taste", molecule).reshape(OUTPUTS, -1)
-        word_factors = _exp(w["word"] @ np.ascontiguousarray(taste.T) + w["word_bias"])
+        word_factors = _exp(taste @ w["word"] + w["word_bias"])
         unexplained = _exp(self._linear("unexplained", molecule))
         return layers.ion_shares(
             by_piece, inputs.ion_of, unexplained, word_factors, inputs.words, self._kind_factors, inputs.ion_kinds
         )
 
-    def _atoms(self, bonds: Bonds, inputs: Inputs) -> np.ndarray:
-        w, atoms = self._w, layers.normalise(self._linear("embed", inputs.atom_features))
-        for name in self._rounds:
-            context = _mean(atoms) @ w[f"{name}.pool.weight"] - np.float32(0.5)
+    def _atoms(self, bonds: Bonds, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct atom vectors, and each atom's row among them."""
+        w, kinds = self._w, inputs.bond_kinds
+        classes, members = layers.alike_atoms(inputs.atom_features, kinds, bonds, len(self._rounds))
+        first, *later = (row[:count] for row, count in zip(members, (classes.max(axis=1) + 1).tolist()))
+        atoms = layers.normalise(self._linear("embed", inputs.atom_features.take(first, axis=0)))
+        for name, row_of, speakers in zip(self._rounds, classes, later):
+            context = layers.mean_row(atoms, row_of) @ w[f"{name}.pool.weight"] - np.float32(0.5)
             both = self._linear(f"{name}.both", atoms)
-            heard = layers.listen(both, context, w[f"{name}.bond.weight"], inputs.bond_kinds, bonds)
-            atoms = layers.normalise(atoms + self._linear(f"{name}.update", heard))
-        return atoms
-
-
-def _mean(atoms: np.ndarray) -> np.ndarray:
-    return np.full(len(atoms), 1 / len(atoms), np.float32) @ atoms
+            heard = layers.listen(both, context, w[f"{name}.bond.weight"], kinds, bonds, row_of, speakers)
+            atoms = layers.normalise(atoms.take(row_of[speakers], axis=0) + self._linear(f"{name}.update", heard))
+        return atoms, classes[-1]
 
 
 def _exp(logits: np.ndarray) -> np.ndarray:

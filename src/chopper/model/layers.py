@@ -4,6 +4,7 @@ import numpy as np
 
 from chopper.chemistry.graph import Bonds
 from chopper.jit import kernel
+from chopper.model.hashing import hash_slots, intern, widen
 from chopper.model.inputs import OUTPUTS
 
 MAX_LOGIT = 25.0  # so that exp() stays finite
@@ -26,16 +27,48 @@ def normalise(atoms: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def listen(both: np.ndarray, context: np.ndarray, bond: np.ndarray, kinds: np.ndarray, bonds: Bonds) -> np.ndarray:
-    """One round of messages. `both` holds what each atom keeps, then what it sends."""
+def alike_atoms(features: np.ndarray, kinds: np.ndarray, bonds: Bonds, rounds: int) -> tuple[np.ndarray, np.ndarray]:
+    """Before each round and after the last: every atom's class, and for each class one of its atoms, then -1.
+
+    Atoms that have heard the same messages have the same vector, so only one of each class is worked out.
+    In a lipid, that is fewer than half.
+    """
+    count = len(features)
+    labels, distinct = np.zeros(count, np.int64), np.empty(count, np.int64)
+    for atom in range(count):
+        for column in range(features.shape[1]):
+            labels[atom] = 2 * labels[atom] + (features[atom, column] > 0)
+    classes, members = np.empty((rounds + 1, count), np.int64), np.full((rounds + 1, count), -1)
+    for round_ in range(rounds + 1):
+        slots, found = hash_slots(count), 0
+        for atom in range(count):
+            classes[round_, atom] = intern(labels[atom], slots, distinct, found)
+            if classes[round_, atom] == found:
+                members[round_, found] = atom
+                found += 1
+        labels = widen(bonds, labels, kinds)
+    return classes, members
+
+
+@kernel
+def listen(
+    both: np.ndarray,
+    context: np.ndarray,
+    bond: np.ndarray,
+    kinds: np.ndarray,
+    bonds: Bonds,
+    row_of: np.ndarray,
+    atoms: np.ndarray,
+) -> np.ndarray:
+    """One round of messages, for the given atoms. Row `row_of[a]` of `both` holds what atom a keeps, then sends."""
     width = len(context)
-    heard, zero = np.empty((len(both), width), np.float32), np.float32(0)
-    for atom in range(len(both)):
-        own, into = both[atom], heard[atom]
+    heard, zero = np.empty((len(atoms), width), np.float32), np.float32(0)
+    for place, atom in enumerate(atoms):
+        own, into = both[row_of[atom]], heard[place]
         for column in range(width):
             into[column] = own[column] + context[column]
         for edge in range(bonds.start[atom], bonds.start[atom + 1]):
-            sent, along = both[bonds.target[edge], width:], bond[kinds[edge]]
+            sent, along = both[row_of[bonds.target[edge]], width:], bond[kinds[edge]]
             for column in range(width):
                 into[column] += max(sent[column] + along[column], zero)
         for column in range(width):
@@ -44,12 +77,25 @@ def listen(both: np.ndarray, context: np.ndarray, bond: np.ndarray, kinds: np.nd
 
 
 @kernel
-def bond_ends(both: np.ndarray, bond: np.ndarray, kinds: np.ndarray, bonds: Bonds) -> np.ndarray:
-    """For each bond, its kind and its two atoms, as the near end and as the far end."""
+def mean_row(rows: np.ndarray, row_of: np.ndarray) -> np.ndarray:
+    mean, share = np.zeros(rows.shape[1], np.float32), np.float32(1 / len(row_of))
+    for index in row_of:
+        row = rows[index]
+        for column in range(len(mean)):
+            mean[column] += share * row[column]
+    return mean
+
+
+@kernel
+def bond_ends(
+    both: np.ndarray, bond: np.ndarray, kinds: np.ndarray, bonds: Bonds, row_of: np.ndarray, edges: np.ndarray
+) -> np.ndarray:
+    """For each of the given bonds, its kind and its two atoms, as the near end and as the far end."""
     width = bond.shape[1]
-    ends = np.empty((len(kinds), width), np.float32)
-    for edge in range(len(kinds)):
-        into, near, far, own = ends[edge], both[bonds.source[edge]], both[bonds.target[edge], width:], bond[kinds[edge]]
+    ends = np.empty((len(edges), width), np.float32)
+    for place, edge in enumerate(edges):
+        near, far = both[row_of[bonds.source[edge]]], both[row_of[bonds.target[edge]], width:]
+        into, own = ends[place], bond[kinds[edge]]
         for column in range(width):
             into[column] = max(near[column] + far[column] + own[column], np.float32(0))
     return ends
@@ -65,18 +111,18 @@ def clip(logits: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def cut_table(cuts: np.ndarray, inside: np.ndarray, start: np.ndarray, bonds: Bonds) -> np.ndarray:
-    """The table that `inputs.cut_rows` describes. `inside` is overwritten with its subtrees' sums."""
+def cut_table(cuts: np.ndarray, edges: np.ndarray, inside: np.ndarray, start: np.ndarray, bonds: Bonds) -> np.ndarray:
+    """The table that `inputs.cut_rows` describes, filled in for `edges`. `inside` is overwritten with its subtrees' sums."""
     parent, source, target = bonds.parent, bonds.source, bonds.target
     for atom in range(len(inside) - 1, 0, -1):
         above, below = inside[parent[atom]], inside[atom]
         for column in range(len(start)):
             above[column] += below[column]
-    table = np.empty((len(cuts) + 2, len(start)), np.float32)
-    for bond in range(len(cuts)):
+    table = np.empty((len(source) + 2, len(start)), np.float32)
+    for place, bond in enumerate(edges):
         upwards = parent[source[bond]] == target[bond]
         sign = np.float32(1 if upwards else -1 if parent[target[bond]] == source[bond] else 0)
-        into, own, subtree = table[bond], cuts[bond], inside[source[bond] if upwards else target[bond]]
+        into, own, subtree = table[bond], cuts[place], inside[source[bond] if upwards else target[bond]]
         for column in range(len(start)):
             into[column] = own[column] + sign * subtree[column]
     for column in range(len(start)):
@@ -134,8 +180,8 @@ def ion_shares(
         formula, loss, kind = words[ion, 0], words[ion, 1], kinds[ion]
         for output in range(OUTPUTS):
             share = (shares[ion, output] + unexplained[output]) * kind_factors[kind, output]
-            share *= word_factors[formula, output] if formula >= 0 else np.float32(1)
-            share *= word_factors[loss, output] if loss >= 0 else np.float32(1)
+            share *= word_factors[output, formula] if formula >= 0 else np.float32(1)
+            share *= word_factors[output, loss] if loss >= 0 else np.float32(1)
             shares[ion, output] = share
             totals[output] += share
     totals = np.float32(1) / totals
@@ -148,11 +194,23 @@ def ion_shares(
 @kernel
 def strongest(shares: np.ndarray, most: int, floor: float) -> np.ndarray:
     """At most so many rows, by their largest share, and none under `floor`. Ties at the limit all go."""
-    tops = np.zeros(len(shares), np.float32)
-    for row in range(len(shares)):
-        for column in range(shares.shape[1]):
+    tops = shares[:, 0].copy()
+    for column in range(1, shares.shape[1]):
+        for row in range(len(shares)):
             tops[row] = max(tops[row], shares[row, column])
-    rows = np.flatnonzero(tops > floor)
-    if len(rows) <= most:
-        return rows
-    return rows[tops[rows] > np.partition(tops[rows], len(rows) - most - 1)[len(rows) - most - 1]]
+    # Halving the range of a limit takes only counts, which vectorise.
+    low = high = np.float32(floor)
+    if _above(tops, low) > most:
+        high = np.float32(1)
+        for _ in range(16):
+            middle = np.sqrt(low * high)
+            low, high = (middle, high) if _above(tops, middle) > most else (low, middle)
+    return np.flatnonzero(tops > high)
+
+
+@kernel
+def _above(values: np.ndarray, limit: float) -> int:
+    count = np.int32(0)
+    for place in range(len(values)):
+        count = np.int32(count + (values[place] > limit))
+    return count

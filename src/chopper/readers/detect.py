@@ -57,9 +57,12 @@ def _begins_with_structures(head: str, delimiter: str) -> bool:
             line.count("\t") < 2 for line in lines
         )
     words = [line.split()[0] for line in lines]
-    whole = sum(is_structure(w) and (delimiter not in w or w[:6].lower() == "inchi=") for w in words)
+    # An InChI has commas of its own, but a table's would be quoted.
+    whole = sum(
+        delimiter == "," if w[:6].lower() == "inchi=" else delimiter not in w and is_structure(w) for w in words
+    )
     has_header = delimiter in words[0] and words[0][:6].lower() != "inchi="
-    return whole > len(lines) / 2 and not has_header
+    return whole >= len(lines) / 2 and not has_header
 
 
 def _read_spreadsheet(member: Member, options: ReadOptions) -> Iterator[Record]:

@@ -11,7 +11,10 @@ from chopper.files.text import Warnings
 from matcher.spectra.spectrum import Spectrum
 
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?", re.ASCII)
+_PLAIN_NUMBER = re.compile(r"[0-9]+(\.[0-9]+)?")
 _ADDUCT_IN_NAME = re.compile(r"\s(\[?\d?M[+-][A-Za-z0-9+\-\]]+)$")
+_TIME_UNIT = re.compile(r"\d\s*\(?([ms])")
+_LEVEL = re.compile(r"(?:MS)?\s*([1-9])(?:\.0)?")
 _CHARGE = re.compile(r"([+-]?)(\d{1,3})(?:\.0+)?([+-]?)", re.ASCII)
 _READ = ("precursor_mz", "precursor_intensity", "seconds", "minutes", "retention_time", "ms_level", "peak_count")
 
@@ -29,7 +32,7 @@ def ms_level(fields: dict[str, str]) -> int:
     text = fields.get("ms_level", "2").upper()
     if text in ("MS", "CORRELATED MS", "EI", "EI-MS"):
         return 1
-    found = re.fullmatch(r"(?:MS)?\s*([1-9])(?:\.0)?", text)
+    found = _LEVEL.fullmatch(text)
     return int(found[1]) if found else 2
 
 
@@ -67,6 +70,8 @@ def _numbers(block: Block, field: str, warnings: Warnings) -> list[float]:
     text = block.fields.get(field)
     if text is None or text.startswith("-"):  # -1 is how tools write that they do not know
         return []
+    if len(text) < 25 and _PLAIN_NUMBER.fullmatch(text):
+        return [float(text)]
     text = text.strip("\"'([")
     if "." in text:  # then a comma is no decimal comma
         text = re.sub(r"^(\d{1,3}),(?=\d{3}\.)", r"\1", text).replace(",", " ")
@@ -84,7 +89,7 @@ def _numbers(block: Block, field: str, warnings: Warnings) -> list[float]:
 def _seconds(block: Block, warnings: Warnings) -> float | None:
     for field, minutes in (("seconds", False), ("minutes", True), ("retention_time", block.plain_time_is_minutes)):
         if field in block.fields and (values := _numbers(block, field, warnings)):
-            unit = re.search(r"\d\s*\(?([ms])", block.fields[field].lower())
+            unit = _TIME_UNIT.search(block.fields[field].lower())
             return round(values[0] * (60 if (unit[1] == "m" if unit else minutes) else 1), 6)
     return None
 

@@ -58,15 +58,12 @@ def parse_spectra(text: str, *, polarity: str | None = None) -> list[Spectrum]:
     """The same for typed or pasted text. Peaks may stand on one line, as 138.066 100; 110.071 20."""
     text = text.replace("\\n", "\n").strip() if "\n" not in text else text
     if "\n" not in text:
-        between = (
-            r";"
-            if ";" in text
-            else r"[\s,]+"
-            if ":" in text
-            else r",\s+|(?<=\d),(?=\d+\.)"
-            if re.search(r"\d\s+\d", text)
-            else r",?\s+"
-        )
+        if ";" in text or ":" in text:
+            between = ";" if ";" in text else r"[\s,]+"
+        elif re.match(r"\d+\.\d*,\d", text):  # the comma is within a peak
+            between = r",?\s+"
+        else:
+            between = r",\s+|(?<=\d),(?=\d+\.)"
         peaks = re.split(between, text.strip("; "))
         if len(peaks) == 1 and len(numbers := text.split()) > 2:  # only spaces: pairs, or else a list of masses
             is_list = len(numbers) % 2 or all(len(number.partition(".")[2]) > 2 for number in numbers)

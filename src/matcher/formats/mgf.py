@@ -6,6 +6,7 @@ from chopper.files.text import Warnings
 from matcher.formats.block import Block
 from matcher.formats.keys import Fields
 from matcher.formats.peak_lines import PeakLines, starts_like_peak
+from matcher.spectra.spectrum import MAX_PEAKS
 
 _SPREADSHEET_LITTER = ' \t,;"'
 _INHERITED = ("charge", "ion_mode", "adduct", "instrument", "instrument_type", "collision_energy")
@@ -23,17 +24,20 @@ def read_mgf(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
 
     for number, line in enumerate(lines, 1):
         if begun and "0" <= line < ":":
-            peaks.add(number, line)
+            peaks.lines.append(line)  # most lines end here, so this spares a call to `add`
+            peaks.numbers.append(number)
+            if number - begun > MAX_PEAKS:
+                peaks.check_size()
             continue
         text = line.strip(_SPREADSHEET_LITTER)
         if not text or text[0] in "#;!/":
             continue
         key, equals, value = text.partition("=")
-        if equals and not starts_like_peak(key):
+        if equals and (key[:1].isalpha() or not starts_like_peak(key)):
             if any_begun and not begun:
                 warnings.add("damaged lines", number, "BEGIN IONS is missing; a spectrum is taken to begin here.")
                 fields, peaks, begun = Fields(), PeakLines(warnings), number
-            if not line.lstrip().startswith('"') and value.count('"') % 2:  # the quote was the value's own
+            if value.count('"') % 2 and not line.lstrip().startswith('"'):  # the quote was the value's own
                 value += '"'
             fields.put(key, value)
         elif (marker := "".join(text.upper().replace(",", " ").split())) in ("BEGINIONS", "ENDIONS"):

@@ -36,6 +36,9 @@ class PeakLines:
     def add(self, number: int, line: str) -> None:
         self.lines.append(line)
         self.numbers.append(number)
+        self.check_size()
+
+    def check_size(self) -> None:
         if len(self.lines) > MAX_PEAKS:
             raise too_many_peaks(f"{self._warnings.file}, line {self.numbers[0]}")
 
@@ -89,17 +92,19 @@ def too_many_peaks(place: str) -> InputError:
 
 def parse_plain(lines: Sequence[str]) -> PeakArrays | None:
     """The fast path, for two sound numbers on every line."""
-    tokens = " | ".join(lines).split()
+    text = " | ".join(lines)
+    tokens = text.split()
     if len(tokens) != 3 * len(lines) - 1 or tokens[2::3].count("|") != len(lines) - 1:
         return None
     del tokens[2::3]
     try:
-        values = np.array(tokens, np.float64)
+        values = list(map(float, tokens))
     except ValueError:
         return None
-    mz = values[::2]
-    sound = values.min() >= 0 and values.max() < 1e30 and mz.min() > 0 and mz.max() < 1e6
-    return (mz, values[1::2]) if sound and "_" not in "".join(lines) else None
+    mz, intensity = values[::2], values[1::2]
+    # A sum is also where a NaN shows. Python reads 1_0 and the digits of other scripts, which are damage here.
+    sound = sum(values) < 1e30 and min(intensity) >= 0 and min(mz) > 0 and max(mz) < 1e6
+    return (np.array(mz), np.array(intensity)) if sound and text.isascii() and "_" not in text else None
 
 
 def _numbers(line: str, decimal_commas: bool) -> list[float]:

@@ -76,7 +76,7 @@ def _first(parent: dict[str, Any], *path: str) -> dict[str, Any]:
     for key in path:
         found = parent.get(key) or {}
         parent = found[0] if isinstance(found, list) else found
-    return parent
+    return parent if isinstance(parent, dict) else {path[-1]: parent}  # an element without attributes is its text
 
 
 def _mzml_fields(scan: dict[str, Any]) -> dict[str, Any]:

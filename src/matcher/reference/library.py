@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from chopper.library.reader import IN_WINDOWS, Index
+from chopper.library.reader import Index
 
 if TYPE_CHECKING:
     from chopper.library.draft import Draft
@@ -57,9 +57,11 @@ _SEARCHED = ", ".join([*Reference._fields[:-1], "coalesce(curated, peaks)"])
 class ReferenceIndex(Index):
     def spectra_between(self, windows: np.ndarray) -> np.ndarray:
         """Rows of window number and spectrum key, by the recorded precursor or the calculated one."""
-        selects = (IN_WINDOWS.format(table="spectra", column=name) for name in ("precursor_mz", "calculated_mz"))
-        sql = " UNION ".join(f"SELECT w.key, t.key {select}" for select in selects)
-        return np.array(self._query(sql, [json.dumps(windows.tolist())] * 2), np.int64).reshape(-1, 2)
+        found = np.concatenate(
+            [self._in_windows("spectra", ["key"], windows, by) for by in ("precursor_mz", "calculated_mz")]
+        )
+        both = np.sort(found[:, 0] << 32 | found[:, 1])
+        return np.column_stack(np.divmod(both[np.diff(both, prepend=-1) != 0], 2**32))
 
     def spectra(self, keys: np.ndarray | None = None) -> dict[int, Reference]:
         """Those with the given keys, or all."""

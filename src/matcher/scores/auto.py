@@ -11,10 +11,14 @@ if TYPE_CHECKING:
     from matcher.search.evidence import Evidence
 
 # The log odds of a sure library match start here, above what a prediction reaches.
-_MATCH_LIFT = 14.0
-_SAY, _SHARPNESS = 0.25, 1.0
+_MATCH_LIFT = 16.0
+_SAY = 0.5  # what a prediction counts for beside a sure match
+_AGAINST = 2.0  # and what a standard that disagrees counts for beside a prediction
 _LEAST_MATCH = 0.4  # entropy similarity
+# However well a prediction fits, an isomer that no library lists may fit as well.
+SUREST_PREDICTION = 0.92
 _OTHER_MASS = -100.0
+_COMPARABLE_ENERGY = 0.25  # of the precursor's m/z, between the mean fragment masses of query and standard
 SAME_SITES = 1.0  # site isomers closer than this in log odds are not told apart
 
 
@@ -35,10 +39,16 @@ def top_features(evidence: "Evidence", score: np.ndarray, predicted: np.ndarray,
     """What is known of each query's best hit, for judging whether the answer is among the candidates at all."""
     groups = evidence.groups
     top = groups.best(score)
-    own = {name: values[top] for name, values in evidence.structure_features.items()}
-    share, level = np.log(groups.softmax(score)[top]), _bounded(predicted[top])
-    extras = {"share": share, "predicted": level, "measured": measured[top], "candidates": np.log(groups.sizes)}
-    return own | extras | {"fit": evidence.fit[top], "nmp": evidence.predicted_nmp[top]}
+    features = {**evidence.structure_features, "fit": evidence.fit, "nmp": evidence.predicted_nmp}
+    features |= {f"standard_{name}": values for name, values in evidence.standard_features.items()}
+    features |= {
+        "share": np.log(groups.softmax(score) + 1e-300),
+        "predicted": _bounded(predicted),
+        "measured": measured,
+    }
+    own = {name: values[top] for name, values in features.items()}
+    negative = evidence.queries.polarity[evidence.pairs.query[top]] < 0
+    return own | {"candidates": np.log(groups.sizes), "negative": negative, "agreement_squared": own["agreement"] ** 2}
 
 
 def _bounded(log_odds: np.ndarray) -> np.ndarray:
@@ -52,8 +62,8 @@ def scores(evidence: "Evidence", steps: dict[str, Weights]) -> tuple[np.ndarray,
     if evidence.has_standard.any():
         measured = linear(steps["match"], evidence.standard_features)
         # A match leaves the prediction only a little say; a standard that disagrees is subtracted from it.
-        sure = sigmoid(_SHARPNESS * measured)
-        with_standard = (1 - sure) * predicted + sure * (_MATCH_LIFT + _SAY * predicted.clip(-15, 15)) + measured
+        sure, against = np.tanh(measured.clip(min=0) / 2), _AGAINST * measured.clip(max=0)
+        with_standard = (1 - sure) * predicted + sure * (_MATCH_LIFT + _SAY * predicted.clip(-12, 12)) + against
         score = np.where(evidence.has_standard, with_standard, predicted)
     score = np.where(evidence.same_mass, score + evidence.log_prior, _OTHER_MASS)
     if evidence.is_product.any():
@@ -70,9 +80,11 @@ def judge(evidence: "Evidence", steps: dict[str, Weights]) -> Judgement:
         [linear(steps["present_standard"], features), linear(steps["present_product"], features)],
         linear(steps["present"], features),
     )
-    confidence = groups.softmax(score) * sigmoid(present)[groups.of] * evidence.same_mass
+    present = sigmoid(present) * np.where(evidence.has_standard[top], 1, SUREST_PREDICTION)
+    confidence = groups.softmax(score) * present[groups.of] * evidence.same_mass
     is_similar = evidence.measured[:, ENTROPY] >= _LEAST_MATCH
-    is_match, is_refuted = compared & (measured > 0) & is_similar, compared & (measured < -2)
+    is_comparable = evidence.standard_features["energy_gap"] < _COMPARABLE_ENERGY
+    is_match, is_refuted = compared & (measured > 0) & is_similar, compared & (measured < -2) & is_comparable
     return Judgement(predicted, is_match, is_refuted, score, confidence)
 
 

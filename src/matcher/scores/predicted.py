@@ -15,9 +15,9 @@ from chopper.model.intensities import INTACT_SHARES, SHARE_OF_BYTE
 from matcher.spectra.peaks import Peaks
 
 # The columns that `match_predictions` returns.
-WEIGHT, MATCHED, EXPLAINED, LIKELIHOOD, LOOSE_LIKELIHOOD, OVERLAP = range(6)
-_FILTER_SIZE = 2**16
-_FLOOR, _LOOSE_FLOOR = 1e-4, 2e-3  # the shares that any peak is granted, as noise or a missed fragment
+WEIGHT, MATCHED, EXPLAINED, LIKELIHOOD, LOOSE_LIKELIHOOD, OVERLAP, OVERLAP_IN_RANGE, COLUMNS = range(8)
+_FILTER_SIZE = 2**15
+_FLOOR, _LOOSE_FLOOR = 3e-4, 2e-3  # the shares that any peak is granted, as noise or a missed fragment
 
 
 class Compounds(NamedTuple):
@@ -78,9 +78,9 @@ def match_predictions(
     pairs: np.ndarray,
 ) -> np.ndarray:
     """For rows of query, compound and form set; `tolerances` has one for each peak. Fastest in order of query."""
-    results = np.zeros((len(pairs), 6))
+    results = np.zeros((len(pairs), COLUMNS))
     # Nearly all pieces match nothing. A table of the piece masses that could spares them the search.
-    possible = np.zeros(_FILTER_SIZE, np.bool_)
+    possible = np.zeros(_FILTER_SIZE, np.uint8)
     marked_for, scale = (-1, -1), 1.0
     for pair in range(len(pairs)):
         query, compound, form_set = pairs[pair]
@@ -110,22 +110,29 @@ def match_predictions(
                 shares[ion] += SHARE_OF_BYTE[steps[ion, level]] * levels[query, level]
         weights, hydrogens = weigh(np.append(codes, compounds.whole[formula] + 1), radices, masses)
         ceiling = precursors[query] - PRECURSOR_MARGIN
-        close, loose = _expected(
+        close, loose, in_range = _expected(
             weights, hydrogens, shares, most_hydrogens, table, ceiling, mz, tolerance, possible, scale
         )
         _summarise(results[pair], mz, intensity, matched, close, loose)
+        results[pair, OVERLAP_IN_RANGE] = results[pair, OVERLAP] / np.sqrt(max(in_range, 0.05))
     return results
 
 
 @kernel
+def _bit(form: int, moved: int) -> int:
+    """Which ion of a piece a mark is for. Beyond two forms the bits are shared, which only costs a search."""
+    return 1 << ((4 * form + moved - FEWEST_MOVED) & 7)
+
+
+@kernel
 def _mark(possible: np.ndarray, scale: float, mz: np.ndarray, tolerance: np.ndarray, table: np.ndarray) -> None:
-    possible[:] = False
-    for form in table:
+    possible[:] = 0
+    for number, form in enumerate(table):
         for moved in range(FEWEST_MOVED, MOST_MOVED + 1):
             for peak in range(len(mz)):
                 piece, slack = mz[peak] * form[3] - form[0] - moved * HYDROGEN, tolerance[peak] * form[3] + 1e-6
                 for cell in range(max(int((piece - slack) * scale), 0), int((piece + slack) * scale) + 1):
-                    possible[cell & (_FILTER_SIZE - 1)] = True
+                    possible[cell & (_FILTER_SIZE - 1)] |= _bit(number, moved)
 
 
 @kernel
@@ -142,11 +149,13 @@ def _chopped(
     """Which peaks some ion of some piece matches."""
     matched = np.zeros(len(mz), np.bool_)
     for piece in range(len(weights)):
-        if not possible[int(weights[piece] * scale) & (_FILTER_SIZE - 1)]:
+        marks = possible[int(weights[piece] * scale) & (_FILTER_SIZE - 1)]
+        if not marks:
             continue
         for form in range(len(table)):
             for moved in range(FEWEST_MOVED, MOST_MOVED + 1):
-                if 0 <= hydrogens[piece] + moved + table[form, 1] <= most_hydrogens - table[form, 2]:
+                held = hydrogens[piece] + moved + table[form, 1]
+                if marks & _bit(form, moved) and 0 <= held <= most_hydrogens - table[form, 2]:
                     ion = (weights[piece] + moved * HYDROGEN + table[form, 0]) / table[form, 3]
                     peak = _first_from(mz, ion - tolerance[-1])
                     while peak < len(mz) and mz[peak] <= ion + tolerance[-1]:
@@ -177,9 +186,12 @@ def _expected(
     tolerance: np.ndarray,
     possible: np.ndarray,
     scale: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The predicted share at each peak: falling off with the mass error, and anywhere within the tolerance."""
-    close, loose, total = np.zeros(len(mz)), np.zeros(len(mz)), 1e-30
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The predicted share at each peak: falling off with the mass error, and anywhere within the tolerance.
+
+    Also the share that lies no lower than the spectrum's first peak. The instrument may not have scanned below it.
+    """
+    close, loose, total, in_range = np.zeros(len(mz)), np.zeros(len(mz)), 1e-30, 0.0
     for code in range(len(weights)):
         neutral = weights[code] - HYDROGEN  # a stored ion is the protonated one
         for form in range(len(table)):
@@ -187,33 +199,36 @@ def _expected(
             if ion >= ceiling or not 0 <= hydrogens[code] - 1 + table[form, 1] <= most_hydrogens - table[form, 2]:
                 continue
             total += share
-            if possible[int(neutral * scale) & (_FILTER_SIZE - 1)]:
+            in_range += share * (ion > mz[0] - 1)
+            if possible[int(neutral * scale) & (_FILTER_SIZE - 1)] & _bit(form, 0):
                 peak = _first_from(mz, ion - tolerance[-1])
                 while peak < len(mz) and mz[peak] <= ion + tolerance[-1]:
                     error = abs(mz[peak] - ion)
                     if error <= tolerance[peak]:
-                        usual = max(np.hypot(0.003, 1e-5 * ion), 0.8 * tolerance[peak] - 0.012)
+                        usual = max(np.sqrt(0.003**2 + (1e-5 * ion) ** 2), 0.8 * tolerance[peak] - 0.012)
                         close[peak] += share / (1 + (error / usual) ** 4)
                         loose[peak] += share
                     peak += 1
-    return close / total, loose / total
+    return close / total, loose / total, in_range / total
 
 
 @kernel
 def _summarise(
     result: np.ndarray, mz: np.ndarray, intensity: np.ndarray, matched: np.ndarray, close: np.ndarray, loose: np.ndarray
 ) -> None:
-    total = 0.0
+    total = heavy_total = 0.0
     for peak in range(len(mz)):
         observed = np.sqrt(intensity[peak])
-        total += observed
+        total, heavy_total = total + observed, heavy_total + observed * mz[peak]
         if matched[peak]:
             result[WEIGHT] += mz[peak] * intensity[peak]
             result[MATCHED] += 1
             result[EXPLAINED] += observed
         if loose[peak] > 0:
-            result[LIKELIHOOD] += observed * np.log1p(close[peak] / _FLOOR)
+            result[LIKELIHOOD] += observed * mz[peak] * np.log1p(close[peak] / _FLOOR)  # heavy ions tell more
             result[LOOSE_LIKELIHOOD] += observed * np.log1p(loose[peak] / _LOOSE_FLOOR)
             result[OVERLAP] += np.sqrt(observed * close[peak])
-    result[EXPLAINED : LOOSE_LIKELIHOOD + 1] /= total
+    result[EXPLAINED] /= total
+    result[LIKELIHOOD] /= heavy_total
+    result[LOOSE_LIKELIHOOD] /= total
     result[OVERLAP] /= np.sqrt(total)

@@ -6,7 +6,7 @@ from chopper.jit import kernel
 from matcher.scores.similarity import ENTROPY, SI, Weighted
 
 # The columns that `against_all_spectra` returns.
-SEEN, MASS_SEEN, POOLED, STEADY_FOUND, ENERGY_GAP, SPREAD = range(6)
+SEEN, MASS_SEEN, POOLED, ENERGY_GAP, SPREAD = range(5)
 
 
 @kernel
@@ -18,14 +18,14 @@ def against_all_spectra(
     A query from another instrument often lies between two of the standard's energies, or spans several, so its
     peaks are also looked for in all of them at once.
     """
-    results = np.zeros((len(query_of), 6))
+    results = np.zeros((len(query_of), SPREAD + 1))
     for pair in range(len(query_of)):
         own = slice(queries.start[query_of[pair]], queries.start[query_of[pair] + 1])
         mz, root, tolerance = queries.mz[own], queries.weights[SI][own], queries.tolerance[own]
         spectra = chosen[start[pair] : start[pair + 1]]
         if len(spectra) == 0 or len(mz) == 0:
             continue
-        shares, found = np.zeros((len(spectra), len(mz))), np.zeros(len(spectra))
+        shares = np.zeros((len(spectra), len(mz)))
         for place, spectrum in enumerate(spectra):
             peak = 0
             for other in range(references.start[spectrum], references.start[spectrum + 1]):
@@ -33,7 +33,6 @@ def against_all_spectra(
                     peak += 1
                 if abs(mz[peak] - references.mz[other]) <= tolerance[peak]:
                     shares[place, peak] += references.weights[SI, other] ** 2
-                    found[place] += references.weights[SI, other] ** 2
         blend = _best_blend(shares, root)
         for peak in range(len(mz)):
             mixed = (blend * shares[:, peak]).sum()
@@ -43,7 +42,6 @@ def against_all_spectra(
                 results[pair, POOLED] += root[peak] * np.sqrt(mixed)
         results[pair, SEEN] /= root.sum()
         results[pair, MASS_SEEN] /= (root * mz).sum()
-        results[pair, STEADY_FOUND] = found.mean()
         # A poor match says less if no standard was broken down as far as the query, and a good one if it has few peaks.
         weights, gap = queries.weights[ENTROPY][own], np.inf
         centre = (weights * mz).sum()

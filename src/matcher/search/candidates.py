@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, bare, parse_adduct, protonation
-from chopper.compound import Compound, predicted_again
+from chopper.compound import Compound, with_predictions
 from chopper.library.reader import Index
 from chopper.model.weights import Model
 from matcher.reference.library import Reference, ReferenceIndex
@@ -185,7 +185,7 @@ class Candidates:
         """One for each entry. The needed ones have this model's predictions."""
         for entry in (self.entries[number] for number in np.unique(needed).tolist()):
             if not entry.is_current and entry.scored.pieces:
-                entry.scored, entry.is_current = predicted_again(entry.scored, self._model), True
+                entry.scored, entry.is_current = with_predictions(entry.scored, self._model), True
         return [entry.scored for entry in self.entries]
 
 

@@ -65,7 +65,7 @@ class Evidence:
     @cached_property
     def matches(self) -> np.ndarray:
         """The columns of `match_predictions`."""
-        queries, results = self.queries, np.zeros((len(self.pairs.query), 6))
+        queries, results = self.queries, np.zeros((len(self.pairs.query), predicted.COLUMNS))
         rows = np.flatnonzero(self.has_structure)
         rows = rows[np.lexsort((self._form_set[rows], self.pairs.query[rows]))]
         triples = np.column_stack([self.pairs.query, self.pairs.entry, self._form_set])[rows]
@@ -107,6 +107,7 @@ class Evidence:
             "likelihood": matches[:, predicted.LIKELIHOOD] * size,
             "loose_likelihood": matches[:, predicted.LOOSE_LIKELIHOOD] * size,
             "overlap": matches[:, predicted.OVERLAP],
+            "overlap_in_range": matches[:, predicted.OVERLAP_IN_RANGE],
             "explained": matches[:, predicted.EXPLAINED],
             "agreement": agreement,
             "sized_agreement": agreement * size,
@@ -116,7 +117,7 @@ class Evidence:
             ),
             "size": size,
             "peaks": np.log(queries.counts[pairs.query]),
-            "mass": np.log(np.minimum(queries.precursors[pairs.query], 1000) / 250),
+            "mass": np.log(np.minimum(queries.precursors[pairs.query], 500) / 250),
             "one": np.ones(len(rows)),
         }
 
@@ -174,7 +175,6 @@ class Evidence:
             "seen": pooled[:, standards.SEEN],
             "mass_seen": pooled[:, standards.MASS_SEEN],
             "pooled": pooled[:, standards.POOLED],
-            "steady_found": pooled[:, standards.STEADY_FOUND],
             "energy_gap": (pooled[:, standards.ENERGY_GAP] / self.queries.precursors[pairs.query]).clip(max=0.3),
             "peaks": np.log(self.queries.counts[pairs.query].clip(max=40)),
             "one": np.ones(len(best)),

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from chopper.chemistry.structure import parse_structure
-from chopper.compound import Compound, chop_structure, predicted_again
+from chopper.compound import Compound, chop_structure, with_predictions
 from chopper.fragments.ions import IonForm, ion_forms
 from chopper.library.reader import Index
 from chopper.model.embedding import unpack_vectors
@@ -36,7 +36,7 @@ def add_products(candidates: Candidates, library: Index, chosen: np.ndarray, mod
     handles, parent = np.unique(handle, return_inverse=True)
     compounds = [parents[own] for own in handles.tolist()]
     if library.model_id != model.id:
-        compounds = [predicted_again(compound, model) for compound in compounds]
+        compounds = [with_predictions(compound, model) for compound in compounds]
     # Stereoisomers of a parent have the same products.
     skeleton = np.unique([compound.inchikey[:14] + compound.formula for compound in compounds], return_inverse=True)[1]
     rows = np.column_stack([windows.query[window], windows.form[window], number, skeleton[parent], parent])

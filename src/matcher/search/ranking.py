@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from chopper.chemistry.formula import parse_formula
+from chopper.fragments.codes import codec_for
 from chopper.model.inputs import ELEMENTS
 from matcher.scores import similarity
 from matcher.scores.ramp import IDENTIFIED_ABOVE
@@ -207,7 +207,7 @@ def _notes(evidence: Evidence, chosen: np.ndarray, entries: list[Entry]) -> list
 
 @lru_cache(maxsize=50_000)
 def _range_note(formula: str) -> str:
-    atoms = parse_formula(formula)
-    if rare := sorted(set(atoms) - set(ELEMENTS)):
+    codec = codec_for(formula)
+    if rare := [species for species in codec.species if species not in ELEMENTS]:
         return f"outside the model's range: {', '.join(rare)}"
-    return "outside the model's range: very large" if atoms.total() - atoms["H"] > _LARGEST_LEARNED else ""
+    return "outside the model's range: very large" if sum(codec.counts.tolist()[1:]) > _LARGEST_LEARNED else ""

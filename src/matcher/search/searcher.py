@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
@@ -26,7 +27,7 @@ from matcher.spectra.spectrum import Spectrum
 
 _BATCH, _SLOW_BATCH = 4000, 100  # spectra; small batches keep all workers and the progress bar moving
 _BATCH_PEAKS = 2_000_000
-_MOST_ROWS = 60_000  # candidates held at once, which bounds the memory
+_MOST_ROWS, _MOST_COMPOUNDS = 100_000, 30_000  # held at once, which bounds the memory
 _GOOD_KNOWN = 0.3  # a known hit of this confidence spares the search for products
 
 
@@ -83,10 +84,17 @@ class Searcher:
         """One result for each spectrum, in order and as a stream."""
         settings = settings or Settings()
         self._check(settings)
-        batches = _batches(spectra, _SLOW_BATCH if self._is_slow(settings) else _BATCH)
+        batches = _batches(spectra, self._batch_size(settings))
         elsewhere = _Elsewhere(tuple(library.path for library in self._libraries), self._model.path, settings)
         found = ordered_map(elsewhere, batches, jobs, here=lambda batch: self._search_batch(batch, settings))
-        return (result for results in found for result in results)
+        return chain.from_iterable(found)
+
+    def _batch_size(self, settings: Settings) -> int:
+        """Smaller where each spectrum has very many candidates, so that even listing them takes little memory."""
+        crowding = sum(library.info()["compounds"] for library in self._predicted) * (
+            20 if settings._precursor.is_coarse else 1
+        )
+        return min(_SLOW_BATCH if self._is_slow(settings) else _BATCH, 1 + 2 * 10**9 // max(crowding, 1))
 
     def _is_slow(self, settings: Settings) -> bool:
         """Whether the search does so much for each spectrum that starting worker processes pays."""
@@ -104,13 +112,13 @@ class Searcher:
                 f"No library has a column named {settings.prior!r}. It must be in the file that was built from."
             )
 
-    def _search_batch(self, spectra: Sequence[Spectrum], settings: Settings) -> list[Result]:
-        results = [result for evidence in self._evidence(spectra, settings) for result in results_of(evidence)]
-        if settings.explain:
-            from matcher.search.explain import explanations
+    def _search_batch(self, spectra: Sequence[Spectrum], settings: Settings) -> Iterator[Result]:
+        results = chain.from_iterable(map(results_of, self._evidence(spectra, settings)))
+        if not settings.explain:
+            return results
+        from matcher.search.explain import explanations
 
-            results = [result._replace(explanations=explanations(result, settings, self._model)) for result in results]
-        return results
+        return (result._replace(explanations=explanations(result, settings, self._model)) for result in results)
 
     def _evidence(self, spectra: Sequence[Spectrum], settings: Settings) -> Iterator[Evidence]:
         """For the spectra in order, in as many parts as keep the candidates within bounds."""
@@ -119,14 +127,11 @@ class Searcher:
         by_precursor = queries.precursors[queries.by_mass, None] + queries.slack[queries.by_mass, None] * (-1, 1)
         compounds = [library.compounds_between(windows.bounds) for library in self._predicted]
         standards = [] if whole_library else [library.spectra_between(by_precursor) for library in self._measured]
-        rows = (
-            sum(map(len, compounds))
-            + sum(map(len, standards)) // 4
-            + whole_library * len(spectra) * (settings.top or 2000)
-        )
-        if rows > _MOST_ROWS and len(spectra) > 1:
+        rows = sum(map(len, compounds + standards)) + whole_library * len(spectra) * (settings.top or 2000)
+        held = sum(np.count_nonzero(np.diff(np.sort(found[:, 1]))) for found in compounds)
+        if (excess := max(rows / _MOST_ROWS, held / _MOST_COMPOUNDS)) > 1 and len(spectra) > 1:
             del compounds, standards
-            for part in chunks(spectra, max(int(0.6 * len(spectra) * _MOST_ROWS / rows), 1)):
+            for part in chunks(spectra, max(int(0.6 * len(spectra) / excess), 1)):
                 yield from self._evidence(part, settings)
             return
         candidates = Candidates(queries, self._model, self._excludes)
@@ -180,8 +185,8 @@ class _Elsewhere:
     model: Path
     settings: Settings
 
-    def __call__(self, spectra: list[Spectrum]) -> list[Result]:
-        return _open_in_worker(self.libraries, self.model)._search_batch(spectra, self.settings)
+    def __call__(self, spectra: list[Spectrum]) -> Iterable[Result]:
+        return list(_open_in_worker(self.libraries, self.model)._search_batch(spectra, self.settings))
 
 
 @cache

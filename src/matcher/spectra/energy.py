@@ -25,7 +25,7 @@ class CollisionEnergy:
 def parse_energy(text: str) -> CollisionEnergy | None:
     """Read 35, 35 eV, 35 V, 35 % (nominal), NCE 35, Ramp 20-50 eV or 20/40/60. None if it holds no energy."""
     plain = _ASIDES.sub("", text.lower().replace("–", "-").replace("−", "-"))
-    # One comma before one digit, or before a last zero, is a decimal comma; the others part the steps.
+    # A comma is a decimal one in 17,5 and 35,00; in 20,40 it parts two steps.
     plain = re.sub(r"(?<![\d,.])(\d+),(\d|0\d)(?![\d,.])", r"\1.\2", plain)
     numbers = [float(number) for number in re.findall(_NUMBER, plain)]
     if not numbers or re.search(r"mz|m/z", plain):

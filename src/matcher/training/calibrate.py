@@ -22,15 +22,30 @@ from matcher.spectra.spectrum import Spectrum
 from matcher.training.examples import Example
 from matcher.training.logistic import fit_chance, fit_choice
 
-_RANK = ("likelihood", "loose_likelihood", "overlap", "explained", "agreement", "sized_agreement", "length")
+_RANK = ("likelihood", "loose_likelihood", "overlap", "overlap_in_range", "agreement", "sized_agreement", "length")
 _LEVEL = ("size", "peaks", "mass", "one")
-_PRESENT = (*_RANK, *_LEVEL, "share", "candidates", "fit", "nmp")
-_PRESENT_STANDARD = ("measured", "predicted", "share", "one")
-_PRESENT_PRODUCT = ("predicted", "share", "size", "one")
+_PRESENT = (
+    "loose_likelihood",
+    "overlap",
+    "agreement",
+    "agreement_squared",
+    "length",
+    "explained",
+    "fit",
+    "nmp",
+    "peaks",
+    "mass",
+    "candidates",
+    "negative",
+    "one",
+)
+_MATCH = ("entropy", "heavy", "spread", "matched", "pooled", "peaks", "one")
+_PRESENT_STANDARD = ("measured", "share", "standard_energy_gap", "standard_seen", "standard_mass_seen", "one")
+_PRESENT_PRODUCT = ("predicted", "size", "one")
 # Standards mostly carry the calculated precursor, so a fit would trust the mass error far more than a run deserves.
 _PRECURSOR_ERROR = -1.0
 _PRODUCT_HANDICAP = -2.0  # at the least
-_FEWEST_QUERIES = 30
+_CASES_PER_WEIGHT = 2  # right ones, and wrong ones
 _SETTINGS = {"fine": Settings(), "coarse": Settings(precursor_tol="0.5Da")}
 
 
@@ -67,9 +82,7 @@ class Calibrator:
                 for pool in libraries.candidates
                 for t in self._search([pool], queries, replace(settings, reactions="never"))
             ]
-            trials["products"] = (
-                self._search([libraries.products], queries[::2], settings) if libraries.products else []
-            )
+            trials["products"] = self._search([libraries.products], queries, settings) if libraries.products else []
             trials["measured"] = trials["held_out"] = []
             if libraries.training and libraries.calibration:
                 by_source = _sample(training, each, regime, random, source_of)
@@ -94,10 +107,11 @@ class Calibrator:
                     trials.append(Trial(evidence, answer, blocks[evidence.pairs.entry] == answer))
         return trials
 
-    def fit(self, start: Calibration, without: Collection[str] = ()) -> Calibration:
-        """A step that has too few queries keeps its weights from `start`."""
+    def fit(self, start: Calibration, without: Collection[str] = (), rank: Sequence[str] = _RANK) -> Calibration:
+        """A step that has too few queries keeps its weights from `start`. Fewer `rank` features make an ablation."""
         return {
-            regime: _fit_steps(trials, dict(start[regime]), list(without)) for regime, trials in self._trials.items()
+            regime: _fit_steps(regime, trials, dict(start[regime]), list(without), rank)
+            for regime, trials in self._trials.items()
         }
 
 
@@ -139,8 +153,13 @@ def _table(
     """The columns of all trials, with `right` and a `query` number. With `tops`, they are of those pairs only."""
     parts, offset = [], 0
     for evidence, answer, right in trials:
-        rows = tops(evidence) if tops else slice(None)
-        part = {**columns(evidence), "right": right[rows], "query": evidence.pairs.query[rows] + offset}
+        rows, held = tops(evidence) if tops else slice(None), evidence.groups.max(right)[evidence.groups.of]
+        part = {
+            **columns(evidence),
+            "right": right[rows],
+            "held": held[rows],
+            "query": evidence.pairs.query[rows] + offset,
+        }
         kept = ~np.isin(answer[rows], without)
         parts.append({name: values[kept] for name, values in part.items()})
         offset += len(evidence.queries)
@@ -159,14 +178,18 @@ def _answerable(table: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return _where(table, np.isin(table["query"], table["query"][table["right"]]))
 
 
-def _enough(table: dict[str, np.ndarray], step: str) -> bool:
-    enough = min(table["right"].sum(), (~table["right"]).sum()) >= _FEWEST_QUERIES
+def _enough(table: dict[str, np.ndarray], step: str, weights: int = 10) -> bool:
+    enough = min(table["right"].sum(), (~table["right"]).sum()) >= _CASES_PER_WEIGHT * weights
     if not enough:
-        log.warning(f"Too few calibration searches for the step {step!r}, which keeps the shipped weights.")
+        log.warning(
+            f"The step {step!r} keeps its weights: only {table['right'].sum()} of {len(table['right'])} cases are right."
+        )
     return bool(enough)
 
 
-def _fit_steps(trials: dict[str, list[Trial]], steps: dict[str, Weights], without: list[str]) -> dict[str, Weights]:
+def _fit_steps(
+    regime: str, trials: dict[str, list[Trial]], steps: dict[str, Weights], without: list[str], rank: Sequence[str]
+) -> dict[str, Weights]:
     def present(name: str, own: list[Trial], names: Sequence[str], applies: Callable[[Evidence], np.ndarray]) -> None:
         def tops(evidence: Evidence) -> np.ndarray:
             return evidence.groups.best(auto.scores(evidence, steps)[-1])
@@ -179,15 +202,19 @@ def _fit_steps(trials: dict[str, list[Trial]], steps: dict[str, Weights], withou
             }
 
         table = _table(own, without, columns, tops)
-        if own and _enough(table := _where(table, table["applies"]), name):
-            steps[name] = fit_chance(table, names, table["right"], ceiling=np.exp(table["share"]), penalty=3)
+        if own and _enough(table := _where(table, table["applies"]), name, len(names)):
+            # How often a library holds the answer differs from sample to sample. Even odds are assumed.
+            counts = _balanced(table["held"]) if name != "present_product" else 1.0
+            ceiling = np.exp(table["share"]) * (1 if name == "present_standard" else auto.SUREST_PREDICTION)
+            fixed = {"precursor_error": _PRECURSOR_ERROR / 2}
+            steps[name] = fixed | fit_chance(
+                table, names, table["right"], ceiling=ceiling, offset=linear(fixed, table), counts=counts, penalty=3
+            )
 
     pairs = _table(trials["predicted"], without, lambda evidence: evidence.structure_features)
     if _enough(known := _answerable(pairs), "rank"):
         fixed = {"precursor_error": _PRECURSOR_ERROR}
-        steps["rank"] = (
-            fit_choice(known, _RANK, known["query"], known["right"], linear(fixed, known), penalty=3) | fixed
-        )
+        steps["rank"] = fit_choice(known, rank, known["query"], known["right"], linear(fixed, known), penalty=3) | fixed
         # Zero is where a candidate is as likely as a compound that the library lacks.
         groups, ranks = Groups(pairs["query"]), linear(steps["rank"], pairs)
         together = groups.max(ranks) - np.log(groups.max(groups.softmax(ranks)))
@@ -196,7 +223,7 @@ def _fit_steps(trials: dict[str, list[Trial]], steps: dict[str, Weights], withou
 
     measured = _table(trials["measured"], without, lambda evidence: evidence.standard_features)
     if trials["measured"] and _enough(measured, "match"):
-        names = [name for name in measured if name not in ("right", "query")]
+        names = (*_MATCH, "energy_gap") if regime == "coarse" else _MATCH  # only there does it help to rank
         steps["match"] = fit_chance(measured, names, measured["right"], counts=_balanced(measured["right"]), penalty=3)
 
     present("present_standard", trials["held_out"], _PRESENT_STANDARD, lambda evidence: evidence.has_standard)
@@ -212,5 +239,5 @@ def _fit_steps(trials: dict[str, list[Trial]], steps: dict[str, Weights], withou
 
 
 def _balanced(right: np.ndarray) -> np.ndarray:
-    """Right and wrong pairs count alike, since their ratio in a library of standards says nothing of a sample."""
-    return np.where(right, 0.5 / right.mean(), 0.5 / (1 - right.mean()))
+    """Counts that make both sides weigh alike, since their ratio among standards says nothing of a sample."""
+    return 0.5 / np.where(right, right.mean(), 1 - right.mean())

@@ -1,0 +1,101 @@
+"""Timing of whole processes, the libraries that several sections use, and the scorer."""
+
+import gzip
+import json
+import os
+import resource
+import statistics
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+HERE = Path(__file__).parent
+DATA = Path(os.environ.get("CHOPMATCH_DATA") or sys.exit("Set CHOPMATCH_DATA to the folder of data.")).resolve()
+WORK = Path(os.environ.get("CHOPMATCH_BENCH", HERE / "work")).resolve()
+MOUSE, HUMAN = (DATA / "runs" / f"{name}_serum.mgf.gz" for name in ("mouse", "human"))
+SOURCES = {
+    "hmdb": ("chopper", "build", DATA / "structures/hmdb.tsv.gz"),
+    "chebi": ("chopper", "build", DATA / "structures/chebi.tsv.gz"),
+    "casmi": ("chopper", "build", DATA / "tasks/casmi/structures.tsv.gz"),
+    "small": ("chopper", "build", DATA / "structures/hmdb_8021.tsv.gz"),
+    "products": ("chopper", "build", DATA / "structures/hmdb_8021.tsv.gz", "--reactions"),
+    "train": ("matcher", "import", DATA / "spectra/train.mgf.gz"),
+    "dev": ("matcher", "import", DATA / "spectra/dev.mgf.gz"),
+}
+
+
+def say(text):
+    print(text, flush=True)
+
+
+def command(program, *arguments):
+    """A chopmatch command, or a function of peers.py."""
+    start = (
+        ["-c", f"from {program}.cli import main; main()"]
+        if program in ("chopper", "matcher")
+        else [HERE / "peers.py", program]
+    )
+    return [sys.executable, *map(str, (*start, *arguments))]
+
+
+def timed(*arguments, one_core=False):
+    """Seconds, CPU seconds with all children, and the most memory that any one process held."""
+    before, began, memory = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter(), 0
+    with (WORK / "last.log").open("wb") as log, psutil.Popen(command(*arguments), stdout=log, stderr=log) as process:
+        if one_core:
+            process.cpu_affinity(process.cpu_affinity()[:1])
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                memory = max(memory, *(own.memory_info().rss for own in (process, *process.children())))
+            time.sleep(0.02 if time.perf_counter() - began < 10 else 0.2)
+    seconds, after = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN)
+    if process.returncode:
+        sys.exit(last_log())
+    cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return {"seconds": round(seconds, 2), "cpu": round(cpu, 2), "mb": round(memory / 1e6)}
+
+
+def last_log():
+    return (WORK / "last.log").read_text(encoding="utf-8")
+
+
+def in_turn(commands, rounds=3):
+    """Medians on one core. The commands take turns, so that a busy moment falls on them all. A first round warms up."""
+    runs = [{name: timed(*own, one_core=True) for name, own in commands.items()} for _ in range(rounds + 1)][1:]
+    return {
+        name: {key: statistics.median(run[name][key] for run in runs) for key in runs[0][name]} for name in commands
+    }
+
+
+def build_library(name):
+    figures = timed(*SOURCES[name], "-o", WORK / f"{name}.db", "--overwrite")
+    info = json.loads(subprocess.check_output(command("chopper", "info", WORK / f"{name}.db", "--json")))
+    return (
+        figures
+        | {key: info[key] for key in ("compounds", "products", "skipped")}
+        | {"disk_mb": round((WORK / f"{name}.db").stat().st_size / 1e6, 1)}
+    )
+
+
+def library(name):
+    if not (WORK / f"{name}.db").exists():
+        build_library(name)
+    return WORK / f"{name}.db"
+
+
+def repeated_run(times):
+    path = WORK / f"serum_x{times}.mgf"
+    path.write_bytes(gzip.decompress(MOUSE.read_bytes()) * times)
+    return path
+
+
+def scored(*tasks_and_tables):
+    """By the independent scorer. Arguments are a task's name, then its table of hits, in turn."""
+    paths = [DATA / "tasks" / item if isinstance(item, str) else item for item in tasks_and_tables]
+    return json.loads(subprocess.check_output([sys.executable, DATA.parent / "score.py", *paths]))

@@ -1,0 +1,72 @@
+"""Time, memory and disk of building and searching."""
+
+import csv
+
+from harness import DATA, MOUSE, WORK, build_library, in_turn, library, repeated_run, timed
+
+METFRAG_PAIRS_PER_SECOND = 18  # MetFrag 2.6.10 at its fastest on a machine of this kind; it is not run here
+
+
+def build():
+    structures = DATA / "structures/hmdb.tsv.gz"
+    timed("chopper", "show", "CCO")  # so that no kernel is compiled on the clock
+    before = timed("rdkit_floor", structures)
+    plain = timed("chopper", "build", structures, "-o", WORK / "plain.db", "--overwrite", "--no-intensities")
+    full = build_library("hmdb")
+    floor = (before["cpu"] + timed("rdkit_floor", structures)["cpu"]) / 2
+    yield "RDKit's parse and InChIKey, before and after", {"cpu": round(floor, 1), "before": before["cpu"]}
+    for name, figures, file in (("mass lists alone", plain, "plain.db"), ("with intensities", full, "hmdb.db")):
+        ratios = {"times_floor": figures["cpu"] / floor, "cores_busy": figures["cpu"] / figures["seconds"]}
+        ratios["kb_a_compound"] = (WORK / file).stat().st_size / full["compounds"] / 1000
+        yield name, figures | {key: round(value, 2) for key, value in ratios.items()}
+
+
+def pairs_in(table):
+    with table.open(encoding="utf-8", newline="") as file:
+        return sum(
+            {(row["query"], row["precursor_mz"]): int(row["candidates"]) for row in csv.DictReader(file)}.values()
+        )
+
+
+def search():
+    hmdb, table = library("hmdb"), WORK / "serum.csv"
+    figures = in_turn(
+        {
+            "mouse serum against HMDB": ("matcher", "search", MOUSE, "-l", hmdb, "-o", table),
+            "the same, as [M+H]+ alone": (
+                "matcher",
+                "search",
+                MOUSE,
+                "-l",
+                hmdb,
+                "--adduct",
+                "M+H",
+                "-o",
+                WORK / "h.csv",
+            ),
+            "one spectrum": ("matcher", "search", "--peaks", "138.0662 100", "--precursor", 195.0877, "-l", hmdb),
+            "--help": ("matcher", "search", "--help"),
+        },
+        rounds=5,
+    )
+    yield from figures.items()
+    rate = pairs_in(table) / figures["mouse serum against HMDB"]["seconds"]
+    yield (
+        "rate",
+        {"pairs": pairs_in(table), "a_second": round(rate), "times_metfrag": round(rate / METFRAG_PAIRS_PER_SECOND)},
+    )
+
+
+def scale():
+    for name in ("chebi", "casmi"):
+        figures = build_library(name)
+        yield f"build {name}", figures | {"cpu_ms_a_compound": round(1000 * figures["cpu"] / figures["compounds"], 2)}
+    everything = [word for name in ("hmdb", "chebi", "casmi") for word in ("-l", library(name))]
+    for times in (1, 3, 10):
+        figures = timed("matcher", "search", repeated_run(times), *everything, "-o", WORK / "all.csv", one_core=True)
+        yield f"{times} x the serum run against all three", figures
+    for times in (1, 10):
+        yield (
+            f"convert {times} x the serum run",
+            timed("matcher", "convert", repeated_run(times), "-o", WORK / "all.msp"),
+        )

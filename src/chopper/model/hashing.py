@@ -1,0 +1,45 @@
+"""Hashes for the kernels. A model's substructure features are these very numbers, so `mix` must never change."""
+
+import numpy as np
+
+from chopper.chemistry.graph import Bonds
+from chopper.jit import kernel
+
+
+@kernel
+def mix(a: int, b: int) -> int:
+    value = (a * 0x2545F4914F6CDD1D + b + 1) * 0x5851F42D4C957F2D
+    return (value ^ (value >> 31)) & 0x7FFFFFFFFFFF
+
+
+@kernel
+def widen(bonds: Bonds, labels: np.ndarray, bond_labels: np.ndarray) -> np.ndarray:
+    """Each atom's label with its neighbours' mixed in, whatever their order."""
+    wider = np.empty_like(labels)
+    for atom in range(len(labels)):
+        around = 0
+        for bond in range(bonds.start[atom], bonds.start[atom + 1]):
+            around += mix(labels[bonds.target[bond]], bond_labels[bond])
+        wider[atom] = mix(labels[atom], around)
+    return wider
+
+
+@kernel
+def intern(code: int, slots: np.ndarray, codes: np.ndarray, count: int) -> int:
+    """The index of `code` in `codes`, through an open hash table. It is `count` when the code is new."""
+    mask = len(slots) - 1
+    slot = (code * 0x2545F4914F6CDD1D >> 36) & mask
+    while slots[slot] >= 0:
+        if codes[slots[slot]] == code:
+            return slots[slot]
+        slot = (slot + 1) & mask
+    slots[slot], codes[count] = count, code
+    return count
+
+
+@kernel
+def hash_slots(capacity: int) -> np.ndarray:
+    size = 16
+    while size < 2 * capacity:
+        size *= 2
+    return np.full(size, -1, np.int32)

@@ -1,0 +1,54 @@
+import gzip
+
+import pytest
+
+TABLE = b"id,smiles\n" + b"".join(b"%d,%s\n" % (n, b"C" * n) for n in range(1, 9))
+
+
+@pytest.mark.parametrize("source", ["hmdb5", "chebi", "pubchemlite", "coconut"])
+def test_a_source_is_fetched_once_and_its_terms_are_shown(source, file_server, run):
+    file_server.append((200, TABLE, len(TABLE)))
+    assert "Terms:" in run("chopper", "build", "--source", source, "-o", "a.db").stderr
+    assert "8 compounds" in run("chopper", "build", "--source", source, "-o", "b.db").stderr
+
+
+def test_a_cut_connection_is_tried_again(file_server, run):
+    file_server += [(200, TABLE[:20], len(TABLE)), (200, TABLE, len(TABLE))]
+    assert "8 compounds" in run("chopper", "build", "--source", "chebi", "-o", "a.db").stderr
+
+
+@pytest.mark.parametrize(
+    ("answers", "message"),
+    [
+        ([(200, TABLE[:20], len(TABLE))] * 3, "IncompleteRead"),
+        ([(200, gzip.compress(TABLE)[:-12], None)], "cut short"),
+        ([(200, b"<!DOCTYPE html><p>Busy", None)], "web page"),
+        ([(404, b"gone", 4)], "404"),
+    ],
+)
+def test_a_bad_download_is_named_and_never_cached(answers, message, file_server, run):
+    file_server += [*answers, (200, TABLE, len(TABLE))]
+    assert message in run("chopper", "build", "--source", "chebi", "-o", "a.db", fails=True).stderr
+    assert "8 compounds" in run("chopper", "build", "--source", "chebi", "-o", "a.db").stderr
+
+
+def test_massbank_is_imported(file_server, run, examples):
+    file_server.append((200, (examples / "standards.msp").read_bytes(), None))
+    assert "3 spectra" in run("matcher", "import", "--source", "massbank", "-o", "a.db").stderr
+
+
+def test_hmdb_comes_from_the_pyopenms_table(data, read_tsv):
+    from importlib.util import find_spec
+
+    from chopper.files.download import find_source
+    from chopper.readers.sources import read_source, source_file
+
+    if not find_spec("pyopenms"):
+        pytest.skip("the extra hmdb is not installed")
+    source = find_source("hmdb", "structures")
+    expected = [(row["id"], row["smiles"]) for row in read_tsv(data / "structures" / "hmdb.tsv.gz")]
+    assert [(record.id, record.structure) for record in read_source(source, source_file(source))] == expected
+
+
+def test_an_unknown_source_lists_the_known(run):
+    assert "hmdb, hmdb5, chebi" in run("chopper", "build", "--source", "kegg", "-o", "a.db", fails=True).stderr

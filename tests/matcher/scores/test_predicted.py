@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+import chopper
+import matcher
+from chopper.chemistry.adducts import parse_adduct
+from chopper.chemistry.structure import parse_structure
+from chopper.model.intensities import predicted_spectrum
+from matcher import Settings, Spectrum
+from matcher.scores import predicted
+
+
+@pytest.mark.parametrize("tolerance", ["0.005Da", "40ppm", "0.5Da"])
+def test_the_kernel_scores_as_a_plain_scan_of_the_listed_ions(tolerance, starter_rows):
+    rng, settings = np.random.default_rng(12), Settings(fragment_tol=tolerance, deisotope=False, top=0)
+    neutral = [own for own in (parse_structure(row["smiles"]) for row in starter_rows[::9]) if not own.charge]
+    with matcher.Searcher() as searcher:
+        for structure in neutral:
+            adduct = parse_adduct(rng.choice(["M+H", "M-H", "M+Na", "M+HCOO", "M+NH4", "2M+H", "M+2H", "M+H-H2O"]))
+            ions = np.array([ion.mz for ion in chopper.fragment_ions(structure.smiles, adduct.name) if ion.pieces])
+            precursor = adduct.mz(structure.mass)
+            mz = np.sort(np.append(rng.choice(ions, 12) + rng.normal(0, 0.004, 12), rng.uniform(20, precursor - 3, 6)))
+            mz = mz[mz < precursor - 2]
+            spectrum = Spectrum(mz, rng.random(len(mz)), precursor, adduct)
+            reach = settings._fragment.at(mz)[:, None]
+            matched, weights = (np.abs(mz[:, None] - ions) <= reach).any(axis=1), mz * spectrum.intensity
+            hits = next(searcher.search([spectrum], settings)).hits
+            hit = next(hit for hit in hits if hit.inchikey == structure.inchikey)
+            assert (hit.fit, hit.nmp) == pytest.approx(
+                (weights[matched].sum() / weights.sum(), matched.mean()), abs=1e-6
+            )
+            assert hit.initial == pytest.approx(hit.fit / max(1e-9, *(other.fit for other in hits)), abs=1e-4)
+
+            evidence = next(searcher._evidence([spectrum], settings))
+            pair = [evidence.compounds[entry].inchikey for entry in evidence.pairs.entry].index(structure.inchikey)
+            expected, heights = predicted_spectrum(
+                evidence.compounds[evidence.pairs.entry[pair]], adduct, evidence.queries.levels[0]
+            )
+            at_peaks = (np.abs(mz[:, None] - expected.mz) <= reach) @ (np.sqrt(heights) / np.sqrt(heights).sum())
+            likelihood = np.average(np.log1p(at_peaks / predicted._LOOSE_FLOOR), weights=np.sqrt(spectrum.intensity))
+            assert evidence.matches[pair, predicted.LOOSE_LIKELIHOOD] == pytest.approx(likelihood)

@@ -1,0 +1,38 @@
+import chopper
+from matcher import Searcher, Settings, Spectrum
+
+
+def hits(library, spectrum, **settings):
+    with Searcher(library) as searcher:
+        return next(searcher.search([spectrum], Settings(top=0, **settings))).hits
+
+
+def test_a_conjugate_is_found_from_its_parent(libraries, unknowns):
+    top = hits(libraries.products, unknowns[4])[0]
+    assert (top.kind, top.parent_name, top.reaction, top.site) == ("product", "Tyramine", "sulfate conjugation", "O8")
+    assert top.smiles == "NCCc1ccc(OS(=O)(=O)O)cc1"
+    assert hits(libraries.products, unknowns[4], reactions="never") == []
+
+
+def test_fallback_leaves_a_good_known_hit_alone(libraries, unknowns):
+    assert [hit.name for hit in hits(libraries.products, unknowns[0])] == ["Caffeine"]
+    always = hits(libraries.products, unknowns[0], reactions="always")
+    assert (always[0].name, always[0].kind, {hit.kind for hit in always[1:]}) == ("Caffeine", "predicted", {"product"})
+
+
+def test_a_known_product_reached_in_three_ways_is_one_hit_with_a_parent(libraries, unknowns):
+    only = hits(libraries.products, unknowns[0], reactions="only")
+    assert (only[0].name, only[0].reaction) == ("Caffeine", "methylation")
+    assert len({hit.inchikey[:14] for hit in only}) == len(only)
+    assert all(hit.parent_id for hit in only)
+
+
+def test_sites_that_cannot_be_told_apart_are_one_group(write, run):
+    chopper.build(write("a.smi", "CCCCCCCC(=O)NCC(=O)O octanoylglycine\n"), "a.db", reactions=True)
+    top, *others = hits("a.db", Spectrum([74.0248], [1], 216.1241, polarity=-1))
+    group = [top, *(hit for hit in others if hit.rank == 1)]
+    assert len(group) > 1
+    assert {(hit.site_group, hit.confidence) for hit in group} == {(top.site_group, top.confidence)}
+    assert sorted(top.site_group.split(" or ")) == sorted(hit.site for hit in group)
+    printed = run("matcher", "search", "-l", "a.db", "--peaks", "74.0248 1", "--precursor", 216.1241, "--top", 1).stdout
+    assert sum("octanoylglycine" in line for line in printed.splitlines()) == 1
