@@ -81,7 +81,7 @@ def _unlisted_standards():
 
 
 def _conjugates():
-    """A dev compound counts if the loss of the group leaves a parent. A methyl must be on oxygen, nitrogen or sulfur."""
+    """A dev compound counts if the loss of the group leaves a parent. A methyl must be on a heteroatom."""
     reactions = {reaction.number: reaction for reaction in read_reactions().values()}
     kinds, parents = {}, {}
     for kind, number in LOSSES.items():

@@ -45,7 +45,7 @@ def measure():
 
 
 def _visit(address, bodies):
-    """For each spectrum: milliseconds for the API's answer, then for the page of its link, and whether both were sound."""
+    """For each spectrum: milliseconds for the API's answer and for its page, and whether both were sound."""
     visits = []
     with httpx.Client(base_url=address, timeout=120, trust_env=False) as client:
         for body in bodies:

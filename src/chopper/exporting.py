@@ -40,7 +40,7 @@ def export(
 
     `mass_list` gives every chopped ion at one height, as the published method does.
     """
-    wanted = [parse_adduct(name) for name in ([adducts] if isinstance(adducts, str) else adducts)] or [None]
+    wanted: list[Adduct | None] = [parse_adduct(name) for name in ([adducts] if isinstance(adducts, str) else adducts)]
     blend, weights = None if mass_list else energy_blend(energy), load_model(model)
     protect_inputs(Path(output), [Path(library)])
     with Index(library) as opened:
@@ -54,7 +54,7 @@ def export(
             unformed = 0
             for compound in _compounds(opened, products, weights, progress):
                 compound = with_predictions(compound, weights) if is_stale else compound
-                for adduct in (adduct_for(compound.charge, one) for one in wanted):
+                for adduct in (adduct_for(compound.charge, one) for one in wanted or [None]):
                     unformed += not adduct
                     if adduct:
                         yield _spectrum(compound, adduct, blend)

@@ -73,11 +73,11 @@ class Fragmentation:
     def all(self) -> list[Fragment]:
         """Below the precursor: the chopped ions, and those that only the model predicts."""
         chopped = [
-            self._fragment(self._chopped, i, 1)
+            self._fragment(self._chopped, int(i), 1)
             for i in np.flatnonzero(self._chopped.mz < self.precursor_mz - PRECURSOR_MARGIN)
         ]
         known = {fragment.formula for fragment in chopped}
-        predicted = (self._fragment(self._predicted, i, 0) for i in np.flatnonzero(self._intensity >= 0.01))
+        predicted = (self._fragment(self._predicted, int(i), 0) for i in np.flatnonzero(self._intensity >= 0.01))
         return sorted([*chopped, *(own for own in predicted if own.formula not in known)], key=lambda own: own.mz)
 
     def ion_near(self, mz: float, tolerance: float, pieces: int) -> Fragment | None:

@@ -60,7 +60,7 @@ def build(
         raise InputError(f"--shard-width is {shard_width:g}; give at least 1 Da.")
     table = check_reactions(read_reactions(None if reactions is True else reactions)) if reactions else ()
     model_id = load_model(model).id if intensities else None
-    settings = {"model": model_id, "reactions": _digest(table), "shard_width": shard_width}
+    settings: dict[str, Any] = {"model": model_id, "reactions": _digest(table), "shard_width": shard_width}
     settings |= {"max_fragments": MAX_FRAGMENTS}
     if append and (earlier := existing_settings(output, "predicted")):
         settings, table = _as_before(output, earlier, settings)
@@ -114,7 +114,8 @@ def _as_before(
         required = earlier[setting] if setting == "model" else asked[setting]
         if required and asked[setting] != earlier[setting]:
             raise LibraryError(
-                f"{output}: its {what} is {earlier[setting] or 'none'}, and this build's is {asked[setting] or 'none'}. "
+                f"{output}: its {what} is {earlier[setting] or 'none'}, and this build's is "
+                f"{asked[setting] or 'none'}. "
                 "Append with the options that built it, or build a second library and search both."
             )
     with Index(output) as library:

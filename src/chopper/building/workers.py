@@ -108,13 +108,9 @@ def _on_cluster(function: Callable[[T], R], work: Iterable[T], address: str) -> 
         try:
             # Dask runs again whatever a lost worker held. Workers may join at any time.
             yield from _in_order(
-                lambda chunk: client.submit(function, _Opaque(chunk), pure=False),
+                lambda chunk: client.submit(function, chunk, pure=False),
                 work,
                 lambda: 4 + 3 * sum(client.nthreads().values()),
             )
         except (distributed.KilledWorker, distributed.CancelledError) as error:
             raise ConnectionError(f"the cluster at {address} lost work ({error})") from None
-
-
-class _Opaque(list[Any]):
-    """A list that Dask does not search for tasks, element by element."""

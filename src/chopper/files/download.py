@@ -30,7 +30,7 @@ def catalogue() -> dict[str, Source]:
     """The shipped sources, and over them those of the file that CHOPMATCH_SOURCES names."""
     entries: dict[str, dict[str, str]] = {}
     try:
-        for path in filter(None, (shipped("sources.toml"), os.environ.get("CHOPMATCH_SOURCES"))):
+        for path in filter(None, (str(shipped("sources.toml")), os.environ.get("CHOPMATCH_SOURCES"))):
             for name, entry in tomllib.loads(Path(path).read_text(encoding="utf-8-sig")).items():
                 entries[name] = entries.get(name, {}) | entry
         return {name: Source(name, **entry) for name, entry in entries.items()}

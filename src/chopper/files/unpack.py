@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from chopper.errors import InputError
 
@@ -118,7 +118,7 @@ def _unpacked(name: str, stream: IO[bytes], allowance: list[float], among: bool,
     head, whole = guarded.head, io.BufferedReader(guarded, _HEAD)
     for magic, opener in ((b"\x1f\x8b", gzip.open), (b"BZh91AY", bz2.open), (b"\xfd7zXZ\x00", lzma.open)):
         if head.startswith(magic):
-            yield from _unpacked(name, opener(whole), allowance, among, depth + 1)
+            yield from _unpacked(name, cast("IO[bytes]", opener(whole)), allowance, among, depth + 1)
             return
     if not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         yield Member(name, head, whole, among, depth > 0)

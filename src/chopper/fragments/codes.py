@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 from operator import mul
+from typing import Any
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def unpack(blob: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
     codes, values = np.empty(len(blob), np.int64), np.empty((len(blob), width), np.uint8)
     position, row, code, shift = 0, 0, 0, 0
     while position + width < len(blob):
-        byte = np.int64(blob[position])
+        byte: Any = np.int64(blob[position])
         position += 1
         code += (byte & 127) << shift
         shift += 7

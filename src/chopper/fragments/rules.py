@@ -42,7 +42,7 @@ def chop(graph: Graph, codec: Codec, limit: int = MAX_FRAGMENTS) -> Fragments:
     splittable = (bonds.order == 1) | (bonds.order == AROMATIC)
     hetero = graph.element != 6
     breakable = splittable | hetero[bonds.source] | hetero[bonds.target]
-    return deepest_within(graph, codec, breakable, layers_for(np.count_nonzero(splittable) // 2), limit)
+    return deepest_within(graph, codec, breakable, layers_for(int(np.count_nonzero(splittable)) // 2), limit)
 
 
 def pack_pieces(fragments: Fragments) -> bytes:

@@ -89,7 +89,8 @@ def drafting(path: Path, job: Job) -> Iterator["Draft"]:
         ) from None
     except (OSError, sqlite3.OperationalError) as error:
         raise LibraryError(
-            f"{path}: cannot be written ({getattr(error, 'strerror', None) or error}). Check that the folder is writable, "
+            f"{path}: cannot be written ({getattr(error, 'strerror', None) or error}). Check that the folder is "
+            "writable, "
             "that the disk has room and that no program has the library open; the same command then resumes."
         ) from None
 
@@ -236,7 +237,7 @@ class Draft:
             for table in ("compounds", "products"):
                 count, *span = file.execute(f"SELECT count(*), min(mass), max(mass) FROM {table}").fetchone()
                 counts[table] += count
-                shards[-1][table] = span  # type: ignore[assignment]
+                shards[-1][table] = span
             counts["limited"] += file.table("compounds").count_where("limited")
         if self._job.kind == "reference":
             spectra = self.head.table("spectra")

@@ -1,13 +1,13 @@
 """The tables of a library. docs/library.md describes them for users."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sqlite_utils import Database
 
 APPLICATION_ID = 0x43484F50  # "CHOP"
 FORMAT_VERSION = 1
-PAGE_SIZE = 32_768  # a compound takes 1 to 3 kB, so smaller pages would stay a quarter empty
+PAGE_SIZE = 16_384  # a compound takes 1 to 3 kB: smaller pages stay part empty, and larger ones slow a look-up
 HEAD_FILE = "library.db"  # in the folder of a sharded library
 DRAFT_SUFFIX = ".partial"
 
@@ -37,7 +37,7 @@ def create_tables(database: "Database") -> None:
         ("user_version", FORMAT_VERSION),
     ):
         database.execute(f"PRAGMA {pragma} = {value}")
-    tables = {
+    tables: dict[str, tuple[dict[str, Any], str | None]] = {
         "meta": ({"key": str, "value": str}, "key"),
         "compounds": ({"key": int, **COMPOUND_COLUMNS}, "key"),
         "fragments": ({"compound": int, **FRAGMENT_COLUMNS}, "compound"),

@@ -34,7 +34,7 @@ def _hashes(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, charges: n
         # Pairs are of atoms that stand out: heteroatoms, ends and branches.
         marked[atom] = mix(coarse[atom], degree) if element[atom] != 6 or degree != 2 else -1
 
-    found = [np.int64(0)][:0]
+    found = [0][:0]
     for labels, first_kind, first_radius in ((fine, 0, 0), (coarse, 3, 1)):
         for radius in range(3):
             if radius >= first_radius:

@@ -174,9 +174,9 @@ def _ions(
         if most:
             for word in range(len(counts)):
                 word_codes[word] += counts[word] * step
-    for word in np.flatnonzero(fits):
+    for word in range(len(fits)):
         code = whole - word_codes[word] if word_is_loss[word] else word_codes[word]
-        if code != whole and code >= radices[H]:
+        if fits[word] and code != whole and code >= radices[H]:
             ion = intern(code, slots, ions, count)
             count += ion == count
             words[ion, 1 if word_is_loss[word] else 0] = word

@@ -20,7 +20,7 @@ def normalise(atoms: np.ndarray) -> np.ndarray:
             total += value
             squares += value * value
         mean = total / np.float32(len(row))
-        scale = np.float32(1 / np.sqrt(max(squares / len(row) - mean * mean, 0) + 1e-5))
+        scale = np.float32(1 / np.sqrt(abs(squares / len(row) - mean * mean) + 1e-5))
         for column in range(len(row)):
             row[column] = (row[column] - mean) * scale
     return atoms
@@ -112,7 +112,7 @@ def clip(logits: np.ndarray) -> np.ndarray:
 
 @kernel
 def cut_table(cuts: np.ndarray, edges: np.ndarray, inside: np.ndarray, start: np.ndarray, bonds: Bonds) -> np.ndarray:
-    """The table that `inputs.cut_rows` describes, filled in for `edges`. `inside` is overwritten with its subtrees' sums."""
+    """The table that `inputs.cut_rows` describes, filled in for `edges`. It overwrites `inside`."""
     parent, source, target = bonds.parent, bonds.source, bonds.target
     for atom in range(len(inside) - 1, 0, -1):
         above, below = inside[parent[atom]], inside[atom]
@@ -209,7 +209,7 @@ def strongest(shares: np.ndarray, most: int, floor: float) -> np.ndarray:
 
 
 @kernel
-def _above(values: np.ndarray, limit: float) -> int:
+def _above(values: np.ndarray, limit: np.float32) -> np.int32:
     count = np.int32(0)
     for place in range(len(values)):
         count = np.int32(count + (values[place] > limit))

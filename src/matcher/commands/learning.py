@@ -61,7 +61,8 @@ def evaluate(
 
     first = next(iter(figures.values()))
     click.echo(
-        f"{first['queries']:,} queries, {first['answerable']:,} of them in the libraries. Per cent, with 95 % intervals.\n"
+        f"{first['queries']:,} queries, {first['answerable']:,} of them in the libraries. Per cent, with 95 % "
+        "intervals.\n"
     )
     rows = [
         [

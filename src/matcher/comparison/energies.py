@@ -103,7 +103,7 @@ def _convert(
     name = " ".join(
         filter(
             None,
-            (some.metadata.get("name") or f"m/z {some.precursor_mz or 'unknown'}", some.adduct and some.adduct.name),
+            (some.metadata.get("name") or f"m/z {some.precursor_mz or 'unknown'}", str(some.adduct or "")),
         )
     )
     a, b = (with_energies(spectra, warnings) for spectra in sides)
@@ -145,7 +145,8 @@ def _findings(conversion: Conversion) -> list[str]:
         measured = _with_unit(conversion.b.energies[conversion.similarity.argmax()], conversion.b)
         between = _with_unit(conversion.ridge[0], conversion.b)
         return [
-            f"{name}: B reproduces A best at {measured} (interpolated, {between}), with a similarity of {best[0]:.4f}, which is {differences.reading(best[0])}."
+            f"{name}: B reproduces A best at {measured} (interpolated, {between}), with a similarity of "
+            f"{best[0]:.4f}, which is {differences.reading(best[0])}."
         ]
     line = line_through([conversion])
     halves = [

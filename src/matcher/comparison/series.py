@@ -54,7 +54,8 @@ def by_compound(
         if is_database(path)
         else read_spectra(path, polarity=polarity, encoding=encoding)
     )
-    wanted, groups = {text.lower() for text in compounds}, {}
+    wanted = {text.lower() for text in compounds}
+    groups: dict[tuple[str, int], list[Spectrum]] = {}
     for spectrum in spectra:
         fields, block = spectrum.metadata, label_of(spectrum)
         names = {fields.get("name", "").lower(), fields.get("inchikey", "").lower(), block.lower()}
@@ -68,7 +69,8 @@ def by_compound(
             ).append(spectrum)
     if not groups:
         raise InputError(
-            f"{path}: no spectrum is of {' or '.join(compounds) or 'any compound'}{f' on {instrument!r}' if instrument else ''}."
+            f"{path}: no spectrum is of "
+            f"{' or '.join(compounds) or 'any compound'}{f' on {instrument!r}' if instrument else ''}."
         )
     return groups
 
@@ -112,7 +114,8 @@ def with_energies(spectra: list[Spectrum], warnings: list[str]) -> tuple[list[Sp
     instruments = sorted({spectrum.metadata.get("instrument", "") for spectrum, _ in usable} - {""})
     if len(instruments) > 1:
         warnings.append(
-            f"{spectra[0].file} mixes instruments ({' | '.join(instruments)}); --instrument-a and --instrument-b choose."
+            f"{spectra[0].file} mixes instruments ({' | '.join(instruments)}); --instrument-a and "
+            "--instrument-b choose."
         )
     return [spectrum for spectrum, _ in usable], np.array([energy.value for _, energy in usable]), unit
 

@@ -79,7 +79,8 @@ class PeakLines:
             or len({len(x.split(",")[1].strip()) for x in self.lines}) == 1
         ):
             raise InputError(
-                f"{self._warnings.file}, line {self.numbers[0]}: {self.lines[0].strip()!r} could be a mass with a decimal "
+                f"{self._warnings.file}, line {self.numbers[0]}: {self.lines[0].strip()!r} could be a mass with "
+                "a decimal "
                 "comma, or a mass and an intensity. Write decimal points, or put a space between the two."
             )
 

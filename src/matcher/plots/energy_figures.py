@@ -1,6 +1,7 @@
 """The figures of an energy comparison."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -38,7 +39,7 @@ def heat_map(conversion: Conversion) -> Figure:
 def surface(conversion: Conversion) -> Figure:
     a, b = conversion.a, conversion.b
     figure = Figure((6.4, 5.2), dpi=130)
-    axes = figure.add_axes((0, 0.04, 1, 0.9), projection="3d", title=conversion.compound)
+    axes: Any = figure.add_axes((0, 0.04, 1, 0.9), projection="3d", title=conversion.compound)
     axes.plot_surface(
         *np.meshgrid(a.energies, b.energies), conversion.similarity.T, cmap="viridis", edgecolor="white", linewidth=0.2
     )

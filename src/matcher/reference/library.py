@@ -82,7 +82,8 @@ class ReferenceIndex(Index):
         """As imported, with the precursor peak that curating takes away."""
         sql = (
             f"SELECT {', '.join(Reference._fields)} FROM spectra WHERE compound IN (SELECT key FROM compounds "
-            "WHERE inchikey IN (SELECT value FROM json_each(?1)) OR inchikey = '' AND id IN (SELECT value FROM json_each(?1))) "
+            "WHERE inchikey IN (SELECT value FROM json_each(?1)) OR inchikey = '' AND id IN (SELECT value FROM "
+            "json_each(?1))) "
             "ORDER BY key"
         )
         return [Reference._make(row) for row in self._query(sql, [json.dumps(list(inchikeys_or_ids))])]

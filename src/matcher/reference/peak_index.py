@@ -13,6 +13,7 @@ from matcher.scores.similarity import ENTROPY, NMP, Weighted, similarity, weight
 from matcher.spectra.peaks import Peaks, fragment_peaks
 from matcher.spectra.tolerance import Tolerance
 
+_BLOCK = 32  # spectra whose bounds are passed over together
 _NEGATIVE = 1e7  # added to the masses of negative ions, so that one sorted list serves both polarities
 
 
@@ -157,21 +158,21 @@ def _analogues(
 ) -> np.ndarray:
     """The index bounds every score. Only a spectrum whose bound could still make the list is matched exactly."""
     rows = [(0, 0)][:0]
-    bounds = np.zeros(len(compound_of), np.float32)
+    bounds = np.zeros((len(compound_of) // _BLOCK + 1) * _BLOCK, np.float32)
     best, best_spectrum = np.zeros(compound_of.max() + 1), np.zeros(compound_of.max() + 1, np.int64)
     for query in range(len(precursors)):
         own = slice(queries.start[query], queries.start[query + 1])
         mz, weight, tolerance = queries.mz[own], query_weights[own], queries.tolerance[own]
-        bounds[:], best[:] = 0, 0
+        bounds.fill(0)
+        best.fill(0)
         _accumulate(bounds, fragments, mz, weight, tolerance, polarity[query])
         if precursors[query] < np.inf:
             _accumulate(bounds, losses, precursors[query] - mz, weight, tolerance, polarity[query])
         # In falling bands, so that the bar is raised early.
-        leaders, bar, upper, lower = np.full(most, -1), 0.0, np.inf, 0.6 * _highest(bounds)
+        tops = _block_maxima(bounds)
+        leaders, bar, upper, lower = np.full(most, -1), 0.0, np.inf, 0.6 * tops.max()
         while upper > 0 and upper * 1.0001 >= bar:
-            for spectrum in range(len(bounds)):
-                if bounds[spectrum] <= lower or bounds[spectrum] > upper:
-                    continue
+            for spectrum in _between(bounds, tops, lower, upper):
                 compound = compound_of[spectrum]
                 if bounds[spectrum] * 1.0001 < max(bar, best[compound]):
                     continue
@@ -191,14 +192,27 @@ def _analogues(
 
 
 @kernel
-def _highest(values: np.ndarray) -> float:
+def _block_maxima(values: np.ndarray) -> np.ndarray:
     # Floats that are not negative order as their bits do, and a maximum of integers vectorises.
-    bits, top = values.view(np.int32), np.zeros(1, np.int32)
-    highest = top[0]
-    for place in range(len(bits)):
-        highest = max(highest, bits[place])
-    top[0] = highest
-    return top.view(np.float32)[0]
+    blocks = values.view(np.int32).reshape(-1, _BLOCK)
+    tops = np.empty(len(blocks), np.int32)
+    for block in range(len(blocks)):
+        highest = np.int32(0)
+        for place in range(_BLOCK):
+            highest = max(highest, blocks[block, place])
+        tops[block] = highest
+    return tops.view(np.float32)
+
+
+@kernel
+def _between(values: np.ndarray, tops: np.ndarray, lower: float, upper: float) -> list[int]:
+    found = [0][:0]
+    for block in range(len(tops)):
+        if tops[block] > lower:
+            for place in range(block * _BLOCK, (block + 1) * _BLOCK):
+                if lower < values[place] <= upper:
+                    found.append(place)
+    return found
 
 
 @kernel

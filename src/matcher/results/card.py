@@ -50,7 +50,8 @@ def database_links(id: str, inchikey: str) -> list[tuple[str, str]]:
 
 def card_of(spectrum: Spectrum, hit: Hit, searcher: Searcher, settings: Settings, most_peaks: int, pieces: int) -> Card:
     """Only the `most_peaks` highest are drawn and listed. `pieces` is how many structures a peak is given."""
-    adduct, mirrors = adduct_of(hit.adduct, spectrum), {}
+    adduct = adduct_of(hit.adduct, spectrum)
+    mirrors: dict[str, Mirror | None] = {}
     candidate = fragmentation_of(hit.smiles, adduct, searcher._model) if hit.smiles else None
     peaks = annotate_peaks(spectrum, candidate, settings, pieces, most_peaks)
     if candidate:

@@ -51,62 +51,19 @@ def write_mztab(results: Iterable[Result], file: IO[str], provenance: dict[str, 
         )
         rows = 0
         for number, result in enumerate(results, 1):
-            spectrum, top = result.spectrum, result.hits[0] if result.hits else None
+            spectrum = result.spectrum
             runs.setdefault(spectrum.file, set()).add(spectrum.polarity)
             read[spectrum.file] = read.get(spectrum.file, -1) + 1
             scan = spectrum.metadata.get("scans", "")
-            place = f"ms_run[{list(runs).index(spectrum.file) + 1}]:" + (
-                f"scan={scan}" if scan.isdecimal() else f"index={read[spectrum.file]}"
-            )
-            hits = result.hits if spectrum.precursor_mz else []
-            for row, hit in enumerate(hits, rows + 1):
-                method = (
-                    "[,, spectral library search, ]" if hit.kind == "reference" else "[,, in silico fragmentation, ]"
-                )
-                ion = (
-                    _adduct(hit),
-                    spectrum.precursor_mz,
-                    _charge(hit, result),
-                    _calculated_mz(hit, spectrum.precursor_mz or 0),
-                )
-                scores = (hit.confidence, hit.score, hit.fit, hit.rank)
-                cells = (
-                    row,
-                    number,
-                    *_names(hit, prefixes),
-                    None,
-                    *ion,
-                    place,
-                    method,
-                    "[MS, MS:1000511, ms level, 2]",
-                    *scores,
-                )
-                evidence.write(_line("SME", (*cells, spectrum.id, hit.inchikey, hit.kind)))
-            if spectrum.precursor_mz:
-                references = "|".join(map(str, range(rows + 1, rows + len(hits) + 1)))
-                ion = (top and _adduct(top), None, spectrum.precursor_mz, _charge(top, result))
-                cells = (number, references, 1 if len(hits) > 1 else None, *ion, spectrum.retention_time, None, None)
-                features.write(_line("SMF", (*cells, spectrum.precursor_intensity)))
-            rows += len(hits)
-            named = (
-                (
-                    *_names(top, prefixes),
-                    _mass(top),
-                    _adduct(top),
-                    2 if top.level == "2a" else 3,
-                    _CONFIDENCE,
-                    top.confidence,
-                )
-                if top
-                else (*[None] * 8, 4, None, None)
-            )
-            amounts = (spectrum.precursor_intensity, spectrum.precursor_intensity, None)
-            summary.write(
-                _line(
-                    "SML",
-                    (number, number if spectrum.precursor_mz else None, *named, *amounts, spectrum.id, result.status),
-                )
-            )
+            native_id = f"scan={scan}" if scan.isdecimal() else f"index={read[spectrum.file]}"
+            place = f"ms_run[{list(runs).index(spectrum.file) + 1}]:{native_id}"
+            summary.write(_line("SML", _molecule(number, result, prefixes)))
+            if spectrum.precursor_mz:  # a feature must have an m/z
+                own = range(rows + 1, rows + len(result.hits) + 1)
+                features.write(_line("SMF", _feature(number, result, own)))
+                for row, hit in zip(own, result.hits):
+                    evidence.write(_line("SME", (row, number, *_evidence(hit, result, place, prefixes))))
+                rows += len(own)
         file.writelines(_line("MTD", pair) for pair in _metadata(runs or {"": set()}, prefixes, provenance))
         for tag, header, table in (
             ("SMH", _SUMMARY, summary),
@@ -116,6 +73,33 @@ def write_mztab(results: Iterable[Result], file: IO[str], provenance: dict[str, 
             file.write("\n" + _line(tag, header))
             table.seek(0)
             shutil.copyfileobj(table, file)
+
+
+def _molecule(number: int, result: Result, prefixes: dict[str, str]) -> Sequence[Any]:
+    """Hits that share the first rank are all given, as alternatives."""
+    spectrum, tops = result.spectrum, [hit for hit in result.hits if hit.rank == 1]
+    named: Sequence[Any] = [None] * 8 + [4, None, None]
+    if tops:
+        each = zip(*((*_names(hit, prefixes), _mass(hit)) for hit in tops))
+        named = ["|".join(str(value or "null") for value in values) for values in each]
+        named = [*named, _adduct(tops[0]), 2 if tops[0].level == "2a" else 3, _CONFIDENCE, tops[0].confidence]
+    amounts = (spectrum.precursor_intensity, spectrum.precursor_intensity, None)
+    return number, number if spectrum.precursor_mz else None, *named, *amounts, spectrum.id, result.status
+
+
+def _feature(number: int, result: Result, evidence_ids: range) -> Sequence[Any]:
+    spectrum, top = result.spectrum, result.hits[0] if result.hits else None
+    evidence = ("|".join(map(str, evidence_ids)), 1 if len(evidence_ids) > 1 else None)
+    ion = (_adduct(top) if top else None, None, spectrum.precursor_mz, _charge(top, result))
+    return number, *evidence, *ion, spectrum.retention_time, None, None, spectrum.precursor_intensity
+
+
+def _evidence(hit: Hit, result: Result, place: str, prefixes: dict[str, str]) -> Sequence[Any]:
+    precursor = result.spectrum.precursor_mz or 0.0
+    ion = (_adduct(hit), precursor, _charge(hit, result), _calculated_mz(hit, precursor))
+    method = "[,, spectral library search, ]" if hit.kind == "reference" else "[,, in silico fragmentation, ]"
+    how = (place, method, "[MS, MS:1000511, ms level, 2]", hit.confidence, hit.score, hit.fit, hit.rank)
+    return *_names(hit, prefixes), None, *ion, *how, result.spectrum.id, hit.inchikey, hit.kind
 
 
 def _line(tag: str, cells: Sequence[Any]) -> str:

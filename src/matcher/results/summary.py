@@ -32,24 +32,20 @@ class Summary:
     def lines(self, both_kinds: bool) -> list[str]:
         """`both_kinds` says that predicted and measured libraries were searched together."""
         named = self.statuses["ok"]
-        others = ", ".join(f"{count:,} {status}" for status, count in self.statuses.most_common() if status != "ok")
-        lines = [
-            f"{self.spectra:,} {'spectrum' if self.spectra == 1 else 'spectra'}: {named:,} with a hit{f'; {others}' if others else ''}."
-        ]
+        others = [f"{count:,} {status}" for status, count in self.statuses.most_common() if status != "ok"]
+        searched = "1 spectrum" if self.spectra == 1 else f"{self.spectra:,} spectra"
+        lines = [f"{searched}: {', '.join([f'{named:,} with a hit', *others])}."]
         if self.kinds["product"]:
             counts = named - self.kinds["product"], self.kinds["product"], self.spectra - named
             lines.append("Top hits: {:,} known compounds, {:,} products; {:,} spectra unmatched.".format(*counts))
         if both_kinds:
-            counts_by = (self.agreements[name] for name in ("both", "reference only", "predicted only", "conflict"))
+            ways = self.agreements
             lines.append(
-                "Named by both kinds of library: {:,}; by a standard only: {:,}; by prediction only: {:,}; in conflict: {:,}.".format(
-                    *counts_by
-                )
+                f"Named by both kinds of library: {ways['both']:,}; by a standard only: {ways['reference only']:,}; "
+                f"by prediction only: {ways['predicted only']:,}; in conflict: {ways['conflict']:,}."
             )
         if named:
             lines.append(f"Expected share of wrong names among the top hits kept: {self.expected_wrong / named:.0%}.")
         if self.outside_model:
-            lines.append(
-                f"{self.outside_model:,} top hits lie outside the model's range, and are less sure; see the note column."
-            )
+            lines.append(f"{self.outside_model:,} top hits lie outside the model's range; see the note column.")
         return lines

@@ -1,6 +1,5 @@
 """CSV, TSV, JSON and xlsx."""
 
-import csv
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -38,17 +37,26 @@ def as_text(cell: str) -> str:
 
 
 def write_delimited(header: Row, rows: Iterable[Row], file: IO[str], delimiter: str) -> None:
-    writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
-    writer.writerow(header)
-    guarded = [place for place, name in enumerate(header) if name in _USERS_TEXT]
+    """Column by column. The csv module looks at every character, which took a fifth of a whole search."""
+    file.write(delimiter.join(_cells(header, False, delimiter)) + "\n")
     for chunk in chunks(rows, 2000):
-        columns: list[Sequence[Any]] = list(zip(*chunk))
-        for place in guarded:
-            # Few cells need it, so one look at the whole column comes first.
-            joined = "\0" + "\0".join(filter(None, columns[place]))
-            if re.search("\0 *[-=+@]|[\t\r\n]", joined):
-                columns[place] = [cell and as_text(re.sub("[\t\r\n]+", " ", cell)) for cell in columns[place]]
-        writer.writerows(zip(*columns))
+        columns = (_cells(column, name in _USERS_TEXT, delimiter) for name, column in zip(header, zip(*chunk)))
+        file.write("\n".join(map(delimiter.join, zip(*columns))) + "\n")
+
+
+def _cells(values: Row, is_users: bool, delimiter: str) -> Row:
+    if values.count(None) == len(values):
+        return [""] * len(values)
+    try:
+        cells, joined = values, "\0" + "\0".join(values)  # few cells need any care, so one look at them all comes first
+    except TypeError:  # not all are text
+        cells = ["" if value is None else str(value) for value in values]
+        joined = "\0" + "\0".join(cells)
+    if (is_users and re.search("\0 *[-=+@]", joined)) or "\t" in joined or "\r" in joined or "\n" in joined:
+        cells = [as_text(re.sub("[\t\r\n]+", " ", cell)) for cell in cells]
+    if delimiter in joined or '"' in joined:
+        return ['"' + cell.replace('"', '""') + '"' if delimiter in cell or '"' in cell else cell for cell in cells]
+    return cells
 
 
 def save_csv(path: Path, header: Row, rows: Iterable[Row]) -> None:

@@ -11,9 +11,9 @@ SEEN, MASS_SEEN, POOLED, ENERGY_GAP, SPREAD = range(5)
 
 @kernel
 def against_all_spectra(
-    queries: Weighted, query_of: np.ndarray, references: Weighted, start: np.ndarray, chosen: np.ndarray
+    queries: Weighted, query_of: np.ndarray, references: Weighted, spans: np.ndarray, chosen: np.ndarray
 ) -> np.ndarray:
-    """Pair `i` is query `query_of[i]` and the references `chosen[start[i]:start[i + 1]]`.
+    """Pair `i` is query `query_of[i]` and the references `chosen[spans[i, 0]:spans[i, 1]]`.
 
     A query from another instrument often lies between two of the standard's energies, or spans several, so its
     peaks are also looked for in all of them at once.
@@ -22,7 +22,7 @@ def against_all_spectra(
     for pair in range(len(query_of)):
         own = slice(queries.start[query_of[pair]], queries.start[query_of[pair] + 1])
         mz, root, tolerance = queries.mz[own], queries.weights[SI][own], queries.tolerance[own]
-        spectra = chosen[start[pair] : start[pair + 1]]
+        spectra = chosen[spans[pair, 0] : spans[pair, 1]]
         if len(spectra) == 0 or len(mz) == 0:
             continue
         shares = np.zeros((len(spectra), len(mz)))

@@ -12,6 +12,7 @@ from chopper.library.reader import Index
 from chopper.model.weights import Model
 from matcher.reference.library import Reference, ReferenceIndex
 from matcher.reference.peak_index import reference_precursors
+from matcher.scores.groups import Groups
 from matcher.search.queries import Queries, Windows
 from matcher.spectra.spectrum import Spectrum
 
@@ -136,12 +137,11 @@ class Candidates:
         kept = (
             np.array([reference.polarity for reference in references], np.int64)[place] * queries.polarity[query] >= 0
         )
-        names = np.array([reference.adduct for reference in references], str)[place]
-        for own in np.unique(query).tolist():
+        for own in query[Groups(query).first].tolist():
             if queries.spectra[own].adduct or queries.settings.adducts:
                 rows = slice(np.searchsorted(query, own), np.searchsorted(query, own, "right"))
                 allowed = {name for adduct, _ in queries.adducts(own) for name in _spellings(adduct)}
-                kept[rows] &= [name in allowed for name in names[rows].tolist()]
+                kept[rows] &= [references[index].adduct in allowed for index in place[rows].tolist()]
         if self.excludes:
             kept &= ~np.array(
                 [self.excludes(queries.spectra[q], references[r]) for q, r in zip(query, place)], np.bool_

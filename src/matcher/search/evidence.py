@@ -15,7 +15,8 @@ from chopper.model.weights import Model
 from matcher.reference.peak_index import reference_peaks
 from matcher.scores import predicted, similarity, standards
 from matcher.scores.auto import Judgement, judge
-from matcher.scores.calibration import Features, Groups, calibration_of
+from matcher.scores.calibration import Features, calibration_of
+from matcher.scores.groups import Groups
 from matcher.scores.similarity import Weighted
 from matcher.scores.spectrum_embedding import SpectrumEmbedding
 from matcher.search.candidates import NONE, Candidates, Pairs
@@ -34,8 +35,9 @@ class Evidence:
     """Arrays have one value for each pair."""
 
     def __init__(self, candidates: Candidates, pairs: Pairs, model: Model) -> None:
-        self.candidates, self.queries, self.pairs, self._model = candidates, candidates.queries, pairs, model
-        self.is_open = self.queries.settings.open
+        self.candidates, self.queries, self._model = candidates, candidates.queries, model
+        self.pairs: Pairs = pairs
+        self.is_open: bool = self.queries.settings.open
         self.groups = Groups(pairs.query)
         self.has_standard = np.diff(pairs.start) > 0
         # A standard found by its recorded precursor counts as having this mass, whatever the calculated one is.
@@ -163,9 +165,10 @@ class Evidence:
     def standard_features(self) -> Features:
         pairs, best = self.pairs, self.measured
         pooled = np.zeros((len(best), standards.SPREAD + 1))
-        if len(pairs.standards):
-            pooled = standards.against_all_spectra(
-                self.queries.weighted, pairs.query, self._references, pairs.start, pairs.standards
+        if len(rows := np.flatnonzero(self.has_standard & self.same_mass)):
+            spans = np.column_stack([pairs.start[rows], pairs.start[rows + 1]])
+            pooled[rows] = standards.against_all_spectra(
+                self.queries.weighted, pairs.query[rows], self._references, spans, pairs.standards
             )
         return {
             "entropy": best[:, similarity.ENTROPY],

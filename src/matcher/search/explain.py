@@ -41,7 +41,7 @@ def fragmentation_of(smiles: str, adduct: Adduct, model: Model) -> Fragmentation
 def annotate_peaks(
     spectrum: Spectrum, candidate: Fragmentation | None, settings: Settings, pieces: int = 1, most: int | None = None
 ) -> list[Annotation]:
-    """The `most` highest peaks, by m/z. Those that cleaning removes, such as the precursor and 13C peaks, are left out."""
+    """The `most` highest peaks, by m/z. Those that cleaning removes are marked as left out."""
     searched = set(Queries([spectrum], settings).peaks.mz.tolist())
     annotations = []
     highest = np.argsort(-spectrum.heights, kind="stable")[:most]

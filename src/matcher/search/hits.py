@@ -63,7 +63,7 @@ class Result(NamedTuple):
 
 
 _ABOUT_QUERY = ("agreement", "precursor_mz", "retention_time", "precursor_intensity", "peaks", "candidates", "file")
-_NO_HIT = (None,) * len(Hit._fields)
+_NO_HIT = tuple("" if kind is str else None for kind in Hit.__annotations__.values())
 
 
 def columns(explained: bool = False) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from chopper.model.weights import Model
 from chopper.reactions.products import as_compound, products_of
 from chopper.reactions.table import Reaction
 from matcher.scores import predicted
-from matcher.scores.calibration import Groups
+from matcher.scores.groups import Groups
 from matcher.search.candidates import NONE, Candidates, Origin
 from matcher.search.evidence import spectrum_embedding
 from matcher.search.queries import Queries

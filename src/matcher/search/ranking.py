@@ -95,7 +95,9 @@ def _hits(evidence: Evidence, chosen: np.ndarray, rank: np.ndarray, score: np.nd
 
     def column(values: np.ndarray, applies: np.ndarray | bool = True, digits: int | None = 6) -> list[Any]:
         picked = values[chosen] if digits is None else values[chosen].round(digits) + 0.0
-        return list(np.where(np.broadcast_to(applies, len(values))[chosen], picked.astype(object), None).tolist())  # type: ignore[call-overload]
+        cells = picked.astype(object)
+        cells[~np.broadcast_to(applies, len(values))[chosen]] = None
+        return list(cells.tolist())
 
     def texts(options: list[str], numbers: np.ndarray) -> list[str]:
         """NONE gives an empty one."""
@@ -124,9 +126,7 @@ def _hits(evidence: Evidence, chosen: np.ndarray, rank: np.ndarray, score: np.nd
         "rank": rank[chosen].tolist(),
         "kind": texts(["predicted", "reference", "product"], np.where(is_product, 2, is_reference)),
         "library": [
-            "; ".join(dict.fromkeys(filter(None, (*entry.libraries, other, origin and origin.library))))
-            if other or origin
-            else "; ".join(entry.libraries)
+            _joined(*entry.libraries, other, origin.library if origin else "")
             for entry, other, origin in zip(entries, from_library, origins)
         ],
         "id": [
@@ -167,6 +167,11 @@ def _hits(evidence: Evidence, chosen: np.ndarray, rank: np.ndarray, score: np.nd
     return list(map(Hit._make, zip(*(table[name] for name in Hit._fields))))
 
 
+@lru_cache(maxsize=1024)
+def _joined(*parts: str) -> str:
+    return "; ".join(dict.fromkeys(filter(None, parts)))
+
+
 def _other_ids(entry: Entry) -> str:
     return "; ".join(dict.fromkeys(member.id for member in entry.members if member.id != entry.shown.id))
 
@@ -182,6 +187,8 @@ def _site_groups(evidence: Evidence, chosen: np.ndarray, score: np.ndarray) -> l
         for key, own in sites.items()
         if len(own) > 1
     }
+    if not texts:
+        return [""] * len(chosen)
     return [texts.get(key, "") for key in zip(evidence.site_group[chosen].tolist(), score[chosen].tolist())]
 
 
@@ -202,7 +209,7 @@ def _notes(evidence: Evidence, chosen: np.ndarray, entries: list[Entry]) -> list
             evidence.best_reference[chosen]
         ],
     )
-    return ["; ".join(filter(None, parts)) for parts in zip(*columns)]
+    return list(map(_joined, *columns))
 
 
 @lru_cache(maxsize=50_000)

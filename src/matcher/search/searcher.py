@@ -49,8 +49,9 @@ class Searcher:
             if names.count(library.name) > 1:
                 library.name = str(library.path)
             if library.model_id != self._model.id:
+                built_with = f"the model {library.model_id}" if library.model_id else "no intensities"
                 log.warning(
-                    f"{library.path} was built with {f'the model {library.model_id}' if library.model_id else 'no intensities'}, "
+                    f"{library.path} was built with {built_with}, "
                     f"and this search uses the model {self._model.id}. Candidates are predicted anew, which is slower; "
                     "build the library again to avoid that."
                 )

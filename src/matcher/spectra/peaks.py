@@ -75,10 +75,10 @@ def _is_carbon_13(mz: np.ndarray, intensity: np.ndarray, peak: int, tolerance: f
     else:
         nearest, farthest = CARBON_13_STEP - min(tolerance, 0.004), (CARBON_13_STEP + HYDROGEN) / 2
         largest_ratio = min(0.15 + mz[peak] / 400, 0.999)
-    for lighter in range(np.searchsorted(mz, mz[peak] - farthest), peak):
-        if mz[peak] - mz[lighter] < nearest:
+    for lighter in range(peak - 1, -1, -1):
+        if mz[peak] - mz[lighter] > farthest:
             break
-        if intensity[peak] <= largest_ratio * intensity[lighter]:
+        if mz[peak] - mz[lighter] >= nearest and intensity[peak] <= largest_ratio * intensity[lighter]:
             return True
     return False
 

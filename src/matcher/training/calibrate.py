@@ -11,7 +11,8 @@ from chopper.building.workers import chunks
 from chopper.errors import log
 from matcher.reference.labels import same_source, source_of
 from matcher.scores import auto
-from matcher.scores.calibration import Calibration, Features, Groups, Weights, linear
+from matcher.scores.calibration import Calibration, Features, Weights, linear
+from matcher.scores.groups import Groups
 from matcher.scores.similarity import merge_unresolved
 from matcher.search.candidates import Exclusion
 from matcher.search.evidence import Evidence
@@ -182,7 +183,8 @@ def _enough(table: dict[str, np.ndarray], step: str, weights: int = 10) -> bool:
     enough = min(table["right"].sum(), (~table["right"]).sum()) >= _CASES_PER_WEIGHT * weights
     if not enough:
         log.warning(
-            f"The step {step!r} keeps its weights: only {table['right'].sum()} of {len(table['right'])} cases are right."
+            f"The step {step!r} keeps its weights: only {table['right'].sum()} of {len(table['right'])} cases "
+            "are right."
         )
     return bool(enough)
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from matcher.scores.calibration import Features, Groups, Weights, sigmoid
+from matcher.scores.calibration import Features, Weights, sigmoid
+from matcher.scores.groups import Groups
 
 
 def fit_choice(

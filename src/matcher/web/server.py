@@ -65,7 +65,8 @@ def serve(searcher: Searcher, *, port: int = 8765, host: str = "127.0.0.1", allo
         app = create_app(searcher, None if is_loopback(host) else host)
         api.result_of(pages.example_query(), searcher)  # so that the first visitor does not wait for the kernels
         log.info(
-            f"Open http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/ in a browser. Ctrl-C stops the server."
+            f"Open http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/ in a browser. "
+            "Ctrl-C stops the server."
         )
         # An address holds a whole spectrum, so it may be long, and it stays out of any log.
         config = uvicorn.Config(

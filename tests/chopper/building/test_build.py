@@ -135,7 +135,7 @@ def test_a_folder_that_cannot_be_written(write, monkeypatch):
         raise PermissionError(13, "Permission denied")
 
     monkeypatch.setattr(os, "open", refuse)
-    with pytest.raises(LibraryError, match="Permission denied.*writable"):
+    with pytest.raises(LibraryError, match=r"Permission denied.*writable"):
         chopper.build("a.smi", "a.db")
 
 

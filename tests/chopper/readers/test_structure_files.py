@@ -91,7 +91,7 @@ def test_columns_can_be_chosen(write):
     assert read(path, structure_column="Product", id_column="b", name_column="1") == [
         ("y", "x", "CC=O", {"parent": "CCO"})
     ]
-    with pytest.raises(InputError, match="no column 'c'. Its columns are: a, b"):
+    with pytest.raises(InputError, match=r"no column 'c'. Its columns are: a, b"):
         read(path, id_column="c")
 
 

@@ -47,7 +47,10 @@ def series(energies, unit="eV", felt=lambda energy: energy, name="x", precursor=
         left = 1 / (1 + np.exp((felt(energy) - 20) / 4))
         fragments = np.exp(-(((felt(energy) - np.array([50, 35, 20])) / 12) ** 2))
         peaks = zip((60, 120, 200, precursor), (*((1 - left) * fragments / fragments.sum()), left))
-        head = f"BEGIN IONS\nTITLE={name}{energy}\nNAME={name}\nPEPMASS={precursor}\nCHARGE=1+\nCOLLISION_ENERGY={energy} {unit}\n"
+        head = (
+            f"BEGIN IONS\nTITLE={name}{energy}\nNAME={name}\nPEPMASS={precursor}\nCHARGE=1+\n"
+            f"COLLISION_ENERGY={energy} {unit}\n"
+        )
         return head + "".join(f"{mz} {1000 * height}\n" for mz, height in peaks) + "END IONS\n"
 
     return "".join(map(block, energies))

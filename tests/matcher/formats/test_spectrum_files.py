@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import matcher
+from chopper.files.text import Warnings
 from matcher import InputError, read_spectra
 from matcher.formats.peak_lines import PeakLines, parse_plain
-from chopper.files.text import Warnings
 
 PEAKS = "110.07 25.5\n138.066 1200\n"
 MGF = f"BEGIN IONS\nTITLE=a b\nPEPMASS=195.0877\nCHARGE=1+\nRTINSECONDS=90\n{PEAKS}END IONS\n"
@@ -36,11 +36,14 @@ SAME_SPECTRUM = {
     "peaks in brackets": MSP.replace(PEAKS, "(110.07 25.5) (138.066 1200)\n"),
     "only spaces": MSP.replace(PEAKS, "110.07 25.5 138.066 1200\n"),
     "sirius": f">compound a b\n>parentmass 195.0877\n>charge 1\n>rt 90s\n>ms1\n195.09 1\n>ms2\n{PEAKS}",
-    "gnps": '[{"spectrum_id": "a b", "Precursor_MZ": "195.0877", "Ion_Mode": "Positive", "rt": 90, "peaks_json": "[[110.07,25.5],[138.066,1200]]"}]',
+    "gnps": '[{"spectrum_id": "a b", "Precursor_MZ": "195.0877", "Ion_Mode": "Positive", "rt": 90, '
+    '"peaks_json": "[[110.07,25.5],[138.066,1200]]"}]',
     "massbank": "ACCESSION: a b\nAC$MASS_SPECTROMETRY: ION_MODE POSITIVE\nAC$CHROMATOGRAPHY: RETENTION_TIME 90 sec\n"
     f"MS$FOCUSED_ION: PRECURSOR_M/Z 195.0877\nPK$ANNOTATION: m/z x\n  1.0 2\nPK$PEAK: m/z int.\n{PEAKS}//\n",
-    "mzspeclib": "<mzSpecLib>\n<Spectrum=1>\nMS:1003061|library spectrum name=a b\nMS:1000744|selected ion m/z=195.0877\n"
-    f"MS:1000041|charge state=1\n[1]MS:1000894|retention time=90\n[1]UO:0000000|unit=UO:0000010|second\n<Peaks>\n{PEAKS}",
+    "mzspeclib": "<mzSpecLib>\n<Spectrum=1>\nMS:1003061|library spectrum name=a b\nMS:1000744|selected ion "
+    "m/z=195.0877\n"
+    "MS:1000041|charge state=1\n[1]MS:1000894|retention time=90\n[1]UO:0000000|unit=UO:0000010|second\n"
+    f"<Peaks>\n{PEAKS}",
 }
 
 
@@ -178,16 +181,21 @@ def test_mzml_with_numpress_and_parameter_groups_is_read_offline(write, monkeypa
             (term(1000515, "intensity array"), np.array([1.0, 2, 3]).tobytes()),
         )
     )
-    text = f"""<mzML xmlns="http://psi.hupo.org/ms/mzml" version="1.1.0"><referenceableParamGroupList><referenceableParamGroup id="g">
-    {term(1000511, "ms level", 2)}{term(1000129, "negative scan")}</referenceableParamGroup></referenceableParamGroupList>
-    <run id="r"><spectrumList><spectrum index="0" id="scan=7" defaultArrayLength="3"><referenceableParamGroupRef ref="g"/>
-    <precursorList><precursor><selectedIonList><selectedIon>{term(1000744, "selected ion m/z", 195.5)}</selectedIon></selectedIonList>
+    text = f"""<mzML xmlns="http://psi.hupo.org/ms/mzml" version="1.1.0">
+    <referenceableParamGroupList><referenceableParamGroup id="g">
+    {term(1000511, "ms level", 2)}{term(1000129, "negative scan")}</referenceableParamGroup>
+    </referenceableParamGroupList>
+    <run id="r"><spectrumList><spectrum index="0" id="scan=7" defaultArrayLength="3">
+    <referenceableParamGroupRef ref="g"/>
+    <precursorList><precursor><selectedIonList><selectedIon>{term(1000744, "selected ion m/z", 195.5)}
+    </selectedIon></selectedIonList>
     </precursor></precursorList><binaryDataArrayList>{arrays}</binaryDataArrayList></spectrum></spectrumList></run></mzML>"""
     assert facts(*read_spectra(write("a.xml", text))) == ("7", 195.5, -1, None, pytest.approx(mz), [1, 2, 3])
 
 
 def test_mzxml_with_nested_scans(write):
-    peaks = f'<peaks precision="32" byteOrder="network">{base64.b64encode(np.array([110.5, 3], ">f4").tobytes()).decode()}</peaks>'
+    encoded = base64.b64encode(np.array([110.5, 3], ">f4").tobytes()).decode()
+    peaks = f'<peaks precision="32" byteOrder="network">{encoded}</peaks>'
     inner = "".join(
         f'<scan num="{n}" msLevel="2" polarity="+" retentionTime="PT90S"><precursorMz>19{n}</precursorMz>{peaks}</scan>'
         for n in (2, 3)

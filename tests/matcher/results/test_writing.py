@@ -1,5 +1,7 @@
 import csv
+import io
 import json
+import random
 import re
 from pathlib import Path
 
@@ -8,6 +10,7 @@ import pytest
 
 import chopper
 import matcher
+from matcher.results.tables import write_delimited
 
 HOSTILE = '=1+1 <b>"x"</b> \x1b[2J'
 FIXED = (
@@ -71,9 +74,12 @@ def test_mztab_has_the_mandatory_parts(save):
     assert list(dict.fromkeys(line[0] for line in lines)) == ["MTD", "SMH", "SML", "SFH", "SMF", "SEH", "SME"]
     metadata = dict(line[1:] for line in lines if line[0] == "MTD")
     mandatory = (
-        "mzTab-ID software[1] quantification_method ms_run[1]-location ms_run[1]-scan_polarity[1] assay[1] assay[1]-ms_run_ref "
-        "study_variable[1] study_variable[1]-assay_refs study_variable[1]-description cv[1]-label cv[1]-full_name cv[1]-version "
-        "cv[1]-uri database[1] database[1]-prefix database[1]-version database[1]-uri small_molecule-quantification_unit "
+        "mzTab-ID software[1] quantification_method ms_run[1]-location ms_run[1]-scan_polarity[1] assay[1] "
+        "assay[1]-ms_run_ref "
+        "study_variable[1] study_variable[1]-assay_refs study_variable[1]-description cv[1]-label "
+        "cv[1]-full_name cv[1]-version "
+        "cv[1]-uri database[1] database[1]-prefix database[1]-version database[1]-uri "
+        "small_molecule-quantification_unit "
         "small_molecule_feature-quantification_unit id_confidence_measure[1]"
     )
     assert (metadata["mzTab-version"], set(mandatory.split()) - set(metadata)) == ("2.0.0-M", set())
@@ -106,3 +112,15 @@ def test_a_failed_search_leaves_the_old_result_and_inputs_are_safe(save, run, wr
     assert Path("out.csv").read_bytes() == before
     assert "overwrite an input" in run("matcher", "search", "out.csv", "-o", "out.csv", fails=True).stderr
     assert ".xlsx" in run("matcher", "search", "a.mgf", "-o", "out.pdf", fails=True).stderr
+
+
+@pytest.mark.parametrize("delimiter", [",", "\t"])
+def test_the_fast_table_writer_agrees_with_the_csv_module(delimiter):
+    rng = random.Random(16)
+    rows = [
+        [rng.choice([None, 1.5, -2, True, "".join(rng.choices("ab ,;\"'β", k=4))]) for _ in range(3)]
+        for _ in range(300)
+    ]
+    write_delimited(["a", "name", "c"], rows, ours := io.StringIO(), delimiter)
+    csv.writer(theirs := io.StringIO(), delimiter=delimiter, lineterminator="\n").writerows([["a", "name", "c"], *rows])
+    assert ours.getvalue() == theirs.getvalue()

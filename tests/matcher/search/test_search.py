@@ -193,7 +193,7 @@ def test_outside_the_models_range_a_hit_says_so(write, unknowns):
 
 @pytest.mark.parametrize("settings", [{"open": True}, {"score": "ramp"}, {"reactions": "only"}])
 def test_a_search_that_the_libraries_cannot_serve_says_what_is_needed(settings, libraries):
-    with pytest.raises(InputError, match="matcher import|--reactions"):
+    with pytest.raises(InputError, match=r"matcher import|--reactions"):
         search(libraries.suspects, [], **settings)
 
 

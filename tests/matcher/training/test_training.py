@@ -11,7 +11,8 @@ from chopper.chemistry.structure import parse_structure
 from chopper.fragments.codes import codec_for
 from chopper.model.inputs import model_inputs
 from chopper.model.weights import load_model
-from matcher.scores.calibration import Groups, calibration_of, sigmoid
+from matcher.scores.calibration import calibration_of, sigmoid
+from matcher.scores.groups import Groups
 from matcher.training.logistic import fit_chance, fit_choice
 
 
@@ -108,7 +109,10 @@ def test_the_regressions_recover_known_weights():
 
 
 def test_a_search_imports_neither_torch_nor_rdkit(examples, libraries):
-    script = "import sys, matcher; list(matcher.Searcher(sys.argv[2:]).search(matcher.read_spectra(sys.argv[1]))); print(*sys.modules)"
+    script = (
+        "import sys, matcher; "
+        "list(matcher.Searcher(sys.argv[2:]).search(matcher.read_spectra(sys.argv[1]))); print(*sys.modules)"
+    )
     modules = subprocess.check_output(
         [sys.executable, "-c", script, examples / "unknowns.mgf", libraries.suspects, libraries.standards], text=True
     )
