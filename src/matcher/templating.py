@@ -18,7 +18,7 @@ def render(template: str, **values: Any) -> str:
 
 
 def _number(value: float | None, layout: str = ".3f") -> str:
-    return "–" if value is None else format(value, layout)
+    return "–" if value is None else format(value, re.sub(r"(?=\.\d+f)", "z", layout))  # z: no minus before a zero
 
 
 def _formula(text: str) -> Markup:

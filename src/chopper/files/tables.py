@@ -24,7 +24,7 @@ def find_delimiter(head: str) -> str | None:
         return lines[0].strip('"')[4:5] or None
     best, best_share = None, 0.49
     for delimiter in _DELIMITERS:
-        widths = Counter(len(_cells(line, delimiter)) for line in lines)
+        widths = Counter(len(split_cells(line, delimiter)) for line in lines)
         share = max((count for width, count in widths.items() if width > 1), default=0) / max(len(lines), 1)
         # Commas stand in names and InChIs too, so they must do clearly better than the others.
         if share > best_share + (0.25 if best else 0):
@@ -32,7 +32,7 @@ def find_delimiter(head: str) -> str | None:
     return best
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def split_cells(line: str, delimiter: str) -> list[str]:
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -57,7 +57,7 @@ def delimited_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
                 if "end of data" in str(error) and used < min(len(held), 20):
                     used += 1
                 else:
-                    used, cells = 1, line.split(delimiter) if line.count('"') % 2 else _cells(line, delimiter)
+                    used, cells = 1, line.split(delimiter) if line.count('"') % 2 else split_cells(line, delimiter)
         del held[:used]
         yield number, [cell.strip() for cell in cells]
 

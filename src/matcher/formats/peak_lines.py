@@ -113,6 +113,8 @@ def _numbers(line: str, decimal_commas: bool) -> list[float]:
     line = _ANNOTATION.sub(" ", line).replace("[", " [").replace("{", " ").replace("}", " ")
     if line.lstrip().startswith("["):
         line = line.replace("[", " ").replace("]", " ")
+    if re.fullmatch(r"\s*[\d.,]+ *[;\t] *\d{1,3}(\s\d{3})+([.,]\d+)?\s*", line):  # spaces part the thousands
+        line = re.sub(r"(?<=\d)[^\S\t](?=\d)", "", line)
     if decimal_commas:
         line = re.sub(r"(?<=\d)\.(?=\d{3}\b)", "", line)
         line = re.sub(r"(?<=\d),(?=\d)", ".", line)

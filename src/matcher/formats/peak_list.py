@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from chopper.files.tables import split_cells
 from chopper.files.text import Warnings, plain_key
 from matcher.formats.block import Block
 from matcher.formats.keys import Fields
@@ -27,22 +28,31 @@ def read_peak_list(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     for number, line in enumerate(lines, 1):
         if not line.strip(" \t,;") or line.lstrip().startswith("#"):
             continue
-        if peaks.lines or (starts_like_peak(line) and _NUMBERS_FIRST.match(line)):
-            if picked:
-                cells = re.split(picked[0], line.strip())
-                line = "\t".join(cells[index] for index in picked[1] if index < len(cells))
+        if picked:
+            cells = line.split() if picked[0] == " " else split_cells(line, picked[0])
+            # Within a cell, a space can only part the thousands.
+            peaks.add(
+                number,
+                "\t".join(
+                    re.sub(r"\s", "", cells[index]) or "?" for index in picked[1] if index < len(cells)
+                ).removesuffix("\t?"),
+            )
+        elif peaks.lines or (starts_like_peak(line) and _NUMBERS_FIRST.match(line)):
             peaks.add(number, line)
         elif entry := re.match(r"([^:=]+)[:=](.+)", line):
             fields.put(entry[1], entry[2].strip(" \t,;"))
-        else:
-            picked = _columns(line) or picked
+        elif not (picked := _columns(line)) and re.search(r"\d[.,]\d", line):
+            peaks.add(number, line)  # more likely a damaged peak than a title, so it is to be named
     yield Block(fields, *peaks.parse(), 1)
 
 
 def _columns(header: str) -> tuple[str, list[int]] | None:
     """The separator, and where m/z and intensity stand, if the header names them."""
-    separator = next((re.escape(mark) for mark in "\t;|," if mark in header), r"\s+")
-    keys = [plain_key(re.sub(r"[(\[].*", "", cell)) for cell in re.split(separator, header.strip())]
+    separator = next((mark for mark in "\t;|," if mark in header), " ")
+    keys = [
+        plain_key(re.sub(r"[(\[].*", "", cell))
+        for cell in (header.split() if separator == " " else split_cells(header, separator))
+    ]
     found = [
         next((keys.index(name) for name in names if name in keys), None)
         for names in (_MZ_HEADINGS, _INTENSITY_HEADINGS)

@@ -23,6 +23,7 @@ def molecule_svg(
     drawer = rdMolDraw2D.MolDraw2DSVG(*size, -1, -1, True)  # letters as text, which is far shorter than as outlines
     options = drawer.drawOptions()
     options.clearBackground, options.padding, options.fixedBondLength = False, 0.08, 34
+    options.annotationFontScale = 0.9
     drawer.DrawMolecule(mol)
     drawer.FinishDrawing()
     body = drawer.GetDrawingText().partition("<!-- END OF HEADER -->")[2]

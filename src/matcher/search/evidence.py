@@ -14,7 +14,7 @@ from chopper.model.intensities import predicted_spectrum
 from chopper.model.weights import Model
 from matcher.reference.peak_index import reference_peaks
 from matcher.scores import predicted, similarity, standards
-from matcher.scores.auto import Judgement, judge
+from matcher.scores.auto import Judgement
 from matcher.scores.calibration import Features, calibration_of
 from matcher.scores.groups import Groups
 from matcher.scores.similarity import Weighted
@@ -237,7 +237,7 @@ class Evidence:
 
     @cached_property
     def judgement(self) -> Judgement:
-        return judge(self, calibration_of(self._model)[self.queries.regime])
+        return Judgement(self, calibration_of(self._model)[self.queries.regime])
 
     @property
     def auto(self) -> np.ndarray:

@@ -51,10 +51,14 @@ class Overview {
 
   draw(page) {
     const rows = this.filtered(), last = Math.max(Math.ceil(rows.length / Overview.PAGE) - 1, 0);
-    const columns = [...Overview.COLUMNS, ...(this.bothKinds ? Overview.SIDE_BY_SIDE : [])];
+    const filled = ([key]) => key === "name" || this.rows.some((row) => (row[key] ?? "") !== "");
+    const columns = [...Overview.COLUMNS, ...(this.bothKinds ? Overview.SIDE_BY_SIDE : [])].filter(filled);
     this.page = Math.min(Math.max(page, 0), last);
     const first = this.page * Overview.PAGE, shown = rows.slice(first, first + Overview.PAGE), head = this.root.querySelector("thead tr");
-    if (head.cells.length !== columns.length) head.replaceChildren(...columns.map((column) => this.heading(column)));
+    if (head.dataset.keys !== String(columns.map(([key]) => key))) {
+      head.dataset.keys = columns.map(([key]) => key);
+      head.replaceChildren(...columns.map((column) => this.heading(column)));
+    }
     this.root.querySelector("tbody").replaceChildren(...shown.map((row) => make("tr", {}, ...columns.map((column) => this.cell(row, column)))));
     const count = rows.length ? `${first + 1} to ${first + shown.length} of ${rows.length.toLocaleString("en")}` : "No spectrum fits the filters";
     this.root.querySelector("[data-count]").textContent = this.rows.length ? count : "";

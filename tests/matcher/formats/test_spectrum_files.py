@@ -72,6 +72,9 @@ def test_every_dialect_reads_the_same(kind, write, caplog):
         ("110.07 25 138.066 100", [25, 100]),
         ("My peaks\nm/z,Intensity\n110.07,25\n138.066,100", [25, 100]),
         ("#\tno\nNo.\tm/z\tRes.\tI\n1\t110.07\t9000\t25\n2\t138.066\t9000\t100", [25, 100]),
+        ('m/z,intensity\n110.07,"2,500.5"\n138.066,"10,000"', [2500.5, 10_000]),
+        ("m/z;intensity\n110,07;2 500,5\n138,066;10 000", [2500.5, 10_000]),
+        ("110,07;2 500,5\n138,066;10 000", [2500.5, 10_000]),
         ("110.07\n138.066", None),
         ("110.07, 138.066", None),
     ],
@@ -98,6 +101,13 @@ def test_polarity_and_adduct(fields, polarity, adduct, warning, write, caplog):
     assert (spectrum.polarity, spectrum.adduct and spectrum.adduct.name) == (polarity, adduct)
     assert warning in caplog.text if warning else not caplog.text
     assert next(read_spectra(path, polarity="positive")).polarity == 1
+
+
+@pytest.mark.parametrize(
+    "text", ["m/z,intensity\nn/a,25\n138.066,100", "m/z,intensity\n,25\n138.066,100", "ca. 110.07 25\n138.066 100"]
+)
+def test_a_damaged_first_peak_is_not_taken_for_a_title(text, caplog):
+    assert (matcher.parse_spectra(text)[0].mz.tolist(), "is no peak" in caplog.text) == ([138.066], True)
 
 
 def test_damage_is_named_and_loses_nothing_else(write, caplog):
