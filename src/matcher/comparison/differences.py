@@ -1,4 +1,4 @@
-"""Bazsó's three measures of how far two spectra differ (J. Am. Soc. Mass Spectrom. 2016, 27, 1357).
+"""Bazsó's three measures of how far two spectra differ (J. Am. Soc. Mass Spectrom. 2016).
 
 Here the precursor counts as a peak.
 """

@@ -1,4 +1,4 @@
-"""Oberacher's match probability (J. Mass Spectrom. 2009, 44, 494). docs/methods.md says how we read the paper."""
+"""Oberacher's match probability (J. Mass Spectrom. 2009). docs/methods.md says how we read the paper."""
 
 import numpy as np
 

@@ -1,0 +1,113 @@
+"""What was released keeps working, and the code keeps its shape."""
+
+import ast
+import graphlib
+import inspect
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+from fastapi.testclient import TestClient
+
+import chopper.cli
+import matcher.cli
+from matcher.search.hits import columns
+from matcher.web.server import create_app
+
+STORED = Path(__file__).parent / "stored"
+
+
+def public_api():
+    """One line for each thing that a program may rely on."""
+    for package in (chopper, matcher):
+        for name in package.__all__:
+            thing, title = getattr(package, name), f"{package.__name__}.{name}"
+            members = vars(thing).items() if inspect.isclass(thing) else ()
+            yield from (f"{title}.{key}" for key in getattr(thing, "__annotations__", ()) if members and key[0] != "_")
+            takes = inspect.isfunction(thing) or name in ("Library", "ReadOptions", "Searcher", "Settings", "Spectrum")
+            callables = [(title, thing)] * takes + [
+                (f"{title}.{k}", v) for k, v in members if inspect.isfunction(v) and k[0] != "_"
+            ]
+            yield title
+            for label, function in callables:
+                for place, own in enumerate(inspect.signature(function).parameters.values()):
+                    default = "" if own.default is own.empty else f"={own.default!r}"
+                    yield f"{label}({'*' if own.kind == own.KEYWORD_ONLY else place}, {own.name}{default})"
+        for name, command in package.cli.main.commands.items():
+            yield from (
+                f"{package.__name__} {name} {flag}"
+                for own in command.params
+                for flag in own.opts + own.secondary_opts
+                if flag[0] == "-"
+            )
+    yield from (f"column {name}" for name in columns(explained=True))
+    yield from (
+        f"{method.upper()} {path}"
+        for path, methods in create_app(None).openapi()["paths"].items()
+        for method in methods
+    )
+
+
+def test_the_public_api_only_grows():
+    promised = (Path(__file__).parent / "public_api.txt").read_text(encoding="utf-8").splitlines()
+    assert len(promised) > 300
+    assert set(promised) - set(public_api()) == set()
+
+
+@pytest.mark.parametrize(
+    ("name", "answers"), [("predicted.db", [0, 1, 2, 3, 4]), ("sharded.db", [0, 1, 2, 3]), ("reference.db", [0, 1])]
+)
+def test_libraries_of_format_1_open_whole(name, answers, unknowns):
+    shutil.unpack_archive(STORED / "format-1.zip")
+    expected = ["Caffeine", "Theobromine", "Tryptophan", "Hippuric acid", "Tyramine, sulfate conjugation at O8"]
+    with matcher.Searcher(name) as searcher, chopper.Library(name) as library:
+        tops = [result.hits[0] for result in searcher.search(unknowns[number] for number in answers)]
+        assert len(list(library)) == library.info()["compounds"] == (3 if name == "reference.db" else 8)
+    assert [(hit.name, hit.fit) for hit in tops] == [(expected[number], 1) for number in answers]
+
+
+def test_a_link_of_release_1_opens(libraries):
+    with matcher.Searcher(libraries.suspects) as searcher:
+        page = TestClient(create_app(searcher), "http://localhost").get(
+            (STORED / "link-1.txt").read_text(encoding="utf-8").strip()
+        )
+    assert (page.status_code, "Caffeine" in page.text) == (200, True)
+
+
+def imports_of(path):
+    """At run time, also from within functions."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    for statement in (s for s in tree.body if not (isinstance(s, ast.If) and ast.unparse(s.test) == "TYPE_CHECKING")):
+        for node in ast.walk(statement):
+            if isinstance(node, ast.ImportFrom):
+                yield from (node.module, *(f"{node.module}.{name.name}" for name in node.names))
+            elif isinstance(node, ast.Import):
+                yield from (name.name for name in node.names)
+
+
+def test_imports_run_one_way(root):
+    files = {
+        ".".join(path.relative_to(root / "src").with_suffix("").parts): path for path in (root / "src").rglob("*.py")
+    }
+    graph = {module: set(imports_of(path)) for module, path in files.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(files)  # which raises at a cycle
+    assert [
+        m for m, used in graph.items() if m.startswith("chopper") and any(u.startswith("matcher") for u in used)
+    ] == []
+    assert [m for m, used in graph.items() if "torch" in used and not m.startswith("matcher.training")] == []
+
+
+def test_every_package_reaches_the_wheel(root):
+    listed = tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]["packages"]
+    found = {".".join(path.parent.relative_to(root / "src").parts) for path in (root / "src").rglob("*.py")}
+    assert set(listed) == found | {"chopmatch_libraries"}
+
+
+def test_help_imports_nothing_heavy():
+    modules = subprocess.check_output(
+        [sys.executable, "-c", "import sys, chopper.cli, matcher.cli; print(*sys.modules)"], text=True
+    )
+    assert {"click", "numpy", "numba", "rdkit", "rich"} & set(modules.split()) == {"click"}
