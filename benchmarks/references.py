@@ -16,6 +16,11 @@ def accuracy():
         for task, tolerance in (("crosslab", "0.01Da"), ("lowres", "0.5Da")):
             tolerances = {"precursor_tol": tolerance, "fragment_tol": tolerance}
             yield f"{task}, auto", scored(task, tasks.table(task, "train", **tolerances))
+            settings = matcher.Settings(top=0, **tolerances)
+            matcher.write_results(
+                searcher.search(tasks.queries(task), settings), WORK / "shipped.csv", searcher, settings
+            )
+            yield f"{task}, auto, with the shipped calibration", scored(task, WORK / "shipped.csv")
             others = {
                 "scores": ("nmp", "dot", "si", "entropy", "ramp", "fit"),
                 "truth": DATA / "tasks" / task / "truth.tsv",

@@ -9,7 +9,7 @@ import click
 import chopper
 from chopper import console
 from chopper.console import PATH
-from chopper.errors import log
+from chopper.errors import counted, log
 
 _energy_option = click.option(
     "--energy",
@@ -139,7 +139,7 @@ def export(library: Path, output: Path, **options: Any) -> None:
     """
     with console.progress_bar("Exporting") as progress:
         count = chopper.export(library, output, progress=progress, **options)
-    log.info(f"{output}: {count:,} spectra.")
+    log.info(f"{output}: {counted(count, 'spectrum')}.")
 
 
 @main.command()

@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 from chopper.building.workers import all_cores, use_one_blas_thread
-from chopper.errors import InputError, log
+from chopper.errors import InputError, counted, log
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMERIC = re.compile(r"[+-]?[\d.,]+(ppm|[* ]| ?%)?")
@@ -69,10 +69,10 @@ class Commands(click.Group):
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int | None], None]]:
+def progress_bar(label: str) -> Iterator[Callable[[int, int | None], None] | None]:
     """On standard error, if a person is watching."""
     if not sys.stderr.isatty():
-        yield lambda done, total: None
+        yield None
         return
     from rich import progress
     from rich.console import Console
@@ -82,6 +82,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int | None], None]]:
         progress.BarColumn(),
         progress.TextColumn("{task.fields[count]}"),
         progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
     )
     with progress.Progress(
         *columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False
@@ -138,8 +139,8 @@ def report_library(info: dict[str, Any]) -> None:
         log.warning(
             f"{info['skipped'] - len(skipped):,} more were skipped. `chopper info {info['path']} --skipped` lists all."
         )
-    names = ("spectra", "compounds", "products", "skipped", "duplicates", "flagged", "limited")
-    counts = [
-        f"{info[name]:,} {'chopped less deep' if name == 'limited' else name}" for name in names if info.get(name)
-    ]
-    log.info(f"{info['path']}: {info['records']:,} records read; {', '.join(counts)}.")
+    nouns = {"spectra": "spectrum", "compounds": "compound", "products": "product", "duplicates": "duplicate"}
+    states = {"skipped": "skipped", "flagged": "flagged", "limited": "chopped less deep"}
+    counts = [counted(info[key], noun) for key, noun in nouns.items() if info.get(key)]
+    counts += [f"{info[key]:,} {state}" for key, state in states.items() if info.get(key)]
+    log.info(f"{info['path']}: {counted(info['records'], 'record')} read; {', '.join(counts)}.")

@@ -22,6 +22,12 @@ class LibraryError(InputError):
     """A library cannot be opened or written."""
 
 
+def counted(number: int, noun: str) -> str:
+    """1 record, 2 records; 1 spectrum, 2 spectra."""
+    plural = noun.replace("spectrum", "spectra") if "spectrum" in noun else f"{noun}s"
+    return f"{number:,} {noun if number == 1 else plural}"
+
+
 def missing_extra(package: str, extra: str) -> InputError:
     return InputError(
         f'This needs {package}, which is not installed. In the chopmatch folder, run: pip install ".[{extra}]"'

@@ -9,7 +9,7 @@ from chopper import __version__
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.chemistry.structure import parse_structure
 from chopper.compound import Compound, chop_structure, with_predictions
-from chopper.errors import InputError, log
+from chopper.errors import InputError, counted, log
 from chopper.files.download import Progress
 from chopper.files.output import protect_inputs
 from chopper.files.spectrum_text import TextSpectrum, write_text_spectra
@@ -59,7 +59,7 @@ def export(
                     if adduct:
                         yield _spectrum(compound, adduct, blend)
             if unformed:
-                log.warning(f"{unformed:,} spectra are left out: a permanent charge rules their adduct out.")
+                log.warning(f"Left out, as a permanent charge rules the adduct out: {counted(unformed, 'spectrum')}.")
 
         return write_text_spectra(spectra(), Path(output))
 

@@ -68,7 +68,7 @@ class _CompileNotice(event.Listener):
         module = started.data["dispatcher"].py_func.__module__
         if not self.told and module.startswith(("chopper.", "matcher.")):
             self.told = True
-            log.info("Compiling kernels for this machine. This happens once and takes up to a minute.")
+            log.info("Compiling kernels for this machine, which takes some seconds. Each is compiled once.")
 
     def on_end(self, ended: Any) -> None:
         pass

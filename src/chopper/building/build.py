@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from chopper.building.chopping import Chopping
 from chopper.building.workers import chunks, ordered_map
-from chopper.errors import InputError, LibraryError
+from chopper.errors import InputError, LibraryError, log
 from chopper.files.download import Progress, find_source
 from chopper.files.unpack import FilePath, as_paths
 from chopper.fragments.rules import MAX_FRAGMENTS
@@ -28,6 +28,7 @@ from chopper.readers.sources import read_source, source_file
 
 T = TypeVar("T")
 _CHUNK = 200  # records
+_QUICK_TO_COUNT = 20_000_000  # bytes of input, which are read once beforehand for the progress bar's sake
 _COMMIT_EVERY = 1.0  # seconds, and so the most work that an interruption loses
 
 
@@ -70,19 +71,24 @@ def build(
         from_sources = (read_source(source, file) for source, file in zip(named, fetched))
         return chain(read_structures(paths, options), chain.from_iterable(from_sources))
 
-    signature = [files_signature(paths + fetched), asdict(options)]
+    signature: list[Any] = [files_signature(paths + fetched), asdict(options)]
     job = Job("predicted", settings, [p.name for p in paths] + [s.title for s in named], signature, append, overwrite)
     work = Chopping(settings["model"], str(Path(model).resolve()) if model else None, table)
     with drafting(output, job) as draft, threadpool_limits(1):
         draft.set_reactions(table)
         results = ordered_map(work, chunks(islice(records(), draft.done, None), _CHUNK), jobs, scheduler)
-        store_in_order(draft, results, Draft.add, progress)
+        total = _count(records()) if progress and sum(size for _, size, _ in signature[0]) < _QUICK_TO_COUNT else None
+        store_in_order(draft, results, Draft.add, progress, total)
     with Library(output) as library:
         return library.info()
 
 
 def store_in_order(
-    draft: Draft, results: Iterator[list[T | Skipped]], add: Callable[[Draft, int, T], None], progress: Progress | None
+    draft: Draft,
+    results: Iterator[list[T | Skipped]],
+    add: Callable[[Draft, int, T], None],
+    progress: Progress | None,
+    total: int | None = None,
 ) -> None:
     """Each record's key is its number, so the library is the same however the work was shared out."""
     waiting, committed = 0, time.monotonic()
@@ -95,11 +101,19 @@ def store_in_order(
                     add(draft, key, result)
             waiting += len(chunk)
             if progress:
-                progress(draft.done + waiting, None)
+                progress(draft.done + waiting, total)
             if time.monotonic() - committed > _COMMIT_EVERY:
                 draft.commit(waiting)
                 waiting, committed = 0, time.monotonic()
     draft.commit(waiting)
+
+
+def _count(records: Iterator[Record]) -> int:
+    log.disabled = True  # the build itself gives the same warnings
+    try:
+        return sum(1 for _ in records)
+    finally:
+        log.disabled = False
 
 
 def _digest(table: tuple[Reaction, ...]) -> str | None:

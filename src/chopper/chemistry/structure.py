@@ -7,6 +7,7 @@ from rdkit import Chem, RDLogger
 from rdkit.Chem import rdinchi
 from rdkit.Chem.MolStandardize import rdMolStandardize
 
+from chopper.chemistry.counter_ions import is_counter_ion
 from chopper.chemistry.formula import format_formula, formula_mass
 from chopper.chemistry.from_rdkit import graph_of
 from chopper.chemistry.graph import Graph
@@ -66,7 +67,7 @@ def standardise(mol: Chem.Mol, smiles: str | None = None) -> Structure:
         graph = graph_of(mol)
         original = mol
         if graph is None or graph.charges.any() or not _SALT_METALS.isdisjoint(graph.species):
-            mol = _neutral(_largest_part(mol)) if not _is_settled(mol, graph) else mol
+            mol = _neutral(_main_part(mol)) if not _is_settled(mol, graph) else mol
         if graph is None or "N" in graph.species:
             mol = _with_amides(mol)
         if mol is not original:
@@ -138,7 +139,7 @@ def _is_settled(mol: Chem.Mol, graph: Graph | None) -> bool:
     return not graph.hydrogens[graph.charges > 0].any()
 
 
-def _largest_part(mol: Chem.Mol) -> Chem.Mol:
+def _main_part(mol: Chem.Mol) -> Chem.Mol:
     editable = Chem.RWMol(mol)
     for metal, partner in mol.GetSubstructMatches(_SALT_BOND):
         editable.RemoveBond(metal, partner)
@@ -147,12 +148,13 @@ def _largest_part(mol: Chem.Mol) -> Chem.Mol:
             atom.SetFormalCharge(atom.GetFormalCharge() + change)
     Chem.SanitizeMol(editable)
 
-    def size(part: Chem.Mol) -> tuple[bool, int, int, str]:
+    def claim(part: Chem.Mol) -> tuple[bool, bool, int, int, str]:
         organic = any(atom.GetAtomicNum() == 6 for atom in part.GetAtoms())
-        return organic, part.GetNumHeavyAtoms(), part.GetNumAtoms(onlyExplicit=False), Chem.MolToSmiles(part)
+        atoms = part.GetNumHeavyAtoms(), part.GetNumAtoms(onlyExplicit=False)
+        return organic, not is_counter_ion(part), *atoms, Chem.MolToSmiles(part)
 
     parts = Chem.GetMolFrags(editable, asMols=True)
-    return parts[0] if len(parts) == 1 else max(parts, key=size)
+    return parts[0] if len(parts) == 1 else max(parts, key=claim)
 
 
 def _neutral(mol: Chem.Mol) -> Chem.Mol:

@@ -8,7 +8,7 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct
 from chopper.chemistry.formula import ELECTRON, charge_suffix, format_formula, formula_mass, parse_formula
-from chopper.fragments.codes import Codec, H, unpack, weigh
+from chopper.fragments.codes import Codec, H, codec_for, unpack, weigh
 
 FEWEST_MOVED, MOST_MOVED = -2, 1  # hydrogens that a piece gains
 PRECURSOR_MARGIN = 0.5  # no fragment lies this close below its precursor
@@ -57,6 +57,13 @@ def ion_forms(adduct: Adduct) -> tuple[IonForm, ...]:
     ]
     others += [form("", 0, z, _MULTIPLY_CHARGED) for z in range(2, min(abs(adduct.charge), _MAX_CHARGE) + 1)]
     return (form("", 0, 1, 1 - sum(other.share for other in others)), *others)
+
+
+def has_atoms_for(formula: str, adduct: Adduct) -> bool:
+    """Only a molecule with oxygen can lose water."""
+    codec = codec_for(formula)
+    held = dict(zip(codec.species, codec.counts.tolist()))
+    return all(adduct.molecules * held.get(species, 0) + change >= 0 for species, change in adduct.change.items())
 
 
 def precursor_hydrogens(codec: Codec, adduct: Adduct) -> int:

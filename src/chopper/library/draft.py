@@ -82,6 +82,9 @@ def drafting(path: Path, job: Job) -> Iterator["Draft"]:
             except InputError:  # running the same command again could not help
                 _remove(draft.path)
                 raise
+            except KeyboardInterrupt:
+                log.info(f"{path} is unfinished. Run the same command again to resume.")
+                raise
             _publish(draft.path, path)
     except Timeout:
         raise LibraryError(

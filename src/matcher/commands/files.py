@@ -8,7 +8,7 @@ import click
 import matcher
 from chopper import console
 from chopper.console import PATH
-from chopper.errors import log
+from chopper.errors import counted, log
 from matcher.commands import options
 
 
@@ -53,4 +53,4 @@ def convert(files: tuple[Path, ...], output: Path, **reading: Any) -> None:
     Example:
       matcher convert run.mzML -o run.mgf
     """
-    log.info(f"{output}: {matcher.convert(files, output, **reading):,} spectra.")
+    log.info(f"{output}: {counted(matcher.convert(files, output, **reading), 'spectrum')}.")

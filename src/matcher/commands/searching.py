@@ -101,14 +101,18 @@ def search(
         )
         if output:
             with console.progress_bar("Searching") as progress:
-                matcher.write_results(_counted(results, progress), output, searcher, settings)
+                matcher.write_results(
+                    _with_progress(results, progress) if progress else results, output, searcher, settings
+                )
         else:
             _print(results, layout, settings)
         for line in summary.lines(searcher._has_both_kinds):
             log.info(line)
     if summary.statuses["no precursor"] == summary.spectra:
         log.info("Give the precursor's m/z with --precursor.")
-    elif not libraries and summary.statuses["no candidate"]:
+    elif summary.statuses["no candidate"] > summary.spectra / 2:
+        log.info("If you expected candidates, check --precursor-tol, --polarity and --adduct.")
+    if not libraries and summary.statuses["no candidate"]:
         log.info("The starter library is small. For a larger one, see `chopper build --help`, and give it with -l.")
 
 
@@ -136,7 +140,7 @@ def _spectra(
     )
 
 
-def _counted(items: Iterable[T], progress: Callable[[int, int | None], None]) -> Iterator[T]:
+def _with_progress(items: Iterable[T], progress: Callable[[int, int | None], None]) -> Iterator[T]:
     for done, item in enumerate(items):
         if done % 100 == 0:
             progress(done, None)

@@ -55,6 +55,8 @@ def compare(
 
 
 def _of_two_spectra(a: Spectrum, b: Spectrum, settings: Settings) -> dict[str, Any]:
+    if a.polarity * b.polarity < 0:
+        log.warning(f"{a.id} and {b.id} are of opposite polarity, so they share no ions.")
     both = Queries([a, b], settings)
     row = similarity.compare_pairs(both.weighted, both.weighted, np.array([[0, 1]]), np.zeros(1))[0]
     cut, whole = (Peaks(*ramp.ramp_peaks(both.peaks, both.precursors, cut_off)) for cut_off in (ramp.CUT_OFF, 0.0))

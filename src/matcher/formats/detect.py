@@ -107,6 +107,8 @@ def _blocks(member: Member, encoding: str | None, warnings: Warnings) -> Iterato
         text = "\n".join("\t".join(cells) for _, cells in rows).encode()
         return _blocks(Member(member.name, text[:65_536], io.BytesIO(text)), "utf-8", warnings)
     head = head_text(member, encoding)
+    if member.head.startswith(b"SQLite format"):
+        raise _NotSpectra(f"{member.name}: it is a library, not a file of spectra. Give it with -l.")
     if head is None:
         raise _NotSpectra(f"{member.name}: it is not text. Convert a vendor's raw file to mzML first, with msconvert.")
     if not head.strip():

@@ -15,7 +15,7 @@ from chopper.building.build import store_in_order
 from chopper.building.workers import chunks, ordered_map
 from chopper.chemistry.structure import Structure, parse_structure
 from chopper.compound import Compound, chop_structure
-from chopper.errors import InputError, LibraryError, StructureError, log
+from chopper.errors import InputError, LibraryError, StructureError, counted, log
 from chopper.files.download import Progress, fetch, find_source
 from chopper.files.unpack import FilePath, as_paths
 from chopper.library.draft import Draft, Entry, Job, drafting, existing_settings, files_signature
@@ -30,6 +30,7 @@ from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import parse_tolerance
 
 _CHUNK = 1000  # spectra
+_IN_SILICO = re.compile(r"\bin[ -]?silico\b", re.IGNORECASE)
 _IN_COLUMNS = ("smiles", "inchi", "molfile", "inchikey", "name", "title", "collision_energy", "license")
 
 
@@ -78,6 +79,12 @@ def import_spectra(
     with ReferenceIndex(output) as finished:
         for record, flag in library.flagged(finished, 5):
             log.warning(f"{record} is flagged: {flag}.")
+        if nameless := library.without_structure(finished):
+            log.warning(
+                f"With neither a structure nor an InChIKey: {counted(nameless, 'spectrum')}. Such a standard is "
+                "known by "
+                "its name or title alone, and is a hit of its own beside the same compound of a predicted library."
+            )
         return finished.info()
 
 
@@ -148,7 +155,7 @@ def _prepare(spectrum: Spectrum, chopped: tuple[Structure, Compound] | str) -> _
         "; ".join(filter(None, (fields.get("instrument_type"), fields.get("instrument")))),
         source_of(spectrum),
         fields.get("license", ""),
-        settled.flag,
+        library.NOT_MEASURED if _IN_SILICO.search(fields.get("comment", "")) else settled.flag,
         int(spectrum.intensity is not None),
         pack_peaks(spectrum.mz, spectrum.heights),
     )

@@ -12,6 +12,7 @@ from chopper.library.reader import Index
 if TYPE_CHECKING:
     from chopper.library.draft import Draft
 
+NOT_MEASURED = "it is predicted, not measured"
 _PEAK = np.dtype([("mz", "<f8"), ("intensity", "<f4")])
 
 
@@ -110,6 +111,11 @@ def add_spectrum(draft: "Draft", key: int, reference: Reference, extra: str) -> 
     digest = hashlib.sha256(repr(reference[:8]).encode() + reference.peaks).hexdigest()[:24]
     row = (key, *reference, None, extra, digest)
     draft.write(f"INSERT OR IGNORE INTO spectra VALUES ({', '.join('?' * len(row))})", [row])
+
+
+def without_structure(library: ReferenceIndex) -> int:
+    sql = "SELECT count(*) FROM spectra JOIN compounds ON compounds.key = compound WHERE inchikey = ''"
+    return int(library._query(sql)[0][0])
 
 
 def flagged(library: ReferenceIndex, most: int) -> list[tuple[str, str]]:

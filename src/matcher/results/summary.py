@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from chopper.errors import counted
 from matcher.search.hits import Result
 
 
@@ -33,11 +34,10 @@ class Summary:
         """`both_kinds` says that predicted and measured libraries were searched together."""
         named = self.statuses["ok"]
         others = [f"{count:,} {status}" for status, count in self.statuses.most_common() if status != "ok"]
-        searched = "1 spectrum" if self.spectra == 1 else f"{self.spectra:,} spectra"
-        lines = [f"{searched}: {', '.join([f'{named:,} with a hit', *others])}."]
+        lines = [f"{counted(self.spectra, 'spectrum')}: {', '.join([f'{named:,} with a hit', *others])}."]
         if self.kinds["product"]:
             counts = named - self.kinds["product"], self.kinds["product"], self.spectra - named
-            lines.append("Top hits: {:,} known compounds, {:,} products; {:,} spectra unmatched.".format(*counts))
+            lines.append("By top hit: {:,} known, {:,} product, {:,} unmatched.".format(*counts))
         if both_kinds:
             ways = self.agreements
             lines.append(
@@ -47,5 +47,5 @@ class Summary:
         if named:
             lines.append(f"Expected share of wrong names among the top hits kept: {self.expected_wrong / named:.0%}.")
         if self.outside_model:
-            lines.append(f"{self.outside_model:,} top hits lie outside the model's range; see the note column.")
+            lines.append(f"Outside the model's range: {counted(self.outside_model, 'top hit')}. See the note column.")
         return lines

@@ -43,6 +43,7 @@ def _hit_lines(result: Result) -> Iterator[str]:
         if result.explanations and result.explanations[place]:
             peaks = [text.split(" ") for text in result.explanations[place].split("; ")]
             yield from (f"        {line}" for line in aligned(["m/z", "ion", "error", "fragment"], peaks))
+            yield f"        {len(peaks)} of the spectrum's {len(result.spectrum.mz)} peaks are matched"
     yield ""
 
 

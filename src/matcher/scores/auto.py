@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 _MATCH_LIFT = 16.0  # the log odds of a sure library match, above what a prediction reaches
 _SAY = 0.5  # what a prediction counts for beside a sure match
-_AGAINST = 2.0  # and what a standard that disagrees counts for beside a prediction
+# And what a standard that disagrees counts for beside a prediction. At unit resolution its log odds fall twice as fast.
+_AGAINST = {"fine": 2.0, "coarse": 1.0}
 _LEAST_MATCH = 0.4  # entropy similarity
 _COMPARABLE_ENERGY = 0.25  # of the precursor's m/z, between the mean fragment masses of query and standard
 _SAME_SITES = 1.0  # site isomers closer than this in log odds are not told apart
@@ -32,7 +33,7 @@ class Judgement:
         # Log odds from the structure alone, and from the standards alone.
         self.predicted = (linear(steps["rank"], features) + linear(steps["level"], features)) * evidence.has_structure
         self._measured = linear(steps["match"], evidence.standard_features) * self.compared
-        self._against = _AGAINST * self._measured.clip(max=0)
+        self._against = _AGAINST[evidence.queries.regime] * self._measured.clip(max=0)
 
     @cached_property
     def is_match(self) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, bare, parse_adduct, protonation
 from chopper.compound import Compound, with_predictions
+from chopper.fragments.ions import has_atoms_for
 from chopper.library.reader import Index
 from chopper.model.weights import Model
 from matcher.reference.library import Reference, ReferenceIndex
@@ -25,7 +26,6 @@ Exclusion = Callable[[Spectrum, Reference], bool]
 class Entry:
     """One structure: its stereoisomers, in whichever libraries."""
 
-    shown: Compound
     scored: Compound
     is_current: bool  # whether the model in use made `scored`'s predictions
     members: list[Compound] = field(default_factory=list)  # from predicted libraries
@@ -33,6 +33,7 @@ class Entry:
 
 
 class Origin(NamedTuple):
+    product: Compound
     parent: Compound
     reaction: str
     site: str
@@ -60,7 +61,8 @@ class Candidates:
         self.entries: list[Entry] = []
         self.adducts: list[Adduct] = []
         self.references: list[Reference] = []
-        self.reference_libraries: list[str] = []
+        self.reference_libraries: list[str] = []  # for each reference
+        self.reference_compounds: list[Compound] = []
         self.origins: list[Origin] = []
         self._entry_of: dict[tuple[str, str], int] = {}
         self._adduct_of: dict[Adduct, int] = {}
@@ -71,15 +73,17 @@ class Candidates:
         self, compound: Compound, is_current: bool, library: Index | None = None, is_product: bool = False
     ) -> int:
         """`library` is given for a compound of a predicted library."""
-        number = self._entry_of.setdefault((compound.inchikey[:14] or compound.id, compound.formula), len(self.entries))
+        block, new = compound.inchikey[:14] or compound.id, len(self.entries)
+        # The formula tells isotope labels apart. A standard with only an InChIKey joins what has that key.
+        number = self._entry_of.setdefault((block, compound.formula if compound.pieces else ""), new)
+        self._entry_of.setdefault((block, ""), number)
         if number == len(self.entries):
-            self.entries.append(Entry(compound, compound, is_current))
+            self.entries.append(Entry(compound, is_current))
         entry = self.entries[number]
         # Tautomers may score differently. The choice between them must not depend on ids or on the order in a file.
         if compound.pieces and (not entry.scored.pieces or (compound.smiles < entry.scored.smiles and not is_product)):
             entry.scored, entry.is_current = compound, is_current
         if library:
-            entry.shown = entry.shown if entry.members else compound
             entry.members.append(compound)
             if library.name not in entry.libraries:
                 entry.libraries.append(library.name)
@@ -106,6 +110,8 @@ class Candidates:
         query, tried = windows.query[found[:, 0]], windows.form[found[:, 0]]
         for number, form in enumerate(windows.forms):
             kept = (tried == number) & form.suits(charges, inner_salts)
+            if min(form.adduct.change.values(), default=0) < 0:
+                kept[kept] = [has_atoms_for(compounds[own].formula, form.adduct) for own in place[kept].tolist()]
             columns = (self.adduct_number(form.adduct), NONE, NONE, form.log_odds, form.adduct.mz(masses[kept]), 0)
             self.add_rows(query[kept], entries[place[kept]], *columns)
 
@@ -127,6 +133,7 @@ class Candidates:
         mz = reference_precursors(references)
         self.add_rows(query, *columns[place].T, place + len(self.references), NONE, 0, mz[place], ramp)
         self.references += references
+        self.reference_compounds += [compounds[reference.compound] for reference in references]
         self.reference_libraries += [library.name] * len(references)
 
     def add_standards(self, library: ReferenceIndex, found: np.ndarray) -> None:
@@ -169,17 +176,11 @@ class Candidates:
         measured = order[is_standard[order]]
         start = np.append(0, np.cumsum(np.bincount(pair_of[measured], minlength=len(first))[kept]))
         in_library, ramp = any_row((reference == NONE) & (origin == NONE)), any_row(rows[:, 7])
-        columns = (
-            query[first],
-            entry[first],
-            adduct[first],
-            origins,
-            rows[first, 5],
-            difference[first],
-            in_library,
-            ramp,
+        which, how = (
+            (query[first], entry[first], adduct[first], origins),
+            (rows[first, 5], difference[first], in_library, ramp),
         )
-        return Pairs(*(column[kept] for column in columns), start, reference[measured])  # type: ignore[call-arg]
+        return Pairs._make([*(column[kept] for column in which + how), start, reference[measured]])
 
     def compounds_to_score(self, needed: np.ndarray) -> list[Compound]:
         """One for each entry. The needed ones have this model's predictions."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from chopper.chemistry.structure import parse_structure
 from chopper.compound import Compound, chop_structure, with_predictions
-from chopper.fragments.ions import IonForm, ion_forms
+from chopper.fragments.ions import IonForm, has_atoms_for, ion_forms
 from chopper.library.reader import Index
 from chopper.model.embedding import unpack_vectors
 from chopper.model.weights import Model
@@ -46,24 +46,19 @@ def add_products(candidates: Candidates, library: Index, chosen: np.ndarray, mod
         return
     rough = _rough_log_odds(queries, rows, compounds, windows.forms, reactions, model)
     for query, form, reaction, own in _best_rows(rows, rough, queries.settings.reactions).tolist():
-        ion_type = windows.forms[form]
-        for product, site in _products(compounds[own].smiles, reactions[reaction], model):
-            if ion_type.suits(np.array(product.charge), np.array("+]" in product.smiles)):
-                entry = candidates.entry_number(
-                    as_compound(product, compounds[own], reactions[reaction], site), True, is_product=True
+        ion, source = windows.forms[form], compounds[own]
+        for product, site in _products(source.smiles, reactions[reaction], model):
+            if ion.suits(np.array(product.charge), np.array("+]" in product.smiles)) and has_atoms_for(
+                product.formula, ion.adduct
+            ):
+                named = as_compound(product, source, reactions[reaction], site)
+                candidates.origins.append(Origin(named, source, reactions[reaction].name, site, library.name))
+                entry, adduct = (
+                    candidates.entry_number(product, True, is_product=True),
+                    candidates.adduct_number(ion.adduct),
                 )
-                candidates.origins.append(Origin(compounds[own], reactions[reaction].name, site, library.name))
-                origin, adduct = len(candidates.origins) - 1, candidates.adduct_number(ion_type.adduct)
-                candidates.add_rows(
-                    np.array([query]),
-                    entry,
-                    adduct,
-                    NONE,
-                    origin,
-                    ion_type.log_odds,
-                    ion_type.adduct.mz(product.mass),
-                    0,
-                )
+                how = (len(candidates.origins) - 1, ion.log_odds, ion.adduct.mz(product.mass), 0)
+                candidates.add_rows(np.array([query]), entry, adduct, NONE, *how)
 
 
 @lru_cache(maxsize=4096)

@@ -8,6 +8,7 @@ import numpy as np
 
 from chopper.fragments.codes import codec_for
 from chopper.model.inputs import ELEMENTS
+from matcher.reference.library import NOT_MEASURED
 from matcher.scores import similarity
 from matcher.scores.ramp import IDENTIFIED_ABOVE
 from matcher.scores.registry import SCORES
@@ -57,7 +58,10 @@ def _significant(values: np.ndarray) -> np.ndarray:
 
 def _ranks(score: np.ndarray, evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
     """Each pair's rank, and the order of showing. Within a tie that goes by confidence, then by InChIKey."""
-    groups, keys = evidence.groups, [entry.shown.inchikey or entry.shown.id for entry in evidence.candidates.entries]
+    groups, keys = (
+        evidence.groups,
+        [entry.scored.inchikey[:14] or entry.scored.id for entry in evidence.candidates.entries],
+    )
     alphabetical = np.empty(len(keys), np.int64)
     alphabetical[sorted(range(len(keys)), key=keys.__getitem__)] = np.arange(len(keys))
     order = np.lexsort((alphabetical[evidence.pairs.entry], -evidence.judgement.confidence, -score, groups.of))
@@ -79,6 +83,14 @@ def _agreements(evidence: Evidence) -> np.ndarray:
         judged.is_match[best_match],
     )
     same = by_standard & (predicted[best_match] >= predicted[favourite] - 1e-6)
+    # A standard that has only a name cannot contradict a structure, and agrees with one of that name.
+    for query in np.flatnonzero(by_standard & by_prediction & ~evidence.has_structure[best_match]).tolist():
+        standard, entry = (
+            evidence.candidates.entries[evidence.pairs.entry[own[query]]] for own in (best_match, favourite)
+        )
+        same[query] = by_prediction[query] = standard.scored.name.lower() in {
+            member.name.lower() for member in entry.members
+        }
     cases = {
         "both": by_prediction & same,
         "conflict": by_prediction & (by_standard | judged.is_refuted[favourite]),
@@ -114,6 +126,15 @@ def _hits(evidence: Evidence, chosen: np.ndarray, rank: np.ndarray, score: np.nd
     origins = [candidates.origins[number] if number != NONE else None for number in pairs.origin[chosen].tolist()]
     reference_ids = texts([reference.id for reference in candidates.references], evidence.best_reference)
     from_library = texts(candidates.reference_libraries, evidence.best_reference)
+    is_listed = pairs.predicted[chosen].tolist()
+    shown = [
+        entry.members[0]
+        if listed
+        else origin.product
+        if origin and best == NONE
+        else candidates.reference_compounds[best]
+        for entry, listed, origin, best in zip(entries, is_listed, origins, evidence.best_reference[chosen].tolist())
+    ]
     is_ramp = settings.score == "ramp"
     verdict = (
         np.where(pairs.ramp <= IDENTIFIED_ABOVE, 2, np.where(evidence.same_mass, 0, 1))
@@ -126,17 +147,14 @@ def _hits(evidence: Evidence, chosen: np.ndarray, rank: np.ndarray, score: np.nd
         "rank": rank[chosen].tolist(),
         "kind": texts(["predicted", "reference", "product"], np.where(is_product, 2, is_reference)),
         "library": [
-            _joined(*entry.libraries, other, origin.library if origin else "")
-            for entry, other, origin in zip(entries, from_library, origins)
+            _joined(*entry.libraries * listed, other, origin.library if origin else "")
+            for entry, listed, other, origin in zip(entries, is_listed, from_library, origins)
         ],
-        "id": [
-            entry.shown.id if entry.members else record or entry.shown.id
-            for entry, record in zip(entries, reference_ids)
-        ],
-        "name": [entry.shown.name for entry in entries],
-        "formula": [entry.shown.formula for entry in entries],
-        "inchikey": [entry.shown.inchikey for entry in entries],
-        "smiles": [entry.shown.smiles or entry.scored.smiles for entry in entries],
+        "id": [own.id if listed else record or own.id for own, listed, record in zip(shown, is_listed, reference_ids)],
+        "name": [own.name for own in shown],
+        "formula": [own.formula for own in shown],
+        "inchikey": [own.inchikey for own in shown],
+        "smiles": [own.smiles for own in shown],
         "adduct": texts([adduct.name for adduct in candidates.adducts], pairs.adduct),
         "error_ppm": column(error_ppm, evidence.same_mass, 2),
         "score": score[chosen].tolist(),
@@ -145,8 +163,10 @@ def _hits(evidence: Evidence, chosen: np.ndarray, rank: np.ndarray, score: np.nd
         "nmp": column(np.where(pairs.predicted | ~standard, evidence.predicted_nmp, measured[:, similarity.NMP])),
         "confidence": column(judged.confidence),
         "good_fit": column(evidence.fit.round(6) >= GOOD_FIT, chopped, None),
-        "level": texts(["3", "2a"], np.where(evidence.same_mass, judged.is_match, NONE)),
-        "other_ids": [_other_ids(entry) if len(entry.members) > 1 else "" for entry in entries],
+        "level": texts(["3", "2a"], np.where(evidence.same_mass, _is_level_2a(evidence), NONE)),
+        "other_ids": [
+            _other_ids(entry) if listed and len(entry.members) > 1 else "" for entry, listed in zip(entries, is_listed)
+        ],
         "predicted_score": column(judged.predicted, chopped, 4),
         "dot": column(measured[:, similarity.DOT], standard),
         "si": column(measured[:, similarity.SI], standard),
@@ -172,8 +192,17 @@ def _joined(*parts: str) -> str:
     return "; ".join(dict.fromkeys(filter(None, parts)))
 
 
+def _is_level_2a(evidence: Evidence) -> np.ndarray:
+    is_measured = np.array([*(reference.flag != NOT_MEASURED for reference in evidence.candidates.references), False])
+    return (
+        evidence.judgement.is_match
+        & (evidence.measured[:, similarity.MATCHED_PEAKS] > 1)
+        & is_measured[evidence.best_reference]
+    )
+
+
 def _other_ids(entry: Entry) -> str:
-    return "; ".join(dict.fromkeys(member.id for member in entry.members if member.id != entry.shown.id))
+    return "; ".join(dict.fromkeys(member.id for member in entry.members if member.id != entry.members[0].id))
 
 
 def _site_groups(evidence: Evidence, chosen: np.ndarray, score: np.ndarray) -> list[str]:
@@ -194,6 +223,10 @@ def _site_groups(evidence: Evidence, chosen: np.ndarray, score: np.ndarray) -> l
 
 def _notes(evidence: Evidence, chosen: np.ndarray, entries: list[Entry]) -> list[str]:
     candidates, judged = evidence.candidates, evidence.judgement
+    query = evidence.pairs.query[chosen]
+    is_nominal = evidence.same_mass[chosen] & (
+        np.abs(evidence.pairs.difference[chosen]) > evidence.queries.slack[query] + 1e-6
+    )
     coarse = "unit resolution: predictions say less" if evidence.queries.regime == "coarse" else ""
     unlearned = [
         "few training spectra have this adduct" if a.carriers or abs(a.charge) > 1 or a.molecules > 1 else ""
@@ -204,6 +237,8 @@ def _notes(evidence: Evidence, chosen: np.ndarray, entries: list[Entry]) -> list
         ["chopped less deep" if entry.scored.limited else "" for entry in entries],
         np.array([*unlearned, ""], object)[evidence.pairs.adduct[chosen]],
         np.where(evidence.has_structure[chosen], coarse, "").tolist(),
+        np.where(evidence.queries.counts[query] == 1, "only one fragment", "").tolist(),
+        np.where(is_nominal, "found by its standard's nominal precursor", "").tolist(),
         np.where(judged.is_refuted[chosen], "its standard disagrees", "").tolist(),
         np.array([*(r.flag and f"flagged reference: {r.flag}" for r in candidates.references), ""], object)[
             evidence.best_reference[chosen]

@@ -85,6 +85,8 @@ class Searcher:
         """One result for each spectrum, in order and as a stream."""
         settings = settings or Settings()
         self._check(settings)
+        if isinstance(spectra, str | Path | Spectrum):
+            raise InputError("Give spectra to search as [spectrum], or as read_spectra(file).")
         batches = _batches(spectra, self._batch_size(settings))
         elsewhere = _Elsewhere(tuple(library.path for library in self._libraries), self._model.path, settings)
         found = ordered_map(elsewhere, batches, jobs, here=lambda batch: self._search_batch(batch, settings))

@@ -38,6 +38,10 @@ class Spectrum:
             self.intensity = np.asarray(self.intensity, np.float64)
         if self.mz.ndim != 1 or (self.intensity is not None and self.intensity.shape != self.mz.shape):
             raise InputError(f"spectrum {self.id!r}: give m/z and intensity as two flat lists of one length")
+        if self.polarity not in (1, -1, 0):
+            raise InputError(
+                f"spectrum {self.id!r}: the polarity is {self.polarity!r}; give 1, -1, or 0 if it is unknown"
+            )
         if isinstance(self.adduct, str):
             self.adduct = parse_adduct(self.adduct, self.polarity)
         if self.adduct and not self.polarity:

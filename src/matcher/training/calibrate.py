@@ -73,7 +73,7 @@ class Calibrator:
             searcher._excludes = excludes
             for evidence in (part for batch in chunks(queries, 2000) for part in searcher._evidence(batch, settings)):
                 answer = np.array([spectrum.id for spectrum in evidence.queries.spectra])[evidence.pairs.query]
-                blocks = np.array([entry.shown.inchikey[:14] for entry in evidence.candidates.entries], str)
+                blocks = np.array([entry.scored.inchikey[:14] for entry in evidence.candidates.entries], str)
                 if len(answer):
                     trials.append(Trial(evidence, answer, blocks[evidence.pairs.entry] == answer))
         return trials
@@ -102,7 +102,7 @@ def _sample(
     for example in examples:
         groups: dict[tuple[object, str], list[Spectrum]] = {}
         for spectrum, count in zip(example.spectra, np.diff(example.peaks.start)):
-            if count > 1:
+            if count:
                 groups.setdefault((spectrum.adduct, group(spectrum)), []).append(replace(spectrum, id=example.key))
         chosen += [own[index] for own in groups.values() for index in random.permutation(len(own))[:each]]
     chosen.sort(key=lambda spectrum: spectrum.precursor_mz or 0)

@@ -12,6 +12,9 @@ from chopper.chemistry.structure import parse_structure
     [
         ("CC(=O)[O-].[Na+]", "C2H4O2", 0, 60.02113),
         ("CC(=O)O[Na]", "C2H4O2", 0, 60.02113),
+        ("CN(C)C(=N)NC(N)=N.Cc1ccc(cc1)S(=O)(=O)O", "C4H11N5", 0, 129.10145),
+        ("C[N+](C)(C)CCO.OC(=O)[C@H](O)[C@@H](O)C(=O)[O-]", "C5H14NO", 1, 104.10754),
+        ("OC(=O)C(O)C(O)C(=O)[O-].[K+].CCO", "C4H6O6", 0, 150.01644),
         ("CC[NH3+].[Cl-]", "C2H7N", 0, 45.05785),
         ("[NH3+]CC(=O)[O-]", "C2H5NO2", 0, 75.03203),
         ("C[N+](C)(C)CCO.[Cl-]", "C5H14NO", 1, 104.10754),

@@ -36,3 +36,18 @@ def test_sites_that_cannot_be_told_apart_are_one_group(write, run):
     assert sorted(top.site_group.split(" or ")) == sorted(hit.site for hit in group)
     printed = run("matcher", "search", "-l", "a.db", "--peaks", "74.0248 1", "--precursor", 216.1241, "--top", 1).stdout
     assert sum("octanoylglycine" in line for line in printed.splitlines()) == 1
+
+
+def test_a_product_is_named_after_the_parent_in_its_own_row(write):
+    chopper.build(
+        write("a.smi", "CCCCNC(=O)c1ccccc1O phenol\nCCCCNC(=O)c1ccccc1OCC ether\nCCCNC(=O)c1ccccc1OC short\n"),
+        "a.db",
+        reactions=True,
+    )
+    spectra = [Spectrum([mz], [1], 208.1332, "[M+H]+") for mz in (121.0284, 135.0441, 57.0699, 43.0542)]
+    with Searcher("a.db") as searcher:
+        together = [result.hits for result in searcher.search(spectra, Settings(reactions="only"))]
+    assert together == [
+        hits("a.db", spectrum, reactions="only")[: len(own)] for spectrum, own in zip(spectra, together)
+    ]
+    assert all(hit.id.startswith(hit.parent_id) for own in together for hit in own if hit.id != "short")

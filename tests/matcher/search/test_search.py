@@ -1,4 +1,5 @@
 import random
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -75,9 +76,14 @@ def test_candidates_by_adduct_and_tolerance(precursor, own, settings, found, wri
     assert [f"{hit.name} {hit.adduct}" for hit in result.hits] == found
 
 
+def test_only_a_compound_with_oxygen_loses_water(write):
+    chopper.build(write("a.smi", "CC(N)Cc1ccccc1 amphetamine\n"), "a.db")
+    assert search("a.db", [Spectrum([91.0542], [1], 136.1121 - 18.0106)])[0].status == "no candidate"
+
+
 def test_stereoisomers_are_one_hit_and_a_tie_is_never_cut(write):
     chopper.build(
-        write("a.smi", "C[C@H](N)C(=O)O L\nC[C@@H](N)C(=O)O D\nNCCC(=O)O beta\nCOC(=O)NC carbamate\n"), "a.db"
+        write("a.smi", "C[C@H](N)C(=O)O L\nC[C@@H](N)C(=O)O D\nNCCC(=O)O beta\nCCOC(N)=O carbamate\n"), "a.db"
     )
     (result,) = search("a.db", [Spectrum([44.0495], [1], 90.055)], score="fit", top=1)
     assert sorted((hit.rank, hit.id, hit.other_ids, hit.good_fit) for hit in result.hits) == [
@@ -144,6 +150,31 @@ def test_a_good_match_outranks_the_best_prediction(libraries, unknowns, write):
     )
     (result,) = search([libraries.suspects, "a.db"], unknowns[:1])
     assert ([hit.name for hit in result.hits], result.agreement) == (["odd", "Caffeine"], "conflict")
+
+
+def test_standards_without_a_structure(libraries, examples, unknowns, write, caplog):
+    text = re.sub("SMILES: .*\n", "", (examples / "standards.msp").read_text(encoding="utf-8"))
+    matcher.import_spectra(
+        write("a.msp", text.replace("Name: Caffeine", "InChIKey: RYYVLZVUVIJVGH-UHFFFAOYSA-N")), "a.db"
+    )
+    assert "neither a structure nor an InChIKey: 2 spectra" in caplog.text
+    by_key, by_name = search([libraries.suspects, "a.db"], unknowns[:2])
+    assert ([(hit.name, hit.level) for hit in by_key.hits], by_key.agreement, by_name.agreement) == (
+        [("Caffeine", "2a")],
+        "both",
+        "both",
+    )
+
+
+def test_level_2a_takes_a_measured_standard_and_two_peaks(libraries, unknowns):
+    chopper.export(libraries.suspects, "a.msp")
+    assert matcher.import_spectra("a.msp", "a.db")["flagged"] == 8
+    (predicted,), (lone,) = (
+        search("a.db", unknowns[:1]),
+        search(libraries.standards, [Spectrum([138.0662], [1], 195.0877)]),
+    )
+    assert (predicted.hits[0].level, "not measured" in predicted.hits[0].note) == ("3", True)
+    assert (lone.hits[0].level, lone.hits[0].note) == ("3", "only one fragment")
 
 
 def test_the_least_confidence_filters(examples, run, search_rows):

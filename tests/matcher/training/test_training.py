@@ -81,13 +81,13 @@ def test_fine_tuning_learns_a_laboratorys_spectra(torch, examples, run):
 
 def test_calibrating_fits_the_steps_that_have_enough_queries(torch, examples, data, write, starter_rows):
     blocks = gzip.decompress((data / "spectra" / "dev.mgf.gz").read_bytes()).decode().split("END IONS\n")[:-1:12]
-    held_out = write("held.mgf", "".join(f"{block}END IONS\n" for block in blocks if "QUNWUDVFRNGTCO" not in block))
+    held_out = write("held.mgf", "".join(f"{block}END IONS\n" for block in blocks))
     structures = write(
         "pool.smi",
         "\n".join({s.metadata["smiles"] for s in matcher.read_spectra(held_out)} | {r["smiles"] for r in starter_rows}),
     )
     matcher.train(
-        write("one.msp", (examples / "standards.msp").read_text(encoding="utf-8").split("\n\n")[1]),
+        write("one.msp", (examples / "standards.msp").read_text(encoding="utf-8").split("\n\n")[3]),
         "a.npz",
         fine_tune=True,
         epochs=1,
