@@ -37,7 +37,7 @@ class Job:
     kind: str
     settings: dict[str, Any]
     inputs: list[str]
-    signature: Any  # of the inputs; None if they cannot be recognised again
+    signature: Any  # what the inputs are recognised by
     append: bool = False
     overwrite: bool = False
 
@@ -90,11 +90,13 @@ def drafting(path: Path, job: Job) -> Iterator["Draft"]:
         raise LibraryError(
             f"{path}: another process is writing this library. Wait for it, or choose another name."
         ) from None
+    except (ChildProcessError, ConnectionError) as error:  # a worker's fault, and not the disk's
+        raise LibraryError(f"{path} is unfinished: {error}. The same command resumes.") from None
     except (OSError, sqlite3.OperationalError) as error:
+        reason = getattr(error, "strerror", None) or error
         raise LibraryError(
-            f"{path}: cannot be written ({getattr(error, 'strerror', None) or error}). Check that the folder is "
-            "writable, "
-            "that the disk has room and that no program has the library open; the same command then resumes."
+            f"{path}: cannot be written ({reason}). Check that the folder is writable, that the disk has room and "
+            "that no program has the library open; the same command then resumes."
         ) from None
 
 
@@ -156,7 +158,7 @@ class Draft:
         base = files_signature([self._target]) if appending else None
         ticket = json.loads(json.dumps([__version__, self._job.kind, self._job.settings, self._job.signature, base]))
         progress = self._earlier_progress()
-        if progress and progress["ticket"] == ticket and self._job.signature is not None:
+        if progress and progress["ticket"] == ticket:
             self.records, self._records_before = progress["records"], progress["before"]
             log.info(f"Resuming {self._target} after {self.done:,} records.")
         else:

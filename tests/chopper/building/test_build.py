@@ -93,6 +93,18 @@ def test_a_build_out_of_disk_says_so_and_resumes(many, dump):
     assert dump("a.db") == many[1]
 
 
+def test_a_worker_that_dies_is_not_blamed_on_the_disk(write, monkeypatch):
+    def die(*_):
+        raise ChildProcessError("a worker process died")
+
+    write("a.smi", "CCO\n")
+    with monkeypatch.context() as patch:
+        patch.setattr(building, "ordered_map", die)
+        with pytest.raises(LibraryError, match=r"a\.db is unfinished: a worker process died\. The same command"):
+            chopper.build("a.smi", "a.db")
+    assert chopper.build("a.smi", "a.db")["compounds"] == 1
+
+
 def test_a_draft_of_other_input_is_not_resumed(many, write, monkeypatch):
     monkeypatch.setattr(building, "_COMMIT_EVERY", 0)
     with pytest.raises(KeyboardInterrupt):
