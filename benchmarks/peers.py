@@ -2,22 +2,32 @@
 
 import csv
 import gzip
+import os
 import pickle
 import sys
+from itertools import islice
+from multiprocessing import Pool
 from pathlib import Path
 
 TOP = 5
 
 
-def rdkit_floor(table):
+def rdkit_floor(table, part=0, parts=1):
     """Parse each structure and make its InChIKey."""
     from rdkit import Chem, RDLogger
 
     RDLogger.DisableLog("rdApp.*")
     with gzip.open(table, "rt", encoding="utf-8") as file:
-        for row in csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE):
+        for row in islice(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE), part, None, parts):
             if mol := Chem.MolFromSmiles(row["smiles"]):
                 Chem.MolToInchiKey(mol)
+
+
+def rdkit_floor_on_all_cores(table):
+    """The same work under a build's load: virtual cores that share a real one are slower when both are busy."""
+    cores = os.cpu_count()
+    with Pool(cores) as pool:
+        pool.starmap(rdkit_floor, [(table, part, cores) for part in range(cores)])
 
 
 def _entropy_spectra(path):

@@ -10,13 +10,14 @@ METFRAG_PAIRS_PER_SECOND = 18  # MetFrag 2.6.10 at its fastest on a machine of t
 def build():
     structures = DATA / "structures/hmdb.tsv.gz"
     timed("chopper", "show", "CCO")  # so that no kernel is compiled on the clock
-    before = timed("rdkit_floor", structures)
+    alone, loaded = timed("rdkit_floor", structures)["cpu"], [timed("rdkit_floor_on_all_cores", structures)["cpu"]]
     plain = timed("chopper", "build", structures, "-o", WORK / "plain.db", "--overwrite", "--no-intensities")
     full = build_library("hmdb")
-    floor = (before["cpu"] + timed("rdkit_floor", structures)["cpu"]) / 2
-    yield "RDKit's parse and InChIKey, before and after", {"cpu": round(floor, 1), "before": before["cpu"]}
+    loaded.append(timed("rdkit_floor_on_all_cores", structures)["cpu"])
+    yield "CPU of RDKit's parse and InChIKey", {"one_core": alone, "all_cores_before_and_after": loaded}
     for name, figures, file in (("mass lists alone", plain, "plain.db"), ("with intensities", full, "hmdb.db")):
-        ratios = {"times_floor": figures["cpu"] / floor, "cores_busy": figures["cpu"] / figures["seconds"]}
+        ratios = {"times_floor": 2 * figures["cpu"] / sum(loaded), "times_floor_on_one_core": figures["cpu"] / alone}
+        ratios["cores_busy"] = figures["cpu"] / figures["seconds"]
         ratios["kb_a_compound"] = (WORK / file).stat().st_size / full["compounds"] / 1000
         yield name, figures | {key: round(value, 2) for key, value in ratios.items()}
 
