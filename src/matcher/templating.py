@@ -3,7 +3,7 @@
 import re
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
@@ -15,6 +15,11 @@ STATIC = Path(__file__).parent / "static"
 
 def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values)
+
+
+def render_to(file: IO[str], template: str, **values: Any) -> None:
+    """Piece by piece, for a page that may be large."""
+    file.writelines(_environment().get_template(template).generate(values))
 
 
 def _number(value: float | None, layout: str = ".3f") -> str:

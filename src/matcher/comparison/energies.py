@@ -31,11 +31,9 @@ def compare_energies(
     encoding: str | None = None,
 ) -> dict[str, Any]:
     """Which energy on B gives the spectrum of each energy on A. Figures, tables and a page go into `output`."""
-    paths, wanted, tolerance = (
-        (Path(a), Path(b)),
-        [compounds] if isinstance(compounds, str) else list(compounds),
-        parse_tolerance(fragment_tol),
-    )
+    paths = (Path(a), Path(b))
+    wanted = [compounds] if isinstance(compounds, str) else list(compounds)
+    tolerance = parse_tolerance(fragment_tol)
     instruments = (instrument_a, instrument_b)
     first, second = (by_compound(path, wanted, own, polarity, encoding) for path, own in zip(paths, instruments))
     labels = [f"{side} ({own or path.name.partition('.')[0]})" for side, path, own in zip("AB", paths, instruments)]

@@ -68,10 +68,8 @@ class ReferenceIndex(Index):
         """Those with the given keys, or all."""
         sql, parameters = f"SELECT key, {_SEARCHED} FROM spectra", []
         if keys is not None:
-            sql, parameters = (
-                f"{sql} WHERE key IN (SELECT value FROM json_each(?))",
-                [json.dumps(np.unique(keys).tolist())],
-            )
+            sql = f"{sql} WHERE key IN (SELECT value FROM json_each(?))"
+            parameters = [json.dumps(np.unique(keys).tolist())]
         return {row[0]: Reference._make(row[1:]) for row in self._query(sql, parameters)}
 
     def identities(self) -> dict[int, tuple[str, str]]:

@@ -14,13 +14,14 @@ from matcher.spectra.peaks import Peaks, fragment_peaks
 from matcher.spectra.tolerance import Tolerance
 
 _BLOCK = 32  # spectra whose bounds are passed over together
-_NEGATIVE = 1e7  # added to the masses of negative ions, so that one sorted list serves both polarities
+# The index need only find too much, never too little, so masses are rounded to cells and the end cells take the rest.
+_CELLS_PER_DA, _CELLS = 500, 750_000
 
 
 class Postings(NamedTuple):
-    """Sorted by mass."""
+    """Cell `i` holds the peaks `start[i]:start[i + 1]`. Negative ions have the second `_CELLS` cells."""
 
-    mass: np.ndarray
+    start: np.ndarray
     spectrum: np.ndarray
     weight: np.ndarray
 
@@ -63,17 +64,7 @@ class PeakIndex:
     def _for_ramp(self) -> tuple[Peaks, Postings]:
         peaks = reference_peaks(self.references, self._tolerance, self._deisotope)
         peaks = Peaks(*ramp.ramp_peaks(peaks, self.precursors, 0.0))
-        return peaks, self._postings(peaks.start, peaks.mz, peaks.intensity)
-
-    def _postings(self, start: np.ndarray, mass: np.ndarray, weight: np.ndarray) -> Postings:
-        spectrum = np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
-        polarity, used = self._polarity[spectrum], weight > 0
-        # A spectrum of unknown polarity is entered under both.
-        positive, negative = np.flatnonzero(used & (polarity >= 0)), np.flatnonzero(used & (polarity <= 0))
-        masses = np.concatenate([mass[positive], mass[negative] + _NEGATIVE])
-        order = np.argsort(masses)
-        peaks = np.concatenate([positive, negative])[order]
-        return Postings(masses[order], spectrum[peaks], weight[peaks].astype(np.float32))
+        return peaks, _postings(peaks.start, peaks.mz, peaks.intensity, self._polarity)
 
     def analogues(
         self, kind: int, queries: Weighted, precursors: np.ndarray, polarity: np.ndarray, slack: np.ndarray, most: int
@@ -83,8 +74,8 @@ class PeakIndex:
         if kind not in self._by_kind:
             weights = _bound_weights(kind, references.weights, is_query=False)
             losses = np.repeat(self.precursors, np.diff(references.start)) - references.mz
-            fragments = self._postings(references.start, references.mz, weights)
-            self._by_kind[kind] = fragments, self._postings(references.start, losses, weights)
+            fragments = _postings(references.start, references.mz, weights, self._polarity)
+            self._by_kind[kind] = fragments, _postings(references.start, losses, weights, self._polarity)
         asked = (queries, _bound_weights(kind, queries.weights, is_query=True), precursors, polarity, slack)
         most = min(most or len(self.references), int(self.compound_of.max()) + 1)
         return _analogues(kind, *asked, references, self.precursors, self.compound_of, *self._by_kind[kind], most)
@@ -122,21 +113,49 @@ def _bound_weights(kind: int, weights: np.ndarray, is_query: bool) -> np.ndarray
 
 
 @kernel
+def _cell(mass: float, side: int) -> int:
+    return side * _CELLS + (int(min(mass * _CELLS_PER_DA, _CELLS - 1)) if mass > 0 else 0)
+
+
+@kernel
+def _sides(polarity: int) -> range:
+    """An unknown polarity is both."""
+    return range(1 if polarity < 0 else 0, 1 if polarity > 0 else 2)
+
+
+@kernel
+def _postings(start: np.ndarray, mass: np.ndarray, weight: np.ndarray, polarity: np.ndarray) -> Postings:
+    """A counting sort."""
+    ends = np.zeros(2 * _CELLS + 1, np.int32)
+    for spectrum in range(len(polarity)):
+        for side in _sides(polarity[spectrum]):
+            for peak in range(start[spectrum], start[spectrum + 1]):
+                ends[_cell(mass[peak], side)] += weight[peak] > 0
+    for cell in range(1, len(ends)):
+        ends[cell] += ends[cell - 1]
+    spectra, weights = np.empty(ends[-1], np.int32), np.empty(ends[-1], np.float32)
+    for spectrum in range(len(polarity) - 1, -1, -1):  # filled from the back, each end becomes its cell's start
+        for side in _sides(polarity[spectrum]):
+            for peak in range(start[spectrum], start[spectrum + 1]):
+                if weight[peak] > 0:
+                    cell = _cell(mass[peak], side)
+                    ends[cell] -= 1
+                    spectra[ends[cell]], weights[ends[cell]] = spectrum, weight[peak]
+    return Postings(ends, spectra, weights)
+
+
+@kernel
 def _accumulate(
     sums: np.ndarray, postings: Postings, mass: np.ndarray, weight: np.ndarray, tolerance: np.ndarray, polarity: int
 ) -> None:
-    for offset in (0.0, _NEGATIVE):
-        if polarity * (1 if offset == 0 else -1) < 0:
-            continue
+    for side in _sides(polarity):
         for peak in range(len(mass)):
             if weight[peak] > 0:
-                first = np.searchsorted(postings.mass, mass[peak] + offset - tolerance[peak] - 1e-7)
-                last = np.searchsorted(postings.mass, mass[peak] + offset + tolerance[peak] + 1e-7)
-                spectra, weights, own = (
-                    postings.spectrum[first:last],
-                    postings.weight[first:last],
-                    np.float32(weight[peak]),
-                )
+                first = postings.start[_cell(mass[peak] - tolerance[peak] - 1e-7, side)]
+                last = postings.start[_cell(mass[peak] + tolerance[peak] + 1e-7, side) + 1]
+                spectra = postings.spectrum[first:last]
+                weights = postings.weight[first:last]
+                own = np.float32(weight[peak])
                 for posting in range(len(spectra)):
                     sums[np.uint32(spectra[posting])] += own * weights[posting]
 

@@ -13,7 +13,7 @@ from matcher.results.tables import flattened
 from matcher.search.hits import Hit, Result
 from matcher.search.searcher import Searcher
 from matcher.search.settings import Settings
-from matcher.templating import render
+from matcher.templating import render, render_to
 
 # A short report shows every hit as plain HTML. A long one packs them, and the page unpacks the one that is asked for.
 _PACK = 40
@@ -45,14 +45,14 @@ def write_report(results: Iterable[Result], file: IO[str], searcher: Searcher, s
         rows += [
             {name: value for name, value in overview_row(result).items() if value not in (None, "")} for result in chunk
         ]
-    page = render(
+    render_to(
+        file,
         "report.html",
         summary=summary.lines(searcher._has_both_kinds),
         data={"rows": rows, "packs": [] if first else packs, "packSize": _PACK, "bothKinds": searcher._has_both_kinds},
         details=first,
         provenance=list(flattened(searcher.provenance(settings))),
     )
-    file.write(page)
 
 
 def _details(result: Result, searcher: Searcher, settings: Settings) -> str:

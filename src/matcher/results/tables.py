@@ -50,7 +50,8 @@ def _cells(values: Row, is_users: bool, delimiter: str) -> Row:
     try:
         cells, joined = values, "\0" + "\0".join(values)  # few cells need any care, so one look at them all comes first
     except TypeError:  # not all are text
-        cells = ["" if value is None else str(value) for value in values]
+        texts = {value: str(value) for value in set(values)} | {None: ""}  # numbers repeat, and are slow to print
+        cells = list(map(texts.__getitem__, values))
         joined = "\0" + "\0".join(cells)
     if (is_users and re.search("\0 *[-=+@]", joined)) or "\t" in joined or "\r" in joined or "\n" in joined:
         cells = [as_text(re.sub("[\t\r\n]+", " ", cell)) for cell in cells]

@@ -133,10 +133,8 @@ def _one_to_one(
 @kernel
 def _matches(kind: int, queries: Weighted, query: int, others: Weighted, other: int, shift: float) -> np.ndarray:
     """As places in the whole arrays. NMP, DOT and SI share one matching; the entropies have another, without noise."""
-    own, theirs = (
-        slice(queries.start[query], queries.start[query + 1]),
-        slice(others.start[other], others.start[other + 1]),
-    )
+    own = slice(queries.start[query], queries.start[query + 1])
+    theirs = slice(others.start[other], others.start[other + 1])
     by = ENTROPY if kind >= ENTROPY else DOT
     matches = match_peaks(
         queries.mz[own],

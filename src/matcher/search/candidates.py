@@ -176,10 +176,8 @@ class Candidates:
         measured = order[is_standard[order]]
         start = np.append(0, np.cumsum(np.bincount(pair_of[measured], minlength=len(first))[kept]))
         in_library, ramp = any_row((reference == NONE) & (origin == NONE)), any_row(rows[:, 7])
-        which, how = (
-            (query[first], entry[first], adduct[first], origins),
-            (rows[first, 5], difference[first], in_library, ramp),
-        )
+        which = (query[first], entry[first], adduct[first], origins)
+        how = (rows[first, 5], difference[first], in_library, ramp)
         return Pairs._make([*(column[kept] for column in which + how), start, reference[measured]])
 
     def compounds_to_score(self, needed: np.ndarray) -> list[Compound]:

@@ -70,8 +70,9 @@ class Evidence:
         queries, results = self.queries, np.zeros((len(self.pairs.query), predicted.COLUMNS))
         rows = np.flatnonzero(self.has_structure)
         rows = rows[np.lexsort((self._form_set[rows], self.pairs.query[rows]))]
-        triples = np.column_stack([self.pairs.query, self.pairs.entry, self._form_set])[rows]
-        compounds = predicted.pack_compounds(self.compounds)
+        used, place = np.unique(self.pairs.entry[rows], return_inverse=True)
+        triples = np.column_stack([self.pairs.query[rows], place, self._form_set[rows]])
+        compounds = predicted.pack_compounds([self.compounds[entry] for entry in used.tolist()])
         asked = (queries.peaks, queries.tolerances, queries.precursors, queries.levels)
         results[rows] = predicted.match_predictions(*asked, compounds, self._forms, triples)
         return results

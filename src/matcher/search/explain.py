@@ -29,7 +29,7 @@ class Annotation:
     expected: float = 0.0  # the predicted intensity, of 100
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=32)  # a large molecule's fragments take megabytes
 def fragmentation_of(smiles: str, adduct: Adduct, model: Model) -> Fragmentation | None:
     """None for a reference whose adduct its structure cannot form."""
     try:

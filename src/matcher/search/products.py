@@ -53,10 +53,8 @@ def add_products(candidates: Candidates, library: Index, chosen: np.ndarray, mod
             ):
                 named = as_compound(product, source, reactions[reaction], site)
                 candidates.origins.append(Origin(named, source, reactions[reaction].name, site, library.name))
-                entry, adduct = (
-                    candidates.entry_number(product, True, is_product=True),
-                    candidates.adduct_number(ion.adduct),
-                )
+                entry = candidates.entry_number(product, True, is_product=True)
+                adduct = candidates.adduct_number(ion.adduct)
                 how = (len(candidates.origins) - 1, ion.log_odds, ion.adduct.mz(product.mass), 0)
                 candidates.add_rows(np.array([query]), entry, adduct, NONE, *how)
 

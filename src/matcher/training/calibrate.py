@@ -54,10 +54,8 @@ class Calibrator:
             if libraries.training and libraries.calibration:
                 by_source = _sample(training, each, regime, random, source_of)
                 trials["measured"] = self._search([libraries.training], by_source, settings, same_source)
-                both, by_source = (
-                    [libraries.training, libraries.calibration],
-                    _sample(held_out, each, regime, random, source_of),
-                )
+                both = [libraries.training, libraries.calibration]
+                by_source = _sample(held_out, each, regime, random, source_of)
                 trials["held_out"] = self._search(both, by_source, settings, same_source)
                 beside = [*libraries.candidates[:1], *both]
                 trials["held_out"] += self._search(

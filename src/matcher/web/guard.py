@@ -50,10 +50,8 @@ class Guard:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         headers, received = Headers(scope=scope), 0
-        host, limit = (
-            headers.get("host", ""),
-            MAX_UPLOAD_BYTES if scope["path"] == "/api/batch" else 4 * MAX_QUERY_BYTES,
-        )
+        host = headers.get("host", "")
+        limit = MAX_UPLOAD_BYTES if scope["path"] == "/api/batch" else 4 * MAX_QUERY_BYTES
         too_large = f"The upload is over the limit of {limit // 10**6} MB. Use `matcher search` for it."
         if not self._is_ours(host) or headers.get("origin", f"http://{host}") != f"http://{host}":
             return await PlainTextResponse("Refused: the request comes from another site.", 403)(scope, receive, send)

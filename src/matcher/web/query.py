@@ -143,10 +143,8 @@ def query_from_form(form: Mapping[str, str]) -> Query:
             messages[field] = str(error).removeprefix("peaks: ").removeprefix("peaks, ")
         return None
 
-    options, spectrum = (
-        attempt("", lambda: options_from_form(form)),
-        attempt("peaks", lambda: _pasted(form.get("peaks", ""))),
-    )
+    options = attempt("", lambda: options_from_form(form))
+    spectrum = attempt("peaks", lambda: _pasted(form.get("peaks", "")))
     precursor = attempt("precursor_mz", lambda: _precursor(form.get("precursor_mz", ""), spectrum))
     if messages:
         raise FieldErrors(messages)

@@ -61,10 +61,8 @@ def on_b(energy):
 
 
 def test_a_known_slope_and_offset_are_recovered(write):
-    a, b = (
-        write("a.mgf", series([*range(10, 52, 4), 22])),
-        write("b.mgf", series(range(10, 90, 3), "% (nominal)", on_b)),
-    )
+    a = write("a.mgf", series([*range(10, 52, 4), 22]))
+    b = write("b.mgf", series(range(10, 90, 3), "% (nominal)", on_b))
     (found,) = matcher.compare_energies(a, b, "out")["compounds"]
     assert (found["slope"], found["intercept"], found["r_squared"]) == (
         pytest.approx(1.4, abs=0.02),

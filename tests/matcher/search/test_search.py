@@ -169,10 +169,8 @@ def test_standards_without_a_structure(libraries, examples, unknowns, write, cap
 def test_level_2a_takes_a_measured_standard_and_two_peaks(libraries, unknowns):
     chopper.export(libraries.suspects, "a.msp")
     assert matcher.import_spectra("a.msp", "a.db")["flagged"] == 8
-    (predicted,), (lone,) = (
-        search("a.db", unknowns[:1]),
-        search(libraries.standards, [Spectrum([138.0662], [1], 195.0877)]),
-    )
+    (predicted,) = search("a.db", unknowns[:1])
+    (lone,) = search(libraries.standards, [Spectrum([138.0662], [1], 195.0877)])
     assert (predicted.hits[0].level, "not measured" in predicted.hits[0].note) == ("3", True)
     assert (lone.hits[0].level, lone.hits[0].note) == ("3", "only one fragment")
 
