@@ -11,7 +11,8 @@ import chopper
 from chopper.reactions.products import products_of
 from chopper.reactions.table import read_reactions
 
-LOSSES = {"glucuronide": 53, "sulfate": 25, "glycine": 23, "acetyl": 17, "methyl": 3}
+LOSSES = {"sulfate": 25, "glycine": 23, "acetyl": 17, "methyl": 3}
+GLUCURONIDE = {"glucuronide": 53}  # dev has none
 
 
 def measure():
@@ -48,7 +49,8 @@ def measure():
             "right": tasks.percent(r for _, r in tops),
         },
     )
-    yield from _conjugates()
+    yield from _conjugates("dev", LOSSES)
+    yield from _conjugates("train", GLUCURONIDE)
 
 
 def _rates(found, answer):
@@ -80,12 +82,12 @@ def _unlisted_standards():
     )
 
 
-def _conjugates():
-    """A dev compound counts if the loss of the group leaves a parent. A methyl must be on a heteroatom."""
+def _conjugates(source, losses):
+    """A compound counts if the loss of the group leaves a parent. A methyl must be on a heteroatom."""
     reactions = {reaction.number: reaction for reaction in read_reactions().values()}
     kinds, parents = {}, {}
-    for kind, number in LOSSES.items():
-        for example in tasks.examples("dev"):
+    for kind, number in losses.items():
+        for example in tasks.examples(source):
             found = [
                 p for p in products_of(example.structure, reactions[number]) if kind != "methyl" or p.site[0] != "C"
             ]
@@ -100,4 +102,5 @@ def _conjugates():
             replace(s, id=e.key) for e in examples for s in e.spectra[len(e.spectra) // 6 :: len(e.spectra) // 3 + 1]
         ]
         answer = {spectrum.id: spectrum.id for spectrum in spectra}
-        yield f"dev, {kind}", {"compounds": len(examples), **_rates(list(tasks.results(spectra, answer, path)), answer)}
+        rates = _rates(list(tasks.results(spectra, answer, path)), answer)
+        yield f"{source}, {kind}", {"compounds": len(examples), **rates}
