@@ -77,6 +77,14 @@ def _outcome(result: Result, answer: str, answerable: bool) -> Outcome:
     return Outcome(answerable, max(rank - 1, 0), tied, result.hits[0].score, result.hits[0].confidence)
 
 
+def _flat(figures: dict[str, Any]) -> dict[str, Any]:
+    """An interval takes two columns, so that a spreadsheet sees numbers."""
+    cells: dict[str, Any] = {}
+    for name, value in figures.items():
+        cells |= {f"{name}_low": value[0], f"{name}_high": value[1]} if isinstance(value, list) else {name: value}
+    return cells
+
+
 def _save(
     folder: Path, figures: dict[str, dict[str, Any]], curves: dict[str, np.ndarray], provenance: dict[str, Any]
 ) -> None:
@@ -85,9 +93,6 @@ def _save(
     save_figure(roc_figure(curves, {score: own["roc_area"] for score, own in figures.items()}), folder / "roc.png")
     points = ((score, *row) for score, curve in curves.items() for row in curve.tolist())
     save_csv(folder / "roc.csv", ("score", "cut_off", "false_positive_rate", "sensitivity"), points)
-    save_csv(
-        folder / "scores.csv",
-        ("score", *next(iter(figures.values()))),
-        ((score, *own.values()) for score, own in figures.items()),
-    )
+    rows = [{"score": score} | _flat(own) for score, own in figures.items()]
+    save_csv(folder / "scores.csv", list(rows[0]), (list(row.values()) for row in rows))
     (folder / "settings.json").write_text(json.dumps(provenance, indent=2) + "\n", encoding="utf-8")

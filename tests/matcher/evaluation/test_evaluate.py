@@ -1,3 +1,4 @@
+import csv
 import json
 import subprocess
 import sys
@@ -47,3 +48,11 @@ def test_it_agrees_with_the_independent_scorer(data, run):
         shared = ("queries", "answerable", "top1", "top3", "top10", "reached", "sensitivity_at_95")
         assert {name: ours[score][name] for name in shared} == {name: theirs[name] for name in shared}
     assert Path("out/roc.png").read_bytes()[1:4] == b"PNG"
+
+
+def test_an_interval_is_saved_as_two_numbers(libraries, examples):
+    with matcher.Searcher(libraries.suspects) as searcher:
+        figures = matcher.evaluate(matcher.read_spectra(examples / "standards.msp"), searcher, output="out")
+    with open("out/scores.csv", encoding="utf-8", newline="") as file:
+        row = next(csv.DictReader(file))
+    assert [float(row[f"top1_interval_{end}"]) for end in ("low", "high")] == figures[row["score"]]["top1_interval"]
