@@ -26,7 +26,6 @@ COMMON_MASSES = {
     "I": 126.904473,
 }
 HYDROGEN = COMMON_MASSES["H"]
-PROTON = HYDROGEN - ELECTRON
 
 _TERM = re.compile(r"(\[\d+[A-Z][a-z]?\]|[A-Z][a-z]?)(\d*)")
 _SPECIES = re.compile(r"\[?(\d*)([A-Z][a-z]?)\]?")
