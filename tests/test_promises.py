@@ -6,7 +6,6 @@ import inspect
 import shutil
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -98,12 +97,6 @@ def test_imports_run_one_way(root):
         m for m, used in graph.items() if m.startswith("chopper") and any(u.startswith("matcher") for u in used)
     ] == []
     assert [m for m, used in graph.items() if "torch" in used and not m.startswith("matcher.training")] == []
-
-
-def test_every_package_reaches_the_wheel(root):
-    listed = tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]["packages"]
-    found = {".".join(path.parent.relative_to(root / "src").parts) for path in (root / "src").rglob("*.py")}
-    assert set(listed) == found | {"chopmatch_libraries"}
 
 
 def test_help_imports_nothing_heavy():

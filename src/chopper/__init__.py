@@ -6,6 +6,7 @@ The names in __all__ are the public API; docs/api.md describes them. Every modul
 from typing import TYPE_CHECKING
 
 from chopper.lazy import lazy_names
+from chopper.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from chopper.building.build import build
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from chopper.library.reader import Library
     from chopper.readers.record import ReadOptions
 
-__version__ = "1.0.0"
 __all__ = [
     "Fragment",
     "InputError",

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from chopper import __version__
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.chemistry.structure import parse_structure
 from chopper.compound import Compound, chop_structure, with_predictions
@@ -21,6 +20,7 @@ from chopper.library.reader import Index
 from chopper.model.intensities import predicted_spectrum
 from chopper.model.weights import Model, load_model
 from chopper.reactions.products import as_compound, possible_products, products_of
+from chopper.version import __version__
 
 _LEAST_INTENSITY = 0.01  # per cent of the highest peak
 

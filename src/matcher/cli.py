@@ -2,7 +2,8 @@
 
 import click
 
-from chopper import __version__, console
+from chopper import console
+from chopper.version import __version__
 from matcher.commands import comparing, files, learning, searching
 
 

@@ -8,7 +8,7 @@ from typing import IO, Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from chopper import __version__
+from chopper.version import __version__
 
 STATIC = Path(__file__).parent / "static"
 

@@ -7,10 +7,10 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from chopper import __version__
 from chopper.errors import log
 from chopper.files.locations import cache_folder, shipped
 from chopper.model.weights import load_model
+from chopper.version import __version__
 
 
 def starter_library() -> Path:

@@ -1,11 +1,11 @@
 """Where chopmatch keeps things."""
 
 import os
-from importlib import resources
 from pathlib import Path
 
 
 def cache_folder() -> Path:
+    """The folder for all that can be made again: compiled kernels, the starter library and downloads."""
     if chosen := os.environ.get("CHOPMATCH_CACHE"):
         return Path(chosen)
     from platformdirs import user_cache_path
@@ -14,5 +14,7 @@ def cache_folder() -> Path:
 
 
 def shipped(name: str) -> Path:
-    """A file of the project's libraries/ folder."""
-    return Path(str(resources.files("chopmatch_libraries"))) / name
+    """The path of a file of the project's libraries/ folder: as installed, or in the clone of an editable install."""
+    beside_packages = Path(__file__).parents[2]
+    installed = beside_packages / "chopmatch_libraries" / name
+    return installed if installed.exists() else beside_packages.parent / "libraries" / name

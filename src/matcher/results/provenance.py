@@ -3,7 +3,7 @@
 import platform
 from importlib.metadata import version
 
-from chopper import __version__
+from chopper.version import __version__
 
 
 def versions() -> dict[str, str]:

@@ -11,8 +11,8 @@ from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 
-from chopper import __version__
 from chopper.errors import InputError, log
+from chopper.version import __version__
 from matcher.search.searcher import Searcher
 from matcher.templating import STATIC
 from matcher.web import api, pages
