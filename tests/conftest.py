@@ -15,14 +15,16 @@ import chopper.cli
 import matcher
 import matcher.cli
 from chopper.errors import log
-from chopper.files.locations import shipped
+from chopper.files.locations import cache_folder, shipped
 
 ROOT = Path(__file__).parent.parent
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_cache(tmp_path_factory):
+def _scratch_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
+        # Kernels stay in the user's cache, or each run of the tests would compile them all.
+        patch.setenv("NUMBA_CACHE_DIR", os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder()))
         patch.setenv("CHOPMATCH_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
 

@@ -1,44 +1,94 @@
-"""How every kernel is compiled."""
+"""How every kernel is compiled, and where the result is kept.
 
-import sys
+This is the only module that uses numba's internals, which is why pyproject.toml bounds numba's version.
+"""
+
+import os
+import shutil
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, cached_property
-from typing import Any, TypeVar, cast
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import caching, event
 from numba.core.runtime import rtsys
 
 from chopper.errors import log
+from chopper.files.locations import cache_folder
+from chopper.files.source_digest import source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
+# Set by hand. Another environment may still use an older build, and then compiles it again once a month.
+_SUPERSEDED_KEPT_SECONDS = 30 * 24 * 3600
 
 
-class _QuickCache(caching.FunctionCache):
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba sets up its whole compiler first, a third of a short search. Finished code needs only its runtime."""
-        try:
-            rtsys.initialize(context)
-            _import_array_math()
-            return self._load_overload(signature, context)
-        except Exception:  # these are numba's internals; its own way knows what to make of any fault
-            return super().load_overload(signature, context)
+def kernel(function: F) -> F:
+    """Decorate a function of arrays, so that it is compiled on first use and kept in the user's cache."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    _folder_name(function.__module__)  # now, while the files on disk are still the ones that were imported
+    compiled._cache = _LazyCache(function)
+    return cast(F, compiled)
+
+
+def kernel_folder() -> Path:
+    """The folder that holds a subfolder of compiled kernels for each module."""
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder()) / "kernels"
 
 
 @cache
-def _import_array_math() -> None:
-    """Where SciPy is installed, this module of numba's imports its BLAS, for np.correlate: a sixth of a second."""
-    blas = "scipy.linalg.cython_blas"
-    if "scipy.linalg" not in sys.modules:
-        sys.modules[blas] = None  # type: ignore[assignment]
+def _folder_name(module: str) -> str:
+    """Numba watches only a kernel's own file, though it compiles in the kernels and constants of others."""
+    built_with = f"{numba.__version__} {np.__version__}"
+    return f"{module}-{source_digest(module, built_with)}"
+
+
+class _Locator(caching.InTreeCacheLocator):
+    """Never within the install: pip leaves behind what it did not put there, and Python takes that for a package."""
+
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        super().__init__(function, file)
+        self._cache_path = str(kernel_folder() / _folder_name(function.__module__))
+
+    def get_source_stamp(self) -> int:
+        return 0  # the folder's name says it all
+
+
+class _Storage(caching.CompileResultCacheImpl):
+    _locator_classes: ClassVar[list[type]] = [_Locator]
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _Storage
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would set up its compiler first, a third of a short search. Finished code needs only its runtime."""
+        rtsys.initialize(context)
         try:
-            import numba.np.arraymath  # noqa: F401
-        finally:
-            del sys.modules[blas]
+            return self._load_overload(signature, context)
+        except Exception:  # a damaged file can raise anything when it is unpickled
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # a full disk costs the next run its time, and this one nothing
+            super().save_overload(signature, compiled)
+            _remove_superseded(Path(self.cache_path))
 
 
-class _CacheWhenNeeded:
-    """Finding a writable folder takes half a millisecond, and most kernels are only ever called by others."""
+@cache
+def _remove_superseded(folder: Path) -> None:
+    for other in folder.parent.glob(f"{folder.name.rpartition('-')[0]}-*"):
+        if other != folder and time.time() - other.stat().st_mtime > _SUPERSEDED_KEPT_SECONDS:
+            shutil.rmtree(other, ignore_errors=True)
+
+
+class _LazyCache:
+    """Checking that a folder is writable takes half a millisecond, and most kernels are only called by others."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -46,19 +96,18 @@ class _CacheWhenNeeded:
     @cached_property
     def _cache(self) -> Any:
         try:
-            return _QuickCache(self._function)
-        except RuntimeError:  # neither the install nor the home folder is writable
+            return _Cache(self._function)
+        except RuntimeError:
+            _warn_not_kept(kernel_folder())
             return caching.NullCache()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._cache, name)
 
 
-def kernel(function: F) -> F:
-    """Compile on first use and keep the result on disk."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    compiled._cache = _CacheWhenNeeded(function)  # all that cache=True does is to set this
-    return cast(F, compiled)
+@cache
+def _warn_not_kept(folder: Path) -> None:
+    log.warning(f"{folder} is not writable, so every run compiles its kernels again. Set CHOPMATCH_CACHE.")
 
 
 class _CompileNotice(event.Listener):
