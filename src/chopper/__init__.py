@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from chopper.building.build import build
     from chopper.building.starter import starter_library
     from chopper.errors import InputError, LibraryError, StructureError
-    from chopper.exporting import export
-    from chopper.fragmentation import Fragment, fragment_ions
     from chopper.fragments.explain import Piece
+    from chopper.library.exporting import export
     from chopper.library.reader import Library
+    from chopper.prediction.fragmentation import Fragment, fragment_ions
     from chopper.readers.record import ReadOptions
 
 __all__ = [
@@ -34,7 +34,7 @@ __all__ = [
 __getattr__ = lazy_names(
     __name__,
     {
-        "Fragment": "chopper.fragmentation",
+        "Fragment": "chopper.prediction.fragmentation",
         "InputError": "chopper.errors",
         "Library": "chopper.library.reader",
         "LibraryError": "chopper.errors",
@@ -42,8 +42,8 @@ __getattr__ = lazy_names(
         "ReadOptions": "chopper.readers.record",
         "StructureError": "chopper.errors",
         "build": "chopper.building.build",
-        "export": "chopper.exporting",
-        "fragment_ions": "chopper.fragmentation",
+        "export": "chopper.library.exporting",
+        "fragment_ions": "chopper.prediction.fragmentation",
         "starter_library": "chopper.building.starter",
     },
 )

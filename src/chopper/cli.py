@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 import chopper
-from chopper import console
-from chopper.console import PATH
+from chopper.commands import console
+from chopper.commands.console import PATH
 from chopper.errors import counted, log
 
 _energy_option = click.option(
@@ -86,9 +86,9 @@ def show(compound: str, library: Path | None, adduct: str | None, top: int, ener
       chopper show caffeine --top 10
     """
     from chopper.chemistry.adducts import parse_adduct
-    from chopper.fragmentation import Fragmentation
-    from chopper.lookup import find_structure
+    from chopper.commands.lookup import find_structure
     from chopper.model.weights import load_model
+    from chopper.prediction.fragmentation import Fragmentation
 
     title, smiles = find_structure(compound, library)
     shown = Fragmentation(smiles, parse_adduct(adduct) if adduct else None, load_model(model), energy)

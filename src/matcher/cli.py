@@ -2,7 +2,7 @@
 
 import click
 
-from chopper import console
+from chopper.commands import console
 from chopper.version import __version__
 from matcher.commands import comparing, files, learning, searching
 

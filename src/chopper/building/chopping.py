@@ -4,11 +4,11 @@ import json
 from dataclasses import dataclass
 
 from chopper.chemistry.structure import Structure, parse_structure
-from chopper.compound import chop_structure, with_predictions
 from chopper.errors import InputError, StructureError
 from chopper.library.draft import Entry
 from chopper.library.reader import Skipped
 from chopper.model.weights import load_model
+from chopper.prediction.predict import chop_structure, with_predictions
 from chopper.reactions.products import possible_products
 from chopper.reactions.table import Reaction
 from chopper.readers.record import Record

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chopper.chemistry.formula import format_formula
 from chopper.jit import kernel
 
 AROMATIC = 4  # in `Bonds.order`, beside 1, 2 and 3
@@ -40,6 +41,10 @@ class Graph:
     @cached_property
     def composition(self) -> Counter[str]:
         return +Counter(dict(zip(self.species, self.atoms.sum(axis=0).tolist())))
+
+    @cached_property
+    def formula(self) -> str:
+        return format_formula(self.composition)
 
 
 @kernel

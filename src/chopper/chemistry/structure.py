@@ -8,7 +8,7 @@ from rdkit.Chem import rdinchi
 from rdkit.Chem.MolStandardize import rdMolStandardize
 
 from chopper.chemistry.counter_ions import is_counter_ion
-from chopper.chemistry.formula import format_formula, formula_mass
+from chopper.chemistry.formula import formula_mass
 from chopper.chemistry.from_rdkit import graph_of
 from chopper.chemistry.graph import Graph
 from chopper.errors import InputError, StructureError
@@ -77,8 +77,7 @@ def standardise(mol: Chem.Mol, smiles: str | None = None) -> Structure:
         inchi = rdinchi.MolToInchi(mol, "/AuxNone")[0] or Chem.MolToInchi(_without_dative_bonds(mol))
         if not inchi:
             raise StructureError("it has no InChI, so it cannot be told from other compounds")
-        atoms = graph.composition
-        formula, mass, charge = format_formula(atoms), formula_mass(atoms), int(graph.charges.sum())
+        formula, mass, charge = graph.formula, formula_mass(graph.composition), int(graph.charges.sum())
         return Structure(
             mol, graph, smiles or Chem.MolToSmiles(mol), Chem.InchiToInchiKey(inchi), formula, mass, charge
         )

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 from filelock import FileLock, Timeout
 from sqlite_utils import Database
 
-from chopper.compound import Compound
 from chopper.errors import InputError, LibraryError, log
 from chopper.files.unpack import files_under
 from chopper.library import schema
 from chopper.library.reader import Library, Skipped, draft_path
+from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
 from chopper.version import __version__
 

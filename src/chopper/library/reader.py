@@ -11,11 +11,11 @@ from urllib.parse import quote
 
 import numpy as np
 
-from chopper.compound import Compound
 from chopper.errors import LibraryError
 from chopper.files.unpack import FilePath
 from chopper.library import schema
 from chopper.library.windows import share_out, spans_join, spans_of
+from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
 
 _SHARD_BITS = 44  # a handle is a compound's key, with its shard's number above

@@ -26,8 +26,8 @@ BOND_KINDS = 4 * 8
 
 # What a fragment may become: hydrogens moved, then nitrogens and oxygens picked up in the collision cell.
 CHANNELS = np.array([*[(shift, 0, 0) for shift in range(-5, 4)], (1, 0, 1), (-1, 2, 0)])
-LEVELS = 3  # gentle, middling and hard fragmentation
-OUTPUTS = 2 * LEVELS  # the positive ones first
+ENERGIES = 3  # gentle, middling and hard fragmentation
+OUTPUTS = 2 * ENERGIES  # the positive ones first
 
 # Up to so many heavy atoms: the layers to try, and the most fragments. More of either gained nothing.
 _DEPTHS = ((40, MAX_LAYERS, 2000), (52, 3, 800), (2**31, 2, 400))

@@ -7,22 +7,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from chopper.chemistry.adducts import Adduct
 from chopper.chemistry.graph import Bonds
-from chopper.compound import Compound
-from chopper.fragments.codes import codec_for, pack, unpack
-from chopper.fragments.ions import PRECURSOR_MARGIN, Ions, ion_forms, ions_of
+from chopper.fragments.codes import pack
 from chopper.jit import kernel
 from chopper.model import layers
-from chopper.model.inputs import LEVELS, OUTPUTS, Inputs
+from chopper.model.inputs import ENERGIES, OUTPUTS, Inputs
 
-LEVEL_NAMES = ("low", "medium", "high")
 # A share is stored as one byte, in steps of 5 %; 255 stands for nothing.
 _STEPS_PER_LOG = 20
 SHARE_OF_BYTE = np.append(np.exp(-np.arange(255) / _STEPS_PER_LOG), 0)
 _MOST_IONS, _LEAST_SHARE = 130, 1e-4  # for each polarity
-# The whole molecule is a fragment of an ammonium or formate adduct, or of a dimer. The network does not predict it.
-INTACT_SHARES = np.array([0.3, 0.1, 0.01])
 
 
 class IntensityNetwork:
@@ -88,20 +82,8 @@ def pack_shares(ions: np.ndarray, shares: np.ndarray) -> bytes:
 @kernel
 def _packed(ions: np.ndarray, shares: np.ndarray, kept: np.ndarray) -> np.ndarray:
     kept = kept[np.argsort(ions[kept])]
-    steps = np.empty((len(kept), LEVELS), np.uint8)
+    steps = np.empty((len(kept), ENERGIES), np.uint8)
     for row in range(len(kept)):
-        for level in range(LEVELS):
+        for level in range(ENERGIES):
             steps[row, level] = min(0.5 - _STEPS_PER_LOG * np.log(shares[kept[row], level] + np.float32(1e-9)), 255)
     return pack(ions[kept], steps)
-
-
-def predicted_spectrum(compound: Compound, adduct: Adduct, blend: np.ndarray) -> tuple[Ions, np.ndarray]:
-    """The ions below the precursor and their intensities, the highest at 100, for a blend of the three levels."""
-    codec, packed = codec_for(compound.formula), compound.positive if adduct.polarity > 0 else compound.negative
-    codes, steps = unpack(np.frombuffer(packed, np.uint8), LEVELS)
-    codes, shares = np.append(codes, codec.whole + 1), np.vstack([SHARE_OF_BYTE[steps], INTACT_SHARES]) @ blend
-    ions, index = ions_of(codes, np.array([-1]), codec, adduct)  # a stored ion is the protonated one
-    below = ions.mz < adduct.mz(compound.mass) - PRECURSOR_MARGIN
-    shares = shares[index] * np.array([form.share for form in ion_forms(adduct)])[ions.form]
-    intensity = shares[below] ** 2  # the network predicts shares of the square roots
-    return ions.where(below), 100 * intensity / max(intensity.max(initial=0), 1e-300)

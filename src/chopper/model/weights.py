@@ -7,20 +7,17 @@ import zlib
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from chopper.chemistry.graph import Graph
 from chopper.errors import InputError
 from chopper.files.output import replacing
 from chopper.files.unpack import FilePath
 from chopper.fragments.codes import codec_for
 from chopper.model.embedding import StructureEmbedding, pack_vector
-from chopper.model.inputs import LEVELS, Vocabulary, model_inputs
+from chopper.model.inputs import ENERGIES, Vocabulary, model_inputs
 from chopper.model.intensities import IntensityNetwork, pack_shares
-
-if TYPE_CHECKING:
-    from chopper.chemistry.structure import Structure
 
 MODEL_VERSION = 1
 SHIPPED = Path(__file__).parent / "weights" / "model.npz"
@@ -72,12 +69,12 @@ class Model:
     def embedding(self) -> StructureEmbedding:
         return StructureEmbedding(self.part("structure"))
 
-    def predict(self, structure: "Structure") -> tuple[bytes, bytes, bytes]:
+    def predict(self, graph: Graph) -> tuple[bytes, bytes, bytes]:
         """Positive ions, negative ions and the embedding, as a library stores them."""
-        inputs = model_inputs(structure.graph, codec_for(structure.formula), self.vocabulary)
-        shares = self.network.shares(structure.graph.bonds, inputs)
-        positive, negative = (pack_shares(inputs.ions, part) for part in (shares[:, :LEVELS], shares[:, LEVELS:]))
-        return positive, negative, pack_vector(self.embedding.vector(structure.graph))
+        inputs = model_inputs(graph, codec_for(graph.formula), self.vocabulary)
+        shares = self.network.shares(graph.bonds, inputs)
+        positive, negative = (pack_shares(inputs.ions, part) for part in (shares[:, :ENERGIES], shares[:, ENERGIES:]))
+        return positive, negative, pack_vector(self.embedding.vector(graph))
 
 
 def load_model(path: FilePath | None = None) -> Model:

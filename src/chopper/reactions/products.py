@@ -10,8 +10,8 @@ from rdkit.Chem import rdChemReactions, rdqueries
 
 from chopper.chemistry.formula import formula_mass
 from chopper.chemistry.structure import Structure, parse_structure
-from chopper.compound import Compound
 from chopper.errors import InputError, StructureError
+from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
 
 _MAX_MATCHES = 200

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 import matcher
-from chopper import console
-from chopper.console import PATH
+from chopper.commands import console
+from chopper.commands.console import PATH
 from chopper.errors import InputError, log
 from matcher.commands import options
 
@@ -55,7 +55,7 @@ def compare(
     Example:
       matcher compare unknown.mgf caffeine -o mirror.png
     """
-    from chopper.lookup import find_structure
+    from chopper.commands.lookup import find_structure
     from matcher.comparison.pair import is_structure_file, pick_spectrum
 
     reading = {name: given.pop(name) for name in ("polarity", "encoding")}

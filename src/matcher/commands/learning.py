@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 import matcher
-from chopper import console
-from chopper.console import PATH
+from chopper.commands import console
+from chopper.commands.console import PATH
 from chopper.errors import log
 from matcher.commands import options
 from matcher.scores.registry import SCORES

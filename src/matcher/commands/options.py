@@ -2,8 +2,8 @@
 
 import click
 
-from chopper import console
-from chopper.console import PATH
+from chopper.commands import console
+from chopper.commands.console import PATH
 
 # Repeated from search/settings.py, which takes too long to import for --help.
 REACTION_MODES = ("never", "fallback", "always", "only")

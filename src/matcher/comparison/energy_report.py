@@ -10,8 +10,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from chopper.files.output import make_folder
+from matcher.comparison import energy_figures as plots
 from matcher.comparison.conversion import Conversion, Line, line_through
-from matcher.plots import energy_figures as plots
 from matcher.plots.figures import save_figure
 from matcher.results.tables import save_csv
 from matcher.templating import render

@@ -10,9 +10,9 @@ from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.structure import parse_structure
 from chopper.errors import InputError, log
 from chopper.files.unpack import FilePath
-from chopper.fragmentation import Fragmentation
-from chopper.model.intensities import predicted_spectrum
 from chopper.model.weights import Model, load_model
+from chopper.prediction.fragmentation import Fragmentation
+from chopper.prediction.spectrum import predicted_spectrum
 from matcher.comparison import differences
 from matcher.formats.detect import read_spectra
 from matcher.reference.labels import settle_adduct

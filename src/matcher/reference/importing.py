@@ -14,13 +14,14 @@ from threadpoolctl import threadpool_limits
 from chopper.building.build import store_in_order
 from chopper.building.workers import chunks, ordered_map
 from chopper.chemistry.structure import Structure, parse_structure
-from chopper.compound import Compound, chop_structure
 from chopper.errors import InputError, LibraryError, StructureError, counted, log
 from chopper.files.download import Progress, fetch, find_source
 from chopper.files.unpack import FilePath, as_paths
 from chopper.library.draft import Draft, Entry, Job, drafting, existing_settings, files_signature
 from chopper.library.reader import Skipped
 from chopper.model.weights import load_model
+from chopper.prediction.compound import Compound
+from chopper.prediction.predict import chop_structure
 from matcher.formats.detect import read_spectra
 from matcher.reference import library
 from matcher.reference.curate import curate_group

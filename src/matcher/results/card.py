@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from markupsafe import Markup
 
-from chopper.model.intensities import predicted_spectrum
+from chopper.prediction.spectrum import predicted_spectrum
 from matcher.plots.molecule_svg import molecule_svg
 from matcher.plots.spectrum_svg import Mirror, spectrum_svg
 from matcher.reference.library import Reference

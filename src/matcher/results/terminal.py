@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from chopper.console import aligned, printable
+from chopper.commands.console import aligned, printable
 from matcher.search.hits import Hit, Result
 
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.chemistry.formula import HYDROGEN
-from chopper.compound import Compound
 from chopper.fragments.codes import codec_for, unpack, weigh
 from chopper.fragments.ions import FEWEST_MOVED, MOST_MOVED, PRECURSOR_MARGIN, IonForm
 from chopper.jit import kernel
-from chopper.model.inputs import LEVELS
-from chopper.model.intensities import INTACT_SHARES, SHARE_OF_BYTE
+from chopper.model.inputs import ENERGIES
+from chopper.model.intensities import SHARE_OF_BYTE
+from chopper.prediction.compound import Compound
+from chopper.prediction.spectrum import INTACT_SHARES
 from matcher.spectra.peaks import Peaks
 
 # The columns that `match_predictions` returns.
@@ -102,9 +103,9 @@ def match_predictions(
         matched = _chopped(weights, hydrogens, most_hydrogens, table, mz, tolerance, possible, scale)
 
         blob = 3 * compound + (1 if forms.polarity[form_set] > 0 else 2)
-        codes, steps = unpack(compounds.data[compounds.start[blob] : compounds.start[blob + 1]], LEVELS)
+        codes, steps = unpack(compounds.data[compounds.start[blob] : compounds.start[blob + 1]], ENERGIES)
         shares = np.zeros(len(codes) + 1)
-        for level in range(LEVELS):
+        for level in range(ENERGIES):
             shares[-1] += INTACT_SHARES[level] * levels[query, level]
             for ion in range(len(codes)):
                 shares[ion] += SHARE_OF_BYTE[steps[ion, level]] * levels[query, level]

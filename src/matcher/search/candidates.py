@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, bare, parse_adduct, protonation
-from chopper.compound import Compound, with_predictions
 from chopper.fragments.ions import has_atoms_for
 from chopper.library.reader import Index
 from chopper.model.weights import Model
+from chopper.prediction.compound import Compound
 from matcher.reference.library import Reference, ReferenceIndex
 from matcher.reference.peak_index import reference_precursors
 from matcher.scores.groups import Groups
@@ -184,6 +184,8 @@ class Candidates:
         """One for each entry. The needed ones have this model's predictions."""
         for entry in (self.entries[number] for number in np.unique(needed).tolist()):
             if not entry.is_current and entry.scored.pieces:
+                from chopper.prediction.predict import with_predictions
+
                 entry.scored, entry.is_current = with_predictions(entry.scored, self._model), True
         return [entry.scored for entry in self.entries]
 

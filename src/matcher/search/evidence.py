@@ -7,11 +7,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from chopper.chemistry.adducts import protonation
-from chopper.compound import Compound
 from chopper.fragments.ions import ion_forms
 from chopper.model.embedding import unpack_vectors
-from chopper.model.intensities import predicted_spectrum
 from chopper.model.weights import Model
+from chopper.prediction.compound import Compound
+from chopper.prediction.spectrum import predicted_spectrum
 from matcher.reference.peak_index import reference_peaks
 from matcher.scores import predicted, similarity, standards
 from matcher.scores.auto import Judgement

@@ -7,9 +7,9 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct, protonation
 from chopper.errors import InputError
-from chopper.fragmentation import Fragmentation
 from chopper.fragments.explain import Piece
 from chopper.model.weights import Model
+from chopper.prediction.fragmentation import Fragmentation
 from matcher.search.hits import Result
 from matcher.search.queries import Queries
 from matcher.search.settings import Settings

@@ -9,11 +9,12 @@ from functools import lru_cache
 import numpy as np
 
 from chopper.chemistry.structure import parse_structure
-from chopper.compound import Compound, chop_structure, with_predictions
 from chopper.fragments.ions import IonForm, has_atoms_for, ion_forms
 from chopper.library.reader import Index
 from chopper.model.embedding import unpack_vectors
 from chopper.model.weights import Model
+from chopper.prediction.compound import Compound
+from chopper.prediction.predict import chop_structure, with_predictions
 from chopper.reactions.products import as_compound, products_of
 from chopper.reactions.table import Reaction
 from matcher.scores import predicted

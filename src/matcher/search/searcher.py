@@ -73,7 +73,7 @@ class Searcher:
 
     def provenance(self, settings: Settings | None = None) -> dict[str, Any]:
         """The resolved settings, versions and libraries, as saved with every result."""
-        from matcher.results.provenance import versions
+        from matcher.search.provenance import versions
 
         resolved = (settings or Settings()).resolved()
         libraries = [library.info() | {"name": library.name} for library in self._libraries]

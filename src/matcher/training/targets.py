@@ -7,7 +7,7 @@ import numpy as np
 
 from chopper.chemistry.formula import ELECTRON, HYDROGEN, species_mass
 from chopper.fragments.codes import H, codec_for, weigh
-from chopper.model.inputs import ELEMENTS, LEVELS, OUTPUTS, Vocabulary
+from chopper.model.inputs import ELEMENTS, ENERGIES, OUTPUTS, Vocabulary
 from matcher.training.examples import TOLERANCE, Example
 
 _MASSES = np.array([species_mass(element) for element in ELEMENTS])
@@ -38,7 +38,7 @@ def ion_targets(example: Example, ions: np.ndarray) -> np.ndarray:
     targets, weights = np.zeros((len(ions), OUTPUTS)), np.zeros(OUTPUTS)
     for index, polarity, observed, shares in _protonated_peaks(example):
         nearest, matched = _nearest(masses[order], observed)
-        outputs = slice(0, LEVELS) if polarity > 0 else slice(LEVELS, OUTPUTS)
+        outputs = slice(0, ENERGIES) if polarity > 0 else slice(ENERGIES, OUTPUTS)
         np.add.at(targets[:, outputs], order[nearest[matched]], np.outer(shares[matched], example.levels[index]))
         weights[outputs] += example.levels[index]
     return (targets / np.maximum(weights, 1) ** 0.75).astype(np.float32)

@@ -14,7 +14,7 @@ from chopper.building.workers import chunks
 from chopper.chemistry.adducts import parse_adduct
 from chopper.errors import InputError, collected_warnings
 from chopper.files.unpack import stream_members
-from chopper.fragmentation import Fragmentation
+from chopper.prediction.fragmentation import Fragmentation
 from matcher.formats.detect import spectra_in
 from matcher.results.report import overview_row
 from matcher.results.summary import Summary

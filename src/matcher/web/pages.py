@@ -13,7 +13,7 @@ from markupsafe import Markup
 from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.structure import parse_structure
 from chopper.errors import InputError
-from chopper.fragmentation import Fragmentation
+from chopper.prediction.fragmentation import Fragmentation
 from matcher.plots.molecule_svg import mol_file, molecule_svg
 from matcher.results.card import Card, card_of, database_links
 from matcher.scores.registry import SCORES

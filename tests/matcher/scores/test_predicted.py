@@ -5,7 +5,7 @@ import chopper
 import matcher
 from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.structure import parse_structure
-from chopper.model.intensities import predicted_spectrum
+from chopper.prediction.spectrum import predicted_spectrum
 from matcher import Settings, Spectrum
 from matcher.scores import predicted
 

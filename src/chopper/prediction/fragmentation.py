@@ -7,17 +7,14 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, bare, parse_adduct, protonation
 from chopper.chemistry.structure import parse_structure
-from chopper.compound import chop_structure
 from chopper.errors import InputError
 from chopper.files.unpack import FilePath
 from chopper.fragments.codes import codec_for
 from chopper.fragments.explain import Piece, PieceFinder
 from chopper.fragments.ions import PRECURSOR_MARGIN, Ions, chopped_ions, ion_formula
-from chopper.model.inputs import LEVELS
-from chopper.model.intensities import LEVEL_NAMES, predicted_spectrum
 from chopper.model.weights import Model, load_model
-
-ENERGIES = ("merged", *LEVEL_NAMES)
+from chopper.prediction.predict import chop_structure
+from chopper.prediction.spectrum import energy_weights_of, predicted_spectrum
 
 
 @dataclass(frozen=True)
@@ -44,12 +41,6 @@ def adduct_for(charge: int, wanted: Adduct | None) -> Adduct | None:
     return wanted.for_charged(charge) if wanted else bare(charge)
 
 
-def energy_blend(energy: str) -> np.ndarray:
-    if energy not in ENERGIES:
-        raise InputError(f"the energy is {energy!r}; choose from {', '.join(ENERGIES)}")
-    return np.full(LEVELS, 1 / LEVELS) if energy == "merged" else np.eye(LEVELS)[LEVEL_NAMES.index(energy)]
-
-
 class Fragmentation:
     def __init__(self, structure: str, adduct: Adduct | None, model: Model, energy: str = "merged") -> None:
         self.structure = parse_structure(structure)
@@ -64,7 +55,7 @@ class Fragmentation:
         self.adduct, self.precursor_mz = formed, formed.mz(self.compound.mass)
         self._codec = codec_for(self.compound.formula)
         self._chopped = chopped_ions(self.compound.pieces, self._codec, formed)
-        self._predicted, self._intensity = predicted_spectrum(self.compound, formed, energy_blend(energy))
+        self._predicted, self._intensity = predicted_spectrum(self.compound, formed, energy_weights_of(energy))
 
     @cached_property
     def _finder(self) -> PieceFinder:

@@ -7,18 +7,19 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.chemistry.structure import parse_structure
-from chopper.compound import Compound, chop_structure, with_predictions
 from chopper.errors import InputError, counted, log
 from chopper.files.download import Progress
 from chopper.files.output import protect_inputs
 from chopper.files.spectrum_text import TextSpectrum, write_text_spectra
 from chopper.files.unpack import FilePath
-from chopper.fragmentation import adduct_for, energy_blend
 from chopper.fragments.codes import codec_for
 from chopper.fragments.ions import PRECURSOR_MARGIN, chopped_ions
 from chopper.library.reader import Index
-from chopper.model.intensities import predicted_spectrum
 from chopper.model.weights import Model, load_model
+from chopper.prediction.compound import Compound
+from chopper.prediction.fragmentation import adduct_for
+from chopper.prediction.predict import chop_structure, with_predictions
+from chopper.prediction.spectrum import energy_weights_of, predicted_spectrum
 from chopper.reactions.products import as_compound, possible_products, products_of
 from chopper.version import __version__
 
@@ -41,7 +42,7 @@ def export(
     `mass_list` gives every chopped ion at one height, as the published method does.
     """
     wanted: list[Adduct | None] = [parse_adduct(name) for name in ([adducts] if isinstance(adducts, str) else adducts)]
-    blend, weights = None if mass_list else energy_blend(energy), load_model(model)
+    blend, weights = None if mass_list else energy_weights_of(energy), load_model(model)
     protect_inputs(Path(output), [Path(library)])
     with Index(library) as opened:
         if products and not opened.info()["products"]:

@@ -1,0 +1,41 @@
+"""A compound's predicted spectrum, from what a library stores of it."""
+
+import numpy as np
+
+from chopper.chemistry.adducts import Adduct
+from chopper.errors import InputError
+from chopper.fragments.codes import codec_for, unpack
+from chopper.fragments.ions import PRECURSOR_MARGIN, Ions, ion_forms, ions_of
+from chopper.model.inputs import ENERGIES
+from chopper.model.intensities import SHARE_OF_BYTE
+from chopper.prediction.compound import Compound
+
+ENERGY_NAMES = ("low", "medium", "high")
+# The whole molecule is a fragment of an ammonium or formate adduct, or of a dimer. The network does not predict it,
+# so its share at each energy is set by hand.
+INTACT_SHARES = np.array([0.3, 0.1, 0.01])
+
+
+def energy_weights_of(name: str) -> np.ndarray:
+    """The weights (ENERGIES,) of one of ENERGY_NAMES, or for "merged", of all alike."""
+    if name == "merged":
+        return np.full(ENERGIES, 1 / ENERGIES)
+    if name not in ENERGY_NAMES:
+        raise InputError(f"the energy is {name!r}; choose from merged, {', '.join(ENERGY_NAMES)}")
+    return np.eye(ENERGIES)[ENERGY_NAMES.index(name)]
+
+
+def predicted_spectrum(compound: Compound, adduct: Adduct, energy_weights: np.ndarray) -> tuple[Ions, np.ndarray]:
+    """The ions below the precursor, and their intensities (ions,) with the highest at 100.
+
+    `energy_weights` (ENERGIES,) blends the predictions for low, medium and high collision energy.
+    """
+    codec, packed = codec_for(compound.formula), compound.positive if adduct.polarity > 0 else compound.negative
+    codes, steps = unpack(np.frombuffer(packed, np.uint8), ENERGIES)
+    codes = np.append(codes, codec.whole + 1)
+    shares = np.vstack([SHARE_OF_BYTE[steps], INTACT_SHARES]) @ energy_weights
+    ions, index = ions_of(codes, np.array([-1]), codec, adduct)  # a stored ion is the protonated one
+    below = ions.mz < adduct.mz(compound.mass) - PRECURSOR_MARGIN
+    shares = shares[index] * np.array([form.share for form in ion_forms(adduct)])[ions.form]
+    intensity = shares[below] ** 2  # the network predicts shares of the square roots
+    return ions.where(below), 100 * intensity / max(intensity.max(initial=0), 1e-300)
