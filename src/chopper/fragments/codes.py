@@ -1,6 +1,17 @@
 """Subformulas of one molecule as integers, and sorted lists of them as bytes.
 
-A code is a number whose digits count the species. Codes add as formulas do, and hydrogen is the lowest digit.
+A code is a number whose digits count the species, each digit with a radix of its own. For glycine, C2H5NO2:
+
+    species      O      N     C     H
+    radix        4      4     3    12     its count in the molecule + 1 + _ROOM
+    stride     144     36    12     1     the product of the radices to its right
+
+    COOH         2      0     1     1  =  301
+    CH2NH2       0      1     1     4  =   52
+    glycine      2      1     2     5  =  353
+
+No digit of a subformula can overflow, so codes add as formulas do. Hydrogen is the lowest digit, so moving one is
+adding 1, and codes that differ only in hydrogens sort next to each other.
 """
 
 from collections import Counter
@@ -16,12 +27,15 @@ from chopper.errors import StructureError
 from chopper.jit import kernel
 
 # These four lead every code. The room lets an ion hold moved hydrogens, or water or nitrogen from the cell.
+# It is part of the library format.
 _ROOM = {"H": 6, "C": 0, "N": 2, "O": 1}
 H, C, N, O = range(4)  # noqa: E741
 
 
 @dataclass(frozen=True, eq=False)
 class Codec:
+    """The digits of one molecule's codes. Each array is (species,), from the lowest digit up."""
+
     species: tuple[str, ...]
     counts: np.ndarray  # of the whole molecule
     radices: np.ndarray
@@ -30,14 +44,17 @@ class Codec:
     whole: int  # the molecule's own code
 
     def digits(self, codes: np.ndarray) -> np.ndarray:
+        """The counts (..., species) of codes of any shape."""
         return np.asarray(codes)[..., None] // self.strides % self.radices
 
     def atoms(self, code: int) -> Counter[str]:
+        """The formula that one code stands for."""
         return +Counter(dict(zip(self.species, self.digits(np.int64(code)).tolist())))  # type: ignore[arg-type]
 
 
 @lru_cache(maxsize=20_000)
 def codec_for(formula: str) -> Codec:
+    """The codec for the subformulas of a formula. StructureError if its codes would not fit in 62 bits."""
     atoms = parse_formula(formula)
     species = (*_ROOM, *sorted(set(atoms) - set(_ROOM)))
     counts = [atoms.get(name, 0) for name in species]
@@ -58,7 +75,10 @@ def _masses(species: tuple[str, ...]) -> np.ndarray:
 
 @kernel
 def pack(codes: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Each rising code as its step from the last, in LEB128, followed by its row of `values`."""
+    """Rising codes (n,) and their bytes (n, width) as one string of bytes.
+
+    Each code is written as its step from the last, in LEB128, and is followed by its row of `values`.
+    """
     out = np.empty(len(codes) * (9 + values.shape[1]), np.uint8)
     size, last = 0, 0
     for row in range(len(codes)):
@@ -77,7 +97,7 @@ def pack(codes: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 @kernel
 def unpack(blob: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """The reverse of `pack`, for rows of `width` values."""
+    """The reverse of `pack`: codes (n,) and values (n, width)."""
     codes, values = np.empty(len(blob), np.int64), np.empty((len(blob), width), np.uint8)
     position, row, code, shift = 0, 0, 0, 0
     while position + width < len(blob):
@@ -96,7 +116,7 @@ def unpack(blob: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def weigh(codes: np.ndarray, radices: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mass and the hydrogen count of each code. Fastest when they are sorted."""
+    """The mass (n,) and the hydrogen count (n,) of codes (n,), by a codec's arrays. Fastest when they are sorted."""
     weights, hydrogens = np.empty(len(codes)), np.empty(len(codes), np.int64)
     # The last code's digits above hydrogen. Adding a step to them, with carries, spares nearly all divisions.
     digits, base, skeleton_mass = np.zeros(len(radices), np.int64), 0, 0.0

@@ -24,6 +24,8 @@ class Piece:
 
 
 class PieceFinder:
+    """Chops a structure again, to say which of its atoms can stand behind a formula."""
+
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
         self._codec = codec_for(structure.formula)
@@ -31,7 +33,10 @@ class PieceFinder:
 
     @cached_property
     def _cost(self) -> np.ndarray:
-        """Only for the order of showing: bonds to heteroatoms break first, rings and multiple bonds last."""
+        """Only for the order of showing: bonds to heteroatoms break first, rings and multiple bonds last.
+
+        The costs are set by hand, and no score uses them.
+        """
         graph, bonds = self._structure.graph, self._structure.graph.bonds
         carbon_only = (graph.element[bonds.source] == 6) & (graph.element[bonds.target] == 6)
         cost = (

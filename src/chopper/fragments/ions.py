@@ -10,10 +10,10 @@ from chopper.chemistry.adducts import Adduct
 from chopper.chemistry.formula import ELECTRON, charge_suffix, format_formula, formula_mass, parse_formula
 from chopper.fragments.codes import Codec, H, codec_for, unpack, weigh
 
-FEWEST_MOVED, MOST_MOVED = -2, 1  # hydrogens that a piece gains
-PRECURSOR_MARGIN = 0.5  # no fragment lies this close below its precursor
-_MAX_CHARGE = 3
-# Of a metal adduct's fragment intensity, about this share keeps the metal. An anion is nearly always lost.
+FEWEST_MOVED, MOST_MOVED = -2, 1  # hydrogens that a piece gains; our reading of Huan et al., see docs/methods.md
+PRECURSOR_MARGIN = 0.5  # half the lightest loss, a hydrogen: no fragment lies this close below its precursor
+_MAX_CHARGE = 3  # of a fragment; set by hand, as small molecules hardly hold more
+# Shares of the fragment intensity, set by hand. About half keeps a metal, and an anion is nearly always lost.
 _KEEPS_METAL, _KEEPS_ANION = 0.5, 0.05
 _MULTIPLY_CHARGED = 0.1
 
@@ -38,12 +38,13 @@ class Ions(NamedTuple):
     form: np.ndarray
 
     def where(self, chosen: np.ndarray) -> "Ions":
+        """The ions that a mask or an array of indices picks."""
         return Ions(*(column[chosen] for column in self))
 
 
 @lru_cache(maxsize=1024)
 def ion_forms(adduct: Adduct) -> tuple[IonForm, ...]:
-    """The first is the plain one: a proton gained or lost."""
+    """The ways in which a piece of this adduct carries a charge. The first is a proton gained or lost."""
 
     def form(carrier: str, carrier_charge: int, charge: int, share: float) -> IonForm:
         atoms, signed = parse_formula(carrier), charge * adduct.polarity
@@ -60,18 +61,19 @@ def ion_forms(adduct: Adduct) -> tuple[IonForm, ...]:
 
 
 def has_atoms_for(formula: str, adduct: Adduct) -> bool:
-    """Only a molecule with oxygen can lose water."""
+    """Whether a molecule can form the adduct: only one with oxygen can lose water."""
     codec = codec_for(formula)
     held = dict(zip(codec.species, codec.counts.tolist()))
     return all(adduct.molecules * held.get(species, 0) + change >= 0 for species, change in adduct.change.items())
 
 
 def precursor_hydrogens(codec: Codec, adduct: Adduct) -> int:
+    """The hydrogens of the whole ion, which no fragment can exceed."""
     return int(codec.counts[H]) * adduct.molecules + adduct.change["H"]
 
 
 def ions_of(codes: np.ndarray, moved: np.ndarray, codec: Codec, adduct: Adduct) -> tuple[Ions, np.ndarray]:
-    """The possible ions of each code with each hydrogen move, and for each ion the index of its code."""
+    """The possible ions of codes (n,) with each of the hydrogen moves (m,), and for each ion the index of its code."""
     masses, hydrogens = weigh(codes, codec.radices, codec.masses)
     offset, protons, carried, charge = np.array([form[:4] for form in ion_forms(adduct)]).T
     held = hydrogens[:, None, None] + moved[:, None] + protons
@@ -89,6 +91,7 @@ def chopped_ions(pieces: bytes, codec: Codec, adduct: Adduct) -> Ions:
 
 
 def ion_formula(ions: Ions, index: int, codec: Codec, adduct: Adduct) -> str:
+    """The formula of one of the ions, with its charge, such as C6H8N3O+."""
     form = ion_forms(adduct)[ions.form[index]]
     atoms: Counter[str] = codec.atoms(int(ions.code[index])) + parse_formula(form.carrier)
     atoms["H"] += int(ions.moved[index]) + form.protons

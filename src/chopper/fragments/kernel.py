@@ -5,7 +5,7 @@ import numpy as np
 from chopper.chemistry.graph import Bonds
 from chopper.jit import kernel
 
-MAX_LAYERS = 4
+MAX_LAYERS = 4  # the deepest that Huan et al. chop
 NO_CUT = -1
 _FREE, _QUEUED, _INSIDE, _OUTSIDE = 0, 1, 2, 3
 _TAKE, _REFUSE, _DONE = 0, 1, 2
@@ -15,10 +15,12 @@ _TAKE, _REFUSE, _DONE = 0, 1, 2
 def enumerate_fragments(
     bonds: Bonds, breakable: np.ndarray, atom_codes: np.ndarray, layers: int, limit: int
 ) -> tuple[bool, np.ndarray, np.ndarray, np.ndarray]:
-    """Whether all fragments fit in `limit`, and for each its summed code, its lowest atom and its cut bonds.
+    """Chop in up to `layers` cuts of the `breakable` bonds (bonds,). `atom_codes` (atoms,) are summed.
+
+    Gives whether all fragments fit in `limit`, and their codes (n,), lowest atoms (n,) and cut bonds (n, MAX_LAYERS).
+    Cut bonds point outwards; the unused places hold NO_CUT.
 
     A fragment grows from its lowest atom by taking or refusing each neighbour in turn, so each is met once.
-    Cut bonds point outwards; the unused places hold NO_CUT.
     """
     start, target, count = bonds.start, bonds.target, len(atom_codes)
     codes, roots = np.empty(limit, np.int64), np.empty(limit, np.int32)
@@ -91,7 +93,7 @@ def enumerate_fragments(
 
 @kernel
 def fragment_atoms(bonds: Bonds, root: int, cuts: np.ndarray) -> np.ndarray:
-    """Which atoms a fragment holds."""
+    """A mask (atoms,) of the fragment that has this lowest atom and these cut bonds (MAX_LAYERS,)."""
     inside = np.zeros(len(bonds.parent), np.bool_)
     inside[root] = True
     pending = [np.int64(root)]

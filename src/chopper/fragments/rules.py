@@ -8,10 +8,12 @@ from chopper.chemistry.graph import AROMATIC, Graph
 from chopper.fragments.codes import Codec, pack
 from chopper.fragments.kernel import enumerate_fragments
 
-MAX_FRAGMENTS = 100_000  # the work limit for one molecule
+MAX_FRAGMENTS = 100_000  # the work limit for one molecule; set by hand, and recorded in a library's settings
 
 
 class Fragments(NamedTuple):
+    """A molecule's fragments, as `enumerate_fragments` gives them."""
+
     codes: np.ndarray
     roots: np.ndarray
     cuts: np.ndarray
@@ -20,10 +22,12 @@ class Fragments(NamedTuple):
 
 
 def atom_codes(graph: Graph, codec: Codec) -> np.ndarray:
+    """The code (atoms,) of each heavy atom with its hydrogens."""
     return graph.atoms @ codec.strides[[codec.species.index(name) for name in graph.species]]
 
 
 def layers_for(splittable_bonds: int) -> int:
+    """The depth that Huan et al. give for a molecule of this size."""
     return 4 if splittable_bonds < 40 else 3 if splittable_bonds <= 60 else 2
 
 
@@ -38,6 +42,7 @@ def deepest_within(graph: Graph, codec: Codec, breakable: np.ndarray, wanted: in
 
 
 def chop(graph: Graph, codec: Codec, limit: int = MAX_FRAGMENTS) -> Fragments:
+    """The fragments of the published method, less deep if there would be more than `limit`."""
     bonds = graph.bonds
     splittable = (bonds.order == 1) | (bonds.order == AROMATIC)
     hetero = graph.element != 6

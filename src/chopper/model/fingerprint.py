@@ -10,12 +10,12 @@ from chopper.chemistry.graph import AROMATIC, Bonds, Graph
 from chopper.jit import kernel
 from chopper.model.hashing import mix, widen
 
-_MAX_DISTANCE = 7
+_MAX_DISTANCE = 7  # bonds between the atoms of a pair; set by hand, and fixed by every trained model
 KINDS = 8  # in a hash's lowest three bits: fine environments of radius 0 to 2, coarse ones of 1 to 2, pairs, paths
 
 
 def fingerprint(graph: Graph) -> np.ndarray:
-    """Sorted, and with repeats."""
+    """The hashes (n,) of the molecule's substructures: sorted, and with repeats."""
     return np.sort(_hashes(graph.bonds, graph.element, graph.hydrogens, graph.charges))
 
 

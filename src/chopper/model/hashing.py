@@ -8,13 +8,14 @@ from chopper.jit import kernel
 
 @kernel
 def mix(a: int, b: int) -> int:
+    """A 47-bit hash of two integers, in which their order counts. The factors are those of common random generators."""
     value = (a * 0x2545F4914F6CDD1D + b + 1) * 0x5851F42D4C957F2D
     return (value ^ (value >> 31)) & 0x7FFFFFFFFFFF
 
 
 @kernel
 def widen(bonds: Bonds, labels: np.ndarray, bond_labels: np.ndarray) -> np.ndarray:
-    """Each atom's label with its neighbours' mixed in, whatever their order."""
+    """One round of Morgan's algorithm: labels (atoms,) with those of the neighbours and bonds (bonds,) mixed in."""
     wider = np.empty_like(labels)
     for atom in range(len(labels)):
         around = 0
@@ -39,6 +40,7 @@ def intern(code: int, slots: np.ndarray, codes: np.ndarray, count: int) -> int:
 
 @kernel
 def hash_slots(capacity: int) -> np.ndarray:
+    """An empty table for `intern`, with room for `capacity` codes."""
     size = 16
     while size < 2 * capacity:
         size *= 2

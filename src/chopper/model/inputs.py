@@ -22,11 +22,13 @@ _ELEMENT_CLASS[[6, 7, 8, 9, 15, 16, 17, 35, 53, 14]] = range(10)
 # Element, neighbours, hydrogens, charge, smallest ring, ring bonds, multiple bond, hetero neighbours.
 _ATOM_FIELDS = np.array([len(ELEMENTS), 5, 4, 3, 8, 4, 6, 4])
 ATOM_FEATURES = int(_ATOM_FIELDS.sum())
-BOND_KINDS = 4 * 8
+BOND_KINDS = 4 * 8  # orders x sizes of the smallest ring
 
 # What a fragment may become: hydrogens moved, then nitrogens and oxygens picked up in the collision cell.
+# Set by hand, wider than the published rule so that the network can learn what is rare.
 CHANNELS = np.array([*[(shift, 0, 0) for shift in range(-5, 4)], (1, 0, 1), (-1, 2, 0)])
-ENERGIES = 3  # gentle, middling and hard fragmentation
+ENERGIES = 3  # low, medium and high collision energy
+ION_KINDS = 24  # odd or even electrons x 12 bands of unsaturation
 OUTPUTS = 2 * ENERGIES  # the positive ones first
 
 # Up to so many heavy atoms: the layers to try, and the most fragments. More of either gained nothing.
@@ -37,27 +39,26 @@ _DEPTHS = ((40, MAX_LAYERS, 2000), (52, 3, 800), (2**31, 2, 400))
 class Vocabulary:
     """Formulas of ions and of neutral losses that the training spectra often show."""
 
-    counts: np.ndarray  # ELEMENTS x words
-    is_loss: np.ndarray
+    counts: np.ndarray  # (ELEMENTS, entries)
+    is_loss: np.ndarray  # (entries,)
 
 
 class Inputs(NamedTuple):
-    atom_features: np.ndarray
-    bond_kinds: np.ndarray
-    breakable: np.ndarray  # the bonds that may be cut
-    # Per fragment: rows of the table that `cut_rows` describes, whose sum is the fragment's vector.
-    bags: np.ndarray
-    piece_of: np.ndarray  # per fragment, its formula among the distinct ones
-    ion_of: np.ndarray  # per piece and channel; -1 where no such ion can exist
-    ions: np.ndarray  # codes
-    words: np.ndarray  # per ion, its formula and its loss in the vocabulary; -1 if absent
-    ion_kinds: np.ndarray
+    """One molecule, as the intensity network takes it. A piece is a distinct formula among the fragments."""
 
-
-ION_KINDS = 24
+    atom_features: np.ndarray  # (atoms, ATOM_FEATURES), one-hot
+    bond_kinds: np.ndarray  # (bonds,)
+    breakable: np.ndarray  # the numbers of the bonds that may be cut
+    bags: np.ndarray  # (fragments, 1 + MAX_LAYERS): rows of the table that `cut_rows` describes
+    piece_of: np.ndarray  # (fragments,)
+    ion_of: np.ndarray  # (pieces, CHANNELS); -1 where no such ion can exist
+    ions: np.ndarray  # (ions,), codes
+    vocabulary_entries: np.ndarray  # (ions, 2): of its formula and of its neutral loss; -1 if absent
+    ion_kinds: np.ndarray  # (ions,)
 
 
 def model_inputs(graph: Graph, codec: Codec, vocabulary: Vocabulary) -> Inputs:
+    """Chop a molecule as deep as the network looks, and list the ions that it is to give shares to."""
     bonds = graph.bonds
     layers, limit = next((layers, limit) for atoms, layers, limit in _DEPTHS if len(graph) <= atoms)
     breakable = np.ones(len(bonds.order), np.bool_) if layers == MAX_LAYERS else _near_function(bonds, graph.element)
@@ -66,19 +67,27 @@ def model_inputs(graph: Graph, codec: Codec, vocabulary: Vocabulary) -> Inputs:
     precursor[H] += min(max(1 - int(graph.charges.sum()), -precursor[H]), 2)
     columns = np.array([codec.species.index(name) if name in codec.species else -1 for name in ELEMENTS])
     features, kinds = _features(bonds, _ELEMENT_CLASS[graph.element], graph.hydrogens, graph.charges, _ATOM_FIELDS)
-    piece_of, ion_of, ions, words, ion_kinds = _ions(
+    piece_of, ion_of, ions, vocabulary_entries, ion_kinds = _ions(
         fragments.codes, precursor, codec.radices, codec.strides, columns, vocabulary.counts, vocabulary.is_loss
     )
     bags = _bags(fragments.roots, fragments.cuts, len(bonds.order))
-    return Inputs(features, kinds, np.flatnonzero(breakable), bags, piece_of, ion_of, ions, words, ion_kinds)
+    return Inputs(
+        features, kinds, np.flatnonzero(breakable), bags, piece_of, ion_of, ions, vocabulary_entries, ion_kinds
+    )
 
 
 def cut_rows(bonds: Bonds) -> tuple[np.ndarray, np.ndarray]:
-    """For each bond, the subtree whose sum a cut there adds to a fragment, and the sign.
+    """For each bond, the atom (bonds,) whose subtree a cut there adds to a fragment, and the sign (bonds,).
 
-    The sum over a fragment's atoms telescopes along the depth-first tree: it is the whole molecule if atom 0
-    is inside, plus each subtree entered through a cut, minus each left through one. So a fragment's vector
-    takes five additions, however large it is. Below the bonds' rows come two more: without atom 0, and with.
+    The sum over a fragment's atoms telescopes along the depth-first tree. With S(a) the sum over the subtree of a:
+
+         0 --- 1 -/- 2 --- 3 -/- 4        {2, 3}        =  S(2) - S(4)
+               |                          {0, 1, 5}     =  S(0) - S(2)
+               5                          {4}           =  S(4)
+
+    So it is the whole molecule if atom 0 is inside, plus each subtree entered through a cut, minus each left through
+    one: five additions, however large the fragment. A cut that only opens a ring has the sign 0. The table of these
+    terms has a row for each bond, and then two more: for a fragment without atom 0, and for one with it.
     """
     upwards, downwards = bonds.parent[bonds.source] == bonds.target, bonds.parent[bonds.target] == bonds.source
     return np.where(upwards, bonds.source, bonds.target), upwards.astype(np.float32) - downwards
@@ -141,8 +150,8 @@ def _ions(
     radices: np.ndarray,
     strides: np.ndarray,
     columns: np.ndarray,
-    word_counts: np.ndarray,
-    word_is_loss: np.ndarray,
+    entry_counts: np.ndarray,
+    entry_is_loss: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     pieces, piece_of = np.empty(len(codes), np.int64), np.empty(len(codes), np.int32)
     slots, piece_count = hash_slots(len(codes)), 0
@@ -151,7 +160,7 @@ def _ions(
         piece_count += piece_of[fragment] == piece_count
 
     whole = (precursor * strides).sum()
-    capacity = piece_count * len(CHANNELS) + len(word_is_loss)
+    capacity = piece_count * len(CHANNELS) + len(entry_is_loss)
     ions, slots, count = np.empty(capacity, np.int64), hash_slots(capacity), 0
     ion_of = np.full((piece_count, len(CHANNELS)), -1, np.int32)
     for piece in range(piece_count):
@@ -163,24 +172,30 @@ def _ions(
                 ion_of[piece, channel] = intern(code, slots, ions, count)
                 count += ion_of[piece, channel] == count
 
-    words = np.full((capacity, 2), -1, np.int32)
+    vocabulary_entries = np.full((capacity, 2), -1, np.int32)
     available = np.array([precursor[column] if column >= 0 else 0 for column in columns])
     steps = np.array([strides[column] if column >= 0 else 0 for column in columns])
-    fits, word_codes = np.ones(len(word_is_loss), np.bool_), np.zeros(len(word_is_loss), np.int64)
+    fits, entry_codes = np.ones(len(entry_is_loss), np.bool_), np.zeros(len(entry_is_loss), np.int64)
     for element in range(len(columns)):
-        counts, most, step = word_counts[element], available[element], steps[element]
-        for word in range(len(counts)):
-            fits[word] &= counts[word] <= most
+        counts, most, step = entry_counts[element], available[element], steps[element]
+        for entry in range(len(counts)):
+            fits[entry] &= counts[entry] <= most
         if most:
-            for word in range(len(counts)):
-                word_codes[word] += counts[word] * step
-    for word in range(len(fits)):
-        code = whole - word_codes[word] if word_is_loss[word] else word_codes[word]
-        if fits[word] and code != whole and code >= radices[H]:
+            for entry in range(len(counts)):
+                entry_codes[entry] += counts[entry] * step
+    for entry in range(len(fits)):
+        code = whole - entry_codes[entry] if entry_is_loss[entry] else entry_codes[entry]
+        if fits[entry] and code != whole and code >= radices[H]:
             ion = intern(code, slots, ions, count)
             count += ion == count
-            words[ion, 1 if word_is_loss[word] else 0] = word
-    return piece_of, ion_of, ions[:count], words[:count], _ion_kinds(ions[:count], radices, strides, columns)
+            vocabulary_entries[ion, 1 if entry_is_loss[entry] else 0] = entry
+    return (
+        piece_of,
+        ion_of,
+        ions[:count],
+        vocabulary_entries[:count],
+        _ion_kinds(ions[:count], radices, strides, columns),
+    )
 
 
 @kernel

@@ -13,17 +13,19 @@ from chopper.jit import kernel
 from chopper.model import layers
 from chopper.model.inputs import ENERGIES, OUTPUTS, Inputs
 
-# A share is stored as one byte, in steps of 5 %; 255 stands for nothing.
+# A share is stored as one byte, in steps of 5 %; 255 stands for nothing. This is part of the library format.
 _STEPS_PER_LOG = 20
 SHARE_OF_BYTE = np.append(np.exp(-np.arange(255) / _STEPS_PER_LOG), 0)
-_MOST_IONS, _LEAST_SHARE = 130, 1e-4  # for each polarity
+_MOST_IONS, _LEAST_SHARE = 130, 1e-4  # for each polarity; set by hand, to keep a compound near 3 kB on disk
 
 
 class IntensityNetwork:
+    """A message-passing network over the atoms, which scores each fragment by its atoms and its cut bonds."""
+
     def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
         def ready(name: str, array: np.ndarray) -> np.ndarray:
-            turned = name.startswith("word") or (name.endswith(".weight") and "bond" not in name)
-            return np.ascontiguousarray(array.T if turned else array, np.float32)
+            transposed = name.startswith("vocabulary_") or (name.endswith(".weight") and "bond" not in name)
+            return np.ascontiguousarray(array.T if transposed else array, np.float32)
 
         self._w = {name: ready(name, array) for name, array in weights.items()}
         self._rounds = [name.removesuffix(".both.bias") for name in sorted(weights) if name.endswith(".both.bias")]
@@ -35,7 +37,7 @@ class IntensityNetwork:
         return result
 
     def shares(self, bonds: Bonds, inputs: Inputs) -> np.ndarray:
-        """Ions x OUTPUTS; each column sums to one."""
+        """Each ion's share (ions, OUTPUTS) of the square-root intensities; each column sums to one."""
         w, (atoms, row_of) = self._w, self._atoms(bonds, inputs)
         pooled = np.concatenate([layers.mean_row(atoms, row_of), atoms.max(axis=0)])
         molecule = np.maximum(self._linear("molecule", pooled), 0)
@@ -49,11 +51,17 @@ class IntensityNetwork:
         hidden = layers.sum_rows(table, inputs.bags)
         weights = _exp(self._linear("channels", np.maximum(hidden, 0, out=hidden)))
         by_piece = layers.spread_rows(weights, inputs.piece_of[:, None], len(inputs.ion_of))
-        taste = self._linear("taste", molecule).reshape(OUTPUTS, -1)
-        word_factors = _exp(taste @ w["word"] + w["word_bias"])
+        query = self._linear("molecule_query", molecule).reshape(OUTPUTS, -1)
+        vocabulary_factors = _exp(query @ w["vocabulary_keys"] + w["vocabulary_bias"])
         unexplained = _exp(self._linear("unexplained", molecule))
         return layers.ion_shares(
-            by_piece, inputs.ion_of, unexplained, word_factors, inputs.words, self._kind_factors, inputs.ion_kinds
+            by_piece,
+            inputs.ion_of,
+            unexplained,
+            vocabulary_factors,
+            inputs.vocabulary_entries,
+            self._kind_factors,
+            inputs.ion_kinds,
         )
 
     def _atoms(self, bonds: Bonds, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
@@ -62,11 +70,15 @@ class IntensityNetwork:
         classes, members = layers.alike_atoms(inputs.atom_features, kinds, bonds, len(self._rounds))
         first, *later = (row[:count] for row, count in zip(members, (classes.max(axis=1) + 1).tolist()))
         atoms = layers.normalise(self._linear("embed", inputs.atom_features.take(first, axis=0)))
-        for name, row_of, speakers in zip(self._rounds, classes, later):
+        for name, row_of, representatives in zip(self._rounds, classes, later):
             context = layers.mean_row(atoms, row_of) @ w[f"{name}.pool.weight"] - np.float32(0.5)
             both = self._linear(f"{name}.both", atoms)
-            heard = layers.listen(both, context, w[f"{name}.bond.weight"], kinds, bonds, row_of, speakers)
-            atoms = layers.normalise(atoms.take(row_of[speakers], axis=0) + self._linear(f"{name}.update", heard))
+            messages = layers.pass_messages(
+                both, context, w[f"{name}.bond.weight"], kinds, bonds, row_of, representatives
+            )
+            atoms = layers.normalise(
+                atoms.take(row_of[representatives], axis=0) + self._linear(f"{name}.update", messages)
+            )
         return atoms, classes[-1]
 
 
@@ -75,7 +87,7 @@ def _exp(logits: np.ndarray) -> np.ndarray:
 
 
 def pack_shares(ions: np.ndarray, shares: np.ndarray) -> bytes:
-    """The strongest ions of one polarity, with their share at each level."""
+    """The strongest of one polarity's ions (n,), with their shares (n, ENERGIES), as a library stores them."""
     return _packed(ions, shares, layers.strongest(shares, _MOST_IONS, _LEAST_SHARE)).tobytes()
 
 
@@ -84,6 +96,6 @@ def _packed(ions: np.ndarray, shares: np.ndarray, kept: np.ndarray) -> np.ndarra
     kept = kept[np.argsort(ions[kept])]
     steps = np.empty((len(kept), ENERGIES), np.uint8)
     for row in range(len(kept)):
-        for level in range(ENERGIES):
-            steps[row, level] = min(0.5 - _STEPS_PER_LOG * np.log(shares[kept[row], level] + np.float32(1e-9)), 255)
+        for energy in range(ENERGIES):
+            steps[row, energy] = min(0.5 - _STEPS_PER_LOG * np.log(shares[kept[row], energy] + np.float32(1e-9)), 255)
     return pack(ions[kept], steps)

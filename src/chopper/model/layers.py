@@ -7,13 +7,13 @@ from chopper.jit import kernel
 from chopper.model.hashing import hash_slots, intern, widen
 from chopper.model.inputs import OUTPUTS
 
-MAX_LOGIT = 25.0  # so that exp() stays finite
-POOL_SCALE = 0.25
+MAX_LOGIT = 25.0  # so that a product of three exponentials stays within float32
+POOL_SCALE = 0.25  # set by hand, so that the sum over a fragment's atoms does not swamp its cuts
 
 
 @kernel
 def normalise(atoms: np.ndarray) -> np.ndarray:
-    """Layer normalisation, in place."""
+    """Layer normalisation of each row (n, width), in place."""
     for row in atoms:
         total, squares = np.float32(0), np.float32(0)
         for value in row:
@@ -30,7 +30,7 @@ def normalise(atoms: np.ndarray) -> np.ndarray:
 def alike_atoms(features: np.ndarray, kinds: np.ndarray, bonds: Bonds, rounds: int) -> tuple[np.ndarray, np.ndarray]:
     """Before each round and after the last: every atom's class, and for each class one of its atoms, then -1.
 
-    Atoms that have heard the same messages have the same vector, so only one of each class is worked out.
+    Atoms that have received the same messages have the same vector, so only one of each class is worked out.
     In a lipid, that is fewer than half.
     """
     count = len(features)
@@ -51,7 +51,7 @@ def alike_atoms(features: np.ndarray, kinds: np.ndarray, bonds: Bonds, rounds: i
 
 
 @kernel
-def listen(
+def pass_messages(
     both: np.ndarray,
     context: np.ndarray,
     bond: np.ndarray,
@@ -60,24 +60,29 @@ def listen(
     row_of: np.ndarray,
     atoms: np.ndarray,
 ) -> np.ndarray:
-    """One round of messages, for the given atoms. Row `row_of[a]` of `both` holds what atom a keeps, then sends."""
+    """One round of message passing: the aggregated messages (n, width) of the given `atoms` (n,).
+
+    Row `row_of[a]` of `both` (classes, 2 * width) holds atom a's self term, then its message. `context` (width,) is
+    added to every atom, and `bond` (BOND_KINDS, width) to each message, by the bonds' `kinds`.
+    """
     width = len(context)
-    heard, zero = np.empty((len(atoms), width), np.float32), np.float32(0)
+    aggregated, zero = np.empty((len(atoms), width), np.float32), np.float32(0)
     for place, atom in enumerate(atoms):
-        own, into = both[row_of[atom]], heard[place]
+        self_term, into = both[row_of[atom]], aggregated[place]
         for column in range(width):
-            into[column] = own[column] + context[column]
+            into[column] = self_term[column] + context[column]
         for edge in range(bonds.start[atom], bonds.start[atom + 1]):
             sent, along = both[row_of[bonds.target[edge]], width:], bond[kinds[edge]]
             for column in range(width):
                 into[column] += max(sent[column] + along[column], zero)
         for column in range(width):
             into[column] = max(into[column], zero)
-    return heard
+    return aggregated
 
 
 @kernel
 def mean_row(rows: np.ndarray, row_of: np.ndarray) -> np.ndarray:
+    """The mean (width,) of the `rows` that `row_of` (atoms,) picks."""
     mean, share = np.zeros(rows.shape[1], np.float32), np.float32(1 / len(row_of))
     for index in row_of:
         row = rows[index]
@@ -90,20 +95,20 @@ def mean_row(rows: np.ndarray, row_of: np.ndarray) -> np.ndarray:
 def bond_ends(
     both: np.ndarray, bond: np.ndarray, kinds: np.ndarray, bonds: Bonds, row_of: np.ndarray, edges: np.ndarray
 ) -> np.ndarray:
-    """For each of the given bonds, its kind and its two atoms, as the near end and as the far end."""
+    """A vector (n, width) for each of `edges` (n,), from its kind and two atoms. The rest is as in `pass_messages`."""
     width = bond.shape[1]
     ends = np.empty((len(edges), width), np.float32)
     for place, edge in enumerate(edges):
         near, far = both[row_of[bonds.source[edge]]], both[row_of[bonds.target[edge]], width:]
-        into, own = ends[place], bond[kinds[edge]]
+        into, bond_term = ends[place], bond[kinds[edge]]
         for column in range(width):
-            into[column] = max(near[column] + far[column] + own[column], np.float32(0))
+            into[column] = max(near[column] + far[column] + bond_term[column], np.float32(0))
     return ends
 
 
 @kernel
 def clip(logits: np.ndarray) -> np.ndarray:
-    """In place. The lower limit keeps clear of denormal numbers, which are very slow."""
+    """Keep logits of any shape within MAX_LOGIT, in place. The lower limit keeps clear of slow denormal numbers."""
     flat = logits.reshape(-1)
     for place in range(len(flat)):
         flat[place] = min(max(flat[place], np.float32(-MAX_LOGIT)), np.float32(MAX_LOGIT))
@@ -112,7 +117,10 @@ def clip(logits: np.ndarray) -> np.ndarray:
 
 @kernel
 def cut_table(cuts: np.ndarray, edges: np.ndarray, inside: np.ndarray, start: np.ndarray, bonds: Bonds) -> np.ndarray:
-    """The table that `inputs.cut_rows` describes, filled in for `edges`. It overwrites `inside`."""
+    """The table (bonds + 2, width) that `inputs.cut_rows` describes, with `cuts` (n, width) for the `edges` (n,).
+
+    `start` (width,) is every fragment's bias. `inside` (atoms, width) is overwritten with the subtrees' sums.
+    """
     parent, source, target = bonds.parent, bonds.source, bonds.target
     for atom in range(len(inside) - 1, 0, -1):
         above, below = inside[parent[atom]], inside[atom]
@@ -122,9 +130,9 @@ def cut_table(cuts: np.ndarray, edges: np.ndarray, inside: np.ndarray, start: np
     for place, bond in enumerate(edges):
         upwards = parent[source[bond]] == target[bond]
         sign = np.float32(1 if upwards else -1 if parent[target[bond]] == source[bond] else 0)
-        into, own, subtree = table[bond], cuts[place], inside[source[bond] if upwards else target[bond]]
+        into, cut, subtree = table[bond], cuts[place], inside[source[bond] if upwards else target[bond]]
         for column in range(len(start)):
-            into[column] = own[column] + sign * subtree[column]
+            into[column] = cut[column] + sign * subtree[column]
     for column in range(len(start)):
         table[-2, column], table[-1, column] = start[column], start[column] + inside[0, column]
     return table
@@ -132,7 +140,7 @@ def cut_table(cuts: np.ndarray, edges: np.ndarray, inside: np.ndarray, start: np
 
 @kernel
 def sum_rows(table: np.ndarray, bags: np.ndarray) -> np.ndarray:
-    """For each bag, the sum of its rows of the table. A negative index adds nothing."""
+    """For each bag (n, size), the sum (n, width) of its rows of the table. A negative index adds nothing."""
     sums = np.zeros((len(bags), table.shape[1]), np.float32)
     for bag in range(len(bags)):
         into = sums[bag]
@@ -149,12 +157,12 @@ def spread_rows(values: np.ndarray, bags: np.ndarray, rows: int) -> np.ndarray:
     """The transpose of `sum_rows`: each row of `values` is added to the rows that its bag names."""
     table = np.zeros((rows, values.shape[1]), np.float32)
     for bag in range(len(bags)):
-        own = values[bag]
+        added = values[bag]
         for index in bags[bag]:
             if index >= 0:
                 into = table[index]
-                for column in range(len(own)):
-                    into[column] += own[column]
+                for column in range(len(added)):
+                    into[column] += added[column]
     return table
 
 
@@ -163,12 +171,16 @@ def ion_shares(
     by_piece: np.ndarray,
     ion_of: np.ndarray,
     unexplained: np.ndarray,
-    word_factors: np.ndarray,
-    words: np.ndarray,
+    vocabulary_factors: np.ndarray,
+    vocabulary_entries: np.ndarray,
     kind_factors: np.ndarray,
     kinds: np.ndarray,
 ) -> np.ndarray:
-    """Each ion's pieces and a little for the unexplained, times the factors of its formula, loss and kind."""
+    """The shares (ions, OUTPUTS), each column summing to one, from `by_piece` (pieces, CHANNELS * OUTPUTS).
+
+    An ion gets its pieces' weights and `unexplained` (OUTPUTS,), times the `vocabulary_factors` (OUTPUTS, entries) of
+    its formula and its loss, and the `kind_factors` (ION_KINDS, OUTPUTS) of its kind.
+    """
     shares, totals = np.zeros((len(kinds), OUTPUTS), np.float32), np.full(OUTPUTS, 1e-30, np.float32)
     for piece in range(len(ion_of)):
         for channel in range(ion_of.shape[1]):
@@ -177,11 +189,11 @@ def ion_shares(
                 for output in range(OUTPUTS):
                     shares[ion, output] += by_piece[piece, channel * OUTPUTS + output]
     for ion in range(len(kinds)):
-        formula, loss, kind = words[ion, 0], words[ion, 1], kinds[ion]
+        formula, loss, kind = vocabulary_entries[ion, 0], vocabulary_entries[ion, 1], kinds[ion]
         for output in range(OUTPUTS):
             share = (shares[ion, output] + unexplained[output]) * kind_factors[kind, output]
-            share *= word_factors[output, formula] if formula >= 0 else np.float32(1)
-            share *= word_factors[output, loss] if loss >= 0 else np.float32(1)
+            share *= vocabulary_factors[output, formula] if formula >= 0 else np.float32(1)
+            share *= vocabulary_factors[output, loss] if loss >= 0 else np.float32(1)
             shares[ion, output] = share
             totals[output] += share
     totals = np.float32(1) / totals
@@ -193,7 +205,10 @@ def ion_shares(
 
 @kernel
 def strongest(shares: np.ndarray, most: int, floor: float) -> np.ndarray:
-    """At most so many rows, by their largest share, and none under `floor`. Ties at the limit all go."""
+    """The numbers of at most so many rows of `shares`, by their largest value, and none under `floor`.
+
+    Ties at the limit all go.
+    """
     tops = shares[:, 0].copy()
     for column in range(1, shares.shape[1]):
         for row in range(len(shares)):

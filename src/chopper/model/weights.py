@@ -23,6 +23,15 @@ MODEL_VERSION = 1
 SHIPPED = Path(__file__).parent / "weights" / "model.npz"
 # What a library stores depends on these parts alone, so they alone make the model's id.
 _STRUCTURE_SIDE = ("vocabulary/", "intensity/", "structure/")
+# The keys in a model file are fixed. Where the code has a plainer name, this is the key that it is stored under.
+_STORED_AS = {
+    "intensity/molecule_query.weight": "intensity/taste.weight",
+    "intensity/molecule_query.bias": "intensity/taste.bias",
+    "intensity/vocabulary_keys": "intensity/word",
+    "intensity/vocabulary_bias": "intensity/word_bias",
+    "structure/idf": "structure/rarity",
+}
+_NAME_OF_KEY = {key: name for name, key in _STORED_AS.items()}
 
 Arrays = dict[str, np.ndarray]
 
@@ -42,15 +51,17 @@ class Model:
         self.id = str(about["id"])
 
     def part(self, name: str) -> Arrays:
+        """The arrays of one part, such as "intensity", by their names within it."""
         with self._lock:
             if name not in self._parts:
                 self._parts[name] = {key.partition("/")[2]: value for key, value in self.arrays(f"{name}/").items()}
             return self._parts[name]
 
     def arrays(self, prefix: str = "") -> Arrays:
+        """The arrays whose full names begin with `prefix`, read anew."""
         try:
             with np.load(self.path, allow_pickle=False) as file:
-                return {key: file[key] for key in file.files if key.startswith(prefix)}
+                return {_NAME_OF_KEY.get(key, key): file[key] for key in file.files if key.startswith(prefix)}
         except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
             raise self._unreadable() from None
 
@@ -89,7 +100,8 @@ def _load(path: Path, modified: int) -> Model:
 
 
 def save_model(arrays: Mapping[str, np.ndarray], path: Path) -> None:
-    digest = hashlib.sha256()
+    """Write arrays, named as `Model.arrays` names them, with the id that follows from them."""
+    arrays, digest = {_STORED_AS.get(name, name): array for name, array in arrays.items()}, hashlib.sha256()
     for key in sorted(key for key in arrays if key.startswith(_STRUCTURE_SIDE)):
         digest.update(key.encode() + arrays[key].tobytes())
     about = {"about/id": np.array(digest.hexdigest()[:12]), "about/version": np.array(MODEL_VERSION)}

@@ -42,6 +42,8 @@ def adduct_for(charge: int, wanted: Adduct | None) -> Adduct | None:
 
 
 class Fragmentation:
+    """A SMILES, InChI or mol block, chopped and predicted as one adduct. None stands for [M+H]+ or its own charge."""
+
     def __init__(self, structure: str, adduct: Adduct | None, model: Model, energy: str = "merged") -> None:
         self.structure = parse_structure(structure)
         if self.structure.smiles != structure.strip():  # so that atoms are numbered as in the SMILES that is shown
@@ -69,7 +71,7 @@ class Fragmentation:
         ]
         known = {fragment.formula for fragment in chopped}
         predicted = (self._fragment(self._predicted, int(i), 0) for i in np.flatnonzero(self._intensity >= 0.01))
-        return sorted([*chopped, *(own for own in predicted if own.formula not in known)], key=lambda own: own.mz)
+        return sorted([*chopped, *(ion for ion in predicted if ion.formula not in known)], key=lambda ion: ion.mz)
 
     def ion_near(self, mz: float, tolerance: float, pieces: int) -> Fragment | None:
         """The nearest chopped ion within the tolerance, or failing that, the nearest predicted one."""

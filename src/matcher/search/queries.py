@@ -9,7 +9,7 @@ from chopper.chemistry.adducts import Adduct
 from matcher.scores.similarity import Weighted, weighted
 from matcher.search.settings import Settings
 from matcher.spectra.adducts import IonType, adducts_to_try, ion_types
-from matcher.spectra.peaks import fragment_peaks, hardness, level_weights, precursors_of, raw_peaks
+from matcher.spectra.peaks import energy_weights, fragment_peaks, precursors_of, raw_peaks
 from matcher.spectra.spectrum import Spectrum
 
 
@@ -21,7 +21,7 @@ class Queries:
         self.precursors = precursors_of(spectra)
         self.peaks = fragment_peaks(raw, self.precursors, settings._fragment, settings.deisotope)
         self.tolerances = settings._fragment.at(self.peaks.mz)
-        self.levels = level_weights(hardness(raw, self.precursors))
+        self.levels = energy_weights(raw, self.precursors)
         self.counts = np.diff(self.peaks.start)
         has_precursor = np.isfinite(self.precursors)
         self.slack = settings._precursor.at(np.where(has_precursor, self.precursors, 0))

@@ -67,7 +67,7 @@ def ion_types(adducts: tuple[tuple[Adduct, float], ...]) -> tuple[IonType, ...]:
     types = []
     for adduct, log_odds in adducts:
         types.append(IonType(adduct, log_odds))
-        charge = adduct.own_charge // adduct.molecules or adduct.charge
+        charge = adduct.intrinsic_charge // adduct.molecules or adduct.charge
         if charged := adduct.for_charged(charge):
             types.append(IonType(charged, log_odds, charge))
         if adduct == bare(1):

@@ -20,26 +20,29 @@ class Peaks(NamedTuple):
     intensity: np.ndarray
 
     def of(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """The m/z and the intensities of one spectrum."""
         part = slice(self.start[index], self.start[index + 1])
         return self.mz[part], self.intensity[part]
 
 
 def join_peaks(mz: Sequence[np.ndarray], intensity: Sequence[np.ndarray]) -> Peaks:
+    """From an array of m/z and one of intensities for each spectrum."""
     start = np.cumsum([0, *map(len, mz)], dtype=np.int64)
     return Peaks(start, np.concatenate([np.empty(0), *mz]), np.concatenate([np.empty(0), *intensity]))
 
 
 def raw_peaks(spectra: Sequence[Spectrum]) -> Peaks:
+    """The spectra's peaks as they were given."""
     return join_peaks([spectrum.mz for spectrum in spectra], [spectrum.heights for spectrum in spectra])
 
 
 def precursors_of(spectra: Sequence[Spectrum]) -> np.ndarray:
-    """Infinity stands for a missing one."""
+    """The precursors' m/z (spectra,). Infinity stands for a missing one."""
     return np.array([spectrum.precursor_mz or np.inf for spectrum in spectra], np.float64)
 
 
 def fragment_peaks(peaks: Peaks, precursors: np.ndarray, tolerance: Tolerance, deisotope: bool = True) -> Peaks:
-    """Sorted peaks below the precursor, without their 13C partners, with the highest at 1."""
+    """Sorted peaks below the precursors (spectra,), without their 13C partners, with each spectrum's highest at 1."""
     return Peaks(*_clean(peaks, precursors - PRECURSOR_MARGIN, float(tolerance.at(200.0)), deisotope))
 
 
@@ -50,17 +53,17 @@ def _clean(
     start, mz, intensity = np.zeros_like(peaks.start), np.empty_like(peaks.mz), np.empty_like(peaks.mz)
     size = 0
     for spectrum in range(len(ceilings)):
-        own_mz = peaks.mz[peaks.start[spectrum] : peaks.start[spectrum + 1]]
-        own_intensity = peaks.intensity[peaks.start[spectrum] : peaks.start[spectrum + 1]]
-        if not (own_mz[1:] >= own_mz[:-1]).all():
-            order = np.argsort(own_mz)
-            own_mz, own_intensity = own_mz[order], own_intensity[order]
+        raw_mz = peaks.mz[peaks.start[spectrum] : peaks.start[spectrum + 1]]
+        raw_intensity = peaks.intensity[peaks.start[spectrum] : peaks.start[spectrum + 1]]
+        if not (raw_mz[1:] >= raw_mz[:-1]).all():
+            order = np.argsort(raw_mz)
+            raw_mz, raw_intensity = raw_mz[order], raw_intensity[order]
         highest = 0.0
-        for peak in range(len(own_mz)):
-            usable = 0 < own_mz[peak] < ceilings[spectrum] and 0 < own_intensity[peak] < np.inf
-            if usable and not (deisotope and _is_carbon_13(own_mz, own_intensity, peak, tolerance)):
-                mz[size], intensity[size] = own_mz[peak], own_intensity[peak]
-                highest = max(highest, own_intensity[peak])
+        for peak in range(len(raw_mz)):
+            usable = 0 < raw_mz[peak] < ceilings[spectrum] and 0 < raw_intensity[peak] < np.inf
+            if usable and not (deisotope and _is_carbon_13(raw_mz, raw_intensity, peak, tolerance)):
+                mz[size], intensity[size] = raw_mz[peak], raw_intensity[peak]
+                highest = max(highest, raw_intensity[peak])
                 size += 1
         for peak in range(start[spectrum], size):
             intensity[peak] /= highest
@@ -70,6 +73,7 @@ def _clean(
 
 @kernel
 def _is_carbon_13(mz: np.ndarray, intensity: np.ndarray, peak: int, tolerance: float) -> bool:
+    """The largest ratios are set by hand, from 1.1 % a carbon, with room for a wide isolation window."""
     if tolerance > 0.08:  # a 13C and a hydrogen weigh alike here, so only a natural abundance marks the isotope
         nearest, farthest, largest_ratio = CARBON_13_STEP - 0.3, CARBON_13_STEP + 0.3, mz[peak] / 1000
     else:
@@ -83,12 +87,24 @@ def _is_carbon_13(mz: np.ndarray, intensity: np.ndarray, peak: int, tolerance: f
     return False
 
 
-@kernel
-def hardness(peaks: Peaks, precursors: np.ndarray) -> np.ndarray:
-    """How far each spectrum is broken down: the share of the precursor's m/z that its ions have lost.
+# The mean mass loss of a spectrum at low, medium and high energy. Set by hand, and fixed by every trained model.
+_MASS_LOSS_AT_ENERGY = (0.1, 0.4, 0.65)
 
-    The model takes this in place of the collision energy, which files often lack and instruments scale differently.
+
+def energy_weights(peaks: Peaks, precursors: np.ndarray) -> np.ndarray:
+    """How to blend the predicted energies (spectra, ENERGIES), from uncleaned peaks and precursors (spectra,).
+
+    How far a spectrum is broken down stands in for the collision energy, which files often lack and instruments scale
+    differently.
     """
+    loss = _mean_mass_loss(peaks, precursors)
+    one_hot = np.eye(len(_MASS_LOSS_AT_ENERGY))
+    return np.stack([np.interp(loss, _MASS_LOSS_AT_ENERGY, energy) for energy in one_hot], axis=1)
+
+
+@kernel
+def _mean_mass_loss(peaks: Peaks, precursors: np.ndarray) -> np.ndarray:
+    """The share of the precursor's m/z that each spectrum's ions have lost."""
     lost = np.zeros(len(precursors))
     for spectrum in range(len(precursors)):
         total = 0.0
@@ -99,11 +115,3 @@ def hardness(peaks: Peaks, precursors: np.ndarray) -> np.ndarray:
                 total += weight
         lost[spectrum] /= max(total, 1e-300)
     return lost
-
-
-_LEVEL_HARDNESS = (0.1, 0.4, 0.65)
-
-
-def level_weights(lost: np.ndarray) -> np.ndarray:
-    """For each hardness, how to blend the three predicted levels."""
-    return np.stack([np.interp(lost, _LEVEL_HARDNESS, level) for level in np.eye(len(_LEVEL_HARDNESS))], axis=1)

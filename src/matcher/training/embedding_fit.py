@@ -11,29 +11,34 @@ from chopper.model.weights import Arrays
 from matcher.scores.spectrum_embedding import BIN_WIDTHS, bin_count, binned
 from matcher.training.examples import Example
 
+# Set by hand, the sizes to keep the model file under 25 MB.
 DIMENSIONS = 384
 _MOST_FEATURES, _MOST_BINS = 16_000, 30_000  # each takes DIMENSIONS bytes of the model file
 _RIDGE = {"fine": 0.7, "coarse": 1.5}
 
 
 def fit_structure_embedding(examples: Sequence[Example]) -> Arrays:
+    """The arrays of a `StructureEmbedding`, from the examples' structures."""
     graphs = [example.structure.graph for example in examples]
     hashes, holders = np.unique(np.concatenate([np.unique(fingerprint(g)) for g in graphs]), return_counts=True)
     kept = np.sort(np.argsort(-holders, kind="stable")[: min(_MOST_FEATURES, max((holders > 1).sum(), 1))])
-    hashes, rarity = hashes[kept], np.sqrt(np.log(2 + len(graphs) / (1 + np.append(holders[kept], 0))))
+    hashes, idf = hashes[kept], np.sqrt(np.log(2 + len(graphs) / (1 + np.append(holders[kept], 0))))
     features = torch.zeros(len(graphs), len(hashes))
     for row, graph in zip(features.numpy(), graphs):
-        columns, values = weighted_features(graph, hashes, rarity)
+        columns, values = weighted_features(graph, hashes, idf)
         row[columns] = values
     mean = features.mean(dim=0)
     _, _, axes = torch.svd_lowrank(features - mean, min(2 * DIMENSIONS, *features.shape), niter=3)
     axes = axes[:, :DIMENSIONS].contiguous()
     table, scale = quantise(axes.numpy())
-    return {"hashes": hashes, "rarity": rarity, "table": table, "scale": scale, "centre": (mean @ axes).numpy()}
+    return {"hashes": hashes, "idf": idf, "table": table, "scale": scale, "centre": (mean @ axes).numpy()}
 
 
 def fit_spectrum_embedding(examples: Sequence[Example], structure: Arrays, regime: str, start: Arrays | None) -> Arrays:
-    """With `start`, only what those weights get wrong is fitted, and added to them."""
+    """The arrays of a `SpectrumEmbedding` that predicts the embedding whose arrays are `structure`.
+
+    With `start`, only what those weights get wrong is fitted, and added to them.
+    """
     embedding = StructureEmbedding(structure)
     rows = [(row, example) for example in examples for row in _merged_spectra(example, BIN_WIDTHS[regime])]
     targets = torch.from_numpy(np.stack([embedding.vector(example.structure.graph) for _, example in rows]))
@@ -82,7 +87,7 @@ def _merged_spectra(example: Example, width: float) -> list[tuple[np.ndarray, np
         mz, intensity = example.peaks.of(index)
         if len(mz):
             bins, values = binned(mz, intensity, spectrum.precursor_mz or 0.0, spectrum.polarity, width)
-            is_hard = bool(example.levels[index] @ (0, 1, 2) > 1.1)
+            is_hard = bool(example.energy_weights[index] @ (0, 1, 2) > 1.1)
             groups.setdefault((spectrum.adduct, is_hard), []).append((bins, values / np.linalg.norm(values)))
     merged = []
     for group in groups.values():

@@ -10,19 +10,21 @@ import numpy as np
 from chopper.chemistry.structure import Structure, parse_structure
 from chopper.errors import InputError, StructureError, log
 from matcher.reference.labels import settle_adduct, structure_texts
-from matcher.spectra.peaks import Peaks, fragment_peaks, hardness, level_weights, precursors_of, raw_peaks
+from matcher.spectra.peaks import Peaks, energy_weights, fragment_peaks, precursors_of, raw_peaks
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import Tolerance
 
-TOLERANCE = Tolerance(0.005, 15)
+TOLERANCE = Tolerance(0.005, 15)  # within which a training peak is an ion; set by hand, for QTOFs
 
 
 @dataclass(frozen=True)
 class Example:
+    """One compound, with all its spectra."""
+
     structure: Structure
     spectra: list[Spectrum]
     peaks: Peaks  # cleaned, one for each spectrum
-    levels: np.ndarray  # per spectrum, its blend of the three levels
+    energy_weights: np.ndarray  # (spectra, ENERGIES)
 
     @property
     def key(self) -> str:
@@ -57,5 +59,4 @@ def gather_examples(spectra: Iterable[Spectrum]) -> list[Example]:
 
 def _example(structure: Structure, spectra: list[Spectrum]) -> Example:
     raw, precursors = raw_peaks(spectra), precursors_of(spectra)
-    levels = level_weights(hardness(raw, precursors))
-    return Example(structure, spectra, fragment_peaks(raw, precursors, TOLERANCE), levels)
+    return Example(structure, spectra, fragment_peaks(raw, precursors, TOLERANCE), energy_weights(raw, precursors))

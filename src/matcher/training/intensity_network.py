@@ -16,10 +16,12 @@ from chopper.model.layers import MAX_LOGIT, POOL_SCALE, spread_rows
 
 @dataclass(frozen=True)
 class Shape:
+    """The network's sizes, set by hand to what a build on a laptop can afford."""
+
     width: int = 96
     rounds: int = 4
     fragment_width: int = 128
-    word_width: int = 24
+    key_width: int = 24
     dropout: float = 0.08
 
 
@@ -38,11 +40,12 @@ class Batch(NamedTuple):
     piece_of: Tensor
     ion_of: Tensor
     molecule_of_ion: Tensor
-    words: Tensor
+    vocabulary_entries: Tensor
     ion_kinds: Tensor
 
 
 def batch_of(molecules: Sequence[tuple[Bonds, Inputs]], vocabulary_size: int) -> Batch:
+    """Molecules, each as its bonds and its inputs, joined into one graph."""
     all_bonds, all_ions = sum(len(bonds.order) for bonds, _ in molecules), sum(len(i.ions) for _, i in molecules)
     parts = []
     atoms = bond_offset = pieces = ions = 0
@@ -64,7 +67,7 @@ def batch_of(molecules: Sequence[tuple[Bonds, Inputs]], vocabulary_size: int) ->
                 inputs.piece_of + pieces,
                 np.where(inputs.ion_of < 0, all_ions, inputs.ion_of + ions),
                 np.full(len(inputs.ions), number),
-                np.where(inputs.words < 0, vocabulary_size, inputs.words),
+                np.where(inputs.vocabulary_entries < 0, vocabulary_size, inputs.vocabulary_entries),
                 inputs.ion_kinds,
             )
         )
@@ -101,14 +104,16 @@ class _Round(nn.Module):
         nn.init.normal_(self.bond.weight, std=0.3)
 
     def forward(self, atoms: Tensor, batch: Batch, sizes: Tensor) -> Tensor:
-        own, sent = self.both(atoms).chunk(2, dim=1)
+        self_term, sent = self.both(atoms).chunk(2, dim=1)
         messages = torch.relu(sent.index_select(0, batch.target) + self.bond(batch.bond_kinds))
         pooled = self.pool(_sum_by(atoms, batch.molecule_of_atom, len(sizes)) / sizes)
-        heard = _sum_by(messages, batch.source, len(atoms))
-        return self.update(torch.relu(own + heard - 0.5 + pooled[batch.molecule_of_atom]))
+        aggregated = _sum_by(messages, batch.source, len(atoms))
+        return self.update(torch.relu(self_term + aggregated - 0.5 + pooled[batch.molecule_of_atom]))
 
 
 class IntensityNetwork(nn.Module):
+    """chopper.model.intensities.IntensityNetwork, for training. Its parameters have the names of that one's weights."""
+
     def __init__(self, shape: Shape, vocabulary_size: int) -> None:
         super().__init__()
         width, inner = shape.width, shape.fragment_width
@@ -121,9 +126,9 @@ class IntensityNetwork(nn.Module):
         self.molecule = nn.Linear(2 * width, width)
         self.start = nn.Linear(width, inner)
         self.channels = nn.Linear(inner, len(CHANNELS) * OUTPUTS)
-        self.taste = nn.Linear(width, OUTPUTS * shape.word_width)
-        self.word = nn.Parameter(0.02 * torch.randn(vocabulary_size, shape.word_width))
-        self.word_bias = nn.Parameter(torch.zeros(vocabulary_size, OUTPUTS))
+        self.molecule_query = nn.Linear(width, OUTPUTS * shape.key_width)
+        self.vocabulary_keys = nn.Parameter(0.02 * torch.randn(vocabulary_size, shape.key_width))
+        self.vocabulary_bias = nn.Parameter(torch.zeros(vocabulary_size, OUTPUTS))
         self.kind_bias = nn.Parameter(torch.zeros(ION_KINDS, OUTPUTS))
         self.unexplained = nn.Linear(width, OUTPUTS)
         self.drop = nn.Dropout(shape.dropout)
@@ -144,9 +149,9 @@ class IntensityNetwork(nn.Module):
         hidden = torch.relu(_SumRows.apply(self._table(atoms, molecule, batch), batch.bags))
         weights = torch.exp(self.channels(hidden).clamp(max=MAX_LOGIT))
         by_piece = _sum_by(weights, batch.piece_of, len(batch.ion_of)).view(-1, OUTPUTS)
-        explained = _sum_by(by_piece, batch.ion_of.view(-1), len(batch.words) + 1)[:-1]
+        explained = _sum_by(by_piece, batch.ion_of.view(-1), len(batch.vocabulary_entries) + 1)[:-1]
         logits = torch.log(explained + torch.exp(self.unexplained(molecule)).index_select(0, batch.molecule_of_ion))
-        logits = logits + self._word_terms(molecule, batch) + self.kind_bias.index_select(0, batch.ion_kinds)
+        logits = logits + self._vocabulary_terms(molecule, batch) + self.kind_bias.index_select(0, batch.ion_kinds)
         logits = logits.clamp(max=2 * MAX_LOGIT)
         sums = _sum_by(torch.exp(logits), batch.molecule_of_ion, len(sizes))
         return logits - torch.log(sums).index_select(0, batch.molecule_of_ion)
@@ -163,10 +168,12 @@ class IntensityNetwork(nn.Module):
         cuts = cuts + batch.sign[:, None] * subtrees.index_select(0, batch.subtree)
         return torch.cat([cuts, start, start + whole, start.new_zeros((1, start.shape[1]))])
 
-    def _word_terms(self, molecule: Tensor, batch: Batch) -> Tensor:
-        taste = self.taste(molecule).view(len(molecule), OUTPUTS, -1)
-        terms = functional.pad(torch.einsum("mow,vw->mvo", taste, self.word) + self.word_bias, (0, 0, 0, 1))
-        rows = batch.words + batch.molecule_of_ion[:, None] * terms.shape[1]
+    def _vocabulary_terms(self, molecule: Tensor, batch: Batch) -> Tensor:
+        query = self.molecule_query(molecule).view(len(molecule), OUTPUTS, -1)
+        terms = functional.pad(
+            torch.einsum("mow,vw->mvo", query, self.vocabulary_keys) + self.vocabulary_bias, (0, 0, 0, 1)
+        )
+        rows = batch.vocabulary_entries + batch.molecule_of_ion[:, None] * terms.shape[1]
         return _SumRows.apply(terms.reshape(-1, OUTPUTS), rows)
 
 

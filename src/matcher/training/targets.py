@@ -12,7 +12,7 @@ from matcher.training.examples import TOLERANCE, Example
 
 _MASSES = np.array([species_mass(element) for element in ELEMENTS])
 _VALENCE_LESS_TWO = np.array([-1, 2, 1, 0, -1, 1, 0, -1, -1, -1, 2])
-_MAX_SKELETONS = 200_000
+_MAX_SKELETONS = 200_000  # subformulas without their hydrogens; a work limit, set by hand
 
 
 def _protonated_peaks(example: Example) -> Iterator[tuple[int, int, np.ndarray, np.ndarray]]:
@@ -31,7 +31,10 @@ def _nearest(sorted_masses: np.ndarray, observed: np.ndarray) -> tuple[np.ndarra
 
 
 def ion_targets(example: Example, ions: np.ndarray) -> np.ndarray:
-    """Ions x OUTPUTS. Many spectra of one compound count for more than one, but far less than in proportion."""
+    """The observed shares (ions, OUTPUTS) of the codes `ions`.
+
+    Many spectra of one compound count for more than one, but far less than in proportion.
+    """
     codec = codec_for(example.structure.formula)
     masses, _ = weigh(ions, codec.radices, codec.masses)
     order = np.argsort(masses)
@@ -39,22 +42,25 @@ def ion_targets(example: Example, ions: np.ndarray) -> np.ndarray:
     for index, polarity, observed, shares in _protonated_peaks(example):
         nearest, matched = _nearest(masses[order], observed)
         outputs = slice(0, ENERGIES) if polarity > 0 else slice(ENERGIES, OUTPUTS)
-        np.add.at(targets[:, outputs], order[nearest[matched]], np.outer(shares[matched], example.levels[index]))
-        weights[outputs] += example.levels[index]
+        np.add.at(
+            targets[:, outputs], order[nearest[matched]], np.outer(shares[matched], example.energy_weights[index])
+        )
+        weights[outputs] += example.energy_weights[index]
     return (targets / np.maximum(weights, 1) ** 0.75).astype(np.float32)
 
 
 def find_vocabulary(examples: Sequence[Example], min_compounds: int) -> Vocabulary:
+    """The formulas of ions and of neutral losses that at least `min_compounds` of the examples show."""
     seen: Counter[tuple[int, ...]] = Counter()
     for example in examples:
-        seen.update(_words(example))
-    table = np.array(sorted(word for word, count in seen.items() if count >= min_compounds), np.int16)
+        seen.update(_vocabulary_entries(example))
+    table = np.array(sorted(entry for entry, count in seen.items() if count >= min_compounds), np.int16)
     table = table.reshape(-1, 1 + len(ELEMENTS))
-    order = np.lexsort(np.roll(table, -1, axis=1).T)  # words that differ only in hydrogens stand together
+    order = np.lexsort(np.roll(table, -1, axis=1).T)  # entries that differ only in hydrogens stand together
     return Vocabulary(np.ascontiguousarray(table[order, 1:].T), table[order, 0] == 1)
 
 
-def _words(example: Example) -> set[tuple[int, ...]]:
+def _vocabulary_entries(example: Example) -> set[tuple[int, ...]]:
     """The likeliest subformula of each sizeable peak and of its loss, each led by whether it is a loss."""
     atoms = example.structure.graph.composition
     whole = np.array([atoms[element] for element in ELEMENTS])
@@ -64,7 +70,7 @@ def _words(example: Example) -> set[tuple[int, ...]]:
         return set()
     skeletons = np.indices((1, *(whole[1:] + 1))).reshape(len(ELEMENTS), -1).T
     skeleton_masses, most_hydrogens = skeletons @ _MASSES, np.minimum(skeletons @ _VALENCE_LESS_TWO + 5, whole[H])
-    words = set()
+    entries = set()
     for mass in np.unique(np.concatenate(observed).round(3)):
         hydrogens = np.rint((mass - skeleton_masses) / HYDROGEN)
         errors = np.abs(mass - skeleton_masses - hydrogens * HYDROGEN)
@@ -72,5 +78,5 @@ def _words(example: Example) -> set[tuple[int, ...]]:
         best = errors.argmin()
         if errors[best] < 0.003:
             ion = [int(hydrogens[best]), *skeletons[best, 1:].tolist()]
-            words |= {(0, *ion), (1, *(whole - ion).tolist())}
-    return words
+            entries |= {(0, *ion), (1, *(whole - ion).tolist())}
+    return entries

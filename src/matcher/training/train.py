@@ -20,8 +20,9 @@ from matcher.training.calibrate import Calibrator, Libraries
 from matcher.training.examples import Example, gather_examples
 from matcher.training.targets import find_vocabulary
 
-_EPOCHS, _FINE_TUNING_EPOCHS, _FINE_TUNING_PACE = 20, 6, 0.1
-_WORD_COMPOUNDS = 10  # that must show a formula for it to enter the vocabulary
+# All set by hand.
+_EPOCHS, _FINE_TUNING_EPOCHS, _FINE_TUNING_RATE_SCALE = 20, 6, 0.1
+_VOCABULARY_COMPOUNDS = 10  # that must show a formula for it to enter the vocabulary
 
 
 def train(
@@ -80,13 +81,15 @@ def _fit(examples: Sequence[Example], start: Model | None, epochs: int | None, s
 
     torch.set_num_threads(1)  # the same seed then gives the same weights, and these matrices are too small to share
     torch.manual_seed(seed)
-    vocabulary = start.vocabulary if start else find_vocabulary(examples, min(_WORD_COMPOUNDS, 1 + len(examples) // 20))
+    vocabulary = (
+        start.vocabulary if start else find_vocabulary(examples, min(_VOCABULARY_COMPOUNDS, 1 + len(examples) // 20))
+    )
     parts = {
         "vocabulary": asdict(vocabulary),
         "structure": start.part("structure") if start else fit_structure_embedding(examples),
     }
     schedule = (
-        Schedule(epochs or _FINE_TUNING_EPOCHS, _FINE_TUNING_PACE, seed)
+        Schedule(epochs or _FINE_TUNING_EPOCHS, _FINE_TUNING_RATE_SCALE, seed)
         if start
         else Schedule(epochs or _EPOCHS, 1.0, seed)
     )
@@ -105,8 +108,8 @@ def _libraries(
     """Beside the draft model. Those that an interrupted run finished are used again."""
 
     def made(make: Callable[..., object], files: list[Path], **options: bool) -> Path:
-        ticket = hashlib.sha256(repr((load_model(model).id, files_signature(files), options)).encode()).hexdigest()[:8]
-        path = model.with_name(f"{files[0].name.partition('.')[0]}-{ticket}.db")
+        digest = hashlib.sha256(repr((load_model(model).id, files_signature(files), options)).encode()).hexdigest()[:8]
+        path = model.with_name(f"{files[0].name.partition('.')[0]}-{digest}.db")
         if not path.exists():
             log.info(f"Making a library of {files[0].name}, to calibrate against.")
             make(files, path, model=model, jobs=jobs, **options)

@@ -25,8 +25,8 @@ def test_inference_equals_the_training_code(torch, starter_rows):
     from matcher.training.intensity_network import IntensityNetwork, Shape, batch_of
 
     model = load_model()
-    words = len(model.vocabulary.is_loss)
-    network = IntensityNetwork(Shape(), words).eval()
+    vocabulary_size = len(model.vocabulary.is_loss)
+    network = IntensityNetwork(Shape(), vocabulary_size).eval()
     network.load_state_dict({name: torch.from_numpy(array) for name, array in model.part("intensity").items()})
     lipid = "CCCCCCCCCCCCCCCC(=O)OCC(COC(=O)CCCCCCCC=CCCCCCCCC)OC(=O)CCCCCCCCCCCCCCCCC"
     structures = [
@@ -34,7 +34,7 @@ def test_inference_equals_the_training_code(torch, starter_rows):
     ]
     molecules = [(s.graph.bonds, model_inputs(s.graph, codec_for(s.formula), model.vocabulary)) for s in structures]
     with torch.no_grad():
-        theirs = network(batch_of(molecules, words)).exp().numpy()
+        theirs = network(batch_of(molecules, vocabulary_size)).exp().numpy()
     np.testing.assert_allclose(
         np.concatenate([model.network.shares(*own) for own in molecules]), theirs, rtol=2e-3, atol=1e-6
     )
