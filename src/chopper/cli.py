@@ -64,7 +64,7 @@ def build(files: tuple[Path, ...], reactions: bool, reaction_table: Path | None,
 
 
 @main.command()
-@click.argument("compound", metavar="SMILES_OR_ID")
+@click.argument("wanted", metavar="SMILES_OR_ID")
 @click.option(
     "-l",
     "--library",
@@ -78,7 +78,7 @@ def build(files: tuple[Path, ...], reactions: bool, reaction_table: Path | None,
 )
 @_energy_option
 @console.model_option
-def show(compound: str, library: Path | None, adduct: str | None, top: int, energy: str, model: Path | None) -> None:
+def show(wanted: str, library: Path | None, adduct: str | None, top: int, energy: str, model: Path | None) -> None:
     """List one molecule's fragments: m/z, formula, predicted intensity and structure.
 
     \b
@@ -90,15 +90,14 @@ def show(compound: str, library: Path | None, adduct: str | None, top: int, ener
     from chopper.model.weights import load_model
     from chopper.prediction.fragmentation import Fragmentation
 
-    title, smiles = find_structure(compound, library)
+    title, smiles = find_structure(wanted, library)
     shown = Fragmentation(smiles, parse_adduct(adduct) if adduct else None, load_model(model), energy)
-    own, ions = shown.compound, shown.all()
+    compound, ions = shown.compound, shown.all()
     strongest = set(sorted(ions, key=lambda ion: -ion.intensity)[: top or None])
-    click.echo(console.printable(f"{title}  {own.smiles}".strip()))
-    depth = f"{own.layers} layers{' (less deep, at the work limit)' * own.limited}"
-    click.echo(
-        f"{own.formula}  {own.inchikey}  {shown.adduct} m/z {shown.precursor_mz:.4f}  {depth}, {len(ions):,} ions\n"
-    )
+    click.echo(console.printable(f"{title}  {compound.smiles}".strip()))
+    depth = f"{compound.layers} layers{' (less deep, at the work limit)' * compound.limited}"
+    precursor = f"{shown.adduct} m/z {shown.precursor_mz:.4f}"
+    click.echo(f"{compound.formula}  {compound.inchikey}  {precursor}  {depth}, {len(ions):,} ions\n")
     rows = [
         [
             f"{ion.mz:.4f}",

@@ -29,12 +29,14 @@ def counted(number: int, noun: str) -> str:
 
 
 def missing_extra(package: str, extra: str) -> InputError:
+    """The error that says which extra installs a package."""
     return InputError(
         f'This needs {package}, which is not installed. In the chopmatch folder, run: pip install ".[{extra}]"'
     )
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
+    """Import a module, or raise the error that names the extra which installs it."""
     try:
         return import_module(module)
     except ImportError as error:

@@ -27,7 +27,8 @@ from chopper.readers.record import ReadOptions, Record
 from chopper.readers.sources import read_source, source_file
 
 T = TypeVar("T")
-_CHUNK = 200  # records
+# These three are set by hand; none changes the library.
+_CHUNK = 200  # records for a worker at a time: some tenths of a second
 _QUICK_TO_COUNT = 20_000_000  # bytes of input, which are read once beforehand for the progress bar's sake
 _COMMIT_EVERY = 1.0  # seconds, and so the most work that an interruption loses
 
@@ -90,7 +91,10 @@ def store_in_order(
     progress: Progress | None,
     total: int | None = None,
 ) -> None:
-    """Each record's key is its number, so the library is the same however the work was shared out."""
+    """Write chunks of results, one for each record, into the draft with `add`, and commit as they come.
+
+    Each record's key is its number, so the library is the same however the work was shared out.
+    """
     waiting, committed = 0, time.monotonic()
     with closing(result for result in results) as ordered:
         for chunk in ordered:

@@ -16,6 +16,8 @@ from chopper.readers.record import Record
 
 @dataclass(frozen=True)
 class Chopping:
+    """Called with records, it gives for each its library entry or the reason to skip it. It can be sent to a worker."""
+
     model_id: str | None  # None: mass lists alone
     model_path: str | None  # None: the shipped model
     reactions: tuple[Reaction, ...]
@@ -25,11 +27,12 @@ class Chopping:
         if model and model.id != self.model_id:
             raise InputError("A worker has another model. Install the same chopmatch on every machine.")
         # Stage by stage, which keeps the processor's caches warm.
-        parsed = [_parse(record) for record in records]
+        structures = [_parse(record) for record in records]
         results = [
-            self._chop(record, own) if isinstance(own, Structure) else own for record, own in zip(records, parsed)
+            self._chop(record, structure) if isinstance(structure, Structure) else structure
+            for record, structure in zip(records, structures)
         ]
-        for place, (result, structure) in enumerate(zip(results, parsed)):
+        for place, (result, structure) in enumerate(zip(results, structures)):
             if model and isinstance(result, Entry) and isinstance(structure, Structure):
                 results[place] = result._replace(compound=with_predictions(result.compound, model, structure))
         return results

@@ -14,10 +14,11 @@ T = TypeVar("T")
 R = TypeVar("R")
 # The matrices are small, so BLAS threads only get in each other's way.
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_WORTH_A_POOL = 4  # chunks; a worker takes about a second to start
+_WORTH_A_POOL = 4  # chunks; set by hand, as a worker takes about a second to start
 
 
 def all_cores() -> int:
+    """The number of cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -28,6 +29,7 @@ def use_one_blas_thread() -> None:
 
 
 def chunks(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    """The items in lists of `size`; the last may be shorter."""
     iterator = iter(items)
     while chunk := list(islice(iterator, size)):
         yield chunk
@@ -40,7 +42,10 @@ def ordered_map(
     scheduler: str | None = None,
     here: Callable[[T], R] | None = None,
 ) -> Iterator[R]:
-    """`here`, if given, stands in for `function` in this process."""
+    """`function` of each item of `work`, in order, from `jobs` processes or the Dask cluster at `scheduler`.
+
+    `here`, if given, stands in for `function` in this process, and need not be fit to send to another.
+    """
     here = here or function
     if jobs < 1:
         raise InputError(f"--jobs is {jobs}; it must be at least 1.")

@@ -81,7 +81,7 @@ class Adduct:
         return formula_mass(self.change) - self.charge * ELECTRON
 
     @cached_property
-    def own_charge(self) -> int:
+    def intrinsic_charge(self) -> int:
         """The charge that the groups do not account for: a permanent one, or a radical's."""
         return self.charge - sum(_GROUP_CHARGES.get(group, 0) * times for group, times in self.groups)
 
@@ -96,14 +96,15 @@ class Adduct:
         return (self.molecules * mass + self.shift) / abs(self.charge)
 
     def mass(self, mz: Masses) -> Masses:
+        """The summed mass of the molecule's atoms, from the ion's m/z."""
         return (mz * abs(self.charge) - self.shift) / self.molecules
 
     def for_charged(self, charge: int) -> "Adduct | None":
         """This ion as a permanently charged molecule forms it, if it does: [M+H]+ is [M]+ for choline."""
-        if self.own_charge == charge * self.molecules:
+        if self.intrinsic_charge == charge * self.molecules:
             return self
         groups = dict(self.groups)
-        if self.molecules > 1 or self.charge != charge or groups.pop("H", 0) != charge or self.own_charge:
+        if self.molecules > 1 or self.charge != charge or groups.pop("H", 0) != charge or self.intrinsic_charge:
             return None
         return Adduct(1, tuple(groups.items()), charge) if all(n < 0 for n in groups.values()) else None
 

@@ -49,6 +49,7 @@ _SMILES = {
 
 
 def is_counter_ion(part: Chem.Mol) -> bool:
+    """Whether one connected part of a structure is in the list above, in any state of protonation."""
     return _skeleton(part) in _skeletons()
 
 

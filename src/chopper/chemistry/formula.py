@@ -7,8 +7,8 @@ from functools import cache
 
 from chopper.errors import InputError
 
-ELECTRON = 0.000548579909
-CARBON_13_STEP = 1.00335484
+ELECTRON = 0.000548579909  # Da, CODATA
+CARBON_13_STEP = 1.00335484  # 13C less 12C, by RDKit's masses
 
 # RDKit's figures, repeated so that a search need not import RDKit. It supplies all other species.
 COMMON_MASSES = {
@@ -32,6 +32,7 @@ _SPECIES = re.compile(r"\[?(\d*)([A-Z][a-z]?)\]?")
 
 
 def species_name(element: str, isotope: int = 0) -> str:
+    """('C', 13) gives '[13C]', and ('C', 0) gives 'C'."""
     return f"[{isotope}{element}]" if isotope else element
 
 
@@ -45,6 +46,7 @@ def split_species(species: str) -> tuple[str, int]:
 
 @cache
 def species_mass(species: str) -> float:
+    """In Da: a label's own mass, or that of an element's most common isotope. InputError for what is neither."""
     if species in COMMON_MASSES:
         return COMMON_MASSES[species]
     from rdkit import Chem
@@ -60,6 +62,7 @@ def species_mass(species: str) -> float:
 
 
 def parse_formula(text: str) -> Counter[str]:
+    """The count of each species in a formula such as C8H10N4O2 or C7[13C]H7D3. InputError for any other text."""
     counts: Counter[str] = Counter()
     position = 0
     while position < len(text):
@@ -74,7 +77,7 @@ def parse_formula(text: str) -> Counter[str]:
 
 
 def format_formula(counts: Mapping[str, int]) -> str:
-    """Hill order, each label after its plain element."""
+    """The counts of species as text: in Hill order, each label after its plain element."""
     present = {species: split_species(species) for species, count in counts.items() if count}
     first = {"C": 0, "H": 1} if any(element == "C" for element, _ in present.values()) else {}
     order = sorted(present, key=lambda species: (first.get(present[species][0], 2), present[species]))
@@ -82,11 +85,13 @@ def format_formula(counts: Mapping[str, int]) -> str:
 
 
 def formula_mass(counts: Mapping[str, int]) -> float:
+    """The monoisotopic mass in Da of so many atoms of each species. Counts may be negative."""
     # Summed in a fixed order, so that isomers have the very same mass.
     return sum(species_mass(species) * count for species, count in sorted(counts.items()))
 
 
 def charge_suffix(charge: int) -> str:
+    """1 gives '+', -2 gives '2-', and 0 nothing."""
     if not charge:
         return ""
     return (str(abs(charge)) if abs(charge) > 1 else "") + ("+" if charge > 0 else "-")

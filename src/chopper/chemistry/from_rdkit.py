@@ -25,7 +25,7 @@ _KINDS: dict[int, _Atom] = {}
 
 
 def graph_of(mol: Chem.Mol) -> Graph | None:
-    """None when the molecule is in several parts."""
+    """The molecule as arrays, or None when it is in several parts."""
     hashes = rdMolDescriptors.GetConnectivityInvariants(mol, False)
     if mol.GetNumHeavyAtoms() == len(hashes):
         distinct = sorted(set(hashes))
@@ -44,6 +44,7 @@ def graph_of(mol: Chem.Mol) -> Graph | None:
 
 
 def graph_atom_by_atom(mol: Chem.Mol) -> Graph | None:
+    """The same as `graph_of`, by the slow way that serves every isotope."""
     heavy = [atom for atom in mol.GetAtoms() if atom.GetAtomicNum() != 1]
     if not heavy:
         raise StructureError("it has no atoms but hydrogen")

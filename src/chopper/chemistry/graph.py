@@ -27,6 +27,11 @@ class Bonds(NamedTuple):
 
 @dataclass(frozen=True)
 class Graph:
+    """A connected molecule's heavy atoms. `element` (atomic number), `hydrogens` and `charges` are (atoms,).
+
+    `rdkit_index` (atoms,) leads back to the molecule that the graph was made from.
+    """
+
     species: tuple[str, ...]
     atoms: np.ndarray  # atoms x species: what each heavy atom holds, its hydrogens included
     element: np.ndarray
@@ -49,7 +54,10 @@ class Graph:
 
 @kernel
 def depth_first(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The atoms reached from atom 0, in order of visit, and in that numbering `parent` and `subtree_end`."""
+    """Walk a matrix of bond orders (atoms, atoms) from atom 0.
+
+    Gives the atoms reached, in order of visit, and in that numbering the `parent` and `subtree_end` of `Bonds`.
+    """
     count = len(matrix)
     for row in range(count):  # RDKit enters a dative bond from one end only
         for column in range(row):
@@ -79,6 +87,7 @@ def depth_first(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
 
 @kernel
 def bond_arrays(matrix: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """`start`, `source`, `target` and `order` of `Bonds`, from the matrix and the order that `depth_first` gave."""
     count = len(order)
     start = np.zeros(count + 1, np.int32)
     total = 0
@@ -100,6 +109,7 @@ def bond_arrays(matrix: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.n
 
 @kernel
 def ring_sizes(start: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """For each bond (bonds,), the size of the smallest ring through it, or 0. The arguments are those of `Bonds`."""
     count = len(start) - 1
     sizes = np.zeros(len(source), np.int32)
     if len(source) < 2 * count:  # a tree

@@ -14,7 +14,7 @@ from chopper.chemistry.graph import Graph
 from chopper.errors import InputError, StructureError
 
 MAX_ATOMS = 1000  # standard InChI, which names every compound, ends at 1,023
-_MAX_LINE_NOTATION = 50_000  # characters; RDKit takes minutes over far longer ones
+_MAX_LINE_NOTATION = 50_000  # characters; set by hand, as RDKit takes minutes over far longer ones
 
 RDLogger.DisableLog("rdApp.*")  # its complaints reach the user as the reasons for a skip
 
@@ -27,6 +27,8 @@ _UNCHARGER = rdMolStandardize.Uncharger()
 
 @dataclass(frozen=True)
 class Structure:
+    """A standardised molecule, in one part."""
+
     mol: Chem.Mol
     graph: Graph
     smiles: str

@@ -97,6 +97,8 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int | None], None] | Non
 
 
 def options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Several click options as one decorator, in the order given."""
+
     def apply(command: Any) -> Any:
         for decorator in reversed(decorators):
             command = decorator(command)

@@ -14,11 +14,13 @@ from chopper.files.locations import cache_folder, shipped
 from chopper.files.unpack import members
 
 Progress = Callable[[int, int | None], None]  # done, and of how many
-_ATTEMPTS = 3
+_ATTEMPTS = 3  # set by hand: enough for a dropped connection, and a dead server is soon given up
 
 
 @dataclass(frozen=True)
 class Source:
+    """A public database, as libraries/sources.toml describes it. One without a `url` is on the machine."""
+
     name: str
     title: str
     holds: str  # structures or spectra

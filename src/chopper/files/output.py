@@ -31,6 +31,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def make_folder(path: Path) -> Path:
+    """Create a folder and those above it, and return its path."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -39,6 +40,7 @@ def make_folder(path: Path) -> Path:
 
 
 def cannot_write(path: Path, error: OSError) -> InputError:
+    """The message for a failure to write `path`, with its remedy."""
     if isinstance(error, FileNotFoundError):
         return InputError(f"{path}: its folder does not exist. Create it, or choose another.")
     return InputError(
@@ -58,6 +60,7 @@ def protect_inputs(output: Path, inputs: Iterable[Path]) -> None:
 
 
 def is_database(path: Path) -> bool:
+    """Whether the file begins as an SQLite database does."""
     with suppress(OSError), path.open("rb") as file:
         return file.read(len(_SQLITE_MAGIC)) == _SQLITE_MAGIC
     return False

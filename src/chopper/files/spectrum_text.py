@@ -14,6 +14,8 @@ _MSP_KEYS = {"adduct": "PRECURSORTYPE", "collision_energy": "COLLISIONENERGY", "
 
 
 class TextSpectrum(NamedTuple):
+    """A spectrum ready to be written. `fields` has lower-case keys, and `peaks` one line for each peak."""
+
     title: str
     precursor_mz: float | None
     polarity: int

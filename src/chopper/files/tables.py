@@ -14,6 +14,7 @@ _DELIMITERS = "\t|;,"
 
 
 def is_spreadsheet(member: Member) -> bool:
+    """Whether it is an xlsx: the only kind of zip archive that is not unpacked into members."""
     return member.head.startswith(b"PK")
 
 
@@ -33,6 +34,7 @@ def find_delimiter(head: str) -> str | None:
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, without their quotes."""
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -40,7 +42,7 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 
 def delimited_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    """A quoted cell may run over lines, but a stray quote never swallows the rows after it."""
+    """Each row's line number and trimmed cells. A quoted cell may run over lines, but a stray quote swallows none."""
     csv.field_size_limit(max(csv.field_size_limit(), 20 * MAX_LINE))
     numbered = enumerate(lines, 1)
     held: list[tuple[int, str]] = []
@@ -63,6 +65,7 @@ def delimited_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 
 def spreadsheet_sheets(member: Member) -> Iterator[tuple[str, Iterator[Row]]]:
+    """The title and the rows of each sheet of an xlsx, every cell as text."""
     import openpyxl
 
     def rows(sheet: "openpyxl.worksheet.worksheet.Worksheet") -> Iterator[Row]:

@@ -9,8 +9,8 @@ from itertools import chain
 from chopper.errors import InputError, log
 from chopper.files.unpack import Member
 
-MAX_LINE = 1_000_000  # characters
-_BLOCK = 2**18
+MAX_LINE = 1_000_000  # characters; set by hand, far above the longest InChI or line of peaks
+_BLOCK = 2**18  # characters decoded at a time; it must stay under MAX_LINE
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -106,11 +106,13 @@ class Warnings:
         self._counts: dict[str, int] = {}
 
     def add(self, kind: str, line: int, message: str) -> None:
+        """Note a fault. `kind` is a plural, such as "damaged lines", and `line` is 0 where there is none."""
         self._counts[kind] = self._counts.get(kind, 0) + 1
         if self._counts[kind] <= self.SHOWN:
             log.warning(f"{self.file}, line {line}: {message}" if line else f"{self.file}: {message}")
 
     def close(self) -> None:
+        """Say how many faults of each kind went unnamed."""
         for kind, count in self._counts.items():
             if count > self.SHOWN:
                 log.warning(f"{self.file}: {count - self.SHOWN:,} more {kind}")

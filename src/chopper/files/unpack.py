@@ -17,11 +17,11 @@ from chopper.errors import InputError
 
 FilePath = str | PathLike[str]
 
-# Real files unpack to at most some 30 times their size.
+# The limits are set by hand. Real files unpack to at most some 30 times their size.
 MAX_UNPACK_RATIO = 200
 ALWAYS_UNPACKED = 128 * 2**20
-_MAX_NESTING = 3
-_HEAD = 65_536
+_MAX_NESTING = 3  # a gzip within a zip is two
+_HEAD = 65_536  # bytes, from which the format is told
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -75,6 +75,7 @@ def _too_large(name: str) -> InputError:
 
 
 def as_paths(files: FilePath | Iterable[FilePath]) -> list[Path]:
+    """One file or several, as a list."""
     return [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
 
 
@@ -107,6 +108,7 @@ def members(path: Path) -> Iterator[Member]:
 
 
 def stream_members(name: str, stream: IO[bytes], size: int, in_collection: bool = False) -> Iterator[Member]:
+    """The same as `members`, for an open stream of `size` bytes that messages call `name`."""
     limit = max(ALWAYS_UNPACKED, MAX_UNPACK_RATIO * size) if stream.seekable() else float("inf")
     return _unpacked(name, stream, [limit], in_collection, 0)
 

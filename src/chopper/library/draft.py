@@ -21,11 +21,14 @@ from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
 from chopper.version import __version__
 
-_OPEN_SHARDS = 100
+_OPEN_SHARDS = 100  # set by hand, under the 256 open files that macOS allows
+_JOB_KEY = "ticket"  # under which a draft stores the identity of its job
 _SPLIT = len(schema.COMPOUND_COLUMNS)
 
 
 class Entry(NamedTuple):
+    """What a library stores for one record."""
+
     compound: Compound
     products: Sequence[tuple[int, float]] = ()  # reaction number and mass
 
@@ -43,6 +46,7 @@ class Job:
 
 
 def files_signature(paths: Iterable[Path]) -> list[Any]:
+    """The path, size and time of change of every file, by which a resumed job knows its inputs."""
     files = [file for path in paths for file in files_under(path)]
     return [[str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns] for file in files]
 
@@ -136,6 +140,8 @@ def _publish(draft: Path, path: Path) -> None:
 
 
 class Draft:
+    """A library while it is written. Get one from `drafting`."""
+
     def __init__(self, target: Path, job: Job) -> None:
         self.path = draft_path(target)
         self._target, self._job = target, job
@@ -154,11 +160,12 @@ class Draft:
         return self.records - self._records_before
 
     def start(self) -> None:
+        """Resume an earlier draft of the same job, or else begin anew."""
         appending = self._job.append and self._target.exists()
         base = files_signature([self._target]) if appending else None
-        ticket = json.loads(json.dumps([__version__, self._job.kind, self._job.settings, self._job.signature, base]))
+        identity = json.loads(json.dumps([__version__, self._job.kind, self._job.settings, self._job.signature, base]))
         progress = self._earlier_progress()
-        if progress and progress["ticket"] == ticket:
+        if progress and progress[_JOB_KEY] == identity:
             self.records, self._records_before = progress["records"], progress["before"]
             log.info(f"Resuming {self._target} after {self.done:,} records.")
         else:
@@ -172,7 +179,7 @@ class Draft:
                 self.records = self._records_before = self._meta("counts")["records"]
             elif self._width:
                 self.path.mkdir()
-        self._ticket = ticket
+        self._job_identity = identity
         self.commit(0)
 
     def _earlier_progress(self) -> Any:
@@ -218,20 +225,23 @@ class Draft:
                 self.write("INSERT INTO products VALUES (?, ?, ?)", [(key, *row) for row in entry.products], shard)
 
     def skip(self, key: int, skipped: Skipped) -> None:
+        """List record number `key` as skipped."""
         self.write("INSERT OR IGNORE INTO skipped VALUES (?, ?, ?, ?, ?)", [(key, *skipped)])
 
     def set_reactions(self, reactions: Iterable[Reaction]) -> None:
+        """Store the table that the products' reaction numbers refer to."""
         self.write("INSERT OR REPLACE INTO reactions VALUES (?, ?, ?, ?)", map(astuple, reactions))
 
     def commit(self, more_records: int) -> None:
         """The shards go first. If the head's turn never comes, adding the same rows again does no harm."""
         self.records += more_records
-        progress = {"ticket": self._ticket, "records": self.records, "before": self._records_before}
+        progress = {_JOB_KEY: self._job_identity, "records": self.records, "before": self._records_before}
         self._set_meta(progress=progress, complete=False)
         for shard in sorted(self._files, key=lambda number: number is None):
             self._files[shard].conn.commit()
 
     def finish(self) -> None:
+        """Write the counts and mark the library as whole. InputError if no record could be used."""
         numbers = sorted(int(f.stem.partition("-")[2]) for f in self.path.glob("shard-*.db")) if self._width else [0]
         counts = {"records": self.records, "compounds": 0, "skipped": self.head.table("skipped").count}
         counts |= {"duplicates": 0, "products": 0, "limited": 0}
@@ -260,5 +270,6 @@ class Draft:
         self.head.conn.commit()
 
     def close(self) -> None:
+        """Close the files. What was not committed is lost."""
         while self._files:
             self._files.popitem()[1].close()

@@ -23,7 +23,7 @@ from chopper.prediction.spectrum import energy_weights_of, predicted_spectrum
 from chopper.reactions.products import as_compound, possible_products, products_of
 from chopper.version import __version__
 
-_LEAST_INTENSITY = 0.01  # per cent of the highest peak
+_LEAST_INTENSITY = 0.01  # per cent of the highest peak: the least that two decimals can show
 
 
 def export(
@@ -42,7 +42,7 @@ def export(
     `mass_list` gives every chopped ion at one height, as the published method does.
     """
     wanted: list[Adduct | None] = [parse_adduct(name) for name in ([adducts] if isinstance(adducts, str) else adducts)]
-    blend, weights = None if mass_list else energy_weights_of(energy), load_model(model)
+    energy_weights, weights = None if mass_list else energy_weights_of(energy), load_model(model)
     protect_inputs(Path(output), [Path(library)])
     with Index(library) as opened:
         if products and not opened.info()["products"]:
@@ -58,7 +58,7 @@ def export(
                 for adduct in (adduct_for(compound.charge, one) for one in wanted or [None]):
                     unformed += not adduct
                     if adduct:
-                        yield _spectrum(compound, adduct, blend)
+                        yield _spectrum(compound, adduct, energy_weights)
             if unformed:
                 log.warning(f"Left out, as a permanent charge rules the adduct out: {counted(unformed, 'spectrum')}.")
 
@@ -83,21 +83,22 @@ def _compounds(library: Index, products: bool, model: Model, progress: Progress 
             progress(done, library.info()["compounds"])
 
 
-def _spectrum(compound: Compound, adduct: Adduct, blend: np.ndarray | None) -> TextSpectrum:
+def _spectrum(compound: Compound, adduct: Adduct, energy_weights: np.ndarray | None) -> TextSpectrum:
     precursor = adduct.mz(compound.mass)
-    if blend is None:
+    if energy_weights is None:
         mz = chopped_ions(compound.pieces, codec_for(compound.formula), adduct).mz
         peaks = [f"{value:.5f} 100" for value in mz[mz < precursor - PRECURSOR_MARGIN].tolist()]
     else:
-        ions, intensity = predicted_spectrum(compound, adduct, blend)
+        ions, intensity = predicted_spectrum(compound, adduct, energy_weights)
         kept = intensity >= _LEAST_INTENSITY
         peaks = [f"{mz:.5f} {height:.2f}" for mz, height in zip(ions.mz[kept].tolist(), intensity[kept].tolist())]
+    method = "Chopped" if energy_weights is None else "Predicted"
     fields = {
         "name": compound.name or compound.id,
         "adduct": adduct.name,
         "formula": compound.formula,
         "smiles": compound.smiles,
         "inchikey": compound.inchikey,
-        "comment": f"{'Chopped' if blend is None else 'Predicted'} in silico by chopmatch {__version__}, not measured",
+        "comment": f"{method} in silico by chopmatch {__version__}, not measured",
     }
     return TextSpectrum(compound.id, round(precursor, 6), adduct.polarity, abs(adduct.charge), fields, peaks)

@@ -14,21 +14,38 @@ import numpy as np
 from chopper.errors import LibraryError
 from chopper.files.unpack import FilePath
 from chopper.library import schema
-from chopper.library.windows import share_out, spans_join, spans_of
+from chopper.library.windows import Windows, rows_in_windows, spans_join, spans_of
 from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
 
 _SHARD_BITS = 44  # a handle is a compound's key, with its shard's number above
-_OPEN_SHARDS = 64
+_OPEN_SHARDS = 64  # set by hand, so that several libraries stay under the 256 open files that macOS allows
 _COLUMNS = ", ".join([*schema.COMPOUND_COLUMNS, *(f"coalesce({name}, x'')" for name in schema.FRAGMENT_COLUMNS)])
 _SELECT = f"SELECT key, {_COLUMNS} FROM compounds LEFT JOIN fragments ON compound = key"
 
 
 class Skipped(NamedTuple):
+    """A record that could not be used, and why."""
+
     file: str
     line: int
     id: str
     reason: str
+
+
+class Found(NamedTuple):
+    """Row `i` of a look-up lies in window number `window[i]`, and is fetched by `handle[i]`."""
+
+    window: np.ndarray
+    handle: np.ndarray
+
+
+class FoundProducts(NamedTuple):
+    """Product `i` lies in window number `window[i]`, and is what `reaction[i]` makes of the handle `parent[i]`."""
+
+    window: np.ndarray
+    parent: np.ndarray
+    reaction: np.ndarray
 
 
 class Library:
@@ -57,6 +74,7 @@ class Library:
         self.close()
 
     def close(self) -> None:
+        """Close its files."""
         with self._lock:
             for connection in (self._head, *self._shards.values()):
                 connection.close()
@@ -76,6 +94,7 @@ class Library:
         return {"path": str(self.path), "name": self.name, **described, **self._meta["counts"]}
 
     def skipped(self, most: int | None = None) -> list[Skipped]:
+        """The records that could not be used, or the first `most` of them."""
         sql = "SELECT file, line, id, reason FROM skipped ORDER BY record LIMIT ?"
         return [Skipped(*row) for row in self._query(sql, [-1 if most is None else most])]
 
@@ -119,31 +138,41 @@ class Library:
     def _shard_numbers(self) -> list[int]:
         return [shard["number"] for shard in self._meta["shards"]]
 
-    def _in_windows(self, table: str, columns: Sequence[str], windows: np.ndarray, by: str = "mass") -> np.ndarray:
-        """Rows of window number, handle, and the other columns. Only shards that a window touches are opened."""
+    def _in_windows(
+        self, table: str, columns: Sequence[str], windows: Windows, by: str = "mass"
+    ) -> tuple[np.ndarray, ...]:
+        """For each row whose `by` lies in a window: the window's number, then each column. The first is a key.
+
+        Only shards that a window touches are opened.
+        """
         sql = f"SELECT t.{by}, {', '.join(f't.{name}' for name in columns)} {spans_join(table, by)}"
-        found = [np.empty((0, 1 + len(columns)), np.int64)]
+        found = [[np.empty(0, np.int64)] * (1 + len(columns))]
         for shard in self._meta["shards"]:
             low, high = shard.get(table, (-np.inf, np.inf))
-            touching = windows[(windows[:, 1] >= low) & (windows[:, 0] <= high)] if low is not None else windows[:0]
-            if len(touching) and (rows := self._query(sql, (spans_of(touching),), shard["number"])):
-                found.append(share_out(np.array(rows), windows))
-                found[-1][:, 1] |= shard["number"] << _SHARD_BITS
-        return np.concatenate(found)
+            if low is None or not (touches := (windows.high >= low) & (windows.low <= high)).any():
+                continue
+            spans = spans_of(Windows(windows.low[touches], windows.high[touches]))
+            if rows := self._query(sql, (spans,), shard["number"]):
+                mass, *values = np.array(rows).T
+                window, row = rows_in_windows(mass, windows)
+                key, *others = (column.astype(np.int64)[row] for column in values)
+                found.append([window, key | shard["number"] << _SHARD_BITS, *others])
+        return tuple(map(np.concatenate, zip(*found)))
 
 
 class Index(Library):
     """The look-ups that a search needs. They are not part of the public API."""
 
-    def compounds_between(self, windows: np.ndarray) -> np.ndarray:
-        """For rows of low and high mass: rows of window number and compound handle."""
-        return self._in_windows("compounds", ["key"], windows)
+    def compounds_between(self, windows: Windows) -> Found:
+        """The compounds whose mass lies in each window."""
+        return Found(*self._in_windows("compounds", ["key"], windows))
 
-    def products_between(self, windows: np.ndarray) -> np.ndarray:
-        """Rows of window number, the parent's handle and the reaction's number."""
-        return self._in_windows("products", ["compound", "reaction"], windows)
+    def products_between(self, windows: Windows) -> FoundProducts:
+        """The reaction products whose mass lies in each window."""
+        return FoundProducts(*self._in_windows("products", ["compound", "reaction"], windows))
 
     def compounds(self, handles: np.ndarray) -> dict[int, Compound]:
+        """The compounds that the handles (n,) stand for, by handle."""
         found = {}
         distinct = np.unique(handles)
         for shard in np.unique(distinct >> _SHARD_BITS).tolist():
@@ -154,6 +183,7 @@ class Index(Library):
         return found
 
     def inchikeys_of(self, block: str) -> list[str]:
+        """The InChIKeys that begin with this first block."""
         sql = "SELECT DISTINCT inchikey FROM compounds WHERE inchikey BETWEEN ?1 AND ?1 || '~'"
         return [key for shard in self._shard_numbers() for (key,) in self._query(sql, (block,), shard)]
 
@@ -163,10 +193,12 @@ class Index(Library):
         return any(self._query(sql, (name,), shard) for shard in self._shard_numbers())
 
     def reactions(self) -> dict[int, Reaction]:
+        """The library's reactions, by number."""
         return {row[0]: Reaction(*row) for row in self._query("SELECT number, name, change, smarts FROM reactions")}
 
 
 def draft_path(path: Path) -> Path:
+    """Where the library grows until it is whole."""
     return path.with_name(path.name + schema.DRAFT_SUFFIX)
 
 

@@ -27,10 +27,12 @@ FRAGMENT_COLUMNS = dict.fromkeys(("pieces", "positive", "negative", "embedding")
 
 
 def shard_file(number: int) -> str:
+    """The name of a shard's file in a library's folder."""
     return f"shard-{number:05d}.db"
 
 
 def create_tables(database: "Database") -> None:
+    """Make a file a library of the current format. Tables that it has already stay as they are."""
     for pragma, value in (
         ("page_size", PAGE_SIZE),
         ("application_id", APPLICATION_ID),

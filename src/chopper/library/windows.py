@@ -4,11 +4,19 @@ The windows are merged into spans, so that each row is fetched once, and the row
 """
 
 import json
+from typing import NamedTuple
 
 import numpy as np
 
 _CELLS_PER_DA = 128  # a power of two, so that a cell's edges are exact
 _BITS = 30  # a span is one integer: its first cell, and below that the cell after its last
+
+
+class Windows(NamedTuple):
+    """Window `i` runs from `low[i]` to `high[i]`, both included."""
+
+    low: np.ndarray
+    high: np.ndarray
 
 
 def spans_join(table: str, column: str) -> str:
@@ -20,18 +28,19 @@ def spans_join(table: str, column: str) -> str:
     )
 
 
-def spans_of(windows: np.ndarray) -> str:
-    cells = np.floor(windows * _CELLS_PER_DA).clip(0, 2**_BITS - 2).astype(np.int64)
-    first, last = cells[np.argsort(cells[:, 0])].T
-    after = np.maximum.accumulate(last) + 1
+def spans_of(windows: Windows) -> str:
+    """The windows, merged where they touch, as a JSON list."""
+    first, last = (np.floor(ends * _CELLS_PER_DA).clip(0, 2**_BITS - 2).astype(np.int64) for ends in windows)
+    order = np.argsort(first)
+    first, after = first[order], np.maximum.accumulate(last[order]) + 1
     begins = np.append(True, first[1:] > after[:-1])
     return json.dumps((first[begins] << _BITS | after[np.append(begins[1:], True)]).tolist())
 
 
-def share_out(rows: np.ndarray, windows: np.ndarray) -> np.ndarray:
-    """From rows of a mass and whole numbers to rows of a window's number and those numbers."""
-    rows = rows[np.argsort(rows[:, 0], kind="stable")]
-    first = np.searchsorted(rows[:, 0], windows[:, 0])
-    counts = np.searchsorted(rows[:, 0], windows[:, 1], "right") - first
+def rows_in_windows(mass: np.ndarray, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
+    """Every window and every place in `mass` (rows,) that lies within it, as two arrays, by window and then mass."""
+    order = np.argsort(mass, kind="stable")
+    first = np.searchsorted(mass[order], windows.low)
+    counts = np.searchsorted(mass[order], windows.high, "right") - first
     places = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
-    return np.column_stack([np.repeat(np.arange(len(windows)), counts), rows[:, 1:].astype(np.int64)[places]])
+    return np.repeat(np.arange(len(counts)), counts), order[places]

@@ -14,7 +14,8 @@ from chopper.errors import InputError, StructureError
 from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
 
-_MAX_MATCHES = 200
+# Work limits, set by hand.
+_MAX_MATCHES = 200  # of one template
 MOST_SITES = 12  # that are worked out for one parent and reaction
 
 
@@ -35,6 +36,7 @@ def _templates(smarts: str) -> tuple[tuple[rdChemReactions.ChemicalReaction, Che
 
 
 def check_reactions(reactions: Mapping[str, Reaction]) -> tuple[Reaction, ...]:
+    """The reactions of `read_reactions`, or an InputError that names the line of one that cannot be applied."""
     for place, reaction in reactions.items():
         try:
             if not any(reaction.atoms.values()):
@@ -81,7 +83,7 @@ def products_of(parent: Structure, reaction: Reaction) -> list[Product]:
 
 
 def as_compound(product: Compound, parent: Compound, reaction: Reaction, site: str) -> Compound:
-    """With an id and a name that say where it comes from."""
+    """The chopped product, with an id and a name that say where it comes from."""
     name = f"{parent.name or parent.id}, {reaction.name} at {site}"
     return product._replace(id=f"{parent.id}/{reaction.number}/{product.inchikey[:14]}", name=name)
 

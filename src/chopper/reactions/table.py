@@ -18,6 +18,8 @@ _COLUMNS = ("number", "name", "change", "smarts")
 
 @dataclass(frozen=True)
 class Reaction:
+    """One row of a reaction table."""
+
     number: int
     name: str
     change: str  # such as +O, -H2 or +C5H3N5-O

@@ -8,13 +8,14 @@ from chopper.errors import InputError
 from chopper.files.text import plain_key
 from chopper.readers.record import ID_FIELDS, NAME_FIELDS, STRUCTURE_FIELDS, ReadOptions, Record, fields_named
 
-MAX_RECORD_LINES = 600_000
+MAX_RECORD_LINES = 600_000  # room for a spectrum at the limit on peaks
 _COUNTS = re.compile(r".{0,39}V[23]000\s*$|(?:[ \d]{2}\d){2}[ \d]{0,33}$", re.IGNORECASE)
 _FIELD = re.compile(r">[^<]*<(.*)>")
 _FILE_NAME = re.compile(r".*\.(mol|sdf|cdx|mrv|skc)$", re.IGNORECASE)
 
 
 def looks_like_sdf(head: str) -> bool:
+    """Whether the beginning of a file has a counts line or the end of a record."""
     return bool(re.search(r"^(?:[ \d]{2}\d){2}.*V[23]000 *$|^M  END|^\$\$\$\$", head, re.MULTILINE | re.IGNORECASE))
 
 
@@ -56,6 +57,7 @@ def _split(block: list[str]) -> tuple[str, dict[str, str]]:
 
 
 def read_sdf(lines: Iterable[str], file: str, options: ReadOptions) -> Iterator[Record]:
+    """A record for each entry. Where none is drawn, a SMILES or InChI among its fields serves."""
     stem, _, extension = PurePath(file).name.removesuffix(".gz").rpartition(".")
     unseen = {name for name in (options.id_column, options.name_column) if name}
     for line, block, fields in sdf_entries(lines, file):

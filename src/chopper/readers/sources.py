@@ -13,6 +13,7 @@ from chopper.readers.record import MISSING, Record
 
 
 def source_file(source: Source, progress: Progress | None = None) -> Path:
+    """The file that holds a source's structures, downloaded if need be."""
     if source.url:
         return fetch(source, progress)
     if source.name == "starter":
@@ -29,6 +30,7 @@ def source_file(source: Source, progress: Progress | None = None) -> Path:
 
 
 def read_source(source: Source, path: Path) -> Iterator[Record]:
+    """The records in the file that `source_file` gave."""
     return _read_openms_table(path) if source.name == "hmdb" and not source.url else read_structures(path)
 
 

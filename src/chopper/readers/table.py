@@ -10,10 +10,12 @@ from chopper.files.tables import Row
 from chopper.files.text import Warnings, plain_key
 from chopper.readers.record import ID_FIELDS, MISSING, NAME_FIELDS, STRUCTURE_FIELDS, ReadOptions, Record, fields_named
 
-_SAMPLE = 40
+_SAMPLE = 40  # rows that the layout is told from; set by hand
 
 
 class NoStructureColumn(InputError):
+    """A file holds no structures at all, which in a folder or an archive is no error."""
+
     pass
 
 
@@ -27,6 +29,7 @@ def spaced_rows(lines: Iterable[str]) -> Iterator[Row]:
 
 
 def is_structure(text: str) -> bool:
+    """Whether a cell is meant as a SMILES or an InChI, even one that a build would skip."""
     try:
         parse_structure(text.replace("\n", " "))
     except StructureError as error:
@@ -35,6 +38,7 @@ def is_structure(text: str) -> bool:
 
 
 def read_table(rows: Iterable[Row], file: str, options: ReadOptions) -> Iterator[Record]:
+    """A record for each row of data. `file` names the table in messages."""
     filled = (row for row in rows if any(row[1]))
     sample = list(islice(filled, _SAMPLE))
     header, body, structures = _layout(sample, file, options)

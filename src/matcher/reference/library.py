@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from chopper.library.reader import Index
+from chopper.library.windows import Windows
 
 if TYPE_CHECKING:
     from chopper.library.draft import Draft
@@ -56,10 +57,13 @@ _SEARCHED = ", ".join([*Reference._fields[:-1], "coalesce(curated, peaks)"])
 
 
 class ReferenceIndex(Index):
-    def spectra_between(self, windows: np.ndarray) -> np.ndarray:
+    def spectra_between(self, windows: Windows) -> np.ndarray:
         """Rows of window number and spectrum key, by the recorded precursor or the calculated one."""
         found = np.concatenate(
-            [self._in_windows("spectra", ["key"], windows, by) for by in ("precursor_mz", "calculated_mz")]
+            [
+                np.column_stack(self._in_windows("spectra", ["key"], windows, by))
+                for by in ("precursor_mz", "calculated_mz")
+            ]
         )
         both = np.sort(found[:, 0] << 32 | found[:, 1])
         return np.column_stack(np.divmod(both[np.diff(both, prepend=-1) != 0], 2**32))

@@ -11,6 +11,7 @@ import numpy as np
 from chopper.chemistry.structure import parse_structure
 from chopper.fragments.ions import IonForm, has_atoms_for, ion_forms
 from chopper.library.reader import Index
+from chopper.library.windows import Windows
 from chopper.model.embedding import unpack_vectors
 from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
@@ -32,7 +33,7 @@ _MARGIN, _LEAST = 4.0, 2.0
 def add_products(candidates: Candidates, library: Index, chosen: np.ndarray, model: Model) -> None:
     queries, reactions = candidates.queries, library.reactions()
     windows = queries.windows(chosen)
-    window, handle, number = library.products_between(windows.bounds).T
+    window, handle, number = library.products_between(Windows(*windows.bounds.T))
     parents = library.compounds(handle)
     handles, parent = np.unique(handle, return_inverse=True)
     compounds = [parents[own] for own in handles.tolist()]

@@ -13,6 +13,7 @@ import numpy as np
 from chopper.building.workers import chunks, ordered_map
 from chopper.errors import InputError, log
 from chopper.files.unpack import FilePath, as_paths
+from chopper.library.windows import Windows
 from chopper.model.weights import load_model
 from matcher.reference.library import ReferenceIndex
 from matcher.reference.peak_index import PeakIndex
@@ -128,8 +129,12 @@ class Searcher:
         queries = Queries(spectra, settings)
         windows, whole_library = queries.windows(queries.by_mass), settings.open or settings.score == "ramp"
         by_precursor = queries.precursors[queries.by_mass, None] + queries.slack[queries.by_mass, None] * (-1, 1)
-        compounds = [library.compounds_between(windows.bounds) for library in self._predicted]
-        standards = [] if whole_library else [library.spectra_between(by_precursor) for library in self._measured]
+        compounds = [
+            np.column_stack(library.compounds_between(Windows(*windows.bounds.T))) for library in self._predicted
+        ]
+        standards = (
+            [] if whole_library else [library.spectra_between(Windows(*by_precursor.T)) for library in self._measured]
+        )
         rows = sum(map(len, compounds + standards)) + whole_library * len(spectra) * (settings.top or 2000)
         held = sum(np.count_nonzero(np.diff(np.sort(found[:, 1]))) for found in compounds)
         if (excess := max(rows / _MOST_ROWS, held / _MOST_COMPOUNDS)) > 1 and len(spectra) > 1:

@@ -9,6 +9,7 @@ import chopper
 from chopper import LibraryError
 from chopper.files.locations import shipped
 from chopper.library.reader import Index
+from chopper.library.windows import Windows
 
 
 @pytest.mark.parametrize("shard_width", [None, 25])
@@ -19,10 +20,10 @@ def test_the_index_gives_the_candidates_of_a_full_scan(shard_width):
         everything = list(library)
         centres = rng.choice([compound.mass for compound in everything], 300) + rng.normal(0, 0.004, 300)
         windows = centres[:, None] + rng.choice([0.001, 0.005, 0.5, 30], (300, 1)) * (-1, 1)
-        found = library.compounds_between(windows)
-        compounds = library.compounds(found[:, 1])
+        found = library.compounds_between(Windows(*windows.T))
+        compounds = library.compounds(found.handle)
     scanned = [(n, c.id) for n, (low, high) in enumerate(windows) for c in everything if low <= c.mass <= high]
-    assert sorted((window, compounds[handle].id) for window, handle in found.tolist()) == sorted(scanned)
+    assert sorted((window, compounds[handle].id) for window, handle in zip(*found)) == sorted(scanned)
 
 
 def test_shards_are_one_library_and_are_opened_only_as_needed(examples, libraries, search_rows, tmp_path, run):
