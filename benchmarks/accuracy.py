@@ -11,20 +11,20 @@ from harness import library, scored
 from matcher.training.calibrate import at_unit_resolution
 
 FORWARD = ("likelihood", "loose_likelihood", "overlap", "overlap_in_range")
-BACKWARD = ("agreement", "sized_agreement", "length")
+BACKWARD = ("embedding_similarity", "embedding_similarity_by_signal", "embedding_norm")
 
 
 def swapped(task):
     """Each query with the peaks of another compound's, of the same polarity."""
     spectra, answer, rng = tasks.queries(task), tasks.answers(task), random.Random(0)
-    for own in spectra:
+    for query in spectra:
         others = [
             s
             for s in spectra
-            if s.polarity == own.polarity and answer[s.id] != answer[own.id] and s.mz.min() < own.precursor_mz - 1
+            if s.polarity == query.polarity and answer[s.id] != answer[query.id] and s.mz.min() < query.precursor_mz - 1
         ]
         donor = rng.choice(others)
-        yield replace(own, mz=donor.mz, intensity=donor.intensity)
+        yield replace(query, mz=donor.mz, intensity=donor.intensity)
 
 
 def brief(figures):
@@ -69,8 +69,8 @@ def _other_ions():
         name: ([s for s in spectra if s.adduct.name == name], "0.005Da") for name in ("[M+H]+", "[M-H]-", "[M+Na]+")
     }
     groups["unit resolution"] = [at_unit_resolution(s, rng) for s in spectra[::4]], "0.5Da"
-    for name, (own, tolerance) in groups.items():
-        found = tasks.results(own, {s.id: s.id for s in own}, library("chebi"), precursor_tol=tolerance)
+    for name, (group, tolerance) in groups.items():
+        found = tasks.results(group, {s.id: s.id for s in group}, library("chebi"), precursor_tol=tolerance)
         ranks = [
             (tasks.within(r, r.spectrum.id, 1), r.candidates) for r in found if tasks.within(r, r.spectrum.id, 10**6)
         ]

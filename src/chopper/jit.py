@@ -30,7 +30,8 @@ def kernel(function: F) -> F:
     """Decorate a function of arrays, so that it is compiled on first use and kept in the user's cache."""
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
     _folder_name(function.__module__)  # now, while the files on disk are still the ones that were imported
-    compiled._cache = _LazyCache(function)
+    # All that cache=True does is to set this.
+    compiled._cache = _LazyCache(function)  # noqa: SLF001
     return cast(F, compiled)
 
 

@@ -11,7 +11,7 @@ from chopper.commands import console
 from chopper.commands.console import PATH
 from chopper.errors import log
 from matcher.commands import options
-from matcher.scores.registry import SCORES
+from matcher.search.choices import SCORES
 
 
 @click.command()
@@ -21,7 +21,7 @@ from matcher.scores.registry import SCORES
 @click.option(
     "--score",
     "scores",
-    type=click.Choice(tuple(SCORES)),
+    type=click.Choice(SCORES),
     multiple=True,
     help="May be repeated.  [default: all that apply]",
 )
@@ -67,13 +67,13 @@ def evaluate(
     rows = [
         [
             score,
-            *("{:.1f} ({:.1f}-{:.1f})".format(own[f"top{k}"], *own[f"top{k}_interval"]) for k in (1, 3, 10)),
+            *("{:.1f} ({:.1f}-{:.1f})".format(measures[f"top{k}"], *measures[f"top{k}_interval"]) for k in (1, 3, 10)),
             *(
-                cell(own[name], layout)
+                cell(measures[name], layout)
                 for name, layout in (("roc_area", ".3f"), ("best_cut_off", ".3g"), ("sensitivity_by_score", ".1f"))
             ),
         ]
-        for score, own in figures.items()
+        for score, measures in figures.items()
     ]
     header = ["score", "top-1", "top-3", "top-10", "ROC area", "best cut-off", "sensitivity at 95 % specificity"]
     click.echo("\n".join(console.aligned(header, rows)))

@@ -4,9 +4,7 @@ import click
 
 from chopper.commands import console
 from chopper.commands.console import PATH
-
-# Repeated from search/settings.py, which takes too long to import for --help.
-REACTION_MODES = ("never", "fallback", "always", "only")
+from matcher.search.choices import REACTION_MODES
 
 libraries = click.option(
     "-l",

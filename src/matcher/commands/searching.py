@@ -12,7 +12,7 @@ from chopper.commands import console
 from chopper.commands.console import PATH
 from chopper.errors import InputError, log
 from matcher.commands import options
-from matcher.scores.registry import SCORES
+from matcher.search.choices import RAMP_FORMULAS, SCORES
 
 T = TypeVar("T")
 
@@ -41,7 +41,7 @@ T = TypeVar("T")
     metavar="MZ",
     help="For spectra that state none, such as a peak list.",
 )
-@click.option("--score", type=click.Choice(tuple(SCORES)), default="auto", show_default=True, help="What to rank by.")
+@click.option("--score", type=click.Choice(SCORES), default="auto", show_default=True, help="What to rank by.")
 @click.option(
     "--top",
     type=click.IntRange(0),
@@ -56,9 +56,7 @@ T = TypeVar("T")
     "--min-confidence", type=click.FloatRange(0, 1), default=0.0, metavar="P", help="Keep only hits at least this sure."
 )
 @click.option("--prior", metavar="COLUMN", help="Weigh in a library column of your own, such as citation counts.")
-@click.option(
-    "--ramp-formula", type=click.Choice(("optimized", "published")), default="optimized", help="For --score ramp."
-)
+@click.option("--ramp-formula", type=click.Choice(RAMP_FORMULAS), default="optimized", help="For --score ramp.")
 @click.option("--explain", is_flag=True, help="Give each matched peak's formula, error and fragment structure.")
 @options.reading
 @console.model_option
@@ -89,6 +87,8 @@ def search(
     from chopper.files.output import protect_inputs
     from matcher.results.summary import Summary
     from matcher.results.writing import format_of
+    from matcher.search.pipeline import is_worth_workers
+    from matcher.search.settings import resolve
 
     spectra = _spectra(files, *map(given.pop, ("peaks", "precursor", "polarity", "encoding")))
     settings, summary = matcher.Settings(**given), Summary()
@@ -96,9 +96,8 @@ def search(
         format_of(output)
         protect_inputs(output, [*files, *libraries])
     with matcher.Searcher(libraries, model=model) as searcher:
-        results = summary.watching(
-            searcher.search(spectra, settings, jobs=jobs or (all_cores() if searcher._is_slow(settings) else 1))
-        )
+        jobs = jobs or (all_cores() if is_worth_workers(searcher.open_libraries, resolve(settings)) else 1)
+        results = summary.watching(searcher.search(spectra, settings, jobs=jobs))
         if output:
             with console.progress_bar("Searching") as progress:
                 matcher.write_results(
@@ -106,7 +105,7 @@ def search(
                 )
         else:
             _print(results, layout, settings)
-        for line in summary.lines(searcher._has_both_kinds):
+        for line in summary.lines(searcher.open_libraries.has_both_kinds):
             log.info(line)
     if summary.statuses["no precursor"] == summary.spectra:
         log.info("Give the precursor's m/z with --precursor.")

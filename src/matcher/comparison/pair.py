@@ -17,10 +17,11 @@ from matcher.comparison import differences
 from matcher.formats.detect import read_spectra
 from matcher.reference.labels import settle_adduct
 from matcher.scores import ramp, similarity
-from matcher.search.candidates import NONE, Candidates
-from matcher.search.evidence import SIMILARITIES, Evidence
-from matcher.search.queries import Queries
-from matcher.search.settings import Settings
+from matcher.search.candidates.collector import CandidateCollector
+from matcher.search.features.batch import compute_features
+from matcher.search.queries import prepare_queries
+from matcher.search.scoring.scores import score_batch, similarity_of
+from matcher.search.settings import ResolvedSettings, Settings, resolve
 from matcher.spectra.peaks import Peaks
 from matcher.spectra.spectrum import Spectrum
 
@@ -35,7 +36,7 @@ def compare(
     model: FilePath | None = None,
 ) -> dict[str, Any]:
     """`b` is a spectrum, or a SMILES, InChI or mol block. `plot` is where to save the mirror plot."""
-    settings = Settings(fragment_tol=fragment_tol)
+    settings = resolve(Settings(fragment_tol=fragment_tol))
     for spectrum in (a, b):
         if isinstance(spectrum, Spectrum) and not (spectrum.heights > 0).any():
             raise InputError(f"{spectrum.place}: the spectrum has no peaks to compare.")
@@ -46,7 +47,9 @@ def compare(
     if plot:
         from matcher.plots.figures import mirror_figure, save_figure
 
-        save_figure(mirror_figure(a, b, settings._fragment, f"entropy similarity {scores['entropy']:.3f}"), Path(plot))
+        save_figure(
+            mirror_figure(a, b, settings.fragment_tol, f"entropy similarity {scores['entropy']:.3f}"), Path(plot)
+        )
     return {
         "a": a.id,
         "b": b.id,
@@ -54,24 +57,27 @@ def compare(
     }
 
 
-def _of_two_spectra(a: Spectrum, b: Spectrum, settings: Settings) -> dict[str, Any]:
+def _of_two_spectra(a: Spectrum, b: Spectrum, settings: ResolvedSettings) -> dict[str, Any]:
     if a.polarity * b.polarity < 0:
         log.warning(f"{a.id} and {b.id} are of opposite polarity, so they share no ions.")
-    both = Queries([a, b], settings)
-    row = similarity.compare_pairs(both.weighted, both.weighted, np.array([[0, 1]]), np.zeros(1))[0]
+    both = prepare_queries([a, b], settings)
+    peaks = both.for_similarities()
+    similarities = similarity.compare_pairs(peaks, peaks, np.array([0]), np.array([1]), np.zeros(1))
     cut, whole = (Peaks(*ramp.ramp_peaks(both.peaks, both.precursors, cut_off)) for cut_off in (ramp.CUT_OFF, 0.0))
     mz, percent = cut.of(0)
     same = bool(
         a.precursor_mz
         and b.precursor_mz
-        and abs(a.precursor_mz - b.precursor_mz) <= settings._fragment.at(a.precursor_mz)
+        and abs(a.precursor_mz - b.precursor_mz) <= settings.fragment_tol.at(a.precursor_mz)
     )
-    mp = ramp.match_probabilities(mz, percent, settings._fragment.at(mz), whole, np.array([1]), np.array([same]), False)
-    first, second = differences.on_one_axis([a, b], settings._fragment)[1]
+    mp = ramp.match_probabilities(
+        mz, percent, settings.fragment_tol.at(mz), whole, np.array([1]), np.array([same]), False
+    )
+    first, second = differences.on_one_axis([a, b], settings.fragment_tol)[1]
     index = float(differences.similarity_index(first, second))
     return {
-        "matched_peaks": int(row[similarity.MATCHED_PEAKS]),
-        **{name: float(row[column]) for name, column in SIMILARITIES.items()},
+        "matched_peaks": int(similarities.matched_peaks[0]),
+        **{name: float(getattr(similarities, name)[0]) for name in similarity.KINDS},
         "mp": float(mp[0]),
         "similarity_index": index,
         "rsd_percent": differences.reproducibility(first, second),
@@ -81,7 +87,7 @@ def _of_two_spectra(a: Spectrum, b: Spectrum, settings: Settings) -> dict[str, A
 
 
 def _with_structure(
-    a: Spectrum, text: str, adduct: str | None, settings: Settings, model: Model
+    a: Spectrum, text: str, adduct: str | None, settings: ResolvedSettings, model: Model
 ) -> tuple[Spectrum, Spectrum, dict[str, Any]]:
     """Also gives `a` with its precursor filled in, and the predicted spectrum."""
     a = replace(a, adduct=parse_adduct(adduct), polarity=0) if adduct else a
@@ -90,20 +96,20 @@ def _with_structure(
         log.warning(f"The structure does not fit the precursor: {settled.flag}.")
     candidate = Fragmentation(text, settled.adduct or (parse_adduct("[M-H]-") if a.polarity < 0 else None), model)
     a = replace(a, precursor_mz=a.precursor_mz or candidate.precursor_mz)
-    queries = Queries([a], settings)
+    queries = prepare_queries([a], settings)
     if queries.obstacles[0]:
         raise InputError(f"{a.place}: the spectrum has no fragments to compare.")
-    candidates = Candidates(queries, model)
-    entry, number = candidates.entry_number(candidate.compound, True), candidates.adduct_number(candidate.adduct)
-    candidates.add_rows(np.array([0]), entry, number, NONE, NONE, 0, queries.precursors[0], 0)
-    evidence = Evidence(candidates, candidates.pairs(), model)
-    ions, heights = predicted_spectrum(candidate.compound, candidate.adduct, queries.levels[0])
+    collector = CandidateCollector(queries, model)
+    structure, ion = collector.structure_number(candidate.compound, True), collector.adduct_number(candidate.adduct)
+    collector.offer(np.array([0]), structure, ion, queries.precursors[0])
+    batch = compute_features(queries, collector.candidates(), model)
+    ions, heights = predicted_spectrum(candidate.compound, candidate.adduct, queries.energy_weights[0])
     scores = {
         "adduct": candidate.adduct.name,
         "error_ppm": 1e6 * float(queries.precursors[0] / candidate.precursor_mz - 1),
-        "fit": float(evidence.fit[0]),
-        **{name: float(evidence.similarity(name)[0]) for name in SIMILARITIES},
-        "predicted_score": float(evidence.judgement.predicted[0]),
+        "fit": float(batch.predicted.fit[0]),
+        **{name: float(similarity_of(batch, name)[0]) for name in similarity.KINDS},
+        "predicted_score": float(score_batch(batch, model).auto.predicted[0]),
     }
     shown = heights >= 0.1
     return (
@@ -114,6 +120,7 @@ def _with_structure(
 
 
 def is_structure_file(path: Path) -> bool:
+    """Whether the name is that of a mol file, an SDF or a list of SMILES."""
     return bool({".mol", ".smi", ".smiles", ".sdf"} & set(map(str.lower, path.suffixes)))
 
 

@@ -9,11 +9,11 @@ from chopper.files.tables import delimited_rows, find_delimiter
 from chopper.files.text import head_text, text_lines
 from chopper.files.unpack import members
 from matcher.reference.library import Reference, ReferenceIndex, pack_peaks
-from matcher.search.candidates import Exclusion
+from matcher.search.candidates.by_precursor import Exclusion
 from matcher.spectra.spectrum import Spectrum
 
 
-def own_record(query: Spectrum, reference: Reference) -> bool:
+def is_same_record(query: Spectrum, reference: Reference) -> bool:
     """By its id and precursor, or under another id, by its peaks."""
     same_id = reference.id in (query.id, query.metadata.get("accession"))
     if same_id and abs(reference.precursor_mz - (query.precursor_mz or 0)) < 1e-6:

@@ -1,6 +1,5 @@
 """Search labelled spectra with each score, and count."""
 
-import copy
 import json
 from collections.abc import Iterable
 from dataclasses import replace
@@ -12,19 +11,19 @@ import numpy as np
 from chopper.errors import InputError, log
 from chopper.files.output import make_folder
 from chopper.files.unpack import FilePath
-from matcher.evaluation.answers import is_held, own_record, read_truth
+from matcher.evaluation.answers import is_held, is_same_record, read_truth
 from matcher.evaluation.measures import Outcome, summarise
 from matcher.reference.labels import label_of, same_source
 from matcher.results.tables import save_csv
-from matcher.scores.registry import SCORES
 from matcher.search.hits import Result
+from matcher.search.pipeline import search_spectra
 from matcher.search.searcher import Searcher
-from matcher.search.settings import Settings
+from matcher.search.settings import Settings, resolve
 from matcher.spectra.spectrum import Spectrum
 
 _EXCLUSIONS = {
-    "record": own_record,
-    "contributor": lambda query, other: same_source(query, other) or own_record(query, other),
+    "record": is_same_record,
+    "contributor": lambda query, other: same_source(query, other) or is_same_record(query, other),
 }
 
 
@@ -41,11 +40,11 @@ def evaluate(
     """For each score: top-1, 3 and 10 with intervals, the ROC area and the best cut-off. `output` is a folder."""
     if leave_out not in _EXCLUSIONS:
         raise InputError(f"leave_out is {leave_out!r}; choose from {', '.join(_EXCLUSIONS)}.")
-    searcher, answers = copy.copy(searcher), read_truth(Path(truth)) if truth else None
-    excludes = searcher._excludes = _EXCLUSIONS[leave_out]
+    libraries, excludes = searcher.open_libraries, _EXCLUSIONS[leave_out]
+    answers = read_truth(Path(truth)) if truth else None
     every = [(s, *(answers.get(s.id, ("", None)) if answers else (label_of(s), None))) for s in spectra]
     labelled = [
-        (s, answer, is_held(s, answer, searcher._libraries, excludes) if held is None else held)
+        (s, answer, is_held(s, answer, libraries.all, excludes) if held is None else held)
         for s, answer, held in every
         if answer
     ]
@@ -56,12 +55,14 @@ def evaluate(
     if len(labelled) < len(every):
         log.warning(f"{len(every) - len(labelled):,} spectra have no answer, and are left out.")
     figures, curves = {}, {}
-    for score in list(scores) or [name for name in SCORES if name != "ramp" or searcher._measured]:
+    for score in list(scores) or libraries.scores:
         # Over a whole library the list has no end, and only its top is counted.
-        own = replace(
+        by_score = replace(
             settings or Settings(), score=score, top=10 * (score == "ramp"), min_confidence=0, explain=False, open=False
         )
-        results = searcher.search((spectrum for spectrum, _, _ in labelled), own)
+        results = search_spectra(
+            (spectrum for spectrum, _, _ in labelled), libraries, resolve(by_score), excludes=excludes
+        )
         outcomes = [_outcome(result, answer, held) for result, (_, answer, held) in zip(results, labelled)]
         figures[score], curves[score] = summarise(outcomes, by_confidence=score == "auto")
     if output:
@@ -90,9 +91,11 @@ def _save(
 ) -> None:
     from matcher.plots.figures import roc_figure, save_figure
 
-    save_figure(roc_figure(curves, {score: own["roc_area"] for score, own in figures.items()}), folder / "roc.png")
+    save_figure(
+        roc_figure(curves, {score: measures["roc_area"] for score, measures in figures.items()}), folder / "roc.png"
+    )
     points = ((score, *row) for score, curve in curves.items() for row in curve.tolist())
     save_csv(folder / "roc.csv", ("score", "cut_off", "false_positive_rate", "sensitivity"), points)
-    rows = [{"score": score} | _flat(own) for score, own in figures.items()]
+    rows = [{"score": score} | _flat(measures) for score, measures in figures.items()]
     save_csv(folder / "scores.csv", list(rows[0]), (list(row.values()) for row in rows))
     (folder / "settings.json").write_text(json.dumps(provenance, indent=2) + "\n", encoding="utf-8")

@@ -7,9 +7,11 @@ import numpy as np
 
 
 class Outcome(NamedTuple):
+    """How one query fared."""
+
     answerable: bool
     ahead: int  # hits that beat the answer
-    tied: int  # hits level with it, itself included; 0 if it is missing
+    tied: int  # hits tied with it, itself included; 0 if it is missing
     score: float  # the top hit's; minus infinity without one
     confidence: float
 
@@ -19,6 +21,7 @@ class Outcome(NamedTuple):
 
 
 def wilson_interval(share: float, count: int) -> tuple[float, float]:
+    """The ends of the 95 % interval of a share of `count` trials."""
     z, count = 1.959964, max(count, 1)
     centre, half = share + z * z / (2 * count), z * np.sqrt(share * (1 - share) / count + z * z / (4 * count**2))
     return max(centre - half, 0) / (1 + z * z / count), (centre + half) / (1 + z * z / count)

@@ -8,7 +8,7 @@ from matcher.reference.library import pack_peaks, unpack_peaks
 from matcher.scores.ramp import PRECURSOR_WINDOW
 from matcher.spectra.tolerance import Tolerance
 
-_LOWEST = 1e-4  # of the highest peak that is left
+_LOWEST = 1e-4  # of the highest peak that is left, as the MSforID library has it
 
 
 def curate_group(spectra: list[tuple[float, bytes]], tolerance: Tolerance) -> Iterator[bytes]:

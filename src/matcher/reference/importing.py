@@ -30,7 +30,7 @@ from matcher.reference.library import Reference, ReferenceIndex, pack_peaks
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import parse_tolerance
 
-_CHUNK = 1000  # spectra
+_CHUNK = 1000  # spectra for a worker at a time; set by hand
 _IN_SILICO = re.compile(r"\bin[ -]?silico\b", re.IGNORECASE)
 _IN_COLUMNS = ("smiles", "inchi", "molfile", "inchikey", "name", "title", "collision_energy", "license")
 
@@ -78,9 +78,9 @@ def import_spectra(
         if settings["curate"]:
             library.rewrite_curated(draft, partial(curate_group, tolerance=parse_tolerance(settings["curate"])))
     with ReferenceIndex(output) as finished:
-        for record, flag in library.flagged(finished, 5):
+        for record, flag in finished.flagged(5):
             log.warning(f"{record} is flagged: {flag}.")
-        if nameless := library.without_structure(finished):
+        if nameless := finished.count_without_structure():
             log.warning(
                 f"With neither a structure nor an InChIKey: {counted(nameless, 'spectrum')}. Such a standard is "
                 "known by "

@@ -15,11 +15,14 @@ from matcher.spectra.spectrum import Spectrum
 
 
 class Settled(NamedTuple):
+    """A record's ion, once it has been checked against its structure. `flag` says what does not fit."""
+
     adduct: Adduct | None
     mz: float | None  # calculated, where structure and adduct agree with the record; else as recorded
     flag: str = ""
 
     def applied_to(self, spectrum: Spectrum) -> Spectrum:
+        """A copy of the spectrum with this adduct and precursor."""
         polarity = self.adduct.polarity if self.adduct else spectrum.polarity
         return replace(spectrum, adduct=self.adduct, precursor_mz=self.mz, polarity=polarity)
 
@@ -34,6 +37,7 @@ def structure_texts(spectrum: Spectrum) -> tuple[str, ...]:
 
 
 def stated_inchikey(spectrum: Spectrum) -> str:
+    """The whole InChIKey in the record's field for one; empty if there is none."""
     found = re.search(r"[A-Z]{14}-[A-Z]{10}-[A-Z]", spectrum.metadata.get("inchikey", "").upper())
     return found[0] if found else ""
 
@@ -52,10 +56,12 @@ def label_of(spectrum: Spectrum) -> str:
 
 
 def source_of(spectrum: Spectrum) -> str:
+    """Who measured it: the contributor, or else the file's name."""
     return spectrum.metadata.get("contributor") or PurePath(spectrum.file).name
 
 
 def same_source(query: Spectrum, reference: Reference) -> bool:
+    """Whether one contributor measured both."""
     return source_of(query) == reference.source
 
 
@@ -81,7 +87,7 @@ def settle_adduct(spectrum: Spectrum, structure: Structure) -> Settled:
 
 
 def _allowance(spectrum: Spectrum, recorded: float) -> float:
-    """A precursor with few decimals, or from a quadrupole or a trap, is only nominal."""
+    """A precursor with few decimals, or from a quadrupole or a trap, is only nominal. The limits are set by hand."""
     instrument = spectrum.metadata.get("instrument_type", "").upper()
     nominal = round(recorded, 2) == recorded or instrument.endswith(("QQ", "-IT", "QIT", "-Q"))
     return 0.7 if nominal else max(0.02, 30e-6 * recorded)

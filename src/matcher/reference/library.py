@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from chopper.library.reader import Index
+from chopper.library.reader import Found, Index
 from chopper.library.windows import Windows
 
 if TYPE_CHECKING:
@@ -35,38 +35,44 @@ class Reference(NamedTuple):
     peaks: bytes
 
     def peak_arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        """The m/z and the intensities, by m/z."""
         return unpack_peaks(self.peaks)
 
 
 def pack_peaks(mz: np.ndarray, intensity: np.ndarray) -> bytes:
+    """Peaks as a library stores them, sorted by m/z."""
     table = np.empty(len(mz), _PEAK)
     table["mz"], table["intensity"] = mz, intensity
     return table[np.argsort(mz, kind="stable")].tobytes()
 
 
 def unpack_peaks(packed: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """The m/z and the intensities of stored peaks."""
     table = np.frombuffer(packed, _PEAK, len(packed) // _PEAK.itemsize)
     return table["mz"].astype(np.float64), table["intensity"].astype(np.float64)
 
 
 def peak_count(packed: bytes) -> int:
+    """The number of stored peaks."""
     return len(packed) // _PEAK.itemsize
+
+
+def reference_precursors(references: Sequence[Reference]) -> np.ndarray:
+    """Each reference's precursor m/z (n,): the calculated one where there is one."""
+    return np.array([reference.calculated_mz or reference.precursor_mz for reference in references], np.float64)
 
 
 _SEARCHED = ", ".join([*Reference._fields[:-1], "coalesce(curated, peaks)"])
 
 
 class ReferenceIndex(Index):
-    def spectra_between(self, windows: Windows) -> np.ndarray:
-        """Rows of window number and spectrum key, by the recorded precursor or the calculated one."""
-        found = np.concatenate(
-            [
-                np.column_stack(self._in_windows("spectra", ["key"], windows, by))
-                for by in ("precursor_mz", "calculated_mz")
-            ]
-        )
-        both = np.sort(found[:, 0] << 32 | found[:, 1])
-        return np.column_stack(np.divmod(both[np.diff(both, prepend=-1) != 0], 2**32))
+    """A library of either kind, with the look-ups for measured spectra. A spectrum's handle is its key."""
+
+    def spectra_between(self, windows: Windows) -> Found:
+        """The spectra whose recorded or calculated precursor lies in each window, by window and then key."""
+        lookups = [self._in_windows("spectra", ["key"], windows, by) for by in ("precursor_mz", "calculated_mz")]
+        both = np.sort(np.concatenate([window << 32 | key for window, key in lookups]))
+        return Found(*np.divmod(both[np.diff(both, prepend=-1) != 0], 2**32))
 
     def spectra(self, keys: np.ndarray | None = None) -> dict[int, Reference]:
         """Those with the given keys, or all."""
@@ -91,8 +97,18 @@ class ReferenceIndex(Index):
         )
         return [Reference._make(row) for row in self._query(sql, [json.dumps(list(inchikeys_or_ids))])]
 
+    def count_without_structure(self) -> int:
+        """How many spectra have neither a structure nor an InChIKey."""
+        sql = "SELECT count(*) FROM spectra JOIN compounds ON compounds.key = compound WHERE inchikey = ''"
+        return int(self._query(sql)[0][0])
+
+    def flagged(self, most: int) -> list[tuple[str, str]]:
+        """The id and the flag of the first so many flagged spectra."""
+        return self._query("SELECT id, flag FROM spectra WHERE flag != '' ORDER BY key LIMIT ?", [most])
+
 
 def create_spectra_table(draft: "Draft") -> None:
+    """Give a draft the table of spectra, unless it has it."""
     kinds = (int, str, str, int, float, float, str, str, str, str, str, int, bytes)
     columns = {"key": int, **dict(zip(Reference._fields, kinds)), "curated": bytes, "extra": str, "digest": str}
     table = draft.head.table("spectra")
@@ -103,6 +119,7 @@ def create_spectra_table(draft: "Draft") -> None:
 
 
 def compound_key(draft: "Draft", inchikey: str, id: str) -> int:
+    """The key of a compound that the draft holds."""
     return int(
         draft.head.execute("SELECT key FROM compounds WHERE inchikey = ? AND id = ?", [inchikey, id]).fetchone()[0]
     )
@@ -113,15 +130,6 @@ def add_spectrum(draft: "Draft", key: int, reference: Reference, extra: str) -> 
     digest = hashlib.sha256(repr(reference[:8]).encode() + reference.peaks).hexdigest()[:24]
     row = (key, *reference, None, extra, digest)
     draft.write(f"INSERT OR IGNORE INTO spectra VALUES ({', '.join('?' * len(row))})", [row])
-
-
-def without_structure(library: ReferenceIndex) -> int:
-    sql = "SELECT count(*) FROM spectra JOIN compounds ON compounds.key = compound WHERE inchikey = ''"
-    return int(library._query(sql)[0][0])
-
-
-def flagged(library: ReferenceIndex, most: int) -> list[tuple[str, str]]:
-    return library._query("SELECT id, flag FROM spectra WHERE flag != '' ORDER BY key LIMIT ?", [most])
 
 
 def rewrite_curated(draft: "Draft", curate: Callable[[list[tuple[float, bytes]]], Iterator[bytes]]) -> None:

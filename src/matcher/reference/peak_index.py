@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.jit import kernel
-from matcher.reference.library import Reference, ReferenceIndex, peak_count, unpack_peaks
+from matcher.reference.library import Reference, ReferenceIndex, peak_count, reference_precursors, unpack_peaks
 from matcher.scores import ramp
 from matcher.scores.similarity import ENTROPY, NMP, Weighted, similarity, weighted
 from matcher.spectra.peaks import Peaks, fragment_peaks
 from matcher.spectra.tolerance import Tolerance
 
-_BLOCK = 32  # spectra whose bounds are passed over together
+_BLOCK = 32  # spectra whose bounds are passed over together; set by hand, to a few vector registers
 # The index need only find too much, never too little, so masses are rounded to cells and the end cells take the rest.
-_CELLS_PER_DA, _CELLS = 500, 750_000
+_CELLS_PER_DA, _CELLS = 500, 750_000  # set by hand: a fifth of the usual tolerance, up to m/z 1,500
 
 
 class Postings(NamedTuple):
@@ -26,12 +26,8 @@ class Postings(NamedTuple):
     weight: np.ndarray
 
 
-def reference_precursors(references: Sequence[Reference]) -> np.ndarray:
-    return np.array([reference.calculated_mz or reference.precursor_mz for reference in references], np.float64)
-
-
 def reference_peaks(references: Sequence[Reference], tolerance: Tolerance, deisotope: bool) -> Peaks:
-    """Cleaned as a query is."""
+    """The references' peaks, cleaned as a query's are."""
     start = np.cumsum([0, *(peak_count(reference.peaks) for reference in references)], dtype=np.int64)
     raw = Peaks(start, *unpack_peaks(b"".join(reference.peaks for reference in references)))
     return fragment_peaks(raw, reference_precursors(references), tolerance, deisotope)
@@ -67,18 +63,35 @@ class PeakIndex:
         return peaks, _postings(peaks.start, peaks.mz, peaks.intensity, self._polarity)
 
     def analogues(
-        self, kind: int, queries: Weighted, precursors: np.ndarray, polarity: np.ndarray, slack: np.ndarray, most: int
-    ) -> np.ndarray:
-        """Rows of query and spectrum: the best spectrum of each of the `most` best compounds, or of all for 0."""
+        self,
+        kind: int,
+        queries: Weighted,
+        precursors: np.ndarray,
+        polarity: np.ndarray,
+        precursor_tolerance: np.ndarray,
+        most: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Queries (n,) and spectra (n,): the best spectrum of each of a query's `most` best compounds, or of all for 0.
+
+        `kind` is a kind of similarity. The three arrays are (queries,).
+        """
         references = self._weighted
         if kind not in self._by_kind:
             weights = _bound_weights(kind, references.weights, is_query=False)
             losses = np.repeat(self.precursors, np.diff(references.start)) - references.mz
             fragments = _postings(references.start, references.mz, weights, self._polarity)
             self._by_kind[kind] = fragments, _postings(references.start, losses, weights, self._polarity)
-        asked = (queries, _bound_weights(kind, queries.weights, is_query=True), precursors, polarity, slack)
+        asked = (
+            queries,
+            _bound_weights(kind, queries.weights, is_query=True),
+            precursors,
+            polarity,
+            precursor_tolerance,
+        )
         most = min(most or len(self.references), int(self.compound_of.max()) + 1)
-        return _analogues(kind, *asked, references, self.precursors, self.compound_of, *self._by_kind[kind], most)
+        rows = _analogues(kind, *asked, references, self.precursors, self.compound_of, *self._by_kind[kind], most)
+        query, spectrum = rows.T
+        return query, spectrum
 
     def ramps(
         self,
@@ -86,11 +99,14 @@ class PeakIndex:
         percent: np.ndarray,
         precursor: float,
         polarity: int,
-        slack: float,
+        precursor_tolerance: float,
         published: bool,
         excluded: Callable[[Reference], bool] | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """For each compound with a matching fragment: its spectrum of the highest mp, and its ramp."""
+        """For each compound with a matching fragment: its spectrum (n,) of the highest mp, and its ramp (n,).
+
+        `mz` and `percent` are one query's `ramp_peaks`. References for which `excluded` holds do not count.
+        """
         peaks, postings = self._for_ramp
         tolerance, touched = self._tolerance.at(mz), np.zeros(len(self.references), np.float32)
         _accumulate(touched, postings, mz, np.ones(len(mz)), tolerance, polarity)
@@ -98,7 +114,9 @@ class PeakIndex:
         for spectrum in np.flatnonzero(gaps < 1).tolist() if excluded else ():
             counted[spectrum] &= not (excluded and excluded(self.references[spectrum]))
         chosen = np.flatnonzero(counted & (touched > 0))
-        mp = ramp.match_probabilities(mz, percent, tolerance, peaks, chosen, gaps[chosen] <= slack, published)
+        mp = ramp.match_probabilities(
+            mz, percent, tolerance, peaks, chosen, gaps[chosen] <= precursor_tolerance, published
+        )
         order = np.argsort(-mp, kind="stable")[: np.count_nonzero(mp)]
         compounds, first = np.unique(self.compound_of[chosen[order]], return_index=True)
         amp = np.bincount(self.compound_of[chosen], mp)[compounds] / np.bincount(self.compound_of, counted)[compounds]
@@ -155,9 +173,9 @@ def _accumulate(
                 last = postings.start[_cell(mass[peak] + tolerance[peak] + 1e-7, side) + 1]
                 spectra = postings.spectrum[first:last]
                 weights = postings.weight[first:last]
-                own = np.float32(weight[peak])
+                query_weight = np.float32(weight[peak])
                 for posting in range(len(spectra)):
-                    sums[np.uint32(spectra[posting])] += own * weights[posting]
+                    sums[np.uint32(spectra[posting])] += query_weight * weights[posting]
 
 
 @kernel
@@ -167,7 +185,7 @@ def _analogues(
     query_weights: np.ndarray,
     precursors: np.ndarray,
     polarity: np.ndarray,
-    slack: np.ndarray,
+    precursor_tolerance: np.ndarray,
     references: Weighted,
     reference_mz: np.ndarray,
     compound_of: np.ndarray,
@@ -180,8 +198,8 @@ def _analogues(
     bounds = np.zeros((len(compound_of) // _BLOCK + 1) * _BLOCK, np.float32)
     best, best_spectrum = np.zeros(compound_of.max() + 1), np.zeros(compound_of.max() + 1, np.int64)
     for query in range(len(precursors)):
-        own = slice(queries.start[query], queries.start[query + 1])
-        mz, weight, tolerance = queries.mz[own], query_weights[own], queries.tolerance[own]
+        span = slice(queries.start[query], queries.start[query + 1])
+        mz, weight, tolerance = queries.mz[span], query_weights[span], queries.tolerance[span]
         bounds.fill(0)
         best.fill(0)
         _accumulate(bounds, fragments, mz, weight, tolerance, polarity[query])
@@ -197,7 +215,12 @@ def _analogues(
                     continue
                 shift = precursors[query] - reference_mz[spectrum]
                 score = similarity(
-                    kind, queries, query, references, spectrum, shift if slack[query] < abs(shift) < np.inf else 0.0
+                    kind,
+                    queries,
+                    query,
+                    references,
+                    spectrum,
+                    shift if precursor_tolerance[query] < abs(shift) < np.inf else 0.0,
                 )
                 if score > best[compound]:
                     best[compound], best_spectrum[compound] = score, spectrum

@@ -12,9 +12,9 @@ from matcher.plots.spectrum_svg import Mirror, spectrum_svg
 from matcher.reference.library import Reference
 from matcher.search.explain import Annotation, adduct_of, annotate_peaks, fragmentation_of
 from matcher.search.hits import Hit
-from matcher.search.queries import Queries
-from matcher.search.searcher import Searcher
-from matcher.search.settings import Settings
+from matcher.search.libraries import OpenLibraries
+from matcher.search.queries import prepare_queries
+from matcher.search.settings import ResolvedSettings
 from matcher.spectra.spectrum import Spectrum
 
 _DATABASES = (
@@ -26,6 +26,8 @@ _DATABASES = (
 
 @dataclass(frozen=True)
 class Card:
+    """A hit with its annotated peaks and its drawings."""
+
     hit: Hit
     peaks: list[Annotation]
     hidden_peaks: int
@@ -40,6 +42,7 @@ class Card:
 
 
 def database_links(id: str, inchikey: str) -> list[tuple[str, str]]:
+    """The name and the address of each public database that knows the id or the InChIKey."""
     return [
         (name, address.format(key))
         for pattern, name, address in _DATABASES
@@ -48,18 +51,20 @@ def database_links(id: str, inchikey: str) -> list[tuple[str, str]]:
     ]
 
 
-def card_of(spectrum: Spectrum, hit: Hit, searcher: Searcher, settings: Settings, most_peaks: int, pieces: int) -> Card:
+def card_of(
+    spectrum: Spectrum, hit: Hit, libraries: OpenLibraries, settings: ResolvedSettings, most_peaks: int, pieces: int
+) -> Card:
     """Only the `most_peaks` highest are drawn and listed. `pieces` is how many structures a peak is given."""
     adduct = adduct_of(hit.adduct, spectrum)
     mirrors: dict[str, Mirror | None] = {}
-    candidate = fragmentation_of(hit.smiles, adduct, searcher._model) if hit.smiles else None
+    candidate = fragmentation_of(hit.smiles, adduct, libraries.model) if hit.smiles else None
     peaks = annotate_peaks(spectrum, candidate, settings, pieces, most_peaks)
     if candidate:
         ions, heights = predicted_spectrum(
-            candidate.compound, candidate.adduct, Queries([spectrum], settings).levels[0]
+            candidate.compound, candidate.adduct, prepare_queries([spectrum], settings).energy_weights[0]
         )
         mirrors["predicted"] = Mirror("predicted", ions.mz[heights >= 0.5], heights[heights >= 0.5])
-    if reference := _reference(hit, searcher):
+    if reference := _reference(hit, libraries):
         mz, heights = reference.peak_arrays()
         kept = np.argsort(-heights)[:most_peaks]
         mirrors["measured"] = Mirror(" ".join(("measured:", reference.id, reference.energy)), mz[kept], heights[kept])
@@ -74,8 +79,8 @@ def card_of(spectrum: Spectrum, hit: Hit, searcher: Searcher, settings: Settings
     return Card(hit, peaks, len(spectrum.mz) - len(peaks), plots, molecule, parent, reference)
 
 
-def _reference(hit: Hit, searcher: Searcher) -> Reference | None:
-    for library in searcher._measured if hit.reference_id else ():
+def _reference(hit: Hit, libraries: OpenLibraries) -> Reference | None:
+    for library in libraries.measured if hit.reference_id else ():
         for reference in library.spectra_of(library.inchikeys_of(hit.inchikey[:14]) if hit.inchikey else [hit.name]):
             if reference.id == hit.reference_id and reference.adduct == hit.adduct:
                 return reference

@@ -11,12 +11,13 @@ from matcher.results.card import card_of, database_links
 from matcher.results.summary import Summary
 from matcher.results.tables import flattened
 from matcher.search.hits import Hit, Result
+from matcher.search.libraries import OpenLibraries
 from matcher.search.searcher import Searcher
-from matcher.search.settings import Settings
+from matcher.search.settings import ResolvedSettings, Settings, resolve
 from matcher.templating import render, render_to
 
 # A short report shows every hit as plain HTML. A long one packs them, and the page unpacks the one that is asked for.
-_PACK = 40
+_PACK = 40  # spectra; set by hand, like the next two, to keep the page quick
 _MOST_PEAKS, _MOST_HITS = 40, 10
 
 
@@ -37,9 +38,11 @@ def _title(hit: Hit | None) -> str:
 
 
 def write_report(results: Iterable[Result], file: IO[str], searcher: Searcher, settings: Settings) -> None:
+    """Write the results, with the evidence for each top hit worked out anew."""
+    libraries, resolved = searcher.open_libraries, resolve(settings)
     summary, rows, packs, first = Summary(), [], [], []
     for number, chunk in enumerate(chunks(summary.watching(results), _PACK)):
-        details = [_details(result, searcher, settings) for result in chunk]
+        details = [_details(result, libraries, resolved) for result in chunk]
         first = details if number == 0 else []
         packs.append(base64.b64encode(gzip.compress(json.dumps(details).encode(), 6, mtime=0)).decode())
         rows += [
@@ -48,13 +51,13 @@ def write_report(results: Iterable[Result], file: IO[str], searcher: Searcher, s
     render_to(
         file,
         "report.html",
-        summary=summary.lines(searcher._has_both_kinds),
-        data={"rows": rows, "packs": [] if first else packs, "packSize": _PACK, "bothKinds": searcher._has_both_kinds},
+        summary=summary.lines(libraries.has_both_kinds),
+        data={"rows": rows, "packs": [] if first else packs, "packSize": _PACK, "bothKinds": libraries.has_both_kinds},
         details=first,
         provenance=list(flattened(searcher.provenance(settings))),
     )
 
 
-def _details(result: Result, searcher: Searcher, settings: Settings) -> str:
-    card = card_of(result.spectrum, result.hits[0], searcher, settings, _MOST_PEAKS, 1) if result.hits else None
+def _details(result: Result, libraries: OpenLibraries, settings: ResolvedSettings) -> str:
+    card = card_of(result.spectrum, result.hits[0], libraries, settings, _MOST_PEAKS, 1) if result.hits else None
     return render("report_details.html", result=result, hits=result.hits[:_MOST_HITS], card=card, links=database_links)

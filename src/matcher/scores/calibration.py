@@ -3,30 +3,63 @@
 import json
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from chopper.model.weights import Model
 
 Features = Mapping[str, np.ndarray]
-Weights = dict[str, float]
-# By regime (fine or coarse), then by step. The steps are described in docs/model.md.
-Calibration = dict[str, dict[str, Weights]]
+Weights = dict[str, float]  # by feature
+Regressions = dict[str, Weights]  # by step; docs/model.md describes the steps
+Calibration = dict[str, Regressions]  # by regime: fine or coarse
+
+# The keys in a model file are fixed. Where the code has a plainer name, this is the key that it is stored under.
+_STORED_AS = {
+    "query_offset": "level",
+    "intercept": "one",
+    "signal": "size",
+    "log_peaks": "peaks",
+    "log_mz": "mass",
+    "embedding_similarity": "agreement",
+    "embedding_similarity_by_signal": "sized_agreement",
+    "embedding_similarity_squared": "agreement_squared",
+    "embedding_norm": "length",
+    "mz_weighted_entropy": "heavy",
+    "entropy_by_complexity": "spread",
+    "log_matched_peaks": "matched",
+    "pooled_si": "pooled",
+    "log_share": "share",
+    "unmeasured_share": "unmeasured",
+    "log_standards": "standards",
+    "log_candidates": "candidates",
+}
 
 
 @lru_cache(maxsize=8)
 def calibration_of(model: Model) -> Calibration:
-    return json.loads(str(model.part("calibration")["weights"]))
+    """The regressions that a model file holds."""
+    stored = json.loads(str(model.part("calibration")["weights"]))
+    return _renamed(stored, {key: name for name, key in _STORED_AS.items()})
 
 
 def calibration_arrays(calibration: Calibration) -> dict[str, np.ndarray]:
-    return {"calibration/weights": np.array(json.dumps(calibration, sort_keys=True))}
+    """The regressions as `save_model` takes them."""
+    return {"calibration/weights": np.array(json.dumps(_renamed(calibration, _STORED_AS), sort_keys=True))}
+
+
+def _renamed(tree: Any, names: Mapping[str, str]) -> Any:
+    if not isinstance(tree, dict):
+        return tree
+    return {names.get(key, key): _renamed(branch, names) for key, branch in tree.items()}
 
 
 def linear(weights: Weights, features: Features) -> np.ndarray:
+    """The weighted sum (n,) of the features (n,) that have a weight."""
     # Term by term, so that a pair's result never depends on which others are in its batch.
-    return np.asarray(sum(weights[name] * np.asarray(features[name], np.float64) for name in sorted(weights)))
+    return np.asarray(sum(weight * np.asarray(features[name], np.float64) for name, weight in weights.items()))
 
 
 def sigmoid(log_odds: np.ndarray) -> np.ndarray:
+    """The probabilities of log odds of any shape, without overflow."""
     return 0.5 + 0.5 * np.tanh(log_odds / 2)

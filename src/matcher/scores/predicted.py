@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chopper.chemistry.adducts import Adduct
 from chopper.chemistry.formula import HYDROGEN
-from chopper.fragments.codes import codec_for, unpack, weigh
+from chopper.fragments.codes import H, codec_for, unpack, weigh
 from chopper.fragments.ions import FEWEST_MOVED, MOST_MOVED, PRECURSOR_MARGIN, IonForm
 from chopper.jit import kernel
 from chopper.model.inputs import ENERGIES
@@ -15,108 +16,147 @@ from chopper.prediction.compound import Compound
 from chopper.prediction.spectrum import INTACT_SHARES
 from matcher.spectra.peaks import Peaks
 
-# The columns that `match_predictions` returns.
-WEIGHT, MATCHED, EXPLAINED, LIKELIHOOD, LOOSE_LIKELIHOOD, OVERLAP, OVERLAP_IN_RANGE, COLUMNS = range(8)
-_FILTER_SIZE = 2**15
-_FLOOR, _LOOSE_FLOOR = 3e-4, 2e-3  # the shares that any peak is granted, as noise or a missed fragment
+_FILTER_SIZE = 2**15  # cells in the table of masses that could match; it fits the processor's first cache
+# The shares that any peak is granted, as noise or a missed fragment. Set by hand, and fixed by every calibration.
+_FLOOR, _LOOSE_FLOOR = 3e-4, 2e-3
+_ION_FORM = np.dtype([(name, np.float64) for name in ("offset", "protons", "carrier_hydrogens", "charge", "share")])
 
 
-class Compounds(NamedTuple):
-    """Compound `i` has its pieces, positive ions and negative ions at `start[3 * i]`, `[3 * i + 1]` and so on."""
+class QueryPeaks(NamedTuple):
+    """Cleaned spectra."""
+
+    peaks: Peaks
+    tolerances: np.ndarray  # (peaks,), in m/z; they rise with it or stay alike
+    precursors: np.ndarray  # (spectra,)
+    energy_weights: np.ndarray  # (spectra, ENERGIES)
+
+
+class PackedCompounds(NamedTuple):
+    """Compound `i` has its pieces, positive ions and negative ions in `data`, at `start[3 * i]` and the next two."""
 
     start: np.ndarray
     data: np.ndarray
-    species_start: np.ndarray
+    formula: np.ndarray  # (compounds,): the number of its formula, which the arrays below go by
+    species_start: np.ndarray  # (formulas + 1,), into the next two
     radices: np.ndarray
     masses: np.ndarray
-    formula: np.ndarray  # per compound, its place in `species_start`, `whole` and `hydrogens`
-    whole: np.ndarray
-    hydrogens: np.ndarray
+    whole: np.ndarray  # (formulas,): the molecule's code
+    hydrogens: np.ndarray  # (formulas,)
 
 
-class Forms(NamedTuple):
-    """Sets of ion forms. Set `i` is `table[start[i]:start[i + 1]]`, with the numbers of an IonForm as columns."""
+class FormSets(NamedTuple):
+    """Sets of ion forms, one for each adduct. Set `i` is `forms[start[i]:start[i + 1]]`; the rest are (sets,)."""
 
     start: np.ndarray
-    table: np.ndarray
+    forms: np.ndarray  # records with the numbers of an IonForm
     polarity: np.ndarray
     molecules: np.ndarray
     more_hydrogens: np.ndarray  # that the precursor holds beyond its molecules'
 
 
-def pack_compounds(compounds: Sequence[Compound]) -> Compounds:
+class PredictionMatch(NamedTuple):
+    """Each is (pairs,). A peak is observed as the square root of its intensity, as the network predicts it."""
+
+    weight: np.ndarray  # m/z x intensity, summed over the peaks that a chopped ion matches
+    matched_peaks: np.ndarray
+    explained: np.ndarray  # those peaks' observed share
+    likelihood: np.ndarray  # the mean log ratio of predicted share to floor; heavy and accurate peaks count more
+    loose_likelihood: np.ndarray  # the same, with every peak within the tolerance counted in full
+    overlap: np.ndarray  # the Bhattacharyya coefficient of the observed and the predicted shares
+    overlap_in_range: np.ndarray  # the same, without what is predicted below the spectrum's first peak
+
+
+def pack_compounds(compounds: Sequence[Compound]) -> PackedCompounds:
+    """The compounds' stored ions and their codecs, in flat arrays."""
     blobs = [blob for compound in compounds for blob in (compound.pieces, compound.positive, compound.negative)]
     places: dict[str, int] = {}
     formula = [places.setdefault(compound.formula if compound.pieces else "", len(places)) for compound in compounds]
     codecs = [codec_for(text) for text in places or [""]]
-    return Compounds(
-        np.cumsum([0, *map(len, blobs)], dtype=np.int64),
-        np.frombuffer(b"".join(blobs), np.uint8),
-        np.cumsum([0, *(len(codec.radices) for codec in codecs)], dtype=np.int64),
-        np.concatenate([codec.radices for codec in codecs]),
-        np.concatenate([codec.masses for codec in codecs]),
-        np.array(formula, np.int64),
-        np.array([codec.whole for codec in codecs], np.int64),
-        np.array([codec.counts[0] for codec in codecs], np.int64),
+    return PackedCompounds(
+        start=np.cumsum([0, *map(len, blobs)], dtype=np.int64),
+        data=np.frombuffer(b"".join(blobs), np.uint8),
+        formula=np.array(formula, np.int64),
+        species_start=np.cumsum([0, *(len(codec.radices) for codec in codecs)], dtype=np.int64),
+        radices=np.concatenate([codec.radices for codec in codecs]),
+        masses=np.concatenate([codec.masses for codec in codecs]),
+        whole=np.array([codec.whole for codec in codecs], np.int64),
+        hydrogens=np.array([codec.counts[H] for codec in codecs], np.int64),
     )
 
 
-def pack_forms(sets: Sequence[tuple[Sequence[IonForm], int, int, int]]) -> Forms:
-    """From each set's forms, polarity, molecules and further hydrogens."""
-    table = np.array([form[:5] for forms, *_ in sets for form in forms], np.float64).reshape(-1, 5)
-    numbers = np.array([rest for _, *rest in sets], np.int64).reshape(-1, 3).T.copy()
-    return Forms(np.cumsum([0, *(len(forms) for forms, *_ in sets)], dtype=np.int64), table, *numbers)
+def pack_forms(sets: Sequence[tuple[Adduct, Sequence[IonForm]]]) -> FormSets:
+    """From each adduct and the forms that its fragments take."""
+    every = [form for _, forms in sets for form in forms]
+    return FormSets(
+        start=np.cumsum([0, *(len(forms) for _, forms in sets)], dtype=np.int64),
+        forms=np.array([tuple(getattr(form, name) for name in _ION_FORM.names or ()) for form in every], _ION_FORM),
+        polarity=np.array([adduct.polarity for adduct, _ in sets], np.int64),
+        molecules=np.array([adduct.molecules for adduct, _ in sets], np.int64),
+        more_hydrogens=np.array([adduct.change["H"] for adduct, _ in sets], np.int64),
+    )
+
+
+def match_predictions(
+    queries: QueryPeaks,
+    compounds: PackedCompounds,
+    form_sets: FormSets,
+    query: np.ndarray,
+    compound: np.ndarray,
+    form_set: np.ndarray,
+) -> PredictionMatch:
+    """Match pair `i`: spectrum `query[i]` against `compound[i]` in `form_set[i]`. Fastest in order of query and set."""
+    match = PredictionMatch(*np.zeros((len(PredictionMatch._fields), len(query))))
+    _match_pairs(queries, compounds, form_sets, query, compound, form_set, match)
+    return match
 
 
 @kernel
-def match_predictions(
-    peaks: Peaks,
-    tolerances: np.ndarray,
-    precursors: np.ndarray,
-    levels: np.ndarray,
-    compounds: Compounds,
-    forms: Forms,
-    pairs: np.ndarray,
-) -> np.ndarray:
-    """For rows of query, compound and form set; `tolerances` has one for each peak. Fastest in order of query."""
-    results = np.zeros((len(pairs), COLUMNS))
+def _match_pairs(
+    queries: QueryPeaks,
+    compounds: PackedCompounds,
+    form_sets: FormSets,
+    query_of: np.ndarray,
+    compound_of: np.ndarray,
+    form_set_of: np.ndarray,
+    match: PredictionMatch,
+) -> None:
     # Nearly all pieces match nothing. A table of the piece masses that could spares them the search.
     possible = np.zeros(_FILTER_SIZE, np.uint8)
     marked_for, scale = (-1, -1), 1.0
-    for pair in range(len(pairs)):
-        query, compound, form_set = pairs[pair]
-        own = slice(peaks.start[query], peaks.start[query + 1])
-        mz, intensity, tolerance = peaks.mz[own], peaks.intensity[own], tolerances[own]
-        table = forms.table[forms.start[form_set] : forms.start[form_set + 1]]
+    for pair in range(len(query_of)):
+        query, compound, form_set = query_of[pair], compound_of[pair], form_set_of[pair]
+        span = slice(queries.peaks.start[query], queries.peaks.start[query + 1])
+        mz, intensity, tolerance = queries.peaks.mz[span], queries.peaks.intensity[span], queries.tolerances[span]
+        forms = form_sets.forms[form_sets.start[form_set] : form_sets.start[form_set + 1]]
         if len(mz) == 0 or compounds.start[3 * compound] == compounds.start[3 * compound + 1]:
             continue
         if marked_for != (query, form_set):
             marked_for, scale = (query, form_set), min(100.0, 2 / tolerance[0])
-            _mark(possible, scale, mz, tolerance, table)
+            _mark(possible, scale, mz, tolerance, forms)
         formula = compounds.formula[compound]
         species = slice(compounds.species_start[formula], compounds.species_start[formula + 1])
         radices, masses = compounds.radices[species], compounds.masses[species]
-        most_hydrogens = compounds.hydrogens[formula] * forms.molecules[form_set] + forms.more_hydrogens[form_set]
+        most_hydrogens = compounds.hydrogens[formula] * form_sets.molecules[form_set]
+        most_hydrogens += form_sets.more_hydrogens[form_set]
 
         codes, _ = unpack(compounds.data[compounds.start[3 * compound] : compounds.start[3 * compound + 1]], 0)
         weights, hydrogens = weigh(codes, radices, masses)
-        matched = _chopped(weights, hydrogens, most_hydrogens, table, mz, tolerance, possible, scale)
+        matched = _chopped(weights, hydrogens, most_hydrogens, forms, mz, tolerance, possible, scale)
 
-        blob = 3 * compound + (1 if forms.polarity[form_set] > 0 else 2)
+        blob = 3 * compound + (1 if form_sets.polarity[form_set] > 0 else 2)
         codes, steps = unpack(compounds.data[compounds.start[blob] : compounds.start[blob + 1]], ENERGIES)
         shares = np.zeros(len(codes) + 1)
-        for level in range(ENERGIES):
-            shares[-1] += INTACT_SHARES[level] * levels[query, level]
+        for energy in range(ENERGIES):
+            shares[-1] += INTACT_SHARES[energy] * queries.energy_weights[query, energy]
             for ion in range(len(codes)):
-                shares[ion] += SHARE_OF_BYTE[steps[ion, level]] * levels[query, level]
+                shares[ion] += SHARE_OF_BYTE[steps[ion, energy]] * queries.energy_weights[query, energy]
         weights, hydrogens = weigh(np.append(codes, compounds.whole[formula] + 1), radices, masses)
-        ceiling = precursors[query] - PRECURSOR_MARGIN
+        ceiling = queries.precursors[query] - PRECURSOR_MARGIN
         close, loose, in_range = _expected(
-            weights, hydrogens, shares, most_hydrogens, table, ceiling, mz, tolerance, possible, scale
+            weights, hydrogens, shares, most_hydrogens, forms, ceiling, mz, tolerance, possible, scale
         )
-        _summarise(results[pair], mz, intensity, matched, close, loose)
-        results[pair, OVERLAP_IN_RANGE] = results[pair, OVERLAP] / np.sqrt(max(in_range, 0.05))
-    return results
+        _summarise(match, pair, mz, intensity, matched, close, loose)
+        match.overlap_in_range[pair] = match.overlap[pair] / np.sqrt(max(in_range, 0.05))
 
 
 @kernel
@@ -126,13 +166,16 @@ def _bit(form: int, moved: int) -> int:
 
 
 @kernel
-def _mark(possible: np.ndarray, scale: float, mz: np.ndarray, tolerance: np.ndarray, table: np.ndarray) -> None:
+def _mark(possible: np.ndarray, scale: float, mz: np.ndarray, tolerance: np.ndarray, forms: np.ndarray) -> None:
     possible[:] = 0
-    for number, form in enumerate(table):
+    for number, form in enumerate(forms):
         for moved in range(FEWEST_MOVED, MOST_MOVED + 1):
             for peak in range(len(mz)):
-                piece, slack = mz[peak] * form[3] - form[0] - moved * HYDROGEN, tolerance[peak] * form[3] + 1e-6
-                for cell in range(max(int((piece - slack) * scale), 0), int((piece + slack) * scale) + 1):
+                piece, reach = (
+                    mz[peak] * form.charge - form.offset - moved * HYDROGEN,
+                    tolerance[peak] * form.charge + 1e-6,
+                )
+                for cell in range(max(int((piece - reach) * scale), 0), int((piece + reach) * scale) + 1):
                     possible[cell & (_FILTER_SIZE - 1)] |= _bit(number, moved)
 
 
@@ -141,7 +184,7 @@ def _chopped(
     weights: np.ndarray,
     hydrogens: np.ndarray,
     most_hydrogens: int,
-    table: np.ndarray,
+    forms: np.ndarray,
     mz: np.ndarray,
     tolerance: np.ndarray,
     possible: np.ndarray,
@@ -153,11 +196,12 @@ def _chopped(
         marks = possible[int(weights[piece] * scale) & (_FILTER_SIZE - 1)]
         if not marks:
             continue
-        for form in range(len(table)):
+        for number in range(len(forms)):
+            form = forms[number]
             for moved in range(FEWEST_MOVED, MOST_MOVED + 1):
-                held = hydrogens[piece] + moved + table[form, 1]
-                if marks & _bit(form, moved) and 0 <= held <= most_hydrogens - table[form, 2]:
-                    ion = (weights[piece] + moved * HYDROGEN + table[form, 0]) / table[form, 3]
+                held = hydrogens[piece] + moved + form.protons
+                if marks & _bit(number, moved) and 0 <= held <= most_hydrogens - form.carrier_hydrogens:
+                    ion = (weights[piece] + moved * HYDROGEN + form.offset) / form.charge
                     peak = _first_from(mz, ion - tolerance[-1])
                     while peak < len(mz) and mz[peak] <= ion + tolerance[-1]:
                         matched[peak] |= abs(mz[peak] - ion) <= tolerance[peak]
@@ -181,7 +225,7 @@ def _expected(
     hydrogens: np.ndarray,
     shares: np.ndarray,
     most_hydrogens: int,
-    table: np.ndarray,
+    forms: np.ndarray,
     ceiling: float,
     mz: np.ndarray,
     tolerance: np.ndarray,
@@ -195,17 +239,19 @@ def _expected(
     close, loose, total, in_range = np.zeros(len(mz)), np.zeros(len(mz)), 1e-30, 0.0
     for code in range(len(weights)):
         neutral = weights[code] - HYDROGEN  # a stored ion is the protonated one
-        for form in range(len(table)):
-            ion, share = (neutral + table[form, 0]) / table[form, 3], shares[code] * table[form, 4]
-            if ion >= ceiling or not 0 <= hydrogens[code] - 1 + table[form, 1] <= most_hydrogens - table[form, 2]:
+        for number in range(len(forms)):
+            form = forms[number]
+            ion, share = (neutral + form.offset) / form.charge, shares[code] * form.share
+            if ion >= ceiling or not 0 <= hydrogens[code] - 1 + form.protons <= most_hydrogens - form.carrier_hydrogens:
                 continue
             total += share
             in_range += share * (ion > mz[0] - 1)
-            if possible[int(neutral * scale) & (_FILTER_SIZE - 1)] & _bit(form, 0):
+            if possible[int(neutral * scale) & (_FILTER_SIZE - 1)] & _bit(number, 0):
                 peak = _first_from(mz, ion - tolerance[-1])
                 while peak < len(mz) and mz[peak] <= ion + tolerance[-1]:
                     error = abs(mz[peak] - ion)
                     if error <= tolerance[peak]:
+                        # Set by hand: 3 mDa and 10 ppm, or most of a tolerance that is wide.
                         usual = max(np.sqrt(0.003**2 + (1e-5 * ion) ** 2), 0.8 * tolerance[peak] - 0.012)
                         close[peak] += share / (1 + (error / usual) ** 4)
                         loose[peak] += share
@@ -215,21 +261,27 @@ def _expected(
 
 @kernel
 def _summarise(
-    result: np.ndarray, mz: np.ndarray, intensity: np.ndarray, matched: np.ndarray, close: np.ndarray, loose: np.ndarray
+    match: PredictionMatch,
+    pair: int,
+    mz: np.ndarray,
+    intensity: np.ndarray,
+    matched: np.ndarray,
+    close: np.ndarray,
+    loose: np.ndarray,
 ) -> None:
     total = heavy_total = 0.0
     for peak in range(len(mz)):
         observed = np.sqrt(intensity[peak])
         total, heavy_total = total + observed, heavy_total + observed * mz[peak]
         if matched[peak]:
-            result[WEIGHT] += mz[peak] * intensity[peak]
-            result[MATCHED] += 1
-            result[EXPLAINED] += observed
+            match.weight[pair] += mz[peak] * intensity[peak]
+            match.matched_peaks[pair] += 1
+            match.explained[pair] += observed
         if loose[peak] > 0:
-            result[LIKELIHOOD] += observed * mz[peak] * np.log1p(close[peak] / _FLOOR)  # heavy ions tell more
-            result[LOOSE_LIKELIHOOD] += observed * np.log1p(loose[peak] / _LOOSE_FLOOR)
-            result[OVERLAP] += np.sqrt(observed * close[peak])
-    result[EXPLAINED] /= total
-    result[LIKELIHOOD] /= heavy_total
-    result[LOOSE_LIKELIHOOD] /= total
-    result[OVERLAP] /= np.sqrt(total)
+            match.likelihood[pair] += observed * mz[peak] * np.log1p(close[peak] / _FLOOR)  # heavy ions tell more
+            match.loose_likelihood[pair] += observed * np.log1p(loose[peak] / _LOOSE_FLOOR)
+            match.overlap[pair] += np.sqrt(observed * close[peak])
+    match.explained[pair] /= total
+    match.likelihood[pair] /= heavy_total
+    match.loose_likelihood[pair] /= total
+    match.overlap[pair] /= np.sqrt(total)

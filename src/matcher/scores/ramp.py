@@ -6,14 +6,18 @@ from chopper.jit import kernel
 from matcher.scores.similarity import match_peaks
 from matcher.spectra.peaks import Peaks
 
-PRECURSOR_WINDOW = 4.0
-CUT_OFF = 0.05
-IDENTIFIED_ABOVE = 50.0
+# All three are the paper's.
+PRECURSOR_WINDOW = 4.0  # u
+CUT_OFF = 0.05  # of the highest fragment
+IDENTIFIED_ABOVE = 50.0  # ramp
 
 
 @kernel
 def ramp_peaks(peaks: Peaks, precursors: np.ndarray, cut_off: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The peaks outside the precursor's window and above the cut-off, in per cent of the highest of them."""
+    """The peaks outside the precursor's window and above the cut-off, in per cent of the highest of them.
+
+    `precursors` is (spectra,). Gives the three arrays of a `Peaks`.
+    """
     start, mz, percent = np.zeros_like(peaks.start), np.empty_like(peaks.mz), np.empty_like(peaks.mz)
     size = 0
     for spectrum in range(len(precursors)):
@@ -38,11 +42,14 @@ def match_probabilities(
     same_precursor: np.ndarray,
     published: bool,
 ) -> np.ndarray:
-    """mp against each chosen reference, by the optimized formula or the earlier published one."""
+    """One query's mp (n,) against the references `chosen` (n,), by the optimized formula or the published one.
+
+    `mz`, `percent` and `tolerance` are the query's peaks, and `same_precursor` (n,) says where precursors agree.
+    """
     results = np.zeros(len(chosen))
     for place in range(len(chosen)):
-        own = slice(references.start[chosen[place]], references.start[chosen[place] + 1])
-        other_mz, other_percent = references.mz[own], references.intensity[own]
+        span = slice(references.start[chosen[place]], references.start[chosen[place] + 1])
+        other_mz, other_percent = references.mz[span], references.intensity[span]
         matches = match_peaks(mz, percent, tolerance, other_mz, other_percent, 0.0)
         if len(matches) == 0:
             continue

@@ -8,30 +8,50 @@ from chopper.jit import kernel
 from matcher.spectra.peaks import Peaks
 from matcher.spectra.tolerance import Tolerance
 
-# The columns that `compare_pairs` fills; all but the last are also the rows of `Weighted.weights`.
-# HEAVY is the entropy similarity with each peak weighted by its m/z, as heavy fragments are the more telling.
-NMP, DOT, SI, ENTROPY, HEAVY, MATCHED_PEAKS = range(6)
-NOISE = 0.01  # of the highest peak; the entropy method leaves lower ones out
+# The kinds of similarity, as the kernels know them. They are the rows of `Weighted.weights`.
+NMP, DOT, SI, ENTROPY, MZ_WEIGHTED_ENTROPY = range(5)
+KINDS = {"nmp": NMP, "dot": DOT, "si": SI, "entropy": ENTROPY}
+NOISE = 0.01  # of the highest peak; ms_entropy leaves lower ones out
 
 
 class Weighted(NamedTuple):
-    """Cleaned peaks, with each score's normalised weight for every peak."""
+    """Cleaned peaks, with each kind's normalised weight for every peak. Spectrum `i` is `start[i]:start[i + 1]`."""
 
     start: np.ndarray
-    mz: np.ndarray
-    weights: np.ndarray
-    tolerance: np.ndarray
+    mz: np.ndarray  # (peaks,)
+    weights: np.ndarray  # (kinds, peaks)
+    tolerance: np.ndarray  # (peaks,)
+
+
+class Similarities(NamedTuple):
+    """Each is (pairs,). The first five are in the order of the kinds, and run from 0 to 1."""
+
+    nmp: np.ndarray
+    dot: np.ndarray
+    si: np.ndarray
+    entropy: np.ndarray
+    mz_weighted_entropy: np.ndarray  # heavy fragments are the more telling
+    matched_peaks: np.ndarray
 
 
 def weighted(peaks: Peaks, tolerance: Tolerance) -> Weighted:
+    """Cleaned peaks, ready to be compared. At unit resolution, those that would not be resolved are summed."""
     if tolerance.is_coarse:
         peaks = Peaks(*merge_unresolved(peaks, min(float(tolerance.at(200.0)), 0.5)))
     return Weighted(peaks.start, peaks.mz, _weights(peaks), tolerance.at(peaks.mz))
 
 
+def compare_pairs(
+    queries: Weighted, others: Weighted, query: np.ndarray, other: np.ndarray, shifts: np.ndarray
+) -> Similarities:
+    """Compare spectrum `query[i]` with `other[i]`. Peaks also match when moved by `shifts[i]`, unless that is 0."""
+    by_kind, matched_peaks = _compare_pairs(queries, others, query, other, shifts)
+    return Similarities._make([*by_kind, matched_peaks])
+
+
 @kernel
 def merge_unresolved(peaks: Peaks, width: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Sum the peaks that a coarse instrument sees as one, at the m/z of the highest."""
+    """Sum the peaks within `width`, at the m/z of the highest. Gives the three arrays of a `Peaks`."""
     start, mz, intensity = np.zeros_like(peaks.start), np.empty_like(peaks.mz), np.empty_like(peaks.mz)
     size, highest = 0, 0.0
     for spectrum in range(len(start) - 1):
@@ -48,16 +68,16 @@ def merge_unresolved(peaks: Peaks, width: float) -> tuple[np.ndarray, np.ndarray
 
 @kernel
 def _weights(peaks: Peaks) -> np.ndarray:
-    weights = np.zeros((HEAVY + 1, len(peaks.mz)))
+    weights = np.zeros((MZ_WEIGHTED_ENTROPY + 1, len(peaks.mz)))
     for spectrum in range(len(peaks.start) - 1):
-        own = range(peaks.start[spectrum], peaks.start[spectrum + 1])
+        span = range(peaks.start[spectrum], peaks.start[spectrum + 1])
         total = squares = highest = signal = entropy = 0.0
-        for peak in own:
+        for peak in span:
             height = peaks.intensity[peak]
             total, squares, highest = total + height, squares + height * height, max(highest, height)
-        for peak in own:
+        for peak in span:
             height = peaks.intensity[peak]
-            weights[NMP, peak], weights[DOT, peak] = 1 / len(own), height / np.sqrt(squares)
+            weights[NMP, peak], weights[DOT, peak] = 1 / len(span), height / np.sqrt(squares)
             weights[SI, peak] = np.sqrt(height / total)
             if height >= NOISE * highest:
                 weights[ENTROPY, peak] = height
@@ -65,12 +85,12 @@ def _weights(peaks: Peaks) -> np.ndarray:
                 entropy -= height * np.log(height)
         # Li et al. 2021: a spectrum of little entropy has its low peaks raised.
         power, total, heavy = min(0.25 + 0.25 * (entropy / signal + np.log(signal)), 1.0), 0.0, 0.0
-        for peak in own:
+        for peak in span:
             if weights[ENTROPY, peak] > 0:
                 weights[ENTROPY, peak] **= power
                 total, heavy = total + weights[ENTROPY, peak], heavy + weights[ENTROPY, peak] * peaks.mz[peak]
-        for peak in own:
-            weights[HEAVY, peak] = weights[ENTROPY, peak] * peaks.mz[peak] / heavy
+        for peak in span:
+            weights[MZ_WEIGHTED_ENTROPY, peak] = weights[ENTROPY, peak] * peaks.mz[peak] / heavy
             weights[ENTROPY, peak] /= total
     return weights
 
@@ -84,7 +104,10 @@ def match_peaks(
     other_weight: np.ndarray,
     shift: float,
 ) -> np.ndarray:
-    """Rows of a peak and its partner, among peaks of some weight. With a shift, moved peaks may match as well."""
+    """Match two sorted spectra one to one, among peaks of some weight. Gives rows (matches, 2) of peak and partner.
+
+    `weight` and `tolerance` have a value for each of `mz`. With a shift, moved peaks may match as well.
+    """
     found = np.empty((len(mz) + len(other_mz), 2), np.int64)
     count, contested = 0, shift != 0
     for turn in range(2 if shift != 0 else 1):
@@ -133,20 +156,20 @@ def _one_to_one(
 @kernel
 def _matches(kind: int, queries: Weighted, query: int, others: Weighted, other: int, shift: float) -> np.ndarray:
     """As places in the whole arrays. NMP, DOT and SI share one matching; the entropies have another, without noise."""
-    own = slice(queries.start[query], queries.start[query + 1])
-    theirs = slice(others.start[other], others.start[other + 1])
+    span = slice(queries.start[query], queries.start[query + 1])
+    other_span = slice(others.start[other], others.start[other + 1])
     by = ENTROPY if kind >= ENTROPY else DOT
     matches = match_peaks(
-        queries.mz[own],
-        queries.weights[by][own],
-        queries.tolerance[own],
-        others.mz[theirs],
-        others.weights[by][theirs],
+        queries.mz[span],
+        queries.weights[by][span],
+        queries.tolerance[span],
+        others.mz[other_span],
+        others.weights[by][other_span],
         shift,
     )
     for row in range(len(matches)):
-        matches[row, 0] += own.start
-        matches[row, 1] += theirs.start
+        matches[row, 0] += span.start
+        matches[row, 1] += other_span.start
     return matches
 
 
@@ -164,19 +187,21 @@ def _score(kind: int, weights: np.ndarray, other_weights: np.ndarray, matches: n
 
 @kernel
 def similarity(kind: int, queries: Weighted, query: int, others: Weighted, other: int, shift: float) -> float:
+    """One kind of similarity, of spectrum number `query` with spectrum number `other`."""
     return _score(kind, queries.weights, others.weights, _matches(kind, queries, query, others, other, shift))
 
 
 @kernel
-def compare_pairs(queries: Weighted, others: Weighted, pairs: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """For rows of a query and another spectrum: every score, and the number of matched peaks."""
-    results = np.zeros((len(pairs), MATCHED_PEAKS + 1))
-    for pair in range(len(pairs)):
-        matches = pairs[:0].copy()
-        for kind in range(HEAVY + 1):
+def _compare_pairs(
+    queries: Weighted, others: Weighted, query: np.ndarray, other: np.ndarray, shifts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    by_kind, matched_peaks = np.zeros((len(queries.weights), len(query))), np.zeros(len(query))
+    for pair in range(len(query)):
+        matches = np.empty((0, 2), np.int64)
+        for kind in range(len(by_kind)):
             if kind == NMP or (kind == ENTROPY and len(matches)):
-                matches = _matches(kind, queries, pairs[pair, 0], others, pairs[pair, 1], shifts[pair])
+                matches = _matches(kind, queries, query[pair], others, other[pair], shifts[pair])
             if kind == NMP:
-                results[pair, MATCHED_PEAKS] = len(matches)
-            results[pair, kind] = _score(kind, queries.weights, others.weights, matches)
-    return results
+                matched_peaks[pair] = len(matches)
+            by_kind[kind, pair] = _score(kind, queries.weights, others.weights, matches)
+    return by_kind, matched_peaks

@@ -1,28 +1,52 @@
 """What all of a compound's measured spectra say together."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from chopper.jit import kernel
 from matcher.scores.similarity import ENTROPY, SI, Weighted
 
-# The columns that `against_all_spectra` returns.
-SEEN, MASS_SEEN, POOLED, ENERGY_GAP, SPREAD = range(5)
+_BLEND_ROUNDS = 6  # set by hand, and fixed by every calibration
 
 
-@kernel
-def against_all_spectra(
-    queries: Weighted, query_of: np.ndarray, references: Weighted, spans: np.ndarray, chosen: np.ndarray
-) -> np.ndarray:
-    """Pair `i` is query `query_of[i]` and the references `chosen[spans[i, 0]:spans[i, 1]]`.
+class PooledMatch(NamedTuple):
+    """Each is (pairs,)."""
+
+    seen: np.ndarray  # the share of the query's square-root intensity that some standard shows
+    mass_seen: np.ndarray  # the same, with each peak weighted by its m/z
+    si: np.ndarray  # the similarity index against the best blend of the standards
+    energy_gap: np.ndarray  # in m/z, between the query's mean fragment and that of the nearest standard
+    query_entropy: np.ndarray  # the query's spectral entropy
+
+
+def match_pooled(
+    queries: Weighted, query: np.ndarray, references: Weighted, chosen: np.ndarray, first: np.ndarray, end: np.ndarray
+) -> PooledMatch:
+    """Pair `i` is the spectrum `query[i]` and the references `chosen[first[i]:end[i]]`.
 
     A query from another instrument often lies between two of the standard's energies, or spans several, so its
     peaks are also looked for in all of them at once.
     """
-    results = np.zeros((len(query_of), SPREAD + 1))
-    for pair in range(len(query_of)):
-        own = slice(queries.start[query_of[pair]], queries.start[query_of[pair] + 1])
-        mz, root, tolerance = queries.mz[own], queries.weights[SI][own], queries.tolerance[own]
-        spectra = chosen[spans[pair, 0] : spans[pair, 1]]
+    match = PooledMatch(*np.zeros((len(PooledMatch._fields), len(query))))
+    _match_pooled(queries, query, references, chosen, first, end, match)
+    return match
+
+
+@kernel
+def _match_pooled(
+    queries: Weighted,
+    query: np.ndarray,
+    references: Weighted,
+    chosen: np.ndarray,
+    first: np.ndarray,
+    end: np.ndarray,
+    match: PooledMatch,
+) -> None:
+    for pair in range(len(query)):
+        span = slice(queries.start[query[pair]], queries.start[query[pair] + 1])
+        mz, root, tolerance = queries.mz[span], queries.weights[SI][span], queries.tolerance[span]
+        spectra = chosen[first[pair] : end[pair]]
         if len(spectra) == 0 or len(mz) == 0:
             continue
         shares = np.zeros((len(spectra), len(mz)))
@@ -37,19 +61,18 @@ def against_all_spectra(
         for peak in range(len(mz)):
             mixed = (blend * shares[:, peak]).sum()
             if mixed > 0:
-                results[pair, SEEN] += root[peak]
-                results[pair, MASS_SEEN] += root[peak] * mz[peak]
-                results[pair, POOLED] += root[peak] * np.sqrt(mixed)
-        results[pair, SEEN] /= root.sum()
-        results[pair, MASS_SEEN] /= (root * mz).sum()
+                match.seen[pair] += root[peak]
+                match.mass_seen[pair] += root[peak] * mz[peak]
+                match.si[pair] += root[peak] * np.sqrt(mixed)
+        match.seen[pair] /= root.sum()
+        match.mass_seen[pair] /= (root * mz).sum()
         # A poor match says less if no standard was broken down as far as the query, and a good one if it has few peaks.
-        weights, gap = queries.weights[ENTROPY][own], np.inf
+        weights, gap = queries.weights[ENTROPY][span], np.inf
         centre = (weights * mz).sum()
         for spectrum in spectra:
-            theirs = slice(references.start[spectrum], references.start[spectrum + 1])
-            gap = min(gap, abs(centre - (references.weights[ENTROPY][theirs] * references.mz[theirs]).sum()))
-        results[pair, ENERGY_GAP], results[pair, SPREAD] = gap, -(weights * np.log(weights + 1e-12)).sum()
-    return results
+            other_span = slice(references.start[spectrum], references.start[spectrum + 1])
+            gap = min(gap, abs(centre - (references.weights[ENTROPY][other_span] * references.mz[other_span]).sum()))
+        match.energy_gap[pair], match.query_entropy[pair] = gap, -(weights * np.log(weights + 1e-12)).sum()
 
 
 @kernel
@@ -57,7 +80,7 @@ def _best_blend(shares: np.ndarray, root: np.ndarray) -> np.ndarray:
     """Weights for the spectra that bring their mixture's square-root dot product with the query near its top."""
     blend = np.full(len(shares), 1 / len(shares))
     pull = np.empty(len(root))
-    for _ in range(6):
+    for _ in range(_BLEND_ROUNDS):
         for peak in range(len(root)):
             mixed = 1e-12
             for spectrum in range(len(shares)):

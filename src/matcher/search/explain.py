@@ -11,8 +11,8 @@ from chopper.fragments.explain import Piece
 from chopper.model.weights import Model
 from chopper.prediction.fragmentation import Fragmentation
 from matcher.search.hits import Result
-from matcher.search.queries import Queries
-from matcher.search.settings import Settings
+from matcher.search.queries import prepare_queries
+from matcher.search.settings import ResolvedSettings
 from matcher.spectra.spectrum import Spectrum
 
 
@@ -39,15 +39,23 @@ def fragmentation_of(smiles: str, adduct: Adduct, model: Model) -> Fragmentation
 
 
 def annotate_peaks(
-    spectrum: Spectrum, candidate: Fragmentation | None, settings: Settings, pieces: int = 1, most: int | None = None
+    spectrum: Spectrum,
+    candidate: Fragmentation | None,
+    settings: ResolvedSettings,
+    pieces: int = 1,
+    most: int | None = None,
 ) -> list[Annotation]:
     """The `most` highest peaks, by m/z. Those that cleaning removes are marked as left out."""
-    searched = set(Queries([spectrum], settings).peaks.mz.tolist())
+    searched = set(prepare_queries([spectrum], settings).peaks.mz.tolist())
     annotations = []
     highest = np.argsort(-spectrum.heights, kind="stable")[:most]
     for peak in highest[np.argsort(spectrum.mz[highest], kind="stable")].tolist():
         mz, intensity = float(spectrum.mz[peak]), float(spectrum.heights[peak])
-        ion = candidate.ion_near(mz, float(settings._fragment.at(mz)), pieces) if candidate and mz in searched else None
+        ion = (
+            candidate.ion_near(mz, float(settings.fragment_tol.at(mz)), pieces)
+            if candidate and mz in searched
+            else None
+        )
         if ion:
             state, error = "matched" if ion.pieces else "predicted", round(1e6 * (mz - ion.mz) / ion.mz, 1) + 0.0
             annotations.append(
@@ -63,7 +71,7 @@ def adduct_of(name: str, spectrum: Spectrum) -> Adduct:
     return parse_adduct(name) if name else protonation(spectrum.polarity or 1)
 
 
-def explanations(result: Result, settings: Settings, model: Model) -> list[str]:
+def explanations(result: Result, settings: ResolvedSettings, model: Model) -> list[str]:
     """For each hit, its matched peaks: m/z, formula, error and fragment structure."""
     texts = []
     for hit in result.hits:

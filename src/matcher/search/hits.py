@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from matcher.spectra.spectrum import Spectrum
 
-GOOD_FIT = 0.7
+GOOD_FIT = 0.7  # the cut-off of Huan et al.
 
 
 class Hit(NamedTuple):
@@ -67,10 +67,12 @@ _NO_HIT = tuple("" if kind is str else None for kind in Hit.__annotations__.valu
 
 
 def columns(explained: bool = False) -> tuple[str, ...]:
+    """The names of the result table's columns, in order."""
     return ("query", "status", *Hit._fields, *_ABOUT_QUERY, *(("explanation",) if explained else ()))
 
 
 def table_rows(result: Result) -> list[tuple[Any, ...]]:
+    """The result's rows, each with a value for each of `columns`."""
     spectrum = result.spectrum
     before = (spectrum.id, result.status)
     measures = (spectrum.precursor_mz, spectrum.retention_time, spectrum.precursor_intensity, len(spectrum.mz))

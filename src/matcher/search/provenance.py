@@ -1,11 +1,21 @@
-"""The versions that made a result."""
+"""What made a result: versions, model, settings and libraries."""
 
 import platform
-from importlib.metadata import version
+from typing import Any
 
 from chopper.version import __version__
+from matcher.search.libraries import OpenLibraries
+from matcher.search.settings import Settings
 
 
-def versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("rdkit", "numpy", "numba")}
-    return {"chopmatch": __version__, "python": platform.python_version(), **libraries}
+def provenance_of(libraries: OpenLibraries, settings: Settings) -> dict[str, Any]:
+    """Plain values, fit for JSON."""
+    from importlib.metadata import version
+
+    packages = {name: version(name) for name in ("rdkit", "numpy", "numba")}
+    return {
+        "versions": {"chopmatch": __version__, "python": platform.python_version(), **packages},
+        "model": libraries.model.id,
+        "settings": settings.resolved(),
+        "libraries": [library.info() | {"name": library.name} for library in libraries.all],
+    }

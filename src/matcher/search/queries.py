@@ -1,72 +1,86 @@
-"""A batch of spectra, made ready for searching."""
+"""A batch of spectra, cleaned for searching."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct
+from matcher.scores.predicted import QueryPeaks
 from matcher.scores.similarity import Weighted, weighted
-from matcher.search.settings import Settings
-from matcher.spectra.adducts import IonType, adducts_to_try, ion_types
-from matcher.spectra.peaks import energy_weights, fragment_peaks, precursors_of, raw_peaks
+from matcher.search.settings import ResolvedSettings
+from matcher.spectra.adducts import adducts_to_try
+from matcher.spectra.peaks import Peaks, energy_weights, fragment_peaks, precursors_of, raw_peaks
 from matcher.spectra.spectrum import Spectrum
 
 
+@dataclass(frozen=True)
 class Queries:
-    def __init__(self, spectra: Sequence[Spectrum], settings: Settings) -> None:
-        self.spectra, self.settings = spectra, settings
-        self.regime = "coarse" if settings._fragment.is_coarse else "fine"
-        raw = raw_peaks(spectra)
-        self.precursors = precursors_of(spectra)
-        self.peaks = fragment_peaks(raw, self.precursors, settings._fragment, settings.deisotope)
-        self.tolerances = settings._fragment.at(self.peaks.mz)
-        self.levels = energy_weights(raw, self.precursors)
-        self.counts = np.diff(self.peaks.start)
-        has_precursor = np.isfinite(self.precursors)
-        self.slack = settings._precursor.at(np.where(has_precursor, self.precursors, 0))
-        self.polarity = np.array([spectrum.polarity for spectrum in spectra], np.int64)
-        self.is_mass_list = np.array([spectrum.intensity is None for spectrum in spectra], np.bool_)
-        needs_precursor = not settings.open and settings.score != "ramp"
-        # Why a spectrum cannot be searched; empty if it can.
-        self.obstacles: list[str] = np.select(
-            [~has_precursor & needs_precursor, np.diff(raw.start) == 0, self.counts == 0],
-            ["no precursor", "no peaks", "no fragments"],
-            "",
-        ).tolist()
-        self.searchable = np.flatnonzero((self.counts > 0) & (has_precursor | (not needs_precursor)))
-        self.by_mass = np.flatnonzero((self.counts > 0) & has_precursor)
+    """Arrays are (queries,), unless they say otherwise."""
+
+    spectra: Sequence[Spectrum]
+    settings: ResolvedSettings
+    peaks: Peaks  # the fragments alone, each spectrum's highest at 1
+    peak_counts: np.ndarray
+    precursors: np.ndarray  # m/z; infinity where there is none
+    precursor_tolerances: np.ndarray  # in m/z
+    polarity: np.ndarray  # 1, -1, or 0 if unknown
+    energy_weights: np.ndarray  # (queries, ENERGIES)
+    is_mass_list: np.ndarray
+    obstacles: list[str]  # the status of a spectrum that cannot be searched; empty if it can
 
     def __len__(self) -> int:
         return len(self.spectra)
 
-    def total(self, per_peak: np.ndarray) -> np.ndarray:
-        return np.bincount(np.repeat(np.arange(len(self)), self.counts), per_peak, len(self))
+    @property
+    def searchable(self) -> np.ndarray:
+        """The numbers of the queries that have no obstacle."""
+        return np.flatnonzero([not obstacle for obstacle in self.obstacles])
 
-    @cached_property
-    def weighted(self) -> Weighted:
-        return weighted(self.peaks, self.settings._fragment)
+    @property
+    def with_precursor(self) -> np.ndarray:
+        """The numbers of the searchable queries that can be looked up by mass."""
+        searchable = self.searchable
+        return searchable[np.isfinite(self.precursors[searchable])]
+
+    def sum_over_peaks(self, per_peak: np.ndarray) -> np.ndarray:
+        """From a value for each of `peaks` to a sum for each query."""
+        return np.bincount(np.repeat(np.arange(len(self)), self.peak_counts), per_peak, len(self))
 
     def adducts(self, query: int) -> tuple[tuple[Adduct, float], ...]:
+        """Those to try for one query, each with its log odds."""
         spectrum = self.spectra[query]
-        return adducts_to_try(spectrum.adduct, spectrum.polarity, spectrum.charge, self.settings._adducts)
+        return adducts_to_try(spectrum.adduct, spectrum.polarity, spectrum.charge, self.settings.adducts)
 
-    def windows(self, chosen: np.ndarray) -> "Windows":
-        """The neutral masses that the chosen queries could have."""
-        groups: dict[tuple[Adduct | None, int, int], list[int]] = {}
-        for query in chosen.tolist():
-            spectrum = self.spectra[query]
-            groups.setdefault((spectrum.adduct, spectrum.polarity, spectrum.charge), []).append(query)
-        tried = [(np.array(group), ion_types(self.adducts(group[0]))) for group in groups.values()]
-        return Windows(self, [(group, form) for group, forms in tried for form in forms])
+    def for_predictions(self) -> QueryPeaks:
+        """The peaks as `match_predictions` takes them."""
+        tolerances = self.settings.fragment_tol.at(self.peaks.mz)
+        return QueryPeaks(self.peaks, tolerances, self.precursors, self.energy_weights)
+
+    def for_similarities(self) -> Weighted:
+        """The peaks as `compare_pairs` takes them."""
+        return weighted(self.peaks, self.settings.fragment_tol)
 
 
-class Windows:
-    """Window `i` is `bounds[i]`, for query `query[i]` as an ion of the type `forms[form[i]]`."""
-
-    def __init__(self, queries: Queries, groups: list[tuple[np.ndarray, IonType]]) -> None:
-        self.forms = [form for _, form in groups]
-        self.query = np.concatenate([np.empty(0, np.int64), *(group for group, _ in groups)])
-        self.form = np.repeat(np.arange(len(groups)), [len(group) for group, _ in groups])
-        mz = ((queries.precursors[group, None] + queries.slack[group, None] * (-1, 1), form) for group, form in groups)
-        self.bounds = np.concatenate([np.empty((0, 2)), *(form.adduct.mass(ends) for ends, form in mz)])
+def prepare_queries(spectra: Sequence[Spectrum], settings: ResolvedSettings) -> Queries:
+    """Clean the spectra. Each becomes a query, in order, even one that cannot be searched."""
+    raw, precursors = raw_peaks(spectra), precursors_of(spectra)
+    peaks = fragment_peaks(raw, precursors, settings.fragment_tol, settings.deisotope)
+    peak_counts, has_precursor = np.diff(peaks.start), np.isfinite(precursors)
+    obstacles = {
+        "no precursor": ~has_precursor & (not settings.over_whole_library),
+        "no peaks": np.diff(raw.start) == 0,
+        "no fragments": peak_counts == 0,
+    }
+    return Queries(
+        spectra=spectra,
+        settings=settings,
+        peaks=peaks,
+        peak_counts=peak_counts,
+        precursors=precursors,
+        precursor_tolerances=settings.precursor_tol.at(np.where(has_precursor, precursors, 0)),
+        polarity=np.array([spectrum.polarity for spectrum in spectra], np.int64),
+        energy_weights=energy_weights(raw, precursors),
+        is_mass_list=np.array([spectrum.intensity is None for spectrum in spectra], np.bool_),
+        obstacles=np.select(list(obstacles.values()), list(obstacles), "").tolist(),
+    )

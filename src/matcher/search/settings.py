@@ -1,17 +1,13 @@
 """The settings of a search."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.errors import InputError
-from matcher.scores.registry import SCORES
+from matcher.search.choices import RAMP_FORMULAS, REACTION_MODES, SCORES
 from matcher.spectra.tolerance import Tolerance, parse_tolerance
-
-REACTION_MODES = ("never", "fallback", "always", "only")
-RAMP_FORMULAS = ("optimized", "published")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,22 +40,54 @@ class Settings:
             raise InputError("--prior weighs into the auto score alone. Leave out --score and --open.")
         if self.open and self.score == "fit":
             raise InputError("--open compares measured spectra, which fit does not. Choose another --score.")
-        _ = self._precursor, self._fragment, self._adducts  # so that a fault shows now
-
-    @cached_property
-    def _precursor(self) -> Tolerance:
-        return parse_tolerance(self.precursor_tol)
-
-    @cached_property
-    def _fragment(self) -> Tolerance:
-        return parse_tolerance(self.fragment_tol or (self._precursor if self._precursor.is_coarse else "0.01Da"))
-
-    @cached_property
-    def _adducts(self) -> tuple[Adduct, ...]:
-        return tuple(map(parse_adduct, self.adducts))
+        resolve(self)  # so that a fault in a tolerance or an adduct shows now
 
     def resolved(self) -> dict[str, Any]:
         """As plain values, with every default filled in. `Settings(**resolved)` searches the same way."""
-        plain = {field.name: getattr(self, field.name) for field in fields(self)}
-        tolerances = {"precursor_tol": str(self._precursor), "fragment_tol": str(self._fragment)}
-        return plain | tolerances | {"adducts": [adduct.name for adduct in self._adducts]}
+        parsed = resolve(self)
+        tolerances = {"precursor_tol": str(parsed.precursor_tol), "fragment_tol": str(parsed.fragment_tol)}
+        return asdict(self) | tolerances | {"adducts": [adduct.name for adduct in parsed.adducts]}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResolvedSettings:
+    """`Settings` as the stages take them: checked, parsed, and with every default filled in."""
+
+    score: str
+    top: int
+    precursor_tol: Tolerance
+    fragment_tol: Tolerance
+    adducts: tuple[Adduct, ...]
+    deisotope: bool
+    reactions: str
+    open: bool
+    min_confidence: float
+    prior: str | None
+    ramp_formula: str
+    explain: bool
+
+    @property
+    def regime(self) -> str:
+        """Which of a model's calibrations applies: coarse at unit resolution, and otherwise fine."""
+        return "coarse" if self.fragment_tol.is_coarse else "fine"
+
+    @property
+    def over_whole_library(self) -> bool:
+        """Whether measured spectra are searched whatever their precursor."""
+        return self.open or self.score == "ramp"
+
+    @property
+    def similarity(self) -> str:
+        """The one that picks a compound's best standard: the score if that is a similarity, and otherwise entropy."""
+        return self.score if self.score in ("nmp", "dot", "si") else "entropy"
+
+
+def resolve(settings: Settings) -> ResolvedSettings:
+    """Parse the tolerances and the adducts. InputError if one cannot be read."""
+    precursor = parse_tolerance(settings.precursor_tol)
+    parsed: dict[str, Any] = {
+        "precursor_tol": precursor,
+        "fragment_tol": parse_tolerance(settings.fragment_tol or (precursor if precursor.is_coarse else "0.01Da")),
+        "adducts": tuple(map(parse_adduct, settings.adducts)),
+    }
+    return ResolvedSettings(**{field.name: getattr(settings, field.name) for field in fields(Settings)} | parsed)

@@ -11,14 +11,16 @@ from chopper.errors import log
 from matcher.reference.labels import same_source, source_of
 from matcher.scores.calibration import Calibration
 from matcher.scores.similarity import merge_unresolved
-from matcher.search.candidates import Exclusion
+from matcher.search.candidates.by_precursor import Exclusion
+from matcher.search.pipeline import feature_batches
 from matcher.search.searcher import Searcher
-from matcher.search.settings import Settings
+from matcher.search.settings import Settings, resolve
 from matcher.spectra.peaks import join_peaks
 from matcher.spectra.spectrum import Spectrum
 from matcher.training.examples import Example
 from matcher.training.steps import RANK, Steps, Trial
 
+_BATCH = 2000  # spectra; it changes no result
 _SETTINGS = {"fine": Settings(), "coarse": Settings(precursor_tol="0.5Da")}
 
 
@@ -68,12 +70,13 @@ class Calibrator:
     ) -> list[Trial]:
         trials = []
         with Searcher(libraries, model=self._model) as searcher:
-            searcher._excludes = excludes
-            for evidence in (part for batch in chunks(queries, 2000) for part in searcher._evidence(batch, settings)):
-                answer = np.array([spectrum.id for spectrum in evidence.queries.spectra])[evidence.pairs.query]
-                blocks = np.array([entry.scored.inchikey[:14] for entry in evidence.candidates.entries], str)
-                if len(answer):
-                    trials.append(Trial(evidence, answer, blocks[evidence.pairs.entry] == answer))
+            for spectra in chunks(queries, _BATCH):
+                for batch in feature_batches(spectra, searcher.open_libraries, resolve(settings), excludes):
+                    candidates, pairs = batch.candidates, batch.candidates.pairs
+                    answer = np.array([spectrum.id for spectrum in batch.queries.spectra])[pairs.query]
+                    skeletons = np.array([structure.compound.skeleton for structure in candidates.structures], str)
+                    if len(answer):
+                        trials.append(Trial(batch, answer, skeletons[pairs.structure] == answer))
         return trials
 
     def fit(self, start: Calibration, without: Collection[str] = (), rank: Sequence[str] = RANK) -> Calibration:
@@ -102,7 +105,7 @@ def _sample(
         for spectrum, count in zip(example.spectra, np.diff(example.peaks.start)):
             if count:
                 groups.setdefault((spectrum.adduct, group(spectrum)), []).append(replace(spectrum, id=example.key))
-        chosen += [own[index] for own in groups.values() for index in random.permutation(len(own))[:each]]
+        chosen += [members[index] for members in groups.values() for index in random.permutation(len(members))[:each]]
     chosen.sort(key=lambda spectrum: spectrum.precursor_mz or 0)
     return chosen if regime == "fine" else [at_unit_resolution(spectrum, random) for spectrum in chosen]
 

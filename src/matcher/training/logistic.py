@@ -16,7 +16,10 @@ def fit_choice(
     offset: np.ndarray | float = 0,
     penalty: float = 1.0,
 ) -> Weights:
-    """Softmax over each query's candidates. Every query must have a right one."""
+    """The weights of `names` in a softmax over each query's candidates. Every array is (pairs,).
+
+    `query` is sorted, and every query must have a `right` candidate. `penalty` is that of a ridge.
+    """
     table, scale = _standardised(features, names)
     groups, weights = Groups(query), np.zeros(len(names))
     for _ in range(30):
@@ -37,7 +40,10 @@ def fit_chance(
     counts: np.ndarray | float = 1.0,
     penalty: float = 1.0,
 ) -> Weights:
-    """Logistic regression, for a chance of `ceiling` x sigmoid. Each row counts `counts` times."""
+    """The weights of `names` in a logistic regression, for a chance of `ceiling` x sigmoid. Every array is (rows,).
+
+    Each row counts `counts` times. `penalty` is that of a ridge.
+    """
     table, scale = _standardised(features, names)
     weights = np.zeros(len(names))
     for _ in range(60):

@@ -21,10 +21,12 @@ from matcher.results.summary import Summary
 from matcher.search.explain import adduct_of, annotate_peaks
 from matcher.search.hits import Result
 from matcher.search.searcher import Searcher
+from matcher.search.settings import resolve
 from matcher.spectra.spectrum import Spectrum
 from matcher.web.query import MAX_PEAKS, Options, Query, query_of
 
 router = APIRouter(prefix="/api")
+# Set by hand, to keep the pages quick.
 _STEP = 100  # spectra between two reports of progress
 _MOST_FOUND = 50
 
@@ -38,6 +40,7 @@ Smiles = Annotated[str, Parameter(max_length=5000, description="A SMILES or an I
 
 
 def result_of(query: Query, searcher: Searcher) -> Result:
+    """Search one query, with its own settings."""
     return next(searcher.search([query.spectrum()], query.settings()))
 
 
@@ -59,14 +62,17 @@ def search(query: Query, searcher: Libraries) -> dict[str, Any]:
 def explain(query: Query, smiles: Smiles, searcher: Libraries) -> list[dict[str, Any]]:
     """Each peak of a spectrum, with the ion and the pieces of a structure that match it."""
     spectrum = query.spectrum()
-    candidate = Fragmentation(smiles, adduct_of(query.adduct, spectrum), searcher._model)
-    return [asdict(peak) for peak in annotate_peaks(spectrum, candidate, query.settings(), pieces=5)]
+    candidate = Fragmentation(smiles, adduct_of(query.adduct, spectrum), searcher.open_libraries.model)
+    return [asdict(peak) for peak in annotate_peaks(spectrum, candidate, resolve(query.settings()), pieces=5)]
 
 
 @router.get("/libraries")
 def libraries(searcher: Libraries) -> list[dict[str, Any]]:
     """What is loaded."""
-    return [{key: value for key, value in library.info().items() if key != "path"} for library in searcher._libraries]
+    return [
+        {key: value for key, value in library.info().items() if key != "path"}
+        for library in searcher.open_libraries.all
+    ]
 
 
 @router.get("/compounds")
@@ -76,9 +82,14 @@ def compounds(
     """Look compounds up by id, InChIKey, formula or a part of the name."""
     fields = ("id", "name", "formula", "mass", "inchikey", "smiles")
     found = (
-        (library, own) for library in searcher._libraries for own in library.find(find.strip(), partial=_MOST_FOUND)
+        (library, compound)
+        for library in searcher.open_libraries.all
+        for compound in library.find(find.strip(), partial=_MOST_FOUND)
     )
-    return [{"library": library.name, **{field: getattr(own, field) for field in fields}} for library, own in found]
+    return [
+        {"library": library.name, **{field: getattr(compound, field) for field in fields}}
+        for library, compound in found
+    ]
 
 
 @router.get("/fragments")
@@ -87,7 +98,8 @@ def fragments(
 ) -> list[dict[str, Any]]:
     """The fragment ions of a structure, with their predicted intensities."""
     return [
-        asdict(ion) for ion in Fragmentation(smiles, parse_adduct(adduct) if adduct else None, searcher._model).all()
+        asdict(ion)
+        for ion in Fragmentation(smiles, parse_adduct(adduct) if adduct else None, searcher.open_libraries.model).all()
     ]
 
 
@@ -112,7 +124,7 @@ async def batch(
     The answer is a stream of JSON lines. Each has `progress`, `rows` and `warnings`; the last has `summary` or `error`.
     """
     options = Options.model_validate(given.model_dump(exclude={"name"}))
-    searcher._check(options.settings())
+    searcher.open_libraries.check(resolve(options.settings()))
     upload = tempfile.TemporaryFile()  # noqa: SIM115 - the stream closes it
     try:
         async for block in request.stream():
@@ -142,7 +154,7 @@ def _batch_lines(upload: IO[bytes], name: str, options: Options, searcher: Searc
             ]
             yield {"progress": upload.tell() / max(size, 1), "rows": rows, "warnings": warnings}
             if not spectra:
-                yield {"summary": summary.lines(searcher._has_both_kinds)}
+                yield {"summary": summary.lines(searcher.open_libraries.has_both_kinds)}
                 return
 
 

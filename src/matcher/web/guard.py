@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from matcher.web.query import MAX_QUERY_BYTES
 
-MAX_UPLOAD_BYTES = 500 * 10**6
+MAX_UPLOAD_BYTES = 500 * 10**6  # set by hand: a large raw run
 _POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 _DOCS_POLICY = (
     f"{_POLICY}; script-src 'self' 'unsafe-inline'; style-src 'self' 'unsafe-inline'"  # Swagger UI needs both
@@ -19,6 +19,7 @@ _DOCS_POLICY = (
 
 
 def is_loopback(host: str) -> bool:
+    """Whether a name or an address means this machine alone."""
     address = _address(host)
     return address.is_loopback if address else host == "localhost"
 

@@ -16,10 +16,10 @@ from chopper.errors import InputError
 from chopper.prediction.fragmentation import Fragmentation
 from matcher.plots.molecule_svg import mol_file, molecule_svg
 from matcher.results.card import Card, card_of, database_links
-from matcher.scores.registry import SCORES
 from matcher.search.explain import Annotation
 from matcher.search.hits import Hit, Result
 from matcher.search.searcher import Searcher
+from matcher.search.settings import resolve
 from matcher.spectra.adducts import common_adducts
 from matcher.templating import render
 from matcher.web import api
@@ -28,7 +28,7 @@ from matcher.web.guard import MAX_UPLOAD_BYTES
 from matcher.web.query import FieldErrors, Options, Query, from_token, query_from_form
 
 router = APIRouter(include_in_schema=False)
-_MOST_PEAKS, _MOST_PIECES, _MOST_PREVIEWED = 300, 5, 60
+_MOST_PEAKS, _MOST_PIECES, _MOST_PREVIEWED = 300, 5, 60  # set by hand, to keep the pages quick
 _SVG = "image/svg+xml"
 # Illustrative: calculated masses of caffeine's well-known fragments, with made-up intensities.
 _EXAMPLE = {
@@ -44,14 +44,19 @@ def hit_key(hit: Hit) -> str:
 
 
 def page(template: str, status: int = 200, **values: Any) -> HTMLResponse:
+    """A template as a response, with the helpers that every page uses."""
     return HTMLResponse(render(template, links=database_links, key=hit_key, **values), status)
 
 
 def _form(
     template: str, searcher: Searcher, values: Mapping[str, str], errors: Mapping[str, str] | None = None
 ) -> HTMLResponse:
-    scores = [name for name in SCORES if name != "ramp" or searcher._measured]
-    offered = {"adducts": [*common_adducts(0), "[M]+"], "scores": scores, "has_products": bool(searcher._with_products)}
+    scores = searcher.open_libraries.scores
+    offered = {
+        "adducts": [*common_adducts(0), "[M]+"],
+        "scores": scores,
+        "has_products": bool(searcher.open_libraries.with_products),
+    }
     return page(
         template, 422 if errors else 200, values=values, errors=errors or {}, upload_limit=MAX_UPLOAD_BYTES, **offered
     )
@@ -75,6 +80,7 @@ def home(searcher: Libraries, q: str = "") -> HTMLResponse:
 
 
 def example_query() -> Query:
+    """The query behind the link to an example."""
     return query_from_form(_EXAMPLE | {"deisotope": "on"}).model_copy(update={"id": "illustrative example"})
 
 
@@ -112,7 +118,8 @@ def _cards(q: str, keys: list[str], searcher: Searcher) -> tuple[Result, list[Ca
     if not found.hits or not all(key in by_key for key in keys):
         raise InputError("That candidate is not among this spectrum's hits. Was the link made with other libraries?")
     hits = [by_key[key] for key in keys] or found.hits[:1]
-    return found, [card_of(found.spectrum, own, searcher, query.settings(), _MOST_PEAKS, _MOST_PIECES) for own in hits]
+    libraries, settings = searcher.open_libraries, resolve(query.settings())
+    return found, [card_of(found.spectrum, hit, libraries, settings, _MOST_PEAKS, _MOST_PIECES) for hit in hits]
 
 
 Keys = Annotated[list[str], Parameter(default_factory=list)]
@@ -182,7 +189,7 @@ def libraries(searcher: Libraries, find: str = "", smiles: str = "", adduct: str
         errors["adduct"] = str(error)
     try:
         if smiles.strip() and not errors:
-            preview = _preview(Fragmentation(parse_structure(smiles).smiles, ion_type, searcher._model))
+            preview = _preview(Fragmentation(parse_structure(smiles).smiles, ion_type, searcher.open_libraries.model))
     except InputError as error:
         errors["smiles"] = f"This structure cannot be used: {error}."
     found = api.compounds(find[:200], searcher) if find.strip() else None

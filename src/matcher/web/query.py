@@ -12,13 +12,13 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from chopper.chemistry.adducts import parse_adduct
 from chopper.errors import InputError, collected_warnings
 from matcher.formats.detect import parse_spectra
-from matcher.scores.registry import SCORES
+from matcher.search.choices import SCORES
 from matcher.search.settings import Settings
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import parse_tolerance
 
 MAX_PEAKS = 20_000  # a link must hold them all
-MAX_QUERY_BYTES = 2**20
+MAX_QUERY_BYTES = 2**20  # room for that many peaks as JSON
 Mz = Annotated[float, Field(gt=0, lt=1e6)]
 
 
@@ -78,6 +78,7 @@ class Query(Options):
     charge: int = Field(0, ge=0, le=999, description="Unsigned; 0 if unknown.")
 
     def spectrum(self) -> Spectrum:
+        """The spectrum alone."""
         adduct = parse_adduct(self.adduct) if self.adduct else None
         polarity = adduct.polarity if adduct else {"positive": 1, "negative": -1, "": 0}[self.polarity]
         intensity = None if self.intensity is None else np.array(self.intensity)
@@ -90,19 +91,20 @@ class Query(Options):
 
 def query_of(spectrum: Spectrum, options: Options) -> Query:
     """The options' adduct and polarity stand in where the spectrum states none."""
-    own = {
+    fields = {
         "id": spectrum.id[:500],
         "precursor_mz": spectrum.precursor_mz,
         "charge": spectrum.charge,
         "mz": spectrum.mz.tolist(),
     }
-    own["intensity"] = None if spectrum.intensity is None else spectrum.intensity.tolist()
-    own["adduct"] = spectrum.adduct.name if spectrum.adduct else options.adduct
-    own["polarity"] = {1: "positive", -1: "negative", 0: options.polarity}[spectrum.polarity]
-    return Query.model_validate(options.model_dump() | own)
+    fields["intensity"] = None if spectrum.intensity is None else spectrum.intensity.tolist()
+    fields["adduct"] = spectrum.adduct.name if spectrum.adduct else options.adduct
+    fields["polarity"] = {1: "positive", -1: "negative", 0: options.polarity}[spectrum.polarity]
+    return Query.model_validate(options.model_dump() | fields)
 
 
 def from_token(token: str) -> Query:
+    """The reverse of `Query.token`; InputError for a damaged one."""
     try:
         text = zlib.decompressobj().decompress(base64.urlsafe_b64decode(token + "=="), MAX_QUERY_BYTES)
         return Query.model_validate_json(text)

@@ -115,9 +115,13 @@ def test_several_compounds_from_libraries_are_pooled(write):
         text = series(energies, felt=felt) + series(energies, felt=felt, name="y", precursor=400)
         matcher.import_spectra(write(f"{name}.mgf", text), f"{name}.db")
     summary = matcher.compare_energies("a.db", "b.db", "out")
-    assert [own["slope"] for own in (*summary["compounds"], summary["pooled"])] == pytest.approx([1.4] * 3, abs=0.03)
+    assert [found["slope"] for found in (*summary["compounds"], summary["pooled"])] == pytest.approx(
+        [1.4] * 3, abs=0.03
+    )
     assert Path("out/pooled_conversion.png").exists()
-    assert [own["compound"] for own in matcher.compare_energies("a.db", "b.db", compounds=["Y"])["compounds"]] == ["y"]
+    assert [found["compound"] for found in matcher.compare_energies("a.db", "b.db", compounds=["Y"])["compounds"]] == [
+        "y"
+    ]
 
 
 def test_units_never_mix_silently_and_a_missing_energy_is_named(write):

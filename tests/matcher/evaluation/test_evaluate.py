@@ -30,11 +30,11 @@ def test_a_query_never_matches_its_own_record(examples, libraries, run, write):
     )
     for queries in (examples / "standards.msp", renamed):
         figures = json.loads(run("matcher", "evaluate", queries, "-l", libraries.standards, "--json").stdout)
-        assert {(own["answerable"], own["top1"]) for own in figures.values()} == {(0, 0)}
+        assert {(measures["answerable"], measures["top1"]) for measures in figures.values()} == {(0, 0)}
     with matcher.Searcher(libraries.standards) as searcher:
         told = write("truth.csv", "query,inchikey,in_library\nCaffeine,RYYVLZVUVIJVGH,1\n")
         figures = matcher.evaluate(matcher.read_spectra(examples / "standards.msp"), searcher, truth=told)
-    assert {(own["answerable"], own["reached"]) for own in figures.values()} == {(1, 0)}
+    assert {(measures["answerable"], measures["reached"]) for measures in figures.values()} == {(1, 0)}
 
 
 def test_it_agrees_with_the_independent_scorer(data, run):

@@ -38,8 +38,8 @@ def test_an_analogue_is_found_by_fragments_and_losses(libraries):
 @pytest.mark.parametrize("score", ["entropy", "dot", "si", "nmp"])
 def test_the_index_finds_what_comparing_with_every_spectrum_does(score, import_records):
     from matcher.scores.similarity import compare_pairs
-    from matcher.search.evidence import SIMILARITIES
-    from matcher.search.queries import Queries
+    from matcher.search.queries import prepare_queries
+    from matcher.search.settings import resolve
 
     rng = np.random.default_rng(13)
 
@@ -50,14 +50,13 @@ def test_the_index_finds_what_comparing_with_every_spectrum_does(score, import_r
     references, queries = some(150), some(20)
     import_records([(f"c{n // 3}", s.precursor_mz, dict(zip(s.mz, s.intensity))) for n, s in enumerate(references)])
     settings = Settings(open=True, score=score, top=4)
-    ours, theirs = Queries(queries, settings), Queries(references, settings)
-    rows = np.indices((20, 150)).reshape(2, -1).T.copy()
-    every = compare_pairs(
-        ours.weighted, theirs.weighted, rows, ours.precursors[rows[:, 0]] - theirs.precursors[rows[:, 1]]
-    )
+    ours, theirs = (prepare_queries(spectra, resolve(settings)) for spectra in (queries, references))
+    query, reference = np.indices((20, 150)).reshape(2, -1)
+    shifts = ours.precursors[query] - theirs.precursors[reference]
+    every = compare_pairs(ours.for_similarities(), theirs.for_similarities(), query, reference, shifts)
     with matcher.Searcher("ref.db") as searcher:
         for result, best in zip(
-            searcher.search(queries, settings), every[:, SIMILARITIES[score]].reshape(20, 50, 3).max(axis=2)
+            searcher.search(queries, settings), getattr(every, score).reshape(20, 50, 3).max(axis=2)
         ):
             expected = {f"c{n}": value for n, value in enumerate(best) if value >= np.sort(best)[-4] - 1e-9}
             assert {hit.name: hit.score for hit in result.hits} == pytest.approx(expected)

@@ -8,12 +8,14 @@ from chopper.chemistry.structure import parse_structure
 from chopper.prediction.spectrum import predicted_spectrum
 from matcher import Settings, Spectrum
 from matcher.scores import predicted
+from matcher.search.pipeline import feature_batches
+from matcher.search.settings import resolve
 
 
 @pytest.mark.parametrize("tolerance", ["0.005Da", "40ppm", "0.5Da"])
 def test_the_kernel_scores_as_a_plain_scan_of_the_listed_ions(tolerance, starter_rows):
     rng, settings = np.random.default_rng(12), Settings(fragment_tol=tolerance, deisotope=False, top=0)
-    neutral = [own for own in (parse_structure(row["smiles"]) for row in starter_rows[::9]) if not own.charge]
+    neutral = [parsed for parsed in (parse_structure(row["smiles"]) for row in starter_rows[::9]) if not parsed.charge]
     with matcher.Searcher() as searcher:
         for structure in neutral:
             adduct = parse_adduct(rng.choice(["M+H", "M-H", "M+Na", "M+HCOO", "M+NH4", "2M+H", "M+2H", "M+H-H2O"]))
@@ -22,7 +24,7 @@ def test_the_kernel_scores_as_a_plain_scan_of_the_listed_ions(tolerance, starter
             mz = np.sort(np.append(rng.choice(ions, 12) + rng.normal(0, 0.004, 12), rng.uniform(20, precursor - 3, 6)))
             mz = mz[mz < precursor - 2]
             spectrum = Spectrum(mz, rng.random(len(mz)), precursor, adduct)
-            reach = settings._fragment.at(mz)[:, None]
+            reach = resolve(settings).fragment_tol.at(mz)[:, None]
             matched, weights = (np.abs(mz[:, None] - ions) <= reach).any(axis=1), mz * spectrum.intensity
             hits = next(searcher.search([spectrum], settings)).hits
             hit = next(hit for hit in hits if hit.inchikey == structure.inchikey)
@@ -31,11 +33,10 @@ def test_the_kernel_scores_as_a_plain_scan_of_the_listed_ions(tolerance, starter
             )
             assert hit.initial == pytest.approx(hit.fit / max(1e-9, *(other.fit for other in hits)), abs=1e-4)
 
-            evidence = next(searcher._evidence([spectrum], settings))
-            pair = [evidence.compounds[entry].inchikey for entry in evidence.pairs.entry].index(structure.inchikey)
-            expected, heights = predicted_spectrum(
-                evidence.compounds[evidence.pairs.entry[pair]], adduct, evidence.queries.levels[0]
-            )
+            (batch,) = feature_batches([spectrum], searcher.open_libraries, resolve(settings))
+            compounds = [batch.candidates.structures[number].compound for number in batch.candidates.pairs.structure]
+            pair = [compound.inchikey for compound in compounds].index(structure.inchikey)
+            expected, heights = predicted_spectrum(compounds[pair], adduct, batch.queries.energy_weights[0])
             at_peaks = (np.abs(mz[:, None] - expected.mz) <= reach) @ (np.sqrt(heights) / np.sqrt(heights).sum())
             likelihood = np.average(np.log1p(at_peaks / predicted._LOOSE_FLOOR), weights=np.sqrt(spectrum.intensity))
-            assert evidence.matches[pair, predicted.LOOSE_LIKELIHOOD] == pytest.approx(likelihood)
+            assert batch.predicted.loose_likelihood[pair] / batch.predicted.signal[pair] == pytest.approx(likelihood)

@@ -48,6 +48,6 @@ def test_a_product_is_named_after_the_parent_in_its_own_row(write):
     with Searcher("a.db") as searcher:
         together = [result.hits for result in searcher.search(spectra, Settings(reactions="only"))]
     assert together == [
-        hits("a.db", spectrum, reactions="only")[: len(own)] for spectrum, own in zip(spectra, together)
+        hits("a.db", spectrum, reactions="only")[: len(found)] for spectrum, found in zip(spectra, together)
     ]
-    assert all(hit.id.startswith(hit.parent_id) for own in together for hit in own if hit.id != "short")
+    assert all(hit.id.startswith(hit.parent_id) for found in together for hit in found if hit.id != "short")

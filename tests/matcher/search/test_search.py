@@ -1,3 +1,4 @@
+import gc
 import random
 import re
 from dataclasses import replace
@@ -8,8 +9,8 @@ import pytest
 import chopper
 import matcher
 from matcher import InputError, Searcher, Settings, Spectrum
-from matcher.scores.registry import SCORES
-from matcher.search import searcher as searching
+from matcher.search import pipeline
+from matcher.search.choices import SCORES
 
 
 def search(libraries, spectra, **settings):
@@ -50,7 +51,7 @@ def test_every_query_has_a_row_and_a_status(libraries):
 
 
 @pytest.mark.parametrize(
-    ("precursor", "own", "settings", "found"),
+    ("precursor", "stated", "settings", "found"),
     [
         (217.0696, {"polarity": 1}, {}, ["Caffeine [M+Na]+"]),
         (217.0696, {"polarity": -1}, {}, []),
@@ -67,12 +68,12 @@ def test_every_query_has_a_row_and_a_status(libraries):
         (118.0863, {"adduct": "[M]+"}, {}, ["Betaine [M+H]+"]),
     ],
 )
-def test_candidates_by_adduct_and_tolerance(precursor, own, settings, found, write):
+def test_candidates_by_adduct_and_tolerance(precursor, stated, settings, found, write):
     chopper.build(
         write("a.smi", "Cn1cnc2c1c(=O)n(C)c(=O)n2C Caffeine\nC[N+](C)(C)CCO Choline\nC[N+](C)(C)CC(=O)O Betaine\n"),
         "a.db",
     )
-    (result,) = search("a.db", [Spectrum([58.065], [1], precursor, **own)], **settings)
+    (result,) = search("a.db", [Spectrum([58.065], [1], precursor, **stated)], **settings)
     assert [f"{hit.name} {hit.adduct}" for hit in result.hits] == found
 
 
@@ -96,7 +97,8 @@ def test_scores_ignore_ids_names_and_order(starter_rows, unknowns, write):
     shuffled = random.Random(14).sample(starter_rows, len(starter_rows))
     chopper.build(write("a.smi", "".join(f"{row['smiles']}\t{n}\n" for n, row in enumerate(shuffled))), "a.db")
     ours, starter = (
-        [[(h.inchikey, h.score, h.confidence) for h in r.hits] for r in search(own, unknowns)] for own in ("a.db", ())
+        [[(h.inchikey, h.score, h.confidence) for h in r.hits] for r in search(library, unknowns)]
+        for library in ("a.db", ())
     )
     assert ours == starter
 
@@ -110,7 +112,7 @@ def test_every_score_ranks_and_confidences_are_probabilities(score, tolerance, l
         scores = [hit.score for hit in result.hits]
         assert np.isfinite(scores).all()
         assert [hit.rank for hit in result.hits] == [
-            1 + sum(other > own for other in scores) for own in sorted(scores, reverse=True)
+            1 + sum(other > value for other in scores) for value in sorted(scores, reverse=True)
         ]
         assert 0 <= sum(hit.confidence for hit in result.hits) <= 1.0001
 
@@ -118,8 +120,8 @@ def test_every_score_ranks_and_confidences_are_probabilities(score, tolerance, l
 def test_batches_and_workers_change_nothing(libraries, unknowns, monkeypatch):
     paths, spectra = [libraries.products, libraries.standards], unknowns * 4
     whole = [result.rows() for result in search(paths, spectra)]
-    monkeypatch.setattr(searching, "_MOST_ROWS", 1)
-    monkeypatch.setattr(searching, "_SLOW_BATCH", 3)
+    monkeypatch.setattr(pipeline, "_MOST_OFFERS", 1)
+    monkeypatch.setattr(pipeline, "_SLOW_BATCH", 3)
     with Searcher(paths) as searcher:
         assert [result.rows() for result in searcher.search(spectra, jobs=2)] == whole
 
@@ -241,3 +243,16 @@ def test_the_papers_standards(data, read_tsv):
     right = [next(hit for hit in result.hits if hit.inchikey[:14] == answers[result.spectrum.id]) for result in results]
     assert 0.80 <= np.mean([hit.fit for hit in right]) <= 0.95
     assert np.mean([hit.rank <= 3 for hit in right]) >= 0.9
+
+
+def test_a_search_leaves_no_reference_cycles(libraries, unknowns):
+    """The commands hold the garbage collector back, so a cycle would keep every batch in memory."""
+    with Searcher([libraries.products, libraries.standards]) as searcher:
+        list(searcher.search(unknowns))  # loading the kernels makes garbage of its own
+        gc.collect()
+        gc.disable()
+        try:
+            assert all(result.hits for result in searcher.search(unknowns))
+            assert gc.collect() == 0
+        finally:
+            gc.enable()

@@ -36,7 +36,7 @@ def test_inference_equals_the_training_code(torch, starter_rows):
     with torch.no_grad():
         theirs = network(batch_of(molecules, vocabulary_size)).exp().numpy()
     np.testing.assert_allclose(
-        np.concatenate([model.network.shares(*own) for own in molecules]), theirs, rtol=2e-3, atol=1e-6
+        np.concatenate([model.network.shares(*molecule) for molecule in molecules]), theirs, rtol=2e-3, atol=1e-6
     )
 
 

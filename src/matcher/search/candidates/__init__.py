@@ -1,0 +1,1 @@
+"""Which structures a query could be, and as which ion."""

@@ -1,0 +1,195 @@
+"""Gather what any number of libraries offer, and merge it into one pair for each query and structure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from chopper.chemistry.adducts import Adduct, parse_adduct
+from chopper.library.reader import Index
+from chopper.model.weights import Model
+from chopper.prediction.compound import Compound
+from matcher.reference.library import Reference, ReferenceIndex, reference_precursors
+from matcher.scores.groups import Groups
+from matcher.search.candidates.records import NONE, Candidates, CandidateStructure, Origin, Pairs, Standard
+from matcher.search.queries import Queries
+
+
+class _Offers(NamedTuple):
+    """Each row is one way in which a library offers a structure for a query."""
+
+    query: np.ndarray
+    structure: np.ndarray
+    adduct: np.ndarray
+    standard: np.ndarray
+    origin: np.ndarray
+    mz: np.ndarray
+    log_odds: np.ndarray
+    ramp: np.ndarray
+
+
+@dataclass(slots=True)
+class _Structure:
+    compound: Compound
+    is_current: bool  # whether the model in use made the compound's predictions
+    listings: list[Compound] = field(default_factory=list)
+    libraries: list[str] = field(default_factory=list)
+
+
+class CandidateCollector:
+    """It lives only while one batch's candidates are found. `candidates` gives what it has so far, frozen."""
+
+    def __init__(self, queries: Queries, model: Model) -> None:
+        self.queries, self.model = queries, model
+        self._structures: list[_Structure] = []
+        self._structure_numbers: dict[tuple[str, str], int] = {}
+        self._adduct_numbers: dict[Adduct, int] = {}
+        self._standards: list[Standard] = []
+        self._origins: list[Origin] = []
+        self._offers: list[_Offers] = []
+        self.offer(np.empty(0, np.int64), NONE, NONE, 0.0)
+
+    def structure_number(
+        self, compound: Compound, is_current: bool, listed_in: Index | None = None, is_product: bool = False
+    ) -> int:
+        """The number of the compound's structure. `is_current` says that the model in use made its predictions."""
+        skeleton, new = compound.skeleton, len(self._structures)
+        # The formula tells isotope labels apart. A standard with only an InChIKey joins what has that key.
+        number = self._structure_numbers.setdefault((skeleton, compound.formula if compound.pieces else ""), new)
+        self._structure_numbers.setdefault((skeleton, ""), number)
+        if number == new:
+            self._structures.append(_Structure(compound, is_current))
+        structure = self._structures[number]
+        # Tautomers may score differently. The choice between them must not depend on ids or on the order in a file.
+        sorts_first = compound.smiles < structure.compound.smiles and not is_product
+        if compound.pieces and (sorts_first or not structure.compound.pieces):
+            structure.compound, structure.is_current = compound, is_current
+        if listed_in:
+            structure.listings.append(compound)
+            if listed_in.name not in structure.libraries:
+                structure.libraries.append(listed_in.name)
+        return number
+
+    def adduct_number(self, adduct: Adduct | None) -> int:
+        """The adduct's number, or NONE for an unknown one."""
+        return self._adduct_numbers.setdefault(adduct, len(self._adduct_numbers)) if adduct else NONE
+
+    def origin_number(self, origin: Origin) -> int:
+        """The number of a new origin."""
+        self._origins.append(origin)
+        return len(self._origins) - 1
+
+    def offer(
+        self,
+        query: np.ndarray,
+        structure: np.ndarray | int,
+        adduct: np.ndarray | int,
+        mz: np.ndarray | float,
+        *,
+        log_odds: float = 0.0,
+        standard: np.ndarray | int = NONE,
+        origin: int = NONE,
+        ramp: np.ndarray | float = 0.0,
+    ) -> None:
+        """Offer a structure, as an ion at `mz`, to each query (n,). The other arguments are (n,), or one for all."""
+        columns = np.broadcast_arrays(query, structure, adduct, standard, origin, mz, log_odds, ramp)
+        self._offers.append(_Offers(*columns))
+
+    def offer_standards(
+        self,
+        library: ReferenceIndex,
+        references: Sequence[Reference],
+        query: np.ndarray,
+        reference: np.ndarray,
+        ramp: np.ndarray | float = 0.0,
+    ) -> None:
+        """Offer `references[reference[i]]`, which is of `library`, to `query[i]`."""
+        compounds = library.compounds(np.array([record.compound for record in references], np.int64))
+        is_current = library.model_id == self.model.id
+        structure_of = {key: self.structure_number(compound, is_current) for key, compound in compounds.items()}
+        names = dict.fromkeys(record.adduct for record in references)
+        adduct_of = {name: self.adduct_number(parse_adduct(name) if name else None) for name in names}
+        self.offer(
+            query,
+            np.array([structure_of[record.compound] for record in references], np.int64)[reference],
+            np.array([adduct_of[record.adduct] for record in references], np.int64)[reference],
+            reference_precursors(references)[reference],
+            standard=reference + len(self._standards),
+            ramp=ramp,
+        )
+        self._standards += [Standard(record, compounds[record.compound], library.name) for record in references]
+
+    def candidates(self, only_products: bool = False) -> Candidates:
+        """One pair for each query and structure. Each structure that will be scored has this model's predictions."""
+        pairs = self._merge(_Offers(*map(np.concatenate, zip(*self._offers))), only_products)
+        for number in np.unique(pairs.structure[pairs.has_prediction]).tolist():
+            if not (structure := self._structures[number]).is_current:
+                from chopper.prediction.predict import with_predictions  # it brings in RDKit
+
+                structure.compound, structure.is_current = with_predictions(structure.compound, self.model), True
+        structures = (CandidateStructure(s.compound, tuple(s.listings), tuple(s.libraries)) for s in self._structures)
+        return Candidates(
+            pairs=pairs,
+            by_query=Groups(pairs.query),
+            structures=tuple(structures),
+            adducts=tuple(self._adduct_numbers),
+            standards=tuple(self._standards),
+            origins=tuple(self._origins),
+        )
+
+    def _merge(self, offers: _Offers, only_products: bool) -> Pairs:
+        difference = self.queries.precursors[offers.query] - offers.mz
+        is_standard, is_product = offers.standard != NONE, offers.origin != NONE
+        # A pair's first offer speaks for it: a standard's or else a library's, with the smallest error.
+        order = np.lexsort(
+            (offers.standard, np.abs(difference).round(6), is_product, ~is_standard, offers.structure, offers.query)
+        )
+        by_pair = Groups(offers.query[order] * len(self._structures) + offers.structure[order])
+        first, pair_of = order[by_pair.first], np.empty(len(order), np.int64)
+        pair_of[order] = by_pair.of
+
+        origin = np.full(len(first), NONE)
+        origin[pair_of[is_product][::-1]] = offers.origin[is_product][::-1]  # of several ways, the first found
+        kept = origin != NONE if only_products else np.ones(len(first), np.bool_)
+        is_compared = is_standard & (offers.adduct == offers.adduct[first][pair_of]) & kept[pair_of]
+        compared = order[is_compared[order]]
+        standard_counts = np.bincount(pair_of[compared], minlength=len(first))[kept]
+        first, origin = first[kept], origin[kept]
+        query, structure = offers.query[first], offers.structure[first]
+
+        # A standard found by its recorded precursor counts as having this mass, whatever the calculated one is.
+        recorded = np.array([standard.reference.precursor_mz for standard in self._standards] + [np.nan])
+        error = np.fmin(
+            np.abs(difference[first]), np.abs(self.queries.precursors[query] - recorded[offers.standard[first]])
+        )
+        same_mass = error <= self.queries.precursor_tolerances[query] + 1e-7
+        is_chopped = np.array([bool(known.compound.pieces) for known in self._structures], np.bool_)
+        is_listed = by_pair.max((~is_standard & ~is_product)[order])[kept]
+        only_by_reaction = (origin != NONE) & ~is_listed & (standard_counts == 0)
+        return Pairs(
+            query=query,
+            structure=structure,
+            adduct=offers.adduct[first],
+            origin=origin,
+            adduct_log_odds=offers.log_odds[first],
+            mz_difference=difference[first],
+            precursor_error=error,
+            same_mass=same_mass,
+            is_listed=is_listed,
+            is_product=only_by_reaction,
+            has_prediction=is_chopped[structure] & same_mass,
+            has_standard=standard_counts > 0,
+            site_group=self._site_groups(query, origin, only_by_reaction),
+            ramp=by_pair.max(offers.ramp[order])[kept],
+            standards_start=np.append(0, np.cumsum(standard_counts)),
+            standards=offers.standard[compared],
+        )
+
+    def _site_groups(self, query: np.ndarray, origin: np.ndarray, is_product: np.ndarray) -> np.ndarray:
+        first_pairs: dict[tuple[int, str, str], int] = {}
+        group = np.arange(len(query))
+        for pair in np.flatnonzero(is_product).tolist():
+            way = self._origins[origin[pair]]
+            group[pair] = first_pairs.setdefault((query[pair], way.parent.inchikey, way.reaction), pair)
+        return group

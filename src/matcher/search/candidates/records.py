@@ -1,0 +1,76 @@
+"""The candidates of a batch: one pair for each query and structure, as flat arrays."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from chopper.chemistry.adducts import Adduct
+from chopper.prediction.compound import Compound
+from matcher.reference.library import Reference
+from matcher.scores.groups import Groups
+
+NONE = -1  # in place of a number that points into a list
+
+
+class CandidateStructure(NamedTuple):
+    """One structure, with its stereoisomers, in whichever libraries."""
+
+    compound: Compound  # the one that is scored
+    listings: tuple[Compound, ...]  # its rows in predicted libraries
+    libraries: tuple[str, ...]  # the names of those
+
+
+class Standard(NamedTuple):
+    """A measured spectrum, and what it is of."""
+
+    reference: Reference
+    compound: Compound
+    library: str
+
+
+class Origin(NamedTuple):
+    """How a reaction leads to a structure."""
+
+    product: Compound
+    parent: Compound
+    reaction: str
+    site: str
+    library: str
+
+
+class Pairs(NamedTuple):
+    """Sorted by query. Arrays are (pairs,), but for the last two."""
+
+    query: np.ndarray
+    structure: np.ndarray
+    adduct: np.ndarray  # NONE if unknown
+    origin: np.ndarray  # NONE unless a reaction led here
+    adduct_log_odds: np.ndarray
+    mz_difference: np.ndarray  # the query's precursor less the candidate's
+    precursor_error: np.ndarray  # its size, or that against a standard's recorded precursor if that is less
+    same_mass: np.ndarray  # false for an analogue
+    is_listed: np.ndarray  # a predicted library has it
+    is_product: np.ndarray  # known from a reaction alone
+    has_prediction: np.ndarray  # it has the query's mass, and a structure to predict from
+    has_standard: np.ndarray
+    site_group: np.ndarray  # products of one parent and reaction share a number, and every other pair has its own
+    ramp: np.ndarray  # 0 unless the search is by ramp, which is how it finds its candidates
+    # Pair `i` has the standards whose numbers are `standards[standards_start[i]:standards_start[i + 1]]`.
+    standards_start: np.ndarray
+    standards: np.ndarray
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The pairs, and the lists that their numbers point into."""
+
+    pairs: Pairs
+    by_query: Groups
+    structures: tuple[CandidateStructure, ...]
+    adducts: tuple[Adduct, ...]
+    standards: tuple[Standard, ...]
+    origins: tuple[Origin, ...]
+
+    def __len__(self) -> int:
+        return len(self.pairs.query)

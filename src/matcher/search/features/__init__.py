@@ -1,0 +1,1 @@
+"""What is measured about each pair of query and candidate."""

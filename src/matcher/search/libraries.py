@@ -1,0 +1,77 @@
+"""The libraries of a search, open, with the model that they are searched with."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from pathlib import Path
+
+from chopper.errors import InputError, log
+from chopper.model.weights import Model
+from matcher.reference.library import ReferenceIndex
+from matcher.reference.peak_index import PeakIndex
+from matcher.search.choices import SCORES
+from matcher.search.settings import ResolvedSettings
+from matcher.spectra.tolerance import Tolerance
+
+
+@dataclass(frozen=True)
+class OpenLibraries:
+    """Threads may share them. Each tuple is in the order that the user gave."""
+
+    model: Model
+    all: tuple[ReferenceIndex, ...]
+    predicted: tuple[ReferenceIndex, ...]
+    with_products: tuple[ReferenceIndex, ...]
+    measured: tuple[ReferenceIndex, ...]
+    # Over all measured spectra, for a fragment tolerance and whether to deisotope. The last one made is kept.
+    peak_index: Callable[[Tolerance, bool], PeakIndex]
+
+    @property
+    def has_both_kinds(self) -> bool:
+        return bool(self.predicted and self.measured)
+
+    @property
+    def scores(self) -> list[str]:
+        """Those that these libraries can be ranked by."""
+        return [name for name in SCORES if name != "ramp" or self.measured]
+
+    def check(self, settings: ResolvedSettings) -> None:
+        """Raise an InputError if the settings ask for what no library holds."""
+        if not self.measured and settings.over_whole_library:
+            option = "--open" if settings.open else "--score ramp"
+            raise InputError(f"{option} needs measured spectra. Give a library from `matcher import` with -l.")
+        if not self.with_products and settings.reactions in ("always", "only"):
+            raise InputError("No library has products. Build one with `chopper build --reactions`.")
+        if settings.prior and not any(library.has_column(settings.prior) for library in self.predicted):
+            raise InputError(
+                f"No library has a column named {settings.prior!r}. It must be in the file that was built from."
+            )
+
+    def close(self) -> None:
+        """Close every library."""
+        for library in self.all:
+            library.close()
+
+
+def open_libraries(paths: Sequence[Path], model: Model) -> OpenLibraries:
+    """Open each path once, and warn of a library that another model built."""
+    with ExitStack() as stack:
+        distinct = {path.resolve(): path for path in paths}.values()
+        libraries = tuple(stack.enter_context(ReferenceIndex(path)) for path in distinct)
+        stack.pop_all()
+    names = [library.name for library in libraries]
+    for library in libraries:
+        if names.count(library.name) > 1:
+            library.name = str(library.path)
+        if library.model_id != model.id:
+            built_with = f"the model {library.model_id}" if library.model_id else "no intensities"
+            log.warning(
+                f"{library.path} was built with {built_with}, and this search uses the model {model.id}. "
+                "Candidates are predicted anew, which is slower; build the library again to avoid that."
+            )
+    predicted = tuple(library for library in libraries if library.kind == "predicted")
+    measured = tuple(library for library in libraries if library.kind == "reference")
+    with_products = tuple(library for library in predicted if library.info()["products"])
+    peak_index = lru_cache(maxsize=1)(partial(PeakIndex, measured))
+    return OpenLibraries(model, libraries, predicted, with_products, measured, peak_index)

@@ -1,0 +1,58 @@
+"""From scores to each spectrum's result."""
+
+import numpy as np
+
+from matcher.search.candidates.records import Candidates
+from matcher.search.features.batch import FeatureBatch
+from matcher.search.hits import Hit, Result
+from matcher.search.ranking.agreement import agreements_of
+from matcher.search.ranking.hit_columns import hits_of
+from matcher.search.scoring.scores import Scores
+
+
+def rank_batch(batch: FeatureBatch, scores: Scores) -> list[Result]:
+    """A result for each query of the batch, in order."""
+    queries, candidates, settings = batch.queries, batch.candidates, batch.queries.settings
+    hits: list[list[Hit]] = [[] for _ in range(len(queries))]
+    counts, agreements = np.zeros(len(queries), np.int64), np.full(len(queries), "", object)
+    if len(candidates):
+        score = _significant(scores.chosen)
+        rank, order = _ranks(score, scores.confidence, candidates)
+        is_shown = (scores.confidence >= settings.min_confidence) & (rank <= (settings.top or len(rank)))
+        shown = order[is_shown[order]]
+        for query, hit in zip(candidates.pairs.query[shown].tolist(), hits_of(batch, scores, shown, rank, score)):
+            hits[query].append(hit)
+        with_candidates = candidates.pairs.query[candidates.by_query.first]
+        counts[with_candidates] = candidates.by_query.sizes
+        agreements[with_candidates] = agreements_of(batch, scores.auto)
+    return [
+        Result(spectrum, obstacle or _status(kept, count), kept, count, agreement)
+        for spectrum, obstacle, kept, count, agreement in zip(
+            queries.spectra, queries.obstacles, hits, counts.tolist(), agreements
+        )
+    ]
+
+
+def _status(hits: list[Hit], candidates: int) -> str:
+    return "ok" if hits else "low confidence" if candidates else "no candidate"
+
+
+def _significant(values: np.ndarray) -> np.ndarray:
+    """Rounded to eight digits before ranking, so that hits that print alike also tie."""
+    values = np.nan_to_num(values, nan=0.0, posinf=1e9, neginf=-1e9)
+    scale = 10.0 ** np.clip(7 - np.floor(np.log10(np.maximum(np.abs(values), 1e-13))), 0, 20)
+    return np.rint(values * scale) / scale + 0.0
+
+
+def _ranks(score: np.ndarray, confidence: np.ndarray, candidates: Candidates) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair's rank, and the order of showing. Within a tie that goes by confidence, then by InChIKey."""
+    by_query, keys = candidates.by_query, [structure.compound.skeleton for structure in candidates.structures]
+    alphabetical = np.empty(len(keys), np.int64)
+    alphabetical[sorted(range(len(keys)), key=keys.__getitem__)] = np.arange(len(keys))
+    order = np.lexsort((alphabetical[candidates.pairs.structure], -confidence, -score, by_query.of))
+    is_new = np.diff(score[order], prepend=np.inf) != 0
+    is_new[by_query.first] = True
+    first_of_tie = np.maximum.accumulate(np.where(is_new, np.arange(len(score)), 0))
+    rank = np.empty(len(score), np.int64)
+    rank[order] = first_of_tie - by_query.first[by_query.of] + 1
+    return rank, order

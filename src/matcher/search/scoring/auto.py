@@ -1,0 +1,72 @@
+"""The auto score: all evidence in one number. docs/model.md gives the reasoning."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from matcher.scores.calibration import Regressions, linear
+from matcher.search.features.batch import FeatureBatch
+
+# All set by hand; the calibration fits the weights that they are applied to.
+_MATCH_BONUS = 16.0  # the log odds of a sure library match, above what a prediction reaches
+_PREDICTION_WEIGHT_IN_MATCH = 0.5
+_PREDICTION_LIMIT_IN_MATCH = 12
+# The weight of a standard that disagrees. At unit resolution its log odds fall twice as fast.
+_MISMATCH_WEIGHT = {"fine": 2.0, "coarse": 1.0}
+_LEAST_MATCH_ENTROPY = 0.4
+_REFUTED_BELOW = -1.5  # log odds
+_COMPARABLE_ENERGY = 0.25  # of the precursor's m/z, between the mean fragment masses of query and standard
+_SITE_TIE_MARGIN = 1.0  # site isomers closer than this in log odds are not told apart
+OTHER_MASS_SCORE = -100.0  # below any that a candidate of the right mass gets
+
+
+class AutoScores(NamedTuple):
+    """Each is (pairs,). The numbers are log odds."""
+
+    score: np.ndarray
+    predicted: np.ndarray  # from the structure alone
+    measured: np.ndarray  # from the standards alone
+    mismatch_penalty: np.ndarray  # 0, or less where the standards disagree
+    without_match: np.ndarray  # the score as if no standard matched; one that disagrees still counts
+    is_compared: np.ndarray  # it has a standard of the query's mass
+    is_match: np.ndarray  # a standard bears the compound out
+    is_refuted: np.ndarray  # a standard clearly disagrees
+
+
+def auto_scores(batch: FeatureBatch, regressions: Regressions) -> AutoScores:
+    """Weigh the features with the regressions of the batch's regime."""
+    pairs, features = batch.candidates.pairs, batch.predicted._asdict()
+    is_compared = pairs.has_standard & pairs.same_mass
+    predicted = linear(regressions["rank"], features) + linear(regressions["query_offset"], features)
+    predicted = predicted * pairs.has_prediction
+    measured = linear(regressions["match"], batch.measured._asdict()) * is_compared
+    penalty = _MISMATCH_WEIGHT[batch.queries.settings.regime] * measured.clip(max=0)
+
+    without_match = np.where(pairs.same_mass, predicted + penalty + batch.log_prior, OTHER_MASS_SCORE)
+    if pairs.is_product.any():
+        handicap = regressions["product"]["intercept"] * pairs.is_product
+        without_match = _tie_site_isomers(without_match + handicap, pairs.site_group)
+    # The surer a match, the more it takes the prediction's place.
+    limited = predicted.clip(-_PREDICTION_LIMIT_IN_MATCH, _PREDICTION_LIMIT_IN_MATCH)
+    as_match = _MATCH_BONUS + _PREDICTION_WEIGHT_IN_MATCH * limited
+    return AutoScores(
+        score=(without_match + np.tanh(measured.clip(min=0) / 2) * (as_match - predicted)).round(6),
+        predicted=predicted,
+        measured=measured,
+        mismatch_penalty=penalty,
+        without_match=without_match,
+        is_compared=is_compared,
+        is_match=(measured > 0) & (batch.measured.entropy >= _LEAST_MATCH_ENTROPY),
+        is_refuted=(measured < _REFUTED_BELOW) & (batch.measured.energy_gap < _COMPARABLE_ENERGY),
+    )
+
+
+def _tie_site_isomers(score: np.ndarray, site_group: np.ndarray) -> np.ndarray:
+    """Give the site isomers that the spectrum cannot tell apart one score, their mean."""
+    order = np.lexsort((-score, site_group))
+    cluster, leader = np.empty(len(score), np.int64), order[0]
+    for pair in order.tolist():
+        if site_group[pair] != site_group[leader] or score[leader] - score[pair] > _SITE_TIE_MARGIN:
+            leader = pair
+        cluster[pair] = leader
+    return np.bincount(cluster, score)[cluster] / np.bincount(cluster)[cluster]
