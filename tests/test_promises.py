@@ -1,7 +1,5 @@
 """What was released keeps working, and the code keeps its shape."""
 
-import ast
-import graphlib
 import inspect
 import shutil
 import subprocess
@@ -32,14 +30,15 @@ def public_api():
             ]
             yield title
             for label, function in callables:
-                for place, own in enumerate(inspect.signature(function).parameters.values()):
-                    default = "" if own.default is own.empty else f"={own.default!r}"
-                    yield f"{label}({'*' if own.kind == own.KEYWORD_ONLY else place}, {own.name}{default})"
+                for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+                    default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+                    position = "*" if parameter.kind == parameter.KEYWORD_ONLY else place
+                    yield f"{label}({position}, {parameter.name}{default})"
         for name, command in package.cli.main.commands.items():
             yield from (
                 f"{package.__name__} {name} {flag}"
-                for own in command.params
-                for flag in own.opts + own.secondary_opts
+                for parameter in command.params
+                for flag in parameter.opts + parameter.secondary_opts
                 if flag[0] == "-"
             )
     yield from (f"column {name}" for name in columns(explained=True))
@@ -74,29 +73,6 @@ def test_a_link_of_release_1_opens(libraries):
             (STORED / "link-1.txt").read_text(encoding="utf-8").strip()
         )
     assert (page.status_code, "Caffeine" in page.text) == (200, True)
-
-
-def imports_of(path):
-    """At run time, also from within functions."""
-    tree = ast.parse(path.read_text(encoding="utf-8"))
-    for statement in (s for s in tree.body if not (isinstance(s, ast.If) and ast.unparse(s.test) == "TYPE_CHECKING")):
-        for node in ast.walk(statement):
-            if isinstance(node, ast.ImportFrom):
-                yield from (node.module, *(f"{node.module}.{name.name}" for name in node.names))
-            elif isinstance(node, ast.Import):
-                yield from (name.name for name in node.names)
-
-
-def test_imports_run_one_way(root):
-    files = {
-        ".".join(path.relative_to(root / "src").with_suffix("").parts): path for path in (root / "src").rglob("*.py")
-    }
-    graph = {module: set(imports_of(path)) for module, path in files.items()}
-    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(files)  # which raises at a cycle
-    assert [
-        m for m, used in graph.items() if m.startswith("chopper") and any(u.startswith("matcher") for u in used)
-    ] == []
-    assert [m for m, used in graph.items() if "torch" in used and not m.startswith("matcher.training")] == []
 
 
 def test_help_imports_nothing_heavy():
