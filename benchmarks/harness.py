@@ -52,7 +52,7 @@ def timed(*arguments, one_core=False):
             process.cpu_affinity(process.cpu_affinity()[:1])
         while process.poll() is None:
             with suppress(psutil.Error):
-                memory = max(memory, *(own.memory_info().rss for own in (process, *process.children())))
+                memory = max(memory, *(member.memory_info().rss for member in (process, *process.children())))
             time.sleep(0.02 if time.perf_counter() - began < 10 else 0.2)
     seconds, after = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN)
     if process.returncode:
@@ -67,7 +67,9 @@ def last_log():
 
 def in_turn(commands, rounds=3):
     """Medians on one core. The commands take turns, so that a busy moment falls on them all. A first round warms up."""
-    runs = [{name: timed(*own, one_core=True) for name, own in commands.items()} for _ in range(rounds + 1)][1:]
+    runs = [
+        {name: timed(*arguments, one_core=True) for name, arguments in commands.items()} for _ in range(rounds + 1)
+    ][1:]
     return {
         name: {key: statistics.median(run[name][key] for run in runs) for key in runs[0][name]} for name in commands
     }

@@ -10,7 +10,7 @@ import matcher
 
 def accuracy():
     def brief(figures):
-        return {score: [own["top1"], own["sensitivity_by_score"]] for score, own in figures.items()}
+        return {score: [measures["top1"], measures["sensitivity_by_score"]] for score, measures in figures.items()}
 
     with matcher.Searcher(library("train")) as searcher:
         for task, tolerance in (("crosslab", "0.01Da"), ("lowres", "0.5Da")):
@@ -60,5 +60,8 @@ def speed():
     figures = in_turn({"filtered": ours, "--open": (*ours, "--open"), **peers})
     figures["matchms"] = timed("matchms_search", plain["mouse"], cosine, output, one_core=True)
     yield from figures.items()
-    for own, peer in (("filtered", "identity"), ("filtered", "matchms"), ("--open", "open"), ("--open", "hybrid")):
-        yield f"{own} is so many times as fast as {peer}", round(figures[peer]["seconds"] / figures[own]["seconds"], 2)
+    for mode, peer in (("filtered", "identity"), ("filtered", "matchms"), ("--open", "open"), ("--open", "hybrid")):
+        yield (
+            f"{mode} is so many times as fast as {peer}",
+            round(figures[peer]["seconds"] / figures[mode]["seconds"], 2),
+        )

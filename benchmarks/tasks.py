@@ -61,8 +61,8 @@ def queries(task):
 def results(spectra, answer_of, path, rank=(), **settings):
     for fold, model in enumerate(fold_models(rank)):
         with matcher.Searcher(path, model=model) as searcher:
-            own = (spectrum for spectrum in spectra if fold_of(answer_of[spectrum.id]) == fold)
-            yield from searcher.search(own, matcher.Settings(**{"top": 0, "precursor_tol": "0.005Da"} | settings))
+            in_fold = (spectrum for spectrum in spectra if fold_of(answer_of[spectrum.id]) == fold)
+            yield from searcher.search(in_fold, matcher.Settings(**{"top": 0, "precursor_tol": "0.005Da"} | settings))
 
 
 def table(task, name, spectra=None, **settings):

@@ -33,7 +33,10 @@ def measure():
             with ThreadPoolExecutor(CLIENTS + 1) as pool:
                 batch = pool.submit(_batch, address)
                 visits = pool.map(lambda client: _visit(address, bodies[client * 10 :][:REQUESTS]), range(CLIENTS))
-                yield f"{CLIENTS} clients during a batch", _spread([visit for own in visits for visit in own])
+                yield (
+                    f"{CLIENTS} clients during a batch",
+                    _spread([visit for of_client in visits for visit in of_client]),
+                )
                 yield "that batch", batch.result()
             yield "a batch alone", _batch(address)
         finally:
@@ -60,7 +63,8 @@ def _visit(address, bodies):
 def _spread(visits):
     api, pages, sound = zip(*visits)
     times = {
-        name: [round(statistics.median(own)), round(max(own))] for name, own in (("api_ms", api), ("page_ms", pages))
+        name: [round(statistics.median(values)), round(max(values))]
+        for name, values in (("api_ms", api), ("page_ms", pages))
     }
     return {"median_and_most": times, "visits": len(sound), "errors": sound.count(False)}
 

@@ -14,6 +14,7 @@ STATIC = Path(__file__).parent / "static"
 
 
 def render(template: str, **values: Any) -> str:
+    """The page that a file of templates/ makes of the values."""
     return _environment().get_template(template).render(values)
 
 

@@ -43,8 +43,8 @@ def _fields(spectrum: TextSpectrum) -> Iterator[tuple[str, str]]:
     if spectrum.charge:
         yield "charge", f"{spectrum.charge}{'-' if spectrum.polarity < 0 else '+'}"
     for key, value in spectrum.fields.items():
-        if value and (word := re.sub(r"^[\W\d_]+|[=:\s]", "", key)):  # else it would read as a peak or a comment
-            yield word, one_line(value)
+        if value and (safe_key := re.sub(r"^[\W\d_]+|[=:\s]", "", key)):  # else it would read as a peak or a comment
+            yield safe_key, one_line(value)
 
 
 def _mgf(spectrum: TextSpectrum) -> Iterator[str]:

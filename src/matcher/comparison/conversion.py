@@ -11,11 +11,14 @@ from matcher.comparison.series import Series
 
 USED, EDGE, FLAT = "used", "edge", "flat"
 # A ridge is flat where a third of the energy range is as good as its top, to within this much similarity.
+# The paper judges that by eye, so these are set by hand.
 _AS_GOOD, _FLAT_SPAN = 0.001, 1 / 3
-_LEAST_POINTS = 3
+_LEAST_POINTS = 3  # two would always fit
 
 
 class Line(NamedTuple):
+    """B's energy = slope x A's + intercept, through so many points."""
+
     slope: float
     intercept: float
     r_squared: float
@@ -24,6 +27,8 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Conversion:
+    """How one compound's spectra on two instruments correspond."""
+
     compound: str
     a: Series
     b: Series
@@ -38,6 +43,7 @@ class Conversion:
 
 
 def conversion_of(compound: str, a: Series, b: Series) -> Conversion:
+    """The similarity of every pair of energies, and its ridge. Both series must be on one m/z axis."""
     similarity = similarity_index(a.shares, b.shares)
     ridge, best = np.array([_top(b.energies, row) for row in similarity]), similarity.argmax(axis=1)
     flat = np.array([_is_plateau(b.energies, row) for row in similarity])

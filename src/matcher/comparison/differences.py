@@ -10,6 +10,7 @@ import numpy as np
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import Tolerance
 
+# The cut-off and the readings are the paper's.
 CUT_OFF = 0.01  # of a spectrum's summed intensity
 _READINGS = (
     (0.99, "above 0.99: alike enough to confirm an identity"),
@@ -50,15 +51,17 @@ def _above_cut_off(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, n
 
 
 def reproducibility(first: np.ndarray, second: np.ndarray) -> float:
-    """The mean relative standard deviation, in per cent."""
+    """The mean relative standard deviation in per cent, for two spectra's shares (mz,) on one axis."""
     x, y = _above_cut_off(first, second)
     return float(np.sqrt(2) * 100 * np.mean(np.abs(x - y) / (x + y)))
 
 
 def fold_difference(first: np.ndarray, second: np.ndarray) -> float:
+    """The mean ratio of the larger to the smaller, for two spectra's shares (mz,) on one axis."""
     x, y = _above_cut_off(first, second)
     return float(np.mean(np.maximum(x, y) / np.minimum(x, y)))
 
 
 def reading(index: float) -> str:
+    """What the paper makes of a similarity index, in words."""
     return next((text for limit, text in _READINGS if index > limit), "0.50 or less: different spectra")

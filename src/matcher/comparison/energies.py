@@ -35,11 +35,13 @@ def compare_energies(
     wanted = [compounds] if isinstance(compounds, str) else list(compounds)
     tolerance = parse_tolerance(fragment_tol)
     instruments = (instrument_a, instrument_b)
-    first, second = (by_compound(path, wanted, own, polarity, encoding) for path, own in zip(paths, instruments))
-    labels = [f"{side} ({own or path.name.partition('.')[0]})" for side, path, own in zip("AB", paths, instruments)]
+    first, second = (by_compound(path, wanted, chosen, polarity, encoding) for path, chosen in zip(paths, instruments))
+    labels = [
+        f"{side} ({chosen or path.name.partition('.')[0]})" for side, path, chosen in zip("AB", paths, instruments)
+    ]
     warnings: list[str] = []
     conversions = [
-        own for sides in _paired(first, second, warnings) if (own := _convert(sides, labels, tolerance, warnings))
+        found for sides in _paired(first, second, warnings) if (found := _convert(sides, labels, tolerance, warnings))
     ]
     if not conversions:
         why = "\n".join(dict.fromkeys(warnings[:10]))
@@ -48,7 +50,7 @@ def compare_energies(
         )
     with_series = [conversion for conversion in conversions if len(conversion.a.energies) > 1]
     for path, series in zip(paths, ([c.a for c in with_series], [c.b for c in with_series])):
-        one_unit([own.unit for own in series], str(path), warnings)
+        one_unit([one.unit for one in series], str(path), warnings)
     pooled = line_through(with_series) if len(with_series) > 1 else None
     findings = [line for conversion in conversions for line in _findings(conversion)]
     findings += [f"All compounds: {_equation(pooled, with_series[0])}"] if pooled else []
@@ -75,12 +77,12 @@ def _paired(first: Groups, second: Groups, warnings: list[str]) -> list[tuple[li
     """By compound and precursor; where a side has no labels to go by, by the precursor alone."""
     pairs = []
     for (name, precursor), spectra in first.items():
-        own_name = spectra[0].metadata.get("name", "").lower()
+        given_name = spectra[0].metadata.get("name", "").lower()
         fitting = [
             others
             for (other, mz), others in second.items()
             if mz == precursor
-            and (other == name or not other or not name or own_name == others[0].metadata.get("name", "?").lower())
+            and (other == name or not other or not name or given_name == others[0].metadata.get("name", "?").lower())
         ]
         pairs += [(spectra, others) for others in fitting[:1]]
     # Names that differ from one energy to the next, as in MSP, are no labels.

@@ -14,6 +14,7 @@ _INDEX = "similarity index"
 
 
 def heat_map(conversion: Conversion) -> Figure:
+    """The similarity for every pair of energies, with the ridge."""
     a, b, used = conversion.a, conversion.b, conversion.state == USED
     figure, axes = new_figure(a.axis, b.axis, (6.4, 5.2))
     figure.colorbar(
@@ -37,6 +38,7 @@ def heat_map(conversion: Conversion) -> Figure:
 
 
 def surface(conversion: Conversion) -> Figure:
+    """The heat map as a surface."""
     a, b = conversion.a, conversion.b
     figure = Figure((6.4, 5.2), dpi=130)
     axes: Any = figure.add_axes((0, 0.04, 1, 0.9), projection="3d", title=conversion.compound)
@@ -49,6 +51,7 @@ def surface(conversion: Conversion) -> Figure:
 
 
 def conversion_figure(conversions: Sequence[Conversion], line: Line | None) -> Figure:
+    """The ridges' points, and the line through them if there is one."""
     figure, axes = new_figure(conversions[0].a.axis, conversions[0].b.axis)
     for number, conversion in enumerate(conversions):
         label = conversion.compound if number < len(MARKERS) else None
@@ -83,12 +86,14 @@ def _similarity_figure(series: Series, values: np.ndarray, title: str) -> Figure
 
 
 def best_similarity(conversion: Conversion) -> Figure:
+    """The height of the ridge at each of A's energies."""
     return _similarity_figure(
         conversion.a, conversion.similarity.max(axis=1), "The best that any of B's energies reaches"
     )
 
 
 def profile_figure(conversion: Conversion) -> Figure:
+    """The similarity of A's one spectrum at each of B's energies."""
     return _similarity_figure(conversion.b, conversion.similarity[0], conversion.compound)
 
 
@@ -100,6 +105,7 @@ def main_ions(series: Series) -> np.ndarray:
 
 
 def breakdown(series: Series) -> Figure:
+    """The main ions' shares against the energy."""
     figure, axes = new_figure(series.axis, "share of all ions (%)")
     for marker, ion in zip(MARKERS, main_ions(series)):
         label = f"{series.mz[ion]:.4f}{' precursor' if series.is_precursor[ion] else ''}"
@@ -109,6 +115,7 @@ def breakdown(series: Series) -> Figure:
 
 
 def survival(series: Series) -> Figure:
+    """The precursor's share against the energy, with the point at 50 %."""
     figure, axes = new_figure(series.axis, "survival yield (%)")
     axes.plot(series.energies, 100 * series.survival_yield, "o-", color=BLUE)
     axes.axhline(50, color=GREY, linestyle=":", linewidth=1)

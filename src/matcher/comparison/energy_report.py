@@ -22,12 +22,15 @@ Part = tuple[str, str, Figure, Sequence[Any], list[Sequence[Any]]]  # file name,
 def write_energy_report(
     folder: Path, conversions: list[Conversion], pooled: Line | None, summary: dict[str, Any]
 ) -> None:
+    """Fill an existing folder. `summary` is what `compare_energies` returns."""
     sections = []
     if pooled:
         rows: list[Sequence[Any]] = [
-            (own["compound"], *(own[name] for name in Line._fields)) for own in summary["compounds"]
+            (described["compound"], *(described[name] for name in Line._fields)) for described in summary["compounds"]
         ]
-        figure = plots.conversion_figure([own for own in conversions if len(own.a.energies) > 1], pooled)
+        figure = plots.conversion_figure(
+            [conversion for conversion in conversions if len(conversion.a.energies) > 1], pooled
+        )
         part = (
             "pooled_conversion",
             "The conversion over all compounds",

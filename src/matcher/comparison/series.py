@@ -79,18 +79,20 @@ def _from_library(path: Path, compounds: Sequence[str]) -> Iterator[Spectrum]:
     with ReferenceIndex(path) as library:
         if library.kind != "reference":
             raise InputError(f"{path}: a predicted library has no measured energies. Give one from `matcher import`.")
-        chosen = {own.id: own for text in compounds for own in library.find(text)}.values() if compounds else library
+        chosen = (
+            {found.id: found for text in compounds for found in library.find(text)}.values() if compounds else library
+        )
         for compound in chosen:
-            for own in library.spectra_of([compound.inchikey or compound.id]):
-                fields = {"name": compound.name, "inchikey": compound.inchikey, "collision_energy": own.energy}
-                fields |= {"instrument": own.instrument, "contributor": own.source}
-                adduct = parse_adduct(own.adduct) if own.adduct else None
+            for reference in library.spectra_of([compound.inchikey or compound.id]):
+                fields = {"name": compound.name, "inchikey": compound.inchikey, "collision_energy": reference.energy}
+                fields |= {"instrument": reference.instrument, "contributor": reference.source}
+                adduct = parse_adduct(reference.adduct) if reference.adduct else None
                 yield Spectrum(
-                    *own.peak_arrays(),
-                    own.precursor_mz,
+                    *reference.peak_arrays(),
+                    reference.precursor_mz,
                     adduct,
-                    own.polarity,
-                    id=own.id,
+                    reference.polarity,
+                    id=reference.id,
                     metadata=fields,
                     file=str(path),
                 )
@@ -121,6 +123,7 @@ def with_energies(spectra: list[Spectrum], warnings: list[str]) -> tuple[list[Sp
 
 
 def one_unit(units: Sequence[str], file: str, warnings: list[str]) -> str:
+    """The unit that a series is taken to be in. What is assumed joins `warnings`; NCE beside volts is an error."""
     stated = set(units) - {""}
     if "NCE" in stated and len(stated) > 1:
         raise InputError(
@@ -143,6 +146,7 @@ def averaged(
     shares: np.ndarray,
     tolerance: float,
 ) -> Series:
+    """A series from spectra with their `energies` (spectra,) and `shares` (spectra, mz). `tolerance` is in m/z."""
     distinct, group = np.unique(energies, return_inverse=True)
     table = np.stack([shares[group == number].mean(axis=0) for number in range(len(distinct))])
     precursors = [spectrum.precursor_mz for spectrum in spectra if spectrum.precursor_mz]

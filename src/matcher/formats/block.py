@@ -20,6 +20,8 @@ _READ = ("precursor_mz", "precursor_intensity", "seconds", "minutes", "retention
 
 
 class Block(NamedTuple):
+    """One record as a reader found it: its fields as text, its peaks, and its first line."""
+
     fields: dict[str, str]
     mz: np.ndarray
     intensity: np.ndarray | None
@@ -37,7 +39,7 @@ def ms_level(fields: dict[str, str]) -> int:
 
 
 def spectrum_of(block: Block, number: int, polarity_override: int, warnings: Warnings) -> Spectrum:
-    """No fault in the metadata loses the spectrum."""
+    """The block as a spectrum, whose id is `number` if it has none. No fault in the metadata loses it."""
     fields = block.fields
     precursor, *after = _numbers(block, "precursor_mz", warnings) or [0.0]
     if not precursor and (parent := re.search(r"\bParent=(\d+\.?\d*)", fields.get("comment", ""))):

@@ -76,15 +76,16 @@ def parse_spectra(text: str, *, polarity: str | None = None) -> list[Spectrum]:
 def spectra_in(
     files: Iterable[Member], name: str, polarity: str | None = None, encoding: str | None = None
 ) -> Iterator[Spectrum]:
+    """The same as `read_spectra`, for files that are open already. Messages call them all `name`."""
     if polarity not in _POLARITIES:
         raise InputError(f"the polarity is {polarity!r}; give positive or negative")
-    levels: Counter[int] = Counter()
+    scans_by_ms_level: Counter[int] = Counter()
     for member in files:
         warnings, number = Warnings(member.name), 0
         try:
             for block in _blocks(member, encoding, warnings):
                 level = ms_level(block.fields)
-                levels[level] += 1
+                scans_by_ms_level[level] += 1
                 if level == 2:
                     number += 1
                     yield spectrum_of(block, number, _POLARITIES[polarity], warnings)
@@ -93,8 +94,8 @@ def spectra_in(
                 raise
             log.warning(f"{member.name}: passed over, as it holds no spectra.")
         warnings.close()
-    others = " and ".join(f"{count:,} MS{level}" for level, count in sorted(levels.items()) if level != 2)
-    if not levels[2]:
+    others = " and ".join(f"{count:,} MS{level}" for level, count in sorted(scans_by_ms_level.items()) if level != 2)
+    if not scans_by_ms_level[2]:
         why = f"only {others} scans. Export the MS/MS scans too" if others else f"nor any others. Give {_FORMATS}"
         raise InputError(f"{name}: it has no MS2 spectra, {why}.")
     if others:

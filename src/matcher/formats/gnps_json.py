@@ -16,6 +16,7 @@ _BETWEEN = re.compile(r"[\s,\[\]]*")
 
 
 def read_gnps_json(blocks: Iterator[str], warnings: Warnings) -> Iterator[Block]:
+    """A block for each record, from the file's text in pieces of any size."""
     for line, record in _records(blocks, warnings.file):
         if not isinstance(record, dict) or not record.keys() & {"peaks_json", "peaks"}:
             warnings.add("damaged records", line, "this JSON record has no peaks_json, and is passed over.")

@@ -54,6 +54,7 @@ class Fields(dict[str, str]):
         self._ranks: dict[str, int] = {}
 
     def put(self, key: str, value: str) -> None:
+        """Keep a value under its field, unless it stands for nothing or a better spelling gave one."""
         field, rank = field_of(key)
         value = value.strip()
         # A compound may well be called Na.

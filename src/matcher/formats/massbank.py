@@ -11,6 +11,7 @@ _WITH_SUBTAG = ("AC$MASS_SPECTROMETRY", "AC$CHROMATOGRAPHY", "MS$FOCUSED_ION", "
 
 
 def read_massbank(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
+    """A block for each record."""
     fields, peaks, begun, tag = Fields(), PeakLines(warnings), 0, ""
     for number, line in enumerate(lines, 1):
         text = line.strip()

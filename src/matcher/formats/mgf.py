@@ -13,6 +13,7 @@ _INHERITED = ("charge", "ion_mode", "adduct", "instrument", "instrument_type", "
 
 
 def read_mgf(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
+    """A block for each BEGIN IONS, with what it inherits from the head of the file."""
     for_all = fields = Fields()
     peaks, begun, any_begun = PeakLines(warnings), 0, False
 

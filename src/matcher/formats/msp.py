@@ -15,6 +15,7 @@ _ONLY_NUMBERS = re.compile(r"[\d\s.,;:()eE+-]*(\s[\"\[A-Za-z?].*)?$")
 
 
 def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
+    """A block for each record."""
     fields, peaks, begun, after_blank = Fields(), PeakLines(warnings), 0, False
     for number, line in enumerate(lines, 1):
         if not line.strip(" \t,;") or line.lstrip().startswith("#"):

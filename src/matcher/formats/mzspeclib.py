@@ -14,8 +14,9 @@ Attribute = tuple[str, str, str]  # group, name, value
 
 
 def read_mzspeclib(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
+    """A block for each spectrum, with the attributes of the sets that it claims."""
     sets: dict[str, list[Attribute]] = {}
-    own: list[Attribute] = []
+    stated: list[Attribute] = []
     into: list[Attribute] = []
     peaks, begun, in_peaks, sections = PeakLines(warnings), 0, False, 0
     for number, line in enumerate(lines, 1):
@@ -29,8 +30,8 @@ def read_mzspeclib(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
                 into = sets.setdefault(name, [])
             elif section == "spectrum":
                 if begun:
-                    yield _block(own, sets, peaks, begun)
-                into = own = []
+                    yield _block(stated, sets, peaks, begun)
+                into = stated = []
                 peaks, begun = PeakLines(warnings), number
             elif section == "cluster":
                 into = []
@@ -41,12 +42,12 @@ def read_mzspeclib(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
         else:
             warnings.add("damaged lines", number, f"{text[:60]!r} is no attribute, and is passed over.")
     if begun:
-        yield _block(own, sets, peaks, begun)
+        yield _block(stated, sets, peaks, begun)
 
 
-def _block(own: list[Attribute], sets: dict[str, list[Attribute]], peaks: PeakLines, line: int) -> Block:
-    claimed = [value for _, name, value in own if name == "library attribute set name"]
-    attributes = own + [attribute for name in (*claimed, "all") for attribute in sets.get(name, ())]
+def _block(stated: list[Attribute], sets: dict[str, list[Attribute]], peaks: PeakLines, line: int) -> Block:
+    claimed = [value for _, name, value in stated if name == "library attribute set name"]
+    attributes = stated + [attribute for name in (*claimed, "all") for attribute in sets.get(name, ())]
     units = {group: _UNITS.get(value.rpartition("|")[2], "") for group, name, value in attributes if name == "unit"}
     fields = Fields()
     for group, name, value in attributes:

@@ -21,6 +21,7 @@ PeakArrays = tuple[np.ndarray, np.ndarray | None]
 
 
 def starts_like_peak(line: str) -> bool:
+    """Whether a number comes first, after any quotes or brackets."""
     return bool(_PEAK_START.match(line))
 
 
@@ -34,11 +35,13 @@ class PeakLines:
         self._warnings = warnings
 
     def add(self, number: int, line: str) -> None:
+        """Keep a line, with its number in the file."""
         self.lines.append(line)
         self.numbers.append(number)
         self.check_size()
 
     def check_size(self) -> None:
+        """Raise an InputError if there are more lines than a spectrum may have peaks."""
         if len(self.lines) > MAX_PEAKS:
             raise too_many_peaks(f"{self._warnings.file}, line {self.numbers[0]}")
 
@@ -86,6 +89,7 @@ class PeakLines:
 
 
 def too_many_peaks(place: str) -> InputError:
+    """The error for a spectrum beyond the limit, at the file and line or scan that `place` names."""
     return InputError(
         f"{place}: the spectrum has more than {MAX_PEAKS:,} peaks, which is the limit. Centroid it first."
     )

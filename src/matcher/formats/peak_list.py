@@ -17,12 +17,14 @@ _NUMBERS_FIRST = re.compile(
 
 
 def looks_like_peak_list(head: str) -> bool:
+    """Whether most of a file's first lines are numbers, below a short heading."""
     lines = [line for line in head.split("\n")[:200] if line.strip(" \t,;") and not line.startswith("#")]
     fitting = [bool(_NUMBERS_FIRST.match(line)) and starts_like_peak(line) for line in lines]
     return any(fitting) and fitting.index(True) < 12 and sum(fitting) >= 0.5 * (len(lines) - fitting.index(True))
 
 
 def read_peak_list(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
+    """The whole file as one block."""
     fields, peaks = Fields(), PeakLines(warnings)
     picked: tuple[str, list[int]] | None = None
     for number, line in enumerate(lines, 1):

@@ -12,13 +12,14 @@ _KEYS = {"parentmass": "precursormz", "ionization": "adduct", "ionisation": "add
 
 
 def read_sirius(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
+    """A block for each list of peaks, with its compound's fields."""
     fields = Fields()
     sections: list[tuple[int, dict[str, str], PeakLines]] = []
 
     def blocks() -> Iterator[Block]:
         # Only now, since a compound's fields may follow its peaks.
-        for line, own, peaks in sections:
-            yield Block(fields | own, *peaks.parse(), line, plain_time_is_minutes=False)
+        for line, section_fields, peaks in sections:
+            yield Block(fields | section_fields, *peaks.parse(), line, plain_time_is_minutes=False)
 
     for number, line in enumerate(lines, 1):
         text = line.strip()

@@ -35,6 +35,7 @@ class _MzML(mzml.MzML):
 
 
 def read_xml_run(member: Member, head: str, warnings: Warnings) -> Iterator[Block]:
+    """A block for each scan. `head` is the beginning of the file, as text."""
     if "<!DOCTYPE" in head or "<!ENTITY" in head:
         raise InputError(f"{member.name}: it declares XML entities, which no converter writes. Convert the run again.")
     is_mzxml, scans = "<mzXML" in head or "<msRun" in head, 0

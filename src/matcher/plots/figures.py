@@ -20,6 +20,7 @@ _LINES = ("-", "--", "-.", ":")
 
 
 def new_figure(x: str, y: str, size: tuple[float, float] = (6.4, 4.6)) -> tuple[Figure, Any]:
+    """A figure of `size` inches, and its axes with the labels `x` and `y`."""
     figure = Figure(size, dpi=130, layout="constrained")
     axes = figure.add_subplot(xlabel=x, ylabel=y)
     axes.spines[["top", "right"]].set_visible(False)
@@ -27,6 +28,7 @@ def new_figure(x: str, y: str, size: tuple[float, float] = (6.4, 4.6)) -> tuple[
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    """Write PNG, SVG or PDF, as the name asks."""
     kind = path.suffix.lower().lstrip(".")
     if kind not in ("png", "svg", "pdf"):
         raise InputError(f"{path}: the name of a figure must end in .png, .svg or .pdf.")
@@ -38,27 +40,40 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def mirror_figure(a: Spectrum, b: Spectrum, tolerance: Tolerance, title: str) -> Figure:
+    """`a` above and `b` below, with the peaks that they share drawn thick."""
     figure, axes = new_figure("m/z", "relative intensity (%)", (8, 4.8))
     span = np.ptp(np.concatenate([a.mz, b.mz])) + 10
-    for own, other, sign in ((a, b, 1), (b, a, -1)):
-        heights, others = sign * 100 * own.heights / own.heights.max(), np.sort(other.mz)
-        reach = tolerance.at(own.mz)
-        shared = np.searchsorted(others, own.mz + reach, "right") > np.searchsorted(others, own.mz - reach)
+    for spectrum, other, sign in ((a, b, 1), (b, a, -1)):
+        heights, others = sign * 100 * spectrum.heights / spectrum.heights.max(), np.sort(other.mz)
+        reach = tolerance.at(spectrum.mz)
+        shared = np.searchsorted(others, spectrum.mz + reach, "right") > np.searchsorted(others, spectrum.mz - reach)
         axes.vlines(
-            own.mz[~shared], 0, heights[~shared], GREY, linewidth=1, label="in one only (thin)" if sign > 0 else None
+            spectrum.mz[~shared],
+            0,
+            heights[~shared],
+            GREY,
+            linewidth=1,
+            label="in one only (thin)" if sign > 0 else None,
         )
-        axes.vlines(own.mz[shared], 0, heights[shared], RED, linewidth=2, label="in both (thick)" if sign > 0 else None)
-        for peak in labelled_peaks(own.mz, np.abs(heights), span / 13):
+        axes.vlines(
+            spectrum.mz[shared], 0, heights[shared], RED, linewidth=2, label="in both (thick)" if sign > 0 else None
+        )
+        for peak in labelled_peaks(spectrum.mz, np.abs(heights), span / 13):
             axes.text(
-                own.mz[peak],
+                spectrum.mz[peak],
                 heights[peak] + 2 * sign,
-                f"{own.mz[peak]:.4f}",
+                f"{spectrum.mz[peak]:.4f}",
                 ha="center",
                 va="bottom" if sign > 0 else "top",
                 size=7,
             )
         axes.text(
-            0.01, 0.5 + 0.49 * sign, own.id[:80], transform=axes.transAxes, va="top" if sign > 0 else "bottom", size=9
+            0.01,
+            0.5 + 0.49 * sign,
+            spectrum.id[:80],
+            transform=axes.transAxes,
+            va="top" if sign > 0 else "bottom",
+            size=9,
         )
     axes.axhline(0, color="black", linewidth=0.8)
     axes.set(ylim=(-128, 128), title=title)
@@ -68,6 +83,7 @@ def mirror_figure(a: Spectrum, b: Spectrum, tolerance: Tolerance, title: str) ->
 
 
 def roc_figure(curves: Mapping[str, np.ndarray], areas: Mapping[str, float | None]) -> Figure:
+    """A curve for each score, from the rows that `roc_curve` gives."""
     figure, axes = new_figure("1 - specificity", "sensitivity", (6, 5.2))
     axes.plot((0, 1), (0, 1), color=GREY, linewidth=0.6)
     drawn = [(score, curve) for score, curve in curves.items() if len(curve)]

@@ -49,6 +49,7 @@ def _as_attributes(style: re.Match[str]) -> str:
 
 
 def mol_file(smiles: str, title: str) -> str:
+    """The structure as a mol block with 2D coordinates."""
     mol = Chem.Mol(parse_structure(smiles).mol)
     rdDepictor.Compute2DCoords(mol)
     mol.SetProp("_Name", " ".join(title.replace("$", " ").split())[:80])

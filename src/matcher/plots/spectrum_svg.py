@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+# In pixels, set by eye.
 _WIDTH, _LEFT, _RIGHT = 720, 44, 704
 _HALF, _BASE = 130, 164  # the height of the highest peak, and the place of the m/z axis
 _RED, _GREY, _BLUE = "#c62828", "#767b85", "#1f5fa8"
@@ -20,6 +21,8 @@ _STROKES: dict[str, dict[str, Any]] = {
 
 
 class Mirror(NamedTuple):
+    """The spectrum that is drawn below the axis."""
+
     title: str
     mz: np.ndarray
     intensity: np.ndarray
@@ -37,6 +40,7 @@ def labelled_peaks(mz: np.ndarray, heights: np.ndarray, apart: float) -> list[in
 def spectrum_svg(
     mz: np.ndarray, intensity: np.ndarray, states: Sequence[str], title: str, mirror: Mirror | None
 ) -> str:
+    """The SVG of peaks (n,), each drawn as its state says: matched, predicted, unmatched or left out."""
     everything = np.concatenate([mz, mirror.mz if mirror else []])
     margin = 0.05 * np.ptp(everything) + 5
     low, high = max(everything.min() - margin, 0), everything.max() + margin

@@ -41,6 +41,7 @@ _POLARITIES = {1: "[MS, MS:1000130, positive scan, ]", -1: "[MS, MS:1000129, neg
 
 
 def write_mztab(results: Iterable[Result], file: IO[str], provenance: dict[str, Any]) -> None:
+    """Write the results. `provenance` is the searcher's, and becomes the metadata."""
     runs: dict[str, set[int]] = {}
     read: dict[str, int] = {}
     prefixes = {library["name"]: re.sub(r"\W+", "_", library["name"]) for library in provenance["libraries"]}
@@ -59,11 +60,11 @@ def write_mztab(results: Iterable[Result], file: IO[str], provenance: dict[str, 
             place = f"ms_run[{list(runs).index(spectrum.file) + 1}]:{native_id}"
             summary.write(_line("SML", _molecule(number, result, prefixes)))
             if spectrum.precursor_mz:  # a feature must have an m/z
-                own = range(rows + 1, rows + len(result.hits) + 1)
-                features.write(_line("SMF", _feature(number, result, own)))
-                for row, hit in zip(own, result.hits):
+                evidence_ids = range(rows + 1, rows + len(result.hits) + 1)
+                features.write(_line("SMF", _feature(number, result, evidence_ids)))
+                for row, hit in zip(evidence_ids, result.hits):
                     evidence.write(_line("SME", (row, number, *_evidence(hit, result, place, prefixes))))
-                rows += len(own)
+                rows += len(evidence_ids)
         file.writelines(_line("MTD", pair) for pair in _metadata(runs or {"": set()}, prefixes, provenance))
         for tag, header, table in (
             ("SMH", _SUMMARY, summary),

@@ -10,6 +10,8 @@ from matcher.search.hits import Result
 
 @dataclass
 class Summary:
+    """It grows as the results stream past `watching`."""
+
     spectra: int = 0
     statuses: Counter[str] = field(default_factory=Counter)
     kinds: Counter[str] = field(default_factory=Counter)  # of the top hits

@@ -13,7 +13,7 @@ Row = Sequence[Any]
 _FORMULA_STARTS = frozenset("=+-@\t\r\n")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-_SHEET_ROWS = 1_048_575
+_SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 # The columns that can hold what a user's file gave.
 _USERS_TEXT = (
     "query",
@@ -61,11 +61,13 @@ def _cells(values: Row, is_users: bool, delimiter: str) -> Row:
 
 
 def save_csv(path: Path, header: Row, rows: Iterable[Row]) -> None:
+    """Write a table as a CSV file, whole or not at all."""
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         write_delimited(header, rows, file, ",")
 
 
 def write_json(header: Row, rows: Iterable[Row], file: IO[str]) -> None:
+    """Write a list with an object for each row."""
     file.write("[")
     for number, row in enumerate(rows):
         file.write(
@@ -75,6 +77,7 @@ def write_json(header: Row, rows: Iterable[Row], file: IO[str]) -> None:
 
 
 def write_xlsx(header: Row, rows: Iterable[Row], path: Path, provenance: dict[str, Any]) -> None:
+    """Write the rows on as many sheets as they need, and `provenance` on one more."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font

@@ -10,6 +10,7 @@ from matcher.search.hits import Hit, Result
 
 
 def terminal_lines(results: Iterable[Result]) -> Iterator[str]:
+    """For each result, a heading and a table of its hits."""
     marked = False
     for result in results:
         spectrum = result.spectrum
@@ -71,7 +72,7 @@ def _cells(hits: list[Hit]) -> dict[str, str]:
         "score": number(hit.score, ".3f"),
         "fit": number(hit.fit, ".3f") + ("*" if hit.good_fit else " " * (hit.fit is not None)),
         "entropy": number(hit.entropy, ".3f"),
-        "confidence": number(sum(own.confidence for own in hits), ".2f"),
+        "confidence": number(sum(isomer.confidence for isomer in hits), ".2f"),
         "kind": hit.kind,
         "verdict": hit.verdict,
         "note": "; ".join(filter(None, (origin, hit.note))),

@@ -19,6 +19,7 @@ FORMATS = (*STREAM_FORMATS, "xlsx", "mztab", "html")
 
 
 def format_of(path: Path) -> str:
+    """The one of FORMATS that a file's name asks for; InputError if it is none."""
     if (name := path.suffix.lower().lstrip(".")) not in FORMATS:
         raise InputError(f"{path}: the name must end in one of {', '.join(f'.{known}' for known in FORMATS)}.")
     return name
@@ -49,6 +50,7 @@ def write_results(
 
 
 def write_stream(results: Iterable[Result], file: IO[str], name: str, settings: Settings) -> None:
+    """Write to an open file, in the one of STREAM_FORMATS that `name` says."""
     if name == "json":
         tables.write_json(columns(settings.explain), _rows(results), file)
     else:

@@ -33,15 +33,15 @@ _MISSTATED_CHARGE = -2.0
 
 @cache
 def adducts_to_try(
-    own: Adduct | None, polarity: int, charge: int, chosen: tuple[Adduct, ...]
+    stated: Adduct | None, polarity: int, charge: int, chosen: tuple[Adduct, ...]
 ) -> tuple[tuple[Adduct, float], ...]:
-    """With their log odds. The user's choice comes first, then the spectrum's own, then the common ones."""
+    """Each with its log odds. The user's choice comes first, then the spectrum's own, then the common ones."""
     if chosen:
         fitting = tuple(adduct for adduct in chosen if adduct.polarity * polarity >= 0)
         # Among the chosen, a spectrum's own adduct still decides.
-        tried = (own,) if own and own in fitting else fitting
+        tried = (stated,) if stated and stated in fitting else fitting
     else:
-        tried = (own,) if own else common_adducts(polarity, charge)
+        tried = (stated,) if stated else common_adducts(polarity, charge)
     odds = [
         _LOG_ODDS.get(adduct.name, 0.0) + _MISSTATED_CHARGE * (charge not in (0, abs(adduct.charge)))
         for adduct in tried
@@ -58,6 +58,7 @@ class IonType(NamedTuple):
     inner_salts_only: bool = False
 
     def suits(self, charges: np.ndarray, inner_salts: np.ndarray) -> np.ndarray:
+        """Which compounds (n,) can form it, by their own charges and by whether they are inner salts."""
         return (charges == self.charge) & (inner_salts | (not self.inner_salts_only))
 
 

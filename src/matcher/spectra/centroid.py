@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_LARGEST_STEP = 0.2  # between the points of one peak, on an ion trap
+_LARGEST_STEP = 0.2  # between the points of one peak, on an ion trap; set by hand
 
 
 def is_profile(mz: np.ndarray, intensity: np.ndarray) -> bool:
@@ -15,7 +15,10 @@ def is_profile(mz: np.ndarray, intensity: np.ndarray) -> bool:
 
 
 def centroid(mz: np.ndarray, intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each local maximum's height, at the top of the Gaussian through it and its two neighbours."""
+    """From a profile (points,), the m/z and height of each local maximum.
+
+    The m/z is at the top of the Gaussian through the maximum and its two neighbours.
+    """
     x, y = np.pad(mz, 1, constant_values=(-np.inf, np.inf)), np.pad(intensity, 1)
     before, after = x[1:-1] - x[:-2], x[2:] - x[1:-1]
     # Across a gap, where zeros were left out, the next point belongs to another peak.

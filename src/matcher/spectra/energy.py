@@ -9,6 +9,8 @@ _NUMBER = r"\d+(?:\.\d+)?"
 
 @dataclass(frozen=True)
 class CollisionEnergy:
+    """One energy, the two ends of a ramp, or several steps."""
+
     values: tuple[float, ...]
     unit: str  # eV, V, NCE (normalised, in per cent), or empty when none is given
     is_ramp: bool = False

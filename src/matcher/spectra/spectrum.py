@@ -7,7 +7,7 @@ import numpy as np
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.errors import InputError
 
-MAX_PEAKS = 500_000
+MAX_PEAKS = 500_000  # set by hand, far above any centroided spectrum
 
 
 @dataclass(eq=False)

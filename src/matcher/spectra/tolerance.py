@@ -9,7 +9,7 @@ import numpy as np
 from chopper.errors import InputError
 
 _UNITS = {"da": (1.0, 0.0), "u": (1.0, 0.0), "th": (1.0, 0.0), "mda": (1e-3, 0.0), "ppm": (0.0, 1.0)}
-_MAX_DA, _MAX_PPM = 5.0, 10_000.0
+_MAX_DA, _MAX_PPM = 5.0, 10_000.0  # set by hand: wider than any isolation window for one precursor
 Mz = TypeVar("Mz", float, np.ndarray)
 
 
@@ -21,6 +21,7 @@ class Tolerance:
     ppm: float = 0.0
 
     def at(self, mz: Mz) -> Mz:
+        """The half-width in Da at one m/z, or at each of an array."""
         # The sliver keeps a difference of exactly the tolerance inside it, whatever the rounding.
         return np.maximum(self.da, self.ppm * 1e-6 * mz) + 1e-9
 
