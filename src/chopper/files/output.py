@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from decimal import Decimal
 from pathlib import Path
 
 from chopper.errors import InputError
@@ -69,3 +70,9 @@ def is_database(path: Path) -> bool:
 def one_line(text: object) -> str:
     """For formats in which a line break would begin a new field."""
     return " ".join(str(text).replace("\t", " ").splitlines())
+
+
+def plain_decimal(value: float) -> str:
+    """All the digits, and never an exponent: MS-DIAL reads 5e-05 as 5, and mzTab forbids it."""
+    text = repr(float(value))
+    return format(Decimal(text), "f") if "e" in text else text

@@ -19,18 +19,30 @@ def is_spreadsheet(member: Member) -> bool:
 
 
 def find_delimiter(head: str) -> str | None:
-    """The one that gives the most lines the same number of cells. None if there is a single column."""
+    """The likeliest of `likely_delimiters`. None if there is a single column."""
+    return next(iter(likely_delimiters(head)), None)
+
+
+def likely_delimiters(head: str) -> list[str]:
+    """Those that give most of a file's first lines the same number of cells, the likeliest first."""
     lines = [line for line in head.split("\n")[:60] if line.strip()]
     if lines and lines[0].lower().strip('"').startswith("sep="):
-        return lines[0].strip('"')[4:5] or None
-    best, best_share = None, 0.49
+        return list(lines[0].strip('"')[4:5])
+    ratings: dict[str, float] = {}
     for delimiter in _DELIMITERS:
-        widths = Counter(len(split_cells(line, delimiter)) for line in lines)
-        share = max((count for width, count in widths.items() if width > 1), default=0) / max(len(lines), 1)
-        # Commas stand in names and InChIs too, so they must do clearly better than the others.
-        if share > best_share + (0.25 if best else 0):
-            best, best_share = delimiter, share
-    return best
+        widths = [0 if _splits_a_quote(cells := split_cells(line, delimiter)) else len(cells) for line in lines]
+        count = max(Counter(width for width in widths if width > 1).values(), default=0)
+        if count >= len(lines) / 2 and count:
+            ratings[delimiter] = count
+    # A sign that stands within the cells leaves the header whole. Where both split it, the comma must do clearly
+    # better, as it stands in names and InChIs too.
+    for delimiter in ratings:
+        ratings[delimiter] += 0.25 * len(lines) * (delimiter != "," and delimiter in lines[0])
+    return sorted(ratings, key=lambda delimiter: -ratings[delimiter])
+
+
+def _splits_a_quote(cells: list[str]) -> bool:
+    return sum(cell.count('"') % 2 for cell in cells) > 1
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:

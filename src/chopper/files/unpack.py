@@ -4,14 +4,15 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any
 
 from chopper.errors import InputError
 
@@ -19,9 +20,15 @@ FilePath = str | PathLike[str]
 
 # The limits are set by hand. Real files unpack to at most some 30 times their size.
 MAX_UNPACK_RATIO = 200
+_USUAL_RATIO = 10  # a file that goes beyond this is measured before more of it is parsed
 ALWAYS_UNPACKED = 128 * 2**20
 _MAX_NESTING = 3  # a gzip within a zip is two
 _HEAD = 65_536  # bytes, from which the format is told
+_PACKINGS: tuple[tuple[bytes, Callable[[IO[bytes]], Any]], ...] = (
+    (rb"\x1f\x8b", gzip.open),
+    (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),  # the level, then the mark of a block or of the end
+    (rb"\xfd7zXZ\x00", lzma.open),
+)
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -33,14 +40,27 @@ class Member:
     head: bytes  # its first bytes, for telling the format; `stream` still begins with them
     stream: IO[bytes]
     in_collection: bool = False  # one of several in a folder or archive, where a stray file is no error
-    packed: bool = False
-    path: Path | None = None  # where the very same bytes lie on disk, if they do
+
+
+class _Allowance:
+    """How many more bytes one file may unpack to. `look_ahead`, if given, is called once when `alarm` is passed."""
+
+    def __init__(self, limit: float, alarm: float = 0, look_ahead: Callable[[], None] | None = None) -> None:
+        self.left, self._alarm_at, self._look_ahead = limit, limit - alarm, look_ahead
+
+    def spend(self, size: int, name: str) -> None:
+        self.left -= size
+        if self.left < 0:
+            raise _too_large(name)
+        if self._look_ahead and self.left < self._alarm_at:
+            look_ahead, self._look_ahead = self._look_ahead, None
+            look_ahead()
 
 
 class _Guarded(io.RawIOBase):
     """Puts the head back, holds the size limit, and turns damage into a message."""
 
-    def __init__(self, name: str, stream: IO[bytes], allowance: list[float]) -> None:
+    def __init__(self, name: str, stream: IO[bytes], allowance: _Allowance) -> None:
         self._name, self._stream, self._allowance = name, stream, allowance
         self.head = self._unread = self._read(_HEAD)
 
@@ -49,9 +69,7 @@ class _Guarded(io.RawIOBase):
             data = self._stream.read(size)
         except _DAMAGE as error:
             raise _damaged(self._name, error) from None
-        self._allowance[0] -= len(data)
-        if self._allowance[0] < 0:
-            raise _too_large(self._name)
+        self._allowance.spend(len(data), self._name)
         return data
 
     def readable(self) -> bool:
@@ -72,6 +90,11 @@ def _too_large(name: str) -> InputError:
         f"{name}: it unpacks to over {MAX_UNPACK_RATIO} times its size, which is the limit. "
         "If you trust it, unpack it yourself and give the result."
     )
+
+
+def readable(name: str) -> str:
+    """A file's name as text that can be written anywhere. Bytes that are not UTF-8 become replacement characters."""
+    return re.sub("[\ud800-\udfff]", "\ufffd", name)
 
 
 def as_paths(files: FilePath | Iterable[FilePath]) -> list[Path]:
@@ -103,37 +126,49 @@ def members(path: Path) -> Iterator[Member]:
                 stream = stack.enter_context(file.open("rb"))
             except OSError as error:
                 raise InputError(f"{file}: cannot be read ({error.strerror}). Check its permissions.") from None
-            for member in stream_members(str(file), stream, file.stat().st_size, file != path):
-                yield member if member.packed or not file.is_file() else replace(member, path=file)
+            yield from stream_members(readable(str(file)), stream, file.stat().st_size, file != path)
 
 
 def stream_members(name: str, stream: IO[bytes], size: int, in_collection: bool = False) -> Iterator[Member]:
     """The same as `members`, for an open stream of `size` bytes that messages call `name`."""
-    limit = max(ALWAYS_UNPACKED, MAX_UNPACK_RATIO * size) if stream.seekable() else float("inf")
-    return _unpacked(name, stream, [limit], in_collection, 0)
+    if not stream.seekable():
+        return _unpacked(name, stream, _Allowance(float("inf")), in_collection, 0)
+    limit, start = max(ALWAYS_UNPACKED, MAX_UNPACK_RATIO * size), stream.tell()
+
+    def measure() -> None:
+        """Unpacking alone is far faster than parsing, so a file beyond the limit is refused that much sooner."""
+        position = stream.tell()
+        stream.seek(start)
+        for member in _unpacked(name, stream, _Allowance(limit), in_collection, 0):
+            while member.stream.read(2**20):
+                pass
+        stream.seek(position)
+
+    alarm = max(_USUAL_RATIO * size, _HEAD)
+    return _unpacked(name, stream, _Allowance(limit, alarm, measure if size else None), in_collection, 0)
 
 
-def _unpacked(name: str, stream: IO[bytes], allowance: list[float], among: bool, depth: int) -> Iterator[Member]:
+def _unpacked(name: str, stream: IO[bytes], allowance: _Allowance, among: bool, depth: int) -> Iterator[Member]:
     if depth > _MAX_NESTING:
         raise InputError(f"{name}: it is packed more than {_MAX_NESTING} times over. Unpack it first.")
     guarded = _Guarded(name, stream, allowance)
     head, whole = guarded.head, io.BufferedReader(guarded, _HEAD)
-    for magic, opener in ((b"\x1f\x8b", gzip.open), (b"BZh91AY", bz2.open), (b"\xfd7zXZ\x00", lzma.open)):
-        if head.startswith(magic):
-            yield from _unpacked(name, cast("IO[bytes]", opener(whole)), allowance, among, depth + 1)
+    for magic, opener in _PACKINGS:
+        if re.match(magic, head):
+            yield from _unpacked(name, opener(whole), allowance, among, depth + 1)
             return
     if not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        yield Member(name, head, whole, among, depth > 0)
+        yield Member(name, head, whole, among)
         return
     seekable = stream if depth == 0 and stream.seekable() else io.BytesIO(whole.read())
     try:
         archive = zipfile.ZipFile(seekable)
         entries = [e for e in archive.infolist() if not e.is_dir() and not _is_hidden(e.filename.split("/"))]
-        if sum(entry.file_size for entry in entries) > allowance[0]:
+        if sum(entry.file_size for entry in entries) > allowance.left:
             raise _too_large(name)
         if "xl/workbook.xml" in archive.namelist():  # a spreadsheet, which its reader unpacks
             seekable.seek(0)
-            yield Member(name, head, seekable, among, True)
+            yield Member(name, head, seekable, among)
             return
         if not entries:
             raise InputError(f"{name}: the archive has no files.")

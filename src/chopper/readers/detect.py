@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from chopper.errors import InputError, log
-from chopper.files.tables import delimited_rows, find_delimiter, is_spreadsheet, spreadsheet_sheets
+from chopper.files.tables import delimited_rows, is_spreadsheet, likely_delimiters, split_cells, spreadsheet_sheets
 from chopper.files.text import head_text, text_lines
 from chopper.files.unpack import FilePath, Member, as_paths, members
 from chopper.readers.record import ReadOptions, Record
@@ -44,9 +44,19 @@ def _read(member: Member, options: ReadOptions) -> Iterator[Record]:
     lines = text_lines(member, options.encoding)
     if looks_like_sdf(head):
         return read_sdf(lines, member.name, options)
-    delimiter = find_delimiter(head)
+    delimiter = _delimiter_between_structures(head)
     spaced = delimiter is None or _begins_with_structures(head, delimiter)
     return read_table(spaced_rows(lines) if spaced else delimited_rows(lines, delimiter or ""), member.name, options)
+
+
+def _delimiter_between_structures(head: str) -> str | None:
+    """Of several that split the lines evenly, the likeliest that sets a structure apart."""
+    delimiters, lines = likely_delimiters(head), head.split("\n")[:20]
+    for delimiter in delimiters if len(delimiters) > 1 else ():
+        cells = (cell.strip() for line in lines for cell in split_cells(line, delimiter)[:100])
+        if any(len(cell) > 2 and is_structure(cell) for cell in cells):
+            return delimiter
+    return next(iter(delimiters), None)
 
 
 def _begins_with_structures(head: str, delimiter: str) -> bool:

@@ -33,6 +33,7 @@ class Record:
     file: str = ""
     line: int = 0
     fallback: str = ""  # a second structure, tried when the first cannot be read
+    repairs: tuple[str, ...] = ()  # what the reader mended
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import PurePath
+from typing import NamedTuple
 
 from chopper.errors import InputError
 from chopper.files.text import plain_key
@@ -14,29 +15,38 @@ _FIELD = re.compile(r">[^<]*<(.*)>")
 _FILE_NAME = re.compile(r".*\.(mol|sdf|cdx|mrv|skc)$", re.IGNORECASE)
 
 
+class SdfEntry(NamedTuple):
+    """One record, as text."""
+
+    line: int
+    mol_block: str  # mended; empty if it has none
+    fields: dict[str, str]
+    repairs: tuple[str, ...]
+
+
 def looks_like_sdf(head: str) -> bool:
     """Whether the beginning of a file has a counts line or the end of a record."""
     return bool(re.search(r"^(?:[ \d]{2}\d){2}.*V[23]000 *$|^M  END|^\$\$\$\$", head, re.MULTILINE | re.IGNORECASE))
 
 
-def sdf_entries(lines: Iterable[str], file: str) -> Iterator[tuple[int, str, dict[str, str]]]:
-    """Each record's first line number, its mended mol block (empty if it has none) and its data fields."""
+def sdf_entries(lines: Iterable[str], file: str) -> Iterator[SdfEntry]:
+    """Each record of a mol file or an SDF."""
     block: list[str] = []
     first = 1
     for number, line in enumerate(lines, 1):
         if line[:4] == "$$$$":
             if any(map(str.strip, block)):
-                yield first, *_split(block)
+                yield _entry(first, block)
             block, first = [], number + 1
         elif number - first > MAX_RECORD_LINES:
             raise InputError(f"{file}, line {first}: the record is over {MAX_RECORD_LINES:,} lines. Is $$$$ missing?")
         else:
             block.append(line)
     if any(map(str.strip, block)):
-        yield first, *_split(block)
+        yield _entry(first, block)
 
 
-def _split(block: list[str]) -> tuple[str, dict[str, str]]:
+def _entry(first: int, block: list[str]) -> SdfEntry:
     # The counts line anchors the header, since stray and lost blank lines move it.
     counts = next((i for i, line in enumerate(block[:40]) if _COUNTS.match(line) and len(line.split()) > 1), None)
     body = 0 if counts is None else counts
@@ -50,17 +60,25 @@ def _split(block: list[str]) -> tuple[str, dict[str, str]]:
             values.append(line.strip())
     texts = {name: "\n".join(values) for name, values in fields.items()}
     if counts is None:
-        return "", texts
+        return SdfEntry(first, "", texts, ())
     title, program = ["", "", "", *block[:counts]][-3:-1]
     table = [line for line in block[counts:data] if line.strip() and line.upper().split() != ["M", "END"]]
-    return "\n".join([title, program, "", *table, "M  END", ""]), texts
+    ends = [i for i in range(counts, data) if block[i].upper().split() == ["M", "END"]]
+    faults = {
+        "its missing M  END was added": not ends,
+        "the lines above its counts line were set right": counts != 3,
+        "blank lines within its mol block were removed": bool(ends)
+        and not all(map(str.strip, block[counts : ends[0]])),
+    }
+    repairs = tuple(repair for repair, was_needed in faults.items() if was_needed)
+    return SdfEntry(first, "\n".join([title, program, "", *table, "M  END", ""]), texts, repairs)
 
 
 def read_sdf(lines: Iterable[str], file: str, options: ReadOptions) -> Iterator[Record]:
     """A record for each entry. Where none is drawn, a SMILES or InChI among its fields serves."""
     stem, _, extension = PurePath(file).name.removesuffix(".gz").rpartition(".")
     unseen = {name for name in (options.id_column, options.name_column) if name}
-    for line, block, fields in sdf_entries(lines, file):
+    for line, block, fields, repairs in sdf_entries(lines, file):
         title = block.partition("\n")[0].strip()
         title = "" if _FILE_NAME.match(title) else title
         unseen = {name for name in unseen if not fields_named(fields, [plain_key(name)])}
@@ -71,7 +89,7 @@ def read_sdf(lines: Iterable[str], file: str, options: ReadOptions) -> Iterator[
         written = [fields[key] for key in fields_named(fields, STRUCTURE_FIELDS) if fields[key]]
         drawn = block if block and not re.match(r"(.*\n){3} +0 +0.*V2000", block) else ""
         structure = drawn or (written[0] if written else "")
-        yield Record(structure, id_, name or title or id_, fields, file, line)
+        yield Record(structure, id_, name or title or id_, fields, file, line, repairs=repairs if drawn else ())
     if unseen:
         raise InputError(f"{file}: no record has a field named {min(unseen)!r}. Check the name against the file.")
 

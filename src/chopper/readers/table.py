@@ -1,6 +1,7 @@
 """Tables and SMILES lists: find the header and the columns, by name or by content."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
@@ -11,6 +12,8 @@ from chopper.files.text import Warnings, plain_key
 from chopper.readers.record import ID_FIELDS, MISSING, NAME_FIELDS, STRUCTURE_FIELDS, ReadOptions, Record, fields_named
 
 _SAMPLE = 40  # rows that the layout is told from; set by hand
+_FORMULA = re.compile(r"(?:[A-Z][a-z]?(?:[2-9]|\d\d+)?)+[+-]?")  # a count of 1 would be a SMILES' ring
+_FORMULA_HEADING = re.compile(r"(?:mol|molecular|chemical|sum|summen|empirical|neutral|brutto)?form(?:ula|el|ule)|mf")
 
 
 class NoStructureColumn(InputError):
@@ -101,6 +104,8 @@ def _layout(sample: list[Row], file: str, options: ReadOptions) -> tuple[list[st
         return header, sample[headers[0] + 1 :], [header.index(name) for name in fields_named(header, wanted)]
 
     found = [[i for i, cell in enumerate(cells[:100]) if cell and is_structure(cell)] for _, cells in sample]
+    formulas = _formula_columns(sample) if not chosen else set()
+    found = [[i for i in columns if i not in formulas] for columns in found]
     # By length, so that a column of stray letters such as N or CO loses to the real one.
     weight: dict[int, int] = {}
     for (_, cells), columns in zip(sample, found):
@@ -126,6 +131,18 @@ def _layout(sample: list[Row], file: str, options: ReadOptions) -> tuple[list[st
     if chosen and not chosen.isdecimal():
         _column(chosen, header, file)
     return header, sample[first:], [column]
+
+
+def _formula_columns(sample: list[Row]) -> set[int]:
+    """A few formulas, such as CO and NO, read as SMILES of other compounds. The heading or the other cells tell."""
+    votes: Counter[int] = Counter()
+    for _, cells in sample:
+        for i, cell in enumerate(cells[:100]):
+            if _FORMULA_HEADING.fullmatch(plain_key(cell)):
+                votes[i] += len(sample)
+            elif cell:
+                votes[i] += bool(_FORMULA.fullmatch(cell)) - is_structure(cell)
+    return {i for i, count in votes.items() if count > 0}
 
 
 def _is_damaged_structure(cell: str) -> bool:
