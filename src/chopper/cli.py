@@ -145,7 +145,10 @@ def export(library: Path, output: Path, **options: Any) -> None:
 @click.argument("library", type=PATH, metavar="LIB.db")
 @click.option("--json", "as_json", is_flag=True, help="As one JSON object.")
 @click.option("--skipped", is_flag=True, help="List every skipped record, with its line and reason.")
-def info(library: Path, as_json: bool, skipped: bool) -> None:
+@click.option(
+    "--changed", is_flag=True, help="List every structure that was stripped, repaired, neutralised or redrawn."
+)
+def info(library: Path, as_json: bool, skipped: bool, changed: bool) -> None:
     """Say what a library holds and how it was built.
 
     \b
@@ -153,15 +156,17 @@ def info(library: Path, as_json: bool, skipped: bool) -> None:
       chopper info suspects.db --skipped
     """
     with chopper.Library(library) as opened:
-        facts, records = opened.info(), opened.skipped() if skipped else []
+        facts = opened.info()
+        skips, changes = opened.skipped() if skipped else [], opened.changed() if changed else []
     if as_json:
-        click.echo(
-            json.dumps(facts | ({"skipped_records": [r._asdict() for r in records]} if skipped else {}), indent=2)
-        )
+        facts |= {"skipped_records": [record._asdict() for record in skips]} if skipped else {}
+        facts |= {"changed_records": [record._asdict() for record in changes]} if changed else {}
+        click.echo(json.dumps(facts, indent=2))
         return
     facts |= facts.pop("settings") | {"inputs": ", ".join(facts["inputs"])}
     for name, value in facts.items():
         click.echo(console.printable(f"{name.replace('_', ' '):<16}{'none' if value is None else value}"))
-    if records:
-        rows = [[record.file, str(record.line), record.id, record.reason] for record in records]
-        click.echo("\n" + "\n".join(console.aligned(["file", "line", "id", "reason"], rows)))
+    for records, columns in ((skips, ["reason"]), (changes, ["kind", "change"])):
+        header = ["file", "line", "id", *columns]
+        if rows := [[str(getattr(record, column)) for column in header] for record in records]:
+            click.echo("\n" + "\n".join(console.aligned(header, rows)))

@@ -15,7 +15,7 @@ from chopper.building.chopping import Chopping
 from chopper.building.workers import chunks, ordered_map
 from chopper.errors import InputError, LibraryError, log
 from chopper.files.download import Progress, find_source
-from chopper.files.unpack import FilePath, as_paths
+from chopper.files.unpack import FilePath, as_paths, readable
 from chopper.fragments.rules import MAX_FRAGMENTS
 from chopper.library.draft import Draft, Job, drafting, existing_settings, files_signature
 from chopper.library.reader import Index, Library, Skipped
@@ -73,7 +73,14 @@ def build(
         return chain(read_structures(paths, options), chain.from_iterable(from_sources))
 
     signature: list[Any] = [files_signature(paths + fetched), asdict(options)]
-    job = Job("predicted", settings, [p.name for p in paths] + [s.title for s in named], signature, append, overwrite)
+    job = Job(
+        "predicted",
+        settings,
+        [readable(p.name) for p in paths] + [s.title for s in named],
+        signature,
+        append,
+        overwrite,
+    )
     work = Chopping(settings["model"], str(Path(model).resolve()) if model else None, table)
     with drafting(output, job) as draft, threadpool_limits(1):
         draft.set_reactions(table)

@@ -1,12 +1,14 @@
 """The work on one chunk of records, as a worker does it."""
 
 import json
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
+from chopper.chemistry.parts import Change
 from chopper.chemistry.structure import Structure, parse_structure
 from chopper.errors import InputError, StructureError
 from chopper.library.draft import Entry
-from chopper.library.reader import Skipped
+from chopper.library.reader import Changed, Skipped
 from chopper.model.weights import load_model
 from chopper.prediction.predict import chop_structure, with_predictions
 from chopper.reactions.products import possible_products
@@ -44,17 +46,20 @@ class Chopping:
             return _skipped(record, error)
         if record.extra:
             compound = compound._replace(extra=json.dumps(record.extra, ensure_ascii=False))
-        return Entry(compound, possible_products(structure, self.reactions))
+        changes = [*(Change("repaired", repair) for repair in record.repairs), *structure.changes]
+        changed = [Changed(record.file, record.line, record.id or record.name, *change) for change in changes]
+        return Entry(compound, possible_products(structure, self.reactions), changed)
 
 
 def _parse(record: Record) -> Structure | Skipped:
-    errors = []
-    for text in (record.structure, record.fallback) if record.fallback else (record.structure,):
-        try:
-            return parse_structure(text)
-        except StructureError as error:
-            errors.append(error)
-    return _skipped(record, errors[0])
+    try:
+        return parse_structure(record.structure)
+    except StructureError as error:
+        with suppress(StructureError):
+            second = parse_structure(record.fallback)
+            repair = Change("repaired", f"its second structure column was used, since {error}")
+            return replace(second, changes=(repair, *second.changes))
+        return _skipped(record, error)
 
 
 def _skipped(record: Record, error: StructureError) -> Skipped:

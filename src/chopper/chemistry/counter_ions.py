@@ -1,4 +1,4 @@
-"""The organic counter-ions and solvents of common salts, which may well be larger than the compound itself."""
+"""The counter-ions and solvents of common salts. The organic ones may well be larger than the compound itself."""
 
 from functools import cache
 
@@ -45,11 +45,23 @@ _SMILES = {
     "ethanol": "CCO",
     "isopropanol": "CC(C)O",
     "methanol": "CO",
+    "carbonate": "OC(=O)O",
+    "ethanolamine": "NCCO",
+    "diethanolamine": "OCCNCCO",
+    "diethylammonium": "CCNCC",
+    "esylate": "CCS(=O)(=O)O",
+    "triethanolamine": "OCCN(CCO)CCO",
 }
+_INORGANIC = (
+    *("O", "N", "F", "Cl", "Br", "I", "[H+]", "[Li+]", "[Na+]", "[K+]", "[Rb+]", "[Cs+]"),
+    *("[Mg+2]", "[Ca+2]", "[Sr+2]", "[Ba+2]", "[Li]", "[Na]", "[K]", "[Mg]", "[Ca]", "[NaH]", "[KH]", "[LiH]"),
+    *("OS(=O)(=O)O", "OS(=O)O", "OP(=O)(O)O", "O[N+](=O)[O-]", "O[Cl+3]([O-])([O-])[O-]"),
+    *("F[B-](F)(F)F", "F[P-](F)(F)(F)(F)F"),
+)
 
 
 def is_counter_ion(part: Chem.Mol) -> bool:
-    """Whether one connected part of a structure is in the list above, in any state of protonation."""
+    """Whether one connected part of a structure is in the lists above, in any state of protonation."""
     return _skeleton(part) in _skeletons()
 
 
@@ -60,4 +72,4 @@ def _skeleton(mol: Chem.Mol) -> str:
 
 @cache
 def _skeletons() -> frozenset[str]:
-    return frozenset(_skeleton(Chem.MolFromSmiles(smiles)) for smiles in _SMILES.values())
+    return frozenset(_skeleton(Chem.MolFromSmiles(smiles)) for smiles in (*_SMILES.values(), *_INORGANIC))

@@ -1,16 +1,18 @@
 """Parse a structure and bring it to the form in which it is chopped."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rdkit import Chem, RDLogger
 from rdkit.Chem import rdinchi
 from rdkit.Chem.MolStandardize import rdMolStandardize
+from rdkit.Chem.rdMolDescriptors import CalcMolFormula
 
-from chopper.chemistry.counter_ions import is_counter_ion
 from chopper.chemistry.formula import formula_mass
 from chopper.chemistry.from_rdkit import graph_of
 from chopper.chemistry.graph import Graph
+from chopper.chemistry.metals import SALT_METALS
+from chopper.chemistry.parts import Change, main_part
 from chopper.errors import InputError, StructureError
 
 MAX_ATOMS = 1000  # standard InChI, which names every compound, ends at 1,023
@@ -18,10 +20,9 @@ _MAX_LINE_NOTATION = 50_000  # characters; set by hand, as RDKit takes minutes o
 
 RDLogger.DisableLog("rdApp.*")  # its complaints reach the user as the reasons for a skip
 
-_SALT_BOND = Chem.MolFromSmarts("[Li,Na,K,Rb,Cs,Mg,Ca,Sr,Ba]-[O,S,F,Cl,Br,I,NX3]")
-_SALT_METALS = frozenset(("Li", "Na", "K", "Rb", "Cs", "Mg", "Ca", "Sr", "Ba"))
 _ACID = Chem.MolFromSmarts("[OX2H1][$([#6,#15,#16]=O)]")
 _IMINOL = Chem.MolFromSmarts("[OX2H1,SX2H1]-[#6X3]=,:[#7X2;+0]")
+_PYRROLE_NH = Chem.MolFromSmarts("[#7H1;r5;+0]")
 _UNCHARGER = rdMolStandardize.Uncharger()
 
 
@@ -36,6 +37,7 @@ class Structure:
     formula: str
     mass: float  # of the atoms, whatever the charge
     charge: int
+    changes: tuple[Change, ...] = ()  # what standardising did to it
 
 
 def parse_structure(text: str) -> Structure:
@@ -50,7 +52,7 @@ def parse_structure(text: str) -> Structure:
     if not text.isascii():  # RDKit would stop at the first such character and return a part
         raise StructureError(f"{_shorten(text)} is no SMILES or InChI")
     if text[:6].lower() == "inchi=":
-        return standardise(_from_inchi("InChI=" + text[6:]))
+        return _without_redrawing(standardise(_from_inchi("InChI=" + text[6:])))
     if re.search(r"\s(?!\|)", text):  # RDKit would take the rest for a name
         raise StructureError(f"the SMILES {_shorten(text)} has a space in it")
     mol = Chem.MolFromSmiles(text)
@@ -68,10 +70,15 @@ def standardise(mol: Chem.Mol, smiles: str | None = None) -> Structure:
     try:
         graph = graph_of(mol)
         original = mol
-        if graph is None or graph.charges.any() or not _SALT_METALS.isdisjoint(graph.species):
-            mol = _neutral(_main_part(mol)) if not _is_settled(mol, graph) else mol
-        if graph is None or "N" in graph.species:
-            mol = _with_amides(mol)
+        changes: list[Change] = []
+        if not _is_settled(graph):
+            part, changes = main_part(mol)
+            mol = _neutral(part)
+            if Chem.GetFormalCharge(part) != Chem.GetFormalCharge(mol):
+                changes.append(Change("neutralised", f"{CalcMolFormula(part)} became {CalcMolFormula(mol)}"))
+        if (graph is None or "N" in graph.species) and (amide := _with_amides(mol)) is not mol:
+            mol = amide
+            changes.append(Change("redrawn", "C(OH)=N became an amide"))
         if mol is not original:
             graph, smiles = graph_of(mol), None
         if graph is None:
@@ -80,13 +87,17 @@ def standardise(mol: Chem.Mol, smiles: str | None = None) -> Structure:
         if not inchi:
             raise StructureError("it has no InChI, so it cannot be told from other compounds")
         formula, mass, charge = graph.formula, formula_mass(graph.composition), int(graph.charges.sum())
-        return Structure(
-            mol, graph, smiles or Chem.MolToSmiles(mol), Chem.InchiToInchiKey(inchi), formula, mass, charge
-        )
+        smiles, inchikey = smiles or Chem.MolToSmiles(mol), Chem.InchiToInchiKey(inchi)
+        return Structure(mol, graph, smiles, inchikey, formula, mass, charge, tuple(changes))
     except StructureError:
         raise
     except (InputError, ValueError, RuntimeError) as error:
         raise StructureError(f"it cannot be standardised: {str(error).splitlines()[0]}") from None
+
+
+def _without_redrawing(structure: Structure) -> Structure:
+    """An InChI does not say where a mobile hydrogen sits, so to draw its amides changes nothing that it gave."""
+    return replace(structure, changes=tuple(change for change in structure.changes if change.kind != "redrawn"))
 
 
 def _without_dative_bonds(mol: Chem.Mol) -> Chem.Mol:
@@ -117,6 +128,17 @@ def _from_inchi(text: str) -> Chem.Mol:
         mol = None
     if mol is None:
         raise StructureError(f"{_shorten(text)} is no InChI that RDKit can turn into a structure")
+    return _with_stated_protons(mol, text) if "/p-" in text and "." in text else mol
+
+
+def _with_stated_protons(mol: Chem.Mol, inchi: str) -> Chem.Mol:
+    """InChI's own parser can fail to take a proton off a ligand, and would make a cation of chlorophyll."""
+    terms = re.findall(r"(?:(\d+)\*)?([+-]\d+)", ";".join(re.findall(r"/[qp]([^/]+)", inchi)))
+    excess = Chem.GetFormalCharge(mol) - sum(int(count or 1) * int(charge) for count, charge in terms)
+    for (index,) in mol.GetSubstructMatches(_PYRROLE_NH)[: max(excess, 0)]:
+        _set_hydrogens(mol.GetAtomWithIdx(index), 0)
+        mol.GetAtomWithIdx(index).SetFormalCharge(-1)
+    Chem.SanitizeMol(mol, catchErrors=True)
     return mol
 
 
@@ -133,29 +155,11 @@ def _from_mol_block(text: str) -> Chem.Mol:
     return mol
 
 
-def _is_settled(mol: Chem.Mol, graph: Graph | None) -> bool:
-    """True for nitro groups and inner salts: the charges cancel, and no proton could move to remove them."""
-    if graph is None or graph.charges.sum() or not _SALT_METALS.isdisjoint(graph.species):
+def _is_settled(graph: Graph | None) -> bool:
+    """True for one part without charges, and for nitro groups and inner salts, whose charges no proton can remove."""
+    if graph is None or graph.charges.sum() or not SALT_METALS.isdisjoint(graph.species):
         return False
     return not graph.hydrogens[graph.charges > 0].any()
-
-
-def _main_part(mol: Chem.Mol) -> Chem.Mol:
-    editable = Chem.RWMol(mol)
-    for metal, partner in mol.GetSubstructMatches(_SALT_BOND):
-        editable.RemoveBond(metal, partner)
-        for index, change in ((metal, 1), (partner, -1)):
-            atom = editable.GetAtomWithIdx(index)
-            atom.SetFormalCharge(atom.GetFormalCharge() + change)
-    Chem.SanitizeMol(editable)
-
-    def claim(part: Chem.Mol) -> tuple[bool, bool, int, int, str]:
-        organic = any(atom.GetAtomicNum() == 6 for atom in part.GetAtoms())
-        atoms = part.GetNumHeavyAtoms(), part.GetNumAtoms(onlyExplicit=False)
-        return organic, not is_counter_ion(part), *atoms, Chem.MolToSmiles(part)
-
-    parts = Chem.GetMolFrags(editable, asMols=True)
-    return parts[0] if len(parts) == 1 else max(parts, key=claim)
 
 
 def _neutral(mol: Chem.Mol) -> Chem.Mol:

@@ -18,6 +18,7 @@ from chopper.errors import InputError, counted, log
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMERIC = re.compile(r"[+-]?[\d.,]+(ppm|[* ]| ?%)?")
+_MOST_NAMED, _FEW = 20, 10  # records in a report: of faults, and of harmless changes; set by hand, to fit a screen
 PATH = click.Path(path_type=Path, readable=False)
 
 
@@ -128,21 +129,32 @@ writing_options = options(
 
 
 def report_library(info: dict[str, Any]) -> None:
-    """What a build or an import made, and the first records that it skipped."""
+    """What a build or an import made, and the first records that it skipped or changed."""
     from chopper.library.reader import Library
+    from chopper.library.schema import CHANGE_KINDS
+
+    def about(record: Any, verb: str, detail: str) -> str:
+        return f"{record.file}, line {record.line}: {verb}{f' {record.id}' if record.id else ''}: {detail}"
 
     with Library(info["path"]) as library:
-        skipped = library.skipped(20)
+        skipped, doubtful = library.skipped(_MOST_NAMED), library.changed(only_doubtful=True)
+        changed = library.changed(_FEW + 1)
     for record in skipped:
-        log.warning(
-            f"{record.file}, line {record.line}: skipped{f' {record.id}' if record.id else ''}: {record.reason}"
-        )
+        log.warning(about(record, "skipped", record.reason))
     if info["skipped"] > len(skipped):
-        log.warning(
-            f"{info['skipped'] - len(skipped):,} more were skipped. `chopper info {info['path']} --skipped` lists all."
-        )
+        more = info["skipped"] - len(skipped)
+        log.warning(f"{more:,} more were skipped. `chopper info {info['path']} --skipped` lists all.")
+    for change in doubtful[:_MOST_NAMED]:
+        log.warning(about(change, change.kind, change.change))
+    if len(doubtful) > _MOST_NAMED:
+        log.warning(f"{len(doubtful) - _MOST_NAMED:,} more lost a part that is no known counter-ion.")
+    for change in changed if len(changed) <= _FEW else ():
+        if not change.is_doubtful:
+            log.info(about(change, change.kind, change.change))
     nouns = {"spectra": "spectrum", "compounds": "compound", "products": "product", "duplicates": "duplicate"}
-    states = {"skipped": "skipped", "flagged": "flagged", "limited": "chopped less deep"}
+    states = {state: state for state in ("skipped", "flagged", *CHANGE_KINDS)} | {"limited": "chopped less deep"}
     counts = [counted(info[key], noun) for key, noun in nouns.items() if info.get(key)]
     counts += [f"{info[key]:,} {state}" for key, state in states.items() if info.get(key)]
     log.info(f"{info['path']}: {counted(info['records'], 'record')} read; {', '.join(counts)}.")
+    if len(changed) > _FEW:
+        log.info(f"`chopper info {info['path']} --changed` lists what was done to each structure.")

@@ -18,17 +18,25 @@ def find_structure(text: str, library: FilePath | None = None) -> tuple[str, str
     if library and (found := _in_library(text, library)):
         return found
     try:
-        return "", parse_structure(text).smiles
+        return "", _announced(text)
     except StructureError as error:
         fault = error
     if len(text) < 250 and Path(text).is_file():
         record = next(read_structures(text))
-        return record.name or record.id, record.structure
+        return record.name or record.id, _announced(record.structure)
     if not library and (found := _in_library(text, starter_library())):
         return found
     raise InputError(
         f"{text[:80]!r} is no id or name in {library or 'the starter library'}, and no usable structure: {fault}."
     )
+
+
+def _announced(text: str) -> str:
+    """The standardised SMILES, with a warning for each change."""
+    structure = parse_structure(text)
+    for change in structure.changes:
+        log.warning(f"The structure was {change.kind}: {change.text}.")
+    return structure.smiles
 
 
 def _in_library(text: str, path: FilePath) -> tuple[str, str] | None:

@@ -16,14 +16,13 @@ from sqlite_utils import Database
 from chopper.errors import InputError, LibraryError, log
 from chopper.files.unpack import files_under
 from chopper.library import schema
-from chopper.library.reader import Library, Skipped, draft_path
+from chopper.library.reader import Changed, Library, Skipped, draft_path
 from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
 from chopper.version import __version__
 
 _OPEN_SHARDS = 100  # set by hand, under the 256 open files that macOS allows
 _JOB_KEY = "ticket"  # under which a draft stores the identity of its job
-_SPLIT = len(schema.COMPOUND_COLUMNS)
 
 
 class Entry(NamedTuple):
@@ -31,6 +30,7 @@ class Entry(NamedTuple):
 
     compound: Compound
     products: Sequence[tuple[int, float]] = ()  # reaction number and mass
+    changes: Sequence[Changed] = ()
 
 
 @dataclass(frozen=True)
@@ -217,10 +217,12 @@ class Draft:
         """A compound whose InChIKey and id are both there already is passed over."""
         compound = entry.compound
         shard = int(compound.mass // self._width) if self._width else None
-        if self.write(
-            f"INSERT OR IGNORE INTO compounds VALUES (?{', ?' * _SPLIT})", [(key, *compound[:_SPLIT])], shard
-        ):
-            self.write("INSERT INTO fragments VALUES (?, ?, ?, ?, ?)", [(key, *compound[_SPLIT:])], shard)
+        row = (key, *(getattr(compound, column) for column in schema.COMPOUND_COLUMNS))
+        if entry.changes:
+            self.write("INSERT OR IGNORE INTO changes VALUES (?, ?, ?, ?, ?, ?, ?)", [(key, *c) for c in entry.changes])
+        if self.write(f"INSERT OR IGNORE INTO compounds VALUES ({', '.join('?' * len(row))})", [row], shard):
+            blobs = (getattr(compound, column) for column in schema.FRAGMENT_COLUMNS)
+            self.write("INSERT INTO fragments VALUES (?, ?, ?, ?, ?)", [(key, *blobs)], shard)
             if entry.products:
                 self.write("INSERT INTO products VALUES (?, ?, ?)", [(key, *row) for row in entry.products], shard)
 
@@ -245,6 +247,8 @@ class Draft:
         numbers = sorted(int(f.stem.partition("-")[2]) for f in self.path.glob("shard-*.db")) if self._width else [0]
         counts = {"records": self.records, "compounds": 0, "skipped": self.head.table("skipped").count}
         counts |= {"duplicates": 0, "products": 0, "limited": 0}
+        by_kind = dict(self.head.execute("SELECT kind, count(DISTINCT record) FROM changes GROUP BY kind"))
+        counts |= {kind: by_kind.get(kind, 0) for kind in schema.CHANGE_KINDS}
         shards = []
         for number in numbers:
             file = self._file(number)

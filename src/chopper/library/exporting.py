@@ -13,7 +13,7 @@ from chopper.files.output import protect_inputs
 from chopper.files.spectrum_text import TextSpectrum, write_text_spectra
 from chopper.files.unpack import FilePath
 from chopper.fragments.codes import codec_for
-from chopper.fragments.ions import PRECURSOR_MARGIN, chopped_ions
+from chopper.fragments.ions import are_fragments, chopped_ions
 from chopper.library.reader import Index
 from chopper.model.weights import Model, load_model
 from chopper.prediction.compound import Compound
@@ -87,7 +87,7 @@ def _spectrum(compound: Compound, adduct: Adduct, energy_weights: np.ndarray | N
     precursor = adduct.mz(compound.mass)
     if energy_weights is None:
         mz = chopped_ions(compound.pieces, codec_for(compound.formula), adduct).mz
-        peaks = [f"{value:.5f} 100" for value in mz[mz < precursor - PRECURSOR_MARGIN].tolist()]
+        peaks = [f"{value:.5f} 100" for value in mz[are_fragments(mz, compound.mass, adduct)].tolist()]
     else:
         ions, intensity = predicted_spectrum(compound, adduct, energy_weights)
         kept = intensity >= _LEAST_INTENSITY

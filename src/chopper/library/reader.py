@@ -1,6 +1,7 @@
 """Read a library. Nothing here can write to one."""
 
 import json
+import os
 import sqlite3
 import threading
 from collections import OrderedDict
@@ -12,7 +13,7 @@ from urllib.parse import quote
 import numpy as np
 
 from chopper.errors import LibraryError
-from chopper.files.unpack import FilePath
+from chopper.files.unpack import FilePath, readable
 from chopper.library import schema
 from chopper.library.windows import Windows, rows_in_windows, spans_join, spans_of
 from chopper.prediction.compound import Compound
@@ -20,8 +21,14 @@ from chopper.reactions.table import Reaction
 
 _SHARD_BITS = 44  # a handle is a compound's key, with its shard's number above
 _OPEN_SHARDS = 64  # set by hand, so that several libraries stay under the 256 open files that macOS allows
-_COLUMNS = ", ".join([*schema.COMPOUND_COLUMNS, *(f"coalesce({name}, x'')" for name in schema.FRAGMENT_COLUMNS)])
-_SELECT = f"SELECT key, {_COLUMNS} FROM compounds LEFT JOIN fragments ON compound = key"
+
+
+def _select_compounds(format_version: int) -> str:
+    """The key, and then the fields of a Compound."""
+    columns = {name: f"coalesce({name}, x'')" for name in schema.FRAGMENT_COLUMNS}
+    columns |= {"tautomer_key": "0"} if format_version < 2 else {}
+    listed = ", ".join(columns.get(name, name) for name in Compound._fields)
+    return f"SELECT key, {listed} FROM compounds LEFT JOIN fragments ON compound = key"
 
 
 class Skipped(NamedTuple):
@@ -31,6 +38,17 @@ class Skipped(NamedTuple):
     line: int
     id: str
     reason: str
+
+
+class Changed(NamedTuple):
+    """A record whose structure is not stored as it was given."""
+
+    file: str
+    line: int
+    id: str
+    kind: str  # stripped, repaired, neutralised or redrawn
+    change: str
+    is_doubtful: bool  # what is stored may not be what its name says
 
 
 class Found(NamedTuple):
@@ -53,7 +71,7 @@ class Library:
 
     def __init__(self, path: FilePath) -> None:
         self.path = Path(path)
-        self.name = self.path.resolve().stem
+        self.name = readable(self.path.resolve().stem)
         self._lock = threading.RLock()
         self._shards: OrderedDict[int, sqlite3.Connection] = OrderedDict()
         self._head = _connect(_head_file(self.path))
@@ -63,6 +81,7 @@ class Library:
                 raise _unfinished(self.path)
             if self._meta["format_version"] > schema.FORMAT_VERSION:
                 raise _newer(self.path, self._meta["format_version"])
+            self._select = _select_compounds(self._meta["format_version"])
         except BaseException:
             self.close()
             raise
@@ -98,10 +117,18 @@ class Library:
         sql = "SELECT file, line, id, reason FROM skipped ORDER BY record LIMIT ?"
         return [Skipped(*row) for row in self._query(sql, [-1 if most is None else most])]
 
+    def changed(self, most: int | None = None, *, only_doubtful: bool = False) -> list[Changed]:
+        """What was done to the records' structures, or the first `most` of it. A library of format 1 does not say."""
+        if self._meta["format_version"] < 2:
+            return []
+        sql = "SELECT file, line, id, kind, change, is_doubtful FROM changes WHERE is_doubtful >= ?"
+        rows = self._query(f"{sql} ORDER BY record, rowid LIMIT ?", [only_doubtful, -1 if most is None else most])
+        return [Changed._make((*row, bool(is_doubtful))) for *row, is_doubtful in rows]
+
     def __iter__(self) -> Iterator[Compound]:
         for shard in self._shard_numbers():
             last = -1
-            while rows := self._query(f"{_SELECT} WHERE key > ? ORDER BY key LIMIT 1000", (last,), shard):
+            while rows := self._query(f"{self._select} WHERE key > ? ORDER BY key LIMIT 1000", (last,), shard):
                 yield from (Compound(*row[1:]) for row in rows)
                 last = rows[-1][0]
 
@@ -112,7 +139,9 @@ class Library:
             f" OR formula = ?1 OR instr(lower(name), lower(?1)) ORDER BY ({exact}) DESC, length(name) LIMIT {partial:d}"
         )
         chosen = f"SELECT key FROM compounds WHERE {exact}{loose if partial else ''}"
-        sql = f"{_SELECT} WHERE key IN ({chosen}) ORDER BY ({exact}) DESC, {'length(name), ' if partial else ''}key"
+        sql = (
+            f"{self._select} WHERE key IN ({chosen}) ORDER BY ({exact}) DESC, {'length(name), ' if partial else ''}key"
+        )
         found = [Compound(*row[1:]) for shard in self._shard_numbers() for row in self._query(sql, (text,), shard)]
         return found[:partial] if partial else found
 
@@ -139,13 +168,13 @@ class Library:
         return [shard["number"] for shard in self._meta["shards"]]
 
     def _in_windows(
-        self, table: str, columns: Sequence[str], windows: Windows, by: str = "mass"
+        self, table: str, columns: Sequence[str], windows: Windows, by: str = "mass", condition: str = "1"
     ) -> tuple[np.ndarray, ...]:
         """For each row whose `by` lies in a window: the window's number, then each column. The first is a key.
 
         Only shards that a window touches are opened.
         """
-        sql = f"SELECT t.{by}, {', '.join(f't.{name}' for name in columns)} {spans_join(table, by)}"
+        sql = f"SELECT t.{by}, {', '.join(f't.{name}' for name in columns)} {spans_join(table, by)} WHERE {condition}"
         found = [[np.empty(0, np.int64)] * (1 + len(columns))]
         for shard in self._meta["shards"]:
             low, high = shard.get(table, (-np.inf, np.inf))
@@ -167,6 +196,10 @@ class Index(Library):
         """The compounds whose mass lies in each window."""
         return Found(*self._in_windows("compounds", ["key"], windows))
 
+    def halogenated_between(self, windows: Windows) -> Found:
+        """The same, among the compounds that hold chlorine or bromine."""
+        return Found(*self._in_windows("compounds", ["key"], windows, condition=schema.HAS_HALOGEN))
+
     def products_between(self, windows: Windows) -> FoundProducts:
         """The reaction products whose mass lies in each window."""
         return FoundProducts(*self._in_windows("products", ["compound", "reaction"], windows))
@@ -178,7 +211,7 @@ class Index(Library):
         for shard in np.unique(distinct >> _SHARD_BITS).tolist():
             base = shard << _SHARD_BITS
             keys = json.dumps((distinct[distinct >> _SHARD_BITS == shard] - base).tolist())
-            for row in self._query(f"{_SELECT} WHERE key IN (SELECT value FROM json_each(?))", (keys,), shard):
+            for row in self._query(f"{self._select} WHERE key IN (SELECT value FROM json_each(?))", (keys,), shard):
                 found[base + row[0]] = Compound._make(row[1:])
         return found
 
@@ -215,7 +248,7 @@ def _head_file(path: Path) -> Path:
 def _connect(file: Path) -> sqlite3.Connection:
     try:
         # An empty authority keeps a Windows network path, which begins with //, a path.
-        location = quote(file.resolve().as_posix(), safe="/:")
+        location = quote(os.fsencode(file.resolve().as_posix()), safe="/:")
         uri = f"file://{'' if location.startswith('/') else '/'}{location}?mode=ro"
         connection = sqlite3.connect(uri, uri=True, check_same_thread=False)
     except sqlite3.DatabaseError as error:

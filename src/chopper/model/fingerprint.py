@@ -7,8 +7,8 @@ RDKit release, and RDKit's Morgan generator alone costs a quarter of a parse and
 import numpy as np
 
 from chopper.chemistry.graph import AROMATIC, Bonds, Graph
+from chopper.chemistry.hashing import mix, widen
 from chopper.jit import kernel
-from chopper.model.hashing import mix, widen
 
 _MAX_DISTANCE = 7  # bonds between the atoms of a pair; set by hand, and fixed by every trained model
 KINDS = 8  # in a hash's lowest three bits: fine environments of radius 0 to 2, coarse ones of 1 to 2, pairs, paths

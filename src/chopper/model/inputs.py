@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.chemistry.graph import AROMATIC, Bonds, Graph
+from chopper.chemistry.hashing import hash_slots, intern
 from chopper.fragments.codes import C, Codec, H, N, O
 from chopper.fragments.kernel import MAX_LAYERS
 from chopper.fragments.rules import deepest_within
 from chopper.jit import kernel
-from chopper.model.hashing import hash_slots, intern
 
 ELEMENTS = ("H", "C", "N", "O", "F", "P", "S", "Cl", "Br", "I", "Si")
 _ELEMENT_CLASS = np.full(119, len(ELEMENTS) - 1)

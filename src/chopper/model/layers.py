@@ -3,8 +3,8 @@
 import numpy as np
 
 from chopper.chemistry.graph import Bonds
+from chopper.chemistry.hashing import hash_slots, intern, widen
 from chopper.jit import kernel
-from chopper.model.hashing import hash_slots, intern, widen
 from chopper.model.inputs import OUTPUTS
 
 MAX_LOGIT = 25.0  # so that a product of three exponentials stays within float32

@@ -11,15 +11,16 @@ class Compound(NamedTuple):
     smiles: str
     inchikey: str
     formula: str
-    mass: float
-    charge: int
-    layers: int
-    limited: int
-    extra: str  # JSON
-    pieces: bytes
-    positive: bytes
-    negative: bytes
-    embedding: bytes
+    mass: float = 0.0
+    charge: int = 0
+    layers: int = 0
+    limited: int = 0
+    extra: str = "{}"  # JSON
+    pieces: bytes = b""
+    positive: bytes = b""
+    negative: bytes = b""
+    embedding: bytes = b""
+    tautomer_key: int = 0  # what its tautomers share; 0 without a structure, and in a library of format 1
 
     @property
     def skeleton(self) -> str:

@@ -1,6 +1,7 @@
 """From a structure to its `Compound`."""
 
 from chopper.chemistry.structure import Structure, parse_structure
+from chopper.chemistry.tautomers import tautomer_key
 from chopper.fragments.codes import codec_for
 from chopper.fragments.rules import chop, pack_pieces
 from chopper.model.weights import Model
@@ -26,6 +27,7 @@ def chop_structure(structure: Structure, model: Model | None, id: str = "", name
         positive=positive,
         negative=negative,
         embedding=embedding,
+        tautomer_key=tautomer_key(structure.graph),
     )
 
 

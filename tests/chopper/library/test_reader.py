@@ -44,7 +44,7 @@ def test_what_cannot_be_opened_says_why(libraries, write):
     with closing(sqlite3.connect("other.db")) as connection:
         connection.execute("CREATE TABLE t (x)")
     with closing(sqlite3.connect(shutil.copy(libraries.suspects, "newer.db"))) as connection:
-        connection.execute("PRAGMA user_version = 2")
+        connection.execute("PRAGMA user_version = 99")
     write("text.db", "hello" * 100), write("empty.db", ""), write("cut.db", libraries.suspects.read_bytes()[:70_000])
     reasons = dict.fromkeys(("other.db", "text.db", "empty.db"), "not a chopmatch library")
     for name, reason in (

@@ -1,4 +1,4 @@
-"""Hashes for the kernels. A model's substructure features are these very numbers, so `mix` must never change."""
+"""Hashes for the kernels. Models and libraries store these very numbers, so `mix` must never change."""
 
 import numpy as np
 

@@ -1,0 +1,134 @@
+"""A key that tautomers share, also those that InChI keeps apart.
+
+Two structures get one key if they have the same atoms and connections, and differ only in where their mobile
+hydrogens sit. Those are the hydrogens of N, O and S in a conjugated system, and of a carbon between two carbonyl-like
+groups; an enol or enamine counts as its ketone or imine. Any other hydrogen must stay put, so a double bond in
+another place is another compound, and so are glucose and fructose. A ring that opens is not followed.
+"""
+
+import numpy as np
+
+from chopper.chemistry.graph import AROMATIC, Bonds, Graph
+from chopper.chemistry.hashing import mix
+from chopper.jit import kernel
+
+_CARBON, _NITROGEN, _OXYGEN, _SULFUR = 6, 7, 8, 16
+
+
+def tautomer_key(graph: Graph) -> int:
+    """A 47-bit number, which libraries store. It means something only between structures of one formula."""
+    return _key(graph.bonds, graph.element, graph.hydrogens.copy())
+
+
+@kernel
+def _key(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray) -> int:
+    count = len(element)
+    unsaturated = np.zeros(count, np.bool_)
+    for bond in range(len(bonds.order)):
+        unsaturated[bonds.source[bond]] |= bonds.order[bond] > 1
+    activated = _between_carbonyls(bonds, element, hydrogens, unsaturated)
+    _ketonise(bonds, element, hydrogens, unsaturated, activated)
+
+    mobile = activated.copy()
+    for bond in range(len(bonds.order)):
+        atom = bonds.source[bond]
+        if element[atom] in (_NITROGEN, _OXYGEN, _SULFUR):
+            mobile[atom] |= unsaturated[atom] or unsaturated[bonds.target[bond]]
+    system = _systems(bonds, mobile | unsaturated)
+    pooled = np.zeros(count, np.int64)
+    for atom in range(count):
+        pooled[system[atom]] += hydrogens[atom] * mobile[atom]
+    labels = np.empty(count, np.int64)
+    for atom in range(count):
+        labels[atom] = mix(element[atom], 100 + pooled[system[atom]] if mobile[atom] else hydrogens[atom])
+        labels[atom] = mix(labels[atom], bonds.start[atom + 1] - bonds.start[atom])
+    distances = _distances(bonds)
+    return mix(_by_distance(_by_distance(labels, distances), distances).sum(), count)
+
+
+@kernel
+def _between_carbonyls(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, unsaturated: np.ndarray) -> np.ndarray:
+    """The middle carbons of 1,3-dicarbonyls and their like, in whichever form they are drawn."""
+    is_carbonyl = np.zeros(len(element), np.bool_)
+    for bond in range(len(bonds.order)):
+        atom, other = bonds.source[bond], bonds.target[bond]
+        is_terminal = element[other] in (_OXYGEN, _SULFUR) and bonds.start[other + 1] - bonds.start[other] == 1
+        is_carbonyl[atom] |= (
+            element[atom] == _CARBON and unsaturated[atom] and (is_terminal or element[other] == _NITROGEN)
+        )
+    flanks = np.zeros(len(element), np.int64)
+    for bond in range(len(bonds.order)):
+        flanks[bonds.source[bond]] += is_carbonyl[bonds.target[bond]]
+    activated = np.zeros(len(element), np.bool_)
+    for atom in range(len(element)):
+        activated[atom] = element[atom] == _CARBON and flanks[atom] > 1 and (unsaturated[atom] or hydrogens[atom] > 0)
+    return activated
+
+
+@kernel
+def _ketonise(
+    bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, unsaturated: np.ndarray, activated: np.ndarray
+) -> None:
+    """Move the hydrogen of each plain enol or enamine, C=C-XH, to its far carbon. An enediol could go either way."""
+    for bond in range(len(bonds.order)):
+        near, far = bonds.source[bond], bonds.target[bond]
+        if bonds.order[bond] == 2 and element[near] == element[far] == _CARBON and not activated[far]:
+            donor = _enol_donor(bonds, element, hydrogens, unsaturated, near)
+            if donor >= 0 and _enol_donor(bonds, element, hydrogens, unsaturated, far) < 0:
+                hydrogens[donor] -= 1
+                hydrogens[far] += 1
+                unsaturated[donor], unsaturated[far] = True, False
+
+
+@kernel
+def _enol_donor(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, unsaturated: np.ndarray, carbon: int) -> int:
+    """The carbon's OH, or its NH that no other double bond draws on; -1 if it has neither."""
+    found = -1
+    for bond in range(bonds.start[carbon], bonds.start[carbon + 1]):
+        donor, pulls = bonds.target[bond], 0
+        for onward in range(bonds.start[donor], bonds.start[donor + 1]):
+            pulls += unsaturated[bonds.target[onward]] or bonds.order[onward] == AROMATIC
+        is_donor = element[donor] in (_NITROGEN, _OXYGEN) and hydrogens[donor] > 0 and pulls == 1
+        if is_donor and (found < 0 or element[donor] == _OXYGEN):
+            found = donor
+    return found
+
+
+@kernel
+def _systems(bonds: Bonds, conjugated: np.ndarray) -> np.ndarray:
+    """For each atom, the lowest atom that it reaches over conjugated ones."""
+    system, changed = np.arange(len(conjugated)), True
+    while changed:
+        changed = False
+        for bond in range(len(bonds.order)):
+            atom, other = bonds.source[bond], bonds.target[bond]
+            if conjugated[atom] and conjugated[other] and system[other] < system[atom]:
+                system[atom], changed = system[other], True
+    return system
+
+
+@kernel
+def _distances(bonds: Bonds) -> np.ndarray:
+    count = len(bonds.parent)
+    distances, queue = np.zeros((count, count), np.int64), np.empty(count, np.int64)
+    for first in range(count):
+        row, head, tail = distances[first], 0, 1
+        row[first], queue[0] = 1, first
+        while head < tail:
+            atom = queue[head]
+            head += 1
+            for bond in range(bonds.start[atom], bonds.start[atom + 1]):
+                if row[bonds.target[bond]] == 0:
+                    row[bonds.target[bond]], queue[tail] = row[atom] + 1, bonds.target[bond]
+                    tail += 1
+    return distances
+
+
+@kernel
+def _by_distance(labels: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """Neighbours alone, as in Morgan's algorithm, could not tell 2,7- from 2,8-dichlorodibenzodioxin."""
+    wider = np.zeros(len(labels), np.int64)
+    for atom in range(len(labels)):
+        for other in range(len(labels)):
+            wider[atom] += mix(labels[other], distances[atom, other])
+    return wider
