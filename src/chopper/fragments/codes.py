@@ -23,6 +23,7 @@ from typing import Any
 import numpy as np
 
 from chopper.chemistry.formula import parse_formula, species_mass
+from chopper.chemistry.isotopes import HALOGENS
 from chopper.errors import StructureError
 from chopper.jit import kernel
 
@@ -42,6 +43,11 @@ class Codec:
     strides: np.ndarray
     masses: np.ndarray
     whole: int  # the molecule's own code
+
+    @property
+    def is_halogen(self) -> np.ndarray:
+        """Which species are chlorine or bromine."""
+        return np.array([name in HALOGENS for name in self.species])
 
     def digits(self, codes: np.ndarray) -> np.ndarray:
         """The counts (..., species) of codes of any shape."""

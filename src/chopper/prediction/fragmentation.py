@@ -11,7 +11,7 @@ from chopper.errors import InputError
 from chopper.files.unpack import FilePath
 from chopper.fragments.codes import codec_for
 from chopper.fragments.explain import Piece, PieceFinder
-from chopper.fragments.ions import PRECURSOR_MARGIN, Ions, chopped_ions, ion_formula
+from chopper.fragments.ions import Ions, are_fragments, chopped_ions, ion_formula
 from chopper.model.weights import Model, load_model
 from chopper.prediction.predict import chop_structure
 from chopper.prediction.spectrum import energy_weights_of, predicted_spectrum
@@ -64,10 +64,10 @@ class Fragmentation:
         return PieceFinder(self.structure)
 
     def all(self) -> list[Fragment]:
-        """Below the precursor: the chopped ions, and those that only the model predicts."""
+        """The fragments: the chopped ions, and those that only the model predicts."""
         chopped = [
             self._fragment(self._chopped, int(i), 1)
-            for i in np.flatnonzero(self._chopped.mz < self.precursor_mz - PRECURSOR_MARGIN)
+            for i in np.flatnonzero(are_fragments(self._chopped.mz, self.compound.mass, self.adduct))
         ]
         known = {fragment.formula for fragment in chopped}
         predicted = (self._fragment(self._predicted, int(i), 0) for i in np.flatnonzero(self._intensity >= 0.01))

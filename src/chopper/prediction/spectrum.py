@@ -5,7 +5,7 @@ import numpy as np
 from chopper.chemistry.adducts import Adduct
 from chopper.errors import InputError
 from chopper.fragments.codes import codec_for, unpack
-from chopper.fragments.ions import PRECURSOR_MARGIN, Ions, ion_forms, ions_of
+from chopper.fragments.ions import Ions, are_fragments, form_shares, ions_of
 from chopper.model.inputs import ENERGIES
 from chopper.model.intensities import SHARE_OF_BYTE
 from chopper.prediction.compound import Compound
@@ -26,7 +26,7 @@ def energy_weights_of(name: str) -> np.ndarray:
 
 
 def predicted_spectrum(compound: Compound, adduct: Adduct, energy_weights: np.ndarray) -> tuple[Ions, np.ndarray]:
-    """The ions below the precursor, and their intensities (ions,) with the highest at 100.
+    """The fragment ions, and their intensities (ions,) with the highest at 100.
 
     `energy_weights` (ENERGIES,) blends the predictions for low, medium and high collision energy.
     """
@@ -35,7 +35,7 @@ def predicted_spectrum(compound: Compound, adduct: Adduct, energy_weights: np.nd
     codes = np.append(codes, codec.whole + 1)
     shares = np.vstack([SHARE_OF_BYTE[steps], INTACT_SHARES]) @ energy_weights
     ions, index = ions_of(codes, np.array([-1]), codec, adduct)  # a stored ion is the protonated one
-    below = ions.mz < adduct.mz(compound.mass) - PRECURSOR_MARGIN
-    shares = shares[index] * np.array([form.share for form in ion_forms(adduct)])[ions.form]
-    intensity = shares[below] ** 2  # the network predicts shares of the square roots
-    return ions.where(below), 100 * intensity / max(intensity.max(initial=0), 1e-300)
+    kept = are_fragments(ions.mz, compound.mass, adduct)
+    shares = shares[index] * form_shares(ions, codec, adduct)
+    intensity = shares[kept] ** 2  # the network predicts shares of the square roots
+    return ions.where(kept), 100 * intensity / max(intensity.max(initial=0), 1e-300)

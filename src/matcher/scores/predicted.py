@@ -7,8 +7,9 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct
 from chopper.chemistry.formula import HYDROGEN
+from chopper.chemistry.isotopes import HALOGENS
 from chopper.fragments.codes import H, codec_for, unpack, weigh
-from chopper.fragments.ions import FEWEST_MOVED, MOST_MOVED, PRECURSOR_MARGIN, IonForm
+from chopper.fragments.ions import FEWEST_MOVED, MOST_MOVED, IonForm, heavy_halogen_share, is_fragment
 from chopper.jit import kernel
 from chopper.model.inputs import ENERGIES
 from chopper.model.intensities import SHARE_OF_BYTE
@@ -19,7 +20,12 @@ from matcher.spectra.peaks import Peaks
 _FILTER_SIZE = 2**15  # cells in the table of masses that could match; it fits the processor's first cache
 # The shares that any peak is granted, as noise or a missed fragment. Set by hand, and fixed by every calibration.
 _FLOOR, _LOOSE_FLOOR = 3e-4, 2e-3
-_ION_FORM = np.dtype([(name, np.float64) for name in ("offset", "protons", "carrier_hydrogens", "charge", "share")])
+_ION_FORM = np.dtype(
+    [
+        *((name, np.float64) for name in ("offset", "protons", "carrier_hydrogens", "charge", "share")),
+        ("heavy_halogens", np.int64),
+    ]
+)
 
 
 class QueryPeaks(NamedTuple):
@@ -37,9 +43,10 @@ class PackedCompounds(NamedTuple):
     start: np.ndarray
     data: np.ndarray
     formula: np.ndarray  # (compounds,): the number of its formula, which the arrays below go by
-    species_start: np.ndarray  # (formulas + 1,), into the next two
+    species_start: np.ndarray  # (formulas + 1,), into the next three
     radices: np.ndarray
     masses: np.ndarray
+    is_halogen: np.ndarray
     whole: np.ndarray  # (formulas,): the molecule's code
     hydrogens: np.ndarray  # (formulas,)
 
@@ -52,6 +59,8 @@ class FormSets(NamedTuple):
     polarity: np.ndarray
     molecules: np.ndarray
     more_hydrogens: np.ndarray  # that the precursor holds beyond its molecules'
+    charge: np.ndarray  # unsigned
+    heavy_halogens: np.ndarray
 
 
 class PredictionMatch(NamedTuple):
@@ -64,6 +73,24 @@ class PredictionMatch(NamedTuple):
     loose_likelihood: np.ndarray  # the same, with every peak within the tolerance counted in full
     overlap: np.ndarray  # the Bhattacharyya coefficient of the observed and the predicted shares
     overlap_in_range: np.ndarray  # the same, without what is predicted below the spectrum's first peak
+
+
+class _Precursor(NamedTuple):
+    """What bounds the fragments of one pair."""
+
+    mz: float
+    charge: int
+    hydrogens: int
+    halogens: int  # counted only where some are heavy
+    heavy_halogens: int
+
+
+class _Pieces(NamedTuple):
+    """Each is (codes,)."""
+
+    mass: np.ndarray
+    hydrogens: np.ndarray
+    halogens: np.ndarray  # empty unless the precursor has heavy ones
 
 
 def pack_compounds(compounds: Sequence[Compound]) -> PackedCompounds:
@@ -79,6 +106,7 @@ def pack_compounds(compounds: Sequence[Compound]) -> PackedCompounds:
         species_start=np.cumsum([0, *(len(codec.radices) for codec in codecs)], dtype=np.int64),
         radices=np.concatenate([codec.radices for codec in codecs]),
         masses=np.concatenate([codec.masses for codec in codecs]),
+        is_halogen=np.array([name in HALOGENS for codec in codecs for name in codec.species], np.bool_),
         whole=np.array([codec.whole for codec in codecs], np.int64),
         hydrogens=np.array([codec.counts[H] for codec in codecs], np.int64),
     )
@@ -93,6 +121,8 @@ def pack_forms(sets: Sequence[tuple[Adduct, Sequence[IonForm]]]) -> FormSets:
         polarity=np.array([adduct.polarity for adduct, _ in sets], np.int64),
         molecules=np.array([adduct.molecules for adduct, _ in sets], np.int64),
         more_hydrogens=np.array([adduct.change["H"] for adduct, _ in sets], np.int64),
+        charge=np.array([abs(adduct.charge) for adduct, _ in sets], np.int64),
+        heavy_halogens=np.array([adduct.heavy_halogens for adduct, _ in sets], np.int64),
     )
 
 
@@ -135,13 +165,23 @@ def _match_pairs(
             _mark(possible, scale, mz, tolerance, forms)
         formula = compounds.formula[compound]
         species = slice(compounds.species_start[formula], compounds.species_start[formula + 1])
-        radices, masses = compounds.radices[species], compounds.masses[species]
-        most_hydrogens = compounds.hydrogens[formula] * form_sets.molecules[form_set]
-        most_hydrogens += form_sets.more_hydrogens[form_set]
+        radices, masses, is_halogen = (
+            compounds.radices[species],
+            compounds.masses[species],
+            compounds.is_halogen[species],
+        )
+        molecules, heavy = form_sets.molecules[form_set], form_sets.heavy_halogens[form_set]
+        precursor = _Precursor(
+            queries.precursors[query],
+            form_sets.charge[form_set],
+            compounds.hydrogens[formula] * molecules + form_sets.more_hydrogens[form_set],
+            _halogens_in(compounds.whole[formula], radices, is_halogen) * molecules if heavy else 0,
+            heavy,
+        )
 
         codes, _ = unpack(compounds.data[compounds.start[3 * compound] : compounds.start[3 * compound + 1]], 0)
-        weights, hydrogens = weigh(codes, radices, masses)
-        matched = _chopped(weights, hydrogens, most_hydrogens, forms, mz, tolerance, possible, scale)
+        pieces = _pieces(codes, radices, masses, is_halogen, heavy > 0)
+        matched = _chopped(pieces, precursor, forms, mz, tolerance, possible, scale)
 
         blob = 3 * compound + (1 if form_sets.polarity[form_set] > 0 else 2)
         codes, steps = unpack(compounds.data[compounds.start[blob] : compounds.start[blob + 1]], ENERGIES)
@@ -150,13 +190,30 @@ def _match_pairs(
             shares[-1] += INTACT_SHARES[energy] * queries.energy_weights[query, energy]
             for ion in range(len(codes)):
                 shares[ion] += SHARE_OF_BYTE[steps[ion, energy]] * queries.energy_weights[query, energy]
-        weights, hydrogens = weigh(np.append(codes, compounds.whole[formula] + 1), radices, masses)
-        ceiling = queries.precursors[query] - PRECURSOR_MARGIN
-        close, loose, in_range = _expected(
-            weights, hydrogens, shares, most_hydrogens, forms, ceiling, mz, tolerance, possible, scale
-        )
+        ions = _pieces(np.append(codes, compounds.whole[formula] + 1), radices, masses, is_halogen, heavy > 0)
+        close, loose, in_range = _expected(ions, shares, precursor, forms, mz, tolerance, possible, scale)
         _summarise(match, pair, mz, intensity, matched, close, loose)
         match.overlap_in_range[pair] = match.overlap[pair] / np.sqrt(max(in_range, 0.05))
+
+
+@kernel
+def _pieces(
+    codes: np.ndarray, radices: np.ndarray, masses: np.ndarray, is_halogen: np.ndarray, count_halogens: bool
+) -> _Pieces:
+    halogens = np.empty(len(codes) * count_halogens, np.int64)
+    for code in range(len(halogens)):
+        halogens[code] = _halogens_in(codes[code], radices, is_halogen)
+    mass, hydrogens = weigh(codes, radices, masses)
+    return _Pieces(mass, hydrogens, halogens)
+
+
+@kernel
+def _halogens_in(code: int, radices: np.ndarray, is_halogen: np.ndarray) -> int:
+    count = 0
+    for species in range(len(radices)):
+        code, digit = divmod(code, radices[species])
+        count += digit * is_halogen[species]
+    return count
 
 
 @kernel
@@ -181,9 +238,8 @@ def _mark(possible: np.ndarray, scale: float, mz: np.ndarray, tolerance: np.ndar
 
 @kernel
 def _chopped(
-    weights: np.ndarray,
-    hydrogens: np.ndarray,
-    most_hydrogens: int,
+    pieces: _Pieces,
+    precursor: _Precursor,
     forms: np.ndarray,
     mz: np.ndarray,
     tolerance: np.ndarray,
@@ -192,16 +248,20 @@ def _chopped(
 ) -> np.ndarray:
     """Which peaks some ion of some piece matches."""
     matched = np.zeros(len(mz), np.bool_)
-    for piece in range(len(weights)):
-        marks = possible[int(weights[piece] * scale) & (_FILTER_SIZE - 1)]
+    for piece in range(len(pieces.mass)):
+        marks = possible[int(pieces.mass[piece] * scale) & (_FILTER_SIZE - 1)]
         if not marks:
             continue
         for number in range(len(forms)):
             form = forms[number]
+            if precursor.heavy_halogens and not heavy_halogen_share(
+                pieces.halogens[piece], form.heavy_halogens, precursor.halogens, precursor.heavy_halogens
+            ):
+                continue
             for moved in range(FEWEST_MOVED, MOST_MOVED + 1):
-                held = hydrogens[piece] + moved + form.protons
-                if marks & _bit(number, moved) and 0 <= held <= most_hydrogens - form.carrier_hydrogens:
-                    ion = (weights[piece] + moved * HYDROGEN + form.offset) / form.charge
+                held = pieces.hydrogens[piece] + moved + form.protons
+                if marks & _bit(number, moved) and 0 <= held <= precursor.hydrogens - form.carrier_hydrogens:
+                    ion = (pieces.mass[piece] + moved * HYDROGEN + form.offset) / form.charge
                     peak = _first_from(mz, ion - tolerance[-1])
                     while peak < len(mz) and mz[peak] <= ion + tolerance[-1]:
                         matched[peak] |= abs(mz[peak] - ion) <= tolerance[peak]
@@ -221,12 +281,10 @@ def _first_from(mz: np.ndarray, lowest: float) -> int:
 
 @kernel
 def _expected(
-    weights: np.ndarray,
-    hydrogens: np.ndarray,
+    pieces: _Pieces,
     shares: np.ndarray,
-    most_hydrogens: int,
+    precursor: _Precursor,
     forms: np.ndarray,
-    ceiling: float,
     mz: np.ndarray,
     tolerance: np.ndarray,
     possible: np.ndarray,
@@ -237,12 +295,19 @@ def _expected(
     Also the share that lies no lower than the spectrum's first peak. The instrument may not have scanned below it.
     """
     close, loose, total, in_range = np.zeros(len(mz)), np.zeros(len(mz)), 1e-30, 0.0
-    for code in range(len(weights)):
-        neutral = weights[code] - HYDROGEN  # a stored ion is the protonated one
+    for code in range(len(pieces.mass)):
+        neutral = pieces.mass[code] - HYDROGEN  # a stored ion is the protonated one
         for number in range(len(forms)):
             form = forms[number]
             ion, share = (neutral + form.offset) / form.charge, shares[code] * form.share
-            if ion >= ceiling or not 0 <= hydrogens[code] - 1 + form.protons <= most_hydrogens - form.carrier_hydrogens:
+            if precursor.heavy_halogens:
+                share *= heavy_halogen_share(
+                    pieces.halogens[code], form.heavy_halogens, precursor.halogens, precursor.heavy_halogens
+                )
+            if (
+                not is_fragment(ion, precursor.mz, precursor.charge)
+                or not 0 <= pieces.hydrogens[code] - 1 + form.protons <= precursor.hydrogens - form.carrier_hydrogens
+            ):
                 continue
             total += share
             in_range += share * (ion > mz[0] - 1)

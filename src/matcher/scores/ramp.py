@@ -22,10 +22,10 @@ def ramp_peaks(peaks: Peaks, precursors: np.ndarray, cut_off: float) -> tuple[np
     size = 0
     for spectrum in range(len(precursors)):
         first, last = peaks.start[spectrum], peaks.start[spectrum + 1]
-        last = first + np.searchsorted(peaks.mz[first:last], precursors[spectrum] - PRECURSOR_WINDOW)
-        highest = peaks.intensity[first:last].max() if last > first else 0.0
+        outside = np.abs(peaks.mz[first:last] - precursors[spectrum]) > PRECURSOR_WINDOW
+        highest = (peaks.intensity[first:last] * outside).max() if last > first else 0.0
         for peak in range(first, last):
-            if peaks.intensity[peak] > cut_off * highest:
+            if outside[peak - first] and peaks.intensity[peak] > cut_off * highest:
                 mz[size], percent[size] = peaks.mz[peak], 100 * peaks.intensity[peak] / highest
                 size += 1
         start[spectrum + 1] = size

@@ -33,8 +33,9 @@ def binned(
     bins, values = np.empty(4 * len(mz), np.int64), np.empty(4 * len(mz))
     for peak in range(len(mz)):
         weight = intensity[peak] ** 0.2 * (mz[peak] / 100) ** 0.25
+        loss = max(precursor - mz[peak], 0.0)  # a multiply charged ion has fragments above it
         for is_loss in range(2):
-            position = min(precursor - mz[peak] if is_loss else mz[peak], _TOP_MZ) / width
+            position = min(loss if is_loss else mz[peak], _TOP_MZ) / width
             upper_part = position % 1 if width < 0.5 else np.rint(position % 1)
             at, value = 4 * peak + 2 * is_loss, weight * (_LOSS_WEIGHT if is_loss else 1)
             bins[at] = (is_loss + 2 * (polarity < 0)) * per_block + int(position)

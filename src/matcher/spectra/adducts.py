@@ -29,6 +29,10 @@ def common_adducts(polarity: int, charge: int = 0) -> tuple[Adduct, ...]:
 # in electrospray, as libraries of standards say nothing about how often an adduct is met in a sample.
 _LOG_ODDS = {"[M+Na]+": -1.5, "[M+NH4]+": -1.5, "[M+K]+": -3.0, "[M+H-H2O]+": -2.5, "[M+Cl]-": -2.0, "[M+HCOO]-": -1.5}
 _MISSTATED_CHARGE = -2.0
+_MISSTATED_ADDUCT = -3.0  # as if one label in twenty were wrong
+_ISOTOPE_PEAK = -1.0  # against the monoisotopic one, when it is the strongest of its pattern
+# The heavy halogens to look for: decabromodiphenyl ether peaks at five. The rarer adducts get fewer, to save time.
+_MOST_HEAVY_PROTONATED, _MOST_HEAVY = 5, 2
 
 
 @cache
@@ -47,6 +51,28 @@ def adducts_to_try(
         for adduct in tried
     ]
     return tuple((adduct, value - max(odds) * (len(tried) == 1)) for adduct, value in zip(tried, odds))
+
+
+@cache
+def other_adducts(
+    stated: Adduct | None, polarity: int, charge: int, chosen: tuple[Adduct, ...]
+) -> tuple[tuple[Adduct, float], ...]:
+    """Those to fall back on, with their log odds, when only the stated adduct was tried and gave nothing good."""
+    if not stated or (chosen and stated not in chosen):
+        return ()
+    others = adducts_to_try(None, polarity, charge * (charge != abs(stated.charge)), chosen)
+    return tuple((adduct, log_odds + _MISSTATED_ADDUCT) for adduct, log_odds in others if adduct != stated)
+
+
+@cache
+def isotope_peaks(adducts: tuple[tuple[Adduct, float], ...]) -> tuple[tuple[Adduct, float], ...]:
+    """The adducts as their 37Cl and 81Br peaks, which an instrument picks when they are the strongest."""
+    return tuple(
+        (adduct.with_heavy_halogens(heavy), log_odds + _ISOTOPE_PEAK)
+        for adduct, log_odds in adducts
+        if not adduct.heavy_halogens
+        for heavy in range(1, 1 + (_MOST_HEAVY_PROTONATED if adduct == protonation(adduct.charge) else _MOST_HEAVY))
+    )
 
 
 class IonType(NamedTuple):

@@ -1,8 +1,10 @@
-"""Peaks from profile scans."""
+"""Peaks from profile scans, and from scans over ion mobility."""
 
 import numpy as np
 
 _LARGEST_STEP = 0.2  # between the points of one peak, on an ion trap; set by hand
+# How far one ion's m/z strays between mobility bins: half the width of a time-of-flight peak. Set by hand.
+_SCATTER_DA, _SCATTER_PPM = 0.002, 20e-6
 
 
 def is_profile(mz: np.ndarray, intensity: np.ndarray) -> bool:
@@ -31,3 +33,29 @@ def centroid(mz: np.ndarray, intensity: np.ndarray) -> tuple[np.ndarray, np.ndar
     rise, fall = np.log(intensity[at] / left[at]) / before[at], np.log(intensity[at] / right[at]) / after[at]
     centres[flanked] += (rise * after[at] - fall * before[at]) / (2 * (rise + fall))
     return centres, intensity[top]
+
+
+def sum_over_mobility(mz: np.ndarray, intensity: np.ndarray, merge_near: bool) -> tuple[np.ndarray, np.ndarray]:
+    """One peak for each ion of sorted points (n,) that repeat it, as a scan over many mobility bins does.
+
+    Points of one m/z are summed. With `merge_near`, so are those within an ion's scatter, at their weighted mean.
+    """
+    mz, same = np.unique(mz, return_inverse=True)
+    intensity = np.bincount(same, intensity, len(mz))
+    if not merge_near:
+        return mz, intensity
+    mz, intensity = mz[intensity > 0], intensity[intensity > 0]
+    _, ion = np.unique(claim_neighbours(mz, intensity, np.maximum(_SCATTER_DA, _SCATTER_PPM * mz)), return_inverse=True)
+    summed = np.bincount(ion, intensity)
+    return np.bincount(ion, mz * intensity) / summed, summed
+
+
+def claim_neighbours(mz: np.ndarray, intensity: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """For sorted peaks (n,), the peak (n,) that each joins. The highest go first, and take the free ones in `reach`."""
+    low, high = np.searchsorted(mz, mz - reach), np.searchsorted(mz, mz + reach, "right")
+    claimed_by = np.full(len(mz), -1)
+    for peak in np.argsort(-intensity, kind="stable").tolist():
+        if claimed_by[peak] < 0:
+            near = claimed_by[low[peak] : high[peak]]
+            near[near < 0] = peak
+    return claimed_by

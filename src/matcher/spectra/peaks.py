@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.chemistry.formula import CARBON_13_STEP, HYDROGEN
-from chopper.fragments.ions import PRECURSOR_MARGIN
+from chopper.chemistry.isotopes import HEAVIEST_STEP, LIGHTEST_STEP
+from chopper.fragments.ions import PRECURSOR_MARGIN, is_fragment
 from chopper.jit import kernel
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import Tolerance
+
+_CHLORINE_DEFECT, _MOST_DEFECT_PER_DA = -0.025, 0.0013  # with room for a mass error; that of an alkylammonium ion
 
 
 class Peaks(NamedTuple):
@@ -41,18 +44,28 @@ def precursors_of(spectra: Sequence[Spectrum]) -> np.ndarray:
     return np.array([spectrum.precursor_mz or np.inf for spectrum in spectra], np.float64)
 
 
-def fragment_peaks(peaks: Peaks, precursors: np.ndarray, tolerance: Tolerance, deisotope: bool = True) -> Peaks:
-    """Sorted peaks below the precursors (spectra,), without their 13C partners, with each spectrum's highest at 1."""
-    return Peaks(*_clean(peaks, precursors - PRECURSOR_MARGIN, float(tolerance.at(200.0)), deisotope))
+def fragment_peaks(
+    peaks: Peaks,
+    precursors: np.ndarray,
+    tolerance: Tolerance,
+    deisotope: bool = True,
+    charges: np.ndarray | None = None,
+) -> Peaks:
+    """The sorted peaks that can be fragments, without their isotope partners, with each spectrum's highest at 1.
+
+    `precursors` and their unsigned `charges` are (spectra,). Without charges, each is taken to be 1.
+    """
+    charges = np.ones(len(precursors), np.int64) if charges is None else charges
+    return Peaks(*_clean(peaks, precursors, charges, float(tolerance.at(200.0)), deisotope))
 
 
 @kernel
 def _clean(
-    peaks: Peaks, ceilings: np.ndarray, tolerance: float, deisotope: bool
+    peaks: Peaks, precursors: np.ndarray, charges: np.ndarray, tolerance: float, deisotope: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     start, mz, intensity = np.zeros_like(peaks.start), np.empty_like(peaks.mz), np.empty_like(peaks.mz)
     size = 0
-    for spectrum in range(len(ceilings)):
+    for spectrum in range(len(precursors)):
         raw_mz = peaks.mz[peaks.start[spectrum] : peaks.start[spectrum + 1]]
         raw_intensity = peaks.intensity[peaks.start[spectrum] : peaks.start[spectrum + 1]]
         if not (raw_mz[1:] >= raw_mz[:-1]).all():
@@ -60,8 +73,9 @@ def _clean(
             raw_mz, raw_intensity = raw_mz[order], raw_intensity[order]
         highest = 0.0
         for peak in range(len(raw_mz)):
-            usable = 0 < raw_mz[peak] < ceilings[spectrum] and 0 < raw_intensity[peak] < np.inf
-            if usable and not (deisotope and _is_carbon_13(raw_mz, raw_intensity, peak, tolerance)):
+            usable = raw_mz[peak] > 0 and 0 < raw_intensity[peak] < np.inf
+            usable = usable and is_fragment(raw_mz[peak], precursors[spectrum], charges[spectrum])
+            if usable and not (deisotope and _is_isotope(raw_mz, raw_intensity, peak, tolerance)):
                 mz[size], intensity[size] = raw_mz[peak], raw_intensity[peak]
                 highest = max(highest, raw_intensity[peak])
                 size += 1
@@ -72,13 +86,28 @@ def _clean(
 
 
 @kernel
-def _is_carbon_13(mz: np.ndarray, intensity: np.ndarray, peak: int, tolerance: float) -> bool:
-    """The largest ratios are set by hand, from 1.1 % a carbon, with room for a wide isolation window."""
-    if tolerance > 0.08:  # a 13C and a hydrogen weigh alike here, so only a natural abundance marks the isotope
-        nearest, farthest, largest_ratio = CARBON_13_STEP - 0.3, CARBON_13_STEP + 0.3, mz[peak] / 1000
-    else:
-        nearest, farthest = CARBON_13_STEP - min(tolerance, 0.004), (CARBON_13_STEP + HYDROGEN) / 2
-        largest_ratio = min(0.15 + mz[peak] / 400, 0.999)
+def _is_isotope(mz: np.ndarray, intensity: np.ndarray, peak: int, tolerance: float) -> bool:
+    """Whether it is the 13C, 37Cl or 81Br partner of a lighter peak.
+
+    The largest ratios are set by hand: from 1.1 % a carbon, with room for a wide isolation window, and from as much
+    bromine as the mass can hold.
+    """
+    # At unit resolution an isotope weighs as hydrogens do, so only the natural abundance of 13C marks one.
+    if tolerance > 0.08:
+        return _has_partner(mz, intensity, peak, CARBON_13_STEP - 0.3, CARBON_13_STEP + 0.3, mz[peak] / 1000)
+    nearest, farthest = CARBON_13_STEP - min(tolerance, 0.004), (CARBON_13_STEP + HYDROGEN) / 2
+    if _has_partner(mz, intensity, peak, nearest, farthest, min(0.15 + mz[peak] / 400, 0.999)):
+        return True
+    if (mz[peak] + 0.4) % 1 - 0.4 > _CHLORINE_DEFECT + _MOST_DEFECT_PER_DA * (mz[peak] - 37):
+        return False  # it has too much hydrogen to hold a halogen
+    error = min(tolerance, 0.0025)  # an oxygen in place of a nitrogen lies 0.005 below the step of 37Cl
+    return _has_partner(mz, intensity, peak, LIGHTEST_STEP - error, HEAVIEST_STEP + error, min(mz[peak] / 60, 6))
+
+
+@kernel
+def _has_partner(
+    mz: np.ndarray, intensity: np.ndarray, peak: int, nearest: float, farthest: float, largest_ratio: float
+) -> bool:
     for lighter in range(peak - 1, -1, -1):
         if mz[peak] - mz[lighter] > farthest:
             break

@@ -8,6 +8,8 @@ from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.errors import InputError
 
 MAX_PEAKS = 500_000  # set by hand, far above any centroided spectrum
+# The key in `metadata` that marks a scan as DIA or all-ion, with its window. Such a scan mixes many compounds.
+WIDE_WINDOW = "unresolved_window"
 
 
 @dataclass(eq=False)
@@ -31,6 +33,8 @@ class Spectrum:
     metadata: dict[str, str] = field(default_factory=dict)
     file: str = ""
     line: int = 0
+    file_format: str = ""  # such as mzML, MGF or MSP
+    native_id: str = ""  # what finds it in its file: a run's own id, or else index=N over all records, from 0
 
     def __post_init__(self) -> None:
         self.mz = np.asarray(self.mz, np.float64)

@@ -52,3 +52,25 @@ def test_the_repeated_masses_are_rdkits():
 
 def test_formulas_are_in_hill_order():
     assert [format_formula(parse_formula(text)) for text in ("ClD3H2C2[13C]", "SO4H2")] == ["C2[13C]H2[2H]3Cl", "H2O4S"]
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("[M+FA]-", "[M+HCOO]-"),
+        ("[M+FA-H]-", "[M+HCOO]-"),
+        ("[M+Ac-H]-", "[M+CH3COO]-"),
+        ("[M+Ac]-", "[M+CH3COO]-"),
+        ("[M+AcO]-", "[M+CH3COO]-"),
+        ("[M+H-H20]+", "[M+H-H2O]+"),
+        ("[M-H-C02]-", "[M-H-CO2]-"),
+    ],
+)
+def test_the_abbreviations_of_tools(written, meant):
+    assert parse_adduct(written) == parse_adduct(meant)
+
+
+@pytest.mark.parametrize("written", ["[M+AcN2+H]+", "[M+PrOH+H]+", "[M+Ts]-", "[M+H-H25]+"])
+def test_a_doubtful_group_is_refused(written):
+    with pytest.raises(InputError):
+        parse_adduct(written)

@@ -8,8 +8,8 @@ from chopper.chemistry.structure import parse_structure
 from chopper.prediction.spectrum import predicted_spectrum
 from matcher import Settings, Spectrum
 from matcher.scores import predicted
-from matcher.search.pipeline import feature_batches
 from matcher.search.settings import resolve
+from matcher.search.widening import feature_batches
 
 
 @pytest.mark.parametrize("tolerance", ["0.005Da", "40ppm", "0.5Da"])
