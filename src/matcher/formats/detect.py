@@ -11,7 +11,7 @@ from chopper.files.tables import is_spreadsheet, spreadsheet_sheets
 from chopper.files.text import Warnings, head_text, text_blocks, text_lines
 from chopper.files.unpack import FilePath, Member, as_paths, members, stream_members
 from matcher.formats.block import Block, ms_level, spectrum_of
-from matcher.formats.gnps_json import read_gnps_json
+from matcher.formats.library_json import read_library_json
 from matcher.formats.massbank import read_massbank
 from matcher.formats.mgf import read_mgf
 from matcher.formats.msp import read_msp
@@ -21,7 +21,7 @@ from matcher.formats.sirius import read_sirius
 from matcher.spectra.spectrum import Spectrum
 
 LineReader = Callable[[Iterable[str], Warnings], Iterator[Block]]
-_FORMATS = "MGF, MSP, mzML, mzXML, MassBank records, SIRIUS .ms, GNPS JSON, mzSpecLib or a peak list"
+_FORMATS = "MGF, MSP, mzML, mzXML, MassBank records, SIRIUS .ms, GNPS or mzmine JSON, mzSpecLib or a peak list"
 _POLARITIES = {None: 0, "positive": 1, "negative": -1}
 
 
@@ -36,13 +36,13 @@ def _read_sdf(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
 
 
 # The first mark that some line begins with decides.
-_MARKS: tuple[tuple[str, LineReader], ...] = (
-    (r"BEGIN[ ,\t]+IONS", read_mgf),
-    (r"<mzSpecLib", read_mzspeclib),
-    (r">.*<MASS SPECTRAL PEAKS>", _read_sdf),
-    (r"(PK\$PEAK|CH\$NAME|AC\$INSTRUMENT):", read_massbank),
-    (r">(compound|parentmass|ms2|collision)\b", read_sirius),
-    (r"(MS:\d+\|)?(name|compound_?name|num(ber)?[ _]?(of )?peaks|precursor_?(m/?z|type))\s*[:=]", read_msp),
+_MARKS: tuple[tuple[str, str, LineReader], ...] = (
+    ("MGF", r"BEGIN[ ,\t]+IONS", read_mgf),
+    ("mzSpecLib", r"<mzSpecLib", read_mzspeclib),
+    ("SDF", r">.*<MASS SPECTRAL PEAKS>", _read_sdf),
+    ("MassBank", r"(PK\$PEAK|CH\$NAME|AC\$INSTRUMENT):", read_massbank),
+    ("SIRIUS", r">(compound|parentmass|ms2|collision)\b", read_sirius),
+    ("MSP", r"(MS:\d+\|)?(name|compound_?name|num(ber)?[ _]?(of )?peaks|precursor_?(m/?z|type))\s*[:=]", read_msp),
 )
 
 
@@ -57,7 +57,7 @@ def read_spectra(
 def parse_spectra(text: str, *, polarity: str | None = None) -> list[Spectrum]:
     """The same for typed or pasted text. Peaks may stand on one line, as 138.066 100; 110.071 20."""
     text = text.replace("\\n", "\n").strip() if "\n" not in text else text
-    if "\n" not in text:
+    if "\n" not in text and not text.lstrip("[ ").startswith("{"):
         if ";" in text or ":" in text:
             between = ";" if ";" in text else r"[\s,]+"
         elif re.match(r"\d+\.\d*,\d", text):  # the comma is within a peak
@@ -83,12 +83,14 @@ def spectra_in(
     for member in files:
         warnings, number = Warnings(member.name), 0
         try:
-            for block in _blocks(member, encoding, warnings):
+            file_format, blocks = _blocks(member, encoding, warnings)
+            for index, block in enumerate(blocks):
                 level = ms_level(block.fields)
                 scans_by_ms_level[level] += 1
                 if level == 2:
                     number += 1
-                    yield spectrum_of(block, number, _POLARITIES[polarity], warnings)
+                    block = block._replace(native_id=block.native_id or f"index={index}")
+                    yield spectrum_of(block, number, file_format, _POLARITIES[polarity], warnings)
         except _NotSpectra:
             if not member.in_collection:
                 raise
@@ -99,10 +101,12 @@ def spectra_in(
         why = f"only {others} scans. Export the MS/MS scans too" if others else f"nor any others. Give {_FORMATS}"
         raise InputError(f"{name}: it has no MS2 spectra, {why}.")
     if others:
-        log.info(f"{name}: left out {others} spectra.")
+        is_one = scans_by_ms_level.total() - scans_by_ms_level[2] == 1
+        log.info(f"{name}: left out {others} {'spectrum' if is_one else 'spectra'}.")
 
 
-def _blocks(member: Member, encoding: str | None, warnings: Warnings) -> Iterator[Block]:
+def _blocks(member: Member, encoding: str | None, warnings: Warnings) -> tuple[str, Iterator[Block]]:
+    """The file's format, and its records."""
     if is_spreadsheet(member):
         rows = next((rows for _, rows in spreadsheet_sheets(member)), iter(()))
         text = "\n".join("\t".join(cells) for _, cells in rows).encode()
@@ -114,17 +118,19 @@ def _blocks(member: Member, encoding: str | None, warnings: Warnings) -> Iterato
         raise _NotSpectra(f"{member.name}: it is not text. Convert a vendor's raw file to mzML first, with msconvert.")
     if not head.strip():
         raise _NotSpectra(f"{member.name}: the file is empty, so it has no spectra.")
-    if head.lstrip().startswith("<") and re.search(r"<(\w+:)?(mzML|indexedmzML|mzXML|msRun)\b", head):
-        from matcher.formats.xml_runs import read_xml_run
+    if head.lstrip().startswith("<") and (root := re.search(r"<(?:\w+:)?(mzML|indexedmzML|mzXML|msRun)\b", head)):
+        from matcher.formats.runs import mzml, mzxml  # they bring in lxml
 
-        return read_xml_run(member, head, warnings)
+        if root[1].endswith("mzML"):
+            return "mzML", mzml.read_mzml(member, head, warnings)
+        return "mzXML", mzxml.read_mzxml(member, head, warnings)
     if re.match(r"\s*\[?\s*\{\s*\"", head):
-        return read_gnps_json(text_blocks(member, encoding), warnings)
-    for mark, reader in _MARKS:
+        return "JSON", read_library_json(text_blocks(member, encoding), warnings)
+    for file_format, mark, reader in _MARKS:
         if re.search(rf'^[ \t"]*{mark}', head, re.MULTILINE | re.IGNORECASE):
-            return reader(text_lines(member, encoding), warnings)
+            return file_format, reader(text_lines(member, encoding), warnings)
     if looks_like_peak_list(head):
-        return (_named(block, member) for block in read_peak_list(text_lines(member, encoding), warnings))
+        return "peak list", (_named(block, member) for block in read_peak_list(text_lines(member, encoding), warnings))
     if "\n" not in head and len(member.head) >= 65_536:
         next(text_lines(member, encoding))  # a line over the limit is named as that
     raise _NotSpectra(f"{member.name}: it holds no spectra in a format that is known here. Give {_FORMATS}.")

@@ -1,0 +1,103 @@
+"""Decode the binary arrays of a run, never unpacking more than a scan may hold."""
+
+import base64
+import sys
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+# Of a profile scan, or one spread over ion mobility, before it is reduced to peaks. Set by hand, so that reading
+# one takes a few hundred MB at the most.
+MAX_POINTS = 2_000_000
+_NUMPRESS_BYTES = 5  # for one value, at the most
+
+
+class TooManyPoints(Exception):
+    """An array holds more than MAX_POINTS."""
+
+
+class Encoding(NamedTuple):
+    """What was done to the values: first `transform`, then `compression`."""
+
+    dtype: str = ""  # numpy's; numpress needs none
+    transform: str = ""  # linear, pic or slof, which are numpress; shuffle; or dictionary
+    compression: str = ""  # zlib or zstd
+
+
+def decode_array(text: str | None, encoding: Encoding, values_per_point: int = 1) -> np.ndarray:
+    """The values (n,) of base64 text, as float64. ValueError if it is damaged."""
+    packed = base64.b64decode(text or "")
+    if not packed:
+        return np.empty(0)
+    is_numpress = encoding.transform in ("linear", "pic", "slof")
+    if not encoding.dtype and not is_numpress:
+        raise ValueError("its type of number is not stated")
+    most = MAX_POINTS * values_per_point
+    # A dictionary has an index of up to four bytes beside each value.
+    width = _NUMPRESS_BYTES if is_numpress else np.dtype(encoding.dtype).itemsize + 4 * bool(encoding.transform)
+    data = _decompressed(packed, encoding.compression, most * width + 16)
+    if not data:
+        return np.empty(0)
+    if is_numpress:
+        values = _from_numpress(data, encoding.transform)
+    elif encoding.transform == "dictionary":
+        values = _from_dictionary(data, encoding.dtype, most)
+    else:
+        values = _unshuffled(data, encoding.dtype) if encoding.transform else np.frombuffer(data, encoding.dtype)
+    if len(values) > most:
+        raise TooManyPoints
+    with np.errstate(invalid="ignore"):  # a signalling NaN
+        return np.asarray(values, np.float64)
+
+
+def _decompressed(packed: bytes, compression: str, most_bytes: int) -> bytes:
+    data, is_whole = packed, True
+    if compression == "zlib":
+        try:
+            data = (inflater := zlib.decompressobj()).decompress(packed, most_bytes + 1)
+        except zlib.error as error:
+            raise ValueError(error) from None
+        is_whole = inflater.eof
+    elif compression == "zstd":
+        if sys.version_info >= (3, 14):
+            from compression import zstd
+        else:
+            from backports import zstd
+        try:
+            data = (unpacker := zstd.ZstdDecompressor()).decompress(packed, most_bytes + 1)
+        except zstd.ZstdError as error:
+            raise ValueError(error) from None
+        is_whole = unpacker.eof
+    if len(data) > most_bytes:
+        raise TooManyPoints
+    if not is_whole:
+        raise ValueError(f"its {compression} stream is cut short")
+    return data
+
+
+def _from_numpress(data: bytes, method: str) -> np.ndarray:
+    import pynumpress
+
+    try:
+        return np.asarray(getattr(pynumpress, f"decode_{method}")(np.frombuffer(data, np.uint8).copy()))
+    except (RuntimeError, IndexError) as error:
+        raise ValueError(error) from None
+
+
+def _unshuffled(data: bytes, dtype: str) -> np.ndarray:
+    """A shuffled array has the first byte of every value, then the second of every value, and so on."""
+    planes = np.frombuffer(data, np.uint8).reshape(np.dtype(dtype).itemsize, -1)
+    return np.ascontiguousarray(planes.T).view(dtype).ravel()
+
+
+def _from_dictionary(data: bytes, dtype: str, most: int) -> np.ndarray:
+    """Two 64-bit numbers say where the indices begin and how many values there are. Both lists are shuffled."""
+    indices_start, distinct = np.frombuffer(data[:16], "<u8").tolist()
+    values = _unshuffled(data[16:indices_start], dtype)
+    indices = _unshuffled(data[indices_start:], "u1" if distinct <= 2**8 else "<u2" if distinct <= 2**16 else "<u4")
+    if len(indices) > most:
+        raise TooManyPoints
+    if len(values) != distinct or (indices >= distinct).any():
+        raise ValueError("its dictionary does not fit its indices")
+    return values[indices]

@@ -1,0 +1,151 @@
+"""From a scan of either format to blocks: which ion was fragmented, and which peaks it gave."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from chopper.chemistry.formula import CARBON_13_STEP
+from chopper.errors import InputError
+from chopper.files.text import Warnings
+from matcher.formats.block import Block
+from matcher.formats.peak_lines import too_many_peaks
+from matcher.formats.runs.arrays import TooManyPoints
+from matcher.spectra.centroid import centroid, is_profile, sum_over_mobility
+from matcher.spectra.spectrum import MAX_PEAKS, WIDE_WINDOW
+
+# Widths in m/z, set by hand from what instruments offer. Data-dependent windows end at about 9. Between the two, a
+# window counts as data-independent unless the file says that an ion was picked in it.
+_ALWAYS_WIDE, _NEVER_WIDE = 15.0, 5.0
+_UNSTATED_HALF_WIDTH = 1.0
+_TARGET_PRECISION = 0.006  # Thermo gives a window's target to two decimals
+
+
+class Precursor(NamedTuple):
+    """One selected ion, with its isolation window. None stands for what the file does not say."""
+
+    mz: float | None
+    intensity: float | None = None
+    charge: int = 0
+    target: float | None = None
+    below: float | None = None  # how far the window reaches from its target
+    above: float | None = None
+    energy: str = ""
+
+
+@dataclass(frozen=True)
+class Scan:
+    """What a run says of one scan. `points` decodes its m/z and intensities, and may raise a ValueError."""
+
+    native_id: str
+    number: str  # empty unless the number alone is unique in the run
+    ms_level: int
+    polarity: int
+    seconds: float | None
+    precursors: Sequence[Precursor]
+    is_data_independent: bool
+    is_centroided: bool
+    has_mobility: bool
+    points: Callable[[], tuple[np.ndarray, np.ndarray]]
+
+
+def blocks_of(scan: Scan, warnings: Warnings) -> Iterator[Block]:
+    """For an MS2 scan, a block for each of its precursors. Any other gives one without peaks, to be counted."""
+    fields = {"ms_level": str(scan.ms_level)}
+    if scan.ms_level != 2:
+        yield Block(fields, np.empty(0), np.empty(0), 0)
+        return
+    name = scan.number or scan.native_id
+    fields |= {"scans": name} if scan.number else {"title": name}
+    if scan.polarity:
+        fields["ion_mode"] = "positive" if scan.polarity > 0 else "negative"
+    if scan.seconds is not None:
+        fields["seconds"] = repr(scan.seconds)
+    peaks = _peaks(scan, name, warnings)
+    if window := _wide_window(scan):
+        yield Block(fields | {WIDE_WINDOW: window}, *peaks, 0, native_id=scan.native_id)
+        return
+    ions = _distinct([_fragmented(precursor, name, warnings) for precursor in scan.precursors]) or [Precursor(None)]
+    if len(ions) > 1:
+        warnings.add(
+            "scans with several precursors",
+            0,
+            f"scan {name} has {len(ions)} precursors. Each is a query of its own, with the fragments of all.",
+        )
+    for place, ion in enumerate(ions, 1):
+        stated = {"precursor_mz": ion.mz, "precursor_intensity": ion.intensity, "collision_energy": ion.energy}
+        stated |= {"charge": ion.charge, "title": f"{name} (precursor {place})" if len(ions) > 1 else ""}
+        yield Block(
+            fields | {key: str(value) for key, value in stated.items() if value}, *peaks, 0, native_id=scan.native_id
+        )
+
+
+def _wide_window(scan: Scan) -> str:
+    """The isolation window as text, if it let many compounds through; else nothing."""
+    for precursor in scan.precursors:
+        width, target = (precursor.below or 0) + (precursor.above or 0), precursor.target or precursor.mz or 0
+        is_picked = (
+            precursor.intensity or precursor.charge or abs((precursor.mz or target) - target) > _TARGET_PRECISION
+        )
+        if width >= _ALWAYS_WIDE or (width >= _NEVER_WIDE and not is_picked) or (width and scan.is_data_independent):
+            return f"m/z {target - (precursor.below or 0):g} to {target + (precursor.above or 0):g}"
+    return "all ions" if scan.is_data_independent else ""
+
+
+def _fragmented(precursor: Precursor, scan: str, warnings: Warnings) -> Precursor:
+    """A selected ion outside its window was not fragmented, unless the window held one of its 13C peaks."""
+    if not precursor.mz or not precursor.target:
+        return precursor._replace(mz=precursor.mz or precursor.target)
+    offset = precursor.target - precursor.mz
+    below, above = precursor.below or _UNSTATED_HALF_WIDTH, precursor.above or _UNSTATED_HALF_WIDTH
+    step = CARBON_13_STEP / (abs(precursor.charge) or 1)
+    if -above <= offset <= below or (
+        0 < offset < 3.5 * step and abs(offset - round(offset / step) * step) <= _TARGET_PRECISION
+    ):
+        return precursor
+    warnings.add(
+        "selected ions outside their windows",
+        0,
+        f"scan {scan} isolated m/z {precursor.target:.4f}, which is used; its selected ion, {precursor.mz:.4f}, "
+        "lies outside the window.",
+    )
+    return precursor._replace(mz=precursor.target, intensity=None, charge=0)
+
+
+def _distinct(precursors: list[Precursor]) -> list[Precursor]:
+    """Stepped energies may list one ion once for each step."""
+    by_mz: dict[float, list[Precursor]] = {}
+    for precursor in precursors:
+        by_mz.setdefault(round(precursor.mz or 0, 3), []).append(precursor)
+    return [
+        steps[0]._replace(energy="/".join(dict.fromkeys(step.energy for step in steps if step.energy)))
+        for mz, steps in by_mz.items()
+        if mz or len(by_mz) == 1
+    ]
+
+
+def _peaks(scan: Scan, name: str, warnings: Warnings) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        mz, intensity = scan.points()
+        if len(mz) != len(intensity):
+            raise ValueError(f"it has {len(mz)} m/z values and {len(intensity)} intensities")
+    except TooManyPoints:
+        raise too_many_peaks(f"{warnings.file}, scan {name}") from None
+    except InputError:  # a ValueError too, but one that holds for the whole run
+        raise
+    except ValueError as error:
+        warnings.add(
+            "damaged scans", 0, f"the peaks of scan {name} cannot be decoded ({error}). Convert the run again."
+        )
+        return np.empty(0), np.empty(0)
+    sound = np.flatnonzero((mz > 0) & (mz < 1e6) & (np.abs(intensity) < 1e30))
+    order = sound[np.argsort(mz[sound], kind="stable")]
+    mz, intensity = mz[order], np.maximum(intensity[order], 0)
+    if scan.has_mobility or (mz[1:] == mz[:-1]).any():
+        mz, intensity = sum_over_mobility(mz, intensity, scan.has_mobility)
+    if not scan.is_centroided and not scan.has_mobility and is_profile(mz, intensity):
+        mz, intensity = centroid(mz, intensity)
+    if len(mz) > MAX_PEAKS:
+        raise too_many_peaks(f"{warnings.file}, scan {name}")
+    return mz, intensity
