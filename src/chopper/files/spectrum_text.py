@@ -3,14 +3,25 @@
 import gzip
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from chopper.errors import InputError
-from chopper.files.output import one_line, replacing
+from chopper.errors import InputError, counted, log
+from chopper.files.output import one_line, plain_decimal, replacing
 
 # The spellings that NIST's tools, MS-DIAL, MZmine and matchms all read.
 _MSP_KEYS = {"adduct": "PRECURSORTYPE", "collision_energy": "COLLISIONENERGY", "instrument_type": "INSTRUMENTTYPE"}
+_MEANT_KEYS = ("adduct", "formula", "feature_id", "rtinseconds", "name")
+# SIRIUS knows a key by a part of it, so ION_SOURCE would be an adduct and CONFIDENCE_LEVEL an MS level. MS-DIAL takes
+# IONIZATION for the polarity, and any key that begins with NAME for a new record.
+_MISREAD_PARTS = {
+    "^(?=ion|feature_id|name)": "stated_",
+    "adduct": "species",
+    "level": "grade",
+    "formula": "composition",
+    "rtinseconds": "seconds",
+}
 
 
 class TextSpectrum(NamedTuple):
@@ -25,33 +36,53 @@ class TextSpectrum(NamedTuple):
 
 
 def write_text_spectra(spectra: Iterable[TextSpectrum], path: Path) -> int:
-    """The format goes by the extension. Returns the number written."""
+    """The format goes by the extension. Returns the number written.
+
+    An MSP gets no empty spectra: matchms and mzmine would give their fields to the next one.
+    """
     name = path.name.lower()
     layout = {".mgf": _mgf, ".msp": _msp}.get(Path(name.removesuffix(".gz")).suffix)
     if not layout:
         raise InputError(f"{path}: the name must end in .mgf or .msp, which says what to write.")
-    count, opener = 0, gzip.open if name.endswith(".gz") else open
+    count, left_out, opener = 0, 0, gzip.open if name.endswith(".gz") else open
     with replacing(path) as scratch, opener(scratch, "wt", encoding="utf-8", newline="\n") as file:
-        for count, spectrum in enumerate(spectra, 1):  # noqa: B007
-            file.write("\n".join(layout(spectrum)) + "\n\n")
+        for spectrum in spectra:
+            if spectrum.peaks or layout is _mgf:
+                file.write("\n".join(layout(spectrum)) + "\n\n")
+                count += 1
+            else:
+                left_out += 1
+    if left_out:
+        empty = counted(left_out, "empty spectrum")
+        log.warning(f"{path}: left out {empty}, which other tools misread in MSP. An MGF keeps them.")
     return count
 
 
 def _fields(spectrum: TextSpectrum) -> Iterator[tuple[str, str]]:
     if spectrum.polarity:
         yield "ionmode", "positive" if spectrum.polarity > 0 else "negative"
-    if spectrum.charge:
+    if spectrum.charge and spectrum.polarity:
         yield "charge", f"{spectrum.charge}{'-' if spectrum.polarity < 0 else '+'}"
+    elif spectrum.charge:  # as CHARGE, it would be read as positive
+        yield "unsigned_charge", str(spectrum.charge)
     for key, value in spectrum.fields.items():
-        if value and (safe_key := re.sub(r"^[\W\d_]+|[=:\s]", "", key)):  # else it would read as a peak or a comment
+        if value and (safe_key := _safe_key(key)):
             yield safe_key, one_line(value)
+
+
+@lru_cache(maxsize=1024)
+def _safe_key(key: str) -> str:
+    key = re.sub(r"^[\W\d_]+|[=:\s]", "", key).lower()  # else it would read as a peak or a comment
+    for part, replacement in _MISREAD_PARTS.items() if key not in _MEANT_KEYS else ():
+        key = re.sub(part, replacement, key)
+    return key
 
 
 def _mgf(spectrum: TextSpectrum) -> Iterator[str]:
     yield "BEGIN IONS"
     yield f"TITLE={one_line(spectrum.title)}"
     if spectrum.precursor_mz:
-        yield f"PEPMASS={spectrum.precursor_mz!r}"
+        yield f"PEPMASS={plain_decimal(spectrum.precursor_mz)}"
     yield from (f"{key.upper()}={value}" for key, value in _fields(spectrum))
     yield from spectrum.peaks
     yield "END IONS"
@@ -61,10 +92,10 @@ def _msp(spectrum: TextSpectrum) -> Iterator[str]:
     yield f"NAME: {one_line(spectrum.fields.get('name') or spectrum.title)}"
     yield f"TITLE: {one_line(spectrum.title)}"
     if spectrum.precursor_mz:
-        yield f"PRECURSORMZ: {spectrum.precursor_mz!r}"
+        yield f"PRECURSORMZ: {plain_decimal(spectrum.precursor_mz)}"
     for key, value in _fields(spectrum):
         if key == "rtinseconds":
-            yield f"RETENTIONTIME: {float(value) / 60:.10g}"
+            yield f"RETENTIONTIME: {plain_decimal(round(float(value) / 60, 9))}"
         elif key != "name":
             yield f"{_MSP_KEYS.get(key, key.upper())}: {value}"
     yield f"Num Peaks: {len(spectrum.peaks)}"

@@ -16,6 +16,8 @@ _ADDUCT_IN_NAME = re.compile(r"\s(\[?\d?M[+-][A-Za-z0-9+\-\]]+)$")
 _TIME_UNIT = re.compile(r"\d\s*\(?([ms])")
 _LEVEL = re.compile(r"(?:MS)?\s*([1-9])(?:\.0)?")
 _CHARGE = re.compile(r"([+-]?)(\d{1,3})(?:\.0+)?([+-]?)", re.ASCII)
+# How SIRIUS and others say that they do not know the adduct.
+_UNKNOWN_ADDUCT = re.compile(r"\[?\s*(M\s*[+-]?\s*)?(\?+|unknown)\s*\]?\d?[+-]?|\[\s*\]", re.IGNORECASE)
 _READ = ("precursor_mz", "precursor_intensity", "seconds", "minutes", "retention_time", "ms_level", "peak_count")
 
 
@@ -27,6 +29,7 @@ class Block(NamedTuple):
     intensity: np.ndarray | None
     line: int
     plain_time_is_minutes: bool = True  # the format's custom for a retention time without a unit
+    native_id: str = ""  # where the format has ids of its own
 
 
 def ms_level(fields: dict[str, str]) -> int:
@@ -38,7 +41,7 @@ def ms_level(fields: dict[str, str]) -> int:
     return int(found[1]) if found else 2
 
 
-def spectrum_of(block: Block, number: int, polarity_override: int, warnings: Warnings) -> Spectrum:
+def spectrum_of(block: Block, number: int, file_format: str, polarity_override: int, warnings: Warnings) -> Spectrum:
     """The block as a spectrum, whose id is `number` if it has none. No fault in the metadata loses it."""
     fields = block.fields
     precursor, *after = _numbers(block, "precursor_mz", warnings) or [0.0]
@@ -50,6 +53,8 @@ def spectrum_of(block: Block, number: int, polarity_override: int, warnings: War
     scans = fields.get("scans", "-1")
     named = fields.get("title") or fields.get("feature_id") or fields.get("accession") or (scans != "-1" and scans)
     seconds = _seconds(block, warnings)
+    if not _LEVEL.fullmatch(kind := fields.get("ms_level", "2").upper()) and kind not in ("MSMS", "MS/MS"):
+        fields.setdefault("spectrum_origin", fields["ms_level"])  # such as in-silico
     for field in _READ:
         fields.pop(field, None)
     return Spectrum(
@@ -65,6 +70,8 @@ def spectrum_of(block: Block, number: int, polarity_override: int, warnings: War
         dict(fields),
         warnings.file,
         block.line,
+        file_format,
+        block.native_id,
     )
 
 
@@ -74,7 +81,7 @@ def _numbers(block: Block, field: str, warnings: Warnings) -> list[float]:
         return []
     if len(text) < 25 and _PLAIN_NUMBER.fullmatch(text):
         return [float(text)]
-    text = text.strip("\"'([")
+    text = text.strip("\"'([").removeprefix("PT")  # as in the XML duration PT210S
     if "." in text:  # then a comma is no decimal comma
         text = re.sub(r"^(\d{1,3}),(?=\d{3}\.)", r"\1", text).replace(",", " ")
     first = _NUMBER.match(text)
@@ -103,11 +110,13 @@ def _ion(block: Block, override: int, warnings: Warnings) -> tuple[Adduct | None
     by_mode = {"p": 1, "+": 1, "1": 1, "n": -1, "-": -1}.get(mode[:1], 0) if not mode.startswith(("no", "n/")) else 0
     found = _CHARGE.match(fields.get("charge", "").replace("−", "-").strip("\"' "))
     charge = int(found[2]) if found else 0
-    by_charge = (-1 if "-" in found[1] + found[3] else 1) if found and charge else 0
+    signs = found[1] + found[3] if found and charge else ""
+    by_charge = -1 if "-" in signs else int("+" in signs)  # many tools write 1 in either polarity
 
     adduct, written = None, fields.get("adduct")
     in_name = None if written else _ADDUCT_IN_NAME.search(fields.get("name", ""))
-    if text := written or (in_name[1] if in_name else ""):
+    says_unknown = bool(_UNKNOWN_ADDUCT.fullmatch(written or ""))
+    if (text := written or (in_name[1] if in_name else "")) and not says_unknown:
         try:
             adduct = parse_adduct(text, override or by_mode or by_charge)
         except InputError:
@@ -129,7 +138,7 @@ def _ion(block: Block, override: int, warnings: Warnings) -> tuple[Adduct | None
             f"the polarity is in conflict ({stated}); taken as {'positive' if polarity > 0 else 'negative'}. "
             "--polarity overrides.",
         )
-    if adduct or by_adduct == -polarity:
+    if adduct or says_unknown or by_adduct == -polarity:
         fields.pop("adduct", None)
     if adduct and adduct.polarity != polarity:
         adduct = None

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from chopper.files.output import protect_inputs
+from chopper.files.output import plain_decimal, protect_inputs
 from chopper.files.spectrum_text import TextSpectrum, write_text_spectra
 from chopper.files.unpack import FilePath, as_paths
 from matcher.formats.detect import read_spectra
@@ -13,7 +13,7 @@ from matcher.spectra.spectrum import Spectrum
 def convert(
     files: FilePath | Iterable[FilePath], output: FilePath, *, polarity: str | None = None, encoding: str | None = None
 ) -> int:
-    """Write every MS2 spectrum of `files`, empty ones too, as MGF or MSP. Returns their number."""
+    """Write every MS2 spectrum of `files` as MGF, or all but the empty ones as MSP. Returns their number."""
     paths = as_paths(files)
     protect_inputs(Path(output), paths)
     return write_text_spectra(map(_as_text, read_spectra(paths, polarity=polarity, encoding=encoding)), Path(output))
@@ -21,12 +21,15 @@ def convert(
 
 def _as_text(spectrum: Spectrum) -> TextSpectrum:
     fields = {key: value for key, value in spectrum.metadata.items() if key not in ("title", "molfile")}
+    if "adduct" in fields:  # it could not be read here, and would stop SIRIUS
+        fields["unread_precursor_type"] = fields.pop("adduct")
     if spectrum.adduct:
-        fields["adduct"] = spectrum.adduct.name
+        # SIRIUS would stop at the name of an isotope peak too.
+        fields["unread_precursor_type" if spectrum.adduct.heavy_halogens else "adduct"] = spectrum.adduct.name
     if spectrum.precursor_intensity:
-        fields["precursor_intensity"] = repr(spectrum.precursor_intensity)
+        fields["precursor_intensity"] = plain_decimal(spectrum.precursor_intensity)
     if spectrum.retention_time is not None:
-        fields["rtinseconds"] = repr(spectrum.retention_time)
-    mz = spectrum.mz.tolist()
-    peaks = map(repr, mz) if spectrum.intensity is None else map("{!r} {!r}".format, mz, spectrum.intensity.tolist())
-    return TextSpectrum(spectrum.id, spectrum.precursor_mz, spectrum.polarity, spectrum.charge, fields, list(peaks))
+        fields["rtinseconds"] = plain_decimal(spectrum.retention_time)
+    heights = spectrum.intensity.tolist() if spectrum.intensity is not None else [100] * len(spectrum.mz)
+    peaks = [f"{plain_decimal(mz)} {plain_decimal(height)}" for mz, height in zip(spectrum.mz.tolist(), heights)]
+    return TextSpectrum(spectrum.id, spectrum.precursor_mz, spectrum.polarity, spectrum.charge, fields, peaks)

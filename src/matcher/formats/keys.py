@@ -1,5 +1,6 @@
 """What each tool calls each field. To support a new spelling, add it here."""
 
+import re
 from functools import lru_cache
 
 from chopper.files.text import plain_key
@@ -11,13 +12,22 @@ SPELLINGS = {
         *("experimentallydeterminedprecursormonoisotopicmz", "precursormass", "parentmz", "theoreticalmonoisotopicmz"),
     ),
     "precursor_intensity": ("precursorintensity", "pepmassint", "featurems1height"),
-    "adduct": ("adduct", "precursortype", "adductionformula", "ion", "adductionname", "iontype", "adducttype"),
+    "adduct": (
+        "adduct",
+        "precursortype",
+        "adductionformula",
+        "ion",
+        "adductionname",
+        "iontype",
+        "adducttype",
+        "unreadprecursortype",
+    ),
     "ion_mode": ("ionmode", "polarity", "scanpolarity", "ionizationmode", "ionpolarity", "mode"),
-    "charge": ("charge", "chargestate", "precursorcharge"),
+    "charge": ("charge", "chargestate", "precursorcharge", "unsignedcharge"),
     "ms_level": ("mslevel", "mstype", "spectrumtype", "spectype"),
     "title": ("title",),
     "feature_id": ("featureid", "alignmentid", "peakid"),
-    "accession": ("accession", "db#", "spectrumid", "id"),
+    "accession": ("accession", "db#", "spectrumid", "id", "entryid", "libid"),
     "scans": ("scans", "scan", "scannumber"),
     "name": ("name", "compoundname", "libraryspectrumname", "compound"),
     "seconds": ("rtinseconds", "retentiontimeseconds", "rtsec"),
@@ -27,14 +37,37 @@ SPELLINGS = {
     "inchi": ("inchi", "iupac", "computedinchi"),
     "inchikey": ("inchikey", "inchiaux", "inchikeysmiles", "inchikeyinchi"),
     "formula": ("formula", "molecularformula", "formulasmiles"),
-    "collision_energy": ("collisionenergy", "ce", "colenergy", "energy"),
+    "collision_energy": (
+        "collisionenergy",
+        "ce",
+        "colenergy",
+        "energy",
+        "fragmentationenergy",
+        "normalizedcollisionenergy",
+        "nce",
+    ),
     "fragmentation_mode": ("fragmentationmode", "fragmentationmethod", "dissociationmethod"),
     "instrument_type": ("instrumenttype",),
     "instrument": ("instrument", "sourceinstrument", "instrumentation", "instrumentmodel"),
-    "contributor": ("contributor", "authors", "author", "pi", "submitter"),
+    "contributor": ("contributor", "authors", "author", "pi", "submitter", "investigator"),
     "license": ("license", "licence"),
     "comment": ("comment", "comments"),
     "peak_count": ("numpeaks", "numberofpeaks", "numpeak", "npeaks"),
+}
+# NIST's libraries keep these fields among the synonyms, each led by $: and its number.
+_NIST_TAGS = {
+    "00": "spectrum type",
+    "03": "precursor type",
+    "04": "precursor mz",
+    "05": "collision energy",
+    "06": "instrument type",
+    "07": "instrument",
+    "09": "sample inlet",
+    "10": "ionization",
+    "11": "ion mode",
+    "12": "collision gas",
+    "17": "notes",
+    "28": "inchikey",
 }
 _FIELDS = {spelling: (field, rank) for field, known in SPELLINGS.items() for rank, spelling in enumerate(known)}
 _MISSING = frozenset(("", "n/a", "na", "nan", "null", "none", "-", '""'))
@@ -57,6 +90,12 @@ class Fields(dict[str, str]):
         """Keep a value under its field, unless it stands for nothing or a better spelling gave one."""
         field, rank = field_of(key)
         value = value.strip()
+        if field in ("synon", "synonym", "synonyms") and "$:" in value:
+            for tag, tagged in re.findall(r"^\s*\$:(\d\d)(.*)", value, re.MULTILINE):
+                self.put(_NIST_TAGS.get(tag, f"nist {tag}"), tagged)
+            return
+        if field == "collision_energy" and plain_key(key).endswith(("nce", "normalizedcollisionenergy")):
+            value += " %" if value[-1:].isdigit() else ""
         # A compound may well be called Na.
         if (
             rank < self._ranks.get(field, 99)

@@ -1,4 +1,4 @@
-"""NIST's MSP and its dialects: MoNA, MS-DIAL, MassBank, mzVault, Progenesis."""
+"""NIST's MSP and its dialects: MoNA, MS-DIAL with its .mat, MassBank, mzVault, Progenesis."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -17,6 +17,7 @@ _ONLY_NUMBERS = re.compile(r"[\d\s.,;:()eE+-]*(\s[\"\[A-Za-z?].*)?$")
 def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     """A block for each record."""
     fields, peaks, begun, after_blank = Fields(), PeakLines(warnings), 0, False
+    inherited: dict[str, str] = {}
     for number, line in enumerate(lines, 1):
         if not line.strip(" \t,;") or line.lstrip().startswith("#"):
             after_blank = True
@@ -32,7 +33,10 @@ def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
                 field in ("name", "precursor_mz") and field in fields and (after_blank or entry[1].lower() == "name")
             )
             if (in_peaks and not peaks_due) or repeated:
-                yield _block(fields, peaks, begun, warnings)
+                block = _block(_completed(fields, inherited), peaks, begun, warnings)
+                # In a .mat, each MSTYPE begins another list of peaks of the same record.
+                inherited = dict(block.fields) if field == "ms_level" else {}
+                yield block
                 fields, peaks, begun = Fields(), PeakLines(warnings), 0
             begun = begun or number
             _put(fields, entry[1], entry[2])
@@ -43,7 +47,13 @@ def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
             peaks.add(number, line)
         after_blank = False
     if begun:
-        yield _block(fields, peaks, begun, warnings)
+        yield _block(_completed(fields, inherited), peaks, begun, warnings)
+
+
+def _completed(fields: Fields, inherited: dict[str, str]) -> Fields:
+    if "name" not in fields:
+        fields.update({key: value for key, value in inherited.items() if key not in fields})
+    return fields
 
 
 def _put(fields: Fields, key: str, value: str | None) -> None:

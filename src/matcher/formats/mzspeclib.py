@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from chopper.files.text import Warnings
 from matcher.formats.block import Block
@@ -10,15 +11,27 @@ from matcher.formats.peak_lines import PeakLines
 
 _ATTRIBUTE = re.compile(r"(\[\d+\])?\w+:\w+\|([^=]+)=(.*)")
 _UNITS = {"electronvolt": "eV", "volt": "V", "percent": "%", "second": "s", "minute": "min"}
-Attribute = tuple[str, str, str]  # group, name, value
+
+
+class Attribute(NamedTuple):
+    """One line of an entry or of a set."""
+
+    section: str  # spectrum, analyte or interpretation
+    group: str  # what joins a value with its unit; empty outside a group
+    name: str
+    value: str
+
+
+Sets = dict[tuple[str, str], list[Attribute]]  # by section and name
 
 
 def read_mzspeclib(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     """A block for each spectrum, with the attributes of the sets that it claims."""
-    sets: dict[str, list[Attribute]] = {}
+    sets: Sets = {}
     stated: list[Attribute] = []
     into: list[Attribute] = []
     peaks, begun, in_peaks, sections = PeakLines(warnings), 0, False, 0
+    section = ""
     for number, line in enumerate(lines, 1):
         text = line.strip()
         if not text or text.startswith("#"):
@@ -27,7 +40,7 @@ def read_mzspeclib(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
             section, _, name = text.strip("<>").partition("=")
             section, in_peaks, sections = section.lower(), text.lower() == "<peaks>", sections + 1
             if section.startswith("attributeset"):
-                into = sets.setdefault(name, [])
+                into = sets.setdefault((section.split()[-1], name), [])
             elif section == "spectrum":
                 if begun:
                     yield _block(stated, sets, peaks, begun)
@@ -38,19 +51,22 @@ def read_mzspeclib(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
         elif in_peaks:
             peaks.add(number, text)
         elif found := _ATTRIBUTE.match(text):
-            into.append((f"{sections}{found[1]}" if found[1] else "", found[2].strip(), found[3].strip()))
+            group = f"{sections}{found[1]}" if found[1] else ""
+            into.append(Attribute(section, group, found[2].strip(), found[3].strip()))
         else:
             warnings.add("damaged lines", number, f"{text[:60]!r} is no attribute, and is passed over.")
     if begun:
         yield _block(stated, sets, peaks, begun)
 
 
-def _block(stated: list[Attribute], sets: dict[str, list[Attribute]], peaks: PeakLines, line: int) -> Block:
-    claimed = [value for _, name, value in stated if name == "library attribute set name"]
-    attributes = stated + [attribute for name in (*claimed, "all") for attribute in sets.get(name, ())]
-    units = {group: _UNITS.get(value.rpartition("|")[2], "") for group, name, value in attributes if name == "unit"}
+def _block(stated: list[Attribute], sets: Sets, peaks: PeakLines, line: int) -> Block:
+    # An entry's own attributes prevail, then the set that it claims last, then "all". The first put counts.
+    claims = [(a.section, a.value) for a in reversed(stated) if a.name == "library attribute set name"]
+    claims += [key for key in sets if key[1] == "all"]
+    attributes = stated + [attribute for claim in claims for attribute in sets.get(claim, ())]
+    units = {a.group: _UNITS.get(a.value.rpartition("|")[2], "") for a in attributes if a.name == "unit"}
     fields = Fields()
-    for group, name, value in attributes:
+    for _, group, name, value in attributes:
         if name != "unit":
             term = value.partition("|")[2] if re.match(r"\w+:\w+\|", value) else value
             has_unit = group and field_of(name)[0] in ("collision_energy", "retention_time")

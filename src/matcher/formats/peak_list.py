@@ -1,7 +1,8 @@
 """A bare list of peaks, typed or saved from a spreadsheet."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from chopper.files.tables import split_cells
 from chopper.files.text import Warnings, plain_key
@@ -9,8 +10,26 @@ from matcher.formats.block import Block
 from matcher.formats.keys import Fields
 from matcher.formats.peak_lines import PeakLines, starts_like_peak
 
-_MZ_HEADINGS = ("mz", "mass", "moverz", "mzvalue")
-_INTENSITY_HEADINGS = ("intensity", "int", "i", "abundance", "abund", "height", "relint", "relativeintensity")
+# Patterns for whole headings, as `plain_key` writes them, best first. X and Y are MassHunter's.
+_MZ_HEADINGS = ("mz|moverz|mzvalue|xthomsons", "(?:exp|obs|meas|frag|prod|peak|cent)[a-z]*mz", "mass|masstocharge|x")
+_INTENSITY_HEADINGS = (
+    "intensity|int|intens|i|abundance|abund|height|ycounts|counts|cps",
+    "(?:rel|abs|norm|peak|sum)[a-z]*(?:int|abund|height)[a-z]*|(?:int|abund)[a-z]*|relative",
+    "area|peakarea|signal|response|y",
+)
+# Columns that hold neither.
+_OTHER_HEADINGS = (
+    "#|#?(?:no|nr|num|number|n|index|idx|row|point|peak|id)#?|z|charge|chargestate|res|resolution|sn|fwhm|noise"
+)
+_LIGHTEST_ION = 10  # m/z; no LC-MS instrument scans lower
+_CHARGE = re.compile(r"[+-]?[0-4](?:\.0+)?[+-]?")
+
+
+class _Columns(NamedTuple):
+    separator: str
+    places: list[int]  # of the m/z and, unless it is a mass list, of the intensity
+
+
 _NUMBERS_FIRST = re.compile(
     r"""[\s("'\[]*[\d.,eE+]+(["']?[\s,;:|]+["']?[\d.,eE+-]+%?(["')\]]*[\s,;:|].*|["')\]]*)|["']?[\s,;]*)$"""
 )
@@ -26,38 +45,95 @@ def looks_like_peak_list(head: str) -> bool:
 def read_peak_list(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     """The whole file as one block."""
     fields, peaks = Fields(), PeakLines(warnings)
-    picked: tuple[str, list[int]] | None = None
+    columns: _Columns | None = None
     for number, line in enumerate(lines, 1):
-        if not line.strip(" \t,;") or line.lstrip().startswith("#"):
+        is_comment = line.lstrip().startswith("#")
+        if not line.strip(" \t,;") or (is_comment and peaks.lines):
             continue
-        if picked:
-            cells = line.split() if picked[0] == " " else split_cells(line, picked[0])
-            # Within a cell, a space can only part the thousands.
-            peaks.add(
-                number,
-                "\t".join(
-                    re.sub(r"\s", "", cells[index]) or "?" for index in picked[1] if index < len(cells)
-                ).removesuffix("\t?"),
-            )
-        elif peaks.lines or (starts_like_peak(line) and _NUMBERS_FIRST.match(line)):
+        if not is_comment and (columns or peaks.lines or (starts_like_peak(line) and _NUMBERS_FIRST.match(line))):
             peaks.add(number, line)
-        elif entry := re.match(r"([^:=]+)[:=](.+)", line):
+        elif named := _columns_by_heading(line):
+            columns = named
+        elif not is_comment and (entry := re.match(r"([^:=]+)[:=](.+)", line)):
             fields.put(entry[1], entry[2].strip(" \t,;"))
-        elif not (picked := _columns(line)) and re.search(r"\d[.,]\d", line):
+        elif not is_comment and re.search(r"\d[.,]\d", line):
             peaks.add(number, line)  # more likely a damaged peak than a title, so it is to be named
+    if columns := _checked(columns, peaks.lines) or _columns_by_content(peaks.lines):
+        peaks.lines = [_picked(line, columns) for line in peaks.lines]
     yield Block(fields, *peaks.parse(), 1)
 
 
-def _columns(header: str) -> tuple[str, list[int]] | None:
-    """The separator, and where m/z and intensity stand, if the header names them."""
-    separator = next((mark for mark in "\t;|," if mark in header), " ")
-    keys = [
-        plain_key(re.sub(r"[(\[].*", "", cell))
-        for cell in (header.split() if separator == " " else split_cells(header, separator))
-    ]
-    found = [
-        next((keys.index(name) for name in names if name in keys), None)
-        for names in (_MZ_HEADINGS, _INTENSITY_HEADINGS)
-    ]
-    mz, intensity = found
-    return (separator, [mz, intensity]) if mz is not None and intensity is not None else None
+def _cells(line: str, separator: str) -> list[str]:
+    return line.split() if separator == " " else split_cells(line, separator)
+
+
+def _separator(line: str) -> str:
+    return next((mark for mark in "\t;|," if mark in line), " ")
+
+
+def _picked(line: str, columns: _Columns) -> str:
+    cells = _cells(line, columns.separator)
+    # Within a cell, a space can only part the thousands.
+    picked = (re.sub(r"\s", "", cells[place]) or "?" for place in columns.places if place < len(cells))
+    return "\t".join(picked).removesuffix("\t?") or line
+
+
+def _columns_by_heading(header: str) -> _Columns | None:
+    """With an m/z heading but none known for the intensity, that is the next column that is not known as another."""
+    separator = _separator(header.strip())
+    if separator == " ":  # a lone # marks a comment here, and a heading may be two words
+        header = re.sub(r"(?i)\b(rel|abs|relative|absolute)\.? +(?=int|abund)| +(?=[(\[%])", r"\1", header.lstrip("# "))
+    cells = _cells(header, separator)
+    keys = [plain_key(cell if "thomson" in cell.lower() else re.sub(r"[(\[].*", "", cell)) for cell in cells]
+
+    def first(patterns: Sequence[str]) -> int | None:
+        fitting = (place for p in patterns for place, key in enumerate(keys) if re.fullmatch(p, key.lstrip("#")))
+        return next(fitting, None)
+
+    mz, intensity = first(_MZ_HEADINGS), first(_INTENSITY_HEADINGS)
+    if mz is None or (intensity is None and separator == " " and len(keys) > 1 and not first([_OTHER_HEADINGS])):
+        return None  # more likely a title that speaks of m/z
+    if intensity is None:
+        unknown = (place for place in range(mz + 1, len(keys)) if not re.fullmatch(_OTHER_HEADINGS, keys[place]))
+        intensity = next(unknown, None)
+    return _Columns(separator, [mz] if intensity is None else [mz, intensity]) if len(keys) > 1 else None
+
+
+def _checked(columns: _Columns | None, lines: list[str]) -> _Columns | None:
+    """A header may lack a heading for the row numbers, as R writes it, or use another separator than its rows."""
+    if not columns or not lines:
+        return columns
+    if columns.separator != " " and not any(columns.separator in line for line in lines):
+        columns = columns._replace(separator=_separator(lines[0].strip()))
+    rows = [_cells(line, columns.separator) for line in lines]
+    if columns.places[0] == 0 and _counts_rows(rows) and len(rows[0]) > columns.places[-1] + 1:
+        return columns._replace(places=[place + 1 for place in columns.places])
+    return columns
+
+
+def _columns_by_content(lines: list[str]) -> _Columns | None:
+    """Without a header: None, unless row numbers or charges stand where m/z or intensity would."""
+    if not lines:
+        return None
+    separator = _separator(lines[0].strip())
+    rows = [_cells(line, separator) for line in lines]
+    width, mz = min(map(len, rows)), int(_counts_rows(rows))
+    has_charge = width > mz + 2 and all(_CHARGE.fullmatch(row[mz + 1].strip() or "0") for row in rows)
+    has_charge = has_charge and all(
+        starts_like_peak(row[mz + 2]) and not _CHARGE.fullmatch(row[mz + 2]) for row in rows[:1]
+    )
+    if not mz and not has_charge:
+        return None
+    return _Columns(separator, [place for place in (mz, mz + 1 + has_charge) if place < width])
+
+
+def _counts_rows(rows: list[list[str]]) -> bool:
+    """Whether the first column is whole numbers, too low for any m/z or rising by one, beside masses with decimals."""
+    firsts = [row[0].strip().rstrip(".") if len(row) > 1 else "" for row in rows]
+    if not all(text.isascii() and text.isdecimal() and len(text) < 8 for text in firsts):
+        return False
+    numbers = list(map(int, firsts))
+    if min(numbers) < _LIGHTEST_ION:
+        return len(set(numbers)) == len(numbers) or max(numbers) <= 4  # or they are charges
+    rises_by_one = len(numbers) > 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    return rises_by_one and all(len(row) > 2 and re.search(r"[.,]\d\d", row[1]) for row in rows)

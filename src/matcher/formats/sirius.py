@@ -7,8 +7,7 @@ from matcher.formats.block import Block
 from matcher.formats.keys import Fields
 from matcher.formats.peak_lines import PeakLines
 
-_LEVELS = {"ms1": "1", "ms1peaks": "1", "ms1merged": "1", "ms2": "2", "ms2peaks": "2", "collision": "2", "energy": "2"}
-_KEYS = {"parentmass": "precursormz", "ionization": "adduct", "ionisation": "adduct"}
+_KEYS = {"parentmass": "precursormz", "retention": "rt", "ionization": "adduct", "ionisation": "adduct"}
 
 
 def read_sirius(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
@@ -36,9 +35,19 @@ def read_sirius(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
         if key == "compound":
             yield from blocks()
             fields, sections = Fields(), []
-        if key in _LEVELS:
-            energy = {"collision_energy": value} if value and _LEVELS[key] == "2" else {}
-            sections.append((number, {"ms_level": _LEVELS[key], **energy}, PeakLines(warnings)))
-        else:
-            fields.put(_KEYS.get(key, key), value)
+        if not (ms_level := _ms_level_begun_by(key)):
+            is_unsigned = key == "charge" and value.isdecimal()  # here alone, a charge always has its sign
+            fields.put(_KEYS.get(key, key), f"+{value}" if is_unsigned else value)
+            continue
+        stated = {"ms_level": ms_level} | ({"collision_energy": value} if value and ms_level == "2" else {})
+        if sections and not sections[-1][2].lines and sections[-1][1]["ms_level"] == ms_level and not value:
+            continue  # >collision 20, then >ms2peaks
+        sections.append((number, stated, PeakLines(warnings)))
     yield from blocks()
+
+
+def _ms_level_begun_by(option: str) -> str:
+    """SIRIUS goes by a part of the name. Settings, such as ppm-max-ms2, have no peaks and begin nothing."""
+    if "." in option or option.startswith("ppm"):
+        return ""
+    return "2" if any(part in option for part in ("ms2", "collision", "energy")) else "1" if "ms1" in option else ""

@@ -42,6 +42,7 @@ SAME_SPECTRUM = {
     f"MS$FOCUSED_ION: PRECURSOR_M/Z 195.0877\nPK$ANNOTATION: m/z x\n  1.0 2\nPK$PEAK: m/z int.\n{PEAKS}//\n",
     "mzspeclib": "<mzSpecLib>\n<Spectrum=1>\nMS:1003061|library spectrum name=a b\nMS:1000744|selected ion "
     "m/z=195.0877\n"
+    "MS:1000465|scan polarity=MS:1000130|positive scan\n"
     "MS:1000041|charge state=1\n[1]MS:1000894|retention time=90\n[1]UO:0000000|unit=UO:0000010|second\n"
     f"<Peaks>\n{PEAKS}",
 }
@@ -88,10 +89,10 @@ def test_peak_lists(text, intensity):
     [
         *[(f"CHARGE={charge}", -1, None, "") for charge in ("1-", "-1", "-1-")],
         ("CHARGE=0\nIONMODE=n/a", 0, None, ""),
-        ("CHARGE=1\nIONMODE=Negative", -1, None, "conflict"),
+        ("CHARGE=1+\nIONMODE=Negative", -1, None, "conflict"),
         ("CHARGE=1+\nADDUCT=[M+FA-H]-", -1, "[M+HCOO]-", "conflict"),
         ("NAME=Caffeine M+Na", 1, "[M+Na]+", ""),
-        ("ADDUCT=[M+?]+", 1, None, "stays unknown"),
+        ("ADDUCT=[M+Xyz]+", 1, None, "stays unknown"),
         ("RTINSECONDS=soon\nCHARGE=many", 0, None, "is no number"),
     ],
 )
