@@ -16,29 +16,29 @@ from chopper.building.workers import chunks, ordered_map
 from chopper.chemistry.structure import Structure, parse_structure
 from chopper.errors import InputError, LibraryError, StructureError, counted, log
 from chopper.files.download import Progress, fetch, find_source
-from chopper.files.unpack import FilePath, as_paths
+from chopper.files.unpack import FilePath, as_paths, readable
 from chopper.library.draft import Draft, Entry, Job, drafting, existing_settings, files_signature
-from chopper.library.reader import Skipped
+from chopper.library.reader import Changed, Skipped
 from chopper.model.weights import load_model
 from chopper.prediction.compound import Compound
 from chopper.prediction.predict import chop_structure
 from matcher.formats.detect import read_spectra
 from matcher.reference import library
 from matcher.reference.curate import curate_group
-from matcher.reference.labels import Settled, settle_adduct, source_of, stated_inchikey, structure_texts
+from matcher.reference.labels import Settled, settle_adduct, stated_inchikey, structure_texts
 from matcher.reference.library import Reference, ReferenceIndex, pack_peaks
+from matcher.reference.origin import is_decoy, is_predicted, licence_of, source_of
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import parse_tolerance
 
 _CHUNK = 1000  # spectra for a worker at a time; set by hand
-_IN_SILICO = re.compile(r"\bin[ -]?silico\b", re.IGNORECASE)
 _IN_COLUMNS = ("smiles", "inchi", "molfile", "inchikey", "name", "title", "collision_energy", "license")
 
 
 class _Prepared(NamedTuple):
     compound: Compound
     reference: Reference
-    extra: str
+    changes: list[Changed]
 
 
 def import_spectra(
@@ -67,7 +67,7 @@ def import_spectra(
         if earlier["model"] != settings["model"]:
             raise LibraryError(f"{output}: another model built it. Give that --model, or import into a second library.")
         settings["curate"] = settings["curate"] or earlier["curate"]
-    inputs = [path.name for path in paths] + [source.title for source in named]
+    inputs = [readable(path.name) for path in paths] + [source.title for source in named]
     paths += [fetch(source, progress) for source in named]
     job = Job("reference", settings, inputs, [files_signature(paths), polarity, encoding], append, overwrite)
     with drafting(output, job) as draft, threadpool_limits(1):
@@ -91,9 +91,9 @@ def import_spectra(
 
 def _add(draft: Draft, key: int, prepared: _Prepared) -> None:
     compound = prepared.compound
-    draft.add(key, Entry(compound))
+    draft.add(key, Entry(compound, changes=prepared.changes))
     reference = prepared.reference._replace(compound=library.compound_key(draft, compound.inchikey, compound.id))
-    library.add_spectrum(draft, key, reference, prepared.extra)
+    library.add_spectrum(draft, key, reference)
 
 
 @dataclass(frozen=True)
@@ -130,36 +130,37 @@ def _prepare(spectrum: Spectrum, chopped: tuple[Structure, Compound] | str) -> _
         # In MGF a title is often the only label. "Unknown" is what exports call a feature.
         name = name or ("" if inchikey else fields.get("title", ""))
         name = "" if re.match(r"unknown\b", name, re.IGNORECASE) else name
-        compound = Compound(
-            inchikey or name, name, "", inchikey, fields.get("formula", ""), 0.0, 0, 0, 0, "{}", *[b""] * 4
-        )
-        settled, calculated = Settled(spectrum.adduct, spectrum.precursor_mz, chopped), None
+        compound = Compound(inchikey or name, name, smiles="", inchikey=inchikey, formula=fields.get("formula", ""))
+        settled, calculated, changes = Settled(spectrum.adduct, spectrum.precursor_mz, chopped), None, []
     else:
         compound, settled = chopped[1]._replace(name=name), settle_adduct(spectrum, chopped[0])
         calculated = settled.mz if settled.adduct and not settled.flag else None
+        changes = [Changed(spectrum.file, spectrum.line, spectrum.id, *change) for change in chopped[0].changes]
     faults = (
         ("deprecated" in fields, f"it is deprecated: {fields.get('deprecated')}"),
+        (is_decoy(spectrum), "it is a decoy"),
         (not compound.id, "it has no structure, InChIKey or name"),
         (not settled.mz, "it has no precursor m/z, nor a structure and an adduct to calculate one from"),
         (not (spectrum.heights > 0).any(), "it has no peaks"),
     )
     if reason := next((reason for applies, reason in faults if applies), ""):
         return Skipped(spectrum.file, spectrum.line, spectrum.id, reason)
-    reference = Reference(
-        0,
-        fields.get("accession") or spectrum.id,
-        settled.adduct.name if settled.adduct else "",
-        settled.adduct.polarity if settled.adduct else spectrum.polarity,
-        spectrum.precursor_mz or settled.mz or 0.0,
-        calculated,
-        fields.get("collision_energy", ""),
-        "; ".join(filter(None, (fields.get("instrument_type"), fields.get("instrument")))),
-        source_of(spectrum),
-        fields.get("license", ""),
-        library.NOT_MEASURED if _IN_SILICO.search(fields.get("comment", "")) else settled.flag,
-        int(spectrum.intensity is not None),
-        pack_peaks(spectrum.mz, spectrum.heights),
-    )
     extra: dict[str, Any] = {key: value for key, value in fields.items() if key not in _IN_COLUMNS}
     extra |= {"retention_time": spectrum.retention_time} if spectrum.retention_time is not None else {}
-    return _Prepared(compound, reference, json.dumps(extra, ensure_ascii=False))
+    reference = Reference(
+        compound=0,
+        id=fields.get("accession") or spectrum.id,
+        adduct=settled.adduct.name if settled.adduct else "",
+        polarity=settled.adduct.polarity if settled.adduct else spectrum.polarity,
+        precursor_mz=spectrum.precursor_mz or settled.mz or 0.0,
+        calculated_mz=calculated,
+        energy=fields.get("collision_energy", ""),
+        instrument="; ".join(filter(None, (fields.get("instrument_type"), fields.get("instrument")))),
+        source=source_of(spectrum),
+        licence=licence_of(spectrum),
+        flag="; ".join(filter(None, (library.NOT_MEASURED * is_predicted(spectrum), settled.flag))),
+        has_intensities=int(spectrum.intensity is not None),
+        peaks=pack_peaks(spectrum.mz, spectrum.heights),
+        extra=json.dumps(extra, ensure_ascii=False),
+    )
+    return _Prepared(compound, reference, changes)

@@ -3,13 +3,11 @@
 import re
 from dataclasses import replace
 from functools import lru_cache
-from pathlib import PurePath
 from typing import NamedTuple
 
 from chopper.chemistry.adducts import Adduct, bare, protonation
 from chopper.chemistry.structure import Structure, parse_structure
 from chopper.errors import StructureError
-from matcher.reference.library import Reference
 from matcher.spectra.adducts import common_adducts
 from matcher.spectra.spectrum import Spectrum
 
@@ -53,16 +51,6 @@ def _block_of(text: str) -> str:
 def label_of(spectrum: Spectrum) -> str:
     """The first block of its InChIKey; empty if it has no label."""
     return next(filter(None, map(_block_of, structure_texts(spectrum))), stated_inchikey(spectrum)[:14])
-
-
-def source_of(spectrum: Spectrum) -> str:
-    """Who measured it: the contributor, or else the file's name."""
-    return spectrum.metadata.get("contributor") or PurePath(spectrum.file).name
-
-
-def same_source(query: Spectrum, reference: Reference) -> bool:
-    """Whether one contributor measured both."""
-    return source_of(query) == reference.source
 
 
 def settle_adduct(spectrum: Spectrum, structure: Structure) -> Settled:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from chopper.library.draft import Draft
 
 NOT_MEASURED = "it is predicted, not measured"
+_NAMED_FIELDS = {"collision_energy": "energy", "licence": "licence", "license": "licence", "contributor": "source"}
 _PEAK = np.dtype([("mz", "<f8"), ("intensity", "<f4")])
 
 
@@ -33,10 +34,15 @@ class Reference(NamedTuple):
     flag: str
     has_intensities: int
     peaks: bytes
+    extra: str  # the record's other fields, as JSON
 
     def peak_arrays(self) -> tuple[np.ndarray, np.ndarray]:
         """The m/z and the intensities, by m/z."""
         return unpack_peaks(self.peaks)
+
+    def other_fields(self) -> dict[str, Any]:
+        """What the record says beside its compound, its ion and its peaks."""
+        return {**json.loads(self.extra), **{name: getattr(self, field) for name, field in _NAMED_FIELDS.items()}}
 
 
 def pack_peaks(mz: np.ndarray, intensity: np.ndarray) -> bytes:
@@ -62,7 +68,7 @@ def reference_precursors(references: Sequence[Reference]) -> np.ndarray:
     return np.array([reference.calculated_mz or reference.precursor_mz for reference in references], np.float64)
 
 
-_SEARCHED = ", ".join([*Reference._fields[:-1], "coalesce(curated, peaks)"])
+_SEARCHED = ", ".join(Reference._fields).replace("peaks", "coalesce(curated, peaks)")
 
 
 class ReferenceIndex(Index):
@@ -97,6 +103,17 @@ class ReferenceIndex(Index):
         )
         return [Reference._make(row) for row in self._query(sql, [json.dumps(list(inchikeys_or_ids))])]
 
+    def spectra_named(self, id: str, formula: str) -> list[Reference]:
+        """Those with this record's id, among the compounds of a formula."""
+        compounds = "SELECT key FROM compounds WHERE formula = ?"
+        sql = f"SELECT {', '.join(Reference._fields)} FROM spectra WHERE id = ? AND compound IN ({compounds})"
+        return [Reference._make(row) for row in self._query(sql, [id, formula])]
+
+    def has_record_field(self, name: str) -> bool:
+        """Whether any spectrum kept a field of that name."""
+        sql = "SELECT 1 FROM spectra, json_each(extra) AS field WHERE field.key = ? COLLATE NOCASE LIMIT 1"
+        return name.lower() in _NAMED_FIELDS or bool(self._query(sql, [name]))
+
     def count_without_structure(self) -> int:
         """How many spectra have neither a structure nor an InChIKey."""
         sql = "SELECT count(*) FROM spectra JOIN compounds ON compounds.key = compound WHERE inchikey = ''"
@@ -125,11 +142,11 @@ def compound_key(draft: "Draft", inchikey: str, id: str) -> int:
     )
 
 
-def add_spectrum(draft: "Draft", key: int, reference: Reference, extra: str) -> None:
+def add_spectrum(draft: "Draft", key: int, reference: Reference) -> None:
     """A spectrum that is there already, with the same compound, id, settings and peaks, is passed over."""
     digest = hashlib.sha256(repr(reference[:8]).encode() + reference.peaks).hexdigest()[:24]
-    row = (key, *reference, None, extra, digest)
-    draft.write(f"INSERT OR IGNORE INTO spectra VALUES ({', '.join('?' * len(row))})", [row])
+    row, columns = (key, *reference, digest), ", ".join(("key", *Reference._fields, "digest"))
+    draft.write(f"INSERT OR IGNORE INTO spectra ({columns}) VALUES ({', '.join('?' * len(row))})", [row])
 
 
 def rewrite_curated(draft: "Draft", curate: Callable[[list[tuple[float, bytes]]], Iterator[bytes]]) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chopper.chemistry.adducts import parse_adduct
 from chopper.jit import kernel
 from matcher.reference.library import Reference, ReferenceIndex, peak_count, reference_precursors, unpack_peaks
 from matcher.scores import ramp
@@ -30,7 +31,8 @@ def reference_peaks(references: Sequence[Reference], tolerance: Tolerance, deiso
     """The references' peaks, cleaned as a query's are."""
     start = np.cumsum([0, *(peak_count(reference.peaks) for reference in references)], dtype=np.int64)
     raw = Peaks(start, *unpack_peaks(b"".join(reference.peaks for reference in references)))
-    return fragment_peaks(raw, reference_precursors(references), tolerance, deisotope)
+    charges = np.array([abs(parse_adduct(r.adduct).charge) if r.adduct else 1 for r in references], np.int64)
+    return fragment_peaks(raw, reference_precursors(references), tolerance, deisotope, charges)
 
 
 class PeakIndex:
