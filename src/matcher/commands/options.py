@@ -42,7 +42,9 @@ matching = console.options(
         metavar="A",
         help="May be repeated.  [default: the spectrum's own, else the common ones]",
     ),
-    click.option("--deisotope/--no-deisotope", default=True, show_default=True, help="Remove 13C peaks."),
+    click.option(
+        "--deisotope/--no-deisotope", default=True, show_default=True, help="Remove 13C, 37Cl and 81Br partners."
+    ),
     click.option(
         "--reactions",
         type=click.Choice(REACTION_MODES),

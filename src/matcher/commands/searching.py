@@ -58,6 +58,13 @@ T = TypeVar("T")
 @click.option("--prior", metavar="COLUMN", help="Weigh in a library column of your own, such as citation counts.")
 @click.option("--ramp-formula", type=click.Choice(RAMP_FORMULAS), default="optimized", help="For --score ramp.")
 @click.option("--explain", is_flag=True, help="Give each matched peak's formula, error and fragment structure.")
+@click.option(
+    "--library-column",
+    "library_columns",
+    multiple=True,
+    metavar="NAME",
+    help="Add a column that a library kept from its input; may be repeated.",
+)
 @options.reading
 @console.model_option
 @click.option(

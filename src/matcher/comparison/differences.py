@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from matcher.spectra.centroid import claim_neighbours
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import Tolerance
 
@@ -27,13 +28,7 @@ def on_one_axis(spectra: Sequence[Spectrum], tolerance: Tolerance) -> tuple[np.n
     order = np.argsort(mz, kind="stable")
     order = order[share[order] > 0]
     mz, share, owner = mz[order], share[order], owner[order]
-    low, high = np.searchsorted(mz, mz - tolerance.at(mz)), np.searchsorted(mz, mz + tolerance.at(mz), "right")
-    claimed_by = np.full(len(mz), -1)
-    for peak in np.argsort(-share, kind="stable").tolist():
-        if claimed_by[peak] < 0:
-            near = claimed_by[low[peak] : high[peak]]
-            near[near < 0] = peak
-    leaders, column = np.unique(claimed_by, return_inverse=True)
+    leaders, column = np.unique(claim_neighbours(mz, share, tolerance.at(mz)), return_inverse=True)
     table = np.zeros((len(spectra), len(leaders)))
     np.add.at(table, (owner, column), share)
     return mz[leaders], table

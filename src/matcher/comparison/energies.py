@@ -8,7 +8,7 @@ import numpy as np
 
 from chopper.errors import InputError, log
 from chopper.files.output import make_folder
-from chopper.files.unpack import FilePath
+from chopper.files.unpack import FilePath, readable
 from matcher.comparison import differences
 from matcher.comparison.conversion import EDGE, FLAT, Conversion, Line, conversion_of, line_through
 from matcher.comparison.series import Series, averaged, by_compound, one_unit, with_energies
@@ -37,7 +37,8 @@ def compare_energies(
     instruments = (instrument_a, instrument_b)
     first, second = (by_compound(path, wanted, chosen, polarity, encoding) for path, chosen in zip(paths, instruments))
     labels = [
-        f"{side} ({chosen or path.name.partition('.')[0]})" for side, path, chosen in zip("AB", paths, instruments)
+        f"{side} ({chosen or readable(path.name).partition('.')[0]})"
+        for side, path, chosen in zip("AB", paths, instruments)
     ]
     warnings: list[str] = []
     conversions = [
@@ -50,7 +51,7 @@ def compare_energies(
         )
     with_series = [conversion for conversion in conversions if len(conversion.a.energies) > 1]
     for path, series in zip(paths, ([c.a for c in with_series], [c.b for c in with_series])):
-        one_unit([one.unit for one in series], str(path), warnings)
+        one_unit([one.unit for one in series], readable(str(path)), warnings)
     pooled = line_through(with_series) if len(with_series) > 1 else None
     findings = [line for conversion in conversions for line in _findings(conversion)]
     findings += [f"All compounds: {_equation(pooled, with_series[0])}"] if pooled else []

@@ -9,6 +9,7 @@ import numpy as np
 from chopper.chemistry.adducts import parse_adduct
 from chopper.errors import InputError
 from chopper.files.output import is_database
+from chopper.files.unpack import readable
 from matcher.formats.detect import read_spectra
 from matcher.reference.labels import label_of
 from matcher.reference.library import ReferenceIndex
@@ -94,7 +95,7 @@ def _from_library(path: Path, compounds: Sequence[str]) -> Iterator[Spectrum]:
                     reference.polarity,
                     id=reference.id,
                     metadata=fields,
-                    file=str(path),
+                    file=readable(str(path)),
                 )
 
 

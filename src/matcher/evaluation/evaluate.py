@@ -13,7 +13,8 @@ from chopper.files.output import make_folder
 from chopper.files.unpack import FilePath
 from matcher.evaluation.answers import is_held, is_same_record, read_truth
 from matcher.evaluation.measures import Outcome, summarise
-from matcher.reference.labels import label_of, same_source
+from matcher.reference.labels import label_of
+from matcher.reference.origin import same_source
 from matcher.results.tables import save_csv
 from matcher.search.hits import Result
 from matcher.search.pipeline import search_spectra

@@ -1,10 +1,12 @@
 """The rows of a result. docs/results.md describes every column."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from matcher.spectra.spectrum import Spectrum
 
 GOOD_FIT = 0.7  # the cut-off of Huan et al.
+DATA_INDEPENDENT = "DIA or all-ion"  # the status of a scan that mixes many compounds
 
 
 class Hit(NamedTuple):
@@ -55,20 +57,37 @@ class Result(NamedTuple):
     candidates: int = 0
     agreement: str = ""
     explanations: list[str] | None = None  # one for each hit, if asked for
+    library_values: list[dict[str, str]] | None = None  # for each row, the library columns that were asked for
 
     def rows(self) -> list[dict[str, Any]]:
         """The rows of the result table: one for each hit, or a single one without."""
-        names = columns(self.explanations is not None)
+        names = (*columns(self.explanations is not None), *(self.library_values or [{}])[0])
         return [dict(zip(names, row)) for row in table_rows(self)]
 
 
-_ABOUT_QUERY = ("agreement", "precursor_mz", "retention_time", "precursor_intensity", "peaks", "candidates", "file")
+_ABOUT_QUERY = (
+    "agreement",
+    "precursor_mz",
+    "retention_time",
+    "precursor_intensity",
+    "peaks",
+    "candidates",
+    "file",
+    "feature_id",
+    "scans",
+)
 _NO_HIT = tuple("" if kind is str else None for kind in Hit.__annotations__.values())
 
 
-def columns(explained: bool = False) -> tuple[str, ...]:
+def columns(explained: bool = False, library_columns: Sequence[str] = ()) -> tuple[str, ...]:
     """The names of the result table's columns, in order."""
-    return ("query", "status", *Hit._fields, *_ABOUT_QUERY, *(("explanation",) if explained else ()))
+    optional = (*(("explanation",) if explained else ()), *map(library_column, library_columns))
+    return ("query", "status", *Hit._fields, *_ABOUT_QUERY, *optional)
+
+
+def library_column(name: str) -> str:
+    """The result column for a library's column, which must not hide one of the search's own."""
+    return f"library_{name}" if name.lower() in columns(explained=True) else name
 
 
 def table_rows(result: Result) -> list[tuple[Any, ...]]:
@@ -76,8 +95,11 @@ def table_rows(result: Result) -> list[tuple[Any, ...]]:
     spectrum = result.spectrum
     before = (spectrum.id, result.status)
     measures = (spectrum.precursor_mz, spectrum.retention_time, spectrum.precursor_intensity, len(spectrum.mz))
-    after = (result.agreement, *measures, result.candidates, spectrum.file)
+    ids = (spectrum.metadata.get("feature_id", ""), spectrum.metadata.get("scans", ""))
+    after = (result.agreement, *measures, result.candidates, spectrum.file, *ids)
     rows = [before + hit + after for hit in result.hits or (_NO_HIT,)]
-    if result.explanations is None:
-        return rows
-    return [(*row, text) for row, text in zip(rows, result.explanations or [""])]
+    if result.explanations is not None:
+        rows = [(*row, text) for row, text in zip(rows, result.explanations or [""])]
+    if result.library_values is not None:
+        rows = [(*row, *values.values()) for row, values in zip(rows, result.library_values)]
+    return rows

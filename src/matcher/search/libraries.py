@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 
 from chopper.errors import InputError, log
+from chopper.files.unpack import readable
 from chopper.model.weights import Model
 from matcher.reference.library import ReferenceIndex
 from matcher.reference.peak_index import PeakIndex
@@ -44,9 +45,11 @@ class OpenLibraries:
         if not self.with_products and settings.reactions in ("always", "only"):
             raise InputError("No library has products. Build one with `chopper build --reactions`.")
         if settings.prior and not any(library.has_column(settings.prior) for library in self.predicted):
-            raise InputError(
-                f"No library has a column named {settings.prior!r}. It must be in the file that was built from."
-            )
+            raise _no_such_column(settings.prior)
+        for name in settings.library_columns:
+            in_spectra = any(library.has_record_field(name) for library in self.measured)
+            if not in_spectra and not any(library.has_column(name) for library in self.predicted):
+                raise _no_such_column(name)
 
     def close(self) -> None:
         """Close every library."""
@@ -63,7 +66,7 @@ def open_libraries(paths: Sequence[Path], model: Model) -> OpenLibraries:
     names = [library.name for library in libraries]
     for library in libraries:
         if names.count(library.name) > 1:
-            library.name = str(library.path)
+            library.name = readable(str(library.path))
         if library.model_id != model.id:
             built_with = f"the model {library.model_id}" if library.model_id else "no intensities"
             log.warning(
@@ -75,3 +78,9 @@ def open_libraries(paths: Sequence[Path], model: Model) -> OpenLibraries:
     with_products = tuple(library for library in predicted if library.info()["products"])
     peak_index = lru_cache(maxsize=1)(partial(PeakIndex, measured))
     return OpenLibraries(model, libraries, predicted, with_products, measured, peak_index)
+
+
+def _no_such_column(name: str) -> InputError:
+    return InputError(
+        f"No library has a column named {name!r}. It must be in the file that was built from, beside the id and name."
+    )

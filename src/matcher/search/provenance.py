@@ -3,6 +3,7 @@
 import platform
 from typing import Any
 
+from chopper.files.unpack import readable
 from chopper.version import __version__
 from matcher.search.libraries import OpenLibraries
 from matcher.search.settings import Settings
@@ -17,5 +18,7 @@ def provenance_of(libraries: OpenLibraries, settings: Settings) -> dict[str, Any
         "versions": {"chopmatch": __version__, "python": platform.python_version(), **packages},
         "model": libraries.model.id,
         "settings": settings.resolved(),
-        "libraries": [library.info() | {"name": library.name} for library in libraries.all],
+        "libraries": [
+            library.info() | {"name": library.name, "path": readable(str(library.path))} for library in libraries.all
+        ],
     }

@@ -8,10 +8,11 @@ import numpy as np
 from chopper.chemistry.adducts import Adduct
 from matcher.scores.predicted import QueryPeaks
 from matcher.scores.similarity import Weighted, weighted
+from matcher.search.hits import DATA_INDEPENDENT
 from matcher.search.settings import ResolvedSettings
-from matcher.spectra.adducts import adducts_to_try
+from matcher.spectra.adducts import adducts_to_try, other_adducts
 from matcher.spectra.peaks import Peaks, energy_weights, fragment_peaks, precursors_of, raw_peaks
-from matcher.spectra.spectrum import Spectrum
+from matcher.spectra.spectrum import WIDE_WINDOW, Spectrum
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,10 @@ class Queries:
         """From a value for each of `peaks` to a sum for each query."""
         return np.bincount(np.repeat(np.arange(len(self)), self.peak_counts), per_peak, len(self))
 
-    def adducts(self, query: int) -> tuple[tuple[Adduct, float], ...]:
-        """Those to try for one query, each with its log odds."""
-        spectrum = self.spectra[query]
-        return adducts_to_try(spectrum.adduct, spectrum.polarity, spectrum.charge, self.settings.adducts)
+    def adducts(self, query: int, as_fallback: bool = False) -> tuple[tuple[Adduct, float], ...]:
+        """Those to try for one query, each with its log odds; or those to try next, if its stated adduct fails."""
+        spectrum, choose = self.spectra[query], other_adducts if as_fallback else adducts_to_try
+        return choose(spectrum.adduct, spectrum.polarity, spectrum.charge, self.settings.adducts)
 
     def for_predictions(self) -> QueryPeaks:
         """The peaks as `match_predictions` takes them."""
@@ -65,9 +66,11 @@ class Queries:
 def prepare_queries(spectra: Sequence[Spectrum], settings: ResolvedSettings) -> Queries:
     """Clean the spectra. Each becomes a query, in order, even one that cannot be searched."""
     raw, precursors = raw_peaks(spectra), precursors_of(spectra)
-    peaks = fragment_peaks(raw, precursors, settings.fragment_tol, settings.deisotope)
+    charges = np.array([_highest_charge(spectrum, settings) for spectrum in spectra], np.int64)
+    peaks = fragment_peaks(raw, precursors, settings.fragment_tol, settings.deisotope, charges)
     peak_counts, has_precursor = np.diff(peaks.start), np.isfinite(precursors)
     obstacles = {
+        DATA_INDEPENDENT: np.array([WIDE_WINDOW in spectrum.metadata for spectrum in spectra], np.bool_),
         "no precursor": ~has_precursor & (not settings.over_whole_library),
         "no peaks": np.diff(raw.start) == 0,
         "no fragments": peak_counts == 0,
@@ -84,3 +87,11 @@ def prepare_queries(spectra: Sequence[Spectrum], settings: ResolvedSettings) -> 
         is_mass_list=np.array([spectrum.intensity is None for spectrum in spectra], np.bool_),
         obstacles=np.select(list(obstacles.values()), list(obstacles), "").tolist(),
     )
+
+
+def _highest_charge(spectrum: Spectrum, settings: ResolvedSettings) -> int:
+    """Among the adducts that are tried."""
+    if not spectrum.adduct and not settings.adducts and spectrum.charge < 2:
+        return 1
+    tried = adducts_to_try(spectrum.adduct, spectrum.polarity, spectrum.charge, settings.adducts)
+    return max((abs(adduct.charge) for adduct, _ in tried), default=1)

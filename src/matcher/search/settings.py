@@ -26,9 +26,12 @@ class Settings:
     prior: str | None = None
     ramp_formula: str = "optimized"
     explain: bool = False
+    library_columns: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "adducts", (self.adducts,) if isinstance(self.adducts, str) else tuple(self.adducts))
+        for name in ("adducts", "library_columns"):
+            given = getattr(self, name)
+            object.__setattr__(self, name, (given,) if isinstance(given, str) else tuple(dict.fromkeys(given)))
         for name, allowed in (("score", SCORES), ("reactions", REACTION_MODES), ("ramp_formula", RAMP_FORMULAS)):
             if getattr(self, name) not in allowed:
                 raise InputError(f"{name} is {getattr(self, name)!r}; choose from {', '.join(allowed)}.")
@@ -46,7 +49,11 @@ class Settings:
         """As plain values, with every default filled in. `Settings(**resolved)` searches the same way."""
         parsed = resolve(self)
         tolerances = {"precursor_tol": str(parsed.precursor_tol), "fragment_tol": str(parsed.fragment_tol)}
-        return asdict(self) | tolerances | {"adducts": [adduct.name for adduct in parsed.adducts]}
+        return (
+            asdict(self)
+            | tolerances
+            | {"adducts": [adduct.name for adduct in parsed.adducts], "library_columns": list(parsed.library_columns)}
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +72,7 @@ class ResolvedSettings:
     prior: str | None
     ramp_formula: str
     explain: bool
+    library_columns: tuple[str, ...]
 
     @property
     def regime(self) -> str:

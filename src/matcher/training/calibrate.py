@@ -8,13 +8,13 @@ import numpy as np
 
 from chopper.building.workers import chunks
 from chopper.errors import log
-from matcher.reference.labels import same_source, source_of
+from matcher.reference.origin import same_source, source_of
 from matcher.scores.calibration import Calibration
 from matcher.scores.similarity import merge_unresolved
 from matcher.search.candidates.by_precursor import Exclusion
-from matcher.search.pipeline import feature_batches
 from matcher.search.searcher import Searcher
 from matcher.search.settings import Settings, resolve
+from matcher.search.widening import feature_batches
 from matcher.spectra.peaks import join_peaks
 from matcher.spectra.spectrum import Spectrum
 from matcher.training.examples import Example

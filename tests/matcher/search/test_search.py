@@ -9,7 +9,7 @@ import pytest
 import chopper
 import matcher
 from matcher import InputError, Searcher, Settings, Spectrum
-from matcher.search import pipeline
+from matcher.search import pipeline, widening
 from matcher.search.choices import SCORES
 
 
@@ -55,7 +55,7 @@ def test_every_query_has_a_row_and_a_status(libraries):
     [
         (217.0696, {"polarity": 1}, {}, ["Caffeine [M+Na]+"]),
         (217.0696, {"polarity": -1}, {}, []),
-        (217.0696, {"adduct": "[M+H]+"}, {}, []),
+        (217.0696, {"adduct": "[M+H]+"}, {}, ["Caffeine [M+Na]+"]),
         (389.1680, {"adduct": "[2M+H]+"}, {}, ["Caffeine [2M+H]+"]),
         (389.1680, {}, {"adducts": ["2M+H"]}, ["Caffeine [2M+H]+"]),
         (98.0475, {"polarity": 1, "charge": 2}, {}, ["Caffeine [M+2H]2+"]),
@@ -120,7 +120,7 @@ def test_every_score_ranks_and_confidences_are_probabilities(score, tolerance, l
 def test_batches_and_workers_change_nothing(libraries, unknowns, monkeypatch):
     paths, spectra = [libraries.products, libraries.standards], unknowns * 4
     whole = [result.rows() for result in search(paths, spectra)]
-    monkeypatch.setattr(pipeline, "_MOST_OFFERS", 1)
+    monkeypatch.setattr(widening, "_MOST_OFFERS", 1)
     monkeypatch.setattr(pipeline, "_SLOW_BATCH", 3)
     with Searcher(paths) as searcher:
         assert [result.rows() for result in searcher.search(spectra, jobs=2)] == whole

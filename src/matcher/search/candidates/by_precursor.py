@@ -1,11 +1,13 @@
 """Candidates whose ion has the query's precursor m/z."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from chopper.chemistry.adducts import Adduct, bare, protonation
+from chopper.chemistry.adducts import HALOGEN_STEP, Adduct, bare, protonation
+from chopper.chemistry.isotopes import isotopologue
 from chopper.fragments.ions import has_atoms_for
 from chopper.library.reader import Found, Index
 from chopper.library.windows import Windows
@@ -13,11 +15,12 @@ from matcher.reference.library import Reference, ReferenceIndex
 from matcher.scores.groups import Groups
 from matcher.search.candidates.collector import CandidateCollector
 from matcher.search.queries import Queries
-from matcher.spectra.adducts import IonType, ion_types
+from matcher.spectra.adducts import IonType, ion_types, isotope_peaks
 from matcher.spectra.spectrum import Spectrum
 
 # Says which references a spectrum may not be compared with, as when a library is tested on itself.
 Exclusion = Callable[[Spectrum, Reference], bool]
+_RAREST_ISOTOPE_PEAK = 0.1  # of the strongest in its pattern; set by hand
 
 
 class MassWindows(NamedTuple):
@@ -27,6 +30,7 @@ class MassWindows(NamedTuple):
     query: np.ndarray
     ion_type: np.ndarray
     ion_types: tuple[IonType, ...]
+    is_fallback: bool
 
 
 def precursor_windows(queries: Queries, chosen: np.ndarray) -> Windows:
@@ -35,8 +39,13 @@ def precursor_windows(queries: Queries, chosen: np.ndarray) -> Windows:
     return Windows(mz - tolerance, mz + tolerance)
 
 
-def mass_windows(queries: Queries, chosen: np.ndarray) -> MassWindows:
-    """A window for each of the chosen queries (n,) and each ion type that it could be."""
+def mass_windows(
+    queries: Queries, chosen: np.ndarray, *, as_fallback: bool = False, of_isotope_peaks: bool = False
+) -> MassWindows:
+    """A window for each of the chosen queries (n,) and each ion type that it could be.
+
+    `as_fallback` takes the adducts other than the stated one. `of_isotope_peaks` takes each one's 37Cl and 81Br peaks.
+    """
     alike: dict[tuple[Adduct | None, int, int], list[int]] = {}
     for query in chosen.tolist():
         spectrum = queries.spectra[query]
@@ -44,7 +53,8 @@ def mass_windows(queries: Queries, chosen: np.ndarray) -> MassWindows:
     types, members, low, high = [], [], [np.empty(0)], [np.empty(0)]
     for group in map(np.array, alike.values()):
         mz = precursor_windows(queries, group)
-        for ion_type in ion_types(queries.adducts(group[0])):
+        adducts = queries.adducts(group[0], as_fallback)
+        for ion_type in ion_types(isotope_peaks(adducts) if of_isotope_peaks else adducts):
             types.append(ion_type)
             members.append(group)
             low.append(ion_type.adduct.mass(mz.low))
@@ -54,11 +64,12 @@ def mass_windows(queries: Queries, chosen: np.ndarray) -> MassWindows:
         query=np.concatenate([np.empty(0, np.int64), *members]),
         ion_type=np.repeat(np.arange(len(types)), [len(group) for group in members]),
         ion_types=tuple(types),
+        is_fallback=as_fallback,
     )
 
 
 def add_listed(collector: CandidateCollector, library: Index, windows: MassWindows, found: Found) -> None:
-    """Offer the compounds that a predicted library's `compounds_between` found for the windows."""
+    """Offer the compounds that a library's look-up by mass found for the windows."""
     handles, place = np.unique(found.handle, return_inverse=True)
     by_handle, is_current = library.compounds(handles), library.model_id == collector.model.id
     compounds = [by_handle[handle] for handle in handles.tolist()]
@@ -68,37 +79,64 @@ def add_listed(collector: CandidateCollector, library: Index, windows: MassWindo
     charge = np.array([compound.charge for compound in compounds], np.int64)[place]
     is_inner_salt = np.array(["+]" in compound.smiles for compound in compounds], np.bool_)[place]
     query, tried = windows.query[found.window], windows.ion_type[found.window]
-    for number, ion_type in enumerate(windows.ion_types):
-        adduct, kept = ion_type.adduct, (tried == number) & ion_type.suits(charge, is_inner_salt)
+    for number in np.unique(tried).tolist():
+        ion_type = windows.ion_types[number]
+        adduct, rows = ion_type.adduct, np.flatnonzero((tried == number) & ion_type.suits(charge, is_inner_salt))
         if min(adduct.change.values(), default=0) < 0:
-            kept[kept] = [has_atoms_for(compounds[index].formula, adduct) for index in place[kept].tolist()]
+            rows = rows[[has_atoms_for(compounds[index].formula, adduct) for index in place[rows].tolist()]]
+        mz, log_odds = adduct.mz(mass[rows]), np.full(len(rows), ion_type.log_odds)
+        if heavy := adduct.heavy_halogens:
+            peaks = [isotopologue(compounds[index].formula * adduct.molecules, heavy) for index in place[rows].tolist()]
+            shift, abundance = np.array([(peak.mass_shift, peak.abundance) for peak in peaks]).reshape(-1, 2).T
+            mz, kept = mz + (shift - heavy * HALOGEN_STEP) / abs(adduct.charge), abundance >= _RAREST_ISOTOPE_PEAK
+            rows, mz, log_odds = rows[kept], mz[kept], log_odds[kept] + np.log(abundance[kept])
         collector.offer(
-            query[kept],
-            structure[kept],
+            query[rows],
+            structure[rows],
             collector.adduct_number(adduct),
-            adduct.mz(mass[kept]),
-            log_odds=ion_type.log_odds,
+            mz,
+            log_odds=log_odds,
+            is_fallback=windows.is_fallback,
         )
 
 
 def add_standards(
-    collector: CandidateCollector, library: ReferenceIndex, chosen: np.ndarray, found: Found, excludes: Exclusion | None
+    collector: CandidateCollector,
+    library: ReferenceIndex,
+    chosen: np.ndarray,
+    found: Found,
+    excludes: Exclusion | None,
+    as_fallback: bool = False,
 ) -> None:
-    """Offer the spectra that `spectra_between` found for the chosen queries' precursors, if their ions agree."""
+    """Offer the spectra that `spectra_between` found for the chosen queries' precursors, if their ions agree.
+
+    `as_fallback` takes those of the adducts other than the stated one.
+    """
     queries, by_key = collector.queries, library.spectra(found.handle)
     keys, place = np.unique(found.handle, return_inverse=True)
     references, query = [by_key[key] for key in keys.tolist()], chosen[found.window]
     polarity = np.array([reference.polarity for reference in references], np.int64)[place]
-    kept, by_query = polarity * queries.polarity[query] >= 0, Groups(query)
+    kept, by_query, log_odds = polarity * queries.polarity[query] >= 0, Groups(query), np.zeros(len(query))
     for first, size in zip(by_query.first.tolist(), by_query.sizes.tolist()):
         if queries.spectra[query[first]].adduct or queries.settings.adducts:
-            allowed = {name for adduct, _ in queries.adducts(query[first]) for name in _spellings(adduct)}
             rows = slice(first, first + size)
-            kept[rows] &= [references[index].adduct in allowed for index in place[rows].tolist()]
+            names = [references[index].adduct for index in place[rows].tolist()]
+            allowed = _log_odds_by_name(queries.adducts(query[first]))
+            if as_fallback:
+                others = _log_odds_by_name(queries.adducts(query[first], as_fallback))
+                allowed = {name: value for name, value in others.items() if name not in allowed}
+                log_odds[rows] = [allowed.get(name, 0.0) for name in names]
+            kept[rows] &= [name in allowed for name in names]
     if excludes:
         kept &= ~np.array([excludes(queries.spectra[q], references[r]) for q, r in zip(query, place)], np.bool_)
     used, place = np.unique(place[kept], return_inverse=True)
-    collector.offer_standards(library, [references[index] for index in used.tolist()], query[kept], place)
+    references = [references[index] for index in used.tolist()]
+    collector.offer_standards(library, references, query[kept], place, log_odds=log_odds[kept], is_fallback=as_fallback)
+
+
+@cache
+def _log_odds_by_name(adducts: tuple[tuple[Adduct, float], ...]) -> dict[str, float]:
+    return {name: log_odds for adduct, log_odds in adducts for name in _spellings(adduct)}
 
 
 def _spellings(adduct: Adduct) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.library.reader import Index
 from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
-from matcher.reference.library import Reference, ReferenceIndex, reference_precursors
+from matcher.reference.library import Reference, ReferenceIndex
 from matcher.scores.groups import Groups
 from matcher.search.candidates.records import NONE, Candidates, CandidateStructure, Origin, Pairs, Standard
 from matcher.search.queries import Queries
+from matcher.spectra.adducts import common_adducts
 
 
 class _Offers(NamedTuple):
@@ -27,6 +28,7 @@ class _Offers(NamedTuple):
     mz: np.ndarray
     log_odds: np.ndarray
     ramp: np.ndarray
+    is_fallback: np.ndarray
 
 
 @dataclass(slots=True)
@@ -43,7 +45,7 @@ class CandidateCollector:
     def __init__(self, queries: Queries, model: Model) -> None:
         self.queries, self.model = queries, model
         self._structures: list[_Structure] = []
-        self._structure_numbers: dict[tuple[str, str], int] = {}
+        self._structure_numbers: dict[tuple[str | int, str], int] = {}
         self._adduct_numbers: dict[Adduct, int] = {}
         self._standards: list[Standard] = []
         self._origins: list[Origin] = []
@@ -54,17 +56,19 @@ class CandidateCollector:
         self, compound: Compound, is_current: bool, listed_in: Index | None = None, is_product: bool = False
     ) -> int:
         """The number of the compound's structure. `is_current` says that the model in use made its predictions."""
-        skeleton, new = compound.skeleton, len(self._structures)
         # The formula tells isotope labels apart. A standard with only an InChIKey joins what has that key.
-        number = self._structure_numbers.setdefault((skeleton, compound.formula if compound.pieces else ""), new)
-        self._structure_numbers.setdefault((skeleton, ""), number)
-        if number == new:
+        formula, numbers = compound.formula if compound.pieces else "", self._structure_numbers
+        keys = [(key, formula) for key in (compound.skeleton, compound.tautomer_key) if key]
+        number = next((numbers[key] for key in keys if key in numbers), len(self._structures))
+        for key in (*keys, (compound.skeleton, "")):
+            numbers.setdefault(key, number)
+        if number == len(self._structures):
             self._structures.append(_Structure(compound, is_current))
         structure = self._structures[number]
-        # Tautomers may score differently. The choice between them must not depend on ids or on the order in a file.
-        sorts_first = compound.smiles < structure.compound.smiles and not is_product
-        if compound.pieces and (sorts_first or not structure.compound.pieces):
-            structure.compound, structure.is_current = compound, is_current
+        if compound.pieces and compound is not structure.compound:
+            is_preferred = not is_product and _tautomer_order(compound) < _tautomer_order(structure.compound)
+            if is_preferred or not structure.compound.pieces:
+                structure.compound, structure.is_current = compound, is_current
         if listed_in:
             structure.listings.append(compound)
             if listed_in.name not in structure.libraries:
@@ -87,13 +91,14 @@ class CandidateCollector:
         adduct: np.ndarray | int,
         mz: np.ndarray | float,
         *,
-        log_odds: float = 0.0,
+        log_odds: np.ndarray | float = 0.0,
         standard: np.ndarray | int = NONE,
         origin: int = NONE,
         ramp: np.ndarray | float = 0.0,
+        is_fallback: bool = False,
     ) -> None:
         """Offer a structure, as an ion at `mz`, to each query (n,). The other arguments are (n,), or one for all."""
-        columns = np.broadcast_arrays(query, structure, adduct, standard, origin, mz, log_odds, ramp)
+        columns = np.broadcast_arrays(query, structure, adduct, standard, origin, mz, log_odds, ramp, is_fallback)
         self._offers.append(_Offers(*columns))
 
     def offer_standards(
@@ -102,9 +107,9 @@ class CandidateCollector:
         references: Sequence[Reference],
         query: np.ndarray,
         reference: np.ndarray,
-        ramp: np.ndarray | float = 0.0,
+        **how: Any,
     ) -> None:
-        """Offer `references[reference[i]]`, which is of `library`, to `query[i]`."""
+        """Offer `references[reference[i]]`, which is of `library`, to `query[i]`. `how` is passed to `offer`."""
         compounds = library.compounds(np.array([record.compound for record in references], np.int64))
         is_current = library.model_id == self.model.id
         structure_of = {key: self.structure_number(compound, is_current) for key, compound in compounds.items()}
@@ -114,9 +119,9 @@ class CandidateCollector:
             query,
             np.array([structure_of[record.compound] for record in references], np.int64)[reference],
             np.array([adduct_of[record.adduct] for record in references], np.int64)[reference],
-            reference_precursors(references)[reference],
+            np.array([_calculated_mz(record, compounds[record.compound]) for record in references])[reference],
             standard=reference + len(self._standards),
-            ramp=ramp,
+            **how,
         )
         self._standards += [Standard(record, compounds[record.compound], library.name) for record in references]
 
@@ -128,7 +133,7 @@ class CandidateCollector:
                 from chopper.prediction.predict import with_predictions  # it brings in RDKit
 
                 structure.compound, structure.is_current = with_predictions(structure.compound, self.model), True
-        structures = (CandidateStructure(s.compound, tuple(s.listings), tuple(s.libraries)) for s in self._structures)
+        structures = (CandidateStructure(s.compound, _scored_first(s), tuple(s.libraries)) for s in self._structures)
         return Candidates(
             pairs=pairs,
             by_query=Groups(pairs.query),
@@ -181,6 +186,7 @@ class CandidateCollector:
             has_prediction=is_chopped[structure] & same_mass,
             has_standard=standard_counts > 0,
             site_group=self._site_groups(query, origin, only_by_reaction),
+            is_fallback=offers.is_fallback[first],
             ramp=by_pair.max(offers.ramp[order])[kept],
             standards_start=np.append(0, np.cumsum(standard_counts)),
             standards=offers.standard[compared],
@@ -193,3 +199,24 @@ class CandidateCollector:
             way = self._origins[origin[pair]]
             group[pair] = first_pairs.setdefault((query[pair], way.parent.inchikey, way.reaction), pair)
         return group
+
+
+def _tautomer_order(compound: Compound) -> tuple[int, int, str]:
+    """The form that is scored is the most aromatic, then the most keto. Ids and the order in a file must not count."""
+    smiles = compound.smiles
+    return -smiles.count("c"), -smiles.count("=O") - smiles.startswith("O="), smiles
+
+
+def _calculated_mz(reference: Reference, compound: Compound) -> float:
+    """What its structure gives, also where that disagrees with the record, so that a hit shows its real mass error."""
+    if reference.calculated_mz or not reference.flag or not compound.pieces:
+        return reference.calculated_mz or reference.precursor_mz
+    adducts = [parse_adduct(reference.adduct)] if reference.adduct else common_adducts(reference.polarity)
+    return min((adduct.mz(compound.mass) for adduct in adducts), key=lambda mz: abs(mz - reference.precursor_mz))
+
+
+def _scored_first(structure: _Structure) -> tuple[Compound, ...]:
+    """The first listing names the hit, so it is one of the tautomer that is scored, if there is any."""
+    if len(structure.listings) < 2:
+        return tuple(structure.listings)
+    return tuple(sorted(structure.listings, key=lambda listing: listing.skeleton != structure.compound.skeleton))

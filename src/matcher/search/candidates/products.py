@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chopper.chemistry.isotopes import isotopologue
 from chopper.chemistry.structure import parse_structure
 from chopper.fragments.ions import has_atoms_for, ion_forms
 from chopper.library.reader import Index
@@ -123,7 +124,8 @@ def _offer_products(
     adduct = ion_type.adduct
     for product, site in _site_isomers(parent.smiles, reaction, collector.model):
         suits = ion_type.suits(np.array(product.charge), np.array("+]" in product.smiles))
-        if suits and has_atoms_for(product.formula, adduct):
+        has_halogens = isotopologue(product.formula * adduct.molecules, adduct.heavy_halogens).abundance > 0
+        if suits and has_halogens and has_atoms_for(product.formula, adduct):
             origin = Origin(as_compound(product, parent, reaction, site), parent, reaction.name, site, library.name)
             collector.offer(
                 np.array([query]),

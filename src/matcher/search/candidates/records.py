@@ -14,7 +14,7 @@ NONE = -1  # in place of a number that points into a list
 
 
 class CandidateStructure(NamedTuple):
-    """One structure, with its stereoisomers, in whichever libraries."""
+    """One structure, with its stereoisomers and tautomers, in whichever libraries."""
 
     compound: Compound  # the one that is scored
     listings: tuple[Compound, ...]  # its rows in predicted libraries
@@ -55,6 +55,7 @@ class Pairs(NamedTuple):
     has_prediction: np.ndarray  # it has the query's mass, and a structure to predict from
     has_standard: np.ndarray
     site_group: np.ndarray  # products of one parent and reaction share a number, and every other pair has its own
+    is_fallback: np.ndarray  # its adduct is not the one that the query states
     ramp: np.ndarray  # 0 unless the search is by ramp, which is how it finds its candidates
     # Pair `i` has the standards whose numbers are `standards[standards_start[i]:standards_start[i + 1]]`.
     standards_start: np.ndarray

@@ -22,7 +22,8 @@ def add_analogues(collector: CandidateCollector, index: PeakIndex) -> None:
         queries.precursor_tolerances,
         settings.top,
     )
-    _offer(collector, index, query, spectrum, np.zeros(len(query)))
+    kept = np.isin(query, queries.searchable)
+    _offer(collector, index, query[kept], spectrum[kept], np.zeros(kept.sum()))
 
 
 def add_ramps(collector: CandidateCollector, index: PeakIndex, excludes: Exclusion | None) -> None:
@@ -46,4 +47,4 @@ def _offer(
         rows = index.library_of[spectrum] == number
         used, place = np.unique(spectrum[rows], return_inverse=True)
         references = [index.references[known] for known in used.tolist()]
-        collector.offer_standards(library, references, query[rows], place, ramps[rows])
+        collector.offer_standards(library, references, query[rows], place, ramp=ramps[rows])

@@ -19,6 +19,7 @@ class MeasuredFeatures(NamedTuple):
     """Each is (pairs,). Those that need a standard are 0 for a pair without one."""
 
     best_standard: np.ndarray  # its number, by the similarity that the search ranks by; NONE without one
+    is_flagged: np.ndarray  # that standard is, or the one with the best entropy similarity
     nmp: np.ndarray  # these six are as in `Similarities`, each at its best over the pair's standards
     dot: np.ndarray
     si: np.ndarray
@@ -38,7 +39,7 @@ class MeasuredFeatures(NamedTuple):
 def measured_features(queries: Queries, candidates: Candidates) -> MeasuredFeatures:
     """Compare every pair's query with each of its standards, and with all of them together."""
     pairs, count = candidates.pairs, len(candidates)
-    best_standard = np.full(count, NONE)
+    best_standard, is_flagged = np.full(count, NONE), np.zeros(count, np.bool_)
     best = Similarities(*np.zeros((len(Similarities._fields), count)))
     pooled = PooledMatch(*np.zeros((len(PooledMatch._fields), count)))
     if len(pairs.standards):  # else the kernels need not be loaded
@@ -49,12 +50,17 @@ def measured_features(queries: Queries, candidates: Candidates) -> MeasuredFeatu
         each, by_pair = _compare_each(queries, candidates, pair_of, query_peaks, peaks), Groups(pair_of)
         best = Similarities(*(scattered(by_pair.max(values), pairs.has_standard, count) for values in each))
         best_standard[pairs.has_standard] = pairs.standards[by_pair.best(getattr(each, settings.similarity))]
+        flags = np.array([bool(reference.flag) for reference in references])
+        is_flagged[pairs.has_standard] = (
+            flags[best_standard[pairs.has_standard]] | flags[pairs.standards[by_pair.best(each.entropy)]]
+        )
         rows = np.flatnonzero(pairs.has_standard & pairs.same_mass)
         first, end = pairs.standards_start[rows], pairs.standards_start[rows + 1]
         together = match_pooled(query_peaks, pairs.query[rows], peaks, pairs.standards, first, end)
         pooled = PooledMatch(*(scattered(values, rows, count) for values in together))
     return MeasuredFeatures(
         best_standard=best_standard,
+        is_flagged=is_flagged,
         **best._asdict(),
         seen=pooled.seen,
         mass_seen=pooled.mass_seen,

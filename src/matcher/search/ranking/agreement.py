@@ -1,14 +1,25 @@
 """Whether the standards and the predictions, each alone, name the same compound."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from matcher.search.candidates.records import NONE
 from matcher.search.features.batch import FeatureBatch
 from matcher.search.hits import GOOD_FIT
 from matcher.search.scoring.auto import AutoScores
 
 
-def agreements_of(batch: FeatureBatch, scores: AutoScores) -> np.ndarray:
-    """For each query that has candidates: both, conflict, reference only, predicted only, or nothing."""
+class Agreement(NamedTuple):
+    """Each has a value for every query that has candidates."""
+
+    verdict: np.ndarray  # both, conflict, reference only, predicted only, or nothing
+    best_predicted: np.ndarray  # a pair
+    best_match: np.ndarray  # a pair, or NONE if no standard matches
+
+
+def agreement_of(batch: FeatureBatch, scores: AutoScores) -> Agreement:
+    """What each kind of library says, and whether that is the same."""
     candidates, pairs, by_query = batch.candidates, batch.candidates.pairs, batch.candidates.by_query
     is_predicted = (pairs.is_listed | pairs.is_product) & pairs.has_prediction
     predicted = np.where(is_predicted, scores.predicted + batch.log_prior, -np.inf)
@@ -28,4 +39,5 @@ def agreements_of(batch: FeatureBatch, scores: AutoScores) -> np.ndarray:
         "reference only": by_standard,
         "predicted only": by_prediction,
     }
-    return np.select(list(cases.values()), list(cases), "")
+    verdict = np.select(list(cases.values()), list(cases), "")
+    return Agreement(verdict, best_predicted, np.where(by_standard, best_match, NONE))

@@ -3,6 +3,7 @@
 They are made column by column, which is several times faster than hit by hit.
 """
 
+import json
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -10,24 +11,26 @@ from typing import Any
 import numpy as np
 
 from chopper.prediction.compound import Compound
-from matcher.reference.library import NOT_MEASURED
 from matcher.scores.ramp import IDENTIFIED_ABOVE
 from matcher.search.candidates.records import NONE, Candidates, CandidateStructure, Origin, Standard
 from matcher.search.features.batch import FeatureBatch
-from matcher.search.hits import GOOD_FIT, Hit
+from matcher.search.hits import GOOD_FIT, Hit, library_column
+from matcher.search.ranking.agreement import Agreement
 from matcher.search.ranking.notes import joined, notes_of
 from matcher.search.scoring.scores import Scores
 
 Columns = dict[str, list[Any]]
 
 
-def hits_of(batch: FeatureBatch, scores: Scores, shown: np.ndarray, rank: np.ndarray, score: np.ndarray) -> list[Hit]:
+def hits_of(
+    batch: FeatureBatch, scores: Scores, agreement: Agreement, shown: np.ndarray, rank: np.ndarray, score: np.ndarray
+) -> list[Hit]:
     """A hit for each of the pairs `shown` (n,). `rank` and `score` are (pairs,)."""
     columns = {
         "rank": rank[shown].tolist(),
         "score": score[shown].tolist(),
         "site_group": _site_groups(batch.candidates, shown, score),
-        "note": notes_of(batch, scores.auto, shown),
+        "note": notes_of(batch, scores.auto, agreement, shown),
         **_identities(batch, shown),
         **_measures(batch, scores, shown),
         **_verdicts(batch, scores, shown),
@@ -133,8 +136,7 @@ def _verdicts(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> Columns
         holds = [np.broadcast_to(condition, len(pairs.query))[shown] for condition in cases.values()]
         return _picked(list(cases), np.select(holds, list(range(len(cases))), NONE), "")
 
-    is_measured = np.array([*(s.reference.flag != NOT_MEASURED for s in batch.candidates.standards), False])
-    is_library_match = is_match & (batch.measured.matched_peaks > 1) & is_measured[batch.measured.best_standard]
+    is_library_match = is_match & (batch.measured.matched_peaks > 1) & ~batch.measured.is_flagged
     is_ramp = settings.score == "ramp"
     is_above = is_ramp & (pairs.ramp > IDENTIFIED_ABOVE)
     kinds: dict[str, np.ndarray | bool] = {
@@ -149,6 +151,19 @@ def _verdicts(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> Columns
             {"identified": is_above & pairs.same_mass, "similar": is_above, "unknown": is_ramp}
         ),
     }
+
+
+def library_values(batch: FeatureBatch, shown: np.ndarray) -> list[dict[str, str]]:
+    """For each of the pairs `shown` (n,), the library columns that were asked for, under their result columns."""
+    candidates, wanted = batch.candidates, batch.queries.settings.library_columns
+    structures = _picked(candidates.structures, candidates.pairs.structure[shown])
+    values = []
+    for structure, standard in zip(structures, _picked(candidates.standards, batch.measured.best_standard[shown])):
+        stored = [json.loads(listing.extra) for listing in structure.listings]
+        stored += [standard.reference.other_fields()] if standard else []
+        fields = {key.lower(): str(value) for record in reversed(stored) for key, value in record.items()}
+        values.append({library_column(name): fields.get(name.lower(), "") for name in wanted})
+    return values
 
 
 def _site_groups(candidates: Candidates, shown: np.ndarray, score: np.ndarray) -> list[str]:

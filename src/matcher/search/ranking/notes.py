@@ -4,15 +4,20 @@ from functools import lru_cache
 
 import numpy as np
 
+from chopper.chemistry.adducts import Adduct
+from chopper.chemistry.isotopes import isotopologue
 from chopper.fragments.codes import codec_for
 from chopper.model.inputs import ELEMENTS
+from chopper.prediction.compound import Compound
+from matcher.search.candidates.records import NONE
 from matcher.search.features.batch import FeatureBatch
+from matcher.search.ranking.agreement import Agreement
 from matcher.search.scoring.auto import AutoScores
 
 _LARGEST_LEARNED = 70  # heavy atoms; the training set has few that are larger
 
 
-def notes_of(batch: FeatureBatch, scores: AutoScores, shown: np.ndarray) -> list[str]:
+def notes_of(batch: FeatureBatch, scores: AutoScores, agreement: Agreement, shown: np.ndarray) -> list[str]:
     """The note of each of the pairs `shown` (n,); empty where there is nothing to say."""
     queries, candidates, pairs = batch.queries, batch.candidates, batch.candidates.pairs
     compounds = [candidates.structures[number].compound for number in pairs.structure[shown].tolist()]
@@ -25,6 +30,8 @@ def notes_of(batch: FeatureBatch, scores: AutoScores, shown: np.ndarray) -> list
     by_standard = [flag and f"flagged reference: {flag}" for flag in flags]
     is_unlearned = [bool(a.carriers) or abs(a.charge) > 1 or a.molecules > 1 for a in candidates.adducts]
     columns = (
+        _conflicts(batch, agreement, shown),
+        _ion_notes(batch, shown),
         [_range_note(compound.formula) if compound.pieces else "" for compound in compounds],
         ["chopped less deep" if compound.limited else "" for compound in compounds],
         where(np.array([*is_unlearned, False])[pairs.adduct], "few training spectra have this adduct"),
@@ -35,6 +42,45 @@ def notes_of(batch: FeatureBatch, scores: AutoScores, shown: np.ndarray) -> list
         np.array([*by_standard, ""], object)[batch.measured.best_standard[shown]],
     )
     return list(map(joined, *columns))
+
+
+def _conflicts(batch: FeatureBatch, agreement: Agreement, shown: np.ndarray) -> list[str]:
+    """Every hit of a query says so, since any of them may be read alone."""
+    candidates = batch.candidates
+
+    def name_of(pair: int) -> str:
+        structure = candidates.structures[candidates.pairs.structure[pair]]
+        compound = structure.listings[0] if structure.listings else structure.compound
+        return compound.name or compound.id
+
+    notes = np.full(len(agreement.verdict), "", object)
+    for query in np.flatnonzero(agreement.verdict == "conflict").tolist():
+        match, predicted = agreement.best_match[query], name_of(agreement.best_predicted[query])
+        other_side = "whose standard disagrees" if match == NONE else f"and a standard matches {name_of(match)}"
+        notes[query] = f"conflict: the prediction favours {predicted}, {other_side}"
+    return list(notes[candidates.by_query.of[shown]])
+
+
+def _ion_notes(batch: FeatureBatch, shown: np.ndarray) -> list[str]:
+    """Where the ion is an isotope peak, or another than the spectrum states."""
+    candidates, pairs = batch.candidates, batch.candidates.pairs
+    heavy = np.array([*(adduct.heavy_halogens for adduct in candidates.adducts), 0])[pairs.adduct]
+    notes = [""] * len(shown)
+    for place in np.flatnonzero((heavy[shown] > 0) | pairs.is_fallback[shown]).tolist():
+        pair, parts = shown[place], []
+        if heavy[pair]:
+            compound = candidates.structures[pairs.structure[pair]].compound
+            parts.append(_isotope_note(compound, candidates.adducts[pairs.adduct[pair]]))
+        if pairs.is_fallback[pair]:
+            parts.append(f"not the stated adduct: {batch.queries.spectra[pairs.query[pair]].adduct} gave no good hit")
+        notes[place] = joined(*parts)
+    return notes
+
+
+def _isotope_note(compound: Compound, adduct: Adduct) -> str:
+    formula = compound.formula * adduct.molecules if compound.pieces else ""
+    name = isotopologue(formula, adduct.heavy_halogens).name or "heavy"
+    return f"the precursor is the {name} isotope peak, at M+{2 * adduct.heavy_halogens}"
 
 
 @lru_cache(maxsize=50_000)

@@ -4,9 +4,9 @@ import numpy as np
 
 from matcher.search.candidates.records import Candidates
 from matcher.search.features.batch import FeatureBatch
-from matcher.search.hits import Hit, Result
-from matcher.search.ranking.agreement import agreements_of
-from matcher.search.ranking.hit_columns import hits_of
+from matcher.search.hits import Hit, Result, library_column
+from matcher.search.ranking.agreement import agreement_of
+from matcher.search.ranking.hit_columns import hits_of, library_values
 from matcher.search.scoring.scores import Scores
 
 
@@ -14,22 +14,31 @@ def rank_batch(batch: FeatureBatch, scores: Scores) -> list[Result]:
     """A result for each query of the batch, in order."""
     queries, candidates, settings = batch.queries, batch.candidates, batch.queries.settings
     hits: list[list[Hit]] = [[] for _ in range(len(queries))]
-    counts, agreements = np.zeros(len(queries), np.int64), np.full(len(queries), "", object)
+    values: list[list[dict[str, str]]] = [[] for _ in range(len(queries))]
+    counts, verdicts = np.zeros(len(queries), np.int64), np.full(len(queries), "", object)
     if len(candidates):
         score = _significant(scores.chosen)
         rank, order = _ranks(score, scores.confidence, candidates)
         is_shown = (scores.confidence >= settings.min_confidence) & (rank <= (settings.top or len(rank)))
         shown = order[is_shown[order]]
-        for query, hit in zip(candidates.pairs.query[shown].tolist(), hits_of(batch, scores, shown, rank, score)):
+        agreement, queries_shown = agreement_of(batch, scores.auto), candidates.pairs.query[shown].tolist()
+        for query, hit in zip(queries_shown, hits_of(batch, scores, agreement, shown, rank, score)):
             hits[query].append(hit)
+        for query, found in zip(queries_shown, library_values(batch, shown) if settings.library_columns else ()):
+            values[query].append(found)
         with_candidates = candidates.pairs.query[candidates.by_query.first]
-        counts[with_candidates] = candidates.by_query.sizes
-        agreements[with_candidates] = agreements_of(batch, scores.auto)
+        counts[with_candidates], verdicts[with_candidates] = candidates.by_query.sizes, agreement.verdict
+    none_found = [dict.fromkeys(map(library_column, settings.library_columns), "")]
     return [
-        Result(spectrum, obstacle or _status(kept, count), kept, count, agreement)
-        for spectrum, obstacle, kept, count, agreement in zip(
-            queries.spectra, queries.obstacles, hits, counts.tolist(), agreements
+        Result(
+            spectrum=queries.spectra[query],
+            status=queries.obstacles[query] or _status(hits[query], count),
+            hits=hits[query],
+            candidates=count,
+            agreement=verdicts[query],
+            library_values=values[query] or none_found if settings.library_columns else None,
         )
+        for query, count in enumerate(counts.tolist())
     ]
 
 

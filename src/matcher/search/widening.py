@@ -1,0 +1,122 @@
+"""Find a batch's candidates and their features, widening the search where the first ones are poor."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from chopper.building.workers import chunks
+from chopper.model.weights import Model
+from matcher.scores.calibration import calibration_of
+from matcher.search.candidates.by_precursor import Exclusion, add_listed, add_standards, mass_windows, precursor_windows
+from matcher.search.candidates.collector import CandidateCollector
+from matcher.search.candidates.whole_library import add_analogues, add_ramps
+from matcher.search.features.batch import FeatureBatch, compute_features
+from matcher.search.libraries import OpenLibraries
+from matcher.search.queries import prepare_queries
+from matcher.search.scoring.auto import auto_scores
+from matcher.search.scoring.confidence import confidences
+from matcher.search.settings import ResolvedSettings
+from matcher.spectra.spectrum import Spectrum
+
+# Set by hand, to keep a search within a few hundred MB. Neither changes a result.
+_MOST_OFFERS, _MOST_COMPOUNDS = 100_000, 30_000  # held at once
+_UNLIMITED_TOP = 2000  # what to reckon with for each spectrum, over a whole library with --top 0
+
+_GOOD_KNOWN = 0.3  # a known hit of this confidence spares the search for other adducts and for products; set by hand
+
+
+def feature_batches(
+    spectra: Sequence[Spectrum], libraries: OpenLibraries, settings: ResolvedSettings, excludes: Exclusion | None = None
+) -> Iterator[FeatureBatch]:
+    """The stages up to the features, for the spectra in order, in as many parts as keep the memory within bounds."""
+    collected = _collect_known(spectra, libraries, settings, excludes)
+    if isinstance(collected, int):
+        for part in chunks(spectra, collected):
+            yield from feature_batches(part, libraries, settings, excludes)
+        return
+    yield _with_fallbacks(collected, libraries, excludes)
+
+
+def _collect_known(
+    spectra: Sequence[Spectrum], libraries: OpenLibraries, settings: ResolvedSettings, excludes: Exclusion | None
+) -> CandidateCollector | int:
+    """The libraries' own compounds; or, if they are too many to hold, the number of spectra to take at a time."""
+    queries = prepare_queries(spectra, settings)
+    chosen = queries.with_precursor
+    windows, by_precursor = mass_windows(queries, chosen), () if settings.over_whole_library else libraries.measured
+    listed = [library.compounds_between(windows.masses) for library in libraries.predicted]
+    standards = [library.spectra_between(precursor_windows(queries, chosen)) for library in by_precursor]
+
+    offers = sum(len(found.handle) for found in listed + standards)
+    offers += settings.over_whole_library * len(spectra) * (settings.top or _UNLIMITED_TOP)
+    compounds = sum(np.count_nonzero(np.diff(np.sort(found.handle))) for found in listed)
+    if (excess := max(offers / _MOST_OFFERS, compounds / _MOST_COMPOUNDS)) > 1 and len(spectra) > 1:
+        return max(int(0.6 * len(spectra) / excess), 1)  # with room to spare, as candidates are spread unevenly
+
+    collector = CandidateCollector(queries, libraries.model)
+    for library, found in zip(libraries.predicted, listed):
+        add_listed(collector, library, windows, found)
+    for library, found in zip(by_precursor, standards):
+        add_standards(collector, library, chosen, found, excludes)
+    _add_isotope_peaks(collector, libraries, chosen)
+    if settings.score == "ramp":
+        add_ramps(collector, libraries.peak_index(settings.fragment_tol, settings.deisotope), excludes)
+    elif settings.open:
+        add_analogues(collector, libraries.peak_index(settings.fragment_tol, settings.deisotope))
+    return collector
+
+
+def _add_isotope_peaks(
+    collector: CandidateCollector, libraries: OpenLibraries, chosen: np.ndarray, as_fallback: bool = False
+) -> None:
+    """A standard is of the monoisotopic ion, so a reference library's compounds are predicted for this, like others."""
+    settings = collector.queries.settings
+    if not settings.precursor_tol.is_coarse and not settings.over_whole_library:  # else two hydrogens would do as well
+        windows = mass_windows(collector.queries, chosen, as_fallback=as_fallback, of_isotope_peaks=True)
+        for library in libraries.all:
+            add_listed(collector, library, windows, library.halogenated_between(windows.masses))
+
+
+def _with_fallbacks(
+    collector: CandidateCollector, libraries: OpenLibraries, excludes: Exclusion | None
+) -> FeatureBatch:
+    """Widen the search for the queries that have no good hit: first to other adducts, then to reaction products.
+
+    To find those queries, the candidates so far go through the later stages.
+    """
+    queries, settings, model = collector.queries, collector.queries.settings, libraries.model
+    batch = compute_features(queries, collector.candidates(), model)
+    labelled = [query for query in queries.with_precursor.tolist() if queries.spectra[query].adduct]
+    if labelled and len(chosen := np.setdiff1d(labelled, _with_good_hit(batch, model, in_sum=True))):
+        _add_other_adducts(collector, libraries, chosen, excludes)
+        batch = compute_features(queries, collector.candidates(), model)
+    if libraries.with_products and settings.reactions != "never":
+        from matcher.search.candidates.products import add_products  # it brings in RDKit
+
+        spared = _with_good_hit(batch, model, in_sum=False) if settings.reactions == "fallback" else np.zeros(0, int)
+        for library in libraries.with_products:
+            add_products(collector, library, np.setdiff1d(queries.with_precursor, spared))
+        batch = compute_features(queries, collector.candidates(only_products=settings.reactions == "only"), model)
+    return batch
+
+
+def _with_good_hit(batch: FeatureBatch, model: Model, in_sum: bool) -> np.ndarray:
+    """The numbers of such queries. `in_sum` adds up a query's confidences, as isomers of one adduct share theirs."""
+    regressions = calibration_of(model)[batch.queries.settings.regime]
+    scores, by_query = auto_scores(batch, regressions), batch.candidates.by_query
+    confidence = confidences(batch, scores, regressions)
+    confidence = by_query.sum(confidence)[by_query.of] if in_sum else confidence
+    return batch.candidates.pairs.query[(confidence >= _GOOD_KNOWN) | scores.is_match]
+
+
+def _add_other_adducts(
+    collector: CandidateCollector, libraries: OpenLibraries, chosen: np.ndarray, excludes: Exclusion | None
+) -> None:
+    queries = collector.queries
+    windows = mass_windows(queries, chosen, as_fallback=True)
+    for library in libraries.predicted:
+        add_listed(collector, library, windows, library.compounds_between(windows.masses))
+    for library in () if queries.settings.over_whole_library else libraries.measured:
+        found = library.spectra_between(precursor_windows(queries, chosen))
+        add_standards(collector, library, chosen, found, excludes, as_fallback=True)
+    _add_isotope_peaks(collector, libraries, chosen, as_fallback=True)
