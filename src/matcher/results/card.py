@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from markupsafe import Markup
@@ -80,8 +81,11 @@ def card_of(
 
 
 def _reference(hit: Hit, libraries: OpenLibraries) -> Reference | None:
-    for library in libraries.measured if hit.reference_id else ():
-        for reference in library.spectra_of(library.inchikeys_of(hit.inchikey[:14]) if hit.inchikey else [hit.name]):
-            if reference.id == hit.reference_id and reference.adduct == hit.adduct:
-                return reference
-    return None
+    measured = libraries.measured if hit.reference_id else ()
+    of_compound = (
+        library.spectra_of(library.inchikeys_of(hit.inchikey[:14]) if hit.inchikey else [hit.name])
+        for library in measured
+    )
+    of_tautomers = (library.spectra_named(hit.reference_id, hit.formula) for library in measured)  # slower to look up
+    references = chain.from_iterable(chain(of_compound, of_tautomers))
+    return next((found for found in references if (found.id, found.adduct) == (hit.reference_id, hit.adduct)), None)

@@ -5,14 +5,15 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
 from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.formula import formula_mass, parse_formula
 from chopper.errors import InputError
-from chopper.files.output import one_line
-from matcher.results.tables import as_text, flattened
+from chopper.files.output import one_line, plain_decimal
+from matcher.results.tables import flattened
 from matcher.search.hits import Hit, Result
 
 _NAMES = ("database_identifier", "chemical_formula", "smiles", "inchi", "chemical_name", "uri")
@@ -34,16 +35,45 @@ _EVIDENCE = (
     *("SME_ID", "evidence_input_id", *_NAMES, "derivatized_form", "adduct_ion", "exp_mass_to_charge", "charge"),
     *("theoretical_mass_to_charge", "spectra_ref", "identification_method", "ms_level"),
     *("id_confidence_measure[1]", "id_confidence_measure[2]", "id_confidence_measure[3]", "rank"),
-    *("opt_global_query", "opt_global_inchikey", "opt_global_kind"),
+    *("opt_global_query", "opt_global_inchikey", "opt_global_kind", "opt_global_note"),
 )
 _CONFIDENCE = "[,, chopmatch confidence, ]"
 _POLARITIES = {1: "[MS, MS:1000130, positive scan, ]", -1: "[MS, MS:1000129, negative scan, ]"}
 
 
+_FILE_FORMATS = {
+    "mzML": "[MS, MS:1000584, mzML format, ]",
+    "mzXML": "[MS, MS:1000566, ISB mzXML format, ]",
+    "MGF": "[MS, MS:1001062, Mascot MGF format, ]",
+    "MSP": "[MS, MS:1002751, NIST MSP format, ]",
+}
+# By the keys of a native id.
+_ID_FORMATS = {
+    "index": "[MS, MS:1000774, multiple peak list nativeID format, ]",
+    "scan": "[MS, MS:1000776, scan number only nativeID format, ]",
+    "spectrum": "[MS, MS:1000777, spectrum identifier nativeID format, ]",
+    "controllerType controllerNumber scan": "[MS, MS:1000768, Thermo nativeID format, ]",
+    "function process scan": "[MS, MS:1000769, Waters nativeID format, ]",
+    "sample period cycle experiment": "[MS, MS:1000770, WIFF nativeID format, ]",
+    "scanId": "[MS, MS:1001508, Agilent MassHunter nativeID format, ]",
+    "frame scan": "[MS, MS:1002818, Bruker TDF nativeID format, ]",
+}
+_ANY_MZML_ID = "[MS, MS:1001530, mzML unique identifier, ]"
+
+
+@dataclass
+class _Run:
+    """One input file, as its spectra show it."""
+
+    file_format: str = ""
+    first_native_id: str = ""
+    spectra: int = 0
+    polarities: set[int] = field(default_factory=set)
+
+
 def write_mztab(results: Iterable[Result], file: IO[str], provenance: dict[str, Any]) -> None:
     """Write the results. `provenance` is the searcher's, and becomes the metadata."""
-    runs: dict[str, set[int]] = {}
-    read: dict[str, int] = {}
+    runs: dict[str, _Run] = {}
     prefixes = {library["name"]: re.sub(r"\W+", "_", library["name"]) for library in provenance["libraries"]}
     with ExitStack() as stack:
         # The metadata comes first but is known last, so the three tables wait in scratch files.
@@ -53,11 +83,10 @@ def write_mztab(results: Iterable[Result], file: IO[str], provenance: dict[str, 
         rows = 0
         for number, result in enumerate(results, 1):
             spectrum = result.spectrum
-            runs.setdefault(spectrum.file, set()).add(spectrum.polarity)
-            read[spectrum.file] = read.get(spectrum.file, -1) + 1
-            scan = spectrum.metadata.get("scans", "")
-            native_id = f"scan={scan}" if scan.isdecimal() else f"index={read[spectrum.file]}"
-            place = f"ms_run[{list(runs).index(spectrum.file) + 1}]:{native_id}"
+            run = runs.setdefault(spectrum.file, _Run(spectrum.file_format, spectrum.native_id))
+            place = f"ms_run[{list(runs).index(spectrum.file) + 1}]:{spectrum.native_id or f'index={run.spectra}'}"
+            run.polarities.add(spectrum.polarity)
+            run.spectra += 1
             summary.write(_line("SML", _molecule(number, result, prefixes)))
             if spectrum.precursor_mz:  # a feature must have an m/z
                 evidence_ids = range(rows + 1, rows + len(result.hits) + 1)
@@ -65,7 +94,7 @@ def write_mztab(results: Iterable[Result], file: IO[str], provenance: dict[str, 
                 for row, hit in zip(evidence_ids, result.hits):
                     evidence.write(_line("SME", (row, number, *_evidence(hit, result, place, prefixes))))
                 rows += len(evidence_ids)
-        file.writelines(_line("MTD", pair) for pair in _metadata(runs or {"": set()}, prefixes, provenance))
+        file.writelines(_line("MTD", pair) for pair in _metadata(runs or {"": _Run()}, prefixes, provenance))
         for tag, header, table in (
             ("SMH", _SUMMARY, summary),
             ("SFH", _FEATURE, features),
@@ -82,7 +111,7 @@ def _molecule(number: int, result: Result, prefixes: dict[str, str]) -> Sequence
     named: Sequence[Any] = [None] * 8 + [4, None, None]
     if tops:
         each = zip(*((*_names(hit, prefixes), _mass(hit)) for hit in tops))
-        named = ["|".join(str(value or "null") for value in values) for values in each]
+        named = ["|".join(_cell(value or None) for value in values) for values in each]
         named = [*named, _adduct(tops[0]), 2 if tops[0].level == "2a" else 3, _CONFIDENCE, tops[0].confidence]
     amounts = (spectrum.precursor_intensity, spectrum.precursor_intensity, None)
     return number, number if spectrum.precursor_mz else None, *named, *amounts, spectrum.id, result.status
@@ -91,7 +120,7 @@ def _molecule(number: int, result: Result, prefixes: dict[str, str]) -> Sequence
 def _feature(number: int, result: Result, evidence_ids: range) -> Sequence[Any]:
     spectrum, top = result.spectrum, result.hits[0] if result.hits else None
     evidence = ("|".join(map(str, evidence_ids)), 1 if len(evidence_ids) > 1 else None)
-    ion = (_adduct(top) if top else None, None, spectrum.precursor_mz, _charge(top, result))
+    ion = (_adduct(top) if top else None, _isotopomer(top), spectrum.precursor_mz, _charge(top, result))
     return number, *evidence, *ion, spectrum.retention_time, None, None, spectrum.precursor_intensity
 
 
@@ -100,19 +129,17 @@ def _evidence(hit: Hit, result: Result, place: str, prefixes: dict[str, str]) ->
     ion = (_adduct(hit), precursor, _charge(hit, result), _calculated_mz(hit, precursor))
     method = "[,, spectral library search, ]" if hit.kind == "reference" else "[,, in silico fragmentation, ]"
     how = (place, method, "[MS, MS:1000511, ms level, 2]", hit.confidence, hit.score, hit.fit, hit.rank)
-    return *_names(hit, prefixes), None, *ion, *how, result.spectrum.id, hit.inchikey, hit.kind
+    return *_names(hit, prefixes), None, *ion, *how, result.spectrum.id, hit.inchikey, hit.kind, hit.note
 
 
 def _line(tag: str, cells: Sequence[Any]) -> str:
-    return (
-        "\t".join(
-            [
-                tag,
-                *("null" if c in (None, "") else as_text(one_line(c)) if isinstance(c, str) else str(c) for c in cells),
-            ]
-        )
-        + "\n"
-    )
+    return "\t".join([tag, *map(_cell, cells)]) + "\n"
+
+
+def _cell(value: Any) -> str:
+    if value in (None, ""):
+        return "null"
+    return plain_decimal(value) if isinstance(value, float) else one_line(value)
 
 
 def _names(hit: Hit, prefixes: dict[str, str]) -> tuple[str | None, ...]:
@@ -122,7 +149,20 @@ def _names(hit: Hit, prefixes: dict[str, str]) -> tuple[str | None, ...]:
 
 
 def _adduct(hit: Hit) -> str:
-    return re.sub(r"\]([+-])$", r"]1\1", hit.adduct)
+    """With its charge's number, and without its isotope, which has a column of its own."""
+    name = parse_adduct(hit.adduct).with_heavy_halogens(0).name if hit.adduct else ""
+    return re.sub(r"\]([+-])$", r"]1\1", name)
+
+
+def _isotopomer(hit: Hit | None) -> str | None:
+    heavy = parse_adduct(hit.adduct).heavy_halogens if hit and hit.adduct else 0
+    return f"[,, isotope peak, M+{2 * heavy}]" if heavy else None
+
+
+def _location(name: str) -> str:
+    """Typed peaks and standard input have none. A file within an archive has the archive's."""
+    path = Path(name).resolve()
+    return next((known.as_uri() for known in (path, *path.parents) if name and known.is_file()), "null")
 
 
 def _charge(hit: Hit | None, result: Result) -> int:
@@ -143,9 +183,7 @@ def _mass(hit: Hit) -> float | None:
         return None
 
 
-def _metadata(
-    runs: dict[str, set[int]], prefixes: dict[str, str], provenance: dict[str, Any]
-) -> Iterator[tuple[str, str]]:
+def _metadata(runs: dict[str, _Run], prefixes: dict[str, str], provenance: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield from (("mzTab-version", "2.0.0-M"), ("mzTab-ID", "chopmatch-search"))
     yield (
         "description",
@@ -155,9 +193,12 @@ def _metadata(
     for number, (name, value) in enumerate(flattened(provenance), 1):
         yield f"software[1]-setting[{number}]", f"{name} = {value}"
     yield "quantification_method", "[MS, MS:1001834, LC-MS label-free quantitation analysis, ]"
-    for number, (path, polarities) in enumerate(runs.items(), 1):
-        yield f"ms_run[{number}]-location", Path(path).resolve().as_uri() if path else "null"
-        for place, polarity in enumerate(sorted(polarities - {0}, reverse=True) or (1, -1), 1):
+    for number, (name, run) in enumerate(runs.items(), 1):
+        id_keys = " ".join(re.findall(r"(\w+)=", run.first_native_id or "index="))
+        yield f"ms_run[{number}]-location", _location(name)
+        yield f"ms_run[{number}]-format", _FILE_FORMATS.get(run.file_format, f"[,, {run.file_format or 'peak list'}, ]")
+        yield f"ms_run[{number}]-id_format", _ID_FORMATS.get(id_keys, _ANY_MZML_ID)
+        for place, polarity in enumerate(sorted(run.polarities - {0}, reverse=True) or (1, -1), 1):
             yield f"ms_run[{number}]-scan_polarity[{place}]", _POLARITIES[polarity]
     yield from (
         ("assay[1]", "all spectra"),

@@ -14,21 +14,6 @@ _FORMULA_STARTS = frozenset("=+-@\t\r\n")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the header
-# The columns that can hold what a user's file gave.
-_USERS_TEXT = (
-    "query",
-    "library",
-    "id",
-    "name",
-    "formula",
-    "other_ids",
-    "reference_id",
-    "parent_id",
-    "parent_name",
-    "reaction",
-    "file",
-    "compound",
-)
 
 
 def as_text(cell: str) -> str:
@@ -38,22 +23,24 @@ def as_text(cell: str) -> str:
 
 def write_delimited(header: Row, rows: Iterable[Row], file: IO[str], delimiter: str) -> None:
     """Column by column. The csv module looks at every character, which took a fifth of a whole search."""
-    file.write(delimiter.join(_cells(header, False, delimiter)) + "\n")
+    file.write(delimiter.join(_cells(header, delimiter)) + "\n")
     for chunk in chunks(rows, 2000):
-        columns = (_cells(column, name in _USERS_TEXT, delimiter) for name, column in zip(header, zip(*chunk)))
+        columns = (_cells(column, delimiter) for column in zip(*chunk))
         file.write("\n".join(map(delimiter.join, zip(*columns))) + "\n")
 
 
-def _cells(values: Row, is_users: bool, delimiter: str) -> Row:
+def _cells(values: Row, delimiter: str) -> Row:
     if values.count(None) == len(values):
         return [""] * len(values)
+    has_text = True
     try:
         cells, joined = values, "\0" + "\0".join(values)  # few cells need any care, so one look at them all comes first
     except TypeError:  # not all are text
         texts = {value: str(value) for value in set(values)} | {None: ""}  # numbers repeat, and are slow to print
+        has_text = any(isinstance(value, str) for value in texts)
         cells = list(map(texts.__getitem__, values))
         joined = "\0" + "\0".join(cells)
-    if (is_users and re.search("\0 *[-=+@]", joined)) or "\t" in joined or "\r" in joined or "\n" in joined:
+    if (has_text and re.search("\0 *[-=+@]", joined)) or "\t" in joined or "\r" in joined or "\n" in joined:
         cells = [as_text(re.sub("[\t\r\n]+", " ", cell)) for cell in cells]
     if delimiter in joined or '"' in joined:
         return ['"' + cell.replace('"', '""') + '"' if delimiter in cell or '"' in cell else cell for cell in cells]
@@ -103,6 +90,7 @@ def write_xlsx(header: Row, rows: Iterable[Row], path: Path, provenance: dict[st
                 )
             sheet.append([cell(name, Font(bold=True)) for name in header])
         sheet.append([cell(value) for value in row])
+        sheet.auto_filter.ref = f"A1:{get_column_letter(len(header))}{number % _SHEET_ROWS + 2}"
     sheet = book.create_sheet("settings")
     for name, value in flattened(provenance):
         sheet.append([cell(name), cell(value)])

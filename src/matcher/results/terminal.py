@@ -35,7 +35,10 @@ def _hit_lines(result: Result) -> Iterator[str]:
         groups.setdefault((hit.rank, hit.parent_id, hit.reaction) if hit.site_group else place, (place, []))[1].append(
             hit
         )
-    table = [_cells(hits) for _, hits in groups.values()]
+    table = [
+        _cells(hits) | (result.library_values[place] if result.library_values else {})
+        for place, hits in groups.values()
+    ]
     header = [name for name in table[0] if any(row[name] for row in table)]
     lines = aligned(header, [[row[name] for name in header] for row in table])
     yield f"  {lines[0]}"

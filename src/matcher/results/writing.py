@@ -34,7 +34,7 @@ def write_results(
     protect_inputs(path, ())
     with replacing(path) as scratch:
         if name == "xlsx":
-            tables.write_xlsx(columns(settings.explain), _rows(results), scratch, provenance)
+            tables.write_xlsx(columns(settings.explain, settings.library_columns), _rows(results), scratch, provenance)
         else:
             with scratch.open("w", encoding="utf-8", newline="") as file:
                 if name == "html":
@@ -52,9 +52,11 @@ def write_results(
 def write_stream(results: Iterable[Result], file: IO[str], name: str, settings: Settings) -> None:
     """Write to an open file, in the one of STREAM_FORMATS that `name` says."""
     if name == "json":
-        tables.write_json(columns(settings.explain), _rows(results), file)
+        tables.write_json(columns(settings.explain, settings.library_columns), _rows(results), file)
     else:
-        tables.write_delimited(columns(settings.explain), _rows(results), file, "," if name == "csv" else "\t")
+        tables.write_delimited(
+            columns(settings.explain, settings.library_columns), _rows(results), file, "," if name == "csv" else "\t"
+        )
 
 
 def _rows(results: Iterable[Result]) -> Iterable[tuple[Any, ...]]:
