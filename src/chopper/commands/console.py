@@ -55,7 +55,8 @@ class Commands(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):  # on Windows a pipe would take the code page, which lacks Greek letters
                 stream.reconfigure(encoding="utf-8", errors="replace")
-        log.handlers, log.level = [_ToStandardError()], logging.INFO
+        log.handlers = [_ToStandardError()]
+        log.setLevel(logging.INFO)
         atexit.register(gc.freeze)  # else the interpreter spends a tenth of a second collecting on its way out
         return super().main(*arguments, **options)
 

@@ -161,11 +161,10 @@ def test_every_spectrum_file_of_the_manifest_reads_and_converts(data, read_tsv):
             assert 100 < len(spectra[0].mz) < int(row["first_peak_count"]) / 5
         else:
             assert len(spectra[0].mz) == int(row["first_peak_count"]), row["file"]
-        for name in ("out.mgf", "out.msp"):
-            matcher.convert(path, name)
-            assert [(facts(s), s.adduct) for s in read_spectra(name)] == [(facts(s), s.adduct) for s in spectra], row[
-                "file"
-            ]
+        for name, kept in (("out.mgf", spectra), ("out.msp", [spectrum for spectrum in spectra if len(spectrum.mz)])):
+            assert matcher.convert(path, name) == len(kept), row["file"]
+            again = read_spectra(name) if kept else ()
+            assert [(facts(s), s.adduct) for s in again] == [(facts(s), s.adduct) for s in kept], row["file"]
     assert len(rows) == 26
 
 

@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 
 import chopper
+import matcher
 
 QUERY = "BEGIN IONS\n{}PEPMASS=181.0720\nCHARGE=1+\n110.0713 20\n138.0662 100\n163.0614 30\nEND IONS\n"
 
@@ -22,7 +23,7 @@ def test_a_librarys_own_columns_can_be_asked_for(write, search_rows, run):
     chopper.build(write("a.csv", "smiles,CAS,id\nCn1cnc2c1c(=O)[nH]c(=O)n2C,83-67-0,T1\n"), "a.db")
     arguments = (write("q.mgf", QUERY.format("")), "-l", "a.db", "--library-column")
     assert search_rows(*arguments, "CAS")[0]["CAS"] == "83-67-0"
-    assert "CAS" in run("matcher", "search", *arguments, "KEGG", fails=True).stderr
+    assert "column named 'KEGG'" in run("matcher", "search", *arguments, "KEGG", fails=True).stderr
 
 
 def test_the_xlsx_has_a_filter_and_a_frozen_header(write, run, libraries):
@@ -33,10 +34,13 @@ def test_the_xlsx_has_a_filter_and_a_frozen_header(write, run, libraries):
 
 def test_mztab_counts_every_block_and_writes_plain_values(write, run, libraries, tmp_path):
     write("q.mgf", QUERY.format("MSLEVEL=1\n") + QUERY.format("TITLE=-x\n"))
-    run("matcher", "search", "q.mgf", "--top", 0, "-o", "a.mztab")
+    with matcher.Searcher(libraries.suspects) as searcher:
+        (result,) = searcher.search(matcher.read_spectra("q.mgf"))
+        unsure = result._replace(hits=[hit._replace(confidence=1e-6) for hit in result.hits])
+        matcher.write_results([unsure], "a.mztab", searcher, matcher.Settings())
     text = (tmp_path / "a.mztab").read_text(encoding="utf-8")
     assert set(re.findall(r"ms_run\[1\]:(\S+)", text)) == {"index=1"}
-    assert ("\t0.0000" in text, re.search(r"\t[\d.]+e-\d", text), "'-x" in text) == (True, None, False)
+    assert ("\t0.000001\t" in text, re.search(r"\t[\d.]+e-\d", text), "'-x" in text) == (True, None, False)
     run(
         "matcher",
         "search",
