@@ -20,7 +20,7 @@ FilePath = str | PathLike[str]
 
 # The limits are set by hand. Real files unpack to at most some 30 times their size.
 MAX_UNPACK_RATIO = 200
-_USUAL_RATIO = 10  # a file that goes beyond this is measured before more of it is parsed
+_USUAL_RATIO = 10  # once what has been read goes beyond this, a file is measured before more of it is parsed
 ALWAYS_UNPACKED = 128 * 2**20
 _MAX_NESTING = 3  # a gzip within a zip is two
 _HEAD = 65_536  # bytes, from which the format is told
@@ -43,18 +43,17 @@ class Member:
 
 
 class _Allowance:
-    """How many more bytes one file may unpack to. `look_ahead`, if given, is called once when `alarm` is passed."""
+    """How many more bytes one file may unpack to. `watch` gets the number spent, until it says that it is done."""
 
-    def __init__(self, limit: float, alarm: float = 0, look_ahead: Callable[[], None] | None = None) -> None:
-        self.left, self._alarm_at, self._look_ahead = limit, limit - alarm, look_ahead
+    def __init__(self, limit: float, watch: Callable[[int], bool] | None = None) -> None:
+        self.left, self._spent, self._watch = limit, 0, watch
 
     def spend(self, size: int, name: str) -> None:
-        self.left -= size
+        self.left, self._spent = self.left - size, self._spent + size
         if self.left < 0:
             raise _too_large(name)
-        if self._look_ahead and self.left < self._alarm_at:
-            look_ahead, self._look_ahead = self._look_ahead, None
-            look_ahead()
+        if self._watch and self._watch(self._spent):
+            self._watch = None
 
 
 class _Guarded(io.RawIOBase):
@@ -135,17 +134,19 @@ def stream_members(name: str, stream: IO[bytes], size: int, in_collection: bool 
         return _unpacked(name, stream, _Allowance(float("inf")), in_collection, 0)
     limit, start = max(ALWAYS_UNPACKED, MAX_UNPACK_RATIO * size), stream.tell()
 
-    def measure() -> None:
+    def measure_if_unusual(spent: int) -> bool:
         """Unpacking alone is far faster than parsing, so a file beyond the limit is refused that much sooner."""
         position = stream.tell()
+        if spent <= _USUAL_RATIO * min(max(position - start, _HEAD), size):
+            return False
         stream.seek(start)
         for member in _unpacked(name, stream, _Allowance(limit), in_collection, 0):
             while member.stream.read(2**20):
                 pass
         stream.seek(position)
+        return True
 
-    alarm = max(_USUAL_RATIO * size, _HEAD)
-    return _unpacked(name, stream, _Allowance(limit, alarm, measure if size else None), in_collection, 0)
+    return _unpacked(name, stream, _Allowance(limit, measure_if_unusual if size else None), in_collection, 0)
 
 
 def _unpacked(name: str, stream: IO[bytes], allowance: _Allowance, among: bool, depth: int) -> Iterator[Member]:
