@@ -23,6 +23,7 @@ _OTHER_HEADINGS = (
 )
 _LIGHTEST_ION = 10  # m/z; no LC-MS instrument scans lower
 _CHARGE = re.compile(r"[+-]?[0-4](?:\.0+)?[+-]?")
+_TOTAL = re.compile(r"\W*(grand )?(total|sum)\b", re.IGNORECASE)  # a spreadsheet's last row
 
 
 class _Columns(NamedTuple):
@@ -48,7 +49,7 @@ def read_peak_list(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     columns: _Columns | None = None
     for number, line in enumerate(lines, 1):
         is_comment = line.lstrip().startswith("#")
-        if not line.strip(" \t,;") or (is_comment and peaks.lines):
+        if not line.strip(" \t,;") or (peaks.lines and (is_comment or _TOTAL.match(line))):
             continue
         if not is_comment and (columns or peaks.lines or (starts_like_peak(line) and _NUMBERS_FIRST.match(line))):
             peaks.add(number, line)

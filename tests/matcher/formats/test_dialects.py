@@ -128,3 +128,8 @@ def test_no_key_is_one_that_sirius_takes_for_an_adduct(converted):
     text = converted(mgf("ION_SOURCE=ESI\nIONIZATION_VOLTAGE=3\nIONMODE=positive\n"), "mgf")
     assert re.findall("^ION.*", text, re.M) == ["IONMODE=positive"]
     assert "=ESI\n" in text
+
+
+def test_a_row_of_totals_is_no_peak(write):
+    (spectrum,) = read_spectra(write("a.csv", "No.,m/z,I\n1,91.05,7\n2,119.05,3\nTotal,210.1,10\n"))
+    assert spectrum.mz.tolist() == [91.05, 119.05]
