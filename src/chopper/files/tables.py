@@ -3,11 +3,12 @@
 import csv
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
 from chopper.errors import InputError
-from chopper.files.text import MAX_LINE
-from chopper.files.unpack import Member
+from chopper.files.text import MAX_LINE, head_text, text_lines
+from chopper.files.unpack import Member, members
 
 Row = tuple[int, list[str]]  # with its line number
 _DELIMITERS = "\t|;,"
@@ -105,3 +106,16 @@ def _cell_text(value: object) -> str:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return "" if value is None else str(value).strip()
+
+
+def named_rows(path: Path, columns: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
+    """For each row of a table that people edit: its file and line, and its cells under `columns`. # is a comment."""
+    for member in members(path):
+        head = "\n".join(line for line in (head_text(member) or "").split("\n") if not line.startswith("#"))
+        rows = delimited_rows(text_lines(member), find_delimiter(head) or "\t")
+        header: list[str] = []
+        for line, cells in ((line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")):
+            if header:
+                yield f"{member.name}, line {line}", [dict(zip(header, cells)).get(column, "") for column in columns]
+            elif set(columns) <= set(map(str.lower, cells)):
+                header = [cell.lower() for cell in cells]

@@ -9,9 +9,8 @@ from pathlib import Path
 from chopper.chemistry.formula import formula_mass, parse_formula
 from chopper.errors import InputError
 from chopper.files.locations import shipped
-from chopper.files.tables import delimited_rows, find_delimiter
-from chopper.files.text import head_text, text_lines
-from chopper.files.unpack import FilePath, members
+from chopper.files.tables import named_rows
+from chopper.files.unpack import FilePath
 
 _COLUMNS = ("number", "name", "change", "smarts")
 
@@ -44,19 +43,10 @@ def read_reactions(path: FilePath | None = None) -> dict[str, Reaction]:
     """The shipped table or the user's, each reaction under its file and line."""
     file = Path(path) if path else shipped("reactions.tsv")
     reactions: dict[str, Reaction] = {}
-    for member in members(file):
-        head = "\n".join(line for line in (head_text(member) or "").split("\n") if not line.startswith("#"))
-        rows = delimited_rows(text_lines(member), find_delimiter(head) or "\t")
-        header: list[str] = []
-        for line, cells in ((line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")):
-            if not header:
-                header = [cell.lower() for cell in cells] if set(_COLUMNS) <= set(map(str.lower, cells)) else []
-                continue
-            number, *rest = (dict(zip(header, cells)).get(column, "") for column in _COLUMNS)
-            place = f"{member.name}, line {line}"
-            if not re.fullmatch(r"[0-9]{1,9}", number) or int(number) in (known.number for known in reactions.values()):
-                raise InputError(f"{place}: give the reaction a whole number that no other has, not {number!r}.")
-            reactions[place] = Reaction(int(number), *rest)
+    for place, (number, *rest) in named_rows(file, _COLUMNS):
+        if not re.fullmatch(r"[0-9]{1,9}", number) or int(number) in (known.number for known in reactions.values()):
+            raise InputError(f"{place}: give the reaction a whole number that no other has, not {number!r}.")
+        reactions[place] = Reaction(int(number), *rest)
     if not reactions:
         raise InputError(f"{file}: it has no reactions. It needs a header with: {', '.join(_COLUMNS)}.")
     return reactions
