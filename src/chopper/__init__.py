@@ -11,6 +11,7 @@ from chopper.version import __version__ as __version__
 if TYPE_CHECKING:
     from chopper.building.build import build
     from chopper.building.starter import starter_library
+    from chopper.building.upgrading import upgrade
     from chopper.errors import InputError, LibraryError, StructureError
     from chopper.fragments.explain import Piece
     from chopper.library.exporting import export
@@ -30,6 +31,7 @@ __all__ = [
     "export",
     "fragment_ions",
     "starter_library",
+    "upgrade",
 ]
 __getattr__ = lazy_names(
     __name__,
@@ -45,5 +47,6 @@ __getattr__ = lazy_names(
         "export": "chopper.library.exporting",
         "fragment_ions": "chopper.prediction.fragmentation",
         "starter_library": "chopper.building.starter",
+        "upgrade": "chopper.building.upgrading",
     },
 )

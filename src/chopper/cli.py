@@ -64,6 +64,25 @@ def build(files: tuple[Path, ...], reactions: bool, reaction_table: Path | None,
 
 
 @main.command()
+@click.argument("libraries", nargs=-1, type=PATH, required=True, metavar="LIB.db...")
+@console.model_option
+@console.jobs_option
+def upgrade(libraries: tuple[Path, ...], **options: Any) -> None:
+    """Bring libraries of either kind to the current model, from the structures that they store.
+
+    A library is replaced only once its successor is whole. An interrupted upgrade resumes.
+
+    \b
+    Example:
+      chopper upgrade hmdb.db standards.db
+    """
+    for library in libraries:
+        with console.progress_bar("Upgrading") as progress:
+            info = chopper.upgrade(library, progress=progress, **options)
+        log.info(f"{library}: {counted(info['compounds'], 'compound')}, with the model {info['settings']['model']}.")
+
+
+@main.command()
 @click.argument("wanted", metavar="SMILES_OR_ID")
 @click.option(
     "-l",

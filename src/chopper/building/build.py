@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from chopper.building.chopping import Chopping
+from chopper.building.upgrading import upgrade_before_appending
 from chopper.building.workers import chunks, ordered_map
 from chopper.errors import InputError, LibraryError, log
 from chopper.files.download import Progress, find_source
@@ -64,6 +65,8 @@ def build(
     model_id = load_model(model).id if intensities else None
     settings: dict[str, Any] = {"model": model_id, "reactions": _digest(table), "shard_width": shard_width}
     settings |= {"max_fragments": MAX_FRAGMENTS}
+    if append and intensities:
+        upgrade_before_appending(output, model, jobs)
     if append and (earlier := existing_settings(output, "predicted")):
         settings, table = _as_before(output, earlier, settings)
     fetched = [source_file(source, progress) for source in named]
@@ -142,6 +145,8 @@ def _as_before(
                 f"{output}: its {what} is {earlier[setting] or 'none'}, and this build's is "
                 f"{asked[setting] or 'none'}. "
                 "Append with the options that built it, or build a second library and search both."
+                + " `chopper upgrade` changes a library's model."
+                * (setting == "model")
             )
     with Index(output) as library:
         return earlier, tuple(library.reactions().values())

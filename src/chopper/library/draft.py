@@ -16,7 +16,7 @@ from sqlite_utils import Database
 from chopper.errors import InputError, LibraryError, log
 from chopper.files.unpack import files_under
 from chopper.library import schema
-from chopper.library.reader import Changed, Library, Skipped, draft_path
+from chopper.library.reader import SHARD_BITS, Changed, Library, Skipped, draft_path
 from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
 from chopper.version import __version__
@@ -43,6 +43,7 @@ class Job:
     signature: Any  # what the inputs are recognised by
     append: bool = False
     overwrite: bool = False
+    adds_records: bool = True  # else what it commits are compounds that it has rewritten
 
 
 def files_signature(paths: Iterable[Path]) -> list[Any]:
@@ -226,6 +227,16 @@ class Draft:
             if entry.products:
                 self.write("INSERT INTO products VALUES (?, ?, ?)", [(key, *row) for row in entry.products], shard)
 
+    def replace_predictions(self, handles: Sequence[int], compounds: Sequence[Compound]) -> None:
+        """Store these predictions and tautomer keys for the compounds that have those handles."""
+        for handle, compound in zip(handles, compounds):
+            shard, key = divmod(handle, 2**SHARD_BITS)
+            row = (compound.positive, compound.negative, compound.embedding, key)
+            self.write(
+                "UPDATE fragments SET positive = ?, negative = ?, embedding = ? WHERE compound = ?", [row], shard
+            )
+            self.write("UPDATE compounds SET tautomer_key = ? WHERE key = ?", [(compound.tautomer_key, key)], shard)
+
     def skip(self, key: int, skipped: Skipped) -> None:
         """List record number `key` as skipped."""
         self.write("INSERT OR IGNORE INTO skipped VALUES (?, ?, ?, ?, ?)", [(key, *skipped)])
@@ -245,6 +256,7 @@ class Draft:
     def finish(self) -> None:
         """Write the counts and mark the library as whole. InputError if no record could be used."""
         numbers = sorted(int(f.stem.partition("-")[2]) for f in self.path.glob("shard-*.db")) if self._width else [0]
+        self.records = self.records if self._job.adds_records else self._records_before
         counts = {"records": self.records, "compounds": 0, "skipped": self.head.table("skipped").count}
         counts |= {"duplicates": 0, "products": 0, "limited": 0}
         by_kind = dict(self.head.execute("SELECT kind, count(DISTINCT record) FROM changes GROUP BY kind"))

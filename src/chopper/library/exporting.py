@@ -18,7 +18,7 @@ from chopper.library.reader import Index
 from chopper.model.weights import Model, load_model
 from chopper.prediction.compound import Compound
 from chopper.prediction.fragmentation import adduct_for
-from chopper.prediction.predict import chop_structure, with_predictions
+from chopper.prediction.predict import chop_structure, predicted_anew
 from chopper.prediction.spectrum import energy_weights_of, predicted_spectrum
 from chopper.reactions.products import as_compound, possible_products, products_of
 from chopper.version import __version__
@@ -54,7 +54,7 @@ def export(
         def spectra() -> Iterator[TextSpectrum]:
             unformed = 0
             for compound in _compounds(opened, products, weights, progress):
-                compound = with_predictions(compound, weights) if is_stale else compound
+                compound = predicted_anew(compound, weights) if is_stale else compound
                 for adduct in (adduct_for(compound.charge, one) for one in wanted or [None]):
                     unformed += not adduct
                     if adduct:

@@ -19,7 +19,7 @@ from chopper.library.windows import Windows, rows_in_windows, spans_join, spans_
 from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
 
-_SHARD_BITS = 44  # a handle is a compound's key, with its shard's number above
+SHARD_BITS = 44  # a handle is a compound's key, with its shard's number above
 _OPEN_SHARDS = 64  # set by hand, so that several libraries stay under the 256 open files that macOS allows
 
 
@@ -185,7 +185,7 @@ class Library:
                 mass, *values = np.array(rows).T
                 window, row = rows_in_windows(mass, windows)
                 key, *others = (column.astype(np.int64)[row] for column in values)
-                found.append([window, key | shard["number"] << _SHARD_BITS, *others])
+                found.append([window, key | shard["number"] << SHARD_BITS, *others])
         return tuple(map(np.concatenate, zip(*found)))
 
 
@@ -204,13 +204,18 @@ class Index(Library):
         """The reaction products whose mass lies in each window."""
         return FoundProducts(*self._in_windows("products", ["compound", "reaction"], windows))
 
-    def compounds(self, handles: np.ndarray) -> dict[int, Compound]:
+    def handles(self) -> list[int]:
+        """Those of all compounds, rising."""
+        sql = "SELECT key FROM compounds ORDER BY key"
+        return [shard << SHARD_BITS | key for shard in self._shard_numbers() for (key,) in self._query(sql, (), shard)]
+
+    def compounds(self, handles: np.ndarray | list[int]) -> dict[int, Compound]:
         """The compounds that the handles (n,) stand for, by handle."""
         found = {}
         distinct = np.unique(handles)
-        for shard in np.unique(distinct >> _SHARD_BITS).tolist():
-            base = shard << _SHARD_BITS
-            keys = json.dumps((distinct[distinct >> _SHARD_BITS == shard] - base).tolist())
+        for shard in np.unique(distinct >> SHARD_BITS).tolist():
+            base = shard << SHARD_BITS
+            keys = json.dumps((distinct[distinct >> SHARD_BITS == shard] - base).tolist())
             for row in self._query(f"{self._select} WHERE key IN (SELECT value FROM json_each(?))", (keys,), shard):
                 found[base + row[0]] = Compound._make(row[1:])
         return found

@@ -19,8 +19,9 @@ from chopper.model.embedding import StructureEmbedding, pack_vector
 from chopper.model.inputs import ENERGIES, Vocabulary, model_inputs
 from chopper.model.intensities import IntensityNetwork, pack_shares
 
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 SHIPPED = Path(__file__).parent / "weights" / "model.npz"
+FORMERLY_SHIPPED = ("ea8b00a3ad0d",)  # the ids of earlier releases' models
 # What a library stores depends on these parts alone, so they alone make the model's id.
 _STRUCTURE_SIDE = ("vocabulary/", "intensity/", "structure/")
 # The keys in a model file are fixed. Where the code has a plainer name, this is the key that it is stored under.
@@ -79,6 +80,12 @@ class Model:
     @cached_property
     def embedding(self) -> StructureEmbedding:
         return StructureEmbedding(self.part("structure"))
+
+    @cached_property
+    def priors(self) -> np.ndarray:
+        """Two directions (2, dimensions) in which an embedding looks like a measured compound's; 0 in format 1."""
+        arrays = self.arrays("structure/priors")
+        return arrays["structure/priors"] if arrays else np.zeros((2, 1))
 
     def predict(self, graph: Graph) -> tuple[bytes, bytes, bytes]:
         """Positive ions, negative ions and the embedding, as a library stores them."""

@@ -1,7 +1,10 @@
 """From a structure to its `Compound`."""
 
+from contextlib import suppress
+
 from chopper.chemistry.structure import Structure, parse_structure
 from chopper.chemistry.tautomers import tautomer_key
+from chopper.errors import StructureError
 from chopper.fragments.codes import codec_for
 from chopper.fragments.rules import chop, pack_pieces
 from chopper.model.weights import Model
@@ -31,7 +34,16 @@ def chop_structure(structure: Structure, model: Model | None, id: str = "", name
     )
 
 
-def with_predictions(compound: Compound, model: Model, structure: Structure | None = None) -> Compound:
-    """The compound with this model's predictions in place of any that it had. `structure` spares parsing its SMILES."""
-    positive, negative, embedding = model.predict((structure or parse_structure(compound.smiles)).graph)
+def with_predictions(compound: Compound, model: Model, structure: Structure) -> Compound:
+    """The compound, whose structure that is, with this model's predictions in place of any that it had."""
+    positive, negative, embedding = model.predict(structure.graph)
     return compound._replace(positive=positive, negative=negative, embedding=embedding)
+
+
+def predicted_anew(compound: Compound, model: Model) -> Compound:
+    """A stored compound with this model's predictions; with none if its SMILES no longer gives its formula."""
+    with suppress(StructureError):
+        structure = parse_structure(compound.smiles)
+        if structure.formula == compound.formula:
+            return with_predictions(compound, model, structure)._replace(tautomer_key=tautomer_key(structure.graph))
+    return compound._replace(positive=b"", negative=b"", embedding=b"")

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from chopper.building.build import store_in_order
+from chopper.building.upgrading import upgrade_before_appending
 from chopper.building.workers import chunks, ordered_map
 from chopper.chemistry.structure import Structure, parse_structure
 from chopper.errors import InputError, LibraryError, StructureError, counted, log
@@ -63,9 +64,11 @@ def import_spectra(
         raise InputError("There is nothing to import. Give files of labelled spectra, or --source.")
     settings: dict[str, Any] = {"model": load_model(model).id, "shard_width": None}
     settings["curate"] = str(parse_tolerance(curate_tolerance)) if curate else None
+    if append:
+        upgrade_before_appending(output, model, jobs)
     if append and (earlier := existing_settings(output, "reference")):
         if earlier["model"] != settings["model"]:
-            raise LibraryError(f"{output}: another model built it. Give that --model, or import into a second library.")
+            raise LibraryError(f"{output}: another model built it. Give that --model, or run `chopper upgrade` on it.")
         settings["curate"] = settings["curate"] or earlier["curate"]
     inputs = [readable(path.name) for path in paths] + [source.title for source in named]
     paths += [fetch(source, progress) for source in named]

@@ -1,5 +1,8 @@
 """The libraries of a search, open, with the model that they are searched with."""
 
+import os
+import shlex
+import subprocess
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -8,7 +11,7 @@ from pathlib import Path
 
 from chopper.errors import InputError, log
 from chopper.files.unpack import readable
-from chopper.model.weights import Model
+from chopper.model.weights import SHIPPED, Model
 from matcher.reference.library import ReferenceIndex
 from matcher.reference.peak_index import PeakIndex
 from matcher.search.choices import SCORES
@@ -71,13 +74,18 @@ def open_libraries(paths: Sequence[Path], model: Model) -> OpenLibraries:
             built_with = f"the model {library.model_id}" if library.model_id else "no intensities"
             log.warning(
                 f"{library.path} was built with {built_with}, and this search uses the model {model.id}. "
-                "Candidates are predicted anew, which is slower; build the library again to avoid that."
+                f"Candidates are predicted anew, which is slower. To avoid it, run: {_upgrade_command(library, model)}"
             )
     predicted = tuple(library for library in libraries if library.kind == "predicted")
     measured = tuple(library for library in libraries if library.kind == "reference")
     with_products = tuple(library for library in predicted if library.info()["products"])
     peak_index = lru_cache(maxsize=1)(partial(PeakIndex, measured))
     return OpenLibraries(model, libraries, predicted, with_products, measured, peak_index)
+
+
+def _upgrade_command(library: ReferenceIndex, model: Model) -> str:
+    words = ["chopper", "upgrade", str(library.path), *["--model", str(model.path)] * (model.path != SHIPPED.resolve())]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def _no_such_column(name: str) -> InputError:

@@ -51,5 +51,5 @@ def test_appending_to_a_library_of_format_1_keeps_it_whole(name, root, write, un
     info = chopper.build(write("a.smi", f"{MIXTURE} tablet\n"), name, append=True, intensities=bool(model))
     assert (info["format_version"], info["compounds"], info["stripped"]) == (2, len(before) + 1, 1)
     with chopper.Library(name) as library, matcher.Searcher(name) as searcher:
-        assert set(before) < set(library)
+        assert {(c.id, c.smiles, c.pieces) for c in before} < {(c.id, c.smiles, c.pieces) for c in library}
         assert next(searcher.search(unknowns)).hits[0].name == "Caffeine"

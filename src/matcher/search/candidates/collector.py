@@ -130,9 +130,9 @@ class CandidateCollector:
         pairs = self._merge(_Offers(*map(np.concatenate, zip(*self._offers))), only_products)
         for number in np.unique(pairs.structure[pairs.has_prediction]).tolist():
             if not (structure := self._structures[number]).is_current:
-                from chopper.prediction.predict import with_predictions  # it brings in RDKit
+                from chopper.prediction.predict import predicted_anew  # it brings in RDKit
 
-                structure.compound, structure.is_current = with_predictions(structure.compound, self.model), True
+                structure.compound, structure.is_current = predicted_anew(structure.compound, self.model), True
         structures = (CandidateStructure(s.compound, _scored_first(s), tuple(s.libraries)) for s in self._structures)
         return Candidates(
             pairs=pairs,

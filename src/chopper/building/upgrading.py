@@ -1,0 +1,82 @@
+"""Bring a library to the current format and model, from the structures that it stores."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from chopper.building.workers import chunks, ordered_map
+from chopper.errors import counted, log
+from chopper.files.download import Progress
+from chopper.files.unpack import FilePath
+from chopper.library import schema
+from chopper.library.draft import Job, drafting
+from chopper.library.reader import Index, Library
+from chopper.model.weights import FORMERLY_SHIPPED, load_model
+from chopper.prediction.compound import Compound
+from chopper.prediction.predict import predicted_anew
+
+_CHUNK = 500  # compounds for a worker at a time, and so the most work that an interruption loses; set by hand
+
+
+def upgrade(
+    library: FilePath, *, model: FilePath | None = None, jobs: int = 1, progress: Progress | None = None
+) -> dict[str, Any]:
+    """Predict every compound of a library of either kind again, and return its `info`.
+
+    The library is replaced only once its successor is whole, and an interrupted upgrade resumes. The other arguments
+    are as for `build`.
+    """
+    path, model_id = Path(library), load_model(model).id
+    with Library(path) as old:
+        info = old.info()
+    if (info["settings"]["model"], info["format_version"]) == (model_id, schema.FORMAT_VERSION):
+        log.info(f"{path} is up to date.")
+        return info
+    job = Job(info["kind"], info["settings"] | {"model": model_id}, [], "upgrade", append=True, adds_records=False)
+    work, unusable = _Predicting(str(Path(model).resolve()) if model else None), 0
+    with drafting(path, job) as draft, threadpool_limits(1), Index(path) as old:
+        batches = list(chunks(old.handles()[draft.done :], _CHUNK))
+        results = ordered_map(work, _fetched(old, batches), jobs)
+        with closing(result for result in results) as ordered:
+            for handles, compounds in zip(batches, ordered):
+                draft.replace_predictions(handles, compounds)
+                draft.commit(len(handles))
+                unusable += sum(bool(compound.pieces) and not compound.embedding for compound in compounds)
+                if progress:
+                    progress(draft.done, info["compounds"])
+    if unusable:
+        log.warning(
+            f"{path}: {counted(unusable, 'stored structure')} cannot be predicted, and will rank by mass alone. "
+            "Build the library from its files again to see why."
+        )
+    with Library(path) as new:
+        return new.info()
+
+
+def upgrade_before_appending(path: Path, model: FilePath | None, jobs: int) -> None:
+    """A library that an earlier release built with its shipped model takes this release's, so that it can grow."""
+    if not model and path.exists():
+        with Library(path) as library:
+            is_outdated = library.model_id in FORMERLY_SHIPPED and library.model_id != load_model().id
+        if is_outdated:
+            log.info(f"{path} has the model of an earlier release, so it is upgraded first.")
+            upgrade(path, jobs=jobs)
+
+
+def _fetched(library: Index, batches: list[list[int]]) -> Iterator[list[Compound]]:
+    for handles in batches:
+        compounds = library.compounds(handles)
+        yield [compounds[handle] for handle in handles]
+
+
+@dataclass(frozen=True)
+class _Predicting:
+    model_path: str | None
+
+    def __call__(self, compounds: list[Compound]) -> list[Compound]:
+        model = load_model(self.model_path)
+        return [predicted_anew(compound, model) for compound in compounds]
