@@ -66,6 +66,10 @@ class Adduct:
         kept = (group for group, times in self.groups if times > 0 and group not in ("H", "NH4"))
         return tuple((group, GROUP_CHARGES[group]) for group in kept if group in GROUP_CHARGES)
 
+    @property
+    def has_metal(self) -> bool:
+        return any(charge > 0 for _, charge in self.carriers)
+
     def mz(self, mass: Masses) -> Masses:
         """The ion's m/z, from the summed mass of the molecule's atoms."""
         return (self.molecules * mass + self.shift) / abs(self.charge)

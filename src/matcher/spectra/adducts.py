@@ -6,11 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, bare, parse_adduct, protonation
+from matcher.spectra.peaks import Peaks
+from matcher.spectra.tolerance import Tolerance
 
+# The common adducts, with their log odds against [M+H]+ and [M-H]- for a spectrum that names none. These are set by
+# hand from what is usual in electrospray, as libraries of standards say nothing of how often one is met in a sample.
 # Permanently charged compounds need no entry: they answer to [M+H]+ and [M-H]- as [M]+ and [M]-.
-_COMMON = {
-    1: ("[M+H]+", "[M+Na]+", "[M+K]+", "[M+NH4]+", "[M+H-H2O]+"),
-    -1: ("[M-H]-", "[M+Cl]-", "[M+HCOO]-"),
+_LOG_ODDS = {
+    **{"[M+H]+": 0.0, "[M+Na]+": -1.5, "[M+K]+": -3.0, "[M+NH4]+": -2.0, "[M+H-H2O]+": -2.0, "[M+H-NH3]+": -3.0},
+    **{"[2M+H]+": -2.5, "[2M+Na]+": -3.0},
+    **{"[M-H]-": 0.0, "[M+Cl]-": -2.0, "[M+HCOO]-": -1.5, "[M+CH3COO]-": -2.5, "[2M-H]-": -2.5},
 }
 
 
@@ -19,15 +24,18 @@ def common_adducts(polarity: int, charge: int = 0) -> tuple[Adduct, ...]:
     """Of both polarities when it is 0. Tools often get the charge wrong, so a higher one only adds to the list."""
     adducts: list[Adduct] = []
     for sign in (polarity,) if polarity else (1, -1):
-        adducts += map(parse_adduct, _COMMON[sign])
+        adducts += [adduct for adduct in map(parse_adduct, _LOG_ODDS) if adduct.polarity == sign]
         if 1 < charge <= 4:
             adducts.append(protonation(sign * charge))
     return tuple(adducts)
 
 
-# Log odds against [M+H]+ and [M-H]-, for a spectrum that names no adduct. They are set by hand from what is usual
-# in electrospray, as libraries of standards say nothing about how often an adduct is met in a sample.
-_LOG_ODDS = {"[M+Na]+": -1.5, "[M+NH4]+": -1.5, "[M+K]+": -3.0, "[M+H-H2O]+": -2.5, "[M+Cl]-": -2.0, "[M+HCOO]-": -1.5}
+def usual_log_odds(adduct: Adduct) -> float:
+    """Against [M+H]+ and [M-H]-. An uncommon one is only tried when it is asked for, and then starts level."""
+    return _LOG_ODDS.get(adduct.name, 0.0)
+
+
+_PHOSPHOCHOLINE = 184.0733  # m/z of C5H15NO4P+
 _MISSTATED_CHARGE = -2.0
 _MISSTATED_ADDUCT = -3.0  # as if one label in twenty were wrong
 _ISOTOPE_PEAK = -1.0  # against the monoisotopic one, when it is the strongest of its pattern
@@ -46,10 +54,7 @@ def adducts_to_try(
         tried = (stated,) if stated and stated in fitting else fitting
     else:
         tried = (stated,) if stated else common_adducts(polarity, charge)
-    odds = [
-        _LOG_ODDS.get(adduct.name, 0.0) + _MISSTATED_CHARGE * (charge not in (0, abs(adduct.charge)))
-        for adduct in tried
-    ]
+    odds = [usual_log_odds(adduct) + _MISSTATED_CHARGE * (charge not in (0, abs(adduct.charge))) for adduct in tried]
     return tuple((adduct, value - max(odds) * (len(tried) == 1)) for adduct, value in zip(tried, odds))
 
 
@@ -73,6 +78,15 @@ def isotope_peaks(adducts: tuple[tuple[Adduct, float], ...]) -> tuple[tuple[Addu
         if not adduct.heavy_halogens
         for heavy in range(1, 1 + (_MOST_HEAVY_PROTONATED if adduct == protonation(adduct.charge) else _MOST_HEAVY))
     )
+
+
+def lacks_metal(peaks: Peaks, tolerance: Tolerance) -> np.ndarray:
+    """Which cleaned spectra (spectra,) have protonated phosphocholine as their highest fragment.
+
+    That ion needs the precursor's proton. With a metal, the lipid loses trimethylamine and its head group instead.
+    """
+    is_marker = (peaks.intensity == 1) & (np.abs(peaks.mz - _PHOSPHOCHOLINE) <= tolerance.at(_PHOSPHOCHOLINE))
+    return (peaks.sums(is_marker) > 0) & (not tolerance.is_coarse)
 
 
 class IonType(NamedTuple):

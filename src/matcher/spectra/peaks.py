@@ -7,7 +7,7 @@ import numpy as np
 
 from chopper.chemistry.formula import CARBON_13_STEP, HYDROGEN
 from chopper.chemistry.isotopes import HEAVIEST_STEP, LIGHTEST_STEP
-from chopper.fragments.ions import PRECURSOR_MARGIN, is_fragment
+from chopper.fragments.ions import is_fragment
 from chopper.jit import kernel
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import Tolerance
@@ -26,6 +26,11 @@ class Peaks(NamedTuple):
         """The m/z and the intensities of one spectrum."""
         part = slice(self.start[index], self.start[index + 1])
         return self.mz[part], self.intensity[part]
+
+    def sums(self, per_peak: np.ndarray) -> np.ndarray:
+        """From a value for each peak to a sum for each spectrum."""
+        counts = np.diff(self.start)
+        return np.bincount(np.repeat(np.arange(len(counts)), counts), per_peak, len(counts))
 
 
 def join_peaks(mz: Sequence[np.ndarray], intensity: Sequence[np.ndarray]) -> Peaks:
@@ -114,33 +119,3 @@ def _has_partner(
         if mz[peak] - mz[lighter] >= nearest and intensity[peak] <= largest_ratio * intensity[lighter]:
             return True
     return False
-
-
-# The mean mass loss of a spectrum at low, medium and high energy. Set by hand, and fixed by every trained model.
-_MASS_LOSS_AT_ENERGY = (0.1, 0.4, 0.65)
-
-
-def energy_weights(peaks: Peaks, precursors: np.ndarray) -> np.ndarray:
-    """How to blend the predicted energies (spectra, ENERGIES), from uncleaned peaks and precursors (spectra,).
-
-    How far a spectrum is broken down stands in for the collision energy, which files often lack and instruments scale
-    differently.
-    """
-    loss = _mean_mass_loss(peaks, precursors)
-    one_hot = np.eye(len(_MASS_LOSS_AT_ENERGY))
-    return np.stack([np.interp(loss, _MASS_LOSS_AT_ENERGY, energy) for energy in one_hot], axis=1)
-
-
-@kernel
-def _mean_mass_loss(peaks: Peaks, precursors: np.ndarray) -> np.ndarray:
-    """The share of the precursor's m/z that each spectrum's ions have lost."""
-    lost = np.zeros(len(precursors))
-    for spectrum in range(len(precursors)):
-        total = 0.0
-        for peak in range(peaks.start[spectrum], peaks.start[spectrum + 1]):
-            if 0 < peaks.mz[peak] < precursors[spectrum] + PRECURSOR_MARGIN and 0 < peaks.intensity[peak] < np.inf:
-                weight = peaks.intensity[peak] ** 0.75
-                lost[spectrum] += weight * (1 - peaks.mz[peak] / precursors[spectrum])
-                total += weight
-        lost[spectrum] /= max(total, 1e-300)
-    return lost
