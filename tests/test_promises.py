@@ -67,6 +67,19 @@ def test_libraries_of_format_1_open_whole(name, answers, unknowns):
     assert [(hit.name, hit.fit) for hit in tops] == [(expected[number], 1) for number in answers]
 
 
+def test_a_model_of_format_1_searches_its_library_and_builds_another(unknowns, examples, caplog):
+    shutil.unpack_archive(STORED / "model-1.zip")
+    chopper.build(examples / "suspects.smi", "new.db", model="model.npz")
+    for library in ("suspects.db", "new.db"):
+        with matcher.Searcher(library, model="model.npz") as searcher:
+            tops = [result.hits[0] for result in searcher.search(unknowns[1:4:2])]
+        assert [hit.name for hit in tops] == ["Theobromine", "Hippuric acid"]
+        assert [hit.predicted_score for hit in tops] == pytest.approx(
+            [-5.07, -5.63], abs=0.3
+        )  # as release 1.0.0 gave them
+    assert "anew" not in caplog.text
+
+
 def test_a_link_of_release_1_opens(libraries):
     with matcher.Searcher(libraries.suspects) as searcher:
         page = TestClient(create_app(searcher), "http://localhost").get(

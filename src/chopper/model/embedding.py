@@ -1,5 +1,6 @@
 """A structure as a short vector. The matcher predicts the same vector from a spectrum."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,33 +11,36 @@ from chopper.model.fingerprint import KINDS, fingerprint
 
 # For each kind of substructure, set by hand: atom pairs and paths are many, so each counts for less.
 KIND_WEIGHTS = np.array([1, 1, 1, 1, 1, 0.5, 0.7, 1])
+REPETITION_SCALE = 0.1  # so that it fits among the other numbers, which share one scale
 
 
 class StructureEmbedding:
-    """Principal components of a fingerprint whose features are weighted by their inverse document frequency (idf)."""
+    """A learned linear map of a fingerprint whose features are weighted by their inverse document frequency (idf).
+
+    After its `dimensions` numbers comes one more, for how often the molecule repeats its substructures. A model file
+    of format 1 lacks that one.
+    """
 
     def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
         self._hashes, self._idf, self._centre = weights["hashes"], weights["idf"], weights["centre"]
         self._table, self._scale = weights["table"], weights["scale"]
+        self._has_repetition = "priors" in weights
 
     def vector(self, graph: Graph) -> np.ndarray:
-        """The molecule's embedding (dimensions,)."""
-        rows, values = weighted_features(graph, self._hashes, self._idf)
-        return weighted_sum(self._table, self._scale, rows, values) - self._centre
-
-
-def weighted_features(graph: Graph, hashes: np.ndarray, idf: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The places (n,) in `hashes` of the molecule's known substructures, and their weights (n,).
-
-    `idf` has one more value than `hashes`, for unknown substructures. Those only add to the norm that is divided by.
-    """
-    return _weighted(fingerprint(graph), hashes, idf)
+        """The molecule's embedding (dimensions + 1,)."""
+        rows, values, repeats = weighted_features(fingerprint(graph), self._hashes, self._idf)
+        vector = weighted_sum(self._table, self._scale, rows, values) - self._centre
+        return np.append(vector, np.float32(REPETITION_SCALE * math.log(repeats))) if self._has_repetition else vector
 
 
 @kernel
-def _weighted(found: np.ndarray, hashes: np.ndarray, idf: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def weighted_features(found: np.ndarray, hashes: np.ndarray, idf: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """The places (n,) in `hashes` of a fingerprint's known substructures, their weights (n,), and its mean count.
+
+    `idf` has one more value than `hashes`, for unknown substructures. Those only add to the norm that is divided by.
+    """
     rows, values = np.empty(len(found), np.int64), np.empty(len(found))
-    known, repeats, squares = 0, 0, 0.0
+    known, distinct, repeats, squares = 0, 0, 0, 0.0
     for place in range(len(found)):
         repeats += 1
         if place + 1 == len(found) or found[place + 1] != found[place]:
@@ -44,8 +48,8 @@ def _weighted(found: np.ndarray, hashes: np.ndarray, idf: np.ndarray) -> tuple[n
             is_known = hashes[row] == found[place]
             value = np.sqrt(repeats) * KIND_WEIGHTS[found[place] % KINDS] * idf[row if is_known else -1]
             rows[known], values[known] = row, value
-            known, repeats, squares = known + is_known, 0, squares + value * value
-    return rows[:known], values[:known] / np.sqrt(squares)
+            known, distinct, repeats, squares = known + is_known, distinct + 1, 0, squares + value * value
+    return rows[:known], values[:known] / np.sqrt(squares), len(found) / distinct
 
 
 @kernel
@@ -71,8 +75,9 @@ def pack_vector(vector: np.ndarray) -> bytes:
     return scale.astype("<f4").tobytes() + steps.tobytes()
 
 
-def unpack_vectors(packed: list[bytes], width: int) -> tuple[np.ndarray, np.ndarray]:
-    """Stored embeddings as int8 (n, width) and scales (n,). A compound without one gets zeros."""
-    joined = b"".join(one if len(one) == width + 4 else bytes(width + 4) for one in packed)
-    table = np.frombuffer(joined, np.int8).reshape(len(packed), width + 4)
+def unpack_vectors(packed: list[bytes], dimensions: int) -> tuple[np.ndarray, np.ndarray]:
+    """Stored embeddings as int8 (n, dimensions + 1) and scales (n,). What a compound lacks is 0."""
+    size = 4 + dimensions + 1
+    joined = b"".join(one if len(one) == size else one[:size].ljust(size, b"\0") for one in packed)
+    table = np.frombuffer(joined, np.int8).reshape(len(packed), size)
     return table[:, 4:].copy(), np.nan_to_num(table[:, :4].copy().view("<f4").ravel())

@@ -25,6 +25,7 @@ _STORED_AS = {
     "embedding_similarity_by_signal": "sized_agreement",
     "embedding_similarity_squared": "agreement_squared",
     "embedding_norm": "length",
+    "signal_entropy": "entropy",
     "mz_weighted_entropy": "heavy",
     "entropy_by_complexity": "spread",
     "log_matched_peaks": "matched",
@@ -58,6 +59,12 @@ def linear(weights: Weights, features: Features) -> np.ndarray:
     """The weighted sum (n,) of the features (n,) that have a weight."""
     # Term by term, so that a pair's result never depends on which others are in its batch.
     return np.asarray(sum(weight * np.asarray(features[name], np.float64) for name, weight in weights.items()))
+
+
+def through_units(regressions: Regressions, step: str, features: Features) -> np.ndarray:
+    """As `linear`, for a step that may be a small network: a feature that is itself a step is a hidden unit."""
+    units = {name: np.tanh(linear(regressions[name], features)) for name in regressions[step] if name in regressions}
+    return linear(regressions[step], {**features, **units})
 
 
 def sigmoid(log_odds: np.ndarray) -> np.ndarray:

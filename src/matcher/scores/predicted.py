@@ -1,31 +1,21 @@
 """Match spectra against chopped and predicted ions, many pairs at a time."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from chopper.chemistry.adducts import Adduct
 from chopper.chemistry.formula import HYDROGEN
-from chopper.chemistry.isotopes import HALOGENS
-from chopper.fragments.codes import H, codec_for, unpack, weigh
-from chopper.fragments.ions import FEWEST_MOVED, MOST_MOVED, IonForm, heavy_halogen_share, is_fragment
+from chopper.fragments.codes import unpack, weigh
+from chopper.fragments.ions import FEWEST_MOVED, MOST_MOVED, heavy_halogen_share, is_fragment
 from chopper.jit import kernel
 from chopper.model.inputs import ENERGIES
 from chopper.model.intensities import SHARE_OF_BYTE
-from chopper.prediction.compound import Compound
-from chopper.prediction.spectrum import INTACT_SHARES
+from matcher.scores.packing import FormSets, PackedCompounds
 from matcher.spectra.peaks import Peaks
 
 _FILTER_SIZE = 2**15  # cells in the table of masses that could match; it fits the processor's first cache
 # The shares that any peak is granted, as noise or a missed fragment. Set by hand, and fixed by every calibration.
-_FLOOR, _LOOSE_FLOOR = 3e-4, 2e-3
-_ION_FORM = np.dtype(
-    [
-        *((name, np.float64) for name in ("offset", "protons", "carrier_hydrogens", "charge", "share")),
-        ("heavy_halogens", np.int64),
-    ]
-)
+_FLOOR, _LOOSE_FLOOR, _HIGH_FLOOR = 3e-4, 2e-3, 3e-2
 
 
 class QueryPeaks(NamedTuple):
@@ -33,46 +23,48 @@ class QueryPeaks(NamedTuple):
 
     peaks: Peaks
     tolerances: np.ndarray  # (peaks,), in m/z; they rise with it or stay alike
+    signal: Peaks  # those of `peaks` that the learned scores see
     precursors: np.ndarray  # (spectra,)
-    energy_weights: np.ndarray  # (spectra, ENERGIES)
-
-
-class PackedCompounds(NamedTuple):
-    """Compound `i` has its pieces, positive ions and negative ions in `data`, at `start[3 * i]` and the next two."""
-
-    start: np.ndarray
-    data: np.ndarray
-    formula: np.ndarray  # (compounds,): the number of its formula, which the arrays below go by
-    species_start: np.ndarray  # (formulas + 1,), into the next three
-    radices: np.ndarray
-    masses: np.ndarray
-    is_halogen: np.ndarray
-    whole: np.ndarray  # (formulas,): the molecule's code
-    hydrogens: np.ndarray  # (formulas,)
-
-
-class FormSets(NamedTuple):
-    """Sets of ion forms, one for each adduct. Set `i` is `forms[start[i]:start[i + 1]]`; the rest are (sets,)."""
-
-    start: np.ndarray
-    forms: np.ndarray  # records with the numbers of an IonForm
-    polarity: np.ndarray
-    molecules: np.ndarray
-    more_hydrogens: np.ndarray  # that the precursor holds beyond its molecules'
-    charge: np.ndarray  # unsigned
-    heavy_halogens: np.ndarray
 
 
 class PredictionMatch(NamedTuple):
-    """Each is (pairs,). A peak is observed as the square root of its intensity, as the network predicts it."""
+    """Each is (pairs,). The first two are over all peaks, and the others over the signal.
+
+    A peak is observed as the square root of its intensity, as the network predicts it. The core ion, such as a dimer's
+    monomer, shows the ion type but nothing of the structure, so after `intact` it is left out.
+    """
 
     weight: np.ndarray  # m/z x intensity, summed over the peaks that a chopped ion matches
     matched_peaks: np.ndarray
-    explained: np.ndarray  # those peaks' observed share
+    intact: np.ndarray  # the observed share of the core ion
+    strength: np.ndarray  # the sum of what is observed, with the highest peak at 1
+    predicted_peaks: np.ndarray  # how many peaks are predicted
+    explained: np.ndarray  # the observed share of the peaks that a chopped ion matches
+    heavy_explained: np.ndarray  # the same, by m/z squared, and of predicted ions too: it checks the formula
+    accurate: np.ndarray  # as the last, of predicted ions alone, and falling off steeply with the mass error
     likelihood: np.ndarray  # the mean log ratio of predicted share to floor; heavy and accurate peaks count more
     loose_likelihood: np.ndarray  # the same, with every peak within the tolerance counted in full
+    heavy_likelihood: np.ndarray  # as `likelihood`, by m/z squared
+    flat_likelihood: np.ndarray  # as `likelihood`, with weak peaks counting nearly as much as strong ones
+    major_likelihood: np.ndarray  # as `likelihood`, over a floor that only major ions clear
     overlap: np.ndarray  # the Bhattacharyya coefficient of the observed and the predicted shares
     overlap_in_range: np.ndarray  # the same, without what is predicted below the spectrum's first peak
+    cosine: np.ndarray  # of the same two
+    predicted_entropy: np.ndarray  # a prediction that spreads widely matches more by chance
+    only_plain: np.ndarray  # the observed share of the peaks that are predicted only with a proton
+    only_carried: np.ndarray  # and of those predicted only in another form, as with a metal
+
+
+class _Expected(NamedTuple):
+    """What a prediction puts at each peak of the signal, as shares (peaks,), and what it is like as a whole."""
+
+    close: np.ndarray  # falling off with the mass error
+    loose: np.ndarray  # anywhere within the tolerance
+    plain: np.ndarray  # the part of `loose` that is in the first ion form
+    accuracy: np.ndarray  # from 0 to 1, for the nearest ion
+    in_range: float  # the share no lower than the first peak; the instrument may not have scanned below it
+    length: float  # the norm of those shares
+    entropy: float
 
 
 class _Precursor(NamedTuple):
@@ -93,39 +85,6 @@ class _Pieces(NamedTuple):
     halogens: np.ndarray  # empty unless the precursor has heavy ones
 
 
-def pack_compounds(compounds: Sequence[Compound]) -> PackedCompounds:
-    """The compounds' stored ions and their codecs, in flat arrays."""
-    blobs = [blob for compound in compounds for blob in (compound.pieces, compound.positive, compound.negative)]
-    places: dict[str, int] = {}
-    formula = [places.setdefault(compound.formula if compound.pieces else "", len(places)) for compound in compounds]
-    codecs = [codec_for(text) for text in places or [""]]
-    return PackedCompounds(
-        start=np.cumsum([0, *map(len, blobs)], dtype=np.int64),
-        data=np.frombuffer(b"".join(blobs), np.uint8),
-        formula=np.array(formula, np.int64),
-        species_start=np.cumsum([0, *(len(codec.radices) for codec in codecs)], dtype=np.int64),
-        radices=np.concatenate([codec.radices for codec in codecs]),
-        masses=np.concatenate([codec.masses for codec in codecs]),
-        is_halogen=np.array([name in HALOGENS for codec in codecs for name in codec.species], np.bool_),
-        whole=np.array([codec.whole for codec in codecs], np.int64),
-        hydrogens=np.array([codec.counts[H] for codec in codecs], np.int64),
-    )
-
-
-def pack_forms(sets: Sequence[tuple[Adduct, Sequence[IonForm]]]) -> FormSets:
-    """From each adduct and the forms that its fragments take."""
-    every = [form for _, forms in sets for form in forms]
-    return FormSets(
-        start=np.cumsum([0, *(len(forms) for _, forms in sets)], dtype=np.int64),
-        forms=np.array([tuple(getattr(form, name) for name in _ION_FORM.names or ()) for form in every], _ION_FORM),
-        polarity=np.array([adduct.polarity for adduct, _ in sets], np.int64),
-        molecules=np.array([adduct.molecules for adduct, _ in sets], np.int64),
-        more_hydrogens=np.array([adduct.change["H"] for adduct, _ in sets], np.int64),
-        charge=np.array([abs(adduct.charge) for adduct, _ in sets], np.int64),
-        heavy_halogens=np.array([adduct.heavy_halogens for adduct, _ in sets], np.int64),
-    )
-
-
 def match_predictions(
     queries: QueryPeaks,
     compounds: PackedCompounds,
@@ -133,10 +92,15 @@ def match_predictions(
     query: np.ndarray,
     compound: np.ndarray,
     form_set: np.ndarray,
+    core_mz: np.ndarray,
+    energy_weights: np.ndarray,
 ) -> PredictionMatch:
-    """Match pair `i`: spectrum `query[i]` against `compound[i]` in `form_set[i]`. Fastest in order of query and set."""
+    """Match pair `i`: spectrum `query[i]` against `compound[i]` in `form_set[i]`. Fastest in order of query and set.
+
+    `core_mz` (pairs,) is each one's core ion, and `energy_weights` (pairs, ENERGIES) blends its predictions.
+    """
     match = PredictionMatch(*np.zeros((len(PredictionMatch._fields), len(query))))
-    _match_pairs(queries, compounds, form_sets, query, compound, form_set, match)
+    _match_pairs(queries, compounds, form_sets, query, compound, form_set, core_mz, energy_weights, match)
     return match
 
 
@@ -148,11 +112,13 @@ def _match_pairs(
     query_of: np.ndarray,
     compound_of: np.ndarray,
     form_set_of: np.ndarray,
+    core_mz: np.ndarray,
+    energy_weights: np.ndarray,
     match: PredictionMatch,
 ) -> None:
     # Nearly all pieces match nothing. A table of the piece masses that could spares them the search.
     possible = np.zeros(_FILTER_SIZE, np.uint8)
-    marked_for, scale = (-1, -1), 1.0
+    marked_for, scale, place, intact = (-1, -1), 1.0, np.empty(0, np.int64), 0.0
     for pair in range(len(query_of)):
         query, compound, form_set = query_of[pair], compound_of[pair], form_set_of[pair]
         span = slice(queries.peaks.start[query], queries.peaks.start[query + 1])
@@ -163,6 +129,10 @@ def _match_pairs(
         if marked_for != (query, form_set):
             marked_for, scale = (query, form_set), min(100.0, 2 / tolerance[0])
             _mark(possible, scale, mz, tolerance, forms)
+            span = slice(queries.signal.start[query], queries.signal.start[query + 1])
+            place = np.searchsorted(mz, queries.signal.mz[span])
+            is_core = np.abs(mz[place] - core_mz[pair]) <= tolerance[place]
+            intact, place = np.sqrt(intensity[place[is_core]]).sum() / np.sqrt(intensity[place]).sum(), place[~is_core]
         formula = compounds.formula[compound]
         species = slice(compounds.species_start[formula], compounds.species_start[formula + 1])
         radices, masses, is_halogen = (
@@ -182,18 +152,22 @@ def _match_pairs(
         codes, _ = unpack(compounds.data[compounds.start[3 * compound] : compounds.start[3 * compound + 1]], 0)
         pieces = _pieces(codes, radices, masses, is_halogen, heavy > 0)
         matched = _chopped(pieces, precursor, forms, mz, tolerance, possible, scale)
+        for peak in np.flatnonzero(matched):
+            match.weight[pair] += mz[peak] * intensity[peak]
+            match.matched_peaks[pair] += 1
+        match.intact[pair] = intact
+        if len(place) == 0:
+            continue
 
         blob = 3 * compound + (1 if form_sets.polarity[form_set] > 0 else 2)
         codes, steps = unpack(compounds.data[compounds.start[blob] : compounds.start[blob + 1]], ENERGIES)
-        shares = np.zeros(len(codes) + 1)
+        shares = np.zeros(len(codes))
         for energy in range(ENERGIES):
-            shares[-1] += INTACT_SHARES[energy] * queries.energy_weights[query, energy]
             for ion in range(len(codes)):
-                shares[ion] += SHARE_OF_BYTE[steps[ion, energy]] * queries.energy_weights[query, energy]
-        ions = _pieces(np.append(codes, compounds.whole[formula] + 1), radices, masses, is_halogen, heavy > 0)
-        close, loose, in_range = _expected(ions, shares, precursor, forms, mz, tolerance, possible, scale)
-        _summarise(match, pair, mz, intensity, matched, close, loose)
-        match.overlap_in_range[pair] = match.overlap[pair] / np.sqrt(max(in_range, 0.05))
+                shares[ion] += SHARE_OF_BYTE[steps[ion, energy]] * energy_weights[pair, energy]
+        ions = _pieces(codes, radices, masses, is_halogen, heavy > 0)
+        expected = _expected(ions, shares, precursor, forms, mz[place], tolerance[place], possible, scale)
+        _summarise(match, pair, mz[place], intensity[place] / intensity[place].max(), matched[place], expected)
 
 
 @kernel
@@ -289,12 +263,9 @@ def _expected(
     tolerance: np.ndarray,
     possible: np.ndarray,
     scale: float,
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """The predicted share at each peak: falling off with the mass error, and anywhere within the tolerance.
-
-    Also the share that lies no lower than the spectrum's first peak. The instrument may not have scanned below it.
-    """
-    close, loose, total, in_range = np.zeros(len(mz)), np.zeros(len(mz)), 1e-30, 0.0
+) -> _Expected:
+    close, loose, plain, accuracy = np.zeros((4, len(mz)))
+    total, in_range, squares, entropy = 1e-30, 0.0, 1e-60, 0.0
     for code in range(len(pieces.mass)):
         neutral = pieces.mass[code] - HYDROGEN  # a stored ion is the protonated one
         for number in range(len(forms)):
@@ -309,8 +280,9 @@ def _expected(
                 or not 0 <= pieces.hydrogens[code] - 1 + form.protons <= precursor.hydrogens - form.carrier_hydrogens
             ):
                 continue
-            total += share
-            in_range += share * (ion > mz[0] - 1)
+            total, entropy = total + share, entropy - share * np.log(np.float32(share + 1e-9))
+            if ion > mz[0] - 1:
+                in_range, squares = in_range + share, squares + share * share
             if possible[int(neutral * scale) & (_FILTER_SIZE - 1)] & _bit(number, 0):
                 peak = _first_from(mz, ion - tolerance[-1])
                 while peak < len(mz) and mz[peak] <= ion + tolerance[-1]:
@@ -319,34 +291,50 @@ def _expected(
                         # Set by hand: 3 mDa and 10 ppm, or most of a tolerance that is wide.
                         usual = max(np.sqrt(0.003**2 + (1e-5 * ion) ** 2), 0.8 * tolerance[peak] - 0.012)
                         close[peak] += share / (1 + (error / usual) ** 4)
+                        accuracy[peak] = max(accuracy[peak], 1 / (1 + (2 * error / usual) ** 2))
                         loose[peak] += share
+                        plain[peak] += share * (number == 0)
                     peak += 1
-    return close / total, loose / total, in_range / total
+    entropy = entropy / total + np.log(total) if total > 1e-20 else 0.0
+    length = np.sqrt(squares) / total
+    return _Expected(close / total, loose / total, plain / total, accuracy, in_range / total, length, entropy)
 
 
 @kernel
 def _summarise(
-    match: PredictionMatch,
-    pair: int,
-    mz: np.ndarray,
-    intensity: np.ndarray,
-    matched: np.ndarray,
-    close: np.ndarray,
-    loose: np.ndarray,
+    match: PredictionMatch, pair: int, mz: np.ndarray, intensity: np.ndarray, matched: np.ndarray, expected: _Expected
 ) -> None:
-    total = heavy_total = 0.0
+    total = by_mz = by_mz_squared = flat_total = squares = 0.0
     for peak in range(len(mz)):
-        observed = np.sqrt(intensity[peak])
-        total, heavy_total = total + observed, heavy_total + observed * mz[peak]
-        if matched[peak]:
-            match.weight[pair] += mz[peak] * intensity[peak]
-            match.matched_peaks[pair] += 1
-            match.explained[pair] += observed
-        if loose[peak] > 0:
-            match.likelihood[pair] += observed * mz[peak] * np.log1p(close[peak] / _FLOOR)  # heavy ions tell more
-            match.loose_likelihood[pair] += observed * np.log1p(loose[peak] / _LOOSE_FLOOR)
-            match.overlap[pair] += np.sqrt(observed * close[peak])
-    match.explained[pair] /= total
-    match.likelihood[pair] /= heavy_total
-    match.loose_likelihood[pair] /= total
+        observed, close, loose = np.sqrt(intensity[peak]), expected.close[peak], expected.loose[peak]
+        heavy, flat = observed * mz[peak], np.sqrt(observed) * mz[peak]  # heavy ions tell more
+        total, by_mz, by_mz_squared = total + observed, by_mz + heavy, by_mz_squared + heavy * mz[peak]
+        flat_total, squares = flat_total + flat, squares + intensity[peak]
+        match.explained[pair] += observed * matched[peak]
+        match.heavy_explained[pair] += heavy * mz[peak] * (matched[peak] or loose > 0)
+        if loose > 0:
+            match.predicted_peaks[pair] += 1
+            match.accurate[pair] += heavy * mz[peak] * expected.accuracy[peak]
+            above_floor = np.log1p(close / _FLOOR)
+            match.likelihood[pair] += heavy * above_floor
+            match.loose_likelihood[pair] += observed * np.log1p(loose / _LOOSE_FLOOR)
+            match.heavy_likelihood[pair] += heavy * mz[peak] * above_floor
+            match.flat_likelihood[pair] += flat * above_floor
+            match.major_likelihood[pair] += heavy * np.log1p(close / _HIGH_FLOOR)
+            match.overlap[pair] += np.sqrt(observed * close)
+            match.cosine[pair] += observed * close
+            match.only_plain[pair] += observed * (expected.plain[peak] == loose)
+            match.only_carried[pair] += observed * (expected.plain[peak] == 0)
+    for values in (match.explained, match.loose_likelihood, match.only_plain, match.only_carried):
+        values[pair] /= total
+    match.strength[pair] = total
+    match.heavy_explained[pair] /= by_mz_squared
+    match.accurate[pair] /= by_mz_squared
+    match.likelihood[pair] /= by_mz
+    match.heavy_likelihood[pair] /= by_mz_squared
+    match.flat_likelihood[pair] /= flat_total
+    match.major_likelihood[pair] /= by_mz
     match.overlap[pair] /= np.sqrt(total)
+    match.overlap_in_range[pair] = match.overlap[pair] / np.sqrt(max(expected.in_range, 0.05))
+    match.cosine[pair] = min(match.cosine[pair] / (np.sqrt(squares) * expected.length), 1)
+    match.predicted_entropy[pair] = expected.entropy

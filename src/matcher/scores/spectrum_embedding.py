@@ -5,106 +5,141 @@ from functools import lru_cache
 
 import numpy as np
 
+from chopper.fragments.ions import PRECURSOR_MARGIN
 from chopper.jit import kernel
 from chopper.model.embedding import weighted_sum
 from chopper.model.weights import Model
-from matcher.spectra.peaks import Peaks
+from matcher.spectra.signal import Signal, Views, survival
 
 BIN_WIDTHS = {"fine": 0.01, "coarse": 1.0005}  # the second follows the mass defect of organic ions
-# Set by hand, and fixed by every trained model, like the powers in `binned`.
+# Set by hand, and fixed by every trained model, like the powers and weights in `binned`.
 _TOP_MZ = 1000.0
-_LOSS_WEIGHT = 0.7
-
-
-def bin_count(width: float) -> int:
-    """How many bins there are: for fragments and for losses, in each polarity."""
-    return 4 * (int(_TOP_MZ / width) + 2)
+_GAP_PEAKS, _WIDEST_GAP = 10, 200  # the gaps between the strongest peaks are losses too
+# Bins come in blocks. The first six are of masses, and the last is of tokens, which say what the peaks do not.
+_FRAGMENTS, _LOSSES, _NEGATIVE, _GAPS, _TOKENS = 0, 1, 2, 4, 6
+_ADDUCT, _SURVIVAL, _CORE_MZ = 0, 20, 40  # where each kind of token starts
 
 
 @kernel
-def binned(
-    mz: np.ndarray, intensity: np.ndarray, precursor: float, polarity: int, width: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """One spectrum as sparse bins (4 * peaks,) and their values.
+def _block_size(width: float) -> int:
+    return int(_TOP_MZ / width) + 2
 
-    Each fragment and each loss is shared between its two nearest bins; at unit resolution it goes to the nearest.
-    """
-    per_block = int(_TOP_MZ / width) + 2
-    bins, values = np.empty(4 * len(mz), np.int64), np.empty(4 * len(mz))
-    for peak in range(len(mz)):
-        weight = intensity[peak] ** 0.2 * (mz[peak] / 100) ** 0.25
-        loss = max(precursor - mz[peak], 0.0)  # a multiply charged ion has fragments above it
-        for is_loss in range(2):
-            position = min(loss if is_loss else mz[peak], _TOP_MZ) / width
-            upper_part = position % 1 if width < 0.5 else np.rint(position % 1)
-            at, value = 4 * peak + 2 * is_loss, weight * (_LOSS_WEIGHT if is_loss else 1)
-            bins[at] = (is_loss + 2 * (polarity < 0)) * per_block + int(position)
-            bins[at + 1] = bins[at] + 1
-            values[at], values[at + 1] = value * np.sqrt(1 - upper_part), value * np.sqrt(upper_part)
-    return bins, values
+
+def bin_count(width: float) -> int:
+    """How many bins there are."""
+    return (_TOKENS + 1) * (int(_TOP_MZ / width) + 2)
+
+
+@kernel
+def binned(signal: Signal, views: Views, view: int, width: float) -> tuple[np.ndarray, np.ndarray]:
+    """One view as sparse bins (n,) and their values. Those of its masses have unit length."""
+    spectrum, core, shift = views.spectrum[view], views.core_mz[view], views.metal_shift[view]
+    first, end = signal.peaks.start[spectrum], signal.peaks.start[spectrum + 1]
+    count = np.searchsorted(signal.peaks.mz[first:end], core - PRECURSOR_MARGIN)
+    mz, intensity = signal.peaks.mz[first : first + count], signal.peaks.intensity[first : first + count]
+    heights = (intensity / intensity.max()) ** 0.2 if count else intensity
+    size, is_negative = 6 * count + _GAP_PEAKS**2 + 3, views.polarity[view] < 0
+    bins, values, used = np.empty(size, np.int64), np.empty(size), 0
+    for peak in range(count):
+        weight, blocks = heights[peak] * (mz[peak] / 100) ** 0.25, _NEGATIVE * is_negative
+        used = _add(bins, values, used, blocks + _FRAGMENTS, mz[peak], weight * (0.7 if shift else 1), width)
+        used = _add(bins, values, used, blocks + _LOSSES, core - mz[peak], 0.7 * weight, width)
+        if 0 < shift < mz[peak]:
+            used = _add(bins, values, used, blocks + _FRAGMENTS, mz[peak] - shift, 0.7 * weight, width)
+    strongest = np.argsort(heights, kind="mergesort")[-_GAP_PEAKS:]
+    for heavy in strongest:
+        for light in strongest:
+            if 0 < mz[heavy] - mz[light] < _WIDEST_GAP:
+                weight = 0.3 * np.sqrt(heights[heavy] * heights[light])
+                used = _add(bins, values, used, _GAPS + is_negative, mz[heavy] - mz[light], weight, width)
+    values[:used] /= np.sqrt(np.square(values[:used]).sum())
+    band = int(5.99 * survival(signal.precursor_height[spectrum])) + 6 * is_negative
+    for token in (_ADDUCT + views.adduct[view], _SURVIVAL + band, _CORE_MZ + int(min(max(core, 0) / 40, 20))):
+        bins[used], values[used] = _TOKENS * _block_size(width) + token, 0.3 if token < _SURVIVAL else 0.2
+        used += 1
+    return bins[:used], values[:used]
+
+
+@kernel
+def _add(bins: np.ndarray, values: np.ndarray, used: int, block: int, mass: float, weight: float, width: float) -> int:
+    """Share a mass between its two nearest bins; at unit resolution it goes to the nearest. Gives the new `used`."""
+    position = min(mass, _TOP_MZ) / width
+    upper_part = position % 1 if width < 0.5 else np.rint(position % 1)
+    for step, part in ((0, 1 - upper_part), (1, upper_part)):
+        if part:
+            bins[used], values[used] = block * _block_size(width) + int(position) + step, weight * np.sqrt(part)
+            used += 1
+    return used
 
 
 class SpectrumEmbedding:
-    """A ridge regression from binned fragments and losses to a structure's embedding, of `size` numbers."""
+    """A network with one hidden layer, from a view's bins to a structure's embedding of `size` numbers.
+
+    In a model file of format 1 it is a linear regression, with no hidden layer.
+    """
 
     def __init__(self, weights: Mapping[str, np.ndarray], regime: str) -> None:
         self._table, self._scale, self._width = weights["table"], weights["scale"], BIN_WIDTHS[regime]
-        self._row_of_bin = np.full(bin_count(self._width), -1)
+        self._row_of_bin = np.full(bin_count(self._width), -1, np.int32)
         self._row_of_bin[weights["bins"]] = np.arange(len(weights["bins"]))
-        self.size = self._table.shape[1]
+        nothing = np.zeros((0, self._table.shape[1]), np.float32)
+        self._hidden_bias = weights.get("hidden_bias", nothing.ravel())
+        self._output = weights.get("output", nothing)  # (hidden + 1, size); the last row is the bias
+        self.size = self._output.shape[1]
 
-    def similarity(
-        self,
-        peaks: Peaks,
-        precursors: np.ndarray,
-        query: np.ndarray,
-        polarity: np.ndarray,
-        vectors: tuple[np.ndarray, np.ndarray],
-        structure: np.ndarray,
-    ) -> np.ndarray:
-        """For each pair (pairs,), the structure's embedding along the unit vector that the spectrum predicts.
-
-        Pair `i` is spectrum `query[i]` of `peaks` and `precursors`, taken to be of `polarity[i]`, and row
-        `structure[i]` of what `unpack_vectors` gave. Fastest in order of query.
-        """
-        model = (self._table, self._scale, self._row_of_bin)
-        return _similarity(peaks, precursors, query, polarity, *vectors, structure, *model, self._width)
+    def directions(self, signal: Signal, views: Views) -> np.ndarray:
+        """The unit vector (views, size) that each view predicts, in 32,000ths."""
+        layers = (self._table, self._scale, self._row_of_bin, self._hidden_bias, self._output)
+        return _directions(signal, views, *layers, self._width)
 
 
 @lru_cache(maxsize=8)
 def spectrum_embedding(model: Model, regime: str) -> SpectrumEmbedding:
-    """The model's regression for fine or for coarse spectra."""
+    """The model's network for fine or for coarse spectra."""
     return SpectrumEmbedding(model.part(f"spectrum-{regime}"), regime)
 
 
 @kernel
-def _similarity(
-    peaks: Peaks,
-    precursors: np.ndarray,
-    query: np.ndarray,
-    polarity: np.ndarray,
-    steps: np.ndarray,
-    step_scale: np.ndarray,
-    structure: np.ndarray,
+def _directions(
+    signal: Signal,
+    views: Views,
     table: np.ndarray,
     scale: np.ndarray,
     row_of_bin: np.ndarray,
+    hidden_bias: np.ndarray,
+    output: np.ndarray,
     width: float,
 ) -> np.ndarray:
-    result, direction = np.zeros(len(query)), np.zeros(table.shape[1], np.int32)
-    for pair in range(len(query)):
-        spectrum = query[pair]
-        if pair == 0 or spectrum != query[pair - 1] or polarity[pair] != polarity[pair - 1]:
-            first, last = peaks.start[spectrum], peaks.start[spectrum + 1]
-            bins, values = binned(
-                peaks.mz[first:last], peaks.intensity[first:last], precursors[spectrum], polarity[pair], width
-            )
-            rows = row_of_bin[bins]
-            vector = weighted_sum(table, scale, rows[rows >= 0], values[rows >= 0])
-            # In integers, whose sums vectorise and do not depend on their order.
-            direction = (vector * (32_000 / max(np.sqrt((vector * vector).sum()), 1e-12))).astype(np.int32)
-        row, total = steps[structure[pair]], np.int32(0)
-        for column in range(len(row)):
-            total = np.int32(total + direction[column] * np.int32(row[column]))
-        result[pair] = total * step_scale[structure[pair]] / 32_000
+    # In integers, whose sums vectorise and do not depend on their order.
+    directions = np.empty((len(views.spectrum), output.shape[1]), np.int16)
+    for view in range(len(directions)):
+        bins, values = binned(signal, views, view, width)
+        rows = row_of_bin[bins]
+        vector = weighted_sum(table, scale, rows[rows >= 0], values[rows >= 0])
+        if len(output):
+            hidden, vector = vector + hidden_bias, output[-1].copy()
+            for unit in np.flatnonzero(hidden > 0):
+                row, height = output[unit], hidden[unit]
+                for column in range(len(row)):
+                    vector[column] += height * row[column]
+        factor = 32_000 / max(np.sqrt((vector * vector).sum()), 1e-12)
+        for column in range(len(vector)):
+            directions[view, column] = vector[column] * factor
+    return directions
+
+
+@kernel
+def similarities(
+    directions: np.ndarray, view: np.ndarray, steps: np.ndarray, scale: np.ndarray, structure: np.ndarray
+) -> np.ndarray:
+    """For each pair (pairs,), the embedding of its `structure` along the direction of its `view`.
+
+    `steps` and `scale` are what `unpack_vectors` gave.
+    """
+    result = np.empty(len(view))
+    for pair in range(len(view)):
+        direction, row, total = directions[view[pair]], steps[structure[pair]], np.int32(0)
+        for column in range(len(direction)):
+            total = np.int32(total + np.int32(direction[column]) * np.int32(row[column]))
+        result[pair] = total * scale[structure[pair]] / 32_000
     return result

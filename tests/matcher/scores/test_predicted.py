@@ -5,11 +5,13 @@ import chopper
 import matcher
 from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.structure import parse_structure
+from chopper.fragments.codes import codec_for
 from chopper.prediction.spectrum import predicted_spectrum
 from matcher import Settings, Spectrum
 from matcher.scores import predicted
 from matcher.search.settings import resolve
 from matcher.search.widening import feature_batches
+from matcher.spectra.signal import views_of
 
 
 @pytest.mark.parametrize("tolerance", ["0.005Da", "40ppm", "0.5Da"])
@@ -36,7 +38,13 @@ def test_the_kernel_scores_as_a_plain_scan_of_the_listed_ions(tolerance, starter
             (batch,) = feature_batches([spectrum], searcher.open_libraries, resolve(settings))
             compounds = [batch.candidates.structures[number].compound for number in batch.candidates.pairs.structure]
             pair = [compound.inchikey for compound in compounds].index(structure.inchikey)
-            expected, heights = predicted_spectrum(compounds[pair], adduct, batch.queries.energy_weights[0])
-            at_peaks = (np.abs(mz[:, None] - expected.mz) <= reach) @ (np.sqrt(heights) / np.sqrt(heights).sum())
-            likelihood = np.average(np.log1p(at_peaks / predicted._LOOSE_FLOOR), weights=np.sqrt(spectrum.intensity))
-            assert batch.predicted.loose_likelihood[pair] / batch.predicted.signal[pair] == pytest.approx(likelihood)
+            expected, heights = predicted_spectrum(compounds[pair], adduct, batch.queries.energy_weights(0, adduct))
+            shares = np.sqrt(heights) * (expected.code != codec_for(structure.formula).whole + 1)
+            core = views_of(np.array([precursor]), np.array([0]), [adduct], np.array([0])).core_mz
+            is_signal = np.isin(mz, batch.queries.signal.peaks.mz) & (np.abs(mz - core) > reach[:, 0])
+            at_peaks = ((np.abs(mz[:, None] - expected.mz) <= reach) @ shares / shares.sum())[is_signal]
+            observed = np.sqrt(spectrum.intensity[is_signal] / spectrum.intensity[is_signal].max())
+            likelihood = np.average(np.log1p(at_peaks / predicted._LOOSE_FLOOR), weights=observed)
+            assert batch.predicted.loose_likelihood[pair] == pytest.approx(likelihood * np.sqrt(1 + observed.sum()))
+            assert batch.predicted.log_predicted_peaks[pair] == pytest.approx(np.log1p((at_peaks > 0).sum()))
+            assert batch.predicted.explained[pair] == pytest.approx(np.average(matched[is_signal], weights=observed))
