@@ -103,7 +103,9 @@ def _with_structure(
     structure, ion = collector.structure_number(candidate.compound, True), collector.adduct_number(candidate.adduct)
     collector.offer(np.array([0]), structure, ion, queries.precursors[0])
     batch = compute_features(queries, collector.candidates(), model)
-    ions, heights = predicted_spectrum(candidate.compound, candidate.adduct, queries.energy_weights[0])
+    ions, heights = predicted_spectrum(
+        candidate.compound, candidate.adduct, queries.energy_weights(0, candidate.adduct)
+    )
     scores = {
         "adduct": candidate.adduct.name,
         "error_ppm": 1e6 * float(queries.precursors[0] / candidate.precursor_mz - 1),

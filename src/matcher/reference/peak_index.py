@@ -31,8 +31,12 @@ def reference_peaks(references: Sequence[Reference], tolerance: Tolerance, deiso
     """The references' peaks, cleaned as a query's are."""
     start = np.cumsum([0, *(peak_count(reference.peaks) for reference in references)], dtype=np.int64)
     raw = Peaks(start, *unpack_peaks(b"".join(reference.peaks for reference in references)))
-    charges = np.array([abs(parse_adduct(r.adduct).charge) if r.adduct else 1 for r in references], np.int64)
-    return fragment_peaks(raw, reference_precursors(references), tolerance, deisotope, charges)
+    return fragment_peaks(raw, reference_precursors(references), tolerance, deisotope, reference_charges(references))
+
+
+def reference_charges(references: Sequence[Reference]) -> np.ndarray:
+    """Each one's unsigned charge (n,); 1 where the adduct is unknown."""
+    return np.array([abs(parse_adduct(r.adduct).charge) if r.adduct else 1 for r in references], np.int64)
 
 
 class PeakIndex:

@@ -62,7 +62,9 @@ def card_of(
     peaks = annotate_peaks(spectrum, candidate, settings, pieces, most_peaks)
     if candidate:
         ions, heights = predicted_spectrum(
-            candidate.compound, candidate.adduct, prepare_queries([spectrum], settings).energy_weights[0]
+            candidate.compound,
+            candidate.adduct,
+            prepare_queries([spectrum], settings).energy_weights(0, candidate.adduct),
         )
         mirrors["predicted"] = Mirror("predicted", ions.mz[heights >= 0.5], heights[heights >= 0.5])
     if reference := _reference(hit, libraries):

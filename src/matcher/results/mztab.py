@@ -37,6 +37,7 @@ _EVIDENCE = (
     *("id_confidence_measure[1]", "id_confidence_measure[2]", "id_confidence_measure[3]", "rank"),
     *("opt_global_query", "opt_global_inchikey", "opt_global_kind", "opt_global_note"),
 )
+_RELIABILITY = {"2a": 2, "5": 4}  # the four levels of the Metabolomics Standards Initiative, by Schymanski's
 _CONFIDENCE = "[,, chopmatch confidence, ]"
 _POLARITIES = {1: "[MS, MS:1000130, positive scan, ]", -1: "[MS, MS:1000129, negative scan, ]"}
 
@@ -112,7 +113,7 @@ def _molecule(number: int, result: Result, prefixes: dict[str, str]) -> Sequence
     if tops:
         each = zip(*((*_names(hit, prefixes), _mass(hit)) for hit in tops))
         named = ["|".join(_cell(value or None) for value in values) for values in each]
-        named = [*named, _adduct(tops[0]), 2 if tops[0].level == "2a" else 3, _CONFIDENCE, tops[0].confidence]
+        named = [*named, _adduct(tops[0]), _RELIABILITY.get(tops[0].level, 3), _CONFIDENCE, tops[0].confidence]
     amounts = (spectrum.precursor_intensity, spectrum.precursor_intensity, None)
     return number, number if spectrum.precursor_mz else None, *named, *amounts, spectrum.id, result.status
 

@@ -10,8 +10,10 @@ from matcher.scores.predicted import QueryPeaks
 from matcher.scores.similarity import Weighted, weighted
 from matcher.search.hits import DATA_INDEPENDENT
 from matcher.search.settings import ResolvedSettings
-from matcher.spectra.adducts import adducts_to_try, other_adducts
-from matcher.spectra.peaks import Peaks, energy_weights, fragment_peaks, precursors_of, raw_peaks
+from matcher.spectra.adducts import adducts_to_try, lacks_metal, other_adducts
+from matcher.spectra.denoise import without_noise
+from matcher.spectra.peaks import Peaks, fragment_peaks, precursors_of, raw_peaks
+from matcher.spectra.signal import Signal, energy_weights, signal_of, views_of
 from matcher.spectra.spectrum import WIDE_WINDOW, Spectrum
 
 
@@ -23,10 +25,12 @@ class Queries:
     settings: ResolvedSettings
     peaks: Peaks  # the fragments alone, each spectrum's highest at 1
     peak_counts: np.ndarray
+    denoised: Peaks  # the same without noise, which is how auto compares them with standards
+    signal: Signal  # what auto compares with structures
     precursors: np.ndarray  # m/z; infinity where there is none
     precursor_tolerances: np.ndarray  # in m/z
     polarity: np.ndarray  # 1, -1, or 0 if unknown
-    energy_weights: np.ndarray  # (queries, ENERGIES)
+    lacks_metal: np.ndarray  # its peaks rule a metal adduct out
     is_mass_list: np.ndarray
     obstacles: list[str]  # the status of a spectrum that cannot be searched; empty if it can
 
@@ -44,19 +48,25 @@ class Queries:
         searchable = self.searchable
         return searchable[np.isfinite(self.precursors[searchable])]
 
-    def sum_over_peaks(self, per_peak: np.ndarray) -> np.ndarray:
-        """From a value for each of `peaks` to a sum for each query."""
-        return np.bincount(np.repeat(np.arange(len(self)), self.peak_counts), per_peak, len(self))
+    def energy_weights(self, query: int, adduct: Adduct) -> np.ndarray:
+        """How to blend the predicted energies (ENERGIES,) for one query, taken as that adduct."""
+        view = views_of(self.precursors, np.array([query]), [adduct], np.array([0]))
+        return energy_weights(self.signal, view.spectrum, view.core_mz)[0]
 
     def adducts(self, query: int, as_fallback: bool = False) -> tuple[tuple[Adduct, float], ...]:
         """Those to try for one query, each with its log odds; or those to try next, if its stated adduct fails."""
         spectrum, choose = self.spectra[query], other_adducts if as_fallback else adducts_to_try
-        return choose(spectrum.adduct, spectrum.polarity, spectrum.charge, self.settings.adducts)
+        tried = choose(spectrum.adduct, spectrum.polarity, spectrum.charge, self.settings.adducts)
+        if not self.lacks_metal[query] or self.settings.adducts:
+            return tried
+        return tuple(
+            (adduct, log_odds) for adduct, log_odds in tried if not adduct.has_metal or adduct == spectrum.adduct
+        )
 
     def for_predictions(self) -> QueryPeaks:
         """The peaks as `match_predictions` takes them."""
         tolerances = self.settings.fragment_tol.at(self.peaks.mz)
-        return QueryPeaks(self.peaks, tolerances, self.precursors, self.energy_weights)
+        return QueryPeaks(self.peaks, tolerances, self.signal.peaks, self.precursors)
 
     def for_similarities(self) -> Weighted:
         """The peaks as `compare_pairs` takes them."""
@@ -68,6 +78,7 @@ def prepare_queries(spectra: Sequence[Spectrum], settings: ResolvedSettings) -> 
     raw, precursors = raw_peaks(spectra), precursors_of(spectra)
     charges = np.array([_highest_charge(spectrum, settings) for spectrum in spectra], np.int64)
     peaks = fragment_peaks(raw, precursors, settings.fragment_tol, settings.deisotope, charges)
+    denoised = without_noise(peaks, charges, settings.fragment_tol)
     peak_counts, has_precursor = np.diff(peaks.start), np.isfinite(precursors)
     obstacles = {
         DATA_INDEPENDENT: np.array([WIDE_WINDOW in spectrum.metadata for spectrum in spectra], np.bool_),
@@ -80,10 +91,12 @@ def prepare_queries(spectra: Sequence[Spectrum], settings: ResolvedSettings) -> 
         settings=settings,
         peaks=peaks,
         peak_counts=peak_counts,
+        denoised=denoised,
+        signal=signal_of(raw, denoised, precursors, settings.fragment_tol),
         precursors=precursors,
         precursor_tolerances=settings.precursor_tol.at(np.where(has_precursor, precursors, 0)),
         polarity=np.array([spectrum.polarity for spectrum in spectra], np.int64),
-        energy_weights=energy_weights(raw, precursors),
+        lacks_metal=lacks_metal(peaks, settings.fragment_tol),
         is_mass_list=np.array([spectrum.intensity is None for spectrum in spectra], np.bool_),
         obstacles=np.select(list(obstacles.values()), list(obstacles), "").tolist(),
     )

@@ -46,10 +46,12 @@ def mass_windows(
 
     `as_fallback` takes the adducts other than the stated one. `of_isotope_peaks` takes each one's 37Cl and 81Br peaks.
     """
-    alike: dict[tuple[Adduct | None, int, int], list[int]] = {}
+    alike: dict[tuple[Adduct | None, int, int, bool], list[int]] = {}
     for query in chosen.tolist():
         spectrum = queries.spectra[query]
-        alike.setdefault((spectrum.adduct, spectrum.polarity, spectrum.charge), []).append(query)
+        alike.setdefault((spectrum.adduct, spectrum.polarity, spectrum.charge, queries.lacks_metal[query]), []).append(
+            query
+        )
     types, members, low, high = [], [], [np.empty(0)], [np.empty(0)]
     for group in map(np.array, alike.values()):
         mz = precursor_windows(queries, group)

@@ -14,15 +14,13 @@ from chopper.chemistry.isotopes import isotopologue
 from chopper.chemistry.structure import parse_structure
 from chopper.fragments.ions import has_atoms_for, ion_forms
 from chopper.library.reader import Index
-from chopper.model.embedding import unpack_vectors
 from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
-from chopper.prediction.predict import chop_structure, with_predictions
+from chopper.prediction.predict import chop_structure, predicted_anew
 from chopper.reactions.products import as_compound, products_of
 from chopper.reactions.table import Reaction
 from matcher.scores.groups import Groups
-from matcher.scores.predicted import match_predictions, pack_compounds, pack_forms
-from matcher.scores.spectrum_embedding import spectrum_embedding
+from matcher.scores.structures import Pairings, compare_structures
 from matcher.search.candidates.by_precursor import mass_windows
 from matcher.search.candidates.collector import CandidateCollector
 from matcher.search.candidates.records import Origin
@@ -59,7 +57,7 @@ def add_products(collector: CandidateCollector, library: Index, chosen: np.ndarr
     by_handle = library.compounds(handles)
     parents = [by_handle[handle] for handle in handles.tolist()]
     if library.model_id != model.id:
-        parents = [with_predictions(compound, model) for compound in parents]
+        parents = [predicted_anew(compound, model) for compound in parents]
     routes = _Routes(windows.query[found.window], windows.ion_type[found.window], found.reaction, parent)
     routes = _without_stereoisomers(routes, parents)
     rough = _rough_log_odds(queries, routes, parents, windows.ion_types, reactions, model)
@@ -92,18 +90,13 @@ def _rough_log_odds(
         plain = [form._replace(share=form.share / 2) for form in ion_forms(adduct)]
         shifted = [form._replace(offset=form.offset + reactions[reaction].mass) for form in plain]
         sets.append((adduct, plain + shifted))
-    forms = pack_forms(sets)
-    match = match_predictions(
-        queries.for_predictions(), pack_compounds(parents), forms, routes.query, routes.parent, form_set
-    )
-    embedding = spectrum_embedding(model, queries.settings.regime)
-    vectors = unpack_vectors([parent.embedding for parent in parents], embedding.size)
-    similarity = embedding.similarity(
-        queries.peaks, queries.precursors, routes.query, forms.polarity[form_set], vectors, routes.parent
+    pairings = Pairings(routes.query, routes.parent, form_set, parents, sets)
+    match, embedded = compare_structures(
+        queries.for_predictions(), queries.signal, pairings, model, queries.settings.regime
     )
     prior = np.array([ion_type.log_odds for ion_type in ion_types])[routes.ion_type]
     fit = _LIKELIHOOD_WEIGHT * match.likelihood + _EXPLAINED_WEIGHT * match.explained
-    return fit + _EMBEDDING_WEIGHT * similarity + prior
+    return fit + _EMBEDDING_WEIGHT * embedded.similarity + prior
 
 
 def _worth_working_out(routes: _Routes, rough: np.ndarray, mode: str) -> np.ndarray:

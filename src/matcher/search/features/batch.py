@@ -8,6 +8,7 @@ import numpy as np
 
 from chopper.model.weights import Model
 from matcher.search.candidates.records import Candidates
+from matcher.search.features.ion_types import ion_log_odds
 from matcher.search.features.measured import MeasuredFeatures, measured_features
 from matcher.search.features.predicted import PredictedFeatures, predicted_features
 from matcher.search.queries import Queries
@@ -23,23 +24,31 @@ class FeatureBatch:
     candidates: Candidates
     predicted: PredictedFeatures
     measured: MeasuredFeatures
-    log_prior: np.ndarray  # (pairs,): of the adduct, and of the user's column if there is one
+    ion_log_odds: np.ndarray  # (pairs,): of the adduct, by how usual it is and by what the spectrum says
+    log_prior: np.ndarray  # (pairs,): by the user's column, if there is one
+
+    @property
+    def is_by_mass_alone(self) -> np.ndarray:
+        """Which pairs (pairs,) have the query's mass, but no ion and no standard that matches a peak of the signal."""
+        explained = self.predicted.heavy_explained + self.predicted.intact + self.measured.matched_peaks
+        return self.candidates.pairs.same_mass & (explained == 0)
 
 
 def compute_features(queries: Queries, candidates: Candidates, model: Model) -> FeatureBatch:
     """Measure every pair. A pair's features depend on no other query."""
     predicted, measured = predicted_features(queries, candidates, model), measured_features(queries, candidates)
-    return FeatureBatch(queries, candidates, predicted, measured, _log_prior(candidates, queries.settings.prior))
+    by_ion, by_user = ion_log_odds(queries, candidates, model), _log_prior(candidates, queries.settings.prior)
+    return FeatureBatch(queries, candidates, predicted, measured, by_ion, by_user)
 
 
 def _log_prior(candidates: Candidates, column: str | None) -> np.ndarray:
     if not column:
-        return candidates.pairs.adduct_log_odds
+        return np.zeros(len(candidates))
     values = [
         max((_number_in(listing.extra, column) for listing in structure.listings), default=0.0)
         for structure in candidates.structures
     ]
-    return candidates.pairs.adduct_log_odds + _PRIOR_WEIGHT * np.log1p(values)[candidates.pairs.structure]
+    return _PRIOR_WEIGHT * np.log1p(values)[candidates.pairs.structure]
 
 
 def _number_in(extra: str, column: str) -> float:

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.reference.peak_index import reference_peaks
+from matcher.reference.peak_index import reference_charges, reference_peaks
 from matcher.scores.groups import Groups, scattered
 from matcher.scores.similarity import Similarities, Weighted, compare_pairs, weighted
 from matcher.scores.standards import PooledMatch, match_pooled
 from matcher.search.candidates.records import NONE, Candidates
 from matcher.search.queries import Queries
+from matcher.spectra.denoise import without_noise
 
 # Beyond these a feature says no more. Set by hand, and fixed by every calibration.
 _MOST_ENTROPY, _MOST_MATCHED, _MOST_PEAKS, _LARGEST_ENERGY_GAP = 3, 20, 40, 0.3
@@ -20,10 +21,11 @@ class MeasuredFeatures(NamedTuple):
 
     best_standard: np.ndarray  # its number, by the similarity that the search ranks by; NONE without one
     is_flagged: np.ndarray  # that standard is, or the one with the best entropy similarity
-    nmp: np.ndarray  # these six are as in `Similarities`, each at its best over the pair's standards
+    nmp: np.ndarray  # the published four, which see every peak; each is at its best over the pair's standards
     dot: np.ndarray
     si: np.ndarray
     entropy: np.ndarray
+    signal_entropy: np.ndarray  # the rest see no noise; these three are as in `Similarities`, and at their best too
     mz_weighted_entropy: np.ndarray
     matched_peaks: np.ndarray
     seen: np.ndarray  # these four are as in `PooledMatch`, the gap as a share of the precursor's m/z
@@ -38,51 +40,70 @@ class MeasuredFeatures(NamedTuple):
 
 def measured_features(queries: Queries, candidates: Candidates) -> MeasuredFeatures:
     """Compare every pair's query with each of its standards, and with all of them together."""
-    pairs, count = candidates.pairs, len(candidates)
+    pairs, count, tolerance = candidates.pairs, len(candidates), queries.settings.fragment_tol
     best_standard, is_flagged = np.full(count, NONE), np.zeros(count, np.bool_)
-    best = Similarities(*np.zeros((len(Similarities._fields), count)))
+    best = denoised = Similarities(*np.zeros((len(Similarities._fields), count)))
     pooled = PooledMatch(*np.zeros((len(PooledMatch._fields), count)))
     if len(pairs.standards):  # else the kernels need not be loaded
-        settings, references = queries.settings, [standard.reference for standard in candidates.standards]
-        query_peaks = queries.for_similarities()
-        peaks = weighted(reference_peaks(references, settings.fragment_tol, settings.deisotope), settings.fragment_tol)
+        references = [standard.reference for standard in candidates.standards]
+        peaks = reference_peaks(references, tolerance, queries.settings.deisotope)
         pair_of = np.repeat(np.arange(count), np.diff(pairs.standards_start))
-        each, by_pair = _compare_each(queries, candidates, pair_of, query_peaks, peaks), Groups(pair_of)
+        sides, by_pair = (queries.for_similarities(), weighted(peaks, tolerance)), Groups(pair_of)
+        each = _compare_each(queries, candidates, pair_of, pairs.standards, *sides)
         best = Similarities(*(scattered(by_pair.max(values), pairs.has_standard, count) for values in each))
-        best_standard[pairs.has_standard] = pairs.standards[by_pair.best(getattr(each, settings.similarity))]
+        best_standard[pairs.has_standard] = pairs.standards[by_pair.best(getattr(each, queries.settings.similarity))]
+        is_compared = pairs.has_standard & pairs.same_mass
+        rows = np.flatnonzero(is_compared[pair_of])
+        if tolerance.is_coarse:
+            each = Similarities(*(values[rows] for values in each))
+        else:
+            quiet = without_noise(peaks, reference_charges(references), tolerance)
+            sides = weighted(queries.denoised, tolerance), weighted(quiet, tolerance)
+            each = _compare_each(queries, candidates, pair_of[rows], pairs.standards[rows], *sides)
+        by_pair = Groups(pair_of[rows])
+        denoised = Similarities(*(scattered(by_pair.max(values), is_compared, count) for values in each))
         flags = np.array([bool(reference.flag) for reference in references])
-        is_flagged[pairs.has_standard] = (
-            flags[best_standard[pairs.has_standard]] | flags[pairs.standards[by_pair.best(each.entropy)]]
-        )
-        rows = np.flatnonzero(pairs.has_standard & pairs.same_mass)
-        first, end = pairs.standards_start[rows], pairs.standards_start[rows + 1]
-        together = match_pooled(query_peaks, pairs.query[rows], peaks, pairs.standards, first, end)
-        pooled = PooledMatch(*(scattered(values, rows, count) for values in together))
+        is_flagged[pairs.has_standard] = flags[best_standard[pairs.has_standard]]
+        is_flagged[is_compared] |= flags[pairs.standards[rows][by_pair.best(each.entropy)]]
+        first, end = pairs.standards_start[:-1][is_compared], pairs.standards_start[1:][is_compared]
+        together = match_pooled(sides[0], pairs.query[is_compared], sides[1], pairs.standards, first, end)
+        pooled = PooledMatch(*(scattered(values, is_compared, count) for values in together))
     return MeasuredFeatures(
         best_standard=best_standard,
         is_flagged=is_flagged,
-        **best._asdict(),
+        nmp=best.nmp,
+        dot=best.dot,
+        si=best.si,
+        entropy=best.entropy,
+        signal_entropy=denoised.entropy,
+        mz_weighted_entropy=denoised.mz_weighted_entropy,
+        matched_peaks=denoised.matched_peaks,
         seen=pooled.seen,
         mass_seen=pooled.mass_seen,
         pooled_si=pooled.si,
         energy_gap=(pooled.energy_gap / queries.precursors[pairs.query]).clip(max=_LARGEST_ENERGY_GAP),
-        entropy_by_complexity=best.entropy * pooled.query_entropy.clip(max=_MOST_ENTROPY),
-        log_matched_peaks=np.log1p(best.matched_peaks.clip(max=_MOST_MATCHED)),
-        log_peaks=np.log(queries.peak_counts[pairs.query].clip(max=_MOST_PEAKS)),
+        entropy_by_complexity=denoised.entropy * pooled.query_entropy.clip(max=_MOST_ENTROPY),
+        log_matched_peaks=np.log1p(denoised.matched_peaks.clip(max=_MOST_MATCHED)),
+        log_peaks=np.log(np.diff(queries.denoised.start)[pairs.query].clip(max=_MOST_PEAKS)),
         intercept=np.ones(count),
     )
 
 
 def _compare_each(
-    queries: Queries, candidates: Candidates, pair_of: np.ndarray, query_peaks: Weighted, standard_peaks: Weighted
+    queries: Queries,
+    candidates: Candidates,
+    pair_of: np.ndarray,
+    standards: np.ndarray,
+    query_peaks: Weighted,
+    standard_peaks: Weighted,
 ) -> Similarities:
-    """For each of `pairs.standards`, whose pair is `pair_of`."""
+    """For each of the `standards` (n,), whose pair is `pair_of` (n,)."""
     pairs, query = candidates.pairs, candidates.pairs.query[pair_of]
     is_analogue = queries.settings.open & ~pairs.same_mass & np.isfinite(pairs.mz_difference)
     shifts = np.where(is_analogue, pairs.mz_difference, 0.0)[pair_of]
-    scores = compare_pairs(query_peaks, standard_peaks, query, pairs.standards, shifts)
+    scores = compare_pairs(query_peaks, standard_peaks, query, standards, shifts)
     # Without intensities on both sides, only the share of matched peaks means anything.
     is_mass_list = np.array([not standard.reference.has_intensities for standard in candidates.standards])
-    by_nmp = is_mass_list[pairs.standards] | queries.is_mass_list[query]
+    by_nmp = is_mass_list[standards] | queries.is_mass_list[query]
     replaced = ("dot", "si", "entropy", "mz_weighted_entropy")
     return scores._replace(**{name: np.where(by_nmp, scores.nmp, getattr(scores, name)) for name in replaced})

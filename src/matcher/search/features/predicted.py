@@ -6,37 +6,53 @@ import numpy as np
 
 from chopper.chemistry.adducts import protonation
 from chopper.fragments.ions import ion_forms
-from chopper.model.embedding import unpack_vectors
 from chopper.model.weights import Model
 from matcher.scores.groups import scattered
-from matcher.scores.predicted import FormSets, PredictionMatch, match_predictions, pack_compounds, pack_forms
-from matcher.scores.spectrum_embedding import spectrum_embedding
+from matcher.scores.predicted import PredictionMatch
+from matcher.scores.structures import EmbeddingMatch, Pairings, compare_structures
 from matcher.search.candidates.records import NONE, Candidates
 from matcher.search.queries import Queries
+from matcher.spectra.signal import survival
 
 # All set by hand, and fixed by every calibration. The mass errors are those that a QTOF is usually sold with.
 _USUAL_ERROR_DA, _USUAL_ERROR_PPM = 0.002, 5e-6
 _WIDE_TOLERANCE = 0.02  # a user who sets more than this has a coarser instrument
-_MOST_SIGNAL = 20  # of the summed square-root intensities, since noise can make up any number of peaks
+_MOST_SIGNAL = 20  # of the summed square-root intensities
 _HEAVIEST, _TYPICAL_MZ = 500, 250  # few training compounds are heavier than the first
 
 
 class PredictedFeatures(NamedTuple):
     """Each is (pairs,). Those that need a structure are 0 for a pair without a prediction."""
 
-    fit: np.ndarray  # the three published scores
+    fit: np.ndarray  # the three published scores, which see every peak; the rest see only the signal
     initial: np.ndarray
     nmp: np.ndarray
-    explained: np.ndarray  # these five are as in `PredictionMatch`, the likelihoods times `signal`
+    intact: np.ndarray  # down to `predicted_entropy` as in `PredictionMatch`, with likelihoods weighed by its strength
+    log_predicted_peaks: np.ndarray
+    explained: np.ndarray
+    accurate: np.ndarray
+    heavy_explained: np.ndarray
     likelihood: np.ndarray
     loose_likelihood: np.ndarray
+    heavy_likelihood: np.ndarray
+    flat_likelihood: np.ndarray
+    major_likelihood: np.ndarray
     overlap: np.ndarray
     overlap_in_range: np.ndarray
-    embedding_similarity: np.ndarray
+    cosine: np.ndarray
+    predicted_entropy: np.ndarray
+    has_metal: np.ndarray  # the adduct does; the next two are 0 for the others
+    metal_kept: np.ndarray  # the observed share of the peaks that are predicted only with the metal
+    metal_lost: np.ndarray
+    embedding_similarity: np.ndarray  # these six are as in `EmbeddingMatch`
     embedding_similarity_by_signal: np.ndarray
-    embedding_norm: np.ndarray  # squared; it is large for a structure like those that the model was trained on
+    embedding_norm: np.ndarray
+    against_isomers: np.ndarray
+    against_decoys: np.ndarray
+    repetition: np.ndarray
     precursor_error: np.ndarray  # the negative log likelihood of a Cauchy distribution
     signal: np.ndarray  # it grows with the query's number of strong peaks
+    survival: np.ndarray
     log_peaks: np.ndarray
     log_mz: np.ndarray
     intercept: np.ndarray
@@ -44,61 +60,64 @@ class PredictedFeatures(NamedTuple):
 
 def predicted_features(queries: Queries, candidates: Candidates, model: Model) -> PredictedFeatures:
     """Match every pair's query against its chopped ions, its predicted spectrum and its embedding."""
-    pairs, query = candidates.pairs, candidates.pairs.query
-    forms, form_set = _form_sets(queries, candidates)
-    match = _match(queries, candidates, forms, form_set)
-    similarity, norm = _compare_embeddings(queries, candidates, forms.polarity[form_set], model)
-    fit = match.weight / queries.sum_over_peaks(queries.peaks.mz * queries.peaks.intensity)[query]
-    signal = np.sqrt(1 + np.minimum(queries.sum_over_peaks(np.sqrt(queries.peaks.intensity)), _MOST_SIGNAL))[query]
+    pairs, query, peaks, strong = candidates.pairs, candidates.pairs.query, queries.peaks, queries.signal.peaks
+    match, embedded = _compare(queries, candidates, model)
+    fit = match.weight / peaks.sums(peaks.mz * peaks.intensity)[query]
+    signal = np.sqrt(1 + np.minimum(strong.sums(np.sqrt(strong.intensity)), _MOST_SIGNAL))[query]
+    weight = np.sqrt(1 + np.minimum(match.strength, _MOST_SIGNAL))
     usual_error = np.hypot(_USUAL_ERROR_DA, _USUAL_ERROR_PPM * queries.precursors[query])
     usual_error += 0.5 * np.maximum(queries.precursor_tolerances[query] - _WIDE_TOLERANCE, 0)
     error = np.divide(pairs.precursor_error, usual_error, where=pairs.has_prediction, out=np.zeros(len(query)))
+    has_metal = np.array([*(adduct.has_metal for adduct in candidates.adducts), False])[pairs.adduct]
     return PredictedFeatures(
         fit=fit,
         initial=fit / np.maximum(candidates.by_query.max(fit)[candidates.by_query.of], 1e-300),
         nmp=match.matched_peaks / queries.peak_counts[query],
+        intact=match.intact,
+        log_predicted_peaks=np.log1p(match.predicted_peaks),
+        accurate=match.accurate,
         explained=match.explained,
-        likelihood=match.likelihood * signal,
-        loose_likelihood=match.loose_likelihood * signal,
+        heavy_explained=match.heavy_explained,
+        likelihood=match.likelihood * weight,
+        loose_likelihood=match.loose_likelihood * weight,
+        heavy_likelihood=match.heavy_likelihood * weight,
+        flat_likelihood=match.flat_likelihood * weight,
+        major_likelihood=match.major_likelihood * weight,
         overlap=match.overlap,
         overlap_in_range=match.overlap_in_range,
-        embedding_similarity=similarity,
-        embedding_similarity_by_signal=similarity * signal,
-        embedding_norm=norm,
+        cosine=match.cosine,
+        predicted_entropy=match.predicted_entropy,
+        has_metal=1.0 * has_metal * pairs.has_prediction,
+        metal_kept=has_metal * match.only_carried,
+        metal_lost=has_metal * match.only_plain,
+        embedding_similarity=embedded.similarity,
+        embedding_similarity_by_signal=embedded.similarity * weight,
+        embedding_norm=embedded.norm,
+        against_isomers=embedded.against_isomers,
+        against_decoys=embedded.against_decoys,
+        repetition=embedded.repetition,
         precursor_error=np.log1p(np.square(error)),
         signal=signal,
-        log_peaks=np.log(queries.peak_counts[query]),
+        survival=survival(queries.signal.precursor_height)[query],
+        log_peaks=np.log(np.diff(strong.start)[query]),
         log_mz=np.log(np.minimum(queries.precursors[query], _HEAVIEST) / _TYPICAL_MZ),
         intercept=np.ones(len(query)),
     )
 
 
-def _form_sets(queries: Queries, candidates: Candidates) -> tuple[FormSets, np.ndarray]:
-    """A set for each adduct, and each pair's. An unknown adduct gets one of two more, which are the plain ones."""
+def _compare(queries: Queries, candidates: Candidates, model: Model) -> tuple[PredictionMatch, EmbeddingMatch]:
+    """An unknown adduct counts as the plain one of the query's polarity."""
     pairs, adducts = candidates.pairs, (*candidates.adducts, protonation(1), protonation(-1))
-    plain = len(candidates.adducts) + (queries.polarity[pairs.query] < 0)
-    forms = pack_forms([(adduct, ion_forms(adduct)) for adduct in adducts])
-    return forms, np.where(pairs.adduct == NONE, plain, pairs.adduct)
-
-
-def _match(queries: Queries, candidates: Candidates, forms: FormSets, form_set: np.ndarray) -> PredictionMatch:
-    pairs = candidates.pairs
+    adduct = np.where(pairs.adduct == NONE, len(candidates.adducts) + (queries.polarity[pairs.query] < 0), pairs.adduct)
     rows = np.flatnonzero(pairs.has_prediction)
-    rows = rows[np.lexsort((form_set[rows], pairs.query[rows]))]
+    rows = rows[np.lexsort((adduct[rows], pairs.query[rows]))]
     used, compound = np.unique(pairs.structure[rows], return_inverse=True)
-    compounds = pack_compounds([candidates.structures[number].compound for number in used.tolist()])
-    match = match_predictions(queries.for_predictions(), compounds, forms, pairs.query[rows], compound, form_set[rows])
-    return PredictionMatch(*(scattered(values, rows, len(candidates)) for values in match))
-
-
-def _compare_embeddings(
-    queries: Queries, candidates: Candidates, polarity: np.ndarray, model: Model
-) -> tuple[np.ndarray, np.ndarray]:
-    pairs, rows = candidates.pairs, np.flatnonzero(candidates.pairs.has_prediction)
-    embedding = spectrum_embedding(model, queries.settings.regime)
-    steps, scale = unpack_vectors([known.compound.embedding for known in candidates.structures], embedding.size)
-    similarity = embedding.similarity(
-        queries.peaks, queries.precursors, pairs.query[rows], polarity[rows], (steps, scale), pairs.structure[rows]
+    compounds = [candidates.structures[number].compound for number in used.tolist()]
+    pairings = Pairings(pairs.query[rows], compound, adduct[rows], compounds, [(a, ion_forms(a)) for a in adducts])
+    match, embedded = compare_structures(
+        queries.for_predictions(), queries.signal, pairings, model, queries.settings.regime
     )
-    norm = np.einsum("ij,ij->i", steps, steps, dtype=np.int32) * scale.astype(np.float64) ** 2
-    return scattered(similarity, rows, len(candidates)), norm[pairs.structure] * pairs.has_prediction
+    return (
+        PredictionMatch(*(scattered(values, rows, len(candidates)) for values in match)),
+        EmbeddingMatch(*(scattered(values, rows, len(candidates)) for values in embedded)),
+    )

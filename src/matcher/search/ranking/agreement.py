@@ -22,7 +22,7 @@ def agreement_of(batch: FeatureBatch, scores: AutoScores) -> Agreement:
     """What each kind of library says, and whether that is the same."""
     candidates, pairs, by_query = batch.candidates, batch.candidates.pairs, batch.candidates.by_query
     is_predicted = (pairs.is_listed | pairs.is_product) & pairs.has_prediction
-    predicted = np.where(is_predicted, scores.predicted + batch.log_prior, -np.inf)
+    predicted = np.where(is_predicted, scores.predicted + batch.ion_log_odds + batch.log_prior, -np.inf)
     best_predicted = by_query.best(predicted)
     best_match = by_query.best(np.where(scores.is_match, scores.score, -np.inf))
     by_prediction = is_predicted[best_predicted] & (batch.predicted.fit[best_predicted] >= GOOD_FIT)

@@ -146,7 +146,9 @@ def _verdicts(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> Columns
     }
     return {
         "kind": first_that_holds(kinds),
-        "level": first_that_holds({"2a": pairs.same_mass & is_library_match, "3": pairs.same_mass}),
+        "level": first_that_holds(
+            {"2a": pairs.same_mass & is_library_match, "5": batch.is_by_mass_alone, "3": pairs.same_mass}
+        ),
         "verdict": first_that_holds(
             {"identified": is_above & pairs.same_mass, "similar": is_above, "unknown": is_ramp}
         ),

@@ -13,6 +13,7 @@ from matcher.search.candidates.records import NONE
 from matcher.search.features.batch import FeatureBatch
 from matcher.search.ranking.agreement import Agreement
 from matcher.search.scoring.auto import AutoScores
+from matcher.spectra.signal import is_learned
 
 _LARGEST_LEARNED = 70  # heavy atoms; the training set has few that are larger
 
@@ -28,9 +29,10 @@ def notes_of(batch: FeatureBatch, scores: AutoScores, agreement: Agreement, show
     is_off = np.abs(pairs.mz_difference) > queries.precursor_tolerances[pairs.query] + 1e-6
     flags = [standard.reference.flag for standard in candidates.standards]
     by_standard = [flag and f"flagged reference: {flag}" for flag in flags]
-    is_unlearned = [bool(a.carriers) or abs(a.charge) > 1 or a.molecules > 1 for a in candidates.adducts]
+    is_unlearned = [not is_learned(adduct) for adduct in candidates.adducts]
     columns = (
         _conflicts(batch, agreement, shown),
+        where(batch.is_by_mass_alone, "a match by mass alone: it explains no peak"),
         _ion_notes(batch, shown),
         [_range_note(compound.formula) if compound.pieces else "" for compound in compounds],
         ["chopped less deep" if compound.limited else "" for compound in compounds],

@@ -8,10 +8,13 @@ from matcher.scores.calibration import Regressions, linear
 from matcher.search.features.batch import FeatureBatch
 
 # All set by hand; the calibration fits the weights that they are applied to.
-_MATCH_BONUS = 16.0  # the log odds of a sure library match, above what a prediction reaches
-_PREDICTION_WEIGHT_IN_MATCH = 0.5
-_PREDICTION_LIMIT_IN_MATCH = 12
-# The weight of a standard that disagrees. At unit resolution its log odds fall twice as fast.
+# The weight of the squared log odds of a standard that agrees. A few shared peaks may be an impurity's, so they do not
+# outvote a clear prediction.
+_MATCH_WEIGHT = 0.6
+# Many do, as the model may not know the chemistry. Between these log odds, a match becomes sure: it is then lifted
+# above what predictions reach, and its own counts for half.
+_SURE_MATCH, _SURE_MATCH_BONUS = (2.3, 3.3), 16.0
+# The weight of one that disagrees. At unit resolution its log odds fall twice as fast.
 _MISMATCH_WEIGHT = {"fine": 2.0, "coarse": 1.0}
 _LEAST_MATCH_ENTROPY = 0.4
 _REFUTED_BELOW = -1.5  # log odds
@@ -42,21 +45,21 @@ def auto_scores(batch: FeatureBatch, regressions: Regressions) -> AutoScores:
     measured = linear(regressions["match"], batch.measured._asdict()) * is_compared
     penalty = _MISMATCH_WEIGHT[batch.queries.settings.regime] * measured.clip(max=0)
 
-    without_match = np.where(pairs.same_mass, predicted + penalty + batch.log_prior, OTHER_MASS_SCORE)
+    without_match = np.where(
+        pairs.same_mass, predicted + penalty + batch.ion_log_odds + batch.log_prior, OTHER_MASS_SCORE
+    )
     if pairs.is_product.any():
         handicap = regressions["product"]["intercept"] * pairs.is_product
         without_match = _tie_site_isomers(without_match + handicap, pairs.site_group)
-    # The surer a match, the more it takes the prediction's place.
-    limited = predicted.clip(-_PREDICTION_LIMIT_IN_MATCH, _PREDICTION_LIMIT_IN_MATCH)
-    as_match = _MATCH_BONUS + _PREDICTION_WEIGHT_IN_MATCH * limited
+    as_sure = np.interp(measured, _SURE_MATCH, (0, 1)) * (_SURE_MATCH_BONUS - predicted / 2).clip(min=0)
     return AutoScores(
-        score=(without_match + np.tanh(measured.clip(min=0) / 2) * (as_match - predicted)).round(6),
+        score=(without_match + _MATCH_WEIGHT * measured.clip(min=0) ** 2 + as_sure).round(6),
         predicted=predicted,
         measured=measured,
         mismatch_penalty=penalty,
         without_match=without_match,
         is_compared=is_compared,
-        is_match=(measured > 0) & (batch.measured.entropy >= _LEAST_MATCH_ENTROPY),
+        is_match=(measured > 0) & (batch.measured.signal_entropy >= _LEAST_MATCH_ENTROPY),
         is_refuted=(measured < _REFUTED_BELOW) & (batch.measured.energy_gap < _COMPARABLE_ENERGY),
     )
 

@@ -54,7 +54,8 @@ def _against_predictions(batch: FeatureBatch, chosen: np.ndarray) -> Similaritie
     mz, intensity = [], []
     for query, structure, adduct in zip(pairs.query[chosen], pairs.structure[chosen], pairs.adduct[chosen]):
         compound = candidates.structures[structure].compound
-        ions, heights = predicted_spectrum(compound, candidates.adducts[adduct], queries.energy_weights[query])
+        ion_type = candidates.adducts[adduct]
+        ions, heights = predicted_spectrum(compound, ion_type, queries.energy_weights(query, ion_type))
         mz.append(ions.mz)
         intensity.append(heights + 1e-12)
     spectra = weighted(join_peaks(mz, intensity), queries.settings.fragment_tol)
