@@ -1,97 +1,188 @@
-"""Fit both embeddings. The structure's is a principal component analysis, the spectrum's a ridge regression onto it."""
+"""Fit the embeddings of structures and of spectra together, so that a spectrum lies nearest to its own structure.
 
-from collections.abc import Sequence
+Each spectrum must pick its structure from three line-ups: the other compounds of its batch, made-up isomers, and decoys
+from a library. The last two can be told apart somewhat without any spectrum. Each has a prior that takes this up, and
+that says in a search how much a candidate looks like a compound that chemists measure.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
+from torch import Tensor, nn
+from torch.nn import functional
 
-from chopper.model.embedding import StructureEmbedding, quantise, weighted_features
+from chopper.chemistry.structure import Structure
+from chopper.errors import log
+from chopper.model.embedding import quantise, weighted_features, weighted_sum
 from chopper.model.fingerprint import fingerprint
 from chopper.model.weights import Arrays
 from matcher.scores.spectrum_embedding import BIN_WIDTHS, bin_count, binned
-from matcher.training.examples import Example
+from matcher.spectra.signal import Signal, Views
+from matcher.training.augmenting import SpectrumSampler
+from matcher.training.examples import Example, draw_epoch
+from matcher.training.rivals import Rivals
+from matcher.training.schedule import Schedule
+from matcher.training.sparse_table import Bag, SparseTable
 
-# Set by hand, the sizes to keep the model file under 25 MB.
-DIMENSIONS = 384
-_MOST_FEATURES, _MOST_BINS = 16_000, 30_000  # each takes DIMENSIONS bytes of the model file
-_RIDGE = {"fine": 0.7, "coarse": 1.5}
+# All set by hand, the sizes to keep the model file under 30 MB.
+_DIMENSIONS, _HIDDEN, _MOST_FEATURES, _MOST_BINS = 256, 512, 20_000, 24_000
+_BATCH, _PASSES = 256, 2  # compounds; and passes over them in an epoch
+_ISOMERS, _DECOYS = 3, 2  # for each compound of a batch
+_SHARPNESS = 8.0  # log odds for each unit of similarity
+_REGIME_WEIGHTS = {"fine": 1.0, "coarse": 0.3}
+_HIDDEN_DROPOUT, _FEATURE_DROPOUT, _WEIGHT_DECAY = 0.5, 0.25, 0.05
+_DENSE_RATE, _SPECTRUM_RATE, _STRUCTURE_RATE = 3e-3, 1e-2, 1e-3
+_STRETCH = 4.0  # of the embeddings while they are trained, against those that are stored
+_PRIOR_SCALE = 3.0  # so that the priors learn as fast as the rest
 
 
-def fit_structure_embedding(examples: Sequence[Example]) -> Arrays:
-    """The arrays of a `StructureEmbedding`, from the examples' structures."""
-    graphs = [example.structure.graph for example in examples]
-    hashes, holders = np.unique(np.concatenate([np.unique(fingerprint(g)) for g in graphs]), return_counts=True)
-    kept = np.sort(np.argsort(-holders, kind="stable")[: min(_MOST_FEATURES, max((holders > 1).sum(), 1))])
-    hashes, idf = hashes[kept], np.sqrt(np.log(2 + len(graphs) / (1 + np.append(holders[kept], 0))))
-    features = torch.zeros(len(graphs), len(hashes))
-    for row, graph in zip(features.numpy(), graphs):
-        columns, values = weighted_features(graph, hashes, idf)
+def fit_embeddings(
+    examples: Sequence[Example], decoys: Sequence[Structure], schedule: Schedule, start: Mapping[str, Arrays] | None
+) -> dict[str, Arrays]:
+    """The model's parts `structure`, `spectrum-fine` and `spectrum-coarse`. From a `start`, only the last two learn."""
+    torch.manual_seed(schedule.seed)
+    random = np.random.default_rng(schedule.seed)
+    sampler, structures = (
+        SpectrumSampler(examples, random),
+        _StructureTower(start["structure"] if start else _principal_axes(examples)),
+    )
+    rivals = Rivals(examples, decoys, structures.start["hashes"], structures.start["idf"], random)
+    towers = {
+        regime: _SpectrumTower(
+            start[f"spectrum-{regime}"] if start else _untrained(sampler, regime, structures), regime
+        )
+        for regime in BIN_WIDTHS
+    }
+    learning: list[_SpectrumTower | _StructureTower] = [*towers.values(), *[structures] * (not start)]
+    dense = [parameter for tower in learning for parameter in tower.parameters()] or [nn.Parameter(torch.zeros(1))]
+    optimiser = torch.optim.AdamW(dense, weight_decay=_WEIGHT_DECAY, fused=True)
+    series = np.array([example.series for example in examples])
+    for epoch in range(schedule.epochs):
+        passes = [order[sampler.has_spectra[order]] for order in (draw_epoch(series, random) for _ in range(_PASSES))]
+        batches = [batch for order in passes for batch in np.array_split(order, math.ceil(len(order) / _BATCH))]
+        total = 0.0
+        for step, chosen in enumerate(batches):
+            bags = [*(rivals.own[number] for number in chosen), *rivals.isomers(chosen, _ISOMERS)]
+            vectors, priors = structures(bags + rivals.decoys(chosen, _DECOYS))
+            losses = (
+                _REGIME_WEIGHTS[regime] * _loss(tower(*sampler.draw(chosen, regime)), vectors, priors)
+                for regime, tower in towers.items()
+            )
+            loss, rate = (
+                sum(losses, torch.zeros(())),
+                schedule.learning_rate_scale * schedule.rate_at(epoch, step, len(batches)),
+            )
+            optimiser.zero_grad()
+            loss.backward()
+            optimiser.param_groups[0]["lr"] = _DENSE_RATE * rate
+            optimiser.step()
+            for tower in learning:
+                tower.table.step(rate * (_STRUCTURE_RATE if tower is structures else _SPECTRUM_RATE), _WEIGHT_DECAY)
+            total += loss.item() / len(batches)
+        log.info(f"Embeddings, epoch {epoch + 1} of {schedule.epochs}: loss {total:.3f}")
+    parts = {f"spectrum-{regime}": tower.arrays() for regime, tower in towers.items()}
+    return parts | {"structure": start["structure"] if start else structures.arrays(rivals.own)}
+
+
+def _loss(directions: Tensor, vectors: Tensor, priors: Tensor) -> Tensor:
+    """Of spectra (n, dimensions). The rows of the others are their structures, their isomers, and then any decoys."""
+    count, first = len(directions), torch.zeros(len(directions), dtype=torch.long)
+    isomers, decoys = slice(count, count * (1 + _ISOMERS)), slice(count * (1 + _ISOMERS), None)
+    in_batch = _SHARPNESS * directions @ vectors[:count].T
+    own = in_batch.diagonal()[:, None] + priors[:count]
+    by_isomer = _SHARPNESS * (vectors[isomers].view(count, _ISOMERS, -1) * directions[:, None]).sum(dim=2)
+    by_isomer = by_isomer + priors[isomers, 0].view(count, _ISOMERS)
+    by_decoy = _SHARPNESS * directions @ vectors[decoys].T + priors[decoys, 1]
+    return (
+        functional.cross_entropy(in_batch, torch.arange(count)) / 2
+        + functional.cross_entropy(torch.cat([own[:, :1], by_isomer], dim=1), first)
+        + functional.cross_entropy(torch.cat([own[:, 1:], by_decoy], dim=1), first) / 2
+    )
+
+
+def _parameter(array: np.ndarray) -> nn.Parameter:
+    return nn.Parameter(torch.tensor(array, dtype=torch.float32))
+
+
+class _StructureTower(nn.Module):
+    """chopper.model.embedding.StructureEmbedding, for training."""
+
+    def __init__(self, start: Arrays) -> None:
+        super().__init__()
+        self.start, self.table = start, SparseTable(_STRETCH * start["scale"][:, None] * start["table"])
+        self.centre = _parameter(_STRETCH * start["centre"])
+        self.priors = _parameter(start.get("priors", np.zeros((2, len(start["centre"])))) / (_STRETCH * _PRIOR_SCALE))
+
+    def forward(self, bags: Sequence[Bag]) -> tuple[Tensor, Tensor]:
+        """The embeddings (n, dimensions), and the log odds (n, 2) against a made-up isomer and against a decoy."""
+        vectors = self.table.sums(bags, _FEATURE_DROPOUT) - self.centre
+        return vectors, _PRIOR_SCALE * vectors @ self.priors.T
+
+    def arrays(self, bags: Sequence[Bag]) -> Arrays:
+        """As a model file holds them, centred on these structures. No loss minds a shift, so the centre drifts."""
+        table, scale = quantise(self.table.weights / _STRETCH)
+        centre = np.mean([weighted_sum(table, scale, *bag) for bag in bags], axis=0)
+        priors = _STRETCH * _PRIOR_SCALE * self.priors.detach().numpy()
+        return self.start | {"table": table, "scale": scale, "centre": centre, "priors": priors}
+
+
+class _SpectrumTower(nn.Module):
+    """matcher.scores.spectrum_embedding.SpectrumEmbedding, for training."""
+
+    def __init__(self, start: Arrays, regime: str) -> None:
+        super().__init__()
+        self._bins, self._width = start["bins"], BIN_WIDTHS[regime]
+        self._row_of_bin = np.full(bin_count(self._width), -1)
+        self._row_of_bin[self._bins] = np.arange(len(self._bins))
+        self.table = SparseTable(start["table"] * start["scale"][:, None])
+        self.dense = nn.ParameterDict({k: _parameter(start[k]) for k in ("hidden_bias", "output") if k in start})
+
+    def forward(self, signal: Signal, views: Views) -> Tensor:
+        """The unit vectors (views, dimensions)."""
+        bags = []
+        for view in range(len(views.spectrum)):
+            bins, values = binned(signal, views, view, self._width)
+            rows = self._row_of_bin[bins]
+            bags.append((rows[rows >= 0], values[rows >= 0].astype(np.float32)))
+        vectors = self.table.sums(bags)
+        if self.dense:
+            hidden = functional.dropout(torch.relu(vectors + self.dense["hidden_bias"]), _HIDDEN_DROPOUT, self.training)
+            vectors = hidden @ self.dense["output"][:-1] + self.dense["output"][-1]
+        return functional.normalize(vectors)
+
+    def arrays(self) -> Arrays:
+        """As a model file holds them."""
+        table, scale = quantise(self.table.weights)
+        dense = {name: parameter.detach().numpy() for name, parameter in self.dense.items()}
+        return {"bins": self._bins, "table": table, "scale": scale} | dense
+
+
+def _principal_axes(examples: Sequence[Example]) -> Arrays:
+    """A structure embedding to start from: the principal components of the examples' fingerprints."""
+    prints = [fingerprint(example.structure.graph) for example in examples]
+    hashes, holders = np.unique(np.concatenate([np.unique(found) for found in prints]), return_counts=True)
+    kept = np.sort(np.argsort(-holders, kind="stable")[:_MOST_FEATURES])
+    hashes, idf = hashes[kept], np.sqrt(np.log(2 + len(prints) / (1 + np.append(holders[kept], 0))))
+    features = torch.zeros(len(prints), len(hashes))
+    for row, found in zip(features.numpy(), prints):
+        columns, values, _ = weighted_features(found, hashes, idf)
         row[columns] = values
     mean = features.mean(dim=0)
-    _, _, axes = torch.svd_lowrank(features - mean, min(2 * DIMENSIONS, *features.shape), niter=3)
-    axes = axes[:, :DIMENSIONS].contiguous()
+    _, _, axes = torch.svd_lowrank(features.sub_(mean), min(2 * _DIMENSIONS, *features.shape), niter=3)
+    axes = 5 / 3 / _STRETCH * axes[:, :_DIMENSIONS].contiguous()  # the components hold about 3/5 of a unit length
     table, scale = quantise(axes.numpy())
     return {"hashes": hashes, "idf": idf, "table": table, "scale": scale, "centre": (mean @ axes).numpy()}
 
 
-def fit_spectrum_embedding(examples: Sequence[Example], structure: Arrays, regime: str, start: Arrays | None) -> Arrays:
-    """The arrays of a `SpectrumEmbedding` that predicts the embedding whose arrays are `structure`.
-
-    With `start`, only what those weights get wrong is fitted, and added to them.
-    """
-    embedding = StructureEmbedding(structure)
-    rows = [(row, example) for example in examples for row in _merged_spectra(example, BIN_WIDTHS[regime])]
-    targets = torch.from_numpy(np.stack([embedding.vector(example.structure.graph) for _, example in rows]))
-    bins, values = (np.concatenate(part) for part in zip(*(row for row, _ in rows)))
-    row_of = np.repeat(np.arange(len(rows)), [len(row[0]) for row, _ in rows])
-    energy = np.bincount(bins, values**2, bin_count(BIN_WIDTHS[regime]))
-    kept = (
-        start["bins"] if start else np.sort(np.argsort(-energy, kind="stable")[: min(_MOST_BINS, (energy > 0).sum())])
-    )
-    used = np.isin(bins, kept)
-    places = torch.from_numpy(np.stack([row_of[used], np.searchsorted(kept, bins[used])]))
-    spectra = torch.sparse_coo_tensor(
-        places, values[used].astype(np.float32), (len(rows), len(kept)), check_invariants=True
-    )
-    spectra, transposed = spectra.coalesce(), spectra.t().coalesce()
-
-    table = (
-        torch.from_numpy(start["table"] * start["scale"][:, None])
-        if start
-        else torch.zeros(len(kept), targets.shape[1])
-    )
-    table += transposed @ _solve(spectra, transposed, _RIDGE[regime], targets - spectra @ table)
-    steps, scale = quantise(table.numpy())
-    return {"bins": kept, "table": steps, "scale": scale}
-
-
-def _solve(spectra: torch.Tensor, transposed: torch.Tensor, ridge: float, targets: torch.Tensor) -> torch.Tensor:
-    """(S Sᵀ + ridge) x = targets, by conjugate gradients, so that memory grows with the peaks and not their square."""
-    solution, residual, step = torch.zeros_like(targets), targets.clone(), targets.clone()
-    size = residual.square().sum(dim=0)
-    enough = 1e-5 * size.sum()
-    while size.sum() > enough:
-        image = spectra @ (transposed @ step) + ridge * step
-        length = size / (step * image).sum(dim=0).clamp(min=1e-30)
-        solution += length * step
-        residual -= length * image
-        size, before = residual.square().sum(dim=0), size
-        step = residual + size / before.clamp(min=1e-30) * step
-    return solution
-
-
-def _merged_spectra(example: Example, width: float) -> list[tuple[np.ndarray, np.ndarray]]:
-    """One of unit length for each adduct, and for its gentler and its harder spectra."""
-    groups: dict[tuple[object, bool], list[tuple[np.ndarray, np.ndarray]]] = {}
-    for index, spectrum in enumerate(example.spectra):
-        mz, intensity = example.peaks.of(index)
-        if len(mz):
-            bins, values = binned(mz, intensity, spectrum.precursor_mz or 0.0, spectrum.polarity, width)
-            is_hard = bool(example.energy_weights[index] @ (0, 1, 2) > 1.1)
-            groups.setdefault((spectrum.adduct, is_hard), []).append((bins, values / np.linalg.norm(values)))
-    merged = []
-    for group in groups.values():
-        bins, position = np.unique(np.concatenate([bins for bins, _ in group]), return_inverse=True)
-        values = np.bincount(position, np.concatenate([values for _, values in group])) ** 0.7
-        merged.append((bins, values / np.linalg.norm(values)))
-    return merged
+def _untrained(sampler: SpectrumSampler, regime: str, structures: _StructureTower) -> Arrays:
+    """A spectrum embedding to start from: random weights, for the bins that the examples fill most."""
+    filled = np.zeros(bin_count(BIN_WIDTHS[regime]))
+    signal, views = sampler.draw(np.flatnonzero(sampler.has_spectra).repeat(4), regime)
+    for view in range(len(views.spectrum)):
+        np.add.at(filled, *binned(signal, views, view, BIN_WIDTHS[regime]))
+    bins = np.sort(np.argsort(-filled, kind="stable")[: min(_MOST_BINS, np.count_nonzero(filled))])
+    table, scale = quantise(0.03 * torch.randn(len(bins), _HIDDEN).numpy())
+    output = (2 * torch.rand(_HIDDEN + 1, len(structures.centre)).numpy() - 1) / math.sqrt(_HIDDEN)
+    return {"bins": bins, "table": table, "scale": scale, "hidden_bias": np.zeros(_HIDDEN), "output": output}

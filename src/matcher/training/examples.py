@@ -1,20 +1,25 @@
 """Labelled spectra, gathered by compound."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
+from chopper.chemistry.adducts import protonation
 from chopper.chemistry.structure import Structure, parse_structure
 from chopper.errors import InputError, StructureError, log
+from chopper.model.fingerprint import KINDS, fingerprint
 from matcher.reference.labels import settle_adduct, structure_texts
-from matcher.spectra.peaks import Peaks, energy_weights, fragment_peaks, precursors_of, raw_peaks
+from matcher.spectra.denoise import without_noise
+from matcher.spectra.peaks import fragment_peaks, precursors_of, raw_peaks
+from matcher.spectra.signal import Signal, Views, energy_weights, signal_of, views_of
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import Tolerance
 
 TOLERANCE = Tolerance(0.005, 15)  # within which a training peak is an ion; set by hand, for QTOFs
+_MOST_HOMOLOGUES = 2  # in one epoch; set by hand
 
 
 @dataclass(frozen=True)
@@ -23,12 +28,19 @@ class Example:
 
     structure: Structure
     spectra: list[Spectrum]
-    peaks: Peaks  # cleaned, one for each spectrum
+    signal: Signal
+    views: Views  # each spectrum as its own adduct
     energy_weights: np.ndarray  # (spectra, ENERGIES)
 
     @property
     def key(self) -> str:
         return self.structure.inchikey[:14]
+
+    @property
+    def series(self) -> int:
+        """What homologues share: a hash of the set of their atoms' surroundings, one bond deep."""
+        hashes = fingerprint(self.structure.graph)
+        return int(np.unique(hashes[hashes % KINDS <= 1]).sum())
 
 
 def gather_examples(spectra: Iterable[Spectrum]) -> list[Example]:
@@ -58,5 +70,22 @@ def gather_examples(spectra: Iterable[Spectrum]) -> list[Example]:
 
 
 def _example(structure: Structure, spectra: list[Spectrum]) -> Example:
-    raw, precursors = raw_peaks(spectra), precursors_of(spectra)
-    return Example(structure, spectra, fragment_peaks(raw, precursors, TOLERANCE), energy_weights(raw, precursors))
+    signal, views = as_labelled(spectra, TOLERANCE)
+    return Example(structure, spectra, signal, views, energy_weights(signal, views.spectrum, views.core_mz))
+
+
+def as_labelled(spectra: Sequence[Spectrum], tolerance: Tolerance) -> tuple[Signal, Views]:
+    """Singly charged spectra as a search would see them, each as the adduct that it states."""
+    raw, precursors, each = raw_peaks(spectra), precursors_of(spectra), np.arange(len(spectra))
+    denoised = without_noise(fragment_peaks(raw, precursors, tolerance), np.ones(len(spectra)), tolerance)
+    adducts = [spectrum.adduct or protonation(1) for spectrum in spectra]
+    return signal_of(raw, denoised, precursors, tolerance), views_of(precursors, each, adducts, each)
+
+
+def draw_epoch(series: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """A shuffled pass over examples, by their `series` (n,). A long series would teach one thing many times."""
+    order = random.permutation(len(series))
+    by_series = np.argsort(series[order], kind="stable")
+    in_order = series[order][by_series]
+    place_in_series = np.arange(len(series)) - np.searchsorted(in_order, in_order)
+    return order[np.sort(by_series[place_in_series < _MOST_HOMOLOGUES])]

@@ -3,7 +3,6 @@
 import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,32 +15,26 @@ from chopper.files.output import replacing
 from chopper.fragments.codes import codec_for
 from chopper.model.inputs import Inputs, Vocabulary, model_inputs
 from chopper.model.weights import Arrays
-from matcher.training.examples import Example
+from matcher.training.examples import Example, draw_epoch
 from matcher.training.intensity_network import IntensityNetwork, Shape, batch_of
+from matcher.training.muon import Muon
+from matcher.training.schedule import Schedule
 from matcher.training.targets import ion_targets
 
 _BATCH = 16  # compounds; set by hand, like the rates in `_optimisers`
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """How long and how fast to train."""
-
-    epochs: int
-    learning_rate_scale: float  # of the learning rates, against those for training from nothing
-    seed: int
 
 
 class _Sample(NamedTuple):
     bonds: Bonds
     inputs: Inputs
     targets: np.ndarray
+    series: int
 
 
 def _sample_of(example: Example, vocabulary: Vocabulary) -> _Sample:
     graph = example.structure.graph
     inputs = model_inputs(graph, codec_for(graph.formula), vocabulary)
-    return _Sample(graph.bonds, inputs, ion_targets(example, inputs.ions))
+    return _Sample(graph.bonds, inputs, ion_targets(example, inputs.ions), example.series)
 
 
 def fit_intensities(
@@ -61,16 +54,16 @@ def fit_intensities(
         network.load_state_dict({name: torch.from_numpy(array) for name, array in start.items()})
     optimisers = _optimisers(network, schedule.learning_rate_scale)
     rates = [[group["lr"] for group in optimiser.param_groups] for optimiser in optimisers]
-    per_epoch = math.ceil(len(data) / _BATCH)
+    series = np.array([row.series for row in data])
     run_digest = hashlib.sha256(
         repr((schedule, bool(start))).encode() + b"".join(row.targets.tobytes() for row in data)
     ).hexdigest()
 
     for epoch in range(_resume(checkpoint, run_digest, [network, *optimisers]), schedule.epochs):
         torch.manual_seed(schedule.seed * 10_000 + epoch)
-        order, total = torch.randperm(len(data)).tolist(), 0.0
+        order, total = draw_epoch(series, np.random.default_rng([schedule.seed, epoch])).tolist(), 0.0
+        per_epoch = math.ceil(len(order) / _BATCH)
         for step in range(per_epoch):
-            done = (epoch * per_epoch + step + 0.5) / (schedule.epochs * per_epoch)
             rows = [data[index] for index in order[step * _BATCH : (step + 1) * _BATCH]]
             loss = -(
                 network(batch_of([(row.bonds, row.inputs) for row in rows], vocabulary_size))
@@ -81,10 +74,10 @@ def fit_intensities(
             torch.nn.utils.clip_grad_norm_(network.parameters(), 5)
             for optimiser, base_rates in zip(optimisers, rates):
                 for group, rate in zip(optimiser.param_groups, base_rates):
-                    group["lr"] = rate * min(done / 0.05, (1 - done) / 0.95)
+                    group["lr"] = rate * schedule.rate_at(epoch, step, per_epoch)
                 optimiser.step()
             total += loss.item()
-        cross_entropy = total / sum(row.targets.sum() for row in data)
+        cross_entropy = total / sum(data[index].targets.sum() for index in order)
         log.info(f"Epoch {epoch + 1} of {schedule.epochs}: cross-entropy {cross_entropy:.3f}")
         with replacing(checkpoint) as scratch:
             torch.save(
@@ -108,13 +101,7 @@ def _optimisers(network: IntensityNetwork, learning_rate_scale: float) -> list[t
     ]
     return [
         torch.optim.AdamW(groups, lr=3e-3 * learning_rate_scale, weight_decay=0.05, fused=True),
-        torch.optim.Muon(
-            hidden,
-            lr=6e-3 * learning_rate_scale,
-            weight_decay=0.2 * learning_rate_scale,
-            momentum=0.9,
-            adjust_lr_fn="match_rms_adamw",
-        ),
+        Muon(hidden, lr=6e-3 * learning_rate_scale, weight_decay=0.2 * learning_rate_scale),
     ]
 
 

@@ -12,14 +12,15 @@ from matcher.training.examples import TOLERANCE, Example
 
 _MASSES = np.array([species_mass(element) for element in ELEMENTS])
 _VALENCE_LESS_TWO = np.array([-1, 2, 1, 0, -1, 1, 0, -1, -1, -1, 2])
+_MOST_ENTRIES = 5000  # each costs a build a little time
 _MAX_SKELETONS = 200_000  # subformulas without their hydrogens; a work limit, set by hand
 
 
 def _protonated_peaks(example: Example) -> Iterator[tuple[int, int, np.ndarray, np.ndarray]]:
     """Per spectrum: its index, polarity, the peaks as masses of protonated ions, and their shares."""
     for index, spectrum in enumerate(example.spectra):
-        mz, intensity = example.peaks.of(index)
-        if len(mz) and spectrum.adduct and not any(charge > 0 for _, charge in spectrum.adduct.carriers):
+        mz, intensity = example.signal.peaks.of(index)
+        if len(mz) and spectrum.adduct and not spectrum.adduct.has_metal:
             mass = mz + ELECTRON if spectrum.polarity > 0 else mz - ELECTRON + 2 * HYDROGEN
             yield index, spectrum.polarity, mass, np.sqrt(intensity) / np.sqrt(intensity).sum()
 
@@ -54,7 +55,8 @@ def find_vocabulary(examples: Sequence[Example], min_compounds: int) -> Vocabula
     seen: Counter[tuple[int, ...]] = Counter()
     for example in examples:
         seen.update(_vocabulary_entries(example))
-    table = np.array(sorted(entry for entry, count in seen.items() if count >= min_compounds), np.int16)
+    commonest = sorted(seen, key=lambda entry: (-seen[entry], entry))[:_MOST_ENTRIES]
+    table = np.array(sorted(entry for entry in commonest if seen[entry] >= min_compounds), np.int16)
     table = table.reshape(-1, 1 + len(ELEMENTS))
     order = np.lexsort(np.roll(table, -1, axis=1).T)  # entries that differ only in hydrogens stand together
     return Vocabulary(np.ascontiguousarray(table[order, 1:].T), table[order, 0] == 1)
