@@ -107,6 +107,9 @@ def evaluate(
 @click.option(
     "--parents", type=PATH, metavar="FILE", help="Structures whose reaction products are searched while calibrating."
 )
+@click.option(
+    "--decoys", type=PATH, multiple=True, metavar="FILE", help="Structures without spectra, as rivals to train against."
+)
 @click.option("--epochs", type=click.IntRange(1), metavar="N", help="[default: 20, or 6 to fine-tune]")
 @click.option(
     "--seed",

@@ -10,17 +10,20 @@ from chopper.building.workers import chunks
 from chopper.errors import log
 from matcher.reference.origin import same_source, source_of
 from matcher.scores.calibration import Calibration
-from matcher.scores.similarity import merge_unresolved
 from matcher.search.candidates.by_precursor import Exclusion
 from matcher.search.searcher import Searcher
 from matcher.search.settings import Settings, resolve
 from matcher.search.widening import feature_batches
-from matcher.spectra.peaks import join_peaks
+from matcher.spectra.adducts import common_adducts
 from matcher.spectra.spectrum import Spectrum
-from matcher.training.examples import Example
-from matcher.training.steps import RANK, Steps, Trial
+from matcher.training.augmenting import at_unit_resolution
+from matcher.training.examples import Example, draw_epoch
+from matcher.training.steps import RANK, Steps
+from matcher.training.trials import Trial, trial_of
 
 _BATCH = 2000  # spectra; it changes no result
+_STATED, _PRECURSOR_SPREAD = 0.3, 2e-6  # set by hand
+_DONORS = 200  # the nearest queries, among which another spectrum is drawn; set by hand
 _SETTINGS = {"fine": Settings(), "coarse": Settings(precursor_tol="0.5Da")}
 
 
@@ -42,15 +45,15 @@ class Calibrator:
     ) -> None:
         self._model, self._trials = model, {}
         random = np.random.default_rng(seed)
+        series = np.array([example.series for example in training])
+        training = [training[number] for number in np.sort(draw_epoch(series, random)).tolist()]
         for regime, settings in _SETTINGS.items():
             log.info(f"Searching with the calibration spectra, at {regime} resolution.")
             each = 4 if regime == "fine" else 1  # at unit resolution a spectrum has fifty times the candidates
-            queries, trials = _sample(held_out, each, regime, random), {}
-            trials["predicted"] = [
-                t
-                for pool in libraries.candidates
-                for t in self._search([pool], queries, replace(settings, reactions="never"))
-            ]
+            queries, trials = [_as_in_a_run(query, random) for query in _sample(held_out, each, regime, random)], {}
+            plain = replace(settings, reactions="never")
+            for name, spectra in (("predicted", queries), ("swapped", _with_other_peaks(queries, random)[::2])):
+                trials[name] = [t for pool in libraries.candidates for t in self._search([pool], spectra, plain)]
             trials["products"] = self._search([libraries.products], queries, settings) if libraries.products else []
             trials["measured"] = trials["held_out"] = []
             if libraries.training and libraries.calibration:
@@ -60,9 +63,7 @@ class Calibrator:
                 by_source = _sample(held_out, each, regime, random, source_of)
                 trials["held_out"] = self._search(both, by_source, settings, same_source)
                 beside = [*libraries.candidates[:1], *both]
-                trials["held_out"] += self._search(
-                    beside, by_source[::2], replace(settings, reactions="never"), same_source
-                )
+                trials["held_out"] += self._search(beside, by_source[::2], plain, same_source)
             self._trials[regime] = trials
 
     def _search(
@@ -71,12 +72,8 @@ class Calibrator:
         trials = []
         with Searcher(libraries, model=self._model) as searcher:
             for spectra in chunks(queries, _BATCH):
-                for batch in feature_batches(spectra, searcher.open_libraries, resolve(settings), excludes):
-                    candidates, pairs = batch.candidates, batch.candidates.pairs
-                    answer = np.array([spectrum.id for spectrum in batch.queries.spectra])[pairs.query]
-                    skeletons = np.array([structure.compound.skeleton for structure in candidates.structures], str)
-                    if len(answer):
-                        trials.append(Trial(batch, answer, skeletons[pairs.structure] == answer))
+                batches = feature_batches(spectra, searcher.open_libraries, resolve(settings), excludes)
+                trials += [trial_of(batch) for batch in batches if len(batch.candidates)]
         return trials
 
     def fit(self, start: Calibration, without: Collection[str] = (), rank: Sequence[str] = RANK) -> Calibration:
@@ -84,11 +81,38 @@ class Calibrator:
         calibration = {}
         for regime, trials in self._trials.items():
             steps = Steps(start[regime], list(without))
-            steps.fit_ranking(trials["predicted"], rank)
+            steps.fit_ranking(trials["predicted"], trials["swapped"], rank)
             steps.fit_standards(trials["measured"], trials["held_out"], regime == "coarse")
             steps.fit_products(trials["products"])
             calibration[regime] = steps.weights
         return calibration
+
+
+def _as_in_a_run(spectrum: Spectrum, random: np.random.Generator) -> Spectrum:
+    """Libraries state the adduct and its calculated m/z. A run measures the m/z, and often states no adduct."""
+    is_stated = spectrum.adduct not in common_adducts(0) or random.random() < _STATED
+    precursor = (spectrum.precursor_mz or 0) * (1 + random.normal(0, _PRECURSOR_SPREAD))
+    return replace(spectrum, precursor_mz=precursor, adduct=spectrum.adduct if is_stated else None)
+
+
+def _with_other_peaks(queries: list[Spectrum], random: np.random.Generator) -> list[Spectrum]:
+    """Queries, which are in order of precursor, each with the fragments of another formula that is a little lighter.
+
+    Most features of a run are like these: a familiar compound has their mass, and they are something else.
+    """
+    swapped = []
+    for place, query in enumerate(queries):
+        donors = [
+            other
+            for other in queries[max(place - _DONORS, 0) : place]
+            if other.polarity == query.polarity and other.metadata["formula"] != query.metadata["formula"]
+        ]
+        if donors:
+            donor = donors[random.integers(len(donors))]
+            is_precursor = np.abs(donor.mz - (donor.precursor_mz or 0)) < 0.5
+            mz = np.where(is_precursor, query.precursor_mz or 0, donor.mz)
+            swapped.append(replace(query, mz=mz, intensity=donor.intensity))
+    return swapped
 
 
 def _sample(
@@ -102,19 +126,11 @@ def _sample(
     chosen = []
     for example in examples:
         groups: dict[tuple[object, str], list[Spectrum]] = {}
-        for spectrum, count in zip(example.spectra, np.diff(example.peaks.start)):
+        for spectrum, count in zip(example.spectra, np.diff(example.signal.peaks.start)):
             if count:
-                groups.setdefault((spectrum.adduct, group(spectrum)), []).append(replace(spectrum, id=example.key))
-        chosen += [members[index] for members in groups.values() for index in random.permutation(len(members))[:each]]
+                groups.setdefault((spectrum.adduct, group(spectrum)), []).append(spectrum)
+        drawn = [members[index] for members in groups.values() for index in random.permutation(len(members))[:each]]
+        label = {"formula": example.structure.formula}
+        chosen += [replace(spectrum, id=example.key, metadata=spectrum.metadata | label) for spectrum in drawn]
     chosen.sort(key=lambda spectrum: spectrum.precursor_mz or 0)
     return chosen if regime == "fine" else [at_unit_resolution(spectrum, random) for spectrum in chosen]
-
-
-def at_unit_resolution(spectrum: Spectrum, random: np.random.Generator) -> Spectrum:
-    """As a quadrupole would have recorded it."""
-    order = np.argsort(spectrum.mz)
-    _, mz, intensity = merge_unresolved(join_peaks([spectrum.mz[order]], [spectrum.heights[order]]), 0.5)
-    precursor = round((spectrum.precursor_mz or 0) + random.normal(0, 0.1), 1)
-    return replace(
-        spectrum, mz=(mz + random.normal(0, 0.1, len(mz))).round(1), intensity=intensity, precursor_mz=precursor
-    )

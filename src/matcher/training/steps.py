@@ -1,31 +1,38 @@
 """The steps of a calibration, each a small regression over searches whose answers are known."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from chopper.chemistry.adducts import Adduct, protonation
 from chopper.errors import log
 from matcher.scores.calibration import Features, Regressions, linear
 from matcher.scores.groups import Groups
 from matcher.search.features.batch import FeatureBatch
 from matcher.search.scoring.auto import auto_scores
 from matcher.search.scoring.confidence import SUREST_PREDICTION, top_hits
+from matcher.spectra.adducts import common_adducts, usual_log_odds
 from matcher.training.logistic import fit_chance, fit_choice
+from matcher.training.trials import Trial, without_pairs
 
 # The features of each step.
-RANK = (
-    *("likelihood", "loose_likelihood", "overlap", "overlap_in_range"),
-    *("embedding_similarity", "embedding_similarity_by_signal", "embedding_norm"),
+BY_IONS = (
+    *("likelihood", "loose_likelihood", "heavy_likelihood", "flat_likelihood", "major_likelihood"),
+    *("overlap_in_range", "cosine", "predicted_entropy", "has_metal", "metal_kept", "metal_lost"),
 )
+BY_EMBEDDING = ("embedding_similarity", "embedding_similarity_by_signal")
+BY_STRUCTURE_ALONE = ("embedding_norm", "against_isomers", "against_decoys", "repetition")
+RANK = (*BY_IONS, *BY_EMBEDDING, *BY_STRUCTURE_ALONE)
 _QUERY_OFFSET = ("signal", "log_peaks", "log_mz", "intercept")
 _MATCH = (
-    *("entropy", "mz_weighted_entropy", "entropy_by_complexity"),
+    *("signal_entropy", "mz_weighted_entropy", "entropy_by_complexity"),
     *("log_matched_peaks", "pooled_si", "log_peaks", "intercept"),
 )
 _PRESENT = (
-    *("loose_likelihood", "overlap", "embedding_similarity", "embedding_similarity_squared", "embedding_norm"),
-    *("explained", "fit", "nmp", "log_peaks", "log_mz", "log_candidates", "negative", "intercept"),
+    *("likelihood", "loose_likelihood", "overlap", "cosine", "predicted_entropy", "embedding_similarity"),
+    *("explained", "heavy_explained", "accurate", "log_predicted_peaks", "predicted", "log_share", "log_candidates"),
+    *("ion_log_odds", "intact", "has_metal", "survival", "negative", "signal", "log_peaks", "log_mz"),
 )
 _PRESENT_STANDARD = (
     *("measured", "log_share", "unmeasured_share", "log_standards"),
@@ -33,21 +40,16 @@ _PRESENT_STANDARD = (
 )
 _PRESENT_PRODUCT = ("predicted", "signal", "intercept")
 
-# These three are set by hand. Standards mostly carry the calculated precursor, so a fit would trust the mass error
+# All set by hand. Standards mostly carry the calculated precursor, so a fit would trust the mass error
 # far more than a run deserves.
 _PRECURSOR_ERROR = -1.0
 _PRODUCT_HANDICAP = -2.0  # at the least
+# How often a library is taken to hold not even the answer's formula, only its isomers, and the answer.
+_HOLDS, _EVEN = (0.4, 0.2, 0.4), (0.5, 0.5)
+_RANK_PENALTY = 30  # of a ridge; a few lipids with hundreds of isomers would else sway the weights
 _CASES_PER_WEIGHT = 2  # right ones, and wrong ones
 
 Table = dict[str, np.ndarray]
-
-
-class Trial(NamedTuple):
-    """A batch that was searched, with its answers."""
-
-    batch: FeatureBatch
-    answer: np.ndarray  # per pair: the first InChIKey block of its query's compound
-    right: np.ndarray  # per pair
 
 
 class Steps:
@@ -56,21 +58,32 @@ class Steps:
     def __init__(self, start: Regressions, without: Sequence[str]) -> None:
         self.weights, self._without = dict(start), list(without)
 
-    def fit_ranking(self, trials: list[Trial], names: Sequence[str]) -> None:
-        """Fit `rank` on the features `names`, then `query_offset` and `present`, from predicted libraries."""
-        pairs = self._pairs(trials, lambda batch: batch.predicted._asdict())
+    def fit_ranking(self, trials: list[Trial], swapped: list[Trial], names: Sequence[str]) -> None:
+        """Fit `rank` on the features `names`, then `query_offset` and `present`, from predicted libraries.
+
+        The queries of `swapped` have another compound's peaks, so that no candidate is right.
+        """
+        odds = _ion_odds_among(trials)
+        pairs = self._pairs(trials, lambda batch: batch.predicted._asdict() | {"ion_log_odds": odds(batch)})
         if pairs and _enough(known := _answerable(pairs), "rank", len(names)):
             fixed = {"precursor_error": _PRECURSOR_ERROR}
             self.weights["rank"] = fixed | fit_choice(
-                known, names, known["query"], known["right"], linear(fixed, known), 3
+                known,
+                names,
+                known["query"],
+                known["right"],
+                linear(fixed, known) + known["ion_log_odds"],
+                _RANK_PENALTY,
             )
             # Zero is where a candidate is as likely as a compound that the library lacks.
-            groups, ranks = Groups(pairs["query"]), linear(self.weights["rank"], pairs)
+            groups, ranks = Groups(pairs["query"]), linear(self.weights["rank"], pairs) + pairs["ion_log_odds"]
             together = groups.max(ranks) - np.log(groups.max(groups.softmax(ranks)))
             self.weights["query_offset"] = fit_chance(
                 _where(pairs, groups.first), _QUERY_OFFSET, groups.max(pairs["right"]), offset=together
             )
-            self._fit_present("present", trials, _PRESENT)
+            without_formula = [without_pairs(trial, trial.is_isomer) for trial in trials]
+            unrelated = [t._replace(right=t.right & False, is_isomer=t.right & False) for t in swapped]
+            self._fit_present(trials + without_formula + unrelated)
 
     def fit_standards(self, training: list[Trial], held_out: list[Trial], is_coarse: bool) -> None:
         """Fit `match` on searches of the training spectra, and `present_standard` on the held-out ones too."""
@@ -78,9 +91,9 @@ class Steps:
         names = (*_MATCH, "energy_gap") if is_coarse else _MATCH  # only there does the gap help to rank
         if pairs and _enough(pairs, "match", len(names)):
             self.weights["match"] = fit_chance(
-                pairs, names, pairs["right"], counts=_balanced(pairs["right"]), penalty=3
+                pairs, names, pairs["right"], counts=_in_shares(pairs["right"], _EVEN), penalty=3
             )
-            self._fit_present("present_standard", training + held_out, _PRESENT_STANDARD)
+            self._fit_present_standard(training + held_out)
 
     def fit_products(self, trials: list[Trial]) -> None:
         """Fit `product` and `present_product`, from searches with reaction products."""
@@ -95,35 +108,84 @@ class Steps:
         if pairs and _enough(known := _answerable(pairs), "product", 10):
             fitted = fit_choice(known, ("intercept",), known["query"], known["right"], known["predicted"])
             self.weights["product"] = {"intercept": min(fitted["intercept"], _PRODUCT_HANDICAP)}
-            self._fit_present("present_product", trials, _PRESENT_PRODUCT)
+            self._fit_present_product(trials)
 
     def _pairs(self, trials: list[Trial], columns: Callable[[FeatureBatch], Features]) -> Table:
         parts, offset = [], 0
-        for batch, answer, right in trials:
+        for batch, answer, right, _ in trials:
             part = {**columns(batch), "right": right, "query": batch.candidates.pairs.query + offset}
             parts.append(_where(part, ~np.isin(answer, self._without)))
             offset += len(batch.queries)
         return _joined(parts)
 
-    def _fit_present(self, step: str, trials: list[Trial], names: Sequence[str]) -> None:
-        """On each query's best hit, where that is of the step's kind."""
-        parts, of_standards = [], step == "present_standard"
-        for batch, answer, right in trials:
-            scores = auto_scores(batch, self.weights)
-            top, features, _ = top_hits(batch, scores, of_standards)
-            kind = (
-                scores.is_compared if of_standards else batch.candidates.pairs.is_product == (step == "present_product")
+    def _fit_present(self, trials: list[Trial]) -> None:
+        """Without enough cases it is as before, and so may be a plain regression."""
+        from matcher.training.chance_network import fit_chance_network
+
+        if (tops := self._tops("present", trials)) and _enough(tops, "present", 3 * len(_PRESENT)):
+            fixed, counts = (
+                {"precursor_error": _PRECURSOR_ERROR},
+                _in_shares(1 * tops["held"] + tops["has_formula"], _HOLDS),
             )
-            part = {**features, "right": right[top], "held": batch.candidates.by_query.max(right & kind)}
-            parts.append(_where(part, kind[top] & ~np.isin(answer[top], self._without)))
-        if (tops := _joined(parts)) and _enough(tops, step, len(names)):
-            # How often a library holds the answer differs from sample to sample. Even odds are assumed.
-            counts = 1.0 if step == "present_product" else _balanced(tops["held"])
-            ceiling = np.exp(tops["log_share"]) * (1 if of_standards else SUREST_PREDICTION)
-            fixed = {"precursor_error": _PRECURSOR_ERROR / 2}
+            ceiling = np.exp(tops["log_share"]) * SUREST_PREDICTION
+            self.weights |= fit_chance_network(
+                "present", tops, _PRESENT, tops["right"], ceiling=ceiling, offset=linear(fixed, tops), counts=counts
+            )
+            self.weights["present"] |= fixed
+
+    def _fit_present_standard(self, trials: list[Trial]) -> None:
+        """A reference library is taken to hold the answer as often as not."""
+        if tops := self._tops("present_standard", trials):
+            self._fit_linear("present_standard", tops, _PRESENT_STANDARD, 1.0, _in_shares(tops["held"], _EVEN))
+
+    def _fit_present_product(self, trials: list[Trial]) -> None:
+        if tops := self._tops("present_product", trials):
+            self._fit_linear("present_product", tops, _PRESENT_PRODUCT, SUREST_PREDICTION, 1.0)
+
+    def _fit_linear(
+        self, step: str, tops: Table, names: Sequence[str], surest: float, counts: np.ndarray | float
+    ) -> None:
+        if _enough(tops, step, len(names)):
+            fixed, ceiling = {"precursor_error": _PRECURSOR_ERROR / 2}, np.exp(tops["log_share"]) * surest
             self.weights[step] = fixed | fit_chance(
                 tops, names, tops["right"], ceiling=ceiling, offset=linear(fixed, tops), counts=counts, penalty=3
             )
+
+    def _tops(self, step: str, trials: list[Trial]) -> Table:
+        """Each query's best hit, where that is of the step's kind."""
+        parts, of_standards = [], step == "present_standard"
+        for batch, answer, right, is_isomer in (trial for trial in trials if len(trial.right)):
+            scores, by_query = auto_scores(batch, self.weights), batch.candidates.by_query
+            top, features, _ = top_hits(batch, scores, of_standards)
+            is_product = batch.candidates.pairs.is_product
+            kind = scores.is_compared if of_standards else is_product == (step == "present_product")
+            known = {"right": right[top], "held": by_query.max(right & kind), "has_formula": by_query.max(is_isomer)}
+            parts.append(_where({**features, **known}, kind[top] & ~np.isin(answer[top], self._without)))
+        return _joined(parts)
+
+
+def _ion_odds_among(trials: list[Trial]) -> Callable[[FeatureBatch], np.ndarray]:
+    """Each pair's log odds (pairs,) of its adduct, were adducts as common in a sample as among these answers.
+
+    Standards are nearly all protonated. With a sample's odds, the fit would learn to distrust every metal adduct.
+    """
+    counts = Counter(
+        trial.batch.candidates.adducts[adduct]
+        for trial in trials
+        for adduct in trial.batch.candidates.pairs.adduct[trial.right]
+    )
+
+    def shift(adduct: Adduct) -> float:
+        plain = counts[protonation(adduct.polarity)]
+        is_common = adduct in common_adducts(adduct.polarity)
+        return np.log((counts[adduct] + 1) / (plain + 1)) - usual_log_odds(adduct) if is_common else 0.0
+
+    def odds(batch: FeatureBatch) -> np.ndarray:
+        pairs, is_open = batch.candidates.pairs, np.array([not spectrum.adduct for spectrum in batch.queries.spectra])
+        shifts = np.array([*map(shift, batch.candidates.adducts), 0.0])
+        return batch.ion_log_odds + shifts[pairs.adduct] * is_open[pairs.query]
+
+    return odds
 
 
 def _joined(parts: list[Table]) -> Table:
@@ -145,6 +207,7 @@ def _enough(table: Table, step: str, weights: int) -> bool:
     return min(right, wrong) >= _CASES_PER_WEIGHT * weights
 
 
-def _balanced(side: np.ndarray) -> np.ndarray:
-    """Counts that make both sides weigh alike, since their ratio among standards says nothing of a sample."""
-    return 0.5 / np.where(side, side.mean(), 1 - side.mean())
+def _in_shares(kind: np.ndarray, shares: Sequence[float]) -> np.ndarray:
+    """Counts that give each kind of case its share, since their ratio among standards says nothing of a sample."""
+    kind = kind.astype(int)
+    return len(kind) * np.array(shares)[kind] / np.bincount(kind)[kind]

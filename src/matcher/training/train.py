@@ -2,8 +2,7 @@
 
 import hashlib
 import shutil
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from chopper.building.build import build
@@ -11,18 +10,12 @@ from chopper.errors import InputError, import_extra, log
 from chopper.files.output import make_folder, protect_inputs
 from chopper.files.unpack import FilePath, as_paths
 from chopper.library.draft import files_signature
-from chopper.model.weights import Arrays, Model, load_model, save_model
+from chopper.model.weights import load_model, save_model
 from matcher.formats.detect import read_spectra
 from matcher.reference.importing import import_spectra
 from matcher.scores.calibration import calibration_arrays, calibration_of
-from matcher.scores.spectrum_embedding import BIN_WIDTHS
 from matcher.training.calibrate import Calibrator, Libraries
-from matcher.training.examples import Example, gather_examples
-from matcher.training.targets import find_vocabulary
-
-# All set by hand.
-_EPOCHS, _FINE_TUNING_EPOCHS, _FINE_TUNING_RATE_SCALE = 20, 6, 0.1
-_VOCABULARY_COMPOUNDS = 10  # that must show a formula for it to enter the vocabulary
+from matcher.training.examples import gather_examples
 
 
 def train(
@@ -34,6 +27,7 @@ def train(
     calibration: Iterable[FilePath] = (),
     candidates: Iterable[FilePath] = (),
     parents: FilePath | None = None,
+    decoys: FilePath | Iterable[FilePath] = (),
     epochs: int | None = None,
     seed: int = 0,
     keep_work: bool = False,
@@ -41,14 +35,16 @@ def train(
 ) -> str:
     """Train on labelled spectra and write a model file. Returns the model's id. See docs/model.md."""
     import_extra("torch", "train")
+    from matcher.training.parts import Fitting
+
     paths, output, held_out, pools = as_paths(files), Path(output), as_paths(calibration), as_paths(candidates)
     if bool(held_out) != bool(pools) or (parents and not held_out):
         raise InputError("Calibrating needs both --calibrate, with spectra, and --candidates, with structures.")
     if epochs is not None and epochs < 1:
         raise InputError(f"--epochs is {epochs}; give at least 1.")
-    base, work = load_model(model), output.with_name(f"{output.name}.work")
-    protect_inputs(output, [*paths, *held_out, *pools, base.path])
-    files_signature([*held_out, *pools, *as_paths(parents or ())])  # a missing file shows now, and not after training
+    base, work, decoys = load_model(model), output.with_name(f"{output.name}.work"), as_paths(decoys)
+    protect_inputs(output, [*paths, *held_out, *pools, *decoys, base.path])
+    files_signature([*held_out, *pools, *decoys, *as_paths(parents or ())])  # so that a missing file shows now
     examples = gather_examples(read_spectra(paths))
     checks = gather_examples(read_spectra(held_out)) if held_out else []
     if shared := {example.key for example in examples} & {example.key for example in checks}:
@@ -60,7 +56,8 @@ def train(
     )
     make_folder(work)
 
-    arrays = _fit(examples, base if fine_tune else None, epochs, seed, work) | calibration_arrays(calibration_of(base))
+    fitting = Fitting(examples, decoys, frozenset(check.key for check in checks), base, fine_tune, epochs, seed, work)
+    arrays = fitting.arrays() | calibration_arrays(calibration_of(base))
     if checks:
         save_model(arrays, draft := work / "uncalibrated.npz")
         libraries = _libraries(draft, paths, held_out, pools, parents, jobs)
@@ -71,35 +68,6 @@ def train(
     if not keep_work:
         shutil.rmtree(work, ignore_errors=True)
     return load_model(output).id
-
-
-def _fit(examples: Sequence[Example], start: Model | None, epochs: int | None, seed: int, work: Path) -> Arrays:
-    import torch
-
-    from matcher.training.embedding_fit import fit_spectrum_embedding, fit_structure_embedding
-    from matcher.training.intensity_fit import Schedule, fit_intensities
-
-    torch.set_num_threads(1)  # the same seed then gives the same weights, and these matrices are too small to share
-    torch.manual_seed(seed)
-    vocabulary = (
-        start.vocabulary if start else find_vocabulary(examples, min(_VOCABULARY_COMPOUNDS, 1 + len(examples) // 20))
-    )
-    parts = {
-        "vocabulary": asdict(vocabulary),
-        "structure": start.part("structure") if start else fit_structure_embedding(examples),
-    }
-    schedule = (
-        Schedule(epochs or _FINE_TUNING_EPOCHS, _FINE_TUNING_RATE_SCALE, seed)
-        if start
-        else Schedule(epochs or _EPOCHS, 1.0, seed)
-    )
-    parts["intensity"] = fit_intensities(
-        examples, vocabulary, schedule, start.part("intensity") if start else None, work / "checkpoint.pt"
-    )
-    for regime in BIN_WIDTHS:
-        name = f"spectrum-{regime}"
-        parts[name] = fit_spectrum_embedding(examples, parts["structure"], regime, start.part(name) if start else None)
-    return {f"{part}/{name}": array for part, arrays in parts.items() for name, array in arrays.items()}
 
 
 def _libraries(

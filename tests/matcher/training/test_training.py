@@ -1,4 +1,5 @@
 import gzip
+import shutil
 import subprocess
 import sys
 
@@ -9,10 +10,13 @@ import chopper
 import matcher
 from chopper.chemistry.structure import parse_structure
 from chopper.fragments.codes import codec_for
+from chopper.model.fingerprint import fingerprint
 from chopper.model.inputs import model_inputs
 from chopper.model.weights import load_model
-from matcher.scores.calibration import calibration_of, sigmoid
+from matcher.scores.calibration import calibration_of, sigmoid, through_units
 from matcher.scores.groups import Groups
+from matcher.training.examples import draw_epoch
+from matcher.training.isomers import random_isomer
 from matcher.training.logistic import fit_chance, fit_choice
 
 
@@ -96,6 +100,69 @@ def test_calibrating_fits_the_steps_that_have_enough_queries(torch, examples, da
     )
     ours, shipped_weights = calibration_of(load_model("a.npz"))["coarse"], calibration_of(load_model())["coarse"]
     assert (ours["rank"] != shipped_weights["rank"], ours["match"] == shipped_weights["match"]) == (True, True)
+
+
+def test_a_model_of_format_1_can_be_fine_tuned(torch, root, examples, unknowns):
+    shutil.unpack_archive(root / "tests" / "stored" / "model-1.zip")
+    matcher.train(examples / "standards.msp", "new.npz", fine_tune=True, model="model.npz", epochs=20)
+    before, after = (
+        matcher.compare(unknowns[0], "Cn1cnc2c1c(=O)n(C)c(=O)n2C", model=model) for model in ("model.npz", "new.npz")
+    )
+    assert after["predicted_score"] > before["predicted_score"]
+
+
+def test_decoys_are_learned_from(torch, examples):
+    for name, decoys in (("a.npz", ()), ("b.npz", examples / "suspects.smi")):
+        matcher.train(examples / "standards.msp", name, epochs=2, decoys=decoys)
+    assert (load_model("a.npz").priors[1].any(), load_model("b.npz").priors[1].any()) == (False, True)
+
+
+def test_the_sparse_table_has_torchs_gradient(torch):
+    from matcher.training.sparse_table import SparseTable
+
+    rng = np.random.default_rng(2)
+    table, bags = (
+        SparseTable(rng.normal(size=(9, 4))),
+        [(rng.integers(8, size=n), rng.random(n, np.float32)) for n in (3, 0, 5)],
+    )
+    weights = torch.tensor(table.weights, requires_grad=True)
+    (torch.tensor(np.array([np.bincount(*bag, 9) for bag in bags], np.float32)) @ weights).square().sum().backward()
+    table.sums(bags).square().sum().backward()
+    np.testing.assert_allclose(table._gradient, weights.grad, rtol=1e-5)
+    table.step(0.01, 0.0)
+    assert (np.sign(weights.detach().numpy() - table.weights) == np.sign(weights.grad.numpy())).all()
+
+
+def test_the_chance_network_learns_what_no_line_parts(torch):
+    from matcher.training.chance_network import fit_chance_network
+
+    rng = np.random.default_rng(4)
+    features, ones = {"x": rng.normal(5, 2, 4000), "intercept": np.ones(4000)}, np.ones(4000)
+    chance = 0.8 * sigmoid(3 - 2 * np.abs(features["x"] - 5))
+    fitted = fit_chance_network(
+        "a", features, ["x"], rng.random(4000) < chance, ceiling=0.8 * ones, offset=0 * ones, counts=ones
+    )
+    assert np.abs(0.8 * sigmoid(through_units(fitted, "a", features)) - chance).mean() < 0.05
+
+
+def test_a_made_up_isomer_is_a_molecule_of_the_same_formula(starter_rows):
+    rng, others = np.random.default_rng(8), 0
+    for graph in (parse_structure(row["smiles"]).graph for row in starter_rows[::5]):
+        isomer = random_isomer(graph, rng)
+        valences = (
+            sorted(zip(g.element, np.bincount(g.bonds.source, g.bonds.order, len(g)) + g.hydrogens))
+            for g in (graph, isomer)
+        )
+        assert (isomer.formula, next(valences)) == (graph.formula, next(valences))
+        others += not np.array_equal(fingerprint(graph), fingerprint(isomer))
+    assert others > len(starter_rows[::5]) * 0.7
+
+
+def test_an_epoch_takes_two_of_a_homologous_series():
+    series = np.array([7, 1, 7, 7, 2, 7, 1, 7])
+    epochs = [draw_epoch(series, np.random.default_rng(seed)) for seed in range(20)]
+    assert all(sorted(series[epoch]) == [1, 1, 2, 7, 7] for epoch in epochs)
+    assert set(np.concatenate(epochs)) == set(range(8))
 
 
 def test_the_regressions_recover_known_weights():
