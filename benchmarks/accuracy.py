@@ -7,11 +7,15 @@ from dataclasses import replace
 import numpy as np
 import tasks
 from harness import library, scored
+from rdkit import Chem
 
-from matcher.training.calibrate import at_unit_resolution
+from matcher.reference.origin import source_of
+from matcher.training.augmenting import at_unit_resolution
+from matcher.training.steps import BY_EMBEDDING, BY_IONS
 
-FORWARD = ("likelihood", "loose_likelihood", "overlap", "overlap_in_range")
-BACKWARD = ("embedding_similarity", "embedding_similarity_by_signal", "embedding_norm")
+STEROID = Chem.MolFromSmarts(
+    "[#6]1~[#6]~[#6]~[#6]2~[#6](~[#6]1)~[#6]~[#6]~[#6]1~[#6]2~[#6]~[#6]~[#6]2~[#6]~[#6]~[#6]~[#6]21"
+)
 
 
 def swapped(task):
@@ -51,34 +55,42 @@ def measure():
         variants = {
             "auto": {},
             "fit": {"score": "fit"},
-            "predicted intensities alone": {"rank": FORWARD},
-            "embedding alone": {"rank": BACKWARD},
-            "without the embedding's length": {"rank": FORWARD + BACKWARD[:-1]},
+            "predicted intensities alone": {"rank": BY_IONS},
+            "embedding alone": {"rank": BY_EMBEDDING},
+            "without what the structure alone says": {"rank": BY_IONS + BY_EMBEDDING},
             "control: peaks swapped": {"spectra": list(swapped(task))},
         }
         for name, options in variants.items():
             yield f"{task}, {name}", brief(scored(task, tasks.table(task, task, **options)))
-    yield from _other_ions()
+    for task in ("berkeley", *tasks.RUNS):
+        yield f"{task}, auto", scored(task, tasks.table(task, "hmdb", **tasks.DEFAULTS))
+    yield from by_group()
 
 
-def _other_ions():
-    """Dev spectra of compounds that ChEBI has, by adduct, and at unit resolution."""
-    spectra = [replace(s, id=example.key) for example in tasks.examples("dev") for s in example.spectra[::4]]
-    rng = np.random.default_rng(0)
-    groups = {
-        name: ([s for s in spectra if s.adduct.name == name], "0.005Da") for name in ("[M+H]+", "[M-H]-", "[M+Na]+")
-    }
-    groups["unit resolution"] = [at_unit_resolution(s, rng) for s in spectra[::4]], "0.5Da"
-    for name, (group, tolerance) in groups.items():
-        found = tasks.results(group, {s.id: s.id for s in group}, library("chebi"), precursor_tol=tolerance)
-        ranks = [
-            (tasks.within(r, r.spectrum.id, 1), r.candidates) for r in found if tasks.within(r, r.spectrum.id, 10**6)
-        ]
-        yield (
-            f"dev against ChEBI, {name}",
-            {
-                "spectra": len(ranks),
-                "top1": tasks.percent(top for top, _ in ranks),
-                "chance": tasks.percent(1 / n for _, n in ranks),
-            },
-        )
+def ring_system(mol):
+    rings = mol.GetRingInfo()
+    shared_bonds = sum(rings.NumBondRings(bond.GetIdx()) > 1 for bond in mol.GetBonds())
+    return "steroids" if mol.HasSubstructMatch(STEROID) else "other fused rings" if shared_bonds > 1 else "the rest"
+
+
+def by_group():
+    """Up to four dev spectra of each compound and adduct against ChEBI, with the adduct not given."""
+    rng, groups, spectra = np.random.default_rng(0), {}, []
+    for example in tasks.examples("dev"):
+        for adduct in dict.fromkeys(spectrum.adduct for spectrum in example.spectra):
+            alike = [spectrum for spectrum in example.spectra if spectrum.adduct == adduct]
+            for spectrum in (alike[index] for index in rng.permutation(len(alike))[:4]):
+                spectra.append(replace(spectrum, id=example.key, adduct=None))
+                ion = adduct.name if adduct.name in ("[M+H]+", "[M-H]-", "[M+Na]+") else "other adducts"
+                source = "MassBank" if source_of(spectrum)[0].isupper() else "others"
+                groups[spectra[-1]] = ("all", ion, f"from {source}", ring_system(example.structure.mol))
+    blurred = [at_unit_resolution(spectrum, rng) for spectrum in spectra[::4]]
+    groups |= dict.fromkeys(blurred, ("unit resolution",))
+    ranks = {}
+    for chosen, tolerance in ((spectra, "0.005Da"), (blurred, "0.5Da")):
+        for result in tasks.results(chosen, {s.id: s.id for s in chosen}, library("chebi"), precursor_tol=tolerance):
+            for name in groups[result.spectrum] if tasks.within(result, result.spectrum.id, 10**6) else ():
+                ranks.setdefault(name, []).append((tasks.within(result, result.spectrum.id, 1), 1 / result.candidates))
+    for name, rows in sorted(ranks.items()):
+        first, chance = map(tasks.percent, zip(*rows))
+        yield f"dev against ChEBI, {name}", {"spectra": len(rows), "top1": first, "chance": chance}

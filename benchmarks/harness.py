@@ -19,6 +19,7 @@ HERE = Path(__file__).parent
 DATA = Path(os.environ.get("CHOPMATCH_DATA") or sys.exit("Set CHOPMATCH_DATA to the folder of data.")).resolve()
 WORK = Path(os.environ.get("CHOPMATCH_BENCH", HERE / "work")).resolve()
 MOUSE, HUMAN = (DATA / "runs" / f"{name}_serum.mgf.gz" for name in ("mouse", "human"))
+LABELLED = {name: [DATA / f"spectra/{name}{more}.mgf.gz" for more in ("", "_more")] for name in ("train", "dev")}
 SOURCES = {
     "hmdb": ("chopper", "build", DATA / "structures/hmdb.tsv.gz"),
     "chebi": ("chopper", "build", DATA / "structures/chebi.tsv.gz"),
@@ -26,7 +27,8 @@ SOURCES = {
     "small": ("chopper", "build", DATA / "structures/hmdb_8021.tsv.gz"),
     "products": ("chopper", "build", DATA / "structures/hmdb_8021.tsv.gz", "--reactions"),
     "train": ("matcher", "import", DATA / "spectra/train.mgf.gz"),
-    "dev": ("matcher", "import", DATA / "spectra/dev.mgf.gz"),
+    "all_train": ("matcher", "import", *LABELLED["train"]),
+    "dev": ("matcher", "import", *LABELLED["dev"]),
 }
 
 

@@ -27,7 +27,7 @@ def accuracy():
             }
             figures = matcher.evaluate(tasks.queries(task), searcher, matcher.Settings(**tolerances), **others)
             yield f"{task}, top-1 and sensitivity", brief(figures)
-    for name, libraries in (("train", ["train"]), ("dev", ["train", "dev"])):
+    for name, libraries in (("train", ["all_train"]), ("dev", ["all_train", "dev"])):
         with matcher.Searcher(map(library, libraries)) as searcher:
             spectra = [spectrum for example in tasks.examples(name) for spectrum in example.spectra[::5]]
             figures = matcher.evaluate(spectra, searcher, scores=("auto", "entropy"), leave_out="contributor")

@@ -10,8 +10,10 @@ import json
 import sys
 
 import accuracy
+import fine_tuning
 import products
 import references
+import robustness
 import speed
 import web
 from harness import WORK, say
@@ -21,6 +23,8 @@ SECTIONS = {
     "search": speed.search,
     "scale": speed.scale,
     "accuracy": accuracy.measure,
+    "robustness": robustness.measure,
+    "fine-tuning": fine_tuning.measure,
     "references": references.accuracy,
     "reference-speed": references.speed,
     "products": products.measure,

@@ -1,6 +1,6 @@
 """Search the tasks so that no weight has seen the query's compound.
 
-The calibration is fitted on dev.mgf.gz, whose compounds are also the tasks'. So it is fitted again for each fold
+The calibration is fitted on the dev spectra, whose compounds are also the tasks'. So it is fitted again for each fold
 without that fold's compounds, and each query is searched with its own fold's model.
 """
 
@@ -8,7 +8,7 @@ import csv
 import zlib
 from functools import cache
 
-from harness import DATA, WORK, library
+from harness import DATA, LABELLED, WORK, library
 
 import matcher
 from chopper.model.weights import SHIPPED, load_model, save_model
@@ -18,6 +18,8 @@ from matcher.training.calibrate import Calibrator, Libraries
 from matcher.training.examples import gather_examples
 
 FOLDS = 3
+RUNS = ("human_serum", "mouse_serum")
+DEFAULTS = {"precursor_tol": matcher.Settings().precursor_tol}  # MassBank's tasks have a narrower one
 
 
 def fold_of(block):
@@ -26,12 +28,14 @@ def fold_of(block):
 
 @cache
 def examples(name):
-    return gather_examples(matcher.read_spectra(DATA / "spectra" / f"{name}.mgf.gz"))
+    return gather_examples(matcher.read_spectra(LABELLED[name]))
 
 
 @cache
-def _calibrator():
-    libraries = Libraries([library("hmdb"), library("chebi")], library("products"), library("train"), library("dev"))
+def calibrator():
+    libraries = Libraries(
+        [library("hmdb"), library("chebi")], library("products"), library("all_train"), library("dev")
+    )
     return Calibrator(SHIPPED, examples("train"), examples("dev"), libraries, seed=0)
 
 
@@ -41,21 +45,25 @@ def fold_models(rank=()):
     paths, shipped = [], load_model()
     for fold in range(FOLDS):
         without = [example.key for example in examples("dev") if fold_of(example.key) == fold]
-        calibration = _calibrator().fit(calibration_of(shipped), without, *([rank] if rank else []))
+        calibration = calibrator().fit(calibration_of(shipped), without, *([rank] if rank else []))
         paths.append(WORK / f"fold-{fold}-{zlib.crc32(repr(rank).encode())}.npz")
         save_model(shipped.arrays() | calibration_arrays(calibration), paths[-1])
     return paths
 
 
-def answers(task):
+def truth(task):
     with (DATA / "tasks" / task / "truth.tsv").open(encoding="utf-8") as file:
-        return {
-            row["query"]: row["inchikey"][:14] for row in csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE)
-        }
+        return {row["query"]: row for row in csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE)}
+
+
+def answers(task):
+    return {query: row["inchikey"][:14] for query, row in truth(task).items()}
 
 
 def queries(task):
-    return list(matcher.read_spectra(DATA / "tasks" / task / "queries.mgf"))
+    """Of a serum run, the features that have an answer."""
+    path = DATA / "runs" / f"{task}.mgf.gz" if task in RUNS else DATA / "tasks" / task / "queries.mgf"
+    return [spectrum for known in [truth(task)] for spectrum in matcher.read_spectra(path) if spectrum.id in known]
 
 
 def results(spectra, answer_of, path, rank=(), **settings):
