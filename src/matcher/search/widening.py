@@ -11,6 +11,7 @@ from matcher.search.candidates.by_precursor import Exclusion, add_listed, add_st
 from matcher.search.candidates.collector import CandidateCollector
 from matcher.search.candidates.whole_library import add_analogues, add_ramps
 from matcher.search.features.batch import FeatureBatch, compute_features
+from matcher.search.hits import GOOD_FIT
 from matcher.search.libraries import OpenLibraries
 from matcher.search.queries import prepare_queries
 from matcher.search.scoring.auto import auto_scores
@@ -73,7 +74,8 @@ def _add_isotope_peaks(
     settings = collector.queries.settings
     if not settings.precursor_tol.is_coarse and not settings.over_whole_library:  # else two hydrogens would do as well
         windows = mass_windows(collector.queries, chosen, as_fallback=as_fallback, of_isotope_peaks=True)
-        for library in libraries.all:
+        # A similarity to a prediction would not compare with the others' similarities to standards.
+        for library in libraries.all if settings.score in ("auto", "fit") else libraries.predicted:
             add_listed(collector, library, windows, library.halogenated_between(windows.masses))
 
 
@@ -87,7 +89,7 @@ def _with_fallbacks(
     queries, settings, model = collector.queries, collector.queries.settings, libraries.model
     batch = compute_features(queries, collector.candidates(), model)
     labelled = [query for query in queries.with_precursor.tolist() if queries.spectra[query].adduct]
-    if labelled and len(chosen := np.setdiff1d(labelled, _with_good_hit(batch, model, in_sum=True))):
+    if labelled and len(chosen := np.setdiff1d(labelled, _borne_out(batch, model))):
         _add_other_adducts(collector, libraries, chosen, excludes)
         batch = compute_features(queries, collector.candidates(), model)
     if libraries.with_products and settings.reactions != "never":
@@ -98,6 +100,14 @@ def _with_fallbacks(
             add_products(collector, library, np.setdiff1d(queries.with_precursor, spared))
         batch = compute_features(queries, collector.candidates(only_products=settings.reactions == "only"), model)
     return batch
+
+
+def _borne_out(batch: FeatureBatch, model: Model) -> np.ndarray:
+    """The queries whose stated adduct stands. The published scores do not weigh adducts, so a good fit will do."""
+    with_good_hit = _with_good_hit(batch, model, in_sum=True)
+    if batch.queries.settings.score == "auto":
+        return with_good_hit
+    return np.union1d(with_good_hit, batch.candidates.pairs.query[batch.predicted.fit >= GOOD_FIT])
 
 
 def _with_good_hit(batch: FeatureBatch, model: Model, in_sum: bool) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chopper.model.weights import Model
-from matcher.search.candidates.records import Candidates
+from matcher.search.candidates.records import NONE, Candidates
 from matcher.search.features.ion_types import ion_log_odds
 from matcher.search.features.measured import MeasuredFeatures, measured_features
 from matcher.search.features.predicted import PredictedFeatures, predicted_features
@@ -37,7 +37,9 @@ class FeatureBatch:
 def compute_features(queries: Queries, candidates: Candidates, model: Model) -> FeatureBatch:
     """Measure every pair. A pair's features depend on no other query."""
     predicted, measured = predicted_features(queries, candidates, model), measured_features(queries, candidates)
-    by_ion, by_user = ion_log_odds(queries, candidates, model), _log_prior(candidates, queries.settings.prior)
+    pairs, by_user = candidates.pairs, _log_prior(candidates, queries.settings.prior)
+    adduct = np.where(pairs.same_mass, pairs.adduct, NONE)
+    by_ion = ion_log_odds(queries, pairs.query, candidates.adducts, adduct, pairs.adduct_log_odds, model)
     return FeatureBatch(queries, candidates, predicted, measured, by_ion, by_user)
 
 

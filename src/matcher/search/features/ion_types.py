@@ -1,5 +1,6 @@
-"""How likely each candidate's ion type is, given its query."""
+"""How likely an ion type is, given the spectrum."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from chopper.chemistry.adducts import Adduct
 from chopper.model.weights import Model
 from matcher.scores.ion_evidence import ion_evidence
-from matcher.search.candidates.records import Candidates
 from matcher.search.queries import Queries
 from matcher.spectra.adducts import adducts_to_try, common_adducts, other_adducts
 from matcher.spectra.signal import views_of
@@ -15,26 +15,26 @@ from matcher.spectra.signal import views_of
 _MISLEADING = np.log(0.01)  # the share of spectra that hide their ion type, as by a second ion; set by hand
 
 
-def ion_log_odds(queries: Queries, candidates: Candidates, model: Model) -> np.ndarray:
-    """For each pair (pairs,), the log probability of its adduct, by how usual that is and by what the spectrum shows.
+def ion_log_odds(
+    queries: Queries, query: np.ndarray, adducts: Sequence[Adduct], adduct: np.ndarray, prior: np.ndarray, model: Model
+) -> np.ndarray:
+    """The log probability (n,) that each `query` (n,) is the one of `adducts` that `adduct` (n,) numbers.
 
-    For an adduct that is unknown or not a common one, the spectrum has no say.
+    `prior` (n,) is how usual that is. For an adduct that is NONE or not a common one, the spectrum has no say.
     """
-    pairs, evidence = candidates.pairs, ion_evidence(model, queries.settings.regime)
-    log_odds = pairs.adduct_log_odds.astype(np.float64)
+    log_odds, evidence = prior.astype(np.float64), ion_evidence(model, queries.settings.regime)
     for polarity in (1, -1):
         common = common_adducts(polarity)
-        column = np.array([*(_place_among(adduct, common) for adduct in candidates.adducts), -1])[pairs.adduct]
-        rows = np.flatnonzero((column >= 0) & pairs.same_mass)
-        if evidence and len(rows):
-            chosen, query = np.unique(pairs.query[rows], return_inverse=True)
-            spectrum, adduct = np.divmod(np.arange(len(chosen) * len(common)), len(common))
-            views = views_of(queries.precursors, chosen[spectrum], common, adduct)
+        column = np.array([*(_place_among(each, common) for each in adducts), -1])[adduct]
+        if evidence and len(rows := np.flatnonzero(column >= 0)):
+            chosen, row = np.unique(query[rows], return_inverse=True)
+            spectrum, ion_type = np.divmod(np.arange(len(chosen) * len(common)), len(common))
+            views = views_of(queries.precursors, chosen[spectrum], common, ion_type)
             likelihoods = evidence.log_likelihoods(queries.signal, views).reshape(len(chosen), len(common))
             spectra = (queries.spectra[number] for number in chosen.tolist())
             priors = [_priors(s.adduct, s.charge, queries.settings.adducts, polarity) for s in spectra]
             overall = np.logaddexp.reduce(likelihoods + priors, axis=1)
-            log_odds[rows] += np.logaddexp(likelihoods[query, column[rows]] - overall[query], _MISLEADING)
+            log_odds[rows] += np.logaddexp(likelihoods[row, column[rows]] - overall[row], _MISLEADING)
     return log_odds.clip(max=0)
 
 
