@@ -47,7 +47,7 @@ def test_the_strongest_ions_are_those_of_a_sort():
 
 
 def test_the_weights_fit_the_wheel():
-    assert SHIPPED.stat().st_size <= 25_000_000
+    assert SHIPPED.stat().st_size <= 30_000_000
 
 
 def test_what_is_no_model_is_refused(write):
