@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from chopper.building.build import build
     from chopper.building.starter import starter_library
     from chopper.building.upgrading import upgrade
+    from chopper.chemistry.classes import classes_of
     from chopper.errors import InputError, LibraryError, StructureError
     from chopper.fragments.explain import Piece
     from chopper.library.exporting import export
@@ -28,6 +29,7 @@ __all__ = [
     "ReadOptions",
     "StructureError",
     "build",
+    "classes_of",
     "export",
     "fragment_ions",
     "starter_library",
@@ -44,6 +46,7 @@ __getattr__ = lazy_names(
         "ReadOptions": "chopper.readers.record",
         "StructureError": "chopper.errors",
         "build": "chopper.building.build",
+        "classes_of": "chopper.chemistry.classes",
         "export": "chopper.library.exporting",
         "fragment_ions": "chopper.prediction.fragmentation",
         "starter_library": "chopper.building.starter",

@@ -1,0 +1,94 @@
+"""Classes of compounds, as a tree of SMARTS patterns."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from rdkit import Chem
+
+from chopper.chemistry.formula import parse_formula
+from chopper.chemistry.structure import parse_structure
+from chopper.errors import InputError
+from chopper.files.locations import shipped
+from chopper.files.tables import named_rows
+from chopper.files.unpack import FilePath
+
+_COLUMNS = ("name", "parent", "atoms", "smarts")
+
+
+class _Condition(NamedTuple):
+    patterns: tuple[Chem.Mol, ...]
+    is_wanted: bool  # that one of them matches
+
+
+class CompoundClass(NamedTuple):
+    """One row of a class table."""
+
+    name: str
+    ancestors: tuple[str, ...]  # the nearest first
+    atoms: Counter[str]  # the fewest that a member has
+    conditions: tuple[_Condition, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class ClassTree:
+    """A class table, read."""
+
+    classes: tuple[CompoundClass, ...]  # the most specific first
+
+    @property
+    def names(self) -> list[str]:
+        return [each.name for each in self.classes]
+
+    def of(self, mol: Chem.Mol) -> list[str]:
+        """The classes of a standardised molecule, the most specific first."""
+        found: list[str] = []
+        for name, ancestors, _, conditions in reversed(self.classes):
+            is_within = not ancestors or ancestors[0] in found
+            if is_within and all(any(map(mol.HasSubstructMatch, c.patterns)) == c.is_wanted for c in conditions):
+                found.append(name)
+        return found[::-1]
+
+
+def classes_of(smiles: str, *, table: FilePath | None = None) -> list[str]:
+    """The names of a structure's classes, the most specific first. `table` is your own class table."""
+    return read_classes(table).of(parse_structure(smiles).mol)
+
+
+def read_classes(path: FilePath | None = None) -> ClassTree:
+    """The shipped table, or the user's."""
+    file = Path(path) if path else shipped("classes.tsv")
+    return _read(file.absolute(), file.stat().st_mtime_ns if file.exists() else 0)
+
+
+@lru_cache(maxsize=4)
+def _read(file: Path, modified: int) -> ClassTree:
+    classes: dict[str, CompoundClass] = {}
+    for place, (name, parent, atoms, smarts) in named_rows(file, _COLUMNS):
+        try:
+            classes[name] = _class_of(name, parent, atoms, smarts, classes)
+        except InputError as error:
+            raise InputError(f"{place}: {error}.") from None
+    if not classes:
+        raise InputError(f"{file}: it has no classes. It needs a header with: {', '.join(_COLUMNS)}.")
+    return ClassTree(tuple(sorted(classes.values(), key=lambda each: -len(each.ancestors))))
+
+
+def _class_of(name: str, parent: str, atoms: str, smarts: str, earlier: dict[str, CompoundClass]) -> CompoundClass:
+    if not name or name in earlier:
+        raise InputError(f"give the class a name that no other has, not {name!r}")
+    if parent and parent not in earlier:
+        raise InputError(f"no earlier row is the parent {parent!r}; put it above its members")
+    conditions = []
+    for condition in smarts.split() or [""]:
+        texts = condition.removeprefix("!").split("|")
+        patterns = tuple(Chem.MolFromSmarts(text) if text and text.isascii() else None for text in texts)
+        if None in patterns:
+            raise InputError(f"{texts[patterns.index(None)]!r} is no SMARTS pattern; write one like C(=O)[OH]")
+        conditions.append(_Condition(patterns, not condition.startswith("!")))
+    if not parent:
+        return CompoundClass(name, (), parse_formula(atoms), tuple(conditions))
+    above = earlier[parent]
+    return CompoundClass(name, (parent, *above.ancestors), parse_formula(atoms) | above.atoms, tuple(conditions))
