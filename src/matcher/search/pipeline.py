@@ -5,15 +5,16 @@
 Each record is frozen and points only at earlier ones, so a batch's memory is free as soon as it has been ranked.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
+from typing import Any, TypeVar
 
 from chopper.building.workers import ordered_map
 from chopper.errors import log
-from chopper.model.weights import load_model
+from chopper.model.weights import Model, load_model
 from matcher.search.candidates.by_precursor import (
     Exclusion,
 )
@@ -26,6 +27,7 @@ from matcher.search.settings import ResolvedSettings
 from matcher.search.widening import feature_batches
 from matcher.spectra.spectrum import Spectrum
 
+T = TypeVar("T")
 # The sizes are set by hand, to keep a search within a few hundred MB. None changes a result.
 _BATCH, _SLOW_BATCH = 4000, 100  # spectra; small batches keep all workers and the progress bar moving
 _BATCH_PEAKS = 2_000_000
@@ -42,13 +44,25 @@ def search_spectra(
     excludes: Exclusion | None = None,
 ) -> Iterator[Result]:
     """One result for each spectrum, in order and as a stream. With several `jobs`, `excludes` must be picklable."""
+    size = _SLOW_BATCH if is_worth_workers(libraries, settings) else _BATCH
+    return run_batches(spectra, libraries, settings, _ranked, size, jobs, excludes)
+
+
+def run_batches(
+    spectra: Iterable[Spectrum],
+    libraries: OpenLibraries,
+    settings: ResolvedSettings,
+    finish: Callable[[FeatureBatch, Model], Iterable[T]],
+    most: int,
+    jobs: int,
+    excludes: Exclusion | None,
+) -> Iterator[T]:
+    """The stages up to the features, for `most` spectra at a time or fewer, and then `finish`, which is picklable."""
     libraries.check(settings)
-    in_worker = _WorkerSearch(
-        tuple(library.path for library in libraries.all), libraries.model.path, settings, excludes
-    )
-    here = partial(_search_batch, libraries=libraries, settings=settings, excludes=excludes)
-    batches = _batches(spectra, _batch_size(libraries, settings))
-    return chain.from_iterable(ordered_map(in_worker, batches, jobs, here=here))
+    work = partial(_search_batch, settings=settings, excludes=excludes, finish=finish)
+    in_worker = _InWorker(tuple(library.path for library in libraries.all), libraries.model.path, work)
+    batches = _batches(spectra, min(most, _largest_batch(libraries, settings)))
+    return chain.from_iterable(ordered_map(in_worker, batches, jobs, here=partial(work, libraries=libraries)))
 
 
 def is_worth_workers(libraries: OpenLibraries, settings: ResolvedSettings) -> bool:
@@ -58,24 +72,29 @@ def is_worth_workers(libraries: OpenLibraries, settings: ResolvedSettings) -> bo
 
 
 def _search_batch(
-    spectra: Sequence[Spectrum], libraries: OpenLibraries, settings: ResolvedSettings, excludes: Exclusion | None
-) -> Iterable[Result]:
-    def ranked(batch: FeatureBatch) -> list[Result]:
-        return rank_batch(batch, score_batch(batch, libraries.model))
+    spectra: Sequence[Spectrum],
+    libraries: OpenLibraries,
+    settings: ResolvedSettings,
+    excludes: Exclusion | None,
+    finish: Callable[[FeatureBatch, Model], Iterable[T]],
+) -> Iterable[T]:
+    batches = feature_batches(spectra, libraries, settings, excludes)
+    return chain.from_iterable(map(finish, batches, repeat(libraries.model)))
 
-    results = chain.from_iterable(map(ranked, feature_batches(spectra, libraries, settings, excludes)))
+
+def _ranked(batch: FeatureBatch, model: Model) -> Iterable[Result]:
+    results, settings = rank_batch(batch, score_batch(batch, model)), batch.queries.settings
     if not settings.explain:
         return results
     from matcher.search.explain import explanations  # it brings in RDKit
 
-    return (result._replace(explanations=explanations(result, settings, libraries.model)) for result in results)
+    return (result._replace(explanations=explanations(result, settings, model)) for result in results)
 
 
-def _batch_size(libraries: OpenLibraries, settings: ResolvedSettings) -> int:
+def _largest_batch(libraries: OpenLibraries, settings: ResolvedSettings) -> int:
     compounds = sum(library.info()["compounds"] for library in libraries.predicted)
     crowding = compounds * (_COARSE_CROWDING if settings.precursor_tol.is_coarse else 1)
-    usual = _SLOW_BATCH if is_worth_workers(libraries, settings) else _BATCH
-    return min(usual, 1 + _MOST_SPECTRA_BY_COMPOUNDS // max(crowding, 1))
+    return 1 + _MOST_SPECTRA_BY_COMPOUNDS // max(crowding, 1)
 
 
 def _batches(spectra: Iterable[Spectrum], size: int) -> Iterator[list[Spectrum]]:
@@ -92,16 +111,15 @@ def _batches(spectra: Iterable[Spectrum], size: int) -> Iterator[list[Spectrum]]
 
 
 @dataclass(frozen=True)
-class _WorkerSearch:
-    """A batch's search, for a process that opens the libraries itself."""
+class _InWorker:
+    """The work on a batch, for a process that opens the libraries itself."""
 
     libraries: tuple[Path, ...]
     model: Path
-    settings: ResolvedSettings
-    excludes: Exclusion | None
+    work: Callable[[list[Spectrum], OpenLibraries], Iterable[Any]]
 
-    def __call__(self, spectra: list[Spectrum]) -> Iterable[Result]:
-        return list(_search_batch(spectra, _open_in_worker(self.libraries, self.model), self.settings, self.excludes))
+    def __call__(self, spectra: list[Spectrum]) -> Iterable[Any]:
+        return list(self.work(spectra, _open_in_worker(self.libraries, self.model)))
 
 
 @cache
