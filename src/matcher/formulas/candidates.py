@@ -1,0 +1,157 @@
+"""The formulas that a precursor could have, as each of its adducts."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from chopper.chemistry.adducts import Adduct, protonation
+from chopper.chemistry.formula_space import HEAVIEST, Elements, FormulaSpace, HeteroTable, formulas_between
+from chopper.jit import kernel
+from chopper.model.weights import Model
+from matcher.formulas.tables import Counted, look_up
+from matcher.search.features.ion_types import ion_log_odds
+from matcher.search.queries import Queries
+
+# The work limits, set by hand: formulas listed for one adduct, and those of a spectrum whose peaks are then explained.
+MOST_LISTED, MOST_EXPLAINED = 1500, 250
+_LEAST_ION_LOG_ODDS = -7.0
+_KNOWN_BONUS = 4.0  # log odds, in choosing which to explain
+
+
+class Ions(NamedTuple):
+    """The ion types that are tried, sorted by query. Arrays are (n,)."""
+
+    query: np.ndarray
+    adduct: np.ndarray
+    log_odds: np.ndarray
+    adducts: tuple[Adduct, ...]
+
+
+class Formulas(NamedTuple):
+    """Neutral formulas, each as one of some `Ions`, in their order."""
+
+    ion: np.ndarray  # (n,)
+    counts: np.ndarray  # (n, elements)
+
+
+def ions_to_try(queries: Queries, space: FormulaSpace, model: Model) -> Ions:
+    """For the queries of high resolution and up to the heaviest mass. A stated adduct is a hint here too."""
+    rows = [
+        (query, adduct, log_odds)
+        for query in queries.with_precursor.tolist()
+        if queries.precursors[query] <= HEAVIEST and has_exact_masses(queries)
+        for adduct, log_odds in _searchable((*queries.adducts(query), *queries.adducts(query, True)), space).items()
+    ]
+    adducts = tuple(dict.fromkeys(adduct for _, adduct, _ in rows))
+    query, prior = np.array([row[0] for row in rows], np.int64), np.array([row[2] for row in rows])
+    adduct = np.array([adducts.index(row[1]) for row in rows], np.int64)
+    return Ions(query, adduct, ion_log_odds(queries, query, adducts, adduct, prior, model), adducts)
+
+
+def has_exact_masses(queries: Queries) -> bool:
+    """Whether both tolerances are narrow enough to tell formulas apart."""
+    return not (queries.settings.precursor_tol.is_coarse or queries.settings.fragment_tol.is_coarse)
+
+
+def as_of_neutral(adduct: Adduct) -> Adduct:
+    """The adduct that a charged molecule's ion weighs as, once the molecule has lost its charge as protons."""
+    if not adduct.intrinsic_charge:
+        return adduct
+    groups = (("H", adduct.intrinsic_charge), *adduct.groups)
+    return (
+        Adduct(adduct.molecules, groups, adduct.charge, adduct.heavy_halogens)
+        if adduct.groups
+        else protonation(adduct.charge)
+    )
+
+
+def _searchable(tried: Sequence[tuple[Adduct, float]], space: FormulaSpace) -> dict[Adduct, float]:
+    found: dict[Adduct, float] = {}
+    for adduct, log_odds in tried:
+        if not adduct.heavy_halogens and ion_change(as_of_neutral(adduct), space) is not None:
+            found.setdefault(as_of_neutral(adduct), log_odds)
+    return found
+
+
+def ion_change(adduct: Adduct, space: FormulaSpace) -> np.ndarray | None:
+    """From a molecule to its ion (elements,), with protons in place of a metal. None if that has another element."""
+    change = adduct.change.copy()
+    for metal, charge in adduct.carriers:
+        if charge > 0:
+            change["H"] += charge * change.pop(metal, 0)
+    return space.counts_of(change)
+
+
+def usual_error(mz: np.ndarray) -> np.ndarray:
+    """Of a precursor, in Da. Set by hand, and fixed by every trained model."""
+    return np.hypot(0.0005, 3e-6 * mz)
+
+
+def list_formulas(queries: Queries, ions: Ions, space: FormulaSpace, molecules: Counted) -> Formulas:
+    """Within the precursor's tolerance. Of a spectrum with too many, the likeliest by mass error and rarity."""
+    scale, offset = (
+        np.array([(a.mass(1.0) - a.mass(0.0), a.mass(0.0)) for a in ions.adducts]).reshape(-1, 2)[ions.adduct].T
+    )
+    precursor = queries.precursors[ions.query]
+    windows = np.array(
+        [scale * precursor + offset, scale * queries.precursor_tolerances[ions.query], scale * usual_error(precursor)]
+    )
+    changes = np.array([ion_change(a, space) for a in ions.adducts], np.int16).reshape(-1, len(space.species))[
+        ions.adduct
+    ]
+    return Formulas(*_list(space.table, space.elements, molecules, ions.query, ions.log_odds, changes, *windows))
+
+
+@kernel
+def _list(
+    table: HeteroTable,
+    elements: Elements,
+    molecules: Counted,
+    query: np.ndarray,
+    log_odds: np.ndarray,
+    changes: np.ndarray,
+    mass: np.ndarray,
+    reach: np.ndarray,
+    usual: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    ends = np.append(np.flatnonzero(query[1:] != query[:-1]) + 1, len(query))
+    kept_ion, kept = np.empty(len(ends) * MOST_EXPLAINED, np.int64), 0
+    kept_counts, first = np.empty((len(kept_ion), changes.shape[1]), np.int16), 0
+    for end in ends:
+        ion_of, scores, found = (
+            np.empty((end - first) * MOST_LISTED, np.int64),
+            np.empty((end - first) * MOST_LISTED),
+            0,
+        )
+        listed = np.empty((len(ion_of), changes.shape[1]), np.int16)
+        for ion in range(first, end):
+            if log_odds[ion] < _LEAST_ION_LOG_ODDS:
+                continue
+            counts, rarity = formulas_between(table, mass[ion] - reach[ion], mass[ion] + reach[ion], MOST_LISTED)
+            for row in range(len(counts)):
+                key, error, has_atoms = 0, -mass[ion], True
+                for column in range(changes.shape[1]):
+                    count = counts[row, column]
+                    key, error = key + count * elements.strides[column], error + count * elements.masses[column]
+                    has_atoms &= count + changes[ion, column] >= 0
+                score = log_odds[ion] - rarity[row] - np.log1p((error / usual[ion]) ** 2)
+                scores[found] = score + _KNOWN_BONUS * (look_up(molecules, key) > 0)
+                ion_of[found], listed[found] = ion, counts[row]
+                found += has_atoms
+        for row in np.sort(np.argsort(-scores[:found], kind="mergesort")[:MOST_EXPLAINED]):
+            kept_ion[kept], kept_counts[kept] = ion_of[row], listed[row]
+            kept += 1
+        first = end
+    return kept_ion[:kept], kept_counts[:kept]
+
+
+def with_more(formulas: Formulas, more: Formulas, space: FormulaSpace) -> tuple[Formulas, np.ndarray]:
+    """Both, each formula once and in order, and the place (n,) of each of `more` among them."""
+    ion, counts = (np.concatenate(parts) for parts in zip(formulas, more))
+    keys = counts @ space.elements.strides
+    order = np.lexsort((keys, ion))
+    is_new = (np.diff(ion[order], prepend=-1) != 0) | (np.diff(keys[order], prepend=-1) != 0)
+    place = np.empty(len(order), np.int64)
+    place[order] = np.cumsum(is_new) - 1
+    return Formulas(ion[order][is_new], counts[order][is_new]), place[len(formulas.ion) :]

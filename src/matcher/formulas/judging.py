@@ -1,0 +1,136 @@
+"""How likely each formula is: by its peaks' subformulas, its mass error, and how usual such a formula is."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from chopper.chemistry.formula import charge_suffix, format_formula
+from chopper.chemistry.formula_space import CARBONS, ELEMENTS, FIRST_HETERO, HYDROGENS, FormulaSpace
+from chopper.model.weights import Arrays, Model
+from matcher.formulas.candidates import Formulas, Ions, ion_change, usual_error
+from matcher.formulas.subformulas import MOST_PEAKS, IonFormulas, explain, subformulas_of
+from matcher.formulas.tables import Counted, FormulaTables, look_up_all
+from matcher.search.queries import Queries
+from matcher.spectra.denoise import strongest_peaks
+from matcher.spectra.signal import survival, views_of
+
+_NEIGHBOURS = ({"C": 1, "H": 2}, {"H": 2}, {"O": 1})  # a formula one such step from known ones is likely too
+EXPLAINED_SHARE, ACCURATE_SHARE, IS_KNOWN = 0, 2, -3  # three columns of `formula_features`
+
+
+@dataclass(frozen=True)
+class FormulaJudge:
+    """A network of two hidden layers over `formula_features`."""
+
+    tables: FormulaTables
+    weights: Arrays
+
+    def log_odds(self, features: np.ndarray) -> np.ndarray:
+        """For each row (n,), against the answer's being none of its spectrum's formulas; before the adduct's odds."""
+        values = (features - self.weights["mean"]) / self.weights["spread"]
+        for layer in ("first", "second"):
+            values = np.maximum(values @ self.weights[layer].T + self.weights[f"{layer}_bias"], 0)
+        return (values @ self.weights["output"][0] + self.weights["output_bias"]).astype(np.float64)
+
+
+@lru_cache(maxsize=4)
+def formula_judge(model: Model) -> FormulaJudge:
+    """That of a model which has one."""
+    return FormulaJudge(FormulaTables.of(model.part("formula")), model.part("formula"))
+
+
+def ion_formulas(queries: Queries, ions: Ions, formulas: Formulas, space: FormulaSpace) -> IonFormulas:
+    """The ion that each formula's fragments come from: of one molecule, and with all that its adduct gains or loses."""
+    query, adduct = ions.query[formulas.ion], ions.adduct[formulas.ion]
+    views = views_of(queries.precursors, query, ions.adducts, adduct)
+    changes = np.array([ion_change(each, space) for each in ions.adducts], np.int16).reshape(-1, len(space.species))
+    return IonFormulas(query, views.polarity, views.metal_shift, formulas.counts + changes[adduct])
+
+
+def mz_errors(queries: Queries, ions: Ions, formulas: Formulas, space: FormulaSpace) -> np.ndarray:
+    """The precursor's m/z less each formula's (n,)."""
+    scale, offset = np.array([(a.mz(1.0) - a.mz(0.0), a.mz(0.0)) for a in ions.adducts]).reshape(-1, 2)[ions.adduct].T
+    calculated = scale[formulas.ion] * (formulas.counts @ space.elements.masses) + offset[formulas.ion]
+    return queries.precursors[ions.query[formulas.ion]] - calculated
+
+
+def peak_formulas(queries: Queries, ions: Ions, formula: Formulas, space: FormulaSpace, tables: FormulaTables) -> str:
+    """For a single formula, the m/z, the ion and the mass error of each peak that has a subformula."""
+    whole, adduct = ion_formulas(queries, ions, formula, space), ions.adducts[ions.adduct[formula.ion[0]]]
+    mz, _ = queries.denoised.of(whole.spectrum[0])
+    found, texts = subformulas_of(mz, queries.settings.fragment_tol.at(mz), whole, 0, space.elements, tables), []
+    for peak in np.flatnonzero(np.isfinite(found.log_odds)).tolist():
+        atoms = Counter(dict(zip(space.species, found.counts[peak].tolist())))
+        if found.has_metal[peak]:
+            metal, charge = adduct.carriers[0]
+            atoms.update({metal: 1, "H": -charge})
+        ion = format_formula(+atoms) + charge_suffix(adduct.polarity)
+        texts.append(f"{mz[peak]:.4f} {ion} {1e6 * found.error[peak] / mz[peak]:+z.1f}ppm")
+    return "; ".join(texts)
+
+
+def formula_features(
+    queries: Queries,
+    ions: Ions,
+    formulas: Formulas,
+    space: FormulaSpace,
+    tables: FormulaTables,
+    as_unknown: np.ndarray | bool = False,
+) -> np.ndarray:
+    """The judge's inputs (n, features). Formulas marked `as_unknown` (n,) are taken to be of no known molecule."""
+    peaks, whole = strongest_peaks(queries.signal.peaks, MOST_PEAKS), ion_formulas(queries, ions, formulas, space)
+    explained = explain(peaks, queries.settings.fragment_tol.at(peaks.mz), whole, space.elements, tables)
+    precursor, error = queries.precursors[whole.spectrum], mz_errors(queries, ions, formulas, space)
+    against_fragments = (error - 1e-6 * explained.mean_ppm * precursor) * (explained.peaks > 0)
+    *shares, peak_count, _, spread = explained
+    kinds = [
+        (a.has_metal, a.molecules > 1, min(a.change.values()) < -1, a.change["N"] > 0, bool(a.carriers))
+        for a in ions.adducts
+    ]
+    columns = (
+        *shares,
+        spread,
+        np.log1p(peak_count),
+        np.log1p(np.diff(peaks.start)[whole.spectrum] - peak_count),
+        np.log1p(peaks.sums(np.sqrt(peaks.intensity)))[whole.spectrum],
+        survival(queries.signal.precursor_height)[whole.spectrum],
+        np.log1p((error / usual_error(precursor)) ** 2),
+        np.log1p((against_fragments / usual_error(precursor)) ** 2),
+        whole.polarity,
+        ions.log_odds[formulas.ion],
+        *np.array(kinds).reshape(-1, 5)[ions.adduct[formulas.ion]].T,
+        *_of_formula(formulas.counts, space),
+        *_of_known(formulas.counts, space, tables.molecules, as_unknown),
+    )
+    return np.array(columns, np.float32).T
+
+
+def _of_formula(counts: np.ndarray, space: FormulaSpace) -> list[np.ndarray]:
+    """An added element has no column, and so costs nothing but its mass."""
+    hetero = counts[:, FIRST_HETERO : len(ELEMENTS)].T.astype(np.float32)
+    (nitrogens, oxygens, phosphorus, sulfurs, *halogens, _), carbons = hetero, counts[:, CARBONS].clip(min=1)
+    unsaturation = (1 + counts @ (space.elements.valences - 2) / 2).clip(min=0)
+    return [
+        np.log(counts @ space.elements.masses),
+        *np.log1p(hetero),
+        *(hetero > 0),
+        *(
+            np.minimum(atoms / carbons, 3)
+            for atoms in (counts[:, HYDROGENS], nitrogens, oxygens, sum(halogens), unsaturation)
+        ),
+        np.log1p(unsaturation),
+        (oxygens - 4 * phosphorus).clip(-4, 0),
+        (oxygens - 3 * sulfurs).clip(-3, 0),
+    ]
+
+
+def _of_known(
+    counts: np.ndarray, space: FormulaSpace, molecules: Counted, as_unknown: np.ndarray | bool
+) -> list[np.ndarray]:
+    keys = counts @ space.elements.strides
+    known = look_up_all(molecules, keys) * np.logical_not(as_unknown)
+    steps = [space.counts_of(step) @ space.elements.strides for step in _NEIGHBOURS]
+    nearby = np.array([look_up_all(molecules, keys + sign * step) for step in steps for sign in (1, -1)])
+    return [known, known > 0, (nearby > 0).sum(axis=0), nearby.sum(axis=0)]

@@ -1,0 +1,162 @@
+"""Give each peak the likeliest subformula of an ion's formula."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chopper.chemistry.formula import ELECTRON, HYDROGEN
+from chopper.chemistry.formula_space import CARBONS, DEFECT, FIRST_HETERO, HYDROGENS, Elements, fewest_hydrogens
+from chopper.jit import kernel
+from matcher.formulas.tables import NEGATIVE, FormulaTables, look_up
+from matcher.spectra.peaks import Peaks
+
+# All set by hand, and fixed by every trained model.
+MOST_PEAKS = 25
+_RADICAL, _ERROR_WEIGHT, _COMMON_WEIGHT = 1.0, 1.5, 0.7  # of the log odds by which a peak's subformula is chosen
+_LEAST_IN_ION, _LEAST_IN_LOSS = -1, -4  # twice the unsaturation: that of an ammonium ion, and of three waters
+_MOST_PARTS = 20_000  # combinations of the other atoms than carbon and hydrogen; a work limit
+
+
+class IonFormulas(NamedTuple):
+    """Ions whose peaks are to be explained. Arrays are (n,), but for the last."""
+
+    spectrum: np.ndarray
+    polarity: np.ndarray
+    metal_shift: np.ndarray  # as in `Views`
+    counts: np.ndarray  # (n, elements), with a proton in place of a metal
+
+
+class Subformulas(NamedTuple):
+    """For each peak of one spectrum. Arrays are (peaks,), but for the last."""
+
+    log_odds: np.ndarray  # minus infinity if it has no subformula
+    error: np.ndarray  # the measured m/z less the calculated one
+    fragment_commonness: np.ndarray
+    loss_commonness: np.ndarray
+    is_radical: np.ndarray
+    has_metal: np.ndarray
+    counts: np.ndarray  # (peaks, elements), with a proton in place of the metal
+
+
+class Explained(NamedTuple):
+    """For each of some `IonFormulas` (n,). Shares are of the square-root intensities."""
+
+    share: np.ndarray  # of the peaks that have a subformula
+    heavy_share: np.ndarray  # the same, by m/z squared
+    accurate: np.ndarray  # the share, falling off with the mass error
+    heavy_accurate: np.ndarray
+    roughly_accurate: np.ndarray  # the same by m/z, for a poorer instrument
+    fragment_commonness: np.ndarray
+    loss_commonness: np.ndarray
+    commonest_loss: np.ndarray
+    either_common: np.ndarray  # the share of the peaks that are a common fragment or a common loss
+    radicals: np.ndarray
+    with_metal: np.ndarray
+    peaks: np.ndarray  # how many have a subformula
+    mean_ppm: np.ndarray  # an instrument's errors go one way, for all peaks and the precursor
+    spread: np.ndarray  # of the errors about that
+
+
+@kernel
+def usual_error(mz: float) -> float:
+    """Of a fragment, in Da."""
+    return np.sqrt(0.001**2 + (4e-6 * mz) ** 2)
+
+
+@kernel
+def subformulas_of(
+    mz: np.ndarray, reach: np.ndarray, ions: IonFormulas, ion: int, elements: Elements, tables: FormulaTables
+) -> Subformulas:
+    """For rising `mz` (peaks,), each within its `reach`, of ion number `ion`."""
+    whole, shift, electron = ions.counts[ion], ions.metal_shift[ion], ions.polarity[ion] * ELECTRON
+    log_odds, error, by_fragment, by_loss, is_radical, has_metal = np.zeros((6, len(mz)))
+    best, part = np.zeros((len(mz), len(whole)), np.int16), np.zeros(len(whole), np.int16)
+    whole_key, whole_free = (whole * elements.strides).sum(), (whole * (elements.valences - 2)).sum()
+    log_odds[:], sign = -np.inf, NEGATIVE * (ions.polarity[ion] < 0)
+    heaviest_rest = 12 * whole[CARBONS] + HYDROGEN * whole[HYDROGENS]
+    mass, key, free = 0.0, 0, 0
+    for _ in range(_MOST_PARTS):
+        for metal in range(1 + (shift > 0)):
+            for peak in range(len(mz) - 1, -1, -1):
+                left = mz[peak] + electron - metal * shift - mass
+                if left < -reach[peak]:
+                    break
+                if left > heaviest_rest + reach[peak]:
+                    continue
+                nominal = int(left + reach[peak])
+                for lighter in range(1 + whole[HYDROGENS] // 128):
+                    hydrogens = fewest_hydrogens(left - reach[peak], nominal - lighter)
+                    off = left - (nominal - lighter) - hydrogens * DEFECT
+                    if off < -reach[peak] or hydrogens > whole[HYDROGENS]:
+                        continue
+                    carbons = (nominal - lighter - hydrogens) // 12
+                    own_free = free + 2 * carbons - hydrogens
+                    is_within = 0 <= carbons <= whole[CARBONS] and 2 + whole_free - own_free >= _LEAST_IN_LOSS
+                    if is_within and 2 + own_free >= _LEAST_IN_ION:
+                        own_key = key + carbons * elements.strides[CARBONS] + hydrogens
+                        fragment = look_up(tables.fragments, sign + own_key)
+                        loss = look_up(tables.losses, sign + whole_key - own_key)
+                        odds = _COMMON_WEIGHT * (fragment + loss) - _RADICAL * (own_free % 2 == 0)
+                        odds -= _ERROR_WEIGHT * np.log1p((off / usual_error(mz[peak])) ** 2)
+                        if odds > log_odds[peak]:
+                            log_odds[peak], error[peak], by_fragment[peak], by_loss[peak] = odds, off, fragment, loss
+                            is_radical[peak], has_metal[peak], best[peak] = own_free % 2 == 0, metal, part
+                            best[peak, HYDROGENS], best[peak, CARBONS] = hydrogens, carbons
+        # The next part, as an odometer counts.
+        column = FIRST_HETERO
+        while column < len(whole):
+            step = 1 if part[column] < whole[column] else -part[column]
+            part[column] += step
+            mass, key = mass + step * elements.masses[column], key + step * elements.strides[column]
+            free += step * (elements.valences[column] - 2)
+            if step > 0:
+                break
+            column += 1
+        if column == len(whole):
+            break
+    return Subformulas(log_odds, error, by_fragment, by_loss, is_radical, has_metal, best)
+
+
+def explain(peaks: Peaks, reach: np.ndarray, ions: IonFormulas, elements: Elements, tables: FormulaTables) -> Explained:
+    """How well each ion accounts for its spectrum among `peaks`, whose tolerances are `reach` (peaks,)."""
+    explained = Explained(*np.zeros((len(Explained._fields), len(ions.spectrum))))
+    _explain(peaks, reach, ions, elements, tables, explained)
+    return explained
+
+
+@kernel
+def _explain(
+    peaks: Peaks, reach: np.ndarray, ions: IonFormulas, elements: Elements, tables: FormulaTables, out: Explained
+) -> None:
+    for ion, spectrum in enumerate(ions.spectrum):
+        span = slice(peaks.start[spectrum], peaks.start[spectrum + 1])
+        mz, intensity = peaks.mz[span], peaks.intensity[span]
+        found = subformulas_of(mz, reach[span], ions, ion, elements, tables)
+        total = by_mz = by_square = errors = weighed = 1e-30
+        for peak in range(len(mz)):
+            height = np.sqrt(intensity[peak])
+            total, by_mz, by_square = total + height, by_mz + height * mz[peak], by_square + height * mz[peak] ** 2
+        for peak in range(len(mz)):
+            if found.log_odds[peak] > -np.inf:
+                height, off = np.sqrt(intensity[peak]), (found.error[peak] / usual_error(mz[peak])) ** 2
+                share, heavy, near = height / total, height * mz[peak] ** 2 / by_square, 1 / (1 + off / 9)
+                fragment, loss = found.fragment_commonness[peak], found.loss_commonness[peak]
+                out.share[ion] += share
+                out.heavy_share[ion] += heavy
+                out.accurate[ion] += share / (1 + off)
+                out.heavy_accurate[ion] += heavy / (1 + off)
+                out.roughly_accurate[ion] += height * mz[peak] / by_mz * near
+                out.fragment_commonness[ion] += share * near * fragment
+                out.loss_commonness[ion] += height * mz[peak] / by_mz * near * loss
+                out.commonest_loss[ion] = max(out.commonest_loss[ion], np.sqrt(height) * near * loss)
+                out.either_common[ion] += share * (fragment + loss > 0)
+                out.radicals[ion] += share * found.is_radical[peak]
+                out.with_metal[ion] += share * found.has_metal[peak]
+                out.peaks[ion] += 1
+                errors, weighed = errors + height * near * found.error[peak], weighed + height * near * mz[peak]
+        slope = errors / weighed if out.peaks[ion] else 0.0
+        out.mean_ppm[ion] = 1e6 * slope
+        for peak in range(len(mz)):
+            if found.log_odds[peak] > -np.inf:
+                off = 2 * (found.error[peak] - slope * mz[peak]) / usual_error(mz[peak])
+                out.spread[ion] += np.sqrt(intensity[peak]) / total * np.log1p(off * off)
