@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,7 @@ class Calibrator:
     def __init__(
         self, model: Path, training: Sequence[Example], held_out: Sequence[Example], libraries: Libraries, seed: int
     ) -> None:
-        self._model, self._trials = model, {}
+        self._trials, search = {}, partial(_search, model)
         random = np.random.default_rng(seed)
         series = np.array([example.series for example in training])
         training = [training[number] for number in np.sort(draw_epoch(series, random)).tolist()]
@@ -53,28 +54,18 @@ class Calibrator:
             queries, trials = [_as_in_a_run(query, random) for query in _sample(held_out, each, regime, random)], {}
             plain = replace(settings, reactions="never")
             for name, spectra in (("predicted", queries), ("swapped", _with_other_peaks(queries, random)[::2])):
-                trials[name] = [t for pool in libraries.candidates for t in self._search([pool], spectra, plain)]
-            trials["products"] = self._search([libraries.products], queries, settings) if libraries.products else []
+                trials[name] = [t for pool in libraries.candidates for t in search([pool], spectra, plain)]
+            trials["products"] = search([libraries.products], queries, settings) if libraries.products else []
             trials["measured"] = trials["held_out"] = []
             if libraries.training and libraries.calibration:
                 by_source = _sample(training, each, regime, random, source_of)
-                trials["measured"] = self._search([libraries.training], by_source, settings, same_source)
+                trials["measured"] = search([libraries.training], by_source, settings, same_source)
                 both = [libraries.training, libraries.calibration]
                 by_source = _sample(held_out, each, regime, random, source_of)
-                trials["held_out"] = self._search(both, by_source, settings, same_source)
+                trials["held_out"] = search(both, by_source, settings, same_source)
                 beside = [*libraries.candidates[:1], *both]
-                trials["held_out"] += self._search(beside, by_source[::2], plain, same_source)
+                trials["held_out"] += search(beside, by_source[::2], plain, same_source)
             self._trials[regime] = trials
-
-    def _search(
-        self, libraries: list[Path], queries: list[Spectrum], settings: Settings, excludes: Exclusion | None = None
-    ) -> list[Trial]:
-        trials = []
-        with Searcher(libraries, model=self._model) as searcher:
-            for spectra in chunks(queries, _BATCH):
-                batches = feature_batches(spectra, searcher.open_libraries, resolve(settings), excludes)
-                trials += [trial_of(batch) for batch in batches if len(batch.candidates)]
-        return trials
 
     def fit(self, start: Calibration, without: Collection[str] = (), rank: Sequence[str] = RANK) -> Calibration:
         """A step that has too few queries keeps its weights from `start`. Fewer `rank` features make an ablation."""
@@ -86,6 +77,24 @@ class Calibrator:
             steps.fit_products(trials["products"])
             calibration[regime] = steps.weights
         return calibration
+
+
+def first_searches(model: Path, held_out: Sequence[Example], library: Path, seed: int) -> list[Trial]:
+    """Two spectra of each compound and adduct against one library, at high resolution."""
+    random = np.random.default_rng(seed)
+    queries = [_as_in_a_run(query, random) for query in _sample(held_out, 2, "fine", random)]
+    return _search(model, [library], queries, Settings(reactions="never"))
+
+
+def _search(
+    model: Path, libraries: list[Path], queries: list[Spectrum], settings: Settings, excludes: Exclusion | None = None
+) -> list[Trial]:
+    trials = []
+    with Searcher(libraries, model=model) as searcher:
+        for spectra in chunks(queries, _BATCH):
+            batches = feature_batches(spectra, searcher.open_libraries, resolve(settings), excludes)
+            trials += [trial_of(batch) for batch in batches if len(batch.candidates)]
+    return trials
 
 
 def _as_in_a_run(spectrum: Spectrum, random: np.random.Generator) -> Spectrum:

@@ -79,7 +79,7 @@ class Steps:
             groups, ranks = Groups(pairs["query"]), linear(self.weights["rank"], pairs) + pairs["ion_log_odds"]
             together = groups.max(ranks) - np.log(groups.max(groups.softmax(ranks)))
             self.weights["query_offset"] = fit_chance(
-                _where(pairs, groups.first), _QUERY_OFFSET, groups.max(pairs["right"]), offset=together
+                where(pairs, groups.first), _QUERY_OFFSET, groups.max(pairs["right"]), offset=together
             )
             without_formula = [without_pairs(trial, trial.is_isomer) for trial in trials]
             unrelated = [t._replace(right=t.right & False, is_isomer=t.right & False) for t in swapped]
@@ -114,9 +114,9 @@ class Steps:
         parts, offset = [], 0
         for batch, answer, right, _ in trials:
             part = {**columns(batch), "right": right, "query": batch.candidates.pairs.query + offset}
-            parts.append(_where(part, ~np.isin(answer, self._without)))
+            parts.append(where(part, ~np.isin(answer, self._without)))
             offset += len(batch.queries)
-        return _joined(parts)
+        return joined(parts)
 
     def _fit_present(self, trials: list[Trial]) -> None:
         """Without enough cases it is as before, and so may be a plain regression."""
@@ -160,8 +160,8 @@ class Steps:
             is_product = batch.candidates.pairs.is_product
             kind = scores.is_compared if of_standards else is_product == (step == "present_product")
             known = {"right": right[top], "held": by_query.max(right & kind), "has_formula": by_query.max(is_isomer)}
-            parts.append(_where({**features, **known}, kind[top] & ~np.isin(answer[top], self._without)))
-        return _joined(parts)
+            parts.append(where({**features, **known}, kind[top] & ~np.isin(answer[top], self._without)))
+        return joined(parts)
 
 
 def _ion_odds_among(trials: list[Trial]) -> Callable[[FeatureBatch], np.ndarray]:
@@ -188,16 +188,18 @@ def _ion_odds_among(trials: list[Trial]) -> Callable[[FeatureBatch], np.ndarray]
     return odds
 
 
-def _joined(parts: list[Table]) -> Table:
+def joined(parts: list[Table]) -> Table:
+    """Tables of the same columns, one below the other."""
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
 
 
-def _where(table: Table, kept: np.ndarray) -> Table:
+def where(table: Table, kept: np.ndarray) -> Table:
+    """The rows that a mask or an array of indices picks."""
     return {name: values[kept] for name, values in table.items()}
 
 
 def _answerable(table: Table) -> Table:
-    return _where(table, np.isin(table["query"], table["query"][table["right"]]))
+    return where(table, np.isin(table["query"], table["query"][table["right"]]))
 
 
 def _enough(table: Table, step: str, weights: int) -> bool:

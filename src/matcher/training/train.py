@@ -35,6 +35,7 @@ def train(
 ) -> str:
     """Train on labelled spectra and write a model file. Returns the model's id. See docs/model.md."""
     import_extra("torch", "train")
+    from matcher.training.annotating import with_annotation
     from matcher.training.parts import Fitting
 
     paths, output, held_out, pools = as_paths(files), Path(output), as_paths(calibration), as_paths(candidates)
@@ -62,6 +63,7 @@ def train(
         save_model(arrays, draft := work / "uncalibrated.npz")
         libraries = _libraries(draft, paths, held_out, pools, parents, jobs)
         arrays |= calibration_arrays(Calibrator(draft, examples, checks, libraries, seed).fit(calibration_of(base)))
+        arrays = with_annotation(arrays, fitting, checks, libraries.candidates[0])
     else:
         log.warning("Without --calibrate, the confidence is that of the model that this one started from or replaces.")
     save_model(arrays, output)

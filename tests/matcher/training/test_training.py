@@ -184,3 +184,28 @@ def test_a_search_imports_neither_torch_nor_rdkit(examples, libraries):
         [sys.executable, "-c", script, examples / "unknowns.mgf", libraries.suspects, libraries.standards], text=True
     )
     assert {"numba", "torch", "rdkit"} & set(modules.split()) == {"numba"}
+
+
+def test_formulas_and_classes_are_learned(torch, data, write, monkeypatch, unknowns):
+    from matcher.training import annotating, class_fit, formula_fit
+
+    for module, name, value in (
+        (annotating, "_FEWEST_COMPOUNDS", 10),
+        (formula_fit, "_STEPS", 150),
+        (class_fit, "_STEPS", 50),
+        (class_fit, "_FEWEST_MEMBERS", 3),
+        (class_fit, "_FEWEST_TO_CHECK", 1),
+    ):
+        monkeypatch.setattr(module, name, value)
+    files = {}
+    for name, step in (("train", 200), ("dev", 100)):
+        blocks = gzip.decompress((data / "spectra" / f"{name}.mgf.gz").read_bytes()).decode().split("END IONS\n")
+        files[name] = write(f"{name}.mgf", "".join(f"{block}END IONS\n" for block in blocks[:-1:step]))
+    pool = write("pool.smi", "\n".join(sorted({s.metadata["smiles"] for s in matcher.read_spectra(files.values())})))
+    matcher.train(files["train"], "a.npz", epochs=2, decoys=pool, calibration=[files["dev"]], candidates=[pool])
+    model = load_model("a.npz")
+    assert calibration_of(model)["fine"]["formula"] != calibration_of(load_model())["fine"]["formula"]
+    assert 0 < len(model.part("class")["names"]) < len(load_model().part("class")["names"])
+    chopper.build(pool, "a.db", model="a.npz")
+    with matcher.Searcher("a.db", model="a.npz") as searcher:
+        assert [found.best_formula for found in matcher.annotate(unknowns[2:4], searcher)] == ["C11H12N2O2", "C9H9NO3"]

@@ -1,0 +1,182 @@
+"""Fit the network that judges formulas, and count the formulas of molecules, fragments and losses."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import nn
+
+from chopper.building.workers import chunks
+from chopper.chemistry.formula import parse_formula
+from chopper.chemistry.formula_space import FormulaSpace, formula_space
+from chopper.chemistry.structure import parse_structure
+from chopper.errors import InputError, log
+from chopper.model.weights import Arrays, Model
+from chopper.readers.detect import read_structures
+from chopper.readers.record import ReadOptions
+from matcher.formulas.candidates import as_of_neutral, ion_change, ions_to_try, list_formulas
+from matcher.formulas.judging import formula_features
+from matcher.formulas.subformulas import IonFormulas, subformulas_of
+from matcher.formulas.tables import NEGATIVE, Counted, FormulaTables, counted
+from matcher.scores.groups import Groups
+from matcher.search.queries import prepare_queries
+from matcher.search.settings import Settings, resolve
+from matcher.spectra.adducts import common_adducts, usual_log_odds
+from matcher.spectra.spectrum import Spectrum
+from matcher.training.examples import Example
+
+# All set by hand.
+_HIDDEN, _STEPS, _BATCH = 64, 2500, 32
+_FEWEST_COMPOUNDS = 5  # that must show a fragment or a loss: else a compound would vouch for itself
+_AS_UNKNOWN = 0.3  # of the answers, as a sample holds more unlisted formulas than standards do
+_WITHOUT_ANSWER = 0.15  # of the spectra, so that the network learns when none of the formulas is right
+_PPM_SPREADS = (1, 2, 4)  # of instruments
+_MOST_WEIGHT = 4.0  # of a spectrum of a rare adduct
+
+
+class _Case(NamedTuple):
+    """One spectrum's formulas. Arrays are (formulas, ...)."""
+
+    features: np.ndarray
+    ion_log_odds: np.ndarray
+    right: np.ndarray
+    adduct: str
+
+
+def fit_formulas(examples: Sequence[Example], structures: Sequence[Path], model: Model, seed: int) -> Arrays:
+    """A model's part `formula`. The known molecules are those in the files `structures`; `model` weighs the adducts."""
+    torch.manual_seed(seed)
+    space, random = formula_space(), np.random.default_rng(seed)
+    tables = FormulaTables(_molecules(structures, space), *_fragments_and_losses(examples, space))
+    log.info("Listing the formulas of the training spectra.")
+    cases = [
+        case
+        for chunk in chunks(_as_measured(examples, space, random), 500)
+        for case in _cases(chunk, space, tables, model, random)
+    ]
+    return tables.arrays() | _fit_network(cases, random)
+
+
+def neutral_counts(example: Example, space: FormulaSpace) -> np.ndarray | None:
+    """The example's formula as the search lists it: without a charge. None if it has another element."""
+    atoms = parse_formula(example.structure.formula)
+    atoms["H"] -= example.structure.charge
+    return space.counts_of(atoms)
+
+
+def _molecules(structures: Sequence[Path], space: FormulaSpace) -> Counted:
+    keys = []
+    for record in read_structures(structures, ReadOptions()):
+        with suppress(InputError):
+            # An InChI of one neutral part states its formula, which spares parsing it.
+            stated = re.match(r"InChI=1S?/(\w+)/(?!.*/[qi])", record.structure)
+            counts = space.counts_of(parse_formula(stated[1] if stated else parse_structure(record.structure).formula))
+            keys += [] if counts is None else [counts @ space.elements.strides]
+    return counted(np.array(keys, np.int64))
+
+
+def _fragments_and_losses(examples: Sequence[Example], space: FormulaSpace) -> tuple[Counted, Counted]:
+    nothing = FormulaTables(*[counted(np.zeros(0, np.int64))] * 3)
+    fragments, losses = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    for example in examples:
+        counts, own = neutral_counts(example, space), [np.zeros((2, 0), np.int64)]
+        for index, spectrum in enumerate(example.spectra):
+            change = ion_change(as_of_neutral(spectrum.adduct), space) if spectrum.adduct else None
+            if counts is not None and change is not None:
+                mz, intensity = example.signal.peaks.of(index)
+                views, mz = example.views, mz[intensity > 0.01]
+                ion = IonFormulas(
+                    views.spectrum[[index]],
+                    views.polarity[[index]],
+                    views.metal_shift[[index]],
+                    (counts + change)[None],
+                )
+                found = subformulas_of(mz, 0.002 + 5e-6 * mz, ion, 0, space.elements, nothing)
+                parts = found.counts[np.isfinite(found.log_odds)]
+                own.append(
+                    np.array([parts, ion.counts - parts]) @ space.elements.strides + NEGATIVE * (spectrum.polarity < 0)
+                )
+        for keys, every in zip(np.concatenate(own, axis=1), (fragments, losses)):
+            every.append(np.unique(keys))
+    return counted(np.concatenate(fragments), _FEWEST_COMPOUNDS), counted(np.concatenate(losses), _FEWEST_COMPOUNDS)
+
+
+def _as_measured(
+    examples: Sequence[Example], space: FormulaSpace, random: np.random.Generator
+) -> Iterator[tuple[Spectrum, str, np.ndarray]]:
+    """A spectrum of each compound and common adduct, with an instrument's errors; and its adduct and its formula."""
+    for example in examples:
+        counts, has_peaks = neutral_counts(example, space), np.flatnonzero(np.diff(example.signal.peaks.start))
+        drawn = {
+            example.spectra[index].adduct: example.spectra[index] for index in random.permutation(has_peaks).tolist()
+        }
+        for adduct, spectrum in drawn.items():
+            if counts is not None and adduct and as_of_neutral(adduct) in common_adducts(0):
+                spread = 1e-6 * random.choice(_PPM_SPREADS)
+                drift = 1 + random.normal(0, spread)
+                mz = spectrum.mz * (1 + random.random() * (drift - 1)) + random.normal(0, 75 * spread, len(spectrum.mz))
+                precursor = (spectrum.precursor_mz or 0) * (drift + random.normal(0, spread / 3))
+                yield replace(spectrum, mz=mz, precursor_mz=precursor, adduct=None), as_of_neutral(adduct).name, counts
+
+
+def _cases(
+    labelled: list[tuple[Spectrum, str, np.ndarray]],
+    space: FormulaSpace,
+    tables: FormulaTables,
+    model: Model,
+    random: np.random.Generator,
+) -> Iterator[_Case]:
+    spectra, adducts, answers = zip(*labelled)
+    queries = prepare_queries(spectra, resolve(Settings()))
+    ions = ions_to_try(queries, space, model)
+    formulas = list_formulas(queries, ions, space, tables.molecules)
+    query = ions.query[formulas.ion]
+    right = (formulas.counts == np.array(answers)[query]).all(axis=1)
+    as_unknown = right & (random.random(len(right)) < _AS_UNKNOWN)
+    features, by_query = formula_features(queries, ions, formulas, space, tables, as_unknown), Groups(query)
+    for first, size in zip(by_query.first.tolist(), by_query.sizes.tolist()):
+        rows = slice(first, first + size)
+        yield _Case(features[rows].copy(), ions.log_odds[formulas.ion[rows]], right[rows], adducts[query[first]])
+
+
+def _fit_network(cases: list[_Case], random: np.random.Generator) -> Arrays:
+    """By cross-entropy over each spectrum's formulas and none, with each adduct about as often as in a sample."""
+    sample = np.concatenate([case.features for case in cases[::10]])
+    mean, spread = sample.mean(axis=0), sample.std(axis=0) + np.float32(1e-3)
+    layers = {
+        "first": nn.Linear(len(mean), _HIDDEN),
+        "second": nn.Linear(_HIDDEN, _HIDDEN // 2),
+        "output": nn.Linear(_HIDDEN // 2, 1),
+    }
+    network = nn.Sequential(layers["first"], nn.ReLU(), layers["second"], nn.ReLU(), layers["output"])
+    optimiser, weights = torch.optim.AdamW(network.parameters(), weight_decay=0.1), _adduct_weights(cases)
+    for step in range(_STEPS):
+        batch = [cases[number] for number in random.choice(len(cases), _BATCH, p=weights / weights.sum()).tolist()]
+        features, ion_log_odds, right = (np.concatenate(part) for part in list(zip(*batch))[:3])
+        case = np.repeat(np.arange(_BATCH), [len(each.right) for each in batch])
+        kept = ~(right & (random.random(_BATCH) < _WITHOUT_ANSWER)[case])
+        log_odds = (
+            network(torch.from_numpy((features[kept] - mean) / spread))[:, 0]
+            + torch.from_numpy(ion_log_odds[kept]).float()
+        )
+        totals = torch.ones(_BATCH).index_add(0, torch.from_numpy(case[kept]), log_odds.clamp(max=50).exp())
+        optimiser.param_groups[0]["lr"] = 8e-3 * min((step + 1) / 100, 1 - step / _STEPS)
+        optimiser.zero_grad()
+        ((totals.log().sum() - log_odds[torch.from_numpy(right[kept])].clamp(max=50).sum()) / _BATCH).backward()
+        optimiser.step()
+    arrays = {name: layer.weight.detach().numpy() for name, layer in layers.items()}
+    arrays |= {f"{name}_bias": layer.bias.detach().numpy() for name, layer in layers.items()}
+    return arrays | {"mean": mean, "spread": spread}
+
+
+def _adduct_weights(cases: list[_Case]) -> np.ndarray:
+    names, weights = np.array([case.adduct for case in cases]), np.ones(len(cases))
+    for adduct in common_adducts(0):
+        plain, own = (names == each.name for each in (common_adducts(adduct.polarity)[0], adduct))
+        weights[own] = min(np.exp(usual_log_odds(adduct)) * (plain.sum() + 1) / (own.sum() + 1), _MOST_WEIGHT)
+    return weights
