@@ -9,12 +9,15 @@ from chopper.lazy import lazy_names
 
 if TYPE_CHECKING:
     from chopper.errors import InputError
+    from matcher.annotation.annotate import annotate
+    from matcher.annotation.records import Annotation
     from matcher.comparison.energies import compare_energies
     from matcher.comparison.pair import compare
     from matcher.evaluation.evaluate import evaluate
     from matcher.formats.convert import convert
     from matcher.formats.detect import parse_spectra, read_spectra
     from matcher.reference.importing import import_spectra
+    from matcher.results.annotations import write_annotations
     from matcher.results.writing import write_results
     from matcher.search.hits import Hit, Result
     from matcher.search.searcher import Searcher
@@ -24,12 +27,14 @@ if TYPE_CHECKING:
     from matcher.web.server import serve
 
 __all__ = [
+    "Annotation",
     "Hit",
     "InputError",
     "Result",
     "Searcher",
     "Settings",
     "Spectrum",
+    "annotate",
     "compare",
     "compare_energies",
     "convert",
@@ -39,17 +44,20 @@ __all__ = [
     "read_spectra",
     "serve",
     "train",
+    "write_annotations",
     "write_results",
 ]
 __getattr__ = lazy_names(
     __name__,
     {
+        "Annotation": "matcher.annotation.records",
         "Hit": "matcher.search.hits",
         "InputError": "chopper.errors",
         "Result": "matcher.search.hits",
         "Searcher": "matcher.search.searcher",
         "Settings": "matcher.search.settings",
         "Spectrum": "matcher.spectra.spectrum",
+        "annotate": "matcher.annotation.annotate",
         "compare": "matcher.comparison.pair",
         "compare_energies": "matcher.comparison.energies",
         "convert": "matcher.formats.convert",
@@ -59,6 +67,7 @@ __getattr__ = lazy_names(
         "read_spectra": "matcher.formats.detect",
         "serve": "matcher.web.server",
         "train": "matcher.training.train",
+        "write_annotations": "matcher.results.annotations",
         "write_results": "matcher.results.writing",
     },
 )

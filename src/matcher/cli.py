@@ -4,7 +4,7 @@ import click
 
 from chopper.commands import console
 from chopper.version import __version__
-from matcher.commands import comparing, files, learning, searching
+from matcher.commands import annotating, comparing, files, learning, searching
 
 
 @click.group(cls=console.Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -15,6 +15,7 @@ def main() -> None:
 
 for command in (
     searching.search,
+    annotating.annotate,
     searching.serve,
     files.import_,
     files.convert,

@@ -77,6 +77,11 @@ def evaluate(
     ]
     header = ["score", "top-1", "top-3", "top-10", "ROC area", "best cut-off", "sensitivity at 95 % specificity"]
     click.echo("\n".join(console.aligned(header, rows)))
+    if "formula_top1" in (auto := figures.get("auto", {})):
+        click.echo(f"\nWith annotate, {auto['formula_top1']:.1f} % have the right formula first. At 0.8 or more:\n")
+        kinds = [name.removesuffix("_true") for name in auto if name.endswith("_true")]
+        rows = [[kind, f"{auto[f'{kind}_annotations']:,}", cell(auto[f"{kind}_true"], ".1f")] for kind in kinds]
+        click.echo("\n".join(console.aligned(["kind", "annotations", "true"], rows)))
     log.info(
         f"The ROC curves are in {asked['output'] / 'roc.png'}."
         if asked["output"]

@@ -1,5 +1,7 @@
 """Options that several commands have."""
 
+from pathlib import Path
+
 import click
 
 from chopper.commands import console
@@ -52,4 +54,39 @@ matching = console.options(
         show_default=True,
         help="When to try a library's reaction products.",
     ),
+)
+spectra_and_output = console.options(
+    click.argument("files", nargs=-1, type=click.Path(path_type=Path, readable=False, allow_dash=True)),
+    libraries,
+    click.option(
+        "-o",
+        "--output",
+        type=PATH,
+        metavar="OUT",
+        help=".csv, .tsv, .json, .xlsx, .mztab or .html.  [default: a table on standard output]",
+    ),
+    click.option(
+        "--format",
+        "layout",
+        type=click.Choice(("table", "csv", "tsv", "json")),
+        default="table",
+        help="What to print without -o.",
+    ),
+    click.option("--peaks", metavar="TEXT", help='A typed peak list, such as "138.066 100; 110.071 20".'),
+    click.option(
+        "--precursor",
+        type=click.FloatRange(0, 1e6, min_open=True),
+        metavar="MZ",
+        help="For spectra that state none, such as a peak list.",
+    ),
+)
+prior = click.option(
+    "--prior", metavar="COLUMN", help="Weigh in a library column of your own, such as citation counts."
+)
+library_columns = click.option(
+    "--library-column",
+    "library_columns",
+    multiple=True,
+    metavar="NAME",
+    help="Add a column that a library kept from its input; may be repeated.",
 )

@@ -1,46 +1,22 @@
 """`matcher search` and `matcher serve`."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 import matcher
 from chopper.commands import console
-from chopper.commands.console import PATH
-from chopper.errors import InputError, log
+from chopper.errors import log
 from matcher.commands import options
+from matcher.commands.streams import given_spectra, with_progress
 from matcher.search.choices import RAMP_FORMULAS, SCORES
-
-T = TypeVar("T")
 
 
 @click.command()
-@click.argument("files", nargs=-1, type=click.Path(path_type=Path, readable=False, allow_dash=True))
-@options.libraries
-@click.option(
-    "-o",
-    "--output",
-    type=PATH,
-    metavar="OUT",
-    help=".csv, .tsv, .json, .xlsx, .mztab or .html.  [default: a table on standard output]",
-)
-@click.option(
-    "--format",
-    "layout",
-    type=click.Choice(("table", "csv", "tsv", "json")),
-    default="table",
-    help="What to print without -o.",
-)
-@click.option("--peaks", metavar="TEXT", help='A typed peak list, such as "138.066 100; 110.071 20".')
-@click.option(
-    "--precursor",
-    type=click.FloatRange(0, 1e6, min_open=True),
-    metavar="MZ",
-    help="For spectra that state none, such as a peak list.",
-)
+@options.spectra_and_output
 @click.option("--score", type=click.Choice(SCORES), default="auto", show_default=True, help="What to rank by.")
 @click.option(
     "--top",
@@ -55,16 +31,10 @@ T = TypeVar("T")
 @click.option(
     "--min-confidence", type=click.FloatRange(0, 1), default=0.0, metavar="P", help="Keep only hits at least this sure."
 )
-@click.option("--prior", metavar="COLUMN", help="Weigh in a library column of your own, such as citation counts.")
+@options.prior
 @click.option("--ramp-formula", type=click.Choice(RAMP_FORMULAS), default="optimized", help="For --score ramp.")
 @click.option("--explain", is_flag=True, help="Give each matched peak's formula, error and fragment structure.")
-@click.option(
-    "--library-column",
-    "library_columns",
-    multiple=True,
-    metavar="NAME",
-    help="Add a column that a library kept from its input; may be repeated.",
-)
+@options.library_columns
 @options.reading
 @console.model_option
 @click.option(
@@ -97,7 +67,7 @@ def search(
     from matcher.search.pipeline import is_worth_workers
     from matcher.search.settings import resolve
 
-    spectra = _spectra(files, *map(given.pop, ("peaks", "precursor", "polarity", "encoding")))
+    spectra = given_spectra(files, *map(given.pop, ("peaks", "precursor", "polarity", "encoding")))
     settings, summary = matcher.Settings(**given), Summary()
     if output:
         format_of(output)
@@ -108,7 +78,7 @@ def search(
         if output:
             with console.progress_bar("Searching") as progress:
                 matcher.write_results(
-                    _with_progress(results, progress) if progress else results, output, searcher, settings
+                    with_progress(results, progress) if progress else results, output, searcher, settings
                 )
         else:
             _print(results, layout, settings)
@@ -120,37 +90,6 @@ def search(
         log.info("If you expected candidates, check --precursor-tol, --polarity and --adduct.")
     if not libraries and summary.statuses["no candidate"]:
         log.info("The starter library is small. For a larger one, see `chopper build --help`, and give it with -l.")
-
-
-def _spectra(
-    files: tuple[Path, ...], peaks: str | None, precursor: float | None, polarity: str | None, encoding: str | None
-) -> Iterator["matcher.Spectrum"]:
-    from dataclasses import replace
-    from itertools import chain
-
-    from chopper.files.unpack import files_under, stream_members
-    from matcher.formats.detect import parse_spectra, spectra_in
-
-    if not files and not peaks:
-        raise InputError("There is nothing to search. Give files of spectra, or --peaks with --precursor.")
-    sources: list[Iterable[matcher.Spectrum]] = [parse_spectra(peaks, polarity=polarity)] if peaks else []
-    for file in files:
-        if str(file) == "-":
-            sources.append(spectra_in(stream_members("stdin", sys.stdin.buffer, 0), "stdin", polarity, encoding))
-        else:
-            files_under(file)  # a mistyped name shows before any work is done
-            sources.append(matcher.read_spectra(file, polarity=polarity, encoding=encoding))
-    return (
-        replace(s, precursor_mz=precursor) if precursor and not s.precursor_mz else s
-        for s in chain.from_iterable(sources)
-    )
-
-
-def _with_progress(items: Iterable[T], progress: Callable[[int, int | None], None]) -> Iterator[T]:
-    for done, item in enumerate(items):
-        if done % 100 == 0:
-            progress(done, None)
-        yield item
 
 
 def _print(results: Iterable["matcher.Result"], layout: str, settings: "matcher.Settings") -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from chopper.errors import InputError
 from chopper.files.tables import delimited_rows, find_delimiter
@@ -26,9 +27,17 @@ def _packed(spectrum: Spectrum) -> bytes:
     return pack_peaks(spectrum.mz, spectrum.heights)
 
 
-def read_truth(path: Path) -> dict[str, tuple[str, bool | None]]:
-    """For each query, its answer and, if the table has in_library, whether the libraries hold it."""
-    truth: dict[str, tuple[str, bool | None]] = {}
+class Answer(NamedTuple):
+    """What a spectrum is of."""
+
+    block: str = ""  # the first of its InChIKey
+    is_held: bool | None = None  # by the libraries; None unless a table says so
+    structure: str = ""  # a SMILES or an InChI, if known
+
+
+def read_truth(path: Path) -> dict[str, Answer]:
+    """For each query, its answer."""
+    truth: dict[str, Answer] = {}
     for member in members(path):
         header: list[str] = []
         for _, cells in delimited_rows(text_lines(member), find_delimiter(head_text(member) or "") or "\t"):
@@ -36,7 +45,7 @@ def read_truth(path: Path) -> dict[str, tuple[str, bool | None]]:
                 header = [cell.lower() for cell in cells] if {"query", "inchikey"} <= set(map(str.lower, cells)) else []
             elif (row := dict(zip(header, cells))).get("inchikey"):
                 held = row["in_library"].lower() in ("1", "1.0", "true", "yes") if row.get("in_library") else None
-                truth[row.get("query", "")] = row["inchikey"][:14].upper(), held
+                truth[row.get("query", "")] = Answer(row["inchikey"][:14].upper(), held, row.get("smiles", ""))
     if not truth:
         raise InputError(f"{path}: it has no answers. It needs a header with query and inchikey.")
     return truth

@@ -2,26 +2,34 @@
 
 import json
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from chopper.errors import InputError, log
+from chopper.chemistry.structure import parse_structure
+from chopper.errors import InputError, StructureError, log
 from chopper.files.output import make_folder
 from chopper.files.unpack import FilePath
-from matcher.evaluation.answers import is_held, is_same_record, read_truth
+from matcher.annotation.annotate import annotations_of
+from matcher.annotation.statements import Annotating
+from matcher.evaluation.annotations import measure_annotations
+from matcher.evaluation.answers import Answer, is_held, is_same_record, read_truth
 from matcher.evaluation.measures import Outcome, summarise
-from matcher.reference.labels import label_of
+from matcher.reference.labels import label_of, structure_texts
 from matcher.reference.origin import same_source
 from matcher.results.tables import save_csv
+from matcher.search.candidates.by_precursor import Exclusion
 from matcher.search.hits import Result
 from matcher.search.pipeline import search_spectra
 from matcher.search.searcher import Searcher
 from matcher.search.settings import Settings, resolve
 from matcher.spectra.spectrum import Spectrum
 
+_SURE = 0.8  # as `annotate` has it by default
 _EXCLUSIONS = {
     "record": is_same_record,
     "contributor": lambda query, other: same_source(query, other) or is_same_record(query, other),
@@ -43,11 +51,11 @@ def evaluate(
         raise InputError(f"leave_out is {leave_out!r}; choose from {', '.join(_EXCLUSIONS)}.")
     libraries, excludes = searcher.open_libraries, _EXCLUSIONS[leave_out]
     answers = read_truth(Path(truth)) if truth else None
-    every = [(s, *(answers.get(s.id, ("", None)) if answers else (label_of(s), None))) for s in spectra]
+    every = [(s, answers.get(s.id, Answer()) if answers else _own_label(s)) for s in spectra]
     labelled = [
-        (s, answer, is_held(s, answer, libraries.all, excludes) if held is None else held)
-        for s, answer, held in every
-        if answer
+        (s, block, is_held(s, block, libraries.all, excludes) if held is None else held)
+        for s, (block, held, _) in every
+        if block
     ]
     if not labelled:
         raise InputError(
@@ -66,9 +74,30 @@ def evaluate(
         )
         outcomes = [_outcome(result, answer, held) for result, (_, answer, held) in zip(results, labelled)]
         figures[score], curves[score] = summarise(outcomes, by_confidence=score == "auto")
+    if "auto" in figures:
+        figures["auto"] |= _of_annotations(every, searcher, settings or Settings(), excludes)
     if output:
         _save(make_folder(Path(output)), figures, curves, searcher.provenance(settings))
     return figures
+
+
+def _own_label(spectrum: Spectrum) -> Answer:
+    return Answer(label_of(spectrum), None, next(iter(structure_texts(spectrum)), ""))
+
+
+def _of_annotations(
+    labelled: list[tuple[Spectrum, Answer]], searcher: Searcher, settings: Settings, excludes: Exclusion
+) -> dict[str, Any]:
+    """Over the spectra whose answer has a structure, and not at unit resolution. A stated formula is no hint here."""
+    known, parse = [], cache(parse_structure)
+    for spectrum, answer in labelled:
+        with suppress(StructureError):
+            known.append((spectrum, parse(answer.structure)))
+    if not known or resolve(settings).regime == "coarse":
+        return {}
+    spectra, structures = zip(*known)
+    annotating, plain = Annotating(_SURE, (), None, heed_files=False), replace(settings, explain=False)
+    return measure_annotations(annotations_of(spectra, searcher, plain, annotating, excludes=excludes), structures)
 
 
 def _outcome(result: Result, answer: str, answerable: bool) -> Outcome:
@@ -98,5 +127,6 @@ def _save(
     points = ((score, *row) for score, curve in curves.items() for row in curve.tolist())
     save_csv(folder / "roc.csv", ("score", "cut_off", "false_positive_rate", "sensitivity"), points)
     rows = [{"score": score} | _flat(measures) for score, measures in figures.items()]
-    save_csv(folder / "scores.csv", list(rows[0]), (list(row.values()) for row in rows))
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    save_csv(folder / "scores.csv", header, ([row.get(name) for name in header] for row in rows))
     (folder / "settings.json").write_text(json.dumps(provenance, indent=2) + "\n", encoding="utf-8")

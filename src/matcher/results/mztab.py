@@ -13,6 +13,7 @@ from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.formula import formula_mass, parse_formula
 from chopper.errors import InputError
 from chopper.files.output import one_line, plain_decimal
+from matcher.annotation.records import ANSWER_COLUMNS, Annotation
 from matcher.results.tables import flattened
 from matcher.search.hits import Hit, Result
 
@@ -72,8 +73,10 @@ class _Run:
     polarities: set[int] = field(default_factory=set)
 
 
-def write_mztab(results: Iterable[Result], file: IO[str], provenance: dict[str, Any]) -> None:
-    """Write the results. `provenance` is the searcher's, and becomes the metadata."""
+def write_mztab(
+    results: Iterable[Result | Annotation], file: IO[str], provenance: dict[str, Any], annotated: bool = False
+) -> None:
+    """Write results, or if `annotated`, annotations. `provenance` is the searcher's, and becomes the metadata."""
     runs: dict[str, _Run] = {}
     prefixes = {library["name"]: re.sub(r"\W+", "_", library["name"]) for library in provenance["libraries"]}
     with ExitStack() as stack:
@@ -82,13 +85,15 @@ def write_mztab(results: Iterable[Result], file: IO[str], provenance: dict[str, 
             stack.enter_context(tempfile.TemporaryFile("w+", encoding="utf-8", newline="")) for _ in range(3)
         )
         rows = 0
-        for number, result in enumerate(results, 1):
+        for number, item in enumerate(results, 1):
+            result = item.result if isinstance(item, Annotation) else item
             spectrum = result.spectrum
             run = runs.setdefault(spectrum.file, _Run(spectrum.file_format, spectrum.native_id))
             place = f"ms_run[{list(runs).index(spectrum.file) + 1}]:{spectrum.native_id or f'index={run.spectra}'}"
             run.polarities.add(spectrum.polarity)
             run.spectra += 1
-            summary.write(_line("SML", _molecule(number, result, prefixes)))
+            molecule = _molecule(number, result, prefixes)
+            summary.write(_line("SML", _as_annotated(molecule, item) if isinstance(item, Annotation) else molecule))
             if spectrum.precursor_mz:  # a feature must have an m/z
                 evidence_ids = range(rows + 1, rows + len(result.hits) + 1)
                 features.write(_line("SMF", _feature(number, result, evidence_ids)))
@@ -97,7 +102,7 @@ def write_mztab(results: Iterable[Result], file: IO[str], provenance: dict[str, 
                 rows += len(evidence_ids)
         file.writelines(_line("MTD", pair) for pair in _metadata(runs or {"": _Run()}, prefixes, provenance))
         for tag, header, table in (
-            ("SMH", _SUMMARY, summary),
+            ("SMH", (*_SUMMARY, *(f"opt_global_{name}" for name in ANSWER_COLUMNS * annotated)), summary),
             ("SFH", _FEATURE, features),
             ("SEH", _EVIDENCE, evidence),
         ):
@@ -113,21 +118,37 @@ def _molecule(number: int, result: Result, prefixes: dict[str, str]) -> Sequence
     if tops:
         each = zip(*((*_names(hit, prefixes), _mass(hit)) for hit in tops))
         named = ["|".join(_cell(value or None) for value in values) for values in each]
-        named = [*named, _adduct(tops[0]), _RELIABILITY.get(tops[0].level, 3), _CONFIDENCE, tops[0].confidence]
+        named = [*named, _adduct(tops[0].adduct), _RELIABILITY.get(tops[0].level, 3), _CONFIDENCE, tops[0].confidence]
     amounts = (spectrum.precursor_intensity, spectrum.precursor_intensity, None)
     return number, number if spectrum.precursor_mz else None, *named, *amounts, spectrum.id, result.status
+
+
+def _as_annotated(molecule: Sequence[Any], annotation: Annotation) -> Sequence[Any]:
+    """The small molecule says what is sure. A structure that is not stands among the evidence alone."""
+    cells, row = dict(zip(_SUMMARY, molecule)), annotation.row()
+    if annotation.annotation_kind not in ("standard", "structure"):
+        has_formula = annotation.annotation_kind in ("lipid", "formula")
+        cells |= dict.fromkeys((*_NAMES, "theoretical_neutral_mass"))
+        cells["chemical_formula"], cells["adduct_ions"] = (
+            (annotation.best_formula, _adduct(annotation.best_adduct)) if has_formula else ("", "")
+        )
+        cells["reliability"] = 3 if annotation.level == "3" else 4
+    cells["chemical_name"] = annotation.annotation.replace("|", "/") * (annotation.annotation_kind != "formula")
+    cells["best_id_confidence_measure"] = _CONFIDENCE if annotation.annotation else None
+    cells["best_id_confidence_value"] = annotation.annotation_confidence
+    return *cells.values(), *(row[name] for name in ANSWER_COLUMNS)
 
 
 def _feature(number: int, result: Result, evidence_ids: range) -> Sequence[Any]:
     spectrum, top = result.spectrum, result.hits[0] if result.hits else None
     evidence = ("|".join(map(str, evidence_ids)), 1 if len(evidence_ids) > 1 else None)
-    ion = (_adduct(top) if top else None, _isotopomer(top), spectrum.precursor_mz, _charge(top, result))
+    ion = (_adduct(top.adduct) if top else None, _isotopomer(top), spectrum.precursor_mz, _charge(top, result))
     return number, *evidence, *ion, spectrum.retention_time, None, None, spectrum.precursor_intensity
 
 
 def _evidence(hit: Hit, result: Result, place: str, prefixes: dict[str, str]) -> Sequence[Any]:
     precursor = result.spectrum.precursor_mz or 0.0
-    ion = (_adduct(hit), precursor, _charge(hit, result), _calculated_mz(hit, precursor))
+    ion = (_adduct(hit.adduct), precursor, _charge(hit, result), _calculated_mz(hit, precursor))
     method = "[,, spectral library search, ]" if hit.kind == "reference" else "[,, in silico fragmentation, ]"
     how = (place, method, "[MS, MS:1000511, ms level, 2]", hit.confidence, hit.score, hit.fit, hit.rank)
     return *_names(hit, prefixes), None, *ion, *how, result.spectrum.id, hit.inchikey, hit.kind, hit.note
@@ -149,9 +170,9 @@ def _names(hit: Hit, prefixes: dict[str, str]) -> tuple[str | None, ...]:
     return f"{prefix}:{hit.id}".replace("|", "/"), hit.formula, hit.smiles, None, hit.name.replace("|", "/"), None
 
 
-def _adduct(hit: Hit) -> str:
+def _adduct(adduct: str) -> str:
     """With its charge's number, and without its isotope, which has a column of its own."""
-    name = parse_adduct(hit.adduct).with_heavy_halogens(0).name if hit.adduct else ""
+    name = parse_adduct(adduct).with_heavy_halogens(0).name if adduct else ""
     return re.sub(r"\]([+-])$", r"]1\1", name)
 
 

@@ -7,6 +7,11 @@ from dataclasses import dataclass, field
 from chopper.errors import counted
 from matcher.search.hits import DATA_INDEPENDENT, Result
 
+DIA_ADVICE = (
+    "DIA and all-ion scans mix the fragments of many compounds, so they get no name. "
+    "Deconvolve the run first, with MS-DIAL or mzmine, and search its export."
+)
+
 
 @dataclass
 class Summary:
@@ -49,10 +54,7 @@ class Summary:
         if named:
             lines.append(f"Expected share of wrong names among the top hits kept: {self.expected_wrong / named:.0%}.")
         if self.statuses[DATA_INDEPENDENT]:
-            lines.append(
-                "DIA and all-ion scans mix the fragments of many compounds, so they get no name. "
-                "Deconvolve the run first, with MS-DIAL or mzmine, and search its export."
-            )
+            lines.append(DIA_ADVICE)
         if self.outside_model:
             lines.append(f"Outside the model's range: {counted(self.outside_model, 'top hit')}. See the note column.")
         return lines

@@ -1,7 +1,7 @@
 """Save results in the format that a file's name asks for."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -29,34 +29,55 @@ def write_results(
     results: Iterable[Result], output: FilePath, searcher: Searcher, settings: Settings | None = None
 ) -> None:
     """Write CSV, TSV, JSON, xlsx, mzTab-M or an HTML report, and beside it the settings, as OUTPUT.settings.json."""
-    path, settings = Path(output), settings or Settings()
-    name, provenance = format_of(path), searcher.provenance(settings)
+    settings = settings or Settings()
+    by_format: dict[str, Callable[[IO[str]], None]] = {
+        "html": lambda file: _write_report(results, file, searcher, settings),
+        "mztab": lambda file: write_mztab(results, file, searcher.provenance(settings)),
+    }
+    header = columns(settings.explain, settings.library_columns)
+    write_table(header, _rows(results), Path(output), searcher.provenance(settings), by_format)
+
+
+def write_table(
+    header: tables.Row,
+    rows: Iterable[tables.Row],
+    path: Path,
+    provenance: dict[str, Any],
+    by_format: Mapping[str, Callable[[IO[str]], None]],
+) -> None:
+    """Write the rows, or for html and mztab call that format's writer; and beside them the provenance."""
+    name = format_of(path)
     protect_inputs(path, ())
     with replacing(path) as scratch:
         if name == "xlsx":
-            tables.write_xlsx(columns(settings.explain, settings.library_columns), _rows(results), scratch, provenance)
+            tables.write_xlsx(header, rows, scratch, provenance)
         else:
             with scratch.open("w", encoding="utf-8", newline="") as file:
-                if name == "html":
-                    from matcher.results.report import write_report
-
-                    write_report(results, file, searcher, settings)
-                elif name == "mztab":
-                    write_mztab(results, file, provenance)
+                if name in by_format:
+                    by_format[name](file)
                 else:
-                    write_stream(results, file, name, settings)
+                    write_rows(header, rows, file, name)
     with replacing(path.with_name(f"{path.name}.settings.json")) as scratch:
         scratch.write_text(json.dumps(provenance, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
 def write_stream(results: Iterable[Result], file: IO[str], name: str, settings: Settings) -> None:
     """Write to an open file, in the one of STREAM_FORMATS that `name` says."""
+    write_rows(columns(settings.explain, settings.library_columns), _rows(results), file, name)
+
+
+def write_rows(header: tables.Row, rows: Iterable[tables.Row], file: IO[str], name: str) -> None:
+    """The same for any table."""
     if name == "json":
-        tables.write_json(columns(settings.explain, settings.library_columns), _rows(results), file)
+        tables.write_json(header, rows, file)
     else:
-        tables.write_delimited(
-            columns(settings.explain, settings.library_columns), _rows(results), file, "," if name == "csv" else "\t"
-        )
+        tables.write_delimited(header, rows, file, "," if name == "csv" else "\t")
+
+
+def _write_report(results: Iterable[Result], file: IO[str], searcher: Searcher, settings: Settings) -> None:
+    from matcher.results.report import write_report  # it brings in RDKit
+
+    write_report(results, file, searcher, settings)
 
 
 def _rows(results: Iterable[Result]) -> Iterable[tuple[Any, ...]]:

@@ -1,0 +1,29 @@
+import pytest
+
+import chopper
+import matcher
+from chopper.chemistry.adducts import parse_adduct
+from chopper.chemistry.formula import formula_mass, parse_formula
+
+
+@pytest.fixture(scope="session")
+def unhelpful(tmp_path_factory):
+    """A library that offers no candidate for any of the tests' spectra."""
+    folder = tmp_path_factory.mktemp("unhelpful")
+    (folder / "a.smi").write_text("CCO ethanol\n", encoding="utf-8")
+    chopper.build(folder / "a.smi", folder / "a.db")
+    return folder / "a.db"
+
+
+@pytest.fixture(scope="session")
+def annotated(unhelpful):
+    def annotate(formula, adduct, peaks, library=unhelpful, settings=None, stated=None, **options):
+        ion = parse_adduct(adduct)
+        precursor = ion.mz(formula_mass(parse_formula(formula)))
+        spectrum = matcher.Spectrum(
+            [*peaks, precursor], [*peaks.values(), 15], precursor, polarity=ion.polarity, metadata=stated or {}
+        )
+        with matcher.Searcher(library) as searcher:
+            return next(matcher.annotate([spectrum], searcher, settings, **options))
+
+    return annotate
