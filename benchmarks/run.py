@@ -10,6 +10,7 @@ import json
 import sys
 
 import accuracy
+import annotation
 import fine_tuning
 import products
 import references
@@ -23,6 +24,7 @@ SECTIONS = {
     "search": speed.search,
     "scale": speed.scale,
     "accuracy": accuracy.measure,
+    "annotation": annotation.measure,
     "robustness": robustness.measure,
     "fine-tuning": fine_tuning.measure,
     "references": references.accuracy,
