@@ -14,6 +14,7 @@ from matcher.search.scoring.scores import Scores
 
 # All set by hand, since the standards that the model learned from hardly show these cases.
 _LEAST_EXPLAINED, _SUREST_BY_MASS = 0.12, 0.6  # a formula that explains less with accuracy rests on its mass alone
+_UNSEEN_CHAINS = 0.5  # for a lipid whose chains no peak shows: a library seldom holds all its isomers
 _SHARED, _KNOWN = 0.5, 2.0  # of an ion's probability, this part goes by the odds alone, where a known formula has these
 
 
@@ -47,6 +48,7 @@ def settle_beliefs(batch: FeatureBatch, scores: Scores, evidence: FormulaEvidenc
     formulas = held + beyond * np.minimum(1, free / by_query(evidence.query, beyond).clip(min=1e-300))
     # What the matches hold of a formula is not there for its other structures.
     lowering = np.where(scores.auto.is_match, 1, np.append((formulas - held) / (1 - held).clip(min=1e-9), 1)[formula])
+    lowering[np.isin(formula, [row for row, lipid in evidence.lipids.items() if lipid.hides_chains])] *= _UNSEEN_CHAINS
     return Beliefs(formulas, scores.confidence * lowering, lowering)
 
 

@@ -49,6 +49,8 @@ def class_evidence(
     np.add.at(lacking, formulas.query[likely], beliefs.formulas[likely, None] * lacks)
 
     log_odds, is_judged = _by_spectrum(batch, formulas, beliefs, tree, model)
+    best = Groups(formulas.query).best(beliefs.formulas)
+    is_judged[formulas.query[best]] &= (formulas.formulas.counts[best, None] >= needed).all(axis=2)
     strength = np.log1p(queries.signal.peaks.sums(np.sqrt(queries.signal.peaks.intensity)))[:, None] + np.zeros(shape)
     has_formula = np.bincount(formulas.query, beliefs.formulas, len(queries))[:, None]
     features = {

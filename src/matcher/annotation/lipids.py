@@ -17,6 +17,7 @@ from matcher.spectra.signal import views_of
 # All set by hand.
 _CHAINS = [(carbons, bonds) for carbons in range(8, 27) for bonds in range(min((carbons - 8) // 2, 6) + 1)]
 _LEAST_CHAIN_HEIGHT, _CHAIN_MARGIN = 0.01, 2.0  # and how many times as high the best set must be as the next
+_ONE_CHAIN = 18  # the carbons of the example species, in the classes that have one chain
 _ACID_MASSES = np.array(
     [formula_mass({"C": carbons, "H": 2 * (carbons - bonds), "O": 2}) for carbons, bonds in _CHAINS]
 )
@@ -28,6 +29,11 @@ class Lipid(NamedTuple):
 
     name: str
     kind: LipidClass
+
+    @property
+    def hides_chains(self) -> bool:
+        """Whether it has several chains, of which the peaks show only the sum."""
+        return self.kind.example[0] > _ONE_CHAIN and "_" not in self.name
 
 
 class _Species(NamedTuple):

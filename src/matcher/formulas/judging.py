@@ -13,7 +13,7 @@ from matcher.formulas.candidates import Formulas, Ions, ion_change, usual_error
 from matcher.formulas.subformulas import MOST_PEAKS, IonFormulas, explain, subformulas_of
 from matcher.formulas.tables import Counted, FormulaTables, look_up_all
 from matcher.search.queries import Queries
-from matcher.spectra.denoise import strongest_peaks
+from matcher.spectra.denoise import strongest_peaks, without_salt_clusters
 from matcher.spectra.signal import survival, views_of
 
 _NEIGHBOURS = ({"C": 1, "H": 2}, {"H": 2}, {"O": 1})  # a formula one such step from known ones is likely too
@@ -80,7 +80,9 @@ def formula_features(
     as_unknown: np.ndarray | bool = False,
 ) -> np.ndarray:
     """The judge's inputs (n, features). Formulas marked `as_unknown` (n,) are taken to be of no known molecule."""
-    peaks, whole = strongest_peaks(queries.signal.peaks, MOST_PEAKS), ion_formulas(queries, ions, formulas, space)
+    # Else C3O2Na+ would explain the commonest of those clusters, for any sodium adduct.
+    peaks = strongest_peaks(without_salt_clusters(queries.signal.peaks), MOST_PEAKS)
+    whole = ion_formulas(queries, ions, formulas, space)
     explained = explain(peaks, queries.settings.fragment_tol.at(peaks.mz), whole, space.elements, tables)
     precursor, error = queries.precursors[whole.spectrum], mz_errors(queries, ions, formulas, space)
     against_fragments = (error - 1e-6 * explained.mean_ppm * precursor) * (explained.peaks > 0)

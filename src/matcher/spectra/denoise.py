@@ -19,6 +19,7 @@ from matcher.spectra.tolerance import Tolerance
 _LOWEST_DEFECT, _HIGHEST_DEFECT = (-0.04, -0.0008), (0.02, 0.00115)
 # Side lobes of the Fourier transform: so near a peak, in Da at m/z 200, and under this share of it. Set by hand.
 _SHOULDER_REACH, _SHOULDER_HEIGHT = 0.03, 0.05
+_SODIUM_FORMATE, _CLUSTER_REACH = 22.98922 + 67.98742 * np.arange(1, 5), 0.0015  # Na(HCOONa)n+; the reach by hand
 _FEWEST_STRAYS = 3  # peaks between the bands; fewer say nothing of a noise level
 
 
@@ -29,6 +30,11 @@ def without_noise(peaks: Peaks, charges: np.ndarray, tolerance: Tolerance) -> Pe
     unit resolution nothing does, and no spectrum loses all its peaks.
     """
     return peaks if tolerance.is_coarse else _chosen(peaks, _is_signal(peaks, charges > 1))
+
+
+def without_salt_clusters(peaks: Peaks) -> Peaks:
+    """Without the sodium formate ions that an eluent puts into many spectra. A spectrum may lose all its peaks."""
+    return _chosen(peaks, np.abs(peaks.mz[:, None] - _SODIUM_FORMATE).min(axis=1) > _CLUSTER_REACH)
 
 
 def strongest_peaks(peaks: Peaks, most: int) -> Peaks:

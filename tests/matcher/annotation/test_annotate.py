@@ -181,5 +181,5 @@ def test_a_name_claims_no_stereochemistry(name, plain):
 
 
 def test_a_formula_that_rests_on_its_mass_alone_is_not_sure(annotated):
-    found = annotated("C16H33NO3", "[M+Na]+", {90.9766: 100, 158.964: 30})
+    found = annotated("C16H33NO3", "[M+Na]+", {90.9771: 100, 158.964: 30})
     assert (found.best_formula != "", found.formula_confidence <= 0.6, found.annotation) == (True, True, "")

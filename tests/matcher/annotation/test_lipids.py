@@ -1,6 +1,7 @@
 import pytest
 from pygoslin.parser.Parser import LipidParser
 
+import matcher
 from chopper.chemistry.classes import read_classes
 from chopper.chemistry.formula import parse_formula
 from chopper.chemistry.formula_space import formula_space
@@ -64,3 +65,13 @@ def test_a_formula_alone_is_no_lipid(annotated):
 def test_chains_are_given_only_if_one_set_stands_out(annotated):
     mixed = {140.0118: 5, 255.233: 50, 283.2643: 60, 303.233: 100, 331.2643: 70}
     assert annotated("C43H78NO8P", "[M-H]-", mixed).lipid == "PE 38:4"
+
+
+def test_a_standard_does_not_place_chains_that_no_peak_shows(annotated, write):
+    smiles = "CCCCCCCCCCCCCCCC(=O)OCC(COP([O-])(=O)OCC[N+](C)(C)C)OC(=O)CCCCCCCCCCCCCCC"
+    peaks = "".join(f"{mz} {height}\n" for mz, height in CHOLINE.items())
+    matcher.import_spectra(
+        write("a.msp", f"Name: PC(16:0/16:0)\nSMILES: {smiles}\nPrecursorMZ: 734.5694\n{peaks}"), "a.db"
+    )
+    found = annotated("C40H80NO8P", "[M+H]+", CHOLINE, "a.db")
+    assert (found.annotation, found.result.hits[0].name) == ("PC 32:0", "PC(16:0/16:0)")
