@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matcher.annotation.evidence import FormulaEvidence
-from matcher.formulas.candidates import ion_change
+from matcher.formulas.candidates import ion_changes
 from matcher.scores.calibration import Weights, linear
 from matcher.scores.groups import Groups
 from matcher.search.candidates.records import NONE
@@ -19,9 +19,10 @@ _SHARED, _KNOWN = 0.5, 2.0  # of an ion's probability, this part goes by the odd
 
 
 class Beliefs(NamedTuple):
-    """Probabilities."""
+    """Probabilities, and which formulas have the highest."""
 
     formulas: np.ndarray  # (formulas,)
+    best_formula: np.ndarray  # the number of the likeliest, for each query that has any
     structures: np.ndarray  # (pairs,)
     lowering: np.ndarray  # (pairs,): each structure's against its confidence in a search
 
@@ -49,7 +50,7 @@ def settle_beliefs(batch: FeatureBatch, scores: Scores, evidence: FormulaEvidenc
     # What the matches hold of a formula is not there for its other structures.
     lowering = np.where(scores.auto.is_match, 1, np.append((formulas - held) / (1 - held).clip(min=1e-9), 1)[formula])
     lowering[np.isin(formula, [row for row, lipid in evidence.lipids.items() if lipid.hides_chains])] *= _UNSEEN_CHAINS
-    return Beliefs(formulas, scores.confidence * lowering, lowering)
+    return Beliefs(formulas, Groups(evidence.query).best(formulas), scores.confidence * lowering, lowering)
 
 
 def _formula_probabilities(evidence: FormulaEvidence, weights: Weights) -> np.ndarray:
@@ -67,12 +68,9 @@ def _formula_probabilities(evidence: FormulaEvidence, weights: Weights) -> np.nd
 def _shared_within_ions(chances: np.ndarray, evidence: FormulaEvidence, weights: Weights) -> np.ndarray:
     """[M+NH4]+ of one formula and [M+H]+ of another are one ion, and the subformulas of its peaks are the same."""
     ions, formulas, strides = evidence.ions, evidence.formulas, evidence.space.elements.strides
-    kinds = [
-        (ion_change(a, evidence.space) @ strides, a.molecules, a.charge, a.has_metal * int(a.shift))
-        for a in ions.adducts
-    ]
-    change, *kind = np.array(kinds, np.int64).reshape(-1, 4)[ions.adduct[formulas.ion]].T
-    keys = np.array([formulas.counts @ strides + change, *kind, evidence.query])
+    kinds = np.array([(a.molecules, a.charge, a.has_metal * int(a.shift)) for a in ions.adducts], np.int64)
+    whole = (formulas.counts + ion_changes(ions, evidence.space)[formulas.ion]) @ strides
+    keys = np.array([whole, *kinds.reshape(-1, 3)[ions.adduct[formulas.ion]].T, evidence.query])
     order, ion = np.lexsort(keys), np.empty(len(chances), np.int64)
     ion[order] = np.cumsum(np.diff(keys[:, order], prepend=-1).any(axis=0)) - 1
     by_library = weights["by_confidence"] * evidence.features["by_confidence"]

@@ -12,7 +12,6 @@ from chopper.model.weights import Model
 from matcher.annotation.beliefs import Beliefs
 from matcher.annotation.evidence import FormulaEvidence
 from matcher.scores.calibration import Features, Regressions, linear, sigmoid
-from matcher.scores.groups import Groups
 from matcher.scores.spectrum_embedding import spectrum_embedding
 from matcher.search.features.batch import FeatureBatch
 from matcher.spectra.signal import views_of
@@ -49,7 +48,7 @@ def class_evidence(
     np.add.at(lacking, formulas.query[likely], beliefs.formulas[likely, None] * lacks)
 
     log_odds, is_judged = _by_spectrum(batch, formulas, beliefs, tree, model)
-    best = Groups(formulas.query).best(beliefs.formulas)
+    best = beliefs.best_formula
     is_judged[formulas.query[best]] &= (formulas.formulas.counts[best, None] >= needed).all(axis=2)
     strength = np.log1p(queries.signal.peaks.sums(np.sqrt(queries.signal.peaks.intensity)))[:, None] + np.zeros(shape)
     has_formula = np.bincount(formulas.query, beliefs.formulas, len(queries))[:, None]
@@ -83,7 +82,7 @@ def _by_spectrum(
     They know neither multiply charged ions nor spectra that are mostly background.
     """
     queries, ions, part = batch.queries, formulas.ions, model.part("class")
-    best = Groups(formulas.query).best(beliefs.formulas)
+    best = beliefs.best_formula
     ion = formulas.formulas.ion[best[formulas.explained[best] >= _LEAST_EXPLAINED]]
     ion = ion[np.array([abs(adduct.charge) == 1 for adduct in ions.adducts], np.bool_)[ions.adduct[ion]]]
     views = views_of(queries.precursors, ions.query[ion], ions.adducts, ions.adduct[ion])

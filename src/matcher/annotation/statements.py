@@ -18,7 +18,6 @@ from matcher.annotation.records import Annotation
 from matcher.formulas.candidates import Formulas, has_exact_masses
 from matcher.formulas.judging import formula_judge, peak_formulas
 from matcher.scores.calibration import calibration_of
-from matcher.scores.groups import Groups
 from matcher.search.candidates.records import NONE
 from matcher.search.explain import explanations
 from matcher.search.features.batch import FeatureBatch
@@ -118,7 +117,7 @@ def _claim(text: str, confidence: float) -> _Claim:
 def _best_formulas(batch: FeatureBatch, evidence: FormulaEvidence, beliefs: Beliefs) -> dict[int, _Formula]:
     """By query. A charged compound that makes up most of its formula's probability lends it its own spelling."""
     candidates, pairs, ions, best = batch.candidates, batch.candidates.pairs, evidence.ions, {}
-    for row in Groups(evidence.query).best(beliefs.formulas).tolist():
+    for row in beliefs.best_formula.tolist():
         text, adduct = (
             evidence.space.text_of(evidence.formulas.counts[row]),
             ions.adducts[ions.adduct[evidence.formulas.ion[row]]],

@@ -83,6 +83,12 @@ def ion_change(adduct: Adduct, space: FormulaSpace) -> np.ndarray | None:
     return space.counts_of(change)
 
 
+def ion_changes(ions: Ions, space: FormulaSpace) -> np.ndarray:
+    """The same for each of the ions (n, elements)."""
+    by_adduct = np.array([ion_change(adduct, space) for adduct in ions.adducts], np.int16)
+    return by_adduct.reshape(-1, len(space.species))[ions.adduct]
+
+
 def usual_error(mz: np.ndarray) -> np.ndarray:
     """Of a precursor, in Da. Set by hand, and fixed by every trained model."""
     return np.hypot(0.0005, 3e-6 * mz)
@@ -97,9 +103,7 @@ def list_formulas(queries: Queries, ions: Ions, space: FormulaSpace, molecules: 
     windows = np.array(
         [scale * precursor + offset, scale * queries.precursor_tolerances[ions.query], scale * usual_error(precursor)]
     )
-    changes = np.array([ion_change(a, space) for a in ions.adducts], np.int16).reshape(-1, len(space.species))[
-        ions.adduct
-    ]
+    changes = ion_changes(ions, space)
     return Formulas(*_list(space.table, space.elements, molecules, ions.query, ions.log_odds, changes, *windows))
 
 

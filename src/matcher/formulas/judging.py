@@ -9,7 +9,7 @@ import numpy as np
 from chopper.chemistry.formula import charge_suffix, format_formula
 from chopper.chemistry.formula_space import CARBONS, ELEMENTS, FIRST_HETERO, HYDROGENS, FormulaSpace
 from chopper.model.weights import Arrays, Model
-from matcher.formulas.candidates import Formulas, Ions, ion_change, usual_error
+from matcher.formulas.candidates import Formulas, Ions, ion_changes, usual_error
 from matcher.formulas.subformulas import MOST_PEAKS, IonFormulas, explain, subformulas_of
 from matcher.formulas.tables import Counted, FormulaTables, look_up_all
 from matcher.search.queries import Queries
@@ -45,8 +45,9 @@ def ion_formulas(queries: Queries, ions: Ions, formulas: Formulas, space: Formul
     """The ion that each formula's fragments come from: of one molecule, and with all that its adduct gains or loses."""
     query, adduct = ions.query[formulas.ion], ions.adduct[formulas.ion]
     views = views_of(queries.precursors, query, ions.adducts, adduct)
-    changes = np.array([ion_change(each, space) for each in ions.adducts], np.int16).reshape(-1, len(space.species))
-    return IonFormulas(query, views.polarity, views.metal_shift, formulas.counts + changes[adduct])
+    return IonFormulas(
+        query, views.polarity, views.metal_shift, formulas.counts + ion_changes(ions, space)[formulas.ion]
+    )
 
 
 def mz_errors(queries: Queries, ions: Ions, formulas: Formulas, space: FormulaSpace) -> np.ndarray:

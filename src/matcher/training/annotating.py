@@ -11,7 +11,7 @@ from matcher.scores.calibration import calibration_arrays, calibration_of
 from matcher.training.annotation_steps import fit_annotation
 from matcher.training.calibrate import first_searches
 from matcher.training.class_fit import fit_classes
-from matcher.training.examples import Example, draw_epoch
+from matcher.training.examples import Example, with_short_series
 from matcher.training.formula_fit import fit_formulas
 from matcher.training.parts import Fitting, Parts
 
@@ -22,8 +22,8 @@ def with_annotation(arrays: Arrays, fitting: Fitting, held_out: Sequence[Example
     """The arrays of a model, with more. With too few compounds or no decoys, `annotate` will use the shipped ones."""
     if len(fitting.examples) < _FEWEST_COMPOUNDS or not fitting.decoys:
         return arrays
-    series, draft = np.array([example.series for example in fitting.examples]), fitting.work / "annotating.npz"
-    examples = [fitting.examples[number] for number in np.sort(draw_epoch(series, np.random.default_rng(fitting.seed)))]
+    examples = with_short_series(fitting.examples, np.random.default_rng(fitting.seed))
+    draft = fitting.work / "annotating.npz"
     save_model(arrays, draft)
 
     def formulas() -> Parts:

@@ -18,7 +18,7 @@ from matcher.search.widening import feature_batches
 from matcher.spectra.adducts import common_adducts
 from matcher.spectra.spectrum import Spectrum
 from matcher.training.augmenting import at_unit_resolution
-from matcher.training.examples import Example, draw_epoch
+from matcher.training.examples import Example, with_short_series
 from matcher.training.steps import RANK, Steps
 from matcher.training.trials import Trial, trial_of
 
@@ -46,8 +46,7 @@ class Calibrator:
     ) -> None:
         self._trials, search = {}, partial(_search, model)
         random = np.random.default_rng(seed)
-        series = np.array([example.series for example in training])
-        training = [training[number] for number in np.sort(draw_epoch(series, random)).tolist()]
+        training = with_short_series(training, random)
         for regime, settings in _SETTINGS.items():
             log.info(f"Searching with the calibration spectra, at {regime} resolution.")
             each = 4 if regime == "fine" else 1  # at unit resolution a spectrum has fifty times the candidates

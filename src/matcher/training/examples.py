@@ -89,3 +89,9 @@ def draw_epoch(series: np.ndarray, random: np.random.Generator) -> np.ndarray:
     in_order = series[order][by_series]
     place_in_series = np.arange(len(series)) - np.searchsorted(in_order, in_order)
     return order[np.sort(by_series[place_in_series < _MOST_HOMOLOGUES])]
+
+
+def with_short_series(examples: Sequence[Example], random: np.random.Generator) -> list[Example]:
+    """The examples of one such pass, in their own order."""
+    chosen = draw_epoch(np.array([example.series for example in examples]), random)
+    return [examples[number] for number in np.sort(chosen).tolist()]
