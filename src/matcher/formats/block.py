@@ -30,6 +30,8 @@ class Block(NamedTuple):
     line: int
     plain_time_is_minutes: bool = True  # the format's custom for a retention time without a unit
     native_id: str = ""  # where the format has ids of its own
+    record: int = 0  # as in `Spectrum`
+    isolation_window: tuple[float, float] | None = None
 
 
 def ms_level(fields: dict[str, str]) -> int:
@@ -43,7 +45,7 @@ def ms_level(fields: dict[str, str]) -> int:
 
 def spectrum_of(block: Block, number: int, file_format: str, polarity_override: int, warnings: Warnings) -> Spectrum:
     """The block as a spectrum, whose id is `number` if it has none. No fault in the metadata loses it."""
-    fields = block.fields
+    fields, level = block.fields, ms_level(block.fields)
     precursor, *after = _numbers(block, "precursor_mz", warnings) or [0.0]
     if not precursor and (parent := re.search(r"\bParent=(\d+\.?\d*)", fields.get("comment", ""))):
         precursor = float(parent[1])
@@ -72,6 +74,9 @@ def spectrum_of(block: Block, number: int, file_format: str, polarity_override: 
         block.line,
         file_format,
         block.native_id,
+        level,
+        block.record,
+        block.isolation_window,
     )
 
 

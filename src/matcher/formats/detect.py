@@ -47,11 +47,18 @@ _MARKS: tuple[tuple[str, str, LineReader], ...] = (
 
 
 def read_spectra(
-    files: FilePath | Iterable[FilePath], *, polarity: str | None = None, encoding: str | None = None
+    files: FilePath | Iterable[FilePath],
+    *,
+    polarity: str | None = None,
+    encoding: str | None = None,
+    with_ms1: bool = False,
 ) -> Iterator[Spectrum]:
-    """Stream the MS2 spectra of files, folders and archives. `polarity` overrides what they say."""
+    """Stream the MS2 spectra of files, folders and archives. `polarity` overrides what they say.
+
+    `with_ms1` gives the MS1 spectra too, which only `annotate` can use.
+    """
     for path in as_paths(files):
-        yield from spectra_in(members(path), str(path), polarity, encoding)
+        yield from spectra_in(members(path), str(path), polarity, encoding, with_ms1)
 
 
 def parse_spectra(text: str, *, polarity: str | None = None) -> list[Spectrum]:
@@ -74,7 +81,7 @@ def parse_spectra(text: str, *, polarity: str | None = None) -> list[Spectrum]:
 
 
 def spectra_in(
-    files: Iterable[Member], name: str, polarity: str | None = None, encoding: str | None = None
+    files: Iterable[Member], name: str, polarity: str | None = None, encoding: str | None = None, with_ms1: bool = False
 ) -> Iterator[Spectrum]:
     """The same as `read_spectra`, for files that are open already. Messages call them all `name`."""
     if polarity not in _POLARITIES:
@@ -83,12 +90,12 @@ def spectra_in(
     for member in files:
         warnings, number = Warnings(member.name), 0
         try:
-            file_format, blocks = _blocks(member, encoding, warnings)
+            file_format, blocks = _blocks(member, encoding, warnings, with_ms1)
             for index, block in enumerate(blocks):
                 level = ms_level(block.fields)
                 scans_by_ms_level[level] += 1
-                if level == 2:
-                    number += 1
+                if level == 2 or (level == 1 and with_ms1):
+                    number += level == 2
                     block = block._replace(native_id=block.native_id or f"index={index}")
                     yield spectrum_of(block, number, file_format, _POLARITIES[polarity], warnings)
         except _NotSpectra:
@@ -96,21 +103,28 @@ def spectra_in(
                 raise
             log.warning(f"{member.name}: passed over, as it holds no spectra.")
         warnings.close()
-    others = " and ".join(f"{count:,} MS{level}" for level, count in sorted(scans_by_ms_level.items()) if level != 2)
+    others = {level: count for level, count in scans_by_ms_level.items() if level != 2}
     if not scans_by_ms_level[2]:
-        why = f"only {others} scans. Export the MS/MS scans too" if others else f"nor any others. Give {_FORMATS}"
+        why = (
+            f"only {_by_level(others)} scans. Export the MS/MS scans too"
+            if others
+            else f"nor any others. Give {_FORMATS}"
+        )
         raise InputError(f"{name}: it has no MS2 spectra, {why}.")
-    if others:
-        is_one = scans_by_ms_level.total() - scans_by_ms_level[2] == 1
-        log.info(f"{name}: left out {others} {'spectrum' if is_one else 'spectra'}.")
+    if left_out := {level: count for level, count in others.items() if level > with_ms1}:
+        log.info(f"{name}: left out {_by_level(left_out)} {'spectrum' if sum(left_out.values()) == 1 else 'spectra'}.")
 
 
-def _blocks(member: Member, encoding: str | None, warnings: Warnings) -> tuple[str, Iterator[Block]]:
+def _by_level(counts: dict[int, int]) -> str:
+    return " and ".join(f"{count:,} MS{level}" for level, count in sorted(counts.items()))
+
+
+def _blocks(member: Member, encoding: str | None, warnings: Warnings, with_ms1: bool) -> tuple[str, Iterator[Block]]:
     """The file's format, and its records."""
     if is_spreadsheet(member):
         rows = next((rows for _, rows in spreadsheet_sheets(member)), iter(()))
         text = "\n".join("\t".join(cells) for _, cells in rows).encode()
-        return _blocks(Member(member.name, text[:65_536], io.BytesIO(text)), "utf-8", warnings)
+        return _blocks(Member(member.name, text[:65_536], io.BytesIO(text)), "utf-8", warnings, with_ms1)
     head = head_text(member, encoding)
     if member.head.startswith(b"SQLite format"):
         raise _NotSpectra(f"{member.name}: it is a library, not a file of spectra. Give it with -l.")
@@ -119,11 +133,11 @@ def _blocks(member: Member, encoding: str | None, warnings: Warnings) -> tuple[s
     if not head.strip():
         raise _NotSpectra(f"{member.name}: the file is empty, so it has no spectra.")
     if head.lstrip().startswith("<") and (root := re.search(r"<(?:\w+:)?(mzML|indexedmzML|mzXML|msRun)\b", head)):
-        from matcher.formats.runs import mzml, mzxml  # they bring in lxml
+        from matcher.formats.runs import mzml, mzxml, scan  # they bring in lxml
 
         if root[1].endswith("mzML"):
-            return "mzML", mzml.read_mzml(member, head, warnings)
-        return "mzXML", mzxml.read_mzxml(member, head, warnings)
+            return "mzML", scan.blocks_of(mzml.read_mzml(member, head), warnings, with_ms1)
+        return "mzXML", scan.blocks_of(mzxml.read_mzxml(member, head), warnings, with_ms1)
     if re.match(r"\s*\[?\s*\{\s*\"", head):
         return "JSON", read_library_json(text_blocks(member, encoding), warnings)
     for file_format, mark, reader in _MARKS:

@@ -21,7 +21,9 @@ def read_mgf(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
         for field in _INHERITED:
             if field in for_all:
                 fields.setdefault(field, for_all[field])
-        return Block(fields, *peaks.parse(), begun, plain_time_is_minutes=False)
+        # Exports for GNPS give a feature's number as SCANS, with MSLEVEL. Converters of raw files write a TITLE.
+        is_feature = "scans" in fields and "ms_level" in fields and "title" not in fields
+        return Block(fields, *peaks.parse(), begun, plain_time_is_minutes=False, record=begun * is_feature)
 
     for number, line in enumerate(lines, 1):
         if begun and "0" <= line < ":":

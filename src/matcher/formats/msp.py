@@ -18,6 +18,7 @@ def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     """A block for each record."""
     fields, peaks, begun, after_blank = Fields(), PeakLines(warnings), 0, False
     inherited: dict[str, str] = {}
+    record = 0
     for number, line in enumerate(lines, 1):
         if not line.strip(" \t,;") or line.lstrip().startswith("#"):
             after_blank = True
@@ -33,12 +34,13 @@ def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
                 field in ("name", "precursor_mz") and field in fields and (after_blank or entry[1].lower() == "name")
             )
             if (in_peaks and not peaks_due) or repeated:
-                block = _block(_completed(fields, inherited), peaks, begun, warnings)
+                record = record or begun * (field == "ms_level")
+                block = _block(_completed(fields, inherited), peaks, begun, warnings)._replace(record=record)
                 # In a .mat, each MSTYPE begins another list of peaks of the same record.
-                inherited = dict(block.fields) if field == "ms_level" else {}
+                inherited, record = (dict(block.fields), record) if field == "ms_level" else ({}, 0)
                 yield block
                 fields, peaks, begun = Fields(), PeakLines(warnings), 0
-            begun = begun or number
+            begun, record = begun or number, record * (field != "name")
             _put(fields, entry[1], entry[2])
             if field == "peak_count":
                 count = re.match(r"\s*([0-9]{1,9})", entry[2] or "")
@@ -47,7 +49,7 @@ def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
             peaks.add(number, line)
         after_blank = False
     if begun:
-        yield _block(_completed(fields, inherited), peaks, begun, warnings)
+        yield _block(_completed(fields, inherited), peaks, begun, warnings)._replace(record=record)
 
 
 def _completed(fields: Fields, inherited: dict[str, str]) -> Fields:

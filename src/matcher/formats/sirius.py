@@ -18,7 +18,9 @@ def read_sirius(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     def blocks() -> Iterator[Block]:
         # Only now, since a compound's fields may follow its peaks.
         for line, section_fields, peaks in sections:
-            yield Block(fields | section_fields, *peaks.parse(), line, plain_time_is_minutes=False)
+            yield Block(
+                fields | section_fields, *peaks.parse(), line, plain_time_is_minutes=False, record=sections[0][0]
+            )
 
     for number, line in enumerate(lines, 1):
         text = line.strip()

@@ -1,6 +1,7 @@
 """One MS/MS spectrum."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,14 @@ from chopper.errors import InputError
 MAX_PEAKS = 500_000  # set by hand, far above any centroided spectrum
 # The key in `metadata` that marks a scan as DIA or all-ion, with its window. Such a scan mixes many compounds.
 WIDE_WINDOW = "unresolved_window"
+
+
+class Expectation(NamedTuple):
+    """What the rest of a run says of a spectrum's precursor. Only `annotate` sets it."""
+
+    offset_ppm: float = 0.0
+    spread_ppm: float = 0.0  # 0 if unknown
+    adduct_log_odds: tuple[tuple[Adduct, float], ...] = ()  # added to the usual ones
 
 
 @dataclass(eq=False)
@@ -35,6 +44,10 @@ class Spectrum:
     line: int = 0
     file_format: str = ""  # such as mzML, MGF or MSP
     native_id: str = ""  # what finds it in its file: a run's own id, or else index=N over all records, from 0
+    ms_level: int = 2  # 1 only where MS1 spectra were asked for
+    record: int = 0  # where a record is a whole feature, as in .ms and .mat, a line that its spectra share; else 0
+    isolation_window: tuple[float, float] | None = None  # its lowest and highest m/z, if a raw run states them
+    expectation: Expectation = field(default=Expectation(), repr=False)
 
     def __post_init__(self) -> None:
         self.mz = np.asarray(self.mz, np.float64)
@@ -55,6 +68,10 @@ class Spectrum:
     def heights(self) -> np.ndarray:
         """The intensities; in a mass list, all alike."""
         return np.ones(len(self.mz)) if self.intensity is None else self.intensity
+
+    @property
+    def is_raw_scan(self) -> bool:
+        return self.file_format in ("mzML", "mzXML")
 
     @property
     def place(self) -> str:

@@ -7,11 +7,9 @@ from functools import partial
 import numpy as np
 
 from chopper.errors import InputError
-from chopper.files.text import Warnings
 from chopper.files.unpack import Member
-from matcher.formats.block import Block
 from matcher.formats.runs.arrays import Encoding, decode_array
-from matcher.formats.runs.scan import Precursor, Scan, blocks_of
+from matcher.formats.runs.scan import Precursor, Scan
 from matcher.formats.runs.xml_stream import Element, elements, local_name, number_in
 
 Terms = dict[str, dict[str, str]]  # by accession, each with its attributes
@@ -62,15 +60,15 @@ _PACKINGS = {
 _NUMBERED = re.compile(r"(?:controllerType=0 controllerNumber=1 scan|scan|scanId)=(\d+)")
 
 
-def read_mzml(member: Member, head: str, warnings: Warnings) -> Iterator[Block]:
-    """The blocks of each mass spectrum. `head` is the beginning of the file, as text."""
+def read_mzml(member: Member, head: str) -> Iterator[Scan]:
+    """Each mass spectrum. `head` is the beginning of the file, as text."""
     groups: Groups = {}
     for element in elements(member, head, ("referenceableParamGroup", "spectrum")):
         terms = _terms(element, groups)
         if local_name(element) != "spectrum":
             groups[element.get("id", "")] = terms
         elif _NOT_MASS_SPECTRA.isdisjoint(terms):
-            yield from blocks_of(_scan(element, terms, groups, member.name), warnings)
+            yield _scan(element, terms, groups, member.name)
 
 
 def _terms(element: Element | None, groups: Groups) -> Terms:

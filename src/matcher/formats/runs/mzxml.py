@@ -6,20 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from chopper.files.text import Warnings
 from chopper.files.unpack import Member
-from matcher.formats.block import Block
 from matcher.formats.runs.arrays import Encoding, decode_array
-from matcher.formats.runs.scan import Precursor, Scan, blocks_of
+from matcher.formats.runs.scan import Precursor, Scan
 from matcher.formats.runs.xml_stream import Element, elements, number_in
 
 _DURATION = re.compile(r"P(?:0+[YMD])*T?(?:([\d.eE+-]+)H)?(?:([\d.eE+-]+)M)?(?:([\d.eE+-]+)S)?")
 
 
-def read_mzxml(member: Member, head: str, warnings: Warnings) -> Iterator[Block]:
-    """The blocks of each scan. One that holds others comes after them. `head` is the beginning of the file, as text."""
-    for element in elements(member, head, ("scan",)):
-        yield from blocks_of(_scan(element), warnings)
+def read_mzxml(member: Member, head: str) -> Iterator[Scan]:
+    """Each scan. One that holds others comes after them. `head` is the beginning of the file, as text."""
+    return map(_scan, elements(member, head, ("scan",)))
 
 
 def _scan(scan: Element) -> Scan:

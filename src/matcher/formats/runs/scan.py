@@ -1,6 +1,6 @@
 """From a scan of either format to blocks: which ion was fragmented, and which peaks it gave."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from matcher.formats.block import Block
 from matcher.formats.peak_lines import too_many_peaks
 from matcher.formats.runs.arrays import TooManyPoints
 from matcher.spectra.centroid import centroid, is_profile, sum_over_mobility
+from matcher.spectra.set_mass import is_same_ion, measured_near
 from matcher.spectra.spectrum import MAX_PEAKS, WIDE_WINDOW
 
 # Widths in m/z, set by hand from what instruments offer. Data-dependent windows end at about 9. Between the two, a
@@ -33,6 +34,11 @@ class Precursor(NamedTuple):
     above: float | None = None
     energy: str = ""
 
+    @property
+    def window(self) -> tuple[float, float] | None:
+        centre = self.target or self.mz
+        return (centre - self.below, centre + self.above) if centre and self.below and self.above else None
+
 
 @dataclass(frozen=True)
 class Scan:
@@ -49,20 +55,41 @@ class Scan:
     has_mobility: bool
     points: Callable[[], tuple[np.ndarray, np.ndarray]]
 
+    @property
+    def name(self) -> str:
+        return self.number or self.native_id
 
-def blocks_of(scan: Scan, warnings: Warnings) -> Iterator[Block]:
-    """For an MS2 scan, a block for each of its precursors. Any other gives one without peaks, to be counted."""
-    fields = {"ms_level": str(scan.ms_level)}
-    if scan.ms_level != 2:
-        yield Block(fields, np.empty(0), np.empty(0), 0)
-        return
-    name = scan.number or scan.native_id
-    fields |= {"scans": name} if scan.number else {"title": name}
+    @property
+    def states_set_mass(self) -> bool:
+        """Waters gives the quadrupole's setting as the precursor, without the lock mass."""
+        return self.native_id.startswith("function=")
+
+
+def blocks_of(scans: Iterable[Scan], warnings: Warnings, with_ms1: bool) -> Iterator[Block]:
+    """For an MS2 scan, a block for each of its precursors. Any other gives one to be counted, mostly without peaks."""
+    surveys: dict[int, Scan] = {}  # the last MS1 scan of each polarity, which is decoded only if it is needed
+    for scan in scans:
+        if scan.ms_level == 2:
+            yield from _fragment_blocks(scan, surveys.get(scan.polarity), warnings)
+        elif scan.ms_level == 1 and with_ms1:
+            yield Block(_fields(scan), *_peaks(scan, warnings), 0, native_id=scan.native_id)
+        else:
+            yield Block({"ms_level": str(scan.ms_level)}, np.empty(0), np.empty(0), 0)
+        if scan.ms_level == 1:
+            surveys[scan.polarity] = scan
+
+
+def _fields(scan: Scan) -> dict[str, str]:
+    fields = {"ms_level": str(scan.ms_level), "scans" if scan.number else "title": scan.name}
     if scan.polarity:
         fields["ion_mode"] = "positive" if scan.polarity > 0 else "negative"
     if scan.seconds is not None:
         fields["seconds"] = repr(scan.seconds)
-    peaks = _peaks(scan, name, warnings)
+    return fields
+
+
+def _fragment_blocks(scan: Scan, survey: Scan | None, warnings: Warnings) -> Iterator[Block]:
+    name, fields, peaks = scan.name, _fields(scan), _peaks(scan, warnings)
     if window := _wide_window(scan):
         yield Block(fields | {WIDE_WINDOW: window}, *peaks, 0, native_id=scan.native_id)
         return
@@ -74,11 +101,27 @@ def blocks_of(scan: Scan, warnings: Warnings) -> Iterator[Block]:
             f"scan {name} has {len(ions)} precursors. Each is a query of its own, with the fragments of all.",
         )
     for place, ion in enumerate(ions, 1):
-        stated = {"precursor_mz": ion.mz, "precursor_intensity": ion.intensity, "collision_energy": ion.energy}
+        mz = _as_measured(ion.mz, peaks, survey, warnings) if ion.mz and survey and scan.states_set_mass else ion.mz
+        stated = {"precursor_mz": mz, "precursor_intensity": ion.intensity, "collision_energy": ion.energy}
         stated |= {"charge": ion.charge, "title": f"{name} (precursor {place})" if len(ions) > 1 else ""}
-        yield Block(
-            fields | {key: str(value) for key, value in stated.items() if value}, *peaks, 0, native_id=scan.native_id
-        )
+        own = {key: str(value) for key, value in stated.items() if value}
+        yield Block(fields | own, *peaks, 0, native_id=scan.native_id, isolation_window=ion.window)
+
+
+def _as_measured(stated: float, peaks: tuple[np.ndarray, np.ndarray], survey: Scan, warnings: Warnings) -> float:
+    """The stated m/z stands, unless the scan's own precursor peak and the MS1 scan before it agree on another."""
+    surviving = measured_near(*peaks, stated)
+    if not surviving or is_same_ion(stated, surviving):
+        return stated
+    measured = measured_near(*_peaks(survey, warnings), stated)
+    if not measured or is_same_ion(stated, measured) or not is_same_ion(measured, surviving):
+        return stated
+    warnings.add(
+        "precursors taken from MS1",
+        0,
+        f"a precursor is stated as {stated:.4f}, but measured at {measured:.4f}, which is used.",
+    )
+    return measured
 
 
 def _wide_window(scan: Scan) -> str:
@@ -125,7 +168,8 @@ def _distinct(precursors: list[Precursor]) -> list[Precursor]:
     ]
 
 
-def _peaks(scan: Scan, name: str, warnings: Warnings) -> tuple[np.ndarray, np.ndarray]:
+def _peaks(scan: Scan, warnings: Warnings) -> tuple[np.ndarray, np.ndarray]:
+    name = scan.name
     try:
         mz, intensity = scan.points()
         if len(mz) != len(intensity):
