@@ -76,6 +76,13 @@ def parse_formula(text: str) -> Counter[str]:
     return counts
 
 
+def neutral_atoms(formula: str, charge: int) -> Counter[str]:
+    """Those of a compound that has lost its charge as protons."""
+    atoms = parse_formula(formula)
+    atoms["H"] -= charge
+    return atoms
+
+
 def format_formula(counts: Mapping[str, int]) -> str:
     """The counts of species as text: in Hill order, each label after its plain element."""
     present = {species: split_species(species) for species, count in counts.items() if count}

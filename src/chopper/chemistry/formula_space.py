@@ -67,6 +67,7 @@ class FormulaSpace(NamedTuple):
     species: tuple[str, ...]
     elements: Elements
     table: HeteroTable
+    added: tuple[str, ...]  # as they were asked for
 
     def counts_of(self, atoms: Mapping[str, int]) -> np.ndarray | None:
         """A formula as counts (elements,), or None if it has another element."""
@@ -99,7 +100,7 @@ def formula_space(more: tuple[str, ...] = ()) -> FormulaSpace:
     *usual, beyond = (1 << sum(_KEY_BITS[:place]) for place in range(len(ELEMENTS) + 1))
     strides = np.array(usual + [beyond * 3**place for place in range(len(species) - len(ELEMENTS))])
     table = HeteroTable(np.cumsum([0, *map(len, bands)]), mass[row], row, counts, rarity, counts @ (valences - 2))
-    return FormulaSpace(species, Elements(masses, valences, strides), table)
+    return FormulaSpace(species, Elements(masses, valences, strides), table, more)
 
 
 def _asked_for(texts: Sequence[str]) -> list[tuple[str, tuple[int, int, float, float]]]:

@@ -1,12 +1,13 @@
-"""The heavy isotopes of chlorine and bromine, whose peaks are often a compound's strongest."""
+"""Isotope patterns, and the heavy isotopes of chlorine and bromine, whose peaks are often a compound's strongest."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from chopper.chemistry.formula import parse_formula
+from chopper.chemistry.formula import parse_formula, species_mass
 
+PATTERN_LENGTH = 5  # from M to M+4
 HALOGENS = ("Cl", "Br")
 # For each: the heavy isotope's name, its mass above the light one's, and its abundance, from RDKit's table.
 _HEAVY = {"Cl": ("37Cl", 1.99704991, 0.2424), "Br": ("81Br", 1.9979535, 0.4931)}
@@ -37,3 +38,33 @@ def isotopologue(formula: str, heavy_atoms: int) -> Isotopologue:
     count = str(heavy_atoms) if heavy_atoms > 1 else ""
     name = f"({'/'.join(names)}){count}" if count and len(names) > 1 else f"{'/'.join(names)}{count}"
     return Isotopologue(shifts[heavy_atoms] / shares[heavy_atoms], shares[heavy_atoms] / shares.max(), name)
+
+
+def isotope_patterns(counts: np.ndarray, elements: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """For formulas (n, elements): each nominal peak's height against the monoisotopic one, and its mean mass above it.
+
+    Both are (n, PATTERN_LENGTH). A pattern is a product of one polynomial for each atom, so their logarithms add.
+    Isotopes lighter than an element's commonest, as boron and selenium have, are left out.
+    """
+    logs, moments = (counts @ np.array(series) for series in zip(*map(_series, elements)))
+    heights, weighted = np.zeros((2, *logs.shape))
+    heights[:, 0] = 1
+    for step in range(1, PATTERN_LENGTH):
+        earlier = heights[:, step - 1 :: -1]
+        heights[:, step] = (np.arange(1, step + 1) * logs[:, 1 : step + 1] * earlier).sum(axis=1) / step
+        weighted[:, step] = (moments[:, 1 : step + 1] * earlier).sum(axis=1)
+    return heights.clip(min=0), np.divide(weighted, heights, where=heights > 1e-9, out=np.zeros(logs.shape))
+
+
+@cache
+def _series(element: str) -> tuple[np.ndarray, np.ndarray]:
+    """With P for an atom's abundances and M for those times their mass steps, the power series of log P and M / P."""
+    from rdkit import Chem
+
+    table, steps = Chem.GetPeriodicTable(), np.arange(PATTERN_LENGTH)
+    isotopes = (table.GetMostCommonIsotope(element) + steps).tolist()
+    shares = np.array([table.GetAbundanceForIsotope(element, isotope) for isotope in isotopes])
+    shares = shares / shares[0] if shares[0] else 1.0 * (steps == 0)
+    masses = np.array([table.GetMassForIsotope(element, isotope) for isotope in isotopes]) - species_mass(element)
+    times_p = np.tril(shares[steps[:, None] - steps])
+    return np.linalg.solve(times_p, steps * shares) / steps.clip(min=1), np.linalg.solve(times_p, masses * shares)
