@@ -1,0 +1,99 @@
+"""Sort a run's spectra into features."""
+
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from itertools import groupby
+
+import numpy as np
+
+from matcher.chromatography.feature import Feature, as_feature
+from matcher.chromatography.precursors import sightings_of
+from matcher.chromatography.scan_sets import ScanMerger
+from matcher.chromatography.surveys import Surveys
+from matcher.spectra.isotope_pattern import IsotopePattern, pattern_of
+from matcher.spectra.merging import merged_peaks
+from matcher.spectra.set_mass import measured_near
+from matcher.spectra.spectrum import WIDE_WINDOW, Spectrum
+from matcher.spectra.tolerance import Tolerance
+
+_OTHER_ION = 0.5  # m/z; blocks of one id that lie further apart come from two exports, joined end to end
+_LEAST_EXPORTED = 0.05  # of the highest MS1 peak: an export may leave out what is lower; set by hand
+
+
+def features_of(
+    spectra: Iterable[Spectrum],
+    precursor_tol: Tolerance,
+    fragment_tol: Tolerance,
+    is_numbered: Callable[[Spectrum], bool] = lambda _: False,
+) -> list[Feature]:
+    """In the order of their first spectra. `is_numbered` knows more of a feature finder's spectra than they say."""
+    merger, placed, files = ScanMerger(precursor_tol, fragment_tol), list[tuple[int, Feature]](), 0
+    for _, of_file in groupby(enumerate(spectra), lambda item: item[1].file):
+        blocks: dict[object, list[list[tuple[int, Spectrum]]]] = {}
+        scans: list[tuple[int, Spectrum]] = []
+        with closing(Surveys()) as surveys:
+            for place, spectrum in of_file:
+                if key := _key(spectrum, is_numbered):
+                    _put(blocks.setdefault(key, []), place, spectrum)
+                elif spectrum.ms_level == 1:
+                    surveys.add(spectrum)
+                elif WIDE_WINDOW in spectrum.metadata:  # it gets no name, and a run of them would fill the memory
+                    placed.append((place, as_feature(spectrum, mz=np.empty(0), intensity=np.empty(0))))
+                elif spectrum.retention_time is None or not spectrum.precursor_mz:
+                    placed.append((place, as_feature(spectrum)))
+                else:
+                    scans.append((place, spectrum))
+            scans.sort(key=lambda scan: (scan[1].polarity, scan[1].retention_time))
+            merger.add_file(zip((place for place, _ in scans), sightings_of((scan for _, scan in scans), surveys)))
+        files += bool(scans)
+        for parts in (parts for found in blocks.values() for parts in found):
+            placed += _numbered(parts, fragment_tol)
+    placed += [(each.place, each.feature(fragment_tol, with_files=files > 1)) for each in merger.sets]
+    return [feature for _, feature in sorted(placed, key=lambda item: item[0])]
+
+
+def _key(spectrum: Spectrum, is_numbered: Callable[[Spectrum], bool]) -> object:
+    """What the blocks of one numbered feature share; None for a scan."""
+    if spectrum.is_raw_scan:
+        return None
+    return spectrum.metadata.get("feature_id") or spectrum.record or (is_numbered(spectrum) and spectrum.id) or None
+
+
+def _put(features: list[list[tuple[int, Spectrum]]], place: int, spectrum: Spectrum) -> None:
+    for blocks in features:
+        first = blocks[0][1]
+        apart = abs(first.precursor_mz - spectrum.precursor_mz) if first.precursor_mz and spectrum.precursor_mz else 0
+        if apart < _OTHER_ION and first.polarity * spectrum.polarity >= 0:
+            blocks.append((place, spectrum))
+            return
+    features.append([(place, spectrum)])
+
+
+def _numbered(parts: list[tuple[int, Spectrum]], tolerance: Tolerance) -> list[tuple[int, Feature]]:
+    """The feature of some blocks, unless they are all MS1."""
+    fragmented = [spectrum for _, spectrum in parts if spectrum.ms_level == 2]
+    if not fragmented:
+        return []
+    first = max(fragmented, key=lambda spectrum: (bool(spectrum.precursor_mz), spectrum.heights.sum()))
+    mz, intensity = merged_peaks(fragmented, tolerance)
+    scans = "; ".join(dict.fromkeys(filter(None, (spectrum.metadata.get("scans") for spectrum in fragmented))))
+    patterns = (_exported_pattern(spectrum, first) for _, spectrum in parts if spectrum.ms_level == 1)
+    feature = as_feature(
+        first,
+        mz=mz,
+        intensity=intensity,
+        metadata=first.metadata | {"scans": scans} if len(fragmented) > 1 else first.metadata,
+        is_numbered=True,
+        isotopes=next(filter(None, patterns), None),
+    )
+    return [(parts[0][0], feature)]
+
+
+def _exported_pattern(survey: Spectrum, feature: Spectrum) -> IsotopePattern | None:
+    """An export that lists no isotope peak may simply not have looked for any."""
+    precursor = feature.precursor_mz and measured_near(survey.mz, survey.heights, feature.precursor_mz)
+    if not precursor or survey.intensity is None:
+        return None
+    floor = min(survey.intensity[survey.intensity > 0].min(), _LEAST_EXPORTED * survey.intensity.max())
+    pattern = pattern_of(survey.mz, survey.intensity, precursor, feature.charge, floor)
+    return pattern if pattern and any(pattern.heights[1:]) else None

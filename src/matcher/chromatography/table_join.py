@@ -1,0 +1,152 @@
+"""Join features to the rows of a feature table: by their ids, or else by m/z and time."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from chopper.errors import InputError, log
+from matcher.chromatography.feature import Feature
+from matcher.formats.feature_table import FeatureTable
+from matcher.spectra.spectrum import Spectrum
+from matcher.spectra.tolerance import Tolerance
+
+# All set by hand.
+_SAME_ROW_MZ = 0.05  # a spectrum's precursor is not the mean over the samples, which a table has
+_SAME_PEAK_SECONDS = 8.0
+_MOSTLY, _FEW, _NEXT_TO_NONE = 0.8, 0.3, 0.1  # shares of the features or of the rows, whichever are fewer
+
+
+class Joined(NamedTuple):
+    """The features, followed by one without MS2 for each row that is left."""
+
+    features: list[Feature]
+    areas: np.ndarray  # (features, samples), with NaN for a feature without a row
+    matched: int
+    by: str
+
+
+class RowsById:
+    """Finds a spectrum's row by its id. XCMS writes FT0012 for what others call 12."""
+
+    def __init__(self, table: FeatureTable) -> None:
+        self._table, self._rows = table, dict[str, list[int]]()
+        for row, id in enumerate(table.ids):
+            self._rows.setdefault(_plain_id(id), []).append(row)
+        self._rows.pop("", None)
+
+    def rows(self, spectrum: Spectrum) -> list[int]:
+        """A raw scan's number is no feature's."""
+        if spectrum.is_raw_scan:
+            return []
+        ids = (spectrum.metadata.get("feature_id"), spectrum.id, spectrum.metadata.get("scans"))
+        return next((self._rows[key] for id in ids if id and (key := _plain_id(id)) in self._rows), [])
+
+    def agreeing_row(self, spectrum: Spectrum) -> int | None:
+        """The row of its id, unless that has another m/z."""
+        apart = [(abs(self._table.mz[row] - (spectrum.precursor_mz or np.nan)), row) for row in self.rows(spectrum)]
+        return next((row for difference, row in sorted(apart) if not difference > _SAME_ROW_MZ), None)
+
+
+def _plain_id(id: str) -> str:
+    return found[1] if (found := re.fullmatch(r"(?:FT)?0*(\d+)(?:\.0)?", id)) else id
+
+
+def join_table(features: list[Feature], table: FeatureTable, tolerance: Tolerance) -> Joined:
+    """Each row gets one feature at most. InputError for a table that seems to be of another run."""
+    by_id, most = RowsById(table), max(min(len(features), len(table.ids)), 1)
+    named = sum(bool(by_id.rows(feature)) for feature in features)
+    rows = _once([(row, place) for place, each in enumerate(features) if (row := by_id.agreeing_row(each)) is not None])
+    by, units = "id", [table.seconds_per_unit] if table.seconds_per_unit else [60, 1]
+    if len(rows) < max(_MOSTLY * min(named, most), _FEW * most):
+        unit, near = max(
+            ((unit, _by_place(features, table, unit, tolerance)) for unit in units), key=lambda x: len(x[1])
+        )
+        # Two runs of one method share many features, and their ids overlap, so only nearly all will do.
+        if named >= _FEW * most and len(near) < _MOSTLY * most:
+            raise InputError(
+                f"{table.file}: {named - len(rows):,} of the {named:,} ids that it shares with the spectra have "
+                "another m/z there, so it seems to be of another run. Export the table and the spectra together."
+            )
+        if len(near) > len(rows):
+            by, rows, units = "m/z and time", near, [unit]
+    if len(rows) < _NEXT_TO_NONE * most:
+        raise InputError(
+            f"{table.file}: only {len(rows):,} of its {len(table.ids):,} rows match a spectrum, so it seems to be of "
+            "another run. Check the files. They are joined by id, or else both need m/z and retention times."
+        )
+    if len(rows) < _FEW * most:
+        log.warning(f"{table.file}: few of its rows match a spectrum. Check that it is of the same run.")
+    seconds = table.times * min(units, key=lambda unit: _time_error(features, table, rows, unit))
+    return _joined(features, table, rows, seconds, by)
+
+
+def _once(pairs: Sequence[tuple[int, int]]) -> dict[int, int]:
+    """From pairs of a row and a feature, the best first, to the row of each feature."""
+    rows, taken = {}, set()
+    for row, feature in pairs:
+        if row not in taken and feature not in rows:
+            rows[feature] = row
+            taken.add(row)
+    return rows
+
+
+def _by_place(features: list[Feature], table: FeatureTable, unit: int, tolerance: Tolerance) -> dict[int, int]:
+    order, pairs = np.argsort(table.mz), []
+    mz = table.mz[order]
+    for place, feature in enumerate(features):
+        if feature.precursor_mz and feature.retention_time is not None:
+            reach = tolerance.at(feature.precursor_mz)
+            for row in order[
+                slice(*mz.searchsorted((feature.precursor_mz - reach, feature.precursor_mz + reach)))
+            ].tolist():
+                seconds = table.times[row] * unit
+                apart = abs(seconds - feature.retention_time)
+                if apart <= _SAME_PEAK_SECONDS or any(peak.holds(seconds) for peak in feature.elutions.values()):
+                    pairs.append((apart + abs(table.mz[row] - feature.precursor_mz) / reach, row, place))
+    return _once([(row, place) for _, row, place in sorted(pairs)])
+
+
+def _time_error(features: list[Feature], table: FeatureTable, rows: dict[int, int], unit: int) -> float:
+    """Without times to compare with, a run is taken to last less than 100 minutes."""
+    stated = np.array([features[place].retention_time for place in rows], np.float64)
+    errors = np.abs(table.times[list(rows.values())] * unit - stated)
+    if np.isfinite(errors).any():
+        return float(np.nanmedian(errors))
+    return float((np.nan_to_num(table.times).max() > 100) == (unit == 60))
+
+
+def _joined(features: list[Feature], table: FeatureTable, rows: dict[int, int], seconds: np.ndarray, by: str) -> Joined:
+    def stated(values: np.ndarray, row: int) -> float | None:
+        return round(float(values[row]), 6) if 0 <= values[row] < 1e6 else None
+
+    joined = list(features)
+    for place, row in rows.items():
+        feature, time = features[place], stated(seconds, row)
+        ids = {"feature_id": table.ids[row]} if table.ids[row] else {}
+        joined[place] = replace(
+            feature,
+            metadata=ids | feature.metadata if by == "id" else feature.metadata | ids,
+            retention_time=time if feature.retention_time is None else feature.retention_time,
+        )
+    left = sorted(set(range(len(table.ids))) - set(rows.values()))
+    polarities = {feature.polarity for feature in features}
+    joined += [
+        Feature(
+            np.empty(0),
+            np.empty(0),
+            stated(table.mz, row) or None,
+            polarity=next(iter(polarities)) if len(polarities) == 1 else 0,
+            id=table.ids[row] or f"line {table.lines[row]}",
+            retention_time=stated(seconds, row),
+            metadata={"feature_id": table.ids[row]},
+            file=table.file,
+            line=table.lines[row],
+            has_ms2=False,
+        )
+        for row in left
+    ]
+    row_of = np.array([rows.get(place, -1) for place in range(len(features))] + left, np.int64)
+    return Joined(joined, np.where(row_of[:, None] < 0, np.nan, table.areas[row_of]), len(rows), by)
