@@ -114,6 +114,15 @@ class ReferenceIndex(Index):
         sql = "SELECT 1 FROM spectra, json_each(extra) AS field WHERE field.key = ? COLLATE NOCASE LIMIT 1"
         return name.lower() in _NAMED_FIELDS or bool(self._query(sql, [name]))
 
+    def retention_times(self) -> list[tuple[str, str, float]]:
+        """For each measured spectrum that has one: its id, its compound as in `identities`, and the time in seconds."""
+        sql = (
+            "SELECT spectra.id, coalesce(nullif(substr(inchikey, 1, 14), ''), compounds.id), "
+            "json_extract(spectra.extra, '$.retention_time') AS seconds "
+            "FROM spectra JOIN compounds ON compounds.key = compound WHERE seconds > 0 AND NOT instr(flag, ?)"
+        )
+        return self._query(sql, [NOT_MEASURED])
+
     def count_without_structure(self) -> int:
         """How many spectra have neither a structure nor an InChIKey."""
         sql = "SELECT count(*) FROM spectra JOIN compounds ON compounds.key = compound WHERE inchikey = ''"

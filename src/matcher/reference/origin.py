@@ -29,6 +29,11 @@ def source_of(spectrum: Spectrum) -> str:
     return stated or _DOWNLOAD_PREFIX.sub("", PurePath(spectrum.file).name)
 
 
+def is_public(record_id: str) -> bool:
+    """Whether it is an accession of MassBank, MoNA or GNPS."""
+    return bool(_MASSBANK_ACCESSION.fullmatch(record_id) or re.fullmatch(r"(CCMSLIB|MoNA)\d+", record_id))
+
+
 def same_source(query: Spectrum, reference: Reference) -> bool:
     """Whether one contributor measured both."""
     return source_of(query) == reference.source

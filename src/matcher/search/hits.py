@@ -47,6 +47,16 @@ class Hit(NamedTuple):
     site_group: str
     note: str
 
+    @property
+    def key(self) -> str:
+        """What finds its compound again, whatever its rank, adduct or library."""
+        return self.inchikey[:14] or self.name
+
+    @property
+    def is_inherited(self) -> bool:
+        """In a study: whether it was found with the spectrum of another ion of the compound."""
+        return self.nmp is None and self.reference_nmp is None
+
 
 class Result(NamedTuple):
     """All that a search says of one spectrum."""

@@ -17,7 +17,7 @@ from chopper.prediction.fragmentation import Fragmentation
 from matcher.plots.molecule_svg import mol_file, molecule_svg
 from matcher.results.card import Card, card_of, database_links
 from matcher.search.explain import Annotation
-from matcher.search.hits import Hit, Result
+from matcher.search.hits import Result
 from matcher.search.searcher import Searcher
 from matcher.search.settings import resolve
 from matcher.spectra.adducts import common_adducts
@@ -38,14 +38,9 @@ _EXAMPLE = {
 }
 
 
-def hit_key(hit: Hit) -> str:
-    """What finds a hit again in the same search, whatever its rank."""
-    return hit.inchikey[:14] or hit.name
-
-
 def page(template: str, status: int = 200, **values: Any) -> HTMLResponse:
     """A template as a response, with the helpers that every page uses."""
-    return HTMLResponse(render(template, links=database_links, key=hit_key, **values), status)
+    return HTMLResponse(render(template, links=database_links, **values), status)
 
 
 def _form(
@@ -114,7 +109,7 @@ def _cards(q: str, keys: list[str], searcher: Searcher) -> tuple[Result, list[Ca
     """Without a key, the top hit's."""
     query = from_token(q)
     found = result_of(query, searcher)
-    by_key = {hit_key(hit): hit for hit in reversed(found.hits)}
+    by_key = {hit.key: hit for hit in reversed(found.hits)}
     if not found.hits or not all(key in by_key for key in keys):
         raise InputError("That candidate is not among this spectrum's hits. Was the link made with other libraries?")
     hits = [by_key[key] for key in keys] or found.hits[:1]
