@@ -32,6 +32,7 @@ _MARKED_AREAS = tuple(
 )
 _BLANK = re.compile(r"blank|(?<![a-z])(blk|blnk|blanc)(?![a-z])", re.IGNORECASE)
 _NO_VALUE = frozenset(("", "na", "n/a", "nan", "null", "none", "-", "nd", "n.d.", "#n/a"))
+_FOOTER = frozenset(("total", "sum", "mean", "average"))
 _MOST_ABOVE_HEADER = 20  # rows
 _WANTED = "Give a table from mzmine, MS-DIAL, MetaboScape or XCMS, or one with a column named id, or with mz and rt."
 
@@ -107,20 +108,23 @@ def _table(file: str, above: list[list[str]], header: list[str], rows: Iterator[
     id, mz = _column(keys, (*_ID, "name" if "mzmed" in keys else "id")), _column(keys, _MZ)
     id = 0 if id is None and not keys[0] else id
     samples = _samples(above, header, [cells for _, cells in first], {id, mz, time})
-    ids, lines, values = [], [], []
+    ids, lines, values, mark = [], [], [], _decimal_mark([cells for _, cells in first])
     for line, cells in chain(first, rows):
         if any(cells[len(header) :]):
             raise InputError(f"{file}, line {line}: it has more cells than the header has names. Check its separators.")
         if len(cells) < max(samples, default=0) and len(cells) < len(first[0][1]):
             warnings.add("short rows", line, "the row is cut short, so some of its areas stay empty.")
         cells += [""] * (len(header) - len(cells))
-        ids.append("" if id is None else cells[id])
+        name = "" if id is None else cells[id]
+        row = _numbers(["" if place is None else cells[place] for place in (mz, time, *samples)], mark, line, warnings)
+        if name.lower() in _FOOTER or (np.isnan(row).all() and not any(map(str.isalnum, name))):
+            warnings.add("rows that are no features", line, "the row is no feature, and is passed over.")
+            continue
+        ids.append(name)
         lines.append(line)
-        values.append(
-            _numbers(["" if place is None else cells[place] for place in (mz, time, *samples)], line, warnings)
-        )
+        values.append(row)
     warnings.close()
-    numbers, unit = np.array(values), keys[time] if time is not None else ""
+    numbers, unit = np.array(values).reshape(-1, len(samples) + 2), keys[time] if time is not None else ""
     per_unit = (
         60 if unit in _MINUTES or "mzrangemin" in keys else 1 if unit in _SECONDS or "sharedname" in keys else None
     )
@@ -143,7 +147,7 @@ def _samples(
     for place, name in enumerate(header):
         about = [cells[place] for cells in above if is_described and place < len(cells)]
         cells = [row[place] for row in rows if place < len(row) and row[place].lower() not in _NO_VALUE]
-        values = [value for value in map(_number, cells) if value is not None]
+        values = [value for cell in cells if (value := _number(cell) or _number(cell, ",")) is not None]
         # XCMS counts the peaks of each class of samples, in columns named as the classes.
         is_count = (
             "npeaks" in keys and bool(values) and all(value.is_integer() and value <= len(keys) for value in values)
@@ -154,24 +158,32 @@ def _samples(
     return samples
 
 
-def _number(cell: str) -> float | None:
-    """With a decimal comma, or with commas between the thousands."""
-    has_thousands = re.fullmatch(r"[1-9]\d{0,2}((,\d{3})+\.\d+|(,\d{3}){2,})", cell)
+def _decimal_mark(rows: list[list[str]]) -> str:
+    """By the cells in which it cannot part thousands."""
+    marks = [found[1] for row in rows for cell in row if (found := re.search(r"\d([.,])(\d\d?|\d{4,})$", cell))]
+    return "," if marks.count(",") > marks.count(".") else "."
+
+
+def _number(cell: str, mark: str = ".") -> float | None:
+    """Any other sign than the decimal `mark` may stand between the thousands."""
+    between = re.escape(".,".replace(mark, "")) + r"\s'"
+    if re.fullmatch(rf"[1-9]\d{{0,2}}([{between}]\d{{3}})+([{mark}]\d*)?", cell):
+        cell = re.sub(f"[{between}]", "", cell)
     try:
-        value = float(cell.replace(",", "" if has_thousands else ".").replace("_", "?"))
+        value = float(cell.replace(",", ".").replace("_", "?"))
     except ValueError:
         return None
     return value if abs(value) < np.inf else None
 
 
-def _numbers(cells: list[str], line: int, warnings: Warnings) -> np.ndarray:
+def _numbers(cells: list[str], mark: str, line: int, warnings: Warnings) -> np.ndarray:
     try:
         values = np.array([cell or "nan" for cell in cells], np.float64)
-        if not np.isinf(values).any():
+        if mark == "." and not np.isinf(values).any():
             return values
     except ValueError:
         pass
-    read = list(map(_number, cells))
+    read = [_number(cell, mark) for cell in cells]
     if bad := [cell for cell, value in zip(cells, read) if value is None and cell.lower() not in _NO_VALUE]:
         warnings.add("cells that are no numbers", line, f"{bad[0][:40]!r} is no number, so its cell stays empty.")
     return np.array(read, np.float64)

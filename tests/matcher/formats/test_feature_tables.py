@@ -45,6 +45,12 @@ def test_each_tools_table(write, tool):
     assert (table.areas.tolist(), [sample.is_blank for sample in table.samples]) == ([[900, 30]], [False, True])
 
 
+@pytest.mark.parametrize("row", ['195.0877;"1,200"', "195,0877;1.200", "195,0877;1 200,0", "195.0877;1200.000"])
+def test_thousands_go_by_the_decimal_mark_and_a_total_is_no_feature(write, row, caplog):
+    table = read(write("table.csv", f"id;mz;a\n;Da;counts\n1;{row}\n2;{row}\n3;{row}\n4;{row}\nTotal;;4800\n"))
+    assert (table.areas.tolist(), "line 7: the row is no feature" in caplog.text) == ([[1200]] * 4, True)
+
+
 def test_a_workbook():
     book = openpyxl.Workbook()
     for row in (["mz", "rt", "a"], [195.0877, 2.5, 900], [181.072, 2.1, None]):
