@@ -97,7 +97,10 @@ def _by_spectrum(
 def class_probabilities(
     evidence: ClassEvidence, formulas: FormulaEvidence, beliefs: Beliefs, tree: ClassTree, regressions: Regressions
 ) -> np.ndarray:
-    """(queries, classes). A class is as sure as its lipid species, its members, and the classes within it."""
+    """(2, queries, classes): by the spectrum and its lipid species, and by the structures. The higher counts.
+
+    A class is as sure as those within it.
+    """
     offsets = np.array([regressions["class_offsets"].get(name, 0.0) for name in tree.names]) + _IN_A_SAMPLE
     judged = sigmoid(linear(regressions["class"], evidence.features) + offsets) * evidence.is_judged
     by_lipids, place = np.zeros_like(judged), {name: number for number, name in enumerate(tree.names)}
@@ -106,8 +109,8 @@ def class_probabilities(
             by_lipids[formulas.query[formula], place[kind.compound_class]] += (
                 beliefs.formulas[formula] * kind.reliability
             )
-    chances = np.maximum(np.minimum(np.maximum(judged, by_lipids), evidence.ceiling), evidence.by_candidates)
+    chances = np.array([np.minimum(np.maximum(judged, by_lipids), evidence.ceiling), evidence.by_candidates])
     for number, each in enumerate(tree.classes):  # the most specific first, so a parent passes on what it gets
         for parent in each.ancestors[:1]:
-            chances[:, place[parent]] = np.maximum(chances[:, place[parent]], chances[:, number])
+            chances[..., place[parent]] = np.maximum(chances[..., place[parent]], chances[..., number])
     return chances

@@ -1,25 +1,25 @@
 """Join the formulas that the search of masses finds with those of the libraries' candidates."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from chopper.chemistry.formula import parse_formula
-from chopper.chemistry.formula_space import FormulaSpace, formula_space
-from chopper.errors import InputError
+from chopper.chemistry.formula_space import CARBONS, FormulaSpace, formula_space
 from chopper.model.weights import Model
 from matcher.annotation.lipids import Lipid, find_lipids
-from matcher.formulas.candidates import Formulas, Ions, as_of_neutral, ions_to_try, list_formulas, with_more
-from matcher.formulas.judging import (
-    ACCURATE_SHARE,
-    EXPLAINED_SHARE,
-    IS_KNOWN,
-    formula_features,
-    formula_judge,
-    mz_errors,
+from matcher.chromatography.feature import Feature
+from matcher.formulas.candidates import (
+    Formulas,
+    Ions,
+    as_of_neutral,
+    ions_to_try,
+    list_formulas,
+    neutral_counts,
+    with_more,
 )
+from matcher.formulas.isotope_fit import isotope_log_odds
+from matcher.formulas.judging import formula_features, formula_judge, mz_errors
 from matcher.scores.calibration import Features
 from matcher.scores.groups import Groups
 from matcher.search.candidates.records import NONE
@@ -43,9 +43,9 @@ class FormulaEvidence:
     query: np.ndarray  # (formulas,), rising
     features: Features  # each (formulas,)
     fixed_log_odds: np.ndarray  # (formulas,)
-    explained: np.ndarray  # (formulas,): the share of the signal that has a subformula
-    accurate: np.ndarray  # (formulas,): the same, falling off with the mass errors
-    is_known: np.ndarray  # (formulas,): some molecule of a public list has it
+    explained: np.ndarray  # these three (formulas,) are as in `FormulaFeatures`
+    accurate: np.ndarray
+    is_known: np.ndarray
     formula_of_pair: np.ndarray  # (pairs,); NONE where a candidate's ion is beyond the search of formulas
     lipids: dict[int, Lipid]
 
@@ -71,7 +71,7 @@ def gather_evidence(
     def summed(per_pair: np.ndarray) -> np.ndarray:
         return np.bincount(formula_of_pair[pairs], per_pair[pairs], count)
 
-    inputs = formula_features(queries, ions, formulas, space, judge.tables)
+    inputs, explained, accurate, is_known = formula_features(queries, ions, formulas, space, judge.tables)
     together = summed(np.exp(scores.auto.score.clip(-30, 30)))
     features = {
         "by_spectrum": judge.log_odds(inputs) + ions.log_odds[formulas.ion],
@@ -79,9 +79,9 @@ def gather_evidence(
         "by_candidates": _SOFT_LIMIT * np.tanh(np.log(together + (together == 0)) / _SOFT_LIMIT),
         "by_confidence": -np.log1p(-summed(scores.confidence).clip(max=0.99)),
     }
-    lipids, fixed = find_lipids(queries, ions, formulas, space), np.zeros(count)
-    query, measures = ions.query[formulas.ion], inputs[:, [EXPLAINED_SHARE, ACCURATE_SHARE, IS_KNOWN]].T
-    explained, accurate, is_known = measures
+    lipids, query = find_lipids(queries, ions, formulas, space), ions.query[formulas.ion]
+    patterns = [spectrum.isotopes if isinstance(spectrum, Feature) else None for spectrum in queries.spectra]
+    fixed = isotope_log_odds(patterns, ions, formulas, space)
     by_query, hinted = Groups(query), place[: len(stated.ion)]
     fixed[hinted] += _STATED * ((accurate + 0.05) / (by_query.max(accurate)[by_query.of] + 0.05))[hinted]
     fixed[list(lipids)] += _MARKED_LIPID
@@ -95,7 +95,7 @@ def _stated(queries: Queries, ions: Ions, space: FormulaSpace) -> Formulas:
     found = [
         (ion, counts)
         for ion, query in enumerate(ions.query.tolist())
-        if (counts := _counts(queries.spectra[query].metadata.get("formula", ""), 0, space.species)) is not None
+        if (counts := _counts(queries.spectra[query].metadata.get("formula", ""), 0, space.added)) is not None
     ]
     every = _as_formulas(found, space)
     fits = np.abs(mz_errors(queries, ions, every, space)) <= queries.precursor_tolerances[ions.query[every.ion]]
@@ -113,21 +113,17 @@ def _of_candidates(batch: FeatureBatch, ions: Ions, space: FormulaSpace) -> tupl
             candidates.structures[pairs.structure[pair]].compound,
             ion_of.get((pairs.query[pair], adduct[pair])),
         )
-        if ion is not None and (counts := _counts(compound.formula, compound.charge, space.species)) is not None:
+        if ion is not None and (counts := _counts(compound.formula, compound.charge, space.added)) is not None:
             kept.append(pair)
             found.append((ion, counts))
     return np.array(kept, np.int64), _as_formulas(found, space)
 
 
 @lru_cache(maxsize=20_000)
-def _counts(formula: str, charge: int, species: tuple[str, ...]) -> tuple[int, ...] | None:
-    """Without its charge, lost as protons. None for what is no formula, has no carbon, or has another element."""
-    with suppress(InputError):
-        atoms = parse_formula(formula)
-        atoms["H"] -= charge
-        if atoms["C"] and set(atoms) <= set(species) and 0 <= min(atoms.values()) <= max(atoms.values()) < 1000:
-            return tuple(atoms[name] for name in species)
-    return None
+def _counts(formula: str, charge: int, elements: tuple[str, ...]) -> tuple[int, ...] | None:
+    """As `neutral_counts`, and None without carbon too."""
+    counts = neutral_counts(formula, charge, formula_space(elements))
+    return tuple(counts.tolist()) if counts is not None and counts[CARBONS] else None
 
 
 def _as_formulas(found: list[tuple[int, tuple[int, ...]]], space: FormulaSpace) -> Formulas:

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, protonation
+from chopper.chemistry.formula import neutral_atoms
 from chopper.chemistry.formula_space import HEAVIEST, Elements, FormulaSpace, HeteroTable, formulas_between
+from chopper.errors import InputError
 from chopper.jit import kernel
 from chopper.model.weights import Model
 from matcher.formulas.tables import Counted, look_up
@@ -74,6 +76,15 @@ def _searchable(tried: Sequence[tuple[Adduct, float]], space: FormulaSpace) -> d
     return found
 
 
+def neutral_counts(formula: str, charge: int, space: FormulaSpace) -> np.ndarray | None:
+    """A compound as the search lists it (elements,). None if it has another element, or the text is no formula."""
+    try:
+        atoms = neutral_atoms(formula, charge)
+    except InputError:
+        return None
+    return space.counts_of(atoms) if 0 <= min(atoms.values()) <= max(atoms.values()) < 1000 else None
+
+
 def ion_change(adduct: Adduct, space: FormulaSpace) -> np.ndarray | None:
     """From a molecule to its ion (elements,), with protons in place of a metal. None if that has another element."""
     change = adduct.change.copy()
@@ -101,7 +112,12 @@ def list_formulas(queries: Queries, ions: Ions, space: FormulaSpace, molecules: 
     )
     precursor = queries.precursors[ions.query]
     windows = np.array(
-        [scale * precursor + offset, scale * queries.precursor_tolerances[ions.query], scale * usual_error(precursor)]
+        [
+            scale * precursor + offset,
+            scale * queries.precursor_tolerances[ions.query],
+            scale * queries.expected_errors[ions.query],
+            scale * usual_error(precursor),
+        ]
     )
     changes = ion_changes(ions, space)
     return Formulas(*_list(space.table, space.elements, molecules, ions.query, ions.log_odds, changes, *windows))
@@ -117,6 +133,7 @@ def _list(
     changes: np.ndarray,
     mass: np.ndarray,
     reach: np.ndarray,
+    expected: np.ndarray,
     usual: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     ends = np.append(np.flatnonzero(query[1:] != query[:-1]) + 1, len(query))
@@ -134,7 +151,7 @@ def _list(
                 continue
             counts, rarity = formulas_between(table, mass[ion] - reach[ion], mass[ion] + reach[ion], MOST_LISTED)
             for row in range(len(counts)):
-                key, error, has_atoms = 0, -mass[ion], True
+                key, error, has_atoms = 0, expected[ion] - mass[ion], True
                 for column in range(changes.shape[1]):
                     count = counts[row, column]
                     key, error = key + count * elements.strides[column], error + count * elements.masses[column]

@@ -1,23 +1,31 @@
 """How likely each formula is: by its peaks' subformulas, its mass error, and how usual such a formula is."""
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from chopper.chemistry.formula import charge_suffix, format_formula
 from chopper.chemistry.formula_space import CARBONS, ELEMENTS, FIRST_HETERO, HYDROGENS, FormulaSpace
-from chopper.model.weights import Arrays, Model
+from chopper.model.weights import Arrays, Model, load_model
 from matcher.formulas.candidates import Formulas, Ions, ion_changes, usual_error
-from matcher.formulas.subformulas import MOST_PEAKS, IonFormulas, explain, subformulas_of
+from matcher.formulas.subformulas import MOST_PEAKS, IonFormulas, explain
 from matcher.formulas.tables import Counted, FormulaTables, look_up_all
+from matcher.scores.calibration import calibration_of
 from matcher.search.queries import Queries
 from matcher.spectra.denoise import strongest_peaks, without_salt_clusters
 from matcher.spectra.signal import survival, views_of
 
 _NEIGHBOURS = ({"C": 1, "H": 2}, {"H": 2}, {"O": 1})  # a formula one such step from known ones is likely too
-EXPLAINED_SHARE, ACCURATE_SHARE, IS_KNOWN = 0, 2, -3  # three columns of `formula_features`
+
+
+class FormulaFeatures(NamedTuple):
+    """The judge's inputs (n, features), and three of them (n,) that other stages ask for."""
+
+    inputs: np.ndarray
+    explained: np.ndarray  # the share of the signal that has a subformula
+    accurate: np.ndarray  # the same, falling off with the mass errors
+    is_known: np.ndarray  # some molecule of a public list has it
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,11 @@ class FormulaJudge:
         for layer in ("first", "second"):
             values = np.maximum(values @ self.weights[layer].T + self.weights[f"{layer}_bias"], 0)
         return (values @ self.weights["output"][0] + self.weights["output_bias"]).astype(np.float64)
+
+
+def judging_model(model: Model) -> Model:
+    """The model if it can judge formulas, and otherwise the shipped one."""
+    return model if "formula" in calibration_of(model)["fine"] and model.part("formula") else load_model()
 
 
 @lru_cache(maxsize=4)
@@ -57,21 +70,6 @@ def mz_errors(queries: Queries, ions: Ions, formulas: Formulas, space: FormulaSp
     return queries.precursors[ions.query[formulas.ion]] - calculated
 
 
-def peak_formulas(queries: Queries, ions: Ions, formula: Formulas, space: FormulaSpace, tables: FormulaTables) -> str:
-    """For a single formula, the m/z, the ion and the mass error of each peak that has a subformula."""
-    whole, adduct = ion_formulas(queries, ions, formula, space), ions.adducts[ions.adduct[formula.ion[0]]]
-    mz, _ = queries.denoised.of(whole.spectrum[0])
-    found, texts = subformulas_of(mz, queries.settings.fragment_tol.at(mz), whole, 0, space.elements, tables), []
-    for peak in np.flatnonzero(np.isfinite(found.log_odds)).tolist():
-        atoms = Counter(dict(zip(space.species, found.counts[peak].tolist())))
-        if found.has_metal[peak]:
-            metal, charge = adduct.carriers[0]
-            atoms.update({metal: 1, "H": -charge})
-        ion = format_formula(+atoms) + charge_suffix(adduct.polarity)
-        texts.append(f"{mz[peak]:.4f} {ion} {1e6 * found.error[peak] / mz[peak]:+z.1f}ppm")
-    return "; ".join(texts)
-
-
 def formula_features(
     queries: Queries,
     ions: Ions,
@@ -79,8 +77,8 @@ def formula_features(
     space: FormulaSpace,
     tables: FormulaTables,
     as_unknown: np.ndarray | bool = False,
-) -> np.ndarray:
-    """The judge's inputs (n, features). Formulas marked `as_unknown` (n,) are taken to be of no known molecule."""
+) -> FormulaFeatures:
+    """Formulas marked `as_unknown` (n,) are taken to be of no known molecule."""
     # Else C3O2Na+ would explain the commonest of those clusters, for any sodium adduct.
     peaks = strongest_peaks(without_salt_clusters(queries.signal.peaks), MOST_PEAKS)
     whole = ion_formulas(queries, ions, formulas, space)
@@ -92,6 +90,7 @@ def formula_features(
         (a.has_metal, a.molecules > 1, min(a.change.values()) < -1, a.change["N"] > 0, bool(a.carriers))
         for a in ions.adducts
     ]
+    known = _of_known(formulas.counts, space, tables.molecules, as_unknown)
     columns = (
         *shares,
         spread,
@@ -99,15 +98,15 @@ def formula_features(
         np.log1p(np.diff(peaks.start)[whole.spectrum] - peak_count),
         np.log1p(peaks.sums(np.sqrt(peaks.intensity)))[whole.spectrum],
         survival(queries.signal.precursor_height)[whole.spectrum],
-        np.log1p((error / usual_error(precursor)) ** 2),
+        np.log1p(((error - queries.expected_errors[whole.spectrum]) / usual_error(precursor)) ** 2),
         np.log1p((against_fragments / usual_error(precursor)) ** 2),
         whole.polarity,
         ions.log_odds[formulas.ion],
         *np.array(kinds).reshape(-1, 5)[ions.adduct[formulas.ion]].T,
         *_of_formula(formulas.counts, space),
-        *_of_known(formulas.counts, space, tables.molecules, as_unknown),
+        *known,
     )
-    return np.array(columns, np.float32).T
+    return FormulaFeatures(np.array(columns, np.float32).T, explained.share, explained.accurate, known[0] > 0)
 
 
 def _of_formula(counts: np.ndarray, space: FormulaSpace) -> list[np.ndarray]:

@@ -11,11 +11,11 @@ from chopper.model.weights import Model
 from matcher.annotation.beliefs import settle_beliefs
 from matcher.annotation.classes import class_evidence
 from matcher.annotation.evidence import FormulaEvidence, gather_evidence
+from matcher.formulas.candidates import neutral_counts
 from matcher.scores.calibration import Regressions, Weights, linear
 from matcher.search.features.batch import FeatureBatch
 from matcher.search.scoring.scores import Scores, score_batch
 from matcher.training.examples import Example
-from matcher.training.formula_fit import neutral_counts
 from matcher.training.logistic import fit_chance, fit_choice
 from matcher.training.steps import Table, joined, where
 from matcher.training.trials import Trial, without_pairs
@@ -49,7 +49,7 @@ def _fit_formula(searched: list[_Searched], random: np.random.Generator) -> Weig
     parts: list[Table] = []
     space, offset = formula_space(), 0
     for _, _, evidence, answers in searched:
-        counts = (neutral_counts(answer, space) for answer in answers)
+        counts = (neutral_counts(answer.structure.formula, answer.structure.charge, space) for answer in answers)
         keys = np.array([-1 if each is None else each @ space.elements.strides for each in counts])
         right = evidence.formulas.counts @ space.elements.strides == keys[evidence.query]
         kept = ~(right & (random.random(len(answers)) < _WITHOUT_ANSWER)[evidence.query])

@@ -19,7 +19,7 @@ from chopper.errors import InputError, log
 from chopper.model.weights import Arrays, Model
 from chopper.readers.detect import read_structures
 from chopper.readers.record import ReadOptions
-from matcher.formulas.candidates import as_of_neutral, ion_change, ions_to_try, list_formulas
+from matcher.formulas.candidates import as_of_neutral, ion_change, ions_to_try, list_formulas, neutral_counts
 from matcher.formulas.judging import formula_features
 from matcher.formulas.subformulas import IonFormulas, subformulas_of
 from matcher.formulas.tables import NEGATIVE, Counted, FormulaTables, counted
@@ -62,13 +62,6 @@ def fit_formulas(examples: Sequence[Example], structures: Sequence[Path], model:
     return tables.arrays() | _fit_network(cases, random)
 
 
-def neutral_counts(example: Example, space: FormulaSpace) -> np.ndarray | None:
-    """The example's formula as the search lists it: without a charge. None if it has another element."""
-    atoms = parse_formula(example.structure.formula)
-    atoms["H"] -= example.structure.charge
-    return space.counts_of(atoms)
-
-
 def _molecules(structures: Sequence[Path], space: FormulaSpace) -> Counted:
     keys = []
     for record in read_structures(structures, ReadOptions()):
@@ -84,7 +77,10 @@ def _fragments_and_losses(examples: Sequence[Example], space: FormulaSpace) -> t
     nothing = FormulaTables(*[counted(np.zeros(0, np.int64))] * 3)
     fragments, losses = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
     for example in examples:
-        counts, own = neutral_counts(example, space), [np.zeros((2, 0), np.int64)]
+        counts, own = (
+            neutral_counts(example.structure.formula, example.structure.charge, space),
+            [np.zeros((2, 0), np.int64)],
+        )
         for index, spectrum in enumerate(example.spectra):
             change = ion_change(as_of_neutral(spectrum.adduct), space) if spectrum.adduct else None
             if counts is not None and change is not None:
@@ -111,7 +107,10 @@ def _as_measured(
 ) -> Iterator[tuple[Spectrum, str, np.ndarray]]:
     """A spectrum of each compound and common adduct, with an instrument's errors; and its adduct and its formula."""
     for example in examples:
-        counts, has_peaks = neutral_counts(example, space), np.flatnonzero(np.diff(example.signal.peaks.start))
+        counts, has_peaks = (
+            neutral_counts(example.structure.formula, example.structure.charge, space),
+            np.flatnonzero(np.diff(example.signal.peaks.start)),
+        )
         drawn = {
             example.spectra[index].adduct: example.spectra[index] for index in random.permutation(has_peaks).tolist()
         }
@@ -138,7 +137,7 @@ def _cases(
     query = ions.query[formulas.ion]
     right = (formulas.counts == np.array(answers)[query]).all(axis=1)
     as_unknown = right & (random.random(len(right)) < _AS_UNKNOWN)
-    features, by_query = formula_features(queries, ions, formulas, space, tables, as_unknown), Groups(query)
+    features, by_query = formula_features(queries, ions, formulas, space, tables, as_unknown).inputs, Groups(query)
     for first, size in zip(by_query.first.tolist(), by_query.sizes.tolist()):
         rows = slice(first, first + size)
         yield _Case(features[rows].copy(), ions.log_odds[formulas.ion[rows]], right[rows], adducts[query[first]])

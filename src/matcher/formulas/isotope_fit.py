@@ -1,0 +1,65 @@
+"""How well each formula predicts its precursor's isotope pattern."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from chopper.chemistry.adducts import Adduct
+from chopper.chemistry.formula_space import FormulaSpace
+from chopper.chemistry.isotopes import isotope_patterns
+from matcher.formulas.candidates import Formulas, Ions
+from matcher.spectra.isotope_pattern import IsotopePattern
+
+# All set by hand, wide enough for an Orbitrap, which shows low peaks too low, and for a saturated TOF.
+_RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.12, 0.012  # of a height, where the monoisotopic peak's is 1
+_SHIFT_ERROR_DA, _SHIFT_ERROR_PPM = 0.002, 4e-6
+_MISSED_FLOORS = 3.0  # a peak this many times the floor may still be missing
+_WORST_EXCESS, _WORST_SHORTFALL = -4.0, -7.0  # log likelihoods: another ion can add to a peak, but not take from it
+_MOST_LOG_ODDS = 3.0
+
+
+def isotope_log_odds(
+    patterns: Sequence[IsotopePattern | None], ions: Ions, formulas: Formulas, space: FormulaSpace
+) -> np.ndarray:
+    """For each formula (n,), against the others of its spectrum; 0 where `patterns` (queries,) has none."""
+    log_odds, query = np.zeros(len(formulas.ion)), ions.query[formulas.ion]
+    rows = np.flatnonzero(np.array([pattern is not None for pattern in patterns], np.bool_)[query])
+    if len(rows):
+        chosen, of = np.unique(query[rows], return_inverse=True)
+        measured = (np.array(part)[of] for part in zip(*filter(None, (patterns[number] for number in chosen.tolist()))))
+        adduct = ions.adduct[formulas.ion[rows]]
+        counts, elements = ion_counts(formulas.counts[rows], space.species, ions.adducts, adduct)
+        masses = formulas.counts[rows] @ space.elements.masses
+        fit = _log_likelihoods(masses, *isotope_patterns(counts, elements), *measured)
+        by_chance = np.log(np.bincount(of, np.exp(fit)) / np.bincount(of) + np.exp(-_MOST_LOG_ODDS))
+        log_odds[rows] = fit - by_chance[of]
+    return log_odds
+
+
+def ion_counts(
+    counts: np.ndarray, species: tuple[str, ...], adducts: Sequence[Adduct], adduct: np.ndarray
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """From molecules (n, species), each as the one of `adducts` that `adduct` (n,) numbers, to whole ions."""
+    elements = tuple(dict.fromkeys((*species, *(name for each in adducts for name in each.change))))
+    whole = np.array([[each.change[name] for name in elements] for each in adducts], np.float64)[adduct]
+    whole[:, : len(species)] += counts * np.array([each.molecules for each in adducts])[adduct, None]
+    return whole, elements
+
+
+def _log_likelihoods(
+    masses: np.ndarray,
+    heights: np.ndarray,
+    shifts: np.ndarray,
+    seen: np.ndarray,
+    seen_shifts: np.ndarray,
+    floor: np.ndarray,
+) -> np.ndarray:
+    """Of Student's distribution, for each formula (n,). A perfect fit has 0."""
+    floor = floor.clip(max=0.1)[:, None]
+    excess = np.where(seen > 0, seen - heights, -(heights - _MISSED_FLOORS * floor).clip(min=0))
+    usual = _RELATIVE_ERROR * np.where(seen > 0, np.minimum(seen, heights), 0) + _ABSOLUTE_ERROR + floor / 2
+    by_height = -2.5 * np.log1p((excess / usual) ** 2 / 4)
+    is_clear = (seen > 0) & (heights > 0.01) & (np.abs(excess) < 3 * usual)
+    off = is_clear * (seen_shifts - shifts) / np.hypot(_SHIFT_ERROR_DA, _SHIFT_ERROR_PPM * masses)[:, None]
+    by_shift = -1.5 * np.log1p(off**2 / 2)
+    return np.maximum(by_height + by_shift, np.where(excess > 0, _WORST_EXCESS, _WORST_SHORTFALL)).sum(axis=1)
