@@ -11,7 +11,7 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, protonation
 from matcher.chromatography.feature import Feature
-from matcher.grouping.links import FRAGMENT, Link
+from matcher.grouping.links import FRAGMENT, Link, is_loss
 from matcher.spectra.ion_pairs import IonPair, adduct_log_odds
 
 _LEAST_LINK, _LEAST_FRAGMENT_LINK = 0.7, 0.8  # set by hand; a fragment loses its own name
@@ -33,7 +33,7 @@ class Member(NamedTuple):
         if self.role or not self.adduct:
             return self.role
         return (
-            f"{FRAGMENT if _is_loss(self.adduct) else 'dimer' if self.adduct.molecules > 1 else 'adduct'} {self.adduct}"
+            f"{FRAGMENT if is_loss(self.adduct) else 'dimer' if self.adduct.molecules > 1 else 'adduct'} {self.adduct}"
         )
 
 
@@ -112,11 +112,7 @@ def _usual(adduct: Adduct) -> float:
 
 def _order_of_main(feature: Feature, member: Member) -> tuple[bool, bool, float]:
     adduct = member.adduct or protonation(1)
-    return not feature.has_ms2, _is_loss(adduct), -_usual(adduct)
-
-
-def _is_loss(adduct: Adduct) -> bool:
-    return any(times < 0 and group != "H" for group, times in adduct.groups)
+    return not feature.has_ms2, is_loss(adduct), -_usual(adduct)
 
 
 def _heaviest(members: list[Member], features: Sequence[Feature]) -> int:

@@ -34,6 +34,10 @@ class Link(NamedTuple):
     kind: IonPair | str  # two adducts, or one of the three texts above
     probability: float
 
+    def weighed(self, ratio: float) -> "Link":
+        """With its odds multiplied."""
+        return self._replace(probability=self.probability * ratio / (1 + self.probability * (ratio - 1)))
+
 
 def find_links(
     features: Sequence[Feature], areas: np.ndarray, precursor_tol: Tolerance, fragment_tol: Tolerance
@@ -57,22 +61,28 @@ def find_links(
 
 
 def doubted(links: Sequence[Link], sure: Mapping[int, tuple[Adduct, float]]) -> list[Link]:
-    """`sure` has the adduct and the confidence of features' hits. A link that makes one a salt or a dimer is doubted.
+    """`sure` has the adduct and the confidence of features' hits. A link that needs another adduct is doubted.
 
     A loss of water is not, since its spectrum is that of the smaller molecule.
     """
 
-    def doubt(feature: int, adducts: list[Adduct]) -> float:
+    def ratio(feature: int, adducts: Sequence[Adduct]) -> float:
         adduct, confidence = sure.get(feature, (adducts[0], 0.0))
-        fits = any((each.carriers, each.molecules) == (adduct.carriers, adduct.molecules) for each in adducts)
+        is_plain = not adduct.carriers and adduct.molecules == 1
+        fits = adduct in adducts or (is_plain and any(map(is_loss, (adduct, *adducts))))
         return 1.0 if fits else (1 - confidence) ** 2
 
-    weighed = []
-    for link in links:
-        sides = zip(*link.kind.readings) if isinstance(link.kind, IonPair) else ()
-        odds = link.probability / (1 - link.probability) * math.prod(map(doubt, link[:2], map(list, sides)))
-        weighed.append(link._replace(probability=odds / (1 + odds)))
-    return weighed
+    return [
+        link.weighed(math.prod(map(ratio, link[:2], zip(*link.kind.readings))))
+        if isinstance(link.kind, IonPair)
+        else link
+        for link in links
+    ]
+
+
+def is_loss(adduct: Adduct) -> bool:
+    """Whether the molecule has lost more than a proton."""
+    return any(times < 0 and group != "H" for group, times in adduct.groups)
 
 
 class _Run:
