@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from chopper.errors import InputError
     from matcher.annotation.annotate import annotate
     from matcher.annotation.records import Annotation
+    from matcher.annotation.study import Study
     from matcher.comparison.energies import compare_energies
     from matcher.comparison.pair import compare
     from matcher.evaluation.evaluate import evaluate
@@ -34,6 +35,7 @@ __all__ = [
     "Searcher",
     "Settings",
     "Spectrum",
+    "Study",
     "annotate",
     "compare",
     "compare_energies",
@@ -57,6 +59,7 @@ __getattr__ = lazy_names(
         "Searcher": "matcher.search.searcher",
         "Settings": "matcher.search.settings",
         "Spectrum": "matcher.spectra.spectrum",
+        "Study": "matcher.annotation.study",
         "annotate": "matcher.annotation.annotate",
         "compare": "matcher.comparison.pair",
         "compare_energies": "matcher.comparison.energies",

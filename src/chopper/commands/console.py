@@ -8,6 +8,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -73,6 +74,15 @@ class Commands(click.Group):
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int | None], None] | None]:
     """On standard error, if a person is watching."""
+    with stage_bars() as show:
+        if show:
+            show(label, 0, None)
+        yield partial(show, label) if show else None
+
+
+@contextmanager
+def stage_bars() -> Iterator[Callable[[str, int, int | None], None] | None]:
+    """The same, with a bar for each stage that is named."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -80,7 +90,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int | None], None] | Non
     from rich.console import Console
 
     columns = (
-        progress.TextColumn(label),
+        progress.TextColumn("{task.description}"),
         progress.BarColumn(),
         progress.TextColumn("{task.fields[count]}"),
         progress.TimeElapsedColumn(),
@@ -88,12 +98,16 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int | None], None] | Non
     )
     with progress.Progress(
         *columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False
-    ) as bar:
-        task = bar.add_task(label, total=None, count="")
+    ) as bars:
 
-        def show(done: int, total: int | None) -> None:
-            bar.tasks[task].total = total
-            bar.update(task, completed=done, count=f"{done:,} of {total:,}" if total else f"{done:,}")
+        def show(stage: str, done: int, total: int | None) -> None:
+            if not bars.tasks or bars.tasks[-1].description != stage:
+                for earlier in bars.tasks[-1:]:
+                    bars.update(earlier.id, total=1, completed=1, count="done")
+                bars.add_task(stage, total=None, count="")
+            bars.tasks[-1].total = total
+            count = f"{done:,} of {total:,}" if total else f"{done:,}" * bool(done)
+            bars.update(bars.tasks[-1].id, completed=done, count=count)
 
         yield show
 

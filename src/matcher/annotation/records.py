@@ -3,40 +3,55 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from matcher.search.hits import Result, columns
+from matcher.annotation.findings import FormulaGuess
+from matcher.search.hits import Hit, Result, columns
+from matcher.search.ranking.notes import joined
 
 KINDS = ("standard", "structure", "lipid", "class", "formula")  # the most specific first
+NO_MS2 = "no MS2"  # the status of a feature that is only a row of the feature table
+ANSWER_COLUMNS = (
+    *("annotation", "annotation_confidence", "annotation_kind", "best_formula", "best_adduct", "formula_confidence"),
+    *("class", "class_confidence", "lipid", "lipid_confidence", "group", "relation"),
+)
 
 
 class Annotation(NamedTuple):
-    """All that is said of one spectrum. What does not apply is None or empty."""
+    """All that is said of one feature. What does not apply is None or empty."""
 
-    result: Result  # with the best structure as its one hit, if there is any
-    best_formula: str
-    best_adduct: str
-    formula_confidence: float | None
-    compound_class: str
-    class_confidence: float | None
-    lipid: str
-    lipid_confidence: float | None
-    annotation: str
-    annotation_confidence: float | None
-    annotation_kind: str
-    level: str
-    remark: str  # why there is no formula
-    peak_formulas: str  # if asked for
+    result: Result  # with its few likeliest structures
+    annotation: str = ""
+    annotation_confidence: float | None = None
+    annotation_kind: str = ""
+    best_formula: str = ""
+    best_adduct: str = ""
+    formula_confidence: float | None = None
+    compound_class: str = ""
+    class_confidence: float | None = None
+    lipid: str = ""
+    lipid_confidence: float | None = None
+    group: int | None = None
+    relation: str = ""
+    level: str = ""
+    remark: str = ""  # on the feature, where a hit's note is on a structure
+    formulas: Sequence[FormulaGuess] = ()  # the few likeliest
+    peak_formulas: str = ""  # if asked for
+
+    @property
+    def hit(self) -> Hit | None:
+        """The best structure."""
+        return self.result.hits[0] if self.result.hits else None
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the annotation is a structure's name."""
+        return self.annotation_kind in KINDS[:2]
 
     def row(self) -> dict[str, Any]:
-        """Its row of the result table. The level is the annotation's, and the note holds the remark too."""
-        (row,) = self.result.rows()
-        own = dict(zip(_OWN_COLUMNS, self[1:]))
-        row |= {"level": self.level, "note": "; ".join(filter(None, (row["note"], self.remark)))}
+        """Its row of the table, without areas. The level is the annotation's, and the note has the remark too."""
+        (row,) = self.result._replace(hits=self.result.hits[:1]).rows()
+        row |= {"level": self.level, "note": joined(row["note"], self.remark)}
         explained = {"peak_formulas": self.peak_formulas} if self.result.explanations is not None else {}
-        return {"query": row["query"], **{name: own[name] for name in ANSWER_COLUMNS}, **row, **explained}
-
-
-_OWN_COLUMNS = tuple("class" if name == "compound_class" else name for name in Annotation._fields[1:11])
-ANSWER_COLUMNS = (*_OWN_COLUMNS[7:], *_OWN_COLUMNS[:7])
+        return {"query": row["query"], **dict(zip(ANSWER_COLUMNS, self[1:])), **row, **explained}
 
 
 def annotation_columns(explained: bool = False, library_columns: Sequence[str] = ()) -> tuple[str, ...]:

@@ -11,11 +11,14 @@ from chopper.commands import console
 from chopper.commands.console import PATH
 from chopper.errors import log
 from matcher.commands import options
-from matcher.commands.streams import given_spectra, with_progress
+from matcher.commands.streams import given_spectra
+
+_OWN_OPTIONS = ("min_confidence", "table", "learn", "rt_tol", "rt_libraries", "elements", "class_table")
 
 
 @click.command()
 @options.spectra_and_output
+@click.option("--table", type=PATH, metavar="FEATURES", help="A feature table, whose rows and areas are joined in.")
 @click.option(
     "--min-confidence",
     type=click.FloatRange(0, 1),
@@ -23,6 +26,21 @@ from matcher.commands.streams import given_spectra, with_progress
     show_default=True,
     metavar="P",
     help="How sure an annotation must be.",
+)
+@click.option(
+    "--learn/--no-learn",
+    default=True,
+    show_default=True,
+    help="Take the mass error, the adducts and the libraries' coverage from the run.",
+)
+@click.option("--rt-tol", metavar="TIME", help="Such as 6s or 0.1min. Your standards' retention times then count.")
+@click.option(
+    "--rt-library",
+    "rt_libraries",
+    type=PATH,
+    multiple=True,
+    metavar="LIB.db",
+    help="The library whose times are of your method; may be repeated.  [default: all]",
 )
 @click.option("--elements", multiple=True, metavar="LIST", help="More elements for the formulas, such as Se,B3.")
 @click.option(
@@ -44,32 +62,35 @@ def annotate(
     model: Path | None,
     **given: Any,
 ) -> None:
-    """Say of every spectrum in FILES as much as is sure: a structure, a lipid species, a class or a formula.
+    """Say of every feature in FILES as much as is sure: a structure, a lipid species, a class or a formula.
 
     \b
-    Example:
-      matcher annotate run.mgf -l hmdb.db -l standards.db -o features.xlsx
+    Examples:
+      matcher annotate run.mgf --table run_quant.csv -l hmdb.db -o study.xlsx
+      matcher annotate qc_*.mzML -l hmdb.db -l standards.db --rt-tol 6s -o study.xlsx
     """
     from chopper.files.output import protect_inputs
-    from matcher.results.annotations import AnnotationSummary, annotation_lines, stream_annotations
+    from matcher.results.annotations import stream_annotations
+    from matcher.results.study_summary import summary_lines
+    from matcher.results.study_terminal import annotation_lines
     from matcher.results.writing import format_of
 
-    spectra = given_spectra(files, *map(given.pop, ("peaks", "precursor", "polarity", "encoding")))
-    own = {name: given.pop(name) for name in ("min_confidence", "elements", "class_table")}
-    settings, summary = matcher.Settings(top=1, **given), AnnotationSummary()
+    own = {name: given.pop(name) for name in _OWN_OPTIONS} | {"table_encoding": given["encoding"]}
+    reading = {name: given.pop(name) for name in ("peaks", "precursor", "polarity", "encoding")}
+    spectra = given_spectra(files, **reading, with_ms1=True)
     if output:
         format_of(output)
-        protect_inputs(output, [*files, *libraries, *filter(None, [own["class_table"]])])
-    with matcher.Searcher(libraries, model=model) as searcher:
-        annotations = summary.watching(matcher.annotate(spectra, searcher, settings, jobs=jobs, **own))
+        protect_inputs(output, [*files, *libraries, *filter(None, [own["table"], own["class_table"]])])
+    with matcher.Searcher(libraries, model=model) as searcher, console.stage_bars() as progress:
+        study = matcher.annotate(spectra, searcher, matcher.Settings(**given), jobs=jobs, progress=progress, **own)
         if output:
-            with console.progress_bar("Annotating") as progress:
-                shown = with_progress(annotations, progress) if progress else annotations
-                matcher.write_annotations(shown, output, searcher, settings, **own)
-        elif layout == "table":
-            for line in annotation_lines(annotations):
-                click.echo(line)
-        else:
-            stream_annotations(annotations, sys.stdout, layout, settings)
-    for line in summary.lines():
+            if progress:
+                progress("Writing", 0, None)
+            matcher.write_annotations(study, output)
+    if not output and layout == "table":
+        for line in annotation_lines(study):
+            click.echo(line)
+    elif not output:
+        stream_annotations(study, sys.stdout, layout)
+    for line in summary_lines(study):
         log.info(line)

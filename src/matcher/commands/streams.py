@@ -12,7 +12,12 @@ T = TypeVar("T")
 
 
 def given_spectra(
-    files: tuple[Path, ...], peaks: str | None, precursor: float | None, polarity: str | None, encoding: str | None
+    files: tuple[Path, ...],
+    peaks: str | None,
+    precursor: float | None,
+    polarity: str | None,
+    encoding: str | None,
+    with_ms1: bool = False,
 ) -> Iterator["matcher.Spectrum"]:
     """Those typed, those of the files, and those of standard input for a file named -."""
     from dataclasses import replace
@@ -26,12 +31,14 @@ def given_spectra(
     sources: list[Iterable[matcher.Spectrum]] = [parse_spectra(peaks, polarity=polarity)] if peaks else []
     for file in files:
         if str(file) == "-":
-            sources.append(spectra_in(stream_members("stdin", sys.stdin.buffer, 0), "stdin", polarity, encoding))
+            sources.append(
+                spectra_in(stream_members("stdin", sys.stdin.buffer, 0), "stdin", polarity, encoding, with_ms1)
+            )
         else:
             files_under(file)  # a mistyped name shows before any work is done
-            sources.append(matcher.read_spectra(file, polarity=polarity, encoding=encoding))
+            sources.append(matcher.read_spectra(file, polarity=polarity, encoding=encoding, with_ms1=with_ms1))
     return (
-        replace(s, precursor_mz=precursor) if precursor and not s.precursor_mz else s
+        replace(s, precursor_mz=precursor) if precursor and not s.precursor_mz and s.ms_level == 2 else s
         for s in chain.from_iterable(sources)
     )
 

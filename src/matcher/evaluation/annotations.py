@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from chopper.chemistry.classes import read_classes
-from chopper.chemistry.formula import parse_formula
+from chopper.chemistry.formula import neutral_atoms, parse_formula
 from chopper.chemistry.structure import Structure
 from matcher.annotation.lipid_rules import LIPID_CLASSES
 from matcher.annotation.records import KINDS, Annotation
@@ -26,8 +26,7 @@ def measure_annotations(annotations: Iterable[Annotation], answers: Sequence[Str
 
 def has_formula(annotation: Annotation, answer: Structure) -> bool:
     """A charged compound's formula counts with its charge, or without it as protons."""
-    neutral = parse_formula(answer.formula)
-    neutral["H"] -= answer.charge
+    neutral = neutral_atoms(answer.formula, answer.charge)
     return annotation.best_formula == answer.formula or parse_formula(annotation.best_formula) == +neutral
 
 

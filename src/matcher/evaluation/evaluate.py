@@ -14,8 +14,7 @@ from chopper.chemistry.structure import parse_structure
 from chopper.errors import InputError, StructureError, log
 from chopper.files.output import make_folder
 from chopper.files.unpack import FilePath
-from matcher.annotation.annotate import annotations_of
-from matcher.annotation.statements import Annotating
+from matcher.annotation.annotate import annotate_singly
 from matcher.evaluation.annotations import measure_annotations
 from matcher.evaluation.answers import Answer, is_held, is_same_record, read_truth
 from matcher.evaluation.measures import Outcome, summarise
@@ -29,7 +28,6 @@ from matcher.search.searcher import Searcher
 from matcher.search.settings import Settings, resolve
 from matcher.spectra.spectrum import Spectrum
 
-_SURE = 0.8  # as `annotate` has it by default
 _EXCLUSIONS = {
     "record": is_same_record,
     "contributor": lambda query, other: same_source(query, other) or is_same_record(query, other),
@@ -96,8 +94,9 @@ def _of_annotations(
     if not known or resolve(settings).regime == "coarse":
         return {}
     spectra, structures = zip(*known)
-    annotating, plain = Annotating(_SURE, (), None, heed_files=False), replace(settings, explain=False)
-    return measure_annotations(annotations_of(spectra, searcher, plain, annotating, excludes=excludes), structures)
+    return measure_annotations(
+        annotate_singly(spectra, searcher, replace(settings, explain=False), excludes), structures
+    )
 
 
 def _outcome(result: Result, answer: str, answerable: bool) -> Outcome:
