@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from chopper.building.workers import chunks
 from chopper.files.output import replacing
@@ -13,6 +13,7 @@ Row = Sequence[Any]
 _FORMULA_STARTS = frozenset("=+-@\t\r\n")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_WIDE_COLUMNS = ("name", "inchikey", "smiles", "annotation", "class", "relation", "note")
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 
 
@@ -63,37 +64,46 @@ def write_json(header: Row, rows: Iterable[Row], file: IO[str]) -> None:
     file.write("\n]\n")
 
 
-def write_xlsx(header: Row, rows: Iterable[Row], path: Path, provenance: dict[str, Any]) -> None:
-    """Write the rows on as many sheets as they need, and `provenance` on one more."""
+class Sheet(NamedTuple):
+    """A table, with the name that it has in a workbook."""
+
+    name: str
+    header: Row
+    rows: Iterable[Row]
+
+
+def write_xlsx(sheets: Iterable[Sheet], path: Path, settings: Iterable[tuple[str, str]]) -> None:
+    """Write each table on as many sheets as it needs, and the settings on one more."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
+    from openpyxl.styles import Alignment, Font
     from openpyxl.utils import get_column_letter
 
-    def cell(value: Any, font: Font | None = None) -> Any:
+    def cell(value: Any, **style: Any) -> Any:
         if not isinstance(value, str) or not value:
             return None if value == "" else value
         typed = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", value))
         typed.data_type = "s"  # else openpyxl stores =1+1 as a formula
-        if font:
-            typed.font = font
+        for name, setting in style.items():
+            setattr(typed, name, setting)
         return typed
 
     book = Workbook(write_only=True)
-    for number, row in enumerate(_at_least_one(rows)):
-        if number % _SHEET_ROWS == 0:
-            sheet = book.create_sheet("results" if not number else f"results {number // _SHEET_ROWS + 1}")
-            sheet.freeze_panes = "B2"
-            for place, name in enumerate(header, 1):
-                sheet.column_dimensions[get_column_letter(place)].width = (
-                    30 if name in ("name", "inchikey", "smiles") else 14
-                )
-            sheet.append([cell(name, Font(bold=True)) for name in header])
-        sheet.append([cell(value) for value in row])
-        sheet.auto_filter.ref = f"A1:{get_column_letter(len(header))}{number % _SHEET_ROWS + 2}"
-    sheet = book.create_sheet("settings")
-    for name, value in flattened(provenance):
-        sheet.append([cell(name), cell(value)])
+    for title, header, rows in sheets:
+        for number, row in enumerate(_at_least_one(rows)):
+            if number % _SHEET_ROWS == 0:
+                sheet = book.create_sheet(title if not number else f"{title} {number // _SHEET_ROWS + 1}")
+                sheet.freeze_panes = "B2"
+                for place, name in enumerate(header, 1):
+                    width = 30 if name in _WIDE_COLUMNS else min(max(len(name) + 4, 12), 30)
+                    sheet.column_dimensions[get_column_letter(place)].width = width
+                sheet.append([cell(name, font=Font(bold=True)) for name in header])
+            sheet.append([cell(value) for value in row])
+            sheet.auto_filter.ref = f"A1:{get_column_letter(len(header))}{number % _SHEET_ROWS + 2}"
+    sheet, wrapped = book.create_sheet("settings"), Alignment(wrap_text=True, vertical="top")
+    sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 34, 110
+    for name, value in settings:
+        sheet.append([cell(name, alignment=wrapped), cell(value, alignment=wrapped)])
     book.save(path)
 
 

@@ -1,7 +1,8 @@
 """Save results in the format that a file's name asks for."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -9,7 +10,7 @@ from chopper.errors import InputError
 from chopper.files.output import protect_inputs, replacing
 from chopper.files.unpack import FilePath
 from matcher.results import tables
-from matcher.results.mztab import write_mztab
+from matcher.results.mztab.molecules import write_results_mztab
 from matcher.search.hits import Result, columns, table_rows
 from matcher.search.searcher import Searcher
 from matcher.search.settings import Settings
@@ -30,35 +31,34 @@ def write_results(
 ) -> None:
     """Write CSV, TSV, JSON, xlsx, mzTab-M or an HTML report, and beside it the settings, as OUTPUT.settings.json."""
     settings = settings or Settings()
-    by_format: dict[str, Callable[[IO[str]], None]] = {
-        "html": lambda file: _write_report(results, file, searcher, settings),
-        "mztab": lambda file: write_mztab(results, file, searcher.provenance(settings)),
-    }
-    header = columns(settings.explain, settings.library_columns)
-    write_table(header, _rows(results), Path(output), searcher.provenance(settings), by_format)
+    provenance, header = searcher.provenance(settings), columns(settings.explain, settings.library_columns)
+    with saving(Path(output), provenance) as (name, scratch):
+        if name == "xlsx":
+            tables.write_xlsx([tables.Sheet("results", header, _rows(results))], scratch, tables.flattened(provenance))
+            return
+        with open_text(scratch) as file:
+            if name == "html":
+                _write_report(results, file, searcher, settings)
+            elif name == "mztab":
+                write_results_mztab(results, file, provenance)
+            else:
+                write_rows(header, _rows(results), file, name)
 
 
-def write_table(
-    header: tables.Row,
-    rows: Iterable[tables.Row],
-    path: Path,
-    provenance: dict[str, Any],
-    by_format: Mapping[str, Callable[[IO[str]], None]],
-) -> None:
-    """Write the rows, or for html and mztab call that format's writer; and beside them the provenance."""
+@contextmanager
+def saving(path: Path, provenance: dict[str, Any]) -> Iterator[tuple[str, Path]]:
+    """The format that `path` asks for, and a scratch file to write. If all goes well, the provenance goes beside it."""
     name = format_of(path)
     protect_inputs(path, ())
     with replacing(path) as scratch:
-        if name == "xlsx":
-            tables.write_xlsx(header, rows, scratch, provenance)
-        else:
-            with scratch.open("w", encoding="utf-8", newline="") as file:
-                if name in by_format:
-                    by_format[name](file)
-                else:
-                    write_rows(header, rows, file, name)
+        yield name, scratch
     with replacing(path.with_name(f"{path.name}.settings.json")) as scratch:
         scratch.write_text(json.dumps(provenance, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def open_text(path: Path) -> IO[str]:
+    """For writing, with the same bytes on every system."""
+    return path.open("w", encoding="utf-8", newline="")
 
 
 def write_stream(results: Iterable[Result], file: IO[str], name: str, settings: Settings) -> None:

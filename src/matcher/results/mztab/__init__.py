@@ -1,0 +1,1 @@
+"""mzTab-M 2.0, for a search and for a study."""

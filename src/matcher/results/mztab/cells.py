@@ -1,0 +1,65 @@
+"""Values as mzTab-M spells them."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from chopper.chemistry.adducts import parse_adduct
+from chopper.chemistry.formula import formula_mass, parse_formula
+from chopper.errors import InputError
+from chopper.files.output import one_line, plain_decimal
+from matcher.search.hits import Hit
+
+CONFIDENCE = "[,, chopmatch confidence, ]"
+NAMES = ("database_identifier", "chemical_formula", "smiles", "inchi", "chemical_name", "uri")
+
+
+def line(tag: str, cells: Sequence[Any]) -> str:
+    """One line of the file."""
+    return "\t".join([tag, *map(cell, cells)]) + "\n"
+
+
+def cell(value: Any) -> str:
+    """What is missing is null."""
+    if value in (None, ""):
+        return "null"
+    return plain_decimal(value) if isinstance(value, float) else one_line(value)
+
+
+def prefix_of(library: str) -> str:
+    """What stands before a library's ids. Of several libraries, as a hit lists them, the first counts."""
+    return re.sub(r"\W+", "_", library.partition("; ")[0])
+
+
+def names(hit: Hit) -> tuple[str | None, ...]:
+    """The cells of NAMES. A bar would part alternatives."""
+    return (
+        f"{prefix_of(hit.library)}:{hit.id}".replace("|", "/"),
+        hit.formula,
+        hit.smiles,
+        None,
+        hit.name.replace("|", "/"),
+        None,
+    )
+
+
+def adduct_ion(adduct: str) -> str:
+    """With its charge's number, and without its isotope, which has a column of its own."""
+    name = parse_adduct(adduct).with_heavy_halogens(0).name if adduct else ""
+    return re.sub(r"\]([+-])$", r"]1\1", name)
+
+
+def isotopomer(adduct: str, relation: str = "") -> str | None:
+    """For an isotope peak, by its adduct or its relation to its group."""
+    heavy = parse_adduct(adduct).heavy_halogens if adduct else 0
+    if relation.startswith("isotope peak"):
+        return f"[,, isotope peak, M+{2 if 'M+2' in relation else 1}]"
+    return f"[,, isotope peak, M+{2 * heavy}]" if heavy else None
+
+
+def neutral_mass(formula: str) -> float | None:
+    """None for a reference's formula that cannot be read."""
+    try:
+        return round(formula_mass(parse_formula(formula)), 6) or None
+    except InputError:
+        return None

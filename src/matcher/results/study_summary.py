@@ -1,0 +1,163 @@
+"""A study in a few lines, and in a paragraph for a paper's methods."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from chopper.errors import counted
+from matcher.annotation.learning import FEWEST_SURE, IonProfile
+from matcher.annotation.records import KINDS, NO_MS2, Annotation
+from matcher.annotation.study import Study
+from matcher.results.summary import DIA_ADVICE
+from matcher.search.hits import DATA_INDEPENDENT
+
+_AS = dict(zip(KINDS, ("by a standard", "as a structure", "as a lipid species", "as a class", "as a formula")))
+_MODES = {1: "positive mode", -1: "negative mode"}
+_MOST_ADDUCTS = 5  # to list; set by hand
+
+
+def summary_lines(study: Study) -> list[str]:
+    """The counts, the share that is expected to be wrong, what was learned, and any advice."""
+    return [*_counts(study), *_expected_errors(study), *_of_table(study), *learned_lines(study), *_advice(study)]
+
+
+def _counts(study: Study) -> Iterator[str]:
+    kinds, grouped = Counter(each.annotation_kind for each in study), [each.group for each in study if each.group]
+    with_ms2 = sum(each.result.status != NO_MS2 for each in study)
+    if with_ms2 != study.facts.spectra:
+        yield f"{counted(study.facts.spectra, 'MS/MS spectrum')} make {counted(with_ms2, 'feature')}."
+    by_kind = ", ".join(f"{kinds[kind]:,} {_AS[kind]}" for kind in KINDS)
+    yield f"{counted(len(study), 'feature')}, {len(study) - kinds['']:,} annotated: {by_kind}."
+    if grouped:
+        yield f"{len(grouped):,} features are ions of {counted(len(set(grouped)), 'compound')}; see the column group."
+    if study.provenance["annotate"]["rt_tol"]:
+        yield f"At level 1, by your own standards: {sum(each.level == '1' for each in study):,}."
+
+
+def wrong_share(confidences: Sequence[float | None]) -> str:
+    """As a per cent, and never rounded down to none."""
+    share = 1 - sum(confidence or 0 for confidence in confidences) / len(confidences)
+    return f"{share:.0%}" if share >= 0.005 else "under 1%"
+
+
+def _expected_errors(study: Study) -> Iterator[str]:
+    if annotated := [each.annotation_confidence for each in study if each.annotation]:
+        yield f"Expected share of wrong annotations: {wrong_share(annotated)}."
+    if tops := [each.hit.confidence for each in study if each.hit]:
+        yield f"Expected share of wrong names among all best structures, sure or not: {wrong_share(tops)}."
+
+
+def _of_table(study: Study) -> Iterator[str]:
+    facts, blanks = study.facts, sum(sample.is_blank for sample in study.samples)
+    if not study.provenance["annotate"]["table"]:
+        return
+    left = len(study) - facts.table_rows
+    yield (
+        f"The table has {counted(facts.table_rows, 'row')} and {counted(len(study.samples), 'sample')}: "
+        f"{facts.matched_rows:,} matched a spectrum by {facts.matched_by}, and "
+        f"{facts.table_rows - facts.matched_rows:,} have no MS2."
+        + f" Features with MS2 that it lacks: {left:,}."
+        * bool(left)
+    )
+    if 0 < blanks < len(study.samples):
+        held = sum(bool(study.in_blank(areas)[0]) for areas in study.areas)
+        yield f"Features that the {counted(blanks, 'blank')} hold too: {held:,}; see the column in_blank."
+
+
+def learned_lines(study: Study) -> Iterator[str]:
+    """The mass error, the adducts, and how often the libraries hold the answer."""
+    facts = study.facts
+    for polarity, profile in facts.profiles.items():
+        yield (
+            f"Mass error in {_MODES[polarity]}: {profile.offset_ppm:+.1f} ppm, with a spread of "
+            f"{profile.spread_ppm:.1f} ppm, from {profile.hits:,} sure hits."
+        )
+        if profile.adducts:
+            yield f"Their adducts: {_adduct_shares(profile)}."
+    if facts.library_share is not None:
+        yield f"The libraries hold the answer for about {facts.library_share:.0%} of the features with MS2."
+    if study.provenance["annotate"]["learn"] and len(study) > 1:
+        if not facts.profiles:
+            yield f"Under {FEWEST_SURE} sure hits are too few to learn from, so the defaults stand."
+        elif facts.library_share is None:
+            yield "Too few formulas are sure to learn how often the libraries hold the answer, so the default stands."
+
+
+def _adduct_shares(profile: IonProfile) -> str:
+    total = sum(profile.adducts.values())
+    return ", ".join(f"{name} {count / total:.0%}" for name, count in list(profile.adducts.items())[:_MOST_ADDUCTS])
+
+
+def _advice(study: Study) -> Iterator[str]:
+    untimed = sum(each.result.spectrum.retention_time is None for each in study)
+    if untimed > 1 or (untimed and study.provenance["annotate"]["rt_tol"]):
+        yield (
+            f"Features without a retention time: {untimed:,}. They are neither merged nor grouped"
+            + ", and cannot reach level 1" * bool(study.provenance["annotate"]["rt_tol"])
+            + "."
+        )
+    if any("unit resolution" in each.remark for each in study):
+        yield "No formula can be given at unit resolution, so names and classes come from candidates alone."
+    if any(each.result.status == DATA_INDEPENDENT for each in study):
+        yield DIA_ADVICE
+
+
+def methods_paragraph(study: Study) -> str:
+    """What was done, in the past tense and with this study's settings."""
+    provenance, facts = study.provenance, study.facts
+    settings, options, version = provenance["settings"], provenance["annotate"], provenance["versions"]["chopmatch"]
+    libraries = "; ".join(f"{each['name']} ({_size(each)})" for each in provenance["libraries"])
+    sentences = [
+        f"MS/MS spectra were annotated with chopmatch {version} (model {provenance['model']}).",
+        f"Candidates were taken from {libraries}, with a precursor tolerance of {_spoken(settings['precursor_tol'])} "
+        f"and a fragment tolerance of {_spoken(settings['fragment_tol'])}.",
+        "Structures were ranked by their predicted spectra, and by measured ones where a library had any. Molecular "
+        "formulas were also sought outside the libraries, from the precursor and fragment masses.",
+    ]
+    if any(getattr(each.result.spectrum, "isotopes", None) for each in study):
+        sentences.append("MS1 isotope patterns were weighed as evidence for the formula.")
+    sentences += [
+        f"The mass error in {_MODES[polarity]} ({each.offset_ppm:+.1f} ± {each.spread_ppm:.1f} ppm) and the frequency "
+        f"of each adduct were estimated from {each.hits:,} confident hits, and all spectra were then scored again."
+        for polarity, each in facts.profiles.items()
+    ]
+    if facts.library_share is not None:
+        sentences.append(
+            f"Confidences allow for the libraries holding an estimated {facts.library_share:.0%} of the features."
+        )
+    if any(each.group for each in study):
+        sentences.append(
+            "Co-eluting adducts, isotope peaks, dimers and in-source fragments were grouped into compounds."
+        )
+    if options["rt_tol"]:
+        sentences.append(
+            f"Level 1 required an in-house standard that agreed in its spectrum "
+            f"and, within {_spoken(options['rt_tol'])}, in retention time."
+        )
+    return " ".join([*sentences, _outcome([each for each in study if not each.relation], options["min_confidence"])])
+
+
+def _size(library: dict[str, Any]) -> str:
+    if library.get("spectra"):
+        return counted(library["spectra"], "measured spectrum")
+    products = f" and {counted(library['products'], 'reaction product')}" if library.get("products") else ""
+    return counted(library["compounds"], "structure") + products
+
+
+def _outcome(compounds: list[Annotation], min_confidence: float) -> str:
+    levels = Counter(each.level for each in compounds if each.annotation)
+    rule = f"Each feature was given the most specific annotation with a confidence of at least {min_confidence:g}."
+    if not levels:
+        return f"{rule} None reached it."
+    by_level = ", ".join(f"{count:,} at level {level}" for level, count in sorted(levels.items()))
+    wrong = wrong_share([each.annotation_confidence for each in compounds if each.annotation])
+    return (
+        f"{rule} Of {counted(len(compounds), 'compound')}, {levels.total():,} were annotated ({by_level}; levels of "
+        f"Schymanski et al. 2014), with an expected share of wrong annotations of {wrong}."
+    )
+
+
+def _spoken(tolerance: str) -> str:
+    spaced = re.sub(r"(?<=\d)(?=Da|ppm|s)", " ", tolerance)
+    return f"{spaced.replace(',', ' or ')}, whichever was wider," if "," in spaced else spaced
