@@ -16,6 +16,7 @@ import products
 import references
 import robustness
 import speed
+import study
 import web
 from harness import WORK, say
 
@@ -25,6 +26,8 @@ SECTIONS = {
     "scale": speed.scale,
     "accuracy": accuracy.measure,
     "annotation": annotation.measure,
+    "study": study.measure,
+    "study-memory": study.memory,
     "robustness": robustness.measure,
     "fine-tuning": fine_tuning.measure,
     "references": references.accuracy,

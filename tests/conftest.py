@@ -176,3 +176,19 @@ def mutate():
         return content
 
     return damaged
+
+
+@pytest.fixture
+def annotate_rows(run):
+    return lambda *arguments: list(
+        csv.DictReader(io.StringIO(run("matcher", "annotate", *arguments, "--format", "csv").stdout))
+    )
+
+
+@pytest.fixture(scope="session")
+def study(examples):
+    """The example run with its table, against the starter library."""
+    with matcher.Searcher() as searcher:
+        return matcher.annotate(
+            matcher.read_spectra(examples / "study.mgf"), searcher, table=examples / "study_quant.csv"
+        )

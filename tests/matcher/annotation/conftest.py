@@ -24,6 +24,6 @@ def annotated(unhelpful):
             [*peaks, precursor], [*peaks.values(), 15], precursor, polarity=ion.polarity, metadata=stated or {}
         )
         with matcher.Searcher(library) as searcher:
-            return next(matcher.annotate([spectrum], searcher, settings, **options))
+            return matcher.annotate([spectrum], searcher, settings, **options)[0]
 
     return annotate

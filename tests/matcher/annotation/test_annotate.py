@@ -1,5 +1,3 @@
-import csv
-import io
 import json
 import re
 
@@ -21,13 +19,6 @@ GLYCOCHOLATE = {
     412.2846: 100,
     430.2952: 25,
 }
-
-
-@pytest.fixture
-def annotate_rows(run):
-    return lambda *arguments: list(
-        csv.DictReader(io.StringIO(run("matcher", "annotate", *arguments, "--format", "csv").stdout))
-    )
 
 
 def library_of(write, *smiles):
@@ -117,7 +108,7 @@ def test_the_threshold_and_the_summary(run, examples, unhelpful):
     told = run("matcher", "annotate", examples / "unknowns.mgf", "-l", unhelpful, "--min-confidence", 0.3)
     assert "C8H10N4O2 [M+H]+" in told.stdout
     assert re.search(
-        r"5 spectra, 5 annotated: 0 by a standard.*\nExpected share of wrong annotations: \d+%", told.stderr
+        r"5 features, 5 annotated: 0 by a standard.*\nExpected share of wrong annotations: \d+%", told.stderr
     )
     assert "0 annotated" in run("matcher", "annotate", examples / "unknowns.mgf", "--min-confidence", 1).stderr
 
