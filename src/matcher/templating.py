@@ -1,7 +1,7 @@
 """Pages from the templates. Everything that goes into one is escaped."""
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from chopper.version import __version__
+from matcher.search.hits import shown_confidence
 
 STATIC = Path(__file__).parent / "static"
 
@@ -23,10 +24,12 @@ def render_to(file: IO[str], template: str, **values: Any) -> None:
     file.writelines(_environment().get_template(template).generate(values))
 
 
+@lru_cache(maxsize=4096)
 def _number(value: float | None, layout: str = ".3f") -> str:
     return "–" if value is None else format(value, re.sub(r"(?=\.\d+f)", "z", layout))  # z: no minus before a zero
 
 
+@lru_cache(maxsize=4096)
 def _formula(text: str) -> Markup:
     """With subscripts, and the charge raised."""
     body, sign = re.split(r"((?<=\])\d[+-]|[+-]|)$", text, maxsplit=1)[:2]
@@ -48,6 +51,8 @@ def _environment() -> Environment:
     )
     environment.filters.update(number=_number, formula=_formula)
     environment.globals.update(
-        version=__version__, inline=lambda name: Markup((STATIC / name).read_text(encoding="utf-8"))
+        version=__version__,
+        shown_confidence=shown_confidence,
+        inline=lambda name: Markup((STATIC / name).read_text(encoding="utf-8")),
     )
     return environment

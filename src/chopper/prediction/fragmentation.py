@@ -11,7 +11,7 @@ from chopper.errors import InputError
 from chopper.files.unpack import FilePath
 from chopper.fragments.codes import codec_for
 from chopper.fragments.explain import Piece, PieceFinder
-from chopper.fragments.ions import Ions, are_fragments, chopped_ions, ion_formula
+from chopper.fragments.ions import are_fragments, chopped_ions, ion_formula
 from chopper.model.weights import Model, load_model
 from chopper.prediction.predict import chop_structure
 from chopper.prediction.spectrum import energy_weights_of, predicted_spectrum
@@ -58,6 +58,7 @@ class Fragmentation:
         self._codec = codec_for(self.compound.formula)
         self._chopped = chopped_ions(self.compound.pieces, self._codec, formed)
         self._predicted, self._intensity = predicted_spectrum(self.compound, formed, energy_weights_of(energy))
+        self._described: dict[tuple[bool, int, int], tuple[float, str, tuple[Piece, ...]]] = {}
 
     @cached_property
     def _finder(self) -> PieceFinder:
@@ -65,24 +66,43 @@ class Fragmentation:
 
     def all(self) -> list[Fragment]:
         """The fragments: the chopped ions, and those that only the model predicts."""
-        chopped = [
-            self._fragment(self._chopped, int(i), 1)
-            for i in np.flatnonzero(are_fragments(self._chopped.mz, self.compound.mass, self.adduct))
-        ]
+        is_fragment = are_fragments(self._chopped.mz, self.compound.mass, self.adduct)
+        chopped = [self._fragment(True, i, 1, self._intensity) for i in np.flatnonzero(is_fragment).tolist()]
         known = {fragment.formula for fragment in chopped}
-        predicted = (self._fragment(self._predicted, int(i), 0) for i in np.flatnonzero(self._intensity >= 0.01))
+        predicted = (
+            self._fragment(False, i, 0, self._intensity) for i in np.flatnonzero(self._intensity >= 0.01).tolist()
+        )
         return sorted([*chopped, *(ion for ion in predicted if ion.formula not in known)], key=lambda ion: ion.mz)
 
-    def ion_near(self, mz: float, tolerance: float, pieces: int) -> Fragment | None:
-        """The nearest chopped ion within the tolerance, or failing that, the nearest predicted one."""
-        for ions, most in ((self._chopped, pieces), (self._predicted, 0)):
-            errors = np.abs(ions.mz - mz)
-            if errors.min(initial=np.inf) <= tolerance:
-                return self._fragment(ions, int(errors.argmin()), most)
-        return None
+    def spectrum(self, energy_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The predicted m/z and intensities (ions,), for a blend of the energies."""
+        ions, intensity = predicted_spectrum(self.compound, self.adduct, energy_weights)
+        return ions.mz, intensity
 
-    def _fragment(self, ions: Ions, index: int, pieces: int) -> Fragment:
-        mz = float(ions.mz[index])
-        intensity = float(self._intensity[np.abs(self._predicted.mz - mz) < 1e-6].sum())
-        found = self._finder.pieces(int(ions.code[index] + ions.moved[index]), pieces) if pieces else []
-        return Fragment(mz, ion_formula(ions, index, self._codec, self.adduct), intensity, tuple(found))
+    def ions_near(
+        self, mz: np.ndarray, tolerances: np.ndarray, pieces: int, intensity: np.ndarray
+    ) -> list[Fragment | None]:
+        """For each of `mz` (n,), the nearest chopped ion within its tolerance, or else the nearest predicted one.
+
+        `intensity` is that of a `spectrum`.
+        """
+        found: list[Fragment | None] = [None] * len(mz)
+        for is_chopped, ions in ((True, self._chopped), (False, self._predicted)):
+            errors = np.abs(ions.mz - mz[:, None])
+            for peak in np.flatnonzero(errors.min(axis=1, initial=np.inf) <= tolerances).tolist():
+                found[peak] = found[peak] or self._fragment(
+                    is_chopped, int(errors[peak].argmin()), pieces * is_chopped, intensity
+                )
+        return found
+
+    def _fragment(self, is_chopped: bool, index: int, pieces: int, intensity: np.ndarray) -> Fragment:
+        if (key := (is_chopped, index, pieces)) not in self._described:
+            ions = self._chopped if is_chopped else self._predicted
+            found = self._finder.pieces(int(ions.code[index] + ions.moved[index]), pieces) if pieces else []
+            self._described[key] = (
+                float(ions.mz[index]),
+                ion_formula(ions, index, self._codec, self.adduct),
+                tuple(found),
+            )
+        mz, formula, parts = self._described[key]
+        return Fragment(mz, formula, float(intensity[np.abs(self._predicted.mz - mz) < 1e-6].sum()), parts)

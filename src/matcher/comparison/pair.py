@@ -61,7 +61,7 @@ def _of_two_spectra(a: Spectrum, b: Spectrum, settings: ResolvedSettings) -> dic
     if a.polarity * b.polarity < 0:
         log.warning(f"{a.id} and {b.id} are of opposite polarity, so they share no ions.")
     both = prepare_queries([a, b], settings)
-    peaks = both.for_similarities()
+    peaks = both.for_similarities
     similarities = similarity.compare_pairs(peaks, peaks, np.array([0]), np.array([1]), np.zeros(1))
     cut, whole = (Peaks(*ramp.ramp_peaks(both.peaks, both.precursors, cut_off)) for cut_off in (ramp.CUT_OFF, 0.0))
     mz, percent = cut.of(0)

@@ -58,7 +58,7 @@ def mirror_figure(a: Spectrum, b: Spectrum, tolerance: Tolerance, title: str) ->
         axes.vlines(
             spectrum.mz[shared], 0, heights[shared], RED, linewidth=2, label="in both (thick)" if sign > 0 else None
         )
-        for peak in labelled_peaks(spectrum.mz, np.abs(heights), span / 13):
+        for peak in labelled_peaks(spectrum.mz.tolist(), np.abs(heights).tolist(), span / 13):
             axes.text(
                 spectrum.mz[peak],
                 heights[peak] + 2 * sign,

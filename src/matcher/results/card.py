@@ -1,23 +1,29 @@
-"""All that is shown of one hit, in the web app and in the report alike."""
+"""All that is shown of one hit or formula, in the web app and in the reports alike."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 
-from chopper.prediction.spectrum import predicted_spectrum
+from chopper.model.weights import Model
+from matcher.formulas.peak_formulas import PeakFormula
 from matcher.plots.molecule_svg import molecule_svg
 from matcher.plots.spectrum_svg import Mirror, spectrum_svg
 from matcher.reference.library import Reference
-from matcher.search.explain import Annotation, adduct_of, annotate_peaks, fragmentation_of
+from matcher.reference.peak_index import reference_peaks
+from matcher.scores.similarity import compare_pairs, weighted
+from matcher.search.explain import ExplainedPeak, adduct_of, explain_peaks, fragmentation_of
 from matcher.search.hits import Hit
-from matcher.search.libraries import OpenLibraries
-from matcher.search.queries import prepare_queries
-from matcher.search.settings import ResolvedSettings
-from matcher.spectra.spectrum import Spectrum
+from matcher.search.queries import Queries
 
+LOOSE = "loose"  # a peak's state: within the tolerance of an ion, but further off than an accurate instrument is
+# All set by hand.
+_ACCURATE_PPM, _ACCURATE_DA = 20, 0.0015
+_LOWEST_SHOWN, _LOWEST_TELLING = 0.5, 2.0  # per cent of the highest fragment
+_TELLING_RATIO = 5  # of two predictions for one peak
 _DATABASES = (
     (r"HMDB\d+", "HMDB", "https://hmdb.ca/metabolites/{}"),
     (r"CHEBI:\d+", "ChEBI", "https://www.ebi.ac.uk/chebi/searchId.do?chebiId={}"),
@@ -25,21 +31,25 @@ _DATABASES = (
 )
 
 
+class Standard(NamedTuple):
+    """The measured spectrum that is drawn, with the query's similarity to that very one."""
+
+    reference: Reference
+    entropy: float
+    cosine: float
+
+
 @dataclass(frozen=True)
 class Card:
-    """A hit with its annotated peaks and its drawings."""
+    """Annotated peaks and drawings."""
 
-    hit: Hit
-    peaks: list[Annotation]
+    hit: Hit | None
+    peaks: list[ExplainedPeak]  # the highest fragment first, and at 100
     hidden_peaks: int
-    plots: dict[str, Markup]  # under predicted and measured, as far as there is one to mirror
-    molecule: Markup | None
-    parent: Markup | None  # numbered, so that the site can be found
-    reference: Reference | None
-
-    @property
-    def highest(self) -> float:
-        return max(peak.intensity for peak in self.peaks)
+    plots: dict[str, Markup]  # under measured and predicted, as far as there is one to mirror
+    molecule: Markup | None = None
+    parent: Markup | None = None  # numbered, so that the site can be found
+    standard: Standard | None = None
 
 
 def database_links(id: str, inchikey: str) -> list[tuple[str, str]]:
@@ -52,42 +62,107 @@ def database_links(id: str, inchikey: str) -> list[tuple[str, str]]:
     ]
 
 
-def card_of(
-    spectrum: Spectrum, hit: Hit, libraries: OpenLibraries, settings: ResolvedSettings, most_peaks: int, pieces: int
-) -> Card:
-    """Only the `most_peaks` highest are drawn and listed. `pieces` is how many structures a peak is given."""
-    adduct = adduct_of(hit.adduct, spectrum)
-    mirrors: dict[str, Mirror | None] = {}
-    candidate = fragmentation_of(hit.smiles, adduct, libraries.model) if hit.smiles else None
-    peaks = annotate_peaks(spectrum, candidate, settings, pieces, most_peaks)
-    if candidate:
-        ions, heights = predicted_spectrum(
-            candidate.compound,
-            candidate.adduct,
-            prepare_queries([spectrum], settings).energy_weights(0, candidate.adduct),
+@dataclass(frozen=True)
+class Cards:
+    """Makes the cards of a batch of spectra."""
+
+    queries: Queries
+    model: Model
+    standards_of: Callable[[Hit], Sequence[Reference]]
+    most_peaks: int
+    pieces: int  # how many structures a peak is given
+
+    def of_hit(self, query: int, hit: Hit) -> Card:
+        """The spectrum against the hit's prediction, and against its standard."""
+        adduct, mirrors = adduct_of(hit.adduct, self.queries.spectra[query]), {}
+        is_predicted = hit.smiles and (hit.adduct or not hit.is_inherited)
+        candidate = fragmentation_of(hit.smiles, adduct, self.model) if is_predicted else None
+        if standard := self._standard(query, hit):
+            reference, (mz, heights) = standard.reference, standard.reference.peak_arrays()
+            highest = heights[mz < reference.precursor_mz - 1.5].max(initial=0) or heights.max()
+            mirrors["measured"] = self._mirror(f"measured: {reference.id} {reference.energy}", mz, heights, highest)
+        if candidate:
+            mz, heights = candidate.spectrum(self.queries.energy_weights(query, candidate.adduct))
+            mirrors["predicted"] = self._mirror("predicted", mz, heights, 100)
+        shown, highest = self._shown(query)
+        peaks = self._judged(explain_peaks(self.queries, query, candidate, self.pieces, shown), highest)
+        molecule = Markup(molecule_svg(hit.smiles, lightable=True)) if hit.smiles else None
+        parent = Markup(molecule_svg(hit.parent_smiles, numbered=True)) if hit.parent_smiles else None
+        return Card(
+            hit, peaks, self._hidden(query, peaks), self._plots(query, peaks, mirrors), molecule, parent, standard
         )
-        mirrors["predicted"] = Mirror("predicted", ions.mz[heights >= 0.5], heights[heights >= 0.5])
-    if reference := _reference(hit, libraries):
-        mz, heights = reference.peak_arrays()
-        kept = np.argsort(-heights)[:most_peaks]
-        mirrors["measured"] = Mirror(" ".join(("measured:", reference.id, reference.energy)), mz[kept], heights[kept])
-    mz, heights = np.array([peak.mz for peak in peaks]), np.array([peak.intensity for peak in peaks])
-    states = [peak.state for peak in peaks]
-    plots = {
-        name: Markup(spectrum_svg(mz, heights, states, spectrum.id, mirror))
-        for name, mirror in (mirrors or {"alone": None}).items()
-    }
-    molecule = Markup(molecule_svg(hit.smiles, lightable=True)) if hit.smiles else None
-    parent = Markup(molecule_svg(hit.parent_smiles, numbered=True)) if hit.parent_smiles else None
-    return Card(hit, peaks, len(spectrum.mz) - len(peaks), plots, molecule, parent, reference)
+
+    def of_formula(self, query: int, explain: Callable[[np.ndarray], list[PeakFormula]]) -> Card:
+        """`explain` gives the subformulas of rising m/z."""
+        shown, highest = self._shown(query)
+        plain = explain_peaks(self.queries, query, None, shown=shown)
+        found = {ion.mz: ion for ion in explain(np.sort([peak.mz for peak in plain if peak.state == "unmatched"]))}
+        peaks = [
+            peak._replace(state="matched", formula=ion.formula, error_ppm=ion.error_ppm)
+            if (ion := found.get(peak.mz))
+            else peak
+            for peak in plain
+        ]
+        peaks = self._judged(peaks, highest)
+        return Card(None, peaks, self._hidden(query, peaks), self._plots(query, peaks, {}))
+
+    def _shown(self, query: int) -> tuple[np.ndarray, float]:
+        """The numbers of the peaks to show, fragments first, and the height of the highest fragment."""
+        heights, is_searched = self.queries.spectra[query].heights, self.queries.is_searched(query)
+        highest = float(heights[is_searched].max(initial=0) or heights.max(initial=0) or 1)
+        tallest = np.argsort(-heights, kind="stable")[: self.most_peaks]
+        tallest = tallest[100 * heights[tallest] >= _LOWEST_SHOWN * highest]
+        return tallest[np.argsort(~is_searched[tallest], kind="stable")], highest
+
+    def _hidden(self, query: int, peaks: list[ExplainedPeak]) -> int:
+        return len(self.queries.spectra[query].mz) - len(peaks)
+
+    def _judged(self, peaks: list[ExplainedPeak], highest: float) -> list[ExplainedPeak]:
+        is_fine = self.queries.settings.regime == "fine"
+
+        def state(peak: ExplainedPeak) -> str:
+            is_off = abs(peak.error_ppm or 0) > max(_ACCURATE_PPM, 1e6 * _ACCURATE_DA / max(peak.mz, 1))
+            return LOOSE if is_fine and is_off else peak.state
+
+        return [ExplainedPeak(peak.mz, 100 * peak.intensity / highest, state(peak), *peak[3:]) for peak in peaks]
+
+    def _mirror(self, title: str, mz: np.ndarray, heights: np.ndarray, highest: float) -> Mirror:
+        kept = np.argsort(-heights)[: self.most_peaks]
+        kept = kept[100 * heights[kept] >= _LOWEST_SHOWN * highest]
+        return Mirror(title, mz[kept], 100 * heights[kept] / highest)
+
+    def _plots(self, query: int, peaks: list[ExplainedPeak], mirrors: dict[str, Mirror]) -> dict[str, Markup]:
+        if not peaks:
+            return {}
+        mz, heights, states = (list(column) for column in list(zip(*peaks))[:3])
+        drawn: dict[str, Mirror | None] = {**mirrors} or {"alone": None}
+        title = self.queries.spectra[query].id
+        return {name: Markup(spectrum_svg(mz, heights, states, title, mirror)) for name, mirror in drawn.items()}
+
+    def _standard(self, query: int, hit: Hit) -> Standard | None:
+        if hit.is_inherited or not (references := self.standards_of(hit)):
+            return None
+        settings, count = self.queries.settings, len(references)
+        theirs = weighted(reference_peaks(references, settings.fragment_tol, settings.deisotope), settings.fragment_tol)
+        shifts = np.full(count, (hit.mass_difference or 0.0) if settings.open and hit.error_ppm is None else 0.0)
+        scores = compare_pairs(self.queries.for_similarities, theirs, np.full(count, query), np.arange(count), shifts)
+        best = int(getattr(scores, settings.similarity).argmax())
+        if self.queries.is_mass_list[query] or not references[best].has_intensities:
+            return Standard(references[best], float(scores.nmp[best]), float(scores.nmp[best]))
+        return Standard(references[best], float(scores.entropy[best]), float(scores.dot[best]))
 
 
-def _reference(hit: Hit, libraries: OpenLibraries) -> Reference | None:
-    measured = libraries.measured if hit.reference_id else ()
-    of_compound = (
-        library.spectra_of(library.inchikeys_of(hit.inchikey[:14]) if hit.inchikey else [hit.name])
-        for library in measured
-    )
-    of_tautomers = (library.spectra_named(hit.reference_id, hit.formula) for library in measured)  # slower to look up
-    references = chain.from_iterable(chain(of_compound, of_tautomers))
-    return next((found for found in references if (found.id, found.adduct) == (hit.reference_id, hit.adduct)), None)
+def telling_peaks(first: Card, second: Card) -> list[tuple[ExplainedPeak, ExplainedPeak, int]]:
+    """The peaks of one spectrum that speak for one of two candidates, each with 0 or 1 for which."""
+    telling = []
+    for pair in zip(first.peaks, second.peaks):
+        explains, measured = [peak.state in ("matched", "predicted") for peak in pair], pair[0].intensity
+        expected = [peak.expected * is_explained for peak, is_explained in zip(pair, explains)]
+        if measured < _LOWEST_TELLING:
+            continue
+        if explains[0] != explains[1]:
+            telling.append((*pair, explains.index(True)))
+        elif max(expected) >= _LOWEST_TELLING and max(expected) > _TELLING_RATIO * min(expected):
+            gaps = [abs(measured**0.5 - each**0.5) for each in expected]  # the score compares square roots too
+            telling.append((*pair, gaps.index(min(gaps))))
+    return telling

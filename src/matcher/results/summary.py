@@ -37,7 +37,7 @@ class Summary:
                 self.outside_model += "model's range" in top.note or "unit resolution" in top.note
             yield result
 
-    def lines(self, both_kinds: bool) -> list[str]:
+    def lines(self, both_kinds: bool, with_wrong_share: bool = True) -> list[str]:
         """`both_kinds` says that predicted and measured libraries were searched together."""
         named = self.statuses["ok"]
         others = [f"{count:,} {status}" for status, count in self.statuses.most_common() if status != "ok"]
@@ -51,10 +51,10 @@ class Summary:
                 f"Named by both kinds of library: {ways['both']:,}; by a standard only: {ways['reference only']:,}; "
                 f"by prediction only: {ways['predicted only']:,}; in conflict: {ways['conflict']:,}."
             )
-        if named:
+        if named and with_wrong_share:
             lines.append(f"Expected share of wrong names among the top hits kept: {self.expected_wrong / named:.0%}.")
         if self.statuses[DATA_INDEPENDENT]:
             lines.append(DIA_ADVICE)
         if self.outside_model:
-            lines.append(f"Outside the model's range: {counted(self.outside_model, 'top hit')}. See the note column.")
+            lines.append(f"Outside the model's range: {counted(self.outside_model, 'top hit')}. See their notes.")
         return lines

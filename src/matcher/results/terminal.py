@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from chopper.commands.console import aligned, printable
-from matcher.search.hits import Hit, Result
+from matcher.search.hits import Hit, Result, shown_confidence
 
 
 def terminal_lines(results: Iterable[Result]) -> Iterator[str]:
@@ -75,7 +75,7 @@ def _cells(hits: list[Hit]) -> dict[str, str]:
         "score": number(hit.score, ".3f"),
         "fit": number(hit.fit, ".3f") + ("*" if hit.good_fit else " " * (hit.fit is not None)),
         "entropy": number(hit.entropy, ".3f"),
-        "confidence": number(sum(isomer.confidence for isomer in hits), ".2f"),
+        "confidence": number(shown_confidence(sum(isomer.confidence for isomer in hits)), ".2f"),
         "kind": hit.kind,
         "verdict": hit.verdict,
         "note": "; ".join(filter(None, (origin, hit.note))),

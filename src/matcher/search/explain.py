@@ -1,7 +1,7 @@
 """Say which ion and which part of the molecule stands behind each peak."""
 
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +9,14 @@ from chopper.chemistry.adducts import Adduct, parse_adduct, protonation
 from chopper.errors import InputError
 from chopper.fragments.explain import Piece
 from chopper.model.weights import Model
-from chopper.prediction.fragmentation import Fragmentation
+from chopper.prediction.fragmentation import Fragment, Fragmentation
 from matcher.search.hits import Result
-from matcher.search.queries import prepare_queries
+from matcher.search.queries import Queries, prepare_queries
 from matcher.search.settings import ResolvedSettings
 from matcher.spectra.spectrum import Spectrum
 
 
-@dataclass(frozen=True)
-class Annotation:
+class ExplainedPeak(NamedTuple):
     """A peak, and the ion that matches it, if one does."""
 
     mz: float
@@ -38,32 +37,27 @@ def fragmentation_of(smiles: str, adduct: Adduct, model: Model) -> Fragmentation
         return None
 
 
-def annotate_peaks(
-    spectrum: Spectrum,
-    candidate: Fragmentation | None,
-    settings: ResolvedSettings,
-    pieces: int = 1,
-    most: int | None = None,
-) -> list[Annotation]:
-    """The `most` highest peaks, by m/z. Those that cleaning removes are marked as left out."""
-    searched = set(prepare_queries([spectrum], settings).peaks.mz.tolist())
-    annotations = []
-    highest = np.argsort(-spectrum.heights, kind="stable")[:most]
-    for peak in highest[np.argsort(spectrum.mz[highest], kind="stable")].tolist():
-        mz, intensity = float(spectrum.mz[peak]), float(spectrum.heights[peak])
-        ion = (
-            candidate.ion_near(mz, float(settings.fragment_tol.at(mz)), pieces)
-            if candidate and mz in searched
-            else None
+def explain_peaks(
+    queries: Queries, query: int, candidate: Fragmentation | None, pieces: int = 1, shown: np.ndarray | None = None
+) -> list[ExplainedPeak]:
+    """The peaks numbered `shown`, or all by m/z. Those that cleaning removes are marked as left out."""
+    spectrum = queries.spectra[query]
+    shown = np.argsort(spectrum.mz, kind="stable") if shown is None else shown
+    mz, is_searched = spectrum.mz[shown], queries.is_searched(query)[shown]
+    ions: list[Fragment | None] = [None] * len(mz)
+    if candidate:
+        _, predicted = candidate.spectrum(queries.energy_weights(query, candidate.adduct))
+        ions = candidate.ions_near(
+            mz, np.where(is_searched, queries.settings.fragment_tol.at(mz), -1), pieces, predicted
         )
+    peaks = []
+    for at, height, searched, ion in zip(mz.tolist(), spectrum.heights[shown].tolist(), is_searched.tolist(), ions):
         if ion:
-            state, error = "matched" if ion.pieces else "predicted", round(1e6 * (mz - ion.mz) / ion.mz, 1) + 0.0
-            annotations.append(
-                Annotation(mz, intensity, state, ion.formula, error, ion.pieces, round(ion.intensity, 2))
-            )
+            state, error = "matched" if ion.pieces else "predicted", round(1e6 * (at - ion.mz) / ion.mz, 1) + 0.0
+            peaks.append(ExplainedPeak(at, height, state, ion.formula, error, ion.pieces, round(ion.intensity, 2)))
         else:
-            annotations.append(Annotation(mz, intensity, "unmatched" if mz in searched else "left out"))
-    return annotations
+            peaks.append(ExplainedPeak(at, height, "unmatched" if searched else "left out"))
+    return peaks
 
 
 def adduct_of(name: str, spectrum: Spectrum) -> Adduct:
@@ -73,11 +67,11 @@ def adduct_of(name: str, spectrum: Spectrum) -> Adduct:
 
 def explanations(result: Result, settings: ResolvedSettings, model: Model) -> list[str]:
     """For each hit, its matched peaks: m/z, formula, error and fragment structure."""
-    texts = []
+    texts, queries = [], prepare_queries([result.spectrum], settings)
     for hit in result.hits:
         peaks = []
         if hit.fit is not None:
             candidate = fragmentation_of(hit.smiles, adduct_of(hit.adduct, result.spectrum), model)
-            peaks = [peak for peak in annotate_peaks(result.spectrum, candidate, settings) if peak.pieces]
+            peaks = [peak for peak in explain_peaks(queries, 0, candidate) if peak.pieces]
         texts.append("; ".join(f"{p.mz:.4f} {p.formula} {p.error_ppm:+.1f}ppm {p.pieces[0].smiles}" for p in peaks))
     return texts

@@ -68,6 +68,7 @@ class Result(NamedTuple):
     agreement: str = ""
     explanations: list[str] | None = None  # one for each hit, if asked for
     library_values: list[dict[str, str]] | None = None  # for each row, the library columns that were asked for
+    favoured: str = ""  # in a conflict, the name of the structure that the prediction favours
 
     def rows(self) -> list[dict[str, Any]]:
         """The rows of the result table: one for each hit, or a single one without."""
@@ -87,6 +88,11 @@ _ABOUT_QUERY = (
     "scans",
 )
 _NO_HIT = tuple("" if kind is str else None for kind in Hit.__annotations__.values())
+
+
+def shown_confidence(confidence: float) -> float:
+    """In whole per cents for people to read: rounded down, and never certain."""
+    return min(int(100 * confidence + 1e-6), 99) / 100
 
 
 def columns(explained: bool = False, library_columns: Sequence[str] = ()) -> tuple[str, ...]:

@@ -7,14 +7,16 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from itertools import chain
 from pathlib import Path
 
 from chopper.errors import InputError, log
 from chopper.files.unpack import readable
 from chopper.model.weights import SHIPPED, Model
-from matcher.reference.library import ReferenceIndex
+from matcher.reference.library import Reference, ReferenceIndex
 from matcher.reference.peak_index import PeakIndex
 from matcher.search.choices import SCORES
+from matcher.search.hits import Hit
 from matcher.search.settings import ResolvedSettings
 from matcher.spectra.tolerance import Tolerance
 
@@ -53,6 +55,17 @@ class OpenLibraries:
             in_spectra = any(library.has_record_field(name) for library in self.measured)
             if not in_spectra and not any(library.has_column(name) for library in self.predicted):
                 raise _no_such_column(name)
+
+    def standards_of(self, hit: Hit) -> list[Reference]:
+        """The measured spectra that have the hit's `reference_id` and adduct. A file may give several one id."""
+        measured = self.measured if hit.reference_id else ()
+        of_compound = (each.spectra_of(each.inchikeys_of(hit.key) if hit.inchikey else [hit.name]) for each in measured)
+        of_tautomers = (each.spectra_named(hit.reference_id, hit.formula) for each in measured)  # slower to look up
+        for references in (of_compound, of_tautomers):
+            every = chain.from_iterable(references)
+            if found := [each for each in every if (each.id, each.adduct) == (hit.reference_id, hit.adduct)]:
+                return found
+        return []
 
     def close(self) -> None:
         """Close every library."""

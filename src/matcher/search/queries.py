@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -50,6 +51,11 @@ class Queries:
         searchable = self.searchable
         return searchable[np.isfinite(self.precursors[searchable])]
 
+    def is_searched(self, query: int) -> np.ndarray:
+        """For each of a spectrum's own peaks, whether cleaning kept it."""
+        kept, mz = self.peaks.mz[self.peaks.start[query] : self.peaks.start[query + 1]], self.spectra[query].mz
+        return np.append(kept, np.inf)[kept.searchsorted(mz)] == mz
+
     def energy_weights(self, query: int, adduct: Adduct) -> np.ndarray:
         """How to blend the predicted energies (ENERGIES,) for one query, taken as that adduct."""
         view = views_of(self.precursors, np.array([query]), [adduct], np.array([0]))
@@ -70,6 +76,7 @@ class Queries:
         tolerances = self.settings.fragment_tol.at(self.peaks.mz)
         return QueryPeaks(self.peaks, tolerances, self.signal.peaks, self.precursors)
 
+    @cached_property
     def for_similarities(self) -> Weighted:
         """The peaks as `compare_pairs` takes them."""
         return weighted(self.peaks, self.settings.fragment_tol)

@@ -7,6 +7,12 @@ function make(tag, properties = {}, ...children) {
   return element;
 }
 
+// `html` was escaped by its template.
+function showEvidence(box, html) {
+  box.innerHTML = html;
+  document.dispatchEvent(new Event("evidence"));
+}
+
 (() => {
   const whole = (plot) => [+plot.dataset.low, +plot.dataset.high];
   const range = (plot) => plot.shown ?? whole(plot);
@@ -34,12 +40,43 @@ function make(tag, properties = {}, ...children) {
         part.setAttribute("visibility", mz >= from && mz <= from + width ? "visible" : "hidden");
       }
       drawTicks(plot, from, width);
+      thinLabels(plot);
     }
   }
 
+  // Labels stand in the order of their peaks' heights, so the lower of two that touch gives way.
+  function thinLabels(plot) {
+    const kept = [];
+    for (const label of plot.querySelectorAll("text[data-mz][visibility=visible]")) {
+      const x = xOf(plot, +label.dataset.mz), y = +label.getAttribute("y");
+      if (kept.some((other) => Math.abs(other.x - x) < 66 && Math.abs(other.y - y) < 13)) label.setAttribute("visibility", "hidden");
+      else kept.push({ x, y });
+      label.setAttribute("x", Math.min(0, plot.viewBox.baseVal.width - 36 - x) + Math.max(0, 34 + +plot.dataset.left - x));
+    }
+  }
+
+  // A plot is laid out anew for its width and not scaled, so that its letters keep their size.
+  const fitter = new ResizeObserver((entries) => {
+    for (const { target: figure, contentRect: { width } } of entries) {
+      const plot = figure.querySelector(".spectrum");
+      if (!width) continue;
+      plot.setAttribute("viewBox", `0 0 ${width} ${plot.viewBox.baseVal.height}`);
+      plot.setAttribute("height", plot.viewBox.baseVal.height);
+      plot.dataset.right = 0.98 * width;
+      show(figure.closest(".evidence"), ...range(plot));
+    }
+  });
+  function fitPlots() {
+    fitter.disconnect();
+    for (const figure of document.querySelectorAll("figure:has(.spectrum)")) fitter.observe(figure);
+  }
+  document.addEventListener("evidence", fitPlots);
+  fitPlots();
+
   function drawTicks(plot, from, width) {
-    const ticks = plot.querySelector(".ticks"), model = ticks.firstChild, power = 10 ** Math.floor(Math.log10(width / 10));
-    const step = [1, 2, 5, 10].map((size) => size * power).find((size) => width / size <= 10);
+    const ticks = plot.querySelector(".ticks"), model = (ticks.model ??= ticks.firstChild), most = Math.min(plot.dataset.right / 60, 10);
+    const power = 10 ** Math.floor(Math.log10(width / most));
+    const step = [1, 2, 5, 10].map((size) => size * power).find((size) => width / size <= most);
     ticks.replaceChildren();
     for (let count = Math.ceil(from / step); count * step <= from + width; count++) {
       const tick = ticks.appendChild(model.cloneNode());

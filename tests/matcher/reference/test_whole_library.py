@@ -53,7 +53,7 @@ def test_the_index_finds_what_comparing_with_every_spectrum_does(score, import_r
     ours, theirs = (prepare_queries(spectra, resolve(settings)) for spectra in (queries, references))
     query, reference = np.indices((20, 150)).reshape(2, -1)
     shifts = ours.precursors[query] - theirs.precursors[reference]
-    every = compare_pairs(ours.for_similarities(), theirs.for_similarities(), query, reference, shifts)
+    every = compare_pairs(ours.for_similarities, theirs.for_similarities, query, reference, shifts)
     with matcher.Searcher("ref.db") as searcher:
         for result, best in zip(
             searcher.search(queries, settings), getattr(every, score).reshape(20, 50, 3).max(axis=2)

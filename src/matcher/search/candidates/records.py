@@ -75,3 +75,9 @@ class Candidates:
 
     def __len__(self) -> int:
         return len(self.pairs.query)
+
+    def name_of(self, pair: int) -> str:
+        """Its structure's name, or else its id."""
+        structure = self.structures[self.pairs.structure[pair]]
+        compound = structure.listings[0] if structure.listings else structure.compound
+        return compound.name or compound.id

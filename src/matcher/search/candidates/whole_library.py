@@ -16,7 +16,7 @@ def add_analogues(collector: CandidateCollector, index: PeakIndex) -> None:
     queries, settings = collector.queries, collector.queries.settings
     query, spectrum = index.analogues(
         similarity.KINDS[settings.similarity],
-        queries.for_similarities(),
+        queries.for_similarities,
         queries.precursors,
         queries.polarity,
         queries.precursor_tolerances,

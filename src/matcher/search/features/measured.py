@@ -48,7 +48,7 @@ def measured_features(queries: Queries, candidates: Candidates) -> MeasuredFeatu
         references = [standard.reference for standard in candidates.standards]
         peaks = reference_peaks(references, tolerance, queries.settings.deisotope)
         pair_of = np.repeat(np.arange(count), np.diff(pairs.standards_start))
-        sides, by_pair = (queries.for_similarities(), weighted(peaks, tolerance)), Groups(pair_of)
+        sides, by_pair = (queries.for_similarities, weighted(peaks, tolerance)), Groups(pair_of)
         each = _compare_each(queries, candidates, pair_of, pairs.standards, *sides)
         best = Similarities(*(scattered(by_pair.max(values), pairs.has_standard, count) for values in each))
         best_standard[pairs.has_standard] = pairs.standards[by_pair.best(getattr(each, queries.settings.similarity))]

@@ -48,13 +48,7 @@ def notes_of(batch: FeatureBatch, scores: AutoScores, agreement: Agreement, show
 
 def _conflicts(batch: FeatureBatch, agreement: Agreement, shown: np.ndarray) -> list[str]:
     """Every hit of a query says so, since any of them may be read alone."""
-    candidates = batch.candidates
-
-    def name_of(pair: int) -> str:
-        structure = candidates.structures[candidates.pairs.structure[pair]]
-        compound = structure.listings[0] if structure.listings else structure.compound
-        return compound.name or compound.id
-
+    candidates, name_of = batch.candidates, batch.candidates.name_of
     notes = np.full(len(agreement.verdict), "", object)
     for query in np.flatnonzero(agreement.verdict == "conflict").tolist():
         match, predicted = agreement.best_match[query], name_of(agreement.best_predicted[query])

@@ -16,6 +16,7 @@ def rank_batch(batch: FeatureBatch, scores: Scores) -> list[Result]:
     hits: list[list[Hit]] = [[] for _ in range(len(queries))]
     values: list[list[dict[str, str]]] = [[] for _ in range(len(queries))]
     counts, verdicts = np.zeros(len(queries), np.int64), np.full(len(queries), "", object)
+    favoured: dict[int, str] = {}
     if len(candidates):
         score = _significant(scores.chosen)
         rank, order = _ranks(score, scores.confidence, candidates)
@@ -28,6 +29,8 @@ def rank_batch(batch: FeatureBatch, scores: Scores) -> list[Result]:
             values[query].append(found)
         with_candidates = candidates.pairs.query[candidates.by_query.first]
         counts[with_candidates], verdicts[with_candidates] = candidates.by_query.sizes, agreement.verdict
+        for place in np.flatnonzero(agreement.verdict == "conflict").tolist():
+            favoured[with_candidates[place]] = candidates.name_of(agreement.best_predicted[place])
     none_found = [dict.fromkeys(map(library_column, settings.library_columns), "")]
     return [
         Result(
@@ -37,6 +40,7 @@ def rank_batch(batch: FeatureBatch, scores: Scores) -> list[Result]:
             candidates=count,
             agreement=verdicts[query],
             library_values=values[query] or none_found if settings.library_columns else None,
+            favoured=favoured.get(query, ""),
         )
         for query, count in enumerate(counts.tolist())
     ]

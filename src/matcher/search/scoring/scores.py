@@ -59,6 +59,4 @@ def _against_predictions(batch: FeatureBatch, chosen: np.ndarray) -> Similaritie
         mz.append(ions.mz)
         intensity.append(heights + 1e-12)
     spectra = weighted(join_peaks(mz, intensity), queries.settings.fragment_tol)
-    return compare_pairs(
-        queries.for_similarities(), spectra, pairs.query[chosen], np.arange(len(mz)), np.zeros(len(mz))
-    )
+    return compare_pairs(queries.for_similarities, spectra, pairs.query[chosen], np.arange(len(mz)), np.zeros(len(mz)))
