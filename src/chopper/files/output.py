@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
+from urllib.parse import quote
 
 from chopper.errors import InputError
 
@@ -57,7 +58,7 @@ def protect_inputs(output: Path, inputs: Iterable[Path]) -> None:
     if any(path.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"{output}: the output would overwrite an input. Choose another name.")
     if is_database(output):
-        raise InputError(f"{output}: the output would overwrite a library. Choose another name.")
+        raise InputError(f"{output}: the output would overwrite a library or a study. Choose another name.")
 
 
 def is_database(path: Path) -> bool:
@@ -65,6 +66,21 @@ def is_database(path: Path) -> bool:
     with suppress(OSError), path.open("rb") as file:
         return file.read(len(_SQLITE_MAGIC)) == _SQLITE_MAGIC
     return False
+
+
+def database_owner(path: Path) -> int:
+    """The application id in an SQLite file's header; 0 if it has none."""
+    if not is_database(path):
+        return 0
+    with path.open("rb") as file:
+        return int.from_bytes(file.read(72)[68:])
+
+
+def sqlite_uri(path: Path, mode: str) -> str:
+    """For opening a database without ever creating one."""
+    # An empty authority keeps a Windows network path, which begins with //, a path.
+    location = quote(os.fsencode(path.resolve().as_posix()), safe="/:")
+    return f"file://{'' if location.startswith('/') else '/'}{location}?mode={mode}"
 
 
 def one_line(text: object) -> str:

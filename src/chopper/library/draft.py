@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from sqlite_utils import Database
 
 from chopper.errors import InputError, LibraryError, log
+from chopper.files.output import database_owner
 from chopper.files.unpack import files_under
 from chopper.library import schema
 from chopper.library.reader import SHARD_BITS, Changed, Library, Skipped, draft_path
@@ -111,7 +112,8 @@ def _check_target(path: Path, job: Job) -> None:
     try:
         Library(path).close()
     except LibraryError:
-        if job.overwrite and path.is_file() and path.suffix == ".db":
+        is_other = database_owner(path) not in (0, schema.APPLICATION_ID)  # such as a study, with days of review
+        if job.overwrite and path.is_file() and path.suffix == ".db" and not is_other:
             return
         raise LibraryError(
             f"{path}: it exists and is no library that this chopmatch reads. Choose another name."

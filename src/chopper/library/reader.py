@@ -1,18 +1,17 @@
 """Read a library. Nothing here can write to one."""
 
 import json
-import os
 import sqlite3
 import threading
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
-from urllib.parse import quote
 
 import numpy as np
 
 from chopper.errors import LibraryError
+from chopper.files.output import sqlite_uri
 from chopper.files.unpack import FilePath, readable
 from chopper.library import schema
 from chopper.library.windows import Windows, rows_in_windows, spans_join, spans_of
@@ -252,10 +251,7 @@ def _head_file(path: Path) -> Path:
 
 def _connect(file: Path) -> sqlite3.Connection:
     try:
-        # An empty authority keeps a Windows network path, which begins with //, a path.
-        location = quote(os.fsencode(file.resolve().as_posix()), safe="/:")
-        uri = f"file://{'' if location.startswith('/') else '/'}{location}?mode=ro"
-        connection = sqlite3.connect(uri, uri=True, check_same_thread=False)
+        connection = sqlite3.connect(sqlite_uri(file, "ro"), uri=True, check_same_thread=False)
     except sqlite3.DatabaseError as error:
         raise _unreadable(file, error) from None
     try:
@@ -280,7 +276,7 @@ def _newer(path: Path, version: int) -> LibraryError:
 def _no_library(path: Path) -> LibraryError:
     return LibraryError(
         f"{path}: this is not a chopmatch library. "
-        "Make one from structures with `chopper build`, or from spectra with `matcher import`."
+        "Make one from structures with `chopper build`, or from spectra with `matcher import`. A study needs no -l."
     )
 
 

@@ -14,7 +14,8 @@ import numpy as np
 
 from chopper.chemistry.classes import read_classes
 from chopper.errors import InputError
-from chopper.files.unpack import as_paths, members
+from chopper.files.unpack import as_paths, readable
+from chopper.model.weights import SHIPPED
 from matcher.annotation.findings import MOST_KEPT, Findings
 from matcher.annotation.learning import IonProfile, SureHit, ion_profiles, library_odds, reweighed, sure_hit
 from matcher.annotation.options import AnnotationOptions
@@ -29,7 +30,7 @@ from matcher.annotation.weighing import Weighing
 from matcher.chromatography.feature import Feature
 from matcher.chromatography.features import features_of
 from matcher.chromatography.table_join import Joined, RowsById, join_table
-from matcher.formats.feature_table import FeatureTable, read_feature_table
+from matcher.formats.feature_table import FeatureTable
 from matcher.grouping.adduct_hints import adduct_hints
 from matcher.grouping.groups import Member, find_groups
 from matcher.grouping.links import Link, doubted, find_links
@@ -65,7 +66,9 @@ def annotate(
         raise InputError("Give spectra to annotate as [spectrum], or as read_spectra(file, with_ms1=True).")
     chosen, settings = AnnotationOptions(**options), _as_annotating(settings or Settings())
     run = _Run(searcher.open_libraries, resolve(settings), chosen, jobs, progress or (lambda *_: None))
-    return run.study(spectra, searcher.provenance(settings) | {"annotate": chosen.resolved()})
+    model = searcher.open_libraries.model.path
+    own = {"annotate": chosen.resolved(), "model_file": None if model == SHIPPED.resolve() else readable(str(model))}
+    return run.study(spectra, searcher.provenance(settings) | own)
 
 
 def annotate_singly(
@@ -99,7 +102,7 @@ class _Run:
             if options.rt_tol is None
             else own_standards(self.libraries, options.rt_tol, as_paths(options.rt_libraries))
         )
-        table = read_feature_table(members(Path(options.table)), options.table_encoding) if options.table else None
+        table = options.read_table()
         features, areas, matched, by = self._features(self._counted(spectra, counts), table)
         samples = table.samples if table else ()
         sure = self._sure_hits(features)
@@ -115,7 +118,12 @@ class _Run:
         links = [by_formulas(link, findings) for link in links]
         groups = find_groups(features, links, lambda number, adduct: adduct_chance(findings[number], adduct))
         facts = RunFacts(sum(counts.values()), profiles, share, len(table.ids) if table else 0, matched, by)
-        return Study(self._annotations(findings, groups), samples, areas, facts, provenance | {"files": list(counts)})
+        annotations = self._annotations(findings, groups)
+        measured = {
+            (hit.reference_id, hit.adduct): hit for each in annotations for hit in each.result.hits if hit.reference_id
+        }
+        standards = {key: self.libraries.standards_of(hit) for key, hit in measured.items()}
+        return Study(annotations, samples, areas, facts, provenance | {"files": list(counts)}, standards)
 
     def _shown(self, stage: str, items: Iterable[T], total: int | None) -> Iterator[T]:
         self.progress(stage, 0, total)

@@ -8,8 +8,9 @@ from typing import Any
 from chopper.chemistry.classes import read_classes
 from chopper.chemistry.formula_space import formula_space
 from chopper.errors import InputError
-from chopper.files.unpack import FilePath, as_paths, readable
+from chopper.files.unpack import FilePath, as_paths, members, readable
 from matcher.annotation.own_standards import parse_time_tolerance
+from matcher.formats.feature_table import FeatureTable, read_feature_table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +18,7 @@ class AnnotationOptions:
     """Each has the meaning of the `matcher annotate` option of its name; see docs/commands.md."""
 
     min_confidence: float = 0.8
-    table: FilePath | None = None
+    table: FilePath | FeatureTable | None = None
     table_encoding: str | None = None
     learn: bool = True
     rt_tol: str | float | None = None
@@ -41,10 +42,18 @@ class AnnotationOptions:
     def class_path(self) -> Path | None:
         return Path(self.class_table).absolute() if self.class_table else None
 
+    def read_table(self) -> FeatureTable | None:
+        """The feature table, if there is one."""
+        if isinstance(self.table, FeatureTable):
+            return self.table
+        return read_feature_table(members(Path(self.table)), self.table_encoding) if self.table else None
+
     def resolved(self) -> dict[str, Any]:
         """As plain values, fit for JSON."""
         return {field.name: getattr(self, field.name) for field in fields(self)} | {
-            "table": self.table and readable(str(self.table)),
+            "table": self.table.file
+            if isinstance(self.table, FeatureTable)
+            else self.table and readable(str(self.table)),
             "rt_tol": None if self.rt_tol is None else f"{parse_time_tolerance(self.rt_tol):g}s",
             "rt_libraries": [readable(str(path)) for path in as_paths(self.rt_libraries)],
             "elements": list(self.added_elements),

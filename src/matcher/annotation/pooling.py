@@ -13,15 +13,13 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.chemistry.formula import formula_mass, parse_formula
-from matcher.annotation.findings import MOST_KEPT, Findings, FormulaGuess
+from matcher.annotation.findings import MOST_KEPT, Findings, FormulaGuess, inherited, with_hits
 from matcher.formulas.candidates import as_of_neutral
 from matcher.grouping.groups import Member
 from matcher.grouping.links import FRAGMENT, Link
 from matcher.search.hits import Hit
-from matcher.search.ranking.notes import joined
 
 _ANOTHER_ION = 0.5  # the weight of each further spectrum, as those of one compound err alike; set by hand
-_OF_THE_SPECTRUM = ("fit", "initial", "nmp", "good_fit", "predicted_score", "dot", "si", "entropy", "reference_nmp")
 
 # For a fragment's m/z, and its parent's formula and adduct, the fragment as an adduct of that formula, or no text.
 FragmentAdduct = Callable[[float, str, str], str]
@@ -144,7 +142,7 @@ def _as_ion(compound: _Compound, own: Findings, adduct: Adduct) -> _Compound:
             errors[guess.formula] = round(1e6 * (precursor - mz) / mz, 2)
             formulas.append(guess._replace(adduct=adduct.name, error_ppm=errors[guess.formula]))
     hits = [
-        _inherited(hit, compound.source, adduct.name, errors.get(hit.formula))
+        inherited(hit, compound.source.result.spectrum.id, adduct.name, errors.get(hit.formula))
         for hit in compound.hits
         if hit.formula in errors or compound.source is own
     ]
@@ -160,16 +158,10 @@ def _as_part(compound: _Compound, own: Findings, role: str, as_adduct: FragmentA
     }
     return compound._replace(
         formulas=[guess._replace(adduct=adducts[guess.formula], error_ppm=None) for guess in compound.formulas],
-        hits=[_inherited(hit, compound.source, adducts.get(hit.formula, ""), None) for hit in compound.hits],
-    )
-
-
-def _inherited(hit: Hit, source: Findings, adduct: str, error_ppm: float | None) -> Hit:
-    """Without the measures that hold only for the spectrum that it was found with."""
-    note = f"by the spectrum of feature {source.result.spectrum.id}"
-    emptied: dict = dict.fromkeys(_OF_THE_SPECTRUM)
-    return hit._replace(
-        adduct=adduct, error_ppm=error_ppm, note=hit.note if note in hit.note else joined(note, hit.note), **emptied
+        hits=[
+            inherited(hit, compound.source.result.spectrum.id, adducts.get(hit.formula, ""), None)
+            for hit in compound.hits
+        ],
     )
 
 
@@ -187,15 +179,9 @@ def _mixed(own: Findings, compound: _Compound, link: float) -> Findings:
         hits[hit.key] = known_hit._replace(confidence=known_hit.confidence + link * hit.confidence, level=level)
     ranked = sorted(hits.values(), key=lambda hit: -hit.confidence)[:MOST_KEPT]
     ranked = [hit._replace(rank=1 + sum(other.confidence > hit.confidence for other in ranked)) for hit in ranked]
-    # The library columns go with the hits.
-    values = {
-        hit.key: row for each in (compound.source, own) for hit, row in zip(each.hits, each.result.library_values or ())
-    }
-    empty = dict.fromkeys((own.result.library_values or [{}])[0], "")
-    library_values = own.result.library_values and ([values.get(hit.key, empty) for hit in ranked] or [empty])
     status = "ok" if ranked and own.result.status == "no candidate" else own.result.status
     return own._replace(
-        result=own.result._replace(status=status, hits=ranked, library_values=library_values),
+        result=with_hits(own.result, ranked, compound.source.result)._replace(status=status),
         formulas=sorted(formulas.values(), key=lambda guess: -guess.confidence)[:MOST_KEPT],
         classes=(link * compound.classes.astype(float) + (1 - link) * own.classes.astype(float)).astype(np.float16),
         remark="" if formulas else own.remark,

@@ -13,6 +13,7 @@ ANSWER_COLUMNS = (
     *("annotation", "annotation_confidence", "annotation_kind", "best_formula", "best_adduct", "formula_confidence"),
     *("class", "class_confidence", "lipid", "lipid_confidence", "group", "relation"),
 )
+REVIEW_COLUMNS = ("decision", "rejected", "comment")
 
 
 class Annotation(NamedTuple):
@@ -35,6 +36,9 @@ class Annotation(NamedTuple):
     remark: str = ""  # on the feature, where a hit's note is on a structure
     formulas: Sequence[FormulaGuess] = ()  # the few likeliest
     peak_formulas: str = ""  # if asked for
+    decision: str = ""  # these three are a reviewer's
+    rejected: str = ""
+    comment: str = ""
 
     @property
     def hit(self) -> Hit | None:
@@ -51,10 +55,12 @@ class Annotation(NamedTuple):
         (row,) = self.result._replace(hits=self.result.hits[:1]).rows()
         row |= {"level": self.level, "note": joined(row["note"], self.remark)}
         explained = {"peak_formulas": self.peak_formulas} if self.result.explanations is not None else {}
-        return {"query": row["query"], **dict(zip(ANSWER_COLUMNS, self[1:])), **row, **explained}
+        return {"query": row["query"], **dict(zip(ANSWER_COLUMNS, self[1:])), **row, **explained} | dict(
+            zip(REVIEW_COLUMNS, self[-3:])
+        )
 
 
 def annotation_columns(explained: bool = False, library_columns: Sequence[str] = ()) -> tuple[str, ...]:
     """The names of the table's columns, in order."""
     query, *of_search = columns(explained, library_columns)
-    return (query, *ANSWER_COLUMNS, *of_search, *("peak_formulas",) * explained)
+    return (query, *ANSWER_COLUMNS, *of_search, *("peak_formulas",) * explained, *REVIEW_COLUMNS)

@@ -12,7 +12,7 @@ from matcher.search.hits import Hit
 
 _LEAST_CLASS = 0.01  # a probability below which the likeliest class is not worth naming; set by hand
 _ROUNDING = 0.003  # of the classes' probabilities, which are kept in 16 bits
-_KIND_OF_LEVEL = {"1": "standard", "2a": "standard", "3": "structure"}
+KIND_OF_LEVEL = {"1": "standard", "2a": "standard", "3": "structure"}
 
 
 class _Claim(NamedTuple):
@@ -33,8 +33,8 @@ def statement_of(findings: Findings, classes: Sequence[str], min_confidence: flo
     if compound_class.confidence and 0 < (lipid.confidence or 0) - compound_class.confidence < _ROUNDING:
         compound_class = compound_class._replace(confidence=lipid.confidence)
     claims = [("lipid", "3", lipid), ("class", "3", compound_class), ("formula", "4", formula)]
-    if hit and hit.level in _KIND_OF_LEVEL:
-        claims.insert(0, (_KIND_OF_LEVEL[hit.level], hit.level, _Claim(name_of(hit), hit.confidence)))
+    if hit and hit.level in KIND_OF_LEVEL:
+        claims.insert(0, (KIND_OF_LEVEL[hit.level], hit.level, _Claim(name_of(hit), hit.confidence)))
     sure = (each for each in claims if each[2].confidence is not None and each[2].confidence >= min_confidence)
     kind, level, answer = next(sure, ("", "", _Claim()))
     return Annotation(

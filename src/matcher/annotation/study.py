@@ -9,6 +9,8 @@ import numpy as np
 from matcher.annotation.learning import IonProfile
 from matcher.annotation.records import Annotation, annotation_columns
 from matcher.formats.feature_table import Sample
+from matcher.reference.library import Reference
+from matcher.search.hits import Hit
 
 _BLANK_COLUMNS = ("in_blank", "blank_ratio")
 _IN_BLANK = 1 / 3  # of the samples' mean area, as the usual threefold rule has it
@@ -35,6 +37,7 @@ class Study:
     areas: np.ndarray  # (features, samples), with NaN where the table has none
     facts: RunFacts
     provenance: dict[str, Any]  # the searcher's, with the options of `annotate` and the input files
+    standards: dict[tuple[str, str], list[Reference]]  # those of the hits, by `reference_id` and adduct
 
     def __iter__(self) -> Iterator[Annotation]:
         return iter(self.annotations)
@@ -85,6 +88,10 @@ class Study:
             return None, None
         blanks, samples = (float(np.nan_to_num(areas[chosen]).mean()) for chosen in (is_blank, ~is_blank))
         return blanks > 0 and blanks >= _IN_BLANK * samples, round(blanks / samples, 4) if samples > 0 else None
+
+    def standards_of(self, hit: Hit) -> list[Reference]:
+        """The measured spectra that a hit was compared with."""
+        return self.standards.get((hit.reference_id, hit.adduct), [])
 
     def compounds(self) -> list[list[int]]:
         """For each compound, the numbers of its features, the main ion first. A feature without a group is one."""

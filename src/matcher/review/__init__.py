@@ -1,0 +1,1 @@
+"""A study as a file, and what a reviewer decides of it."""

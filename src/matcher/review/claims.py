@@ -1,0 +1,56 @@
+"""The statements that a reviewer can accept or reject for a feature."""
+
+from typing import NamedTuple
+
+from matcher.annotation.findings import FormulaGuess
+from matcher.annotation.records import Annotation
+from matcher.annotation.statements import KIND_OF_LEVEL, name_of
+from matcher.search.hits import Hit
+
+
+class Claim(NamedTuple):
+    """It holds all that an export needs, so that it outlives the library that it came from."""
+
+    text: str
+    kind: str
+    level: str
+    confidence: float
+    formula: str
+    adduct: str
+    hit: Hit | None = None
+
+    @property
+    def key(self) -> str:
+        """What finds it again, after the run has been annotated anew."""
+        return f"structure {self.hit.key}" if self.hit else f"{self.kind} {self.text}"
+
+
+def structure_claim(hit: Hit) -> Claim:
+    """That a feature is the hit's structure."""
+    return Claim(
+        name_of(hit), KIND_OF_LEVEL.get(hit.level, "structure"), hit.level, hit.confidence, hit.formula, hit.adduct, hit
+    )
+
+
+def formula_claim(guess: FormulaGuess) -> Claim:
+    """That a feature has the formula."""
+    return Claim(guess.formula, "formula", "4", round(guess.confidence, 6), guess.formula, guess.adduct)
+
+
+def answer_of(each: Annotation) -> Claim | None:
+    """The annotation itself."""
+    if not each.annotation:
+        return None
+    if each.is_named:
+        return structure_claim(each.result.hits[0])
+    confidence = each.annotation_confidence or 0.0
+    return Claim(each.annotation, each.annotation_kind, each.level, confidence, each.best_formula, each.best_adduct)
+
+
+def claims_of(each: Annotation) -> dict[str, Claim]:
+    """By key: the answer, then the formulas, then the structures."""
+    found: dict[str, Claim] = {}
+    for claim in (answer_of(each), *map(formula_claim, each.formulas), *map(structure_claim, each.result.hits)):
+        if claim:
+            found.setdefault(claim.key, claim)
+    return found
