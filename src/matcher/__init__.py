@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from matcher.formats.convert import convert
     from matcher.formats.detect import parse_spectra, read_spectra
     from matcher.reference.importing import import_spectra
+    from matcher.results.accepted import write_accepted
     from matcher.results.annotations import write_annotations
     from matcher.results.writing import write_results
+    from matcher.review.study_file import read_study
     from matcher.search.hits import Hit, Result
     from matcher.search.searcher import Searcher
     from matcher.search.settings import Settings
@@ -44,8 +46,10 @@ __all__ = [
     "import_spectra",
     "parse_spectra",
     "read_spectra",
+    "read_study",
     "serve",
     "train",
+    "write_accepted",
     "write_annotations",
     "write_results",
 ]
@@ -68,8 +72,10 @@ __getattr__ = lazy_names(
         "import_spectra": "matcher.reference.importing",
         "parse_spectra": "matcher.formats.detect",
         "read_spectra": "matcher.formats.detect",
+        "read_study": "matcher.review.study_file",
         "serve": "matcher.web.server",
         "train": "matcher.training.train",
+        "write_accepted": "matcher.results.accepted",
         "write_annotations": "matcher.results.annotations",
         "write_results": "matcher.results.writing",
     },

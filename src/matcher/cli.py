@@ -16,6 +16,7 @@ def main() -> None:
 for command in (
     searching.search,
     annotating.annotate,
+    annotating.export,
     searching.serve,
     files.import_,
     files.convert,

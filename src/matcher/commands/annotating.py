@@ -1,4 +1,4 @@
-"""`matcher annotate`."""
+"""`matcher annotate` and `matcher export`."""
 
 import sys
 from pathlib import Path
@@ -9,7 +9,7 @@ import click
 import matcher
 from chopper.commands import console
 from chopper.commands.console import PATH
-from chopper.errors import log
+from chopper.errors import counted, log
 from matcher.commands import options
 from matcher.commands.streams import given_spectra
 
@@ -67,20 +67,17 @@ def annotate(
     \b
     Examples:
       matcher annotate run.mgf --table run_quant.csv -l hmdb.db -o study.xlsx
-      matcher annotate qc_*.mzML -l hmdb.db -l standards.db --rt-tol 6s -o study.xlsx
+      matcher annotate qc_*.mzML -l hmdb.db -l standards.db --rt-tol 6s -o study.db
     """
-    from chopper.files.output import protect_inputs
-    from matcher.results.annotations import stream_annotations
+    from matcher.results.annotations import check_output, stream_annotations
     from matcher.results.study_summary import summary_lines
     from matcher.results.study_terminal import annotation_lines
-    from matcher.results.writing import format_of
 
     own = {name: given.pop(name) for name in _OWN_OPTIONS} | {"table_encoding": given["encoding"]}
     reading = {name: given.pop(name) for name in ("peaks", "precursor", "polarity", "encoding")}
     spectra = given_spectra(files, **reading, with_ms1=True)
     if output:
-        format_of(output)
-        protect_inputs(output, [*files, *libraries, *filter(None, [own["table"], own["class_table"]])])
+        check_output(output, [*files, *libraries, *filter(None, [own["table"], own["class_table"]])])
     with matcher.Searcher(libraries, model=model) as searcher, console.stage_bars() as progress:
         study = matcher.annotate(spectra, searcher, matcher.Settings(**given), jobs=jobs, progress=progress, **own)
         if output:
@@ -93,4 +90,37 @@ def annotate(
     elif not output:
         stream_annotations(study, sys.stdout, layout)
     for line in summary_lines(study):
+        log.info(line)
+
+
+@click.command()
+@click.argument("study", type=PATH)
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    required=True,
+    metavar="OUT",
+    help="A table (.csv, .tsv, .json, .xlsx, .mztab, .html), or a library of the accepted features (.db, .msp, .mgf).",
+)
+@console.writing_options
+def export(study: Path, output: Path, append: bool, overwrite: bool) -> None:
+    """Write a STUDY with the decisions of its review.
+
+    \b
+    Examples:
+      matcher export study.db -o study.xlsx
+      matcher export study.db -o accepted.db
+    """
+    from matcher.results.accepted import LIBRARY_FORMATS
+    from matcher.results.study_summary import summary_lines
+    from matcher.results.writing import format_of
+
+    is_library, reviewed = format_of(output, LIBRARY_FORMATS) in LIBRARY_FORMATS, matcher.read_study(study)
+    if is_library:
+        count = matcher.write_accepted(reviewed, output, append=append, overwrite=overwrite)
+        log.info(f"{output}: {counted(count, 'accepted spectrum')}.")
+        return
+    matcher.write_annotations(reviewed, output)
+    for line in summary_lines(reviewed):
         log.info(line)

@@ -63,7 +63,7 @@ spectra_and_output = console.options(
         "--output",
         type=PATH,
         metavar="OUT",
-        help=".csv, .tsv, .json, .xlsx, .mztab or .html.  [default: a table on standard output]",
+        help=".csv, .tsv, .json, .xlsx, .mztab or .html; for annotate also .db.  [default: a table on standard output]",
     ),
     click.option(
         "--format",

@@ -16,10 +16,11 @@ def convert(
     """Write every MS2 spectrum of `files` as MGF, or all but the empty ones as MSP. Returns their number."""
     paths = as_paths(files)
     protect_inputs(Path(output), paths)
-    return write_text_spectra(map(_as_text, read_spectra(paths, polarity=polarity, encoding=encoding)), Path(output))
+    return write_text_spectra(map(as_text, read_spectra(paths, polarity=polarity, encoding=encoding)), Path(output))
 
 
-def _as_text(spectrum: Spectrum) -> TextSpectrum:
+def as_text(spectrum: Spectrum) -> TextSpectrum:
+    """Ready to be written."""
     fields = {key: value for key, value in spectrum.metadata.items() if key not in ("title", "molfile")}
     if "adduct" in fields:  # it could not be read here, and would stop SIRIUS
         fields["unread_precursor_type"] = fields.pop("adduct")

@@ -28,7 +28,7 @@ from matcher.reference import library
 from matcher.reference.curate import curate_group
 from matcher.reference.labels import Settled, settle_adduct, stated_inchikey, structure_texts
 from matcher.reference.library import Reference, ReferenceIndex, pack_peaks
-from matcher.reference.origin import is_decoy, is_predicted, licence_of, source_of
+from matcher.reference.origin import PUTATIVE, is_decoy, is_predicted, licence_of, source_of
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import parse_tolerance
 
@@ -150,6 +150,11 @@ def _prepare(spectrum: Spectrum, chopped: tuple[Structure, Compound] | str) -> _
         return Skipped(spectrum.file, spectrum.line, spectrum.id, reason)
     extra: dict[str, Any] = {key: value for key, value in fields.items() if key not in _IN_COLUMNS}
     extra |= {"retention_time": spectrum.retention_time} if spectrum.retention_time is not None else {}
+    doubts = (
+        library.NOT_MEASURED * is_predicted(spectrum),
+        PUTATIVE * (fields.get("evidence") == PUTATIVE),
+        settled.flag,
+    )
     reference = Reference(
         compound=0,
         id=fields.get("accession") or spectrum.id,
@@ -161,7 +166,7 @@ def _prepare(spectrum: Spectrum, chopped: tuple[Structure, Compound] | str) -> _
         instrument="; ".join(filter(None, (fields.get("instrument_type"), fields.get("instrument")))),
         source=source_of(spectrum),
         licence=licence_of(spectrum),
-        flag="; ".join(filter(None, (library.NOT_MEASURED * is_predicted(spectrum), settled.flag))),
+        flag="; ".join(filter(None, doubts)),
         has_intensities=int(spectrum.intensity is not None),
         peaks=pack_peaks(spectrum.mz, spectrum.heights),
         extra=json.dumps(extra, ensure_ascii=False),

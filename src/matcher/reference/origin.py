@@ -7,6 +7,7 @@ from chopper.files.text import plain_key
 from matcher.reference.library import Reference
 from matcher.spectra.spectrum import Spectrum
 
+PUTATIVE = "its name was accepted in a review, without a standard"  # in the field `evidence`
 _MASSBANK_ACCESSION = re.compile(r"MSBNK-(\w+)-\w+")
 _DOWNLOAD_PREFIX = re.compile(r"^[0-9a-f]{32}-")  # which the cache gives a file
 _NOT_PROSE = ("smiles", "inchi", "inchikey", "molfile", "formula", "splash")

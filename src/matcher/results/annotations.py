@@ -1,36 +1,56 @@
 """A study as files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
+from chopper.errors import InputError
+from chopper.files.output import is_database, protect_inputs
 from chopper.files.unpack import FilePath
-from matcher.annotation.records import KINDS
+from matcher.annotation.records import REVIEW_COLUMNS
 from matcher.annotation.study import Study
 from matcher.results.mztab.molecules import write_study_mztab
 from matcher.results.study_summary import methods_paragraph, summary_lines
-from matcher.results.study_terminal import cells_of
 from matcher.results.tables import Sheet, flattened, write_xlsx
-from matcher.results.writing import open_text, saving, write_rows
-from matcher.templating import render_to
+from matcher.results.writing import format_of, open_text, saving, write_rows
+from matcher.review.study_file import StudyFile
 
 _OF_MAIN_ION = (
     *("query", "annotation", "annotation_confidence", "annotation_kind", "level", "best_formula", "formula_confidence"),
     *("class", "class_confidence", "precursor_mz", "best_adduct", "retention_time", "group"),
+    *REVIEW_COLUMNS,
 )
 _OF_NAME = ("id", "inchikey", "smiles")
 
 
+def check_output(path: Path, inputs: Iterable[Path]) -> None:
+    """Raise an InputError now if a study could not be written there. Only a study may replace a study."""
+    if path.suffix.lower() == ".db" and is_database(path):
+        StudyFile(path).check()
+    else:
+        format_of(path, ("db",))
+        protect_inputs(path, inputs)
+
+
 def write_annotations(study: Study, output: FilePath) -> None:
-    """Write CSV, TSV, JSON, xlsx, mzTab-M or an HTML report, and beside it the settings, as OUTPUT.settings.json."""
+    """Write a study's file; or CSV, TSV, JSON, xlsx, mzTab-M or HTML, with the settings as OUTPUT.settings.json."""
+    path = Path(output)
+    check_output(path, ())
+    if path.suffix.lower() == ".db":
+        if any(each.decision or each.rejected or each.comment for each in study):
+            raise InputError(f"{path}: a study that has been reviewed is not stored anew. Copy its file.")
+        StudyFile(path).write(study)
+        return
     about = {"methods": methods_paragraph(study), "summary": " ".join(summary_lines(study))}
-    with saving(Path(output), study.provenance | about) as (name, scratch):
+    with saving(path, study.provenance | about) as (name, scratch):
         if name == "xlsx":
             write_xlsx((_features(study), _compounds(study)), scratch, flattened(about | study.provenance))
             return
         with open_text(scratch) as file:
             if name == "html":
-                _write_page(study, file)
+                from matcher.results.workbench import write_workbench  # it brings in the drawing of structures
+
+                write_workbench(study, file, path.stem)
             elif name == "mztab":
                 write_study_mztab(study, file)
             else:
@@ -64,10 +84,3 @@ def _compounds(study: Study) -> Sheet:
             ]
 
     return Sheet("compounds", (*_OF_MAIN_ION, "other_ions", *_OF_NAME, "note", *study.amount_columns), rows())
-
-
-def _write_page(study: Study, file: IO[str]) -> None:
-    rows = [cells_of(each) for each in sorted(study, key=lambda each: (*KINDS, "").index(each.annotation_kind))]
-    render_to(
-        file, "annotations.html", summary=summary_lines(study), rows=rows, provenance=list(flattened(study.provenance))
-    )

@@ -42,9 +42,13 @@ def wrong_share(confidences: Sequence[float | None]) -> str:
 
 
 def _expected_errors(study: Study) -> Iterator[str]:
-    if annotated := [each.annotation_confidence for each in study if each.annotation]:
+    """What a reviewer has decided no longer rests on the confidence alone."""
+    decisions, undecided = Counter(each.decision for each in study), [each for each in study if not each.decision]
+    if len(undecided) < len(study):
+        yield f"In review: {decisions['accepted']:,} accepted, {decisions['rejected']:,} rejected. For the others:"
+    if annotated := [each.annotation_confidence for each in undecided if each.annotation]:
         yield f"Expected share of wrong annotations: {wrong_share(annotated)}."
-    if tops := [each.hit.confidence for each in study if each.hit]:
+    if tops := [each.hit.confidence for each in undecided if each.hit]:
         yield f"Expected share of wrong names among all best structures, sure or not: {wrong_share(tops)}."
 
 
@@ -148,13 +152,17 @@ def _size(library: dict[str, Any]) -> str:
 def _outcome(compounds: list[Annotation], min_confidence: float) -> str:
     levels = Counter(each.level for each in compounds if each.annotation)
     rule = f"Each feature was given the most specific annotation with a confidence of at least {min_confidence:g}."
+    if (decisions := Counter(each.decision for each in compounds)).keys() - {""}:
+        rule += f" In a manual review, {decisions['accepted']:,} were accepted and {decisions['rejected']:,} rejected."
     if not levels:
         return f"{rule} None reached it."
     by_level = ", ".join(f"{count:,} at level {level}" for level, count in sorted(levels.items()))
-    wrong = wrong_share([each.annotation_confidence for each in compounds if each.annotation])
+    unreviewed = [each.annotation_confidence for each in compounds if each.annotation and not each.decision]
+    among = " among those not reviewed" * (len(unreviewed) < levels.total())
+    wrong = f", with an expected share of wrong annotations of {wrong_share(unreviewed)}{among}" if unreviewed else ""
     return (
         f"{rule} Of {counted(len(compounds), 'compound')}, {levels.total():,} were annotated ({by_level}; levels of "
-        f"Schymanski et al. 2014), with an expected share of wrong annotations of {wrong}."
+        f"Schymanski et al. 2014){wrong}."
     )
 
 

@@ -4,13 +4,14 @@ from collections.abc import Iterable, Iterator
 
 from chopper.commands.console import aligned
 from matcher.annotation.records import Annotation
+from matcher.search.hits import shown_confidence
 
 
 def cells_of(annotation: Annotation) -> dict[str, str]:
     """What people read of one feature. Beside a formula or a structure that is not sure stands how likely it is."""
 
     def rounded_down(confidence: float | None) -> str:
-        return "" if confidence is None else f"{int(100 * confidence + 1e-6) / 100:.2f}"
+        return "" if confidence is None else f"{shown_confidence(confidence):.2f}"
 
     spectrum, hits = annotation.result.spectrum, annotation.result.hits
     formula = f"{annotation.best_formula} {annotation.best_adduct} ({rounded_down(annotation.formula_confidence)})"

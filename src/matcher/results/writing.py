@@ -19,10 +19,10 @@ STREAM_FORMATS = ("csv", "tsv", "json")
 FORMATS = (*STREAM_FORMATS, "xlsx", "mztab", "html")
 
 
-def format_of(path: Path) -> str:
-    """The one of FORMATS that a file's name asks for; InputError if it is none."""
-    if (name := path.suffix.lower().lstrip(".")) not in FORMATS:
-        raise InputError(f"{path}: the name must end in one of {', '.join(f'.{known}' for known in FORMATS)}.")
+def format_of(path: Path, more: tuple[str, ...] = ()) -> str:
+    """The one of FORMATS, or of `more`, that a file's name asks for; InputError if it is none."""
+    if (name := path.suffix.lower().lstrip(".")) not in FORMATS + more:
+        raise InputError(f"{path}: the name must end in one of {', '.join(f'.{known}' for known in FORMATS + more)}.")
     return name
 
 

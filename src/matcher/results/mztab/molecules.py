@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import IO, Any
 
-from matcher.annotation.records import ANSWER_COLUMNS, Annotation
+from matcher.annotation.records import ANSWER_COLUMNS, REVIEW_COLUMNS, Annotation
 from matcher.annotation.study import Study
 from matcher.results.mztab.cells import CONFIDENCE, adduct_ion, cell, names, neutral_mass
 from matcher.results.mztab.document import IDENTITY, Ion, Layout, Molecule, write_molecules
@@ -34,17 +34,21 @@ def _searched(result: Result) -> Molecule:
 
 def write_study_mztab(study: Study, file: IO[str]) -> None:
     """Each compound is a small molecule, and its ions are features."""
-    of_molecules, of_ions = (
-        ("query", "status", *(name for name in ANSWER_COLUMNS if name != "relation")),
-        ("query", "relation"),
-    )
+    of_molecules = ("query", "status", *(name for name in ANSWER_COLUMNS if name != "relation"), *REVIEW_COLUMNS)
+    of_ions = ("query", "relation", *REVIEW_COLUMNS)
     of_molecules += ("in_blank",) * any(sample.is_blank for sample in study.samples)
 
     def ion(number: int) -> Ion:
         each, areas = study[number], [None if area != area else area for area in study.areas[number].tolist()]
         result = each.result._replace(hits=[hit for hit in each.result.hits if not hit.is_inherited])
         amounts = areas if study.samples else [result.spectrum.precursor_intensity]
-        return Ion(result, _adduct(each), amounts, each.relation, (result.spectrum.id, each.relation))
+        return Ion(
+            result,
+            _adduct(each),
+            amounts,
+            each.relation,
+            (result.spectrum.id, each.relation, each.decision, each.rejected, each.comment),
+        )
 
     def molecule(numbers: list[int]) -> Molecule:
         main, ions = study[numbers[0]], list(map(ion, numbers))

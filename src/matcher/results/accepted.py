@@ -1,0 +1,52 @@
+"""The features that a reviewer accepted, as a reference library."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from chopper.chemistry.adducts import parse_adduct
+from chopper.errors import InputError
+from chopper.files.spectrum_text import write_text_spectra
+from chopper.files.unpack import FilePath
+from matcher.annotation.study import Study
+from matcher.formats.convert import as_text
+from matcher.reference.importing import import_spectra
+from matcher.reference.origin import PUTATIVE
+from matcher.spectra.spectrum import Spectrum
+
+LIBRARY_FORMATS = ("db", "msp", "mgf")
+
+
+def write_accepted(study: Study, output: FilePath, *, append: bool = False, overwrite: bool = False) -> int:
+    """Write the accepted structures' spectra as a library, MSP or MGF. Returns their number."""
+    path, spectra = Path(output), list(_accepted(study))
+    if not spectra:
+        raise InputError(
+            "No structure has been accepted for a feature with MS2. Review the study with `matcher serve`."
+        )
+    if path.suffix.lower() != ".db":
+        return write_text_spectra(map(as_text, spectra), path)
+    with tempfile.TemporaryDirectory() as folder:
+        count = write_text_spectra(map(as_text, spectra), Path(folder, "accepted.mgf"))
+        import_spectra(Path(folder, "accepted.mgf"), path, append=append, overwrite=overwrite)
+    return count
+
+
+def _accepted(study: Study) -> Iterator[Spectrum]:
+    """Not those that are named by another ion's spectrum, nor in-source fragments and isotope peaks."""
+    for each in study:
+        hit, spectrum = each.hit, each.result.spectrum
+        is_whole = not each.relation.startswith(("in-source", "isotope"))
+        if hit and each.decision == "accepted" and each.is_named and is_whole and not hit.is_inherited:
+            labels = {"name": each.annotation, "smiles": hit.smiles, "inchikey": hit.inchikey, "formula": hit.formula}
+            labels |= {"comment": each.comment, "evidence": f"level {each.level}" if each.level == "1" else PUTATIVE}
+            kept = {
+                key: spectrum.metadata[key]
+                for key in ("collision_energy", "instrument_type")
+                if key in spectrum.metadata
+            }
+            source = {"contributor": Path(spectrum.file).name}
+            yield replace(
+                spectrum, adduct=parse_adduct(hit.adduct) if hit.adduct else None, metadata=labels | kept | source
+            )
