@@ -131,7 +131,7 @@ def test_every_format_keeps_text_as_text(run, examples, write, suffix, tmp_path)
         assert (cell.value, cell.data_type) == ("=<b>1", "s")
         return
     text = (tmp_path / f"out.{suffix}").read_text(encoding="utf-8")
-    assert {"csv": ",'=<b>1,", "tsv": "\t'=<b>1\t", "html": "=&lt;b&gt;1"}.get(
+    assert {"csv": ",'=<b>1,", "tsv": "\t'=<b>1\t", "html": r"=\u003cb\u003e1"}.get(
         suffix, "=<b>1"
     ) in text and "C11H12N2O2" in text
     if suffix == "mztab":

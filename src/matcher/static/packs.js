@@ -1,0 +1,8 @@
+// One piece of a report's HTML, from the packs of results/packs.py.
+"use strict";
+
+async function unpack({ packs, size, places }, number) {
+  const bytes = Uint8Array.from(atob(packs[Math.floor(places[number] / size)]), (character) => character.charCodeAt(0));
+  const pieces = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+  return pieces[places[number] % size];
+}
