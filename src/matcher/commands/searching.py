@@ -9,6 +9,7 @@ import click
 
 import matcher
 from chopper.commands import console
+from chopper.commands.console import PATH
 from chopper.errors import log
 from matcher.commands import options
 from matcher.commands.streams import given_spectra, with_progress
@@ -104,19 +105,31 @@ def _print(results: Iterable["matcher.Result"], layout: str, settings: "matcher.
 
 
 @click.command()
+@click.argument("studies", nargs=-1, type=PATH, metavar="[STUDY.db]...")
 @options.libraries
 @click.option(
     "--port", type=click.IntRange(0, 65535), default=8765, show_default=True, metavar="N", help="0 takes any free one."
 )
 @click.option("--host", default="127.0.0.1", show_default=True, help="Any but loopback needs --allow-remote.")
 @click.option("--allow-remote", is_flag=True, help="Let other machines in. There is no login.")
+@click.option(
+    "--study-folder",
+    type=PATH,
+    default="chopmatch-studies",
+    show_default=True,
+    metavar="FOLDER",
+    help="Where a run that is dropped on the page is kept.",
+)
 @console.model_option
-def serve(libraries: tuple[Path, ...], model: Path | None, **address: Any) -> None:
-    """Search and see the evidence in a web browser.
+def serve(studies: tuple[Path, ...], libraries: tuple[Path, ...], model: Path | None, **given: Any) -> None:
+    """Review a study, or search and see the evidence, in a web browser.
 
     \b
-    Example:
+    Examples:
+      matcher serve study.db
       matcher serve -l hmdb.db -l standards.db
     """
+    from chopper.building.workers import all_cores
+
     with matcher.Searcher(libraries, model=model) as searcher:
-        matcher.serve(searcher, **address)
+        matcher.serve(searcher, studies=studies, jobs=all_cores(), **given)

@@ -18,8 +18,9 @@ from chopper.prediction.fragmentation import Fragmentation
 from matcher.formats.detect import spectra_in
 from matcher.results.report import overview_row
 from matcher.results.summary import Summary
-from matcher.search.explain import adduct_of, annotate_peaks
+from matcher.search.explain import adduct_of, explain_peaks
 from matcher.search.hits import Result
+from matcher.search.queries import prepare_queries
 from matcher.search.searcher import Searcher
 from matcher.search.settings import resolve
 from matcher.spectra.spectrum import Spectrum
@@ -63,7 +64,8 @@ def explain(query: Query, smiles: Smiles, searcher: Libraries) -> list[dict[str,
     """Each peak of a spectrum, with the ion and the pieces of a structure that match it."""
     spectrum = query.spectrum()
     candidate = Fragmentation(smiles, adduct_of(query.adduct, spectrum), searcher.open_libraries.model)
-    return [asdict(peak) for peak in annotate_peaks(spectrum, candidate, resolve(query.settings()), pieces=5)]
+    peaks = explain_peaks(prepare_queries([spectrum], resolve(query.settings())), 0, candidate, pieces=5)
+    return [peak._asdict() | {"pieces": list(map(asdict, peak.pieces))} for peak in peaks]
 
 
 @router.get("/libraries")
@@ -144,7 +146,7 @@ def _batch_lines(upload: IO[bytes], name: str, options: Options, searcher: Searc
         while True:
             try:
                 with collected_warnings() as warnings:  # anew for each step, since each may run in another thread
-                    spectra = [_with_defaults(spectrum, options) for spectrum in next(steps, [])]
+                    spectra = [with_defaults(spectrum, options) for spectrum in next(steps, [])]
             except InputError as error:
                 yield {"error": str(error)}
                 return
@@ -158,7 +160,7 @@ def _batch_lines(upload: IO[bytes], name: str, options: Options, searcher: Searc
                 return
 
 
-def _with_defaults(spectrum: Spectrum, options: Options) -> Spectrum:
+def with_defaults(spectrum: Spectrum, options: Options) -> Spectrum:
     """The form's ion type and polarity, for a spectrum that states none."""
     polarity, adduct = spectrum.polarity or {"positive": 1, "negative": -1, "": 0}[options.polarity], spectrum.adduct
     if options.adduct and not adduct and parse_adduct(options.adduct).polarity * polarity >= 0:

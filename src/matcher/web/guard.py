@@ -12,6 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from matcher.web.query import MAX_QUERY_BYTES
 
 MAX_UPLOAD_BYTES = 500 * 10**6  # set by hand: a large raw run
+_WRITING_ROUTES = ("/api/studies", "/api/jobs")
 _POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 _DOCS_POLICY = (
     f"{_POLICY}; script-src 'self' 'unsafe-inline'; style-src 'self' 'unsafe-inline'"  # Swagger UI needs both
@@ -29,6 +30,15 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
         return ipaddress.ip_address(host)
     except ValueError:
         return None
+
+
+def _is_from_us(scope: Scope, headers: Headers) -> bool:
+    """A request that writes must state our origin, and carry a header that no form and no other site can set."""
+    ours = f"http://{headers['host']}"
+    if scope["method"] in ("GET", "HEAD") or not scope["path"].startswith(_WRITING_ROUTES):
+        return headers.get("origin", ours) == ours
+    is_own_page = headers.get("sec-fetch-site", "same-origin") == "same-origin"
+    return headers.get("origin") == ours and is_own_page and headers.get("x-chopmatch") == "page"
 
 
 class Guard:
@@ -52,9 +62,9 @@ class Guard:
             return await self._app(scope, receive, send)
         headers, received = Headers(scope=scope), 0
         host = headers.get("host", "")
-        limit = MAX_UPLOAD_BYTES if scope["path"] == "/api/batch" else 4 * MAX_QUERY_BYTES
-        too_large = f"The upload is over the limit of {limit // 10**6} MB. Use `matcher search` for it."
-        if not self._is_ours(host) or headers.get("origin", f"http://{host}") != f"http://{host}":
+        limit = MAX_UPLOAD_BYTES if scope["path"] in ("/api/batch", "/api/studies") else 4 * MAX_QUERY_BYTES
+        too_large = f"The upload is over the limit of {limit // 10**6} MB. Use the command line for it."
+        if not self._is_ours(host) or not _is_from_us(scope, headers):
             return await PlainTextResponse("Refused: the request comes from another site.", 403)(scope, receive, send)
         if (length := headers.get("content-length", "")).isdecimal() and int(length) > limit:
             return await PlainTextResponse(too_large, 413)(scope, receive, send)
@@ -74,6 +84,7 @@ class Guard:
                     "content-security-policy": policy,
                     "x-content-type-options": "nosniff",
                     "referrer-policy": "same-origin",
+                    **({"cache-control": "no-store"} if "/studies" in scope["path"] else {}),
                 }
                 MutableHeaders(scope=message).update(safety)
             await send(message)

@@ -1,4 +1,4 @@
-"""The pages. Each is made from its address alone, so the server keeps nothing."""
+"""The pages of one spectrum, which are made from their address alone, and the forms."""
 
 import re
 from collections.abc import Mapping
@@ -15,9 +15,9 @@ from chopper.chemistry.structure import parse_structure
 from chopper.errors import InputError
 from chopper.prediction.fragmentation import Fragmentation
 from matcher.plots.molecule_svg import mol_file, molecule_svg
-from matcher.results.card import Card, card_of, database_links
-from matcher.search.explain import Annotation
+from matcher.results.card import Card, Cards, database_links, telling_peaks
 from matcher.search.hits import Result
+from matcher.search.queries import prepare_queries
 from matcher.search.searcher import Searcher
 from matcher.search.settings import resolve
 from matcher.spectra.adducts import common_adducts
@@ -26,9 +26,10 @@ from matcher.web import api
 from matcher.web.api import Libraries, Smiles, result_of
 from matcher.web.guard import MAX_UPLOAD_BYTES
 from matcher.web.query import FieldErrors, Options, Query, from_token, query_from_form
+from matcher.web.shelf import MOST_PEAKS, MOST_PIECES
 
 router = APIRouter(include_in_schema=False)
-_MOST_PEAKS, _MOST_PIECES, _MOST_PREVIEWED = 300, 5, 60  # set by hand, to keep the pages quick
+_MOST_PREVIEWED = 60  # set by hand, to keep the pages quick
 _SVG = "image/svg+xml"
 # Illustrative: calculated masses of caffeine's well-known fragments, with made-up intensities.
 _EXAMPLE = {
@@ -44,7 +45,7 @@ def page(template: str, status: int = 200, **values: Any) -> HTMLResponse:
 
 
 def _form(
-    template: str, searcher: Searcher, values: Mapping[str, str], errors: Mapping[str, str] | None = None
+    template: str, searcher: Searcher, values: Mapping[str, str], errors: Mapping[str, str] | None = None, **more: Any
 ) -> HTMLResponse:
     scores = searcher.open_libraries.scores
     offered = {
@@ -53,7 +54,13 @@ def _form(
         "has_products": bool(searcher.open_libraries.with_products),
     }
     return page(
-        template, 422 if errors else 200, values=values, errors=errors or {}, upload_limit=MAX_UPLOAD_BYTES, **offered
+        template,
+        422 if errors else 200,
+        values=values,
+        errors=errors or {},
+        upload_limit=MAX_UPLOAD_BYTES,
+        **offered,
+        **more,
     )
 
 
@@ -70,7 +77,14 @@ def _form_values(options: Options) -> dict[str, str]:
 
 
 @router.get("/")
-def home(searcher: Libraries, q: str = "") -> HTMLResponse:
+def home(request: Request, searcher: Libraries, q: str = "") -> Response:
+    if not q and (given := request.app.state.shelf.given):
+        return RedirectResponse(f"/studies/{next(iter(given))}", 303)
+    return spectrum_form(searcher, q)
+
+
+@router.get("/spectrum")
+def spectrum_form(searcher: Libraries, q: str = "") -> HTMLResponse:
     return _form("search.html", searcher, _form_values(from_token(q) if q else Options(polarity="positive")))  # type: ignore[call-arg]
 
 
@@ -95,8 +109,9 @@ async def submit(request: Request, searcher: Libraries) -> Response:
 
 
 @router.get("/batch")
-def batch(searcher: Libraries) -> HTMLResponse:
-    return _form("batch.html", searcher, _form_values(Options()))  # type: ignore[call-arg]
+def batch(request: Request, searcher: Libraries) -> HTMLResponse:
+    shelf, values = request.app.state.shelf, _form_values(Options()) | {"min_confidence": "0.8"}  # type: ignore[call-arg]
+    return _form("batch.html", searcher, values, studies=shelf.paths(), folder=shelf.folder.name)
 
 
 @router.get("/result")
@@ -113,8 +128,9 @@ def _cards(q: str, keys: list[str], searcher: Searcher) -> tuple[Result, list[Ca
     if not found.hits or not all(key in by_key for key in keys):
         raise InputError("That candidate is not among this spectrum's hits. Was the link made with other libraries?")
     hits = [by_key[key] for key in keys] or found.hits[:1]
-    libraries, settings = searcher.open_libraries, resolve(query.settings())
-    return found, [card_of(found.spectrum, hit, libraries, settings, _MOST_PEAKS, _MOST_PIECES) for hit in hits]
+    libraries, queries = searcher.open_libraries, prepare_queries([found.spectrum], resolve(query.settings()))
+    cards = Cards(queries, libraries.model, libraries.standards_of, MOST_PEAKS, MOST_PIECES)
+    return found, [cards.of_hit(0, hit) for hit in hits]
 
 
 Keys = Annotated[list[str], Parameter(default_factory=list)]
@@ -139,22 +155,13 @@ def compare(q: str, c: Keys, searcher: Libraries) -> HTMLResponse:
             compare_error="Tick exactly two candidates.",
         )
     found, cards = _cards(q, c, searcher)
-    telling = [(a, b) for a, b in zip(cards[0].peaks, cards[1].peaks) if _tells_apart(a, b)]
-    return page(
-        "compare.html", q=q, result=found, cards=cards, telling=sorted(telling, key=lambda pair: -pair[0].intensity)
-    )
-
-
-def _tells_apart(a: Annotation, b: Annotation) -> bool:
-    """Only one of them has the ion, or one predicts it at least five times as strong."""
-    low, high = sorted((a.expected, b.expected))
-    return bool((a.state == "matched") != (b.state == "matched") or (high >= 2 and high > 5 * low))
+    return page("compare.html", q=q, result=found, cards=cards, telling=telling_peaks(*cards))
 
 
 @router.get("/plot.svg")
 def plot(q: str, c: Keys, searcher: Libraries, against: str = "") -> Response:
     plots = _cards(q, c[:1], searcher)[1][0].plots
-    return _download(plots.get(against) or next(iter(plots.values())), _SVG, "spectrum.svg")
+    return download(plots.get(against or "predicted") or next(iter(plots.values())), _SVG, "spectrum.svg")
 
 
 @router.get("/structure.svg")
@@ -164,15 +171,16 @@ def drawing(smiles: Smiles) -> Response:
 
 @router.get("/structure.mol")
 def mol(smiles: Smiles, name: str = "structure") -> Response:
-    return _download(
+    return download(
         mol_file(smiles, name),
         "chemical/x-mdl-molfile",
         f"{re.sub(r'[^A-Za-z0-9]+', '-', name)[:60].strip('-') or 'structure'}.mol",
     )
 
 
-def _download(text: str, media_type: str, name: str) -> Response:
-    return Response(str(text), media_type=media_type, headers={"content-disposition": f'attachment; filename="{name}"'})
+def download(content: str | bytes, media_type: str, name: str) -> Response:
+    """`name` must be safe in a header."""
+    return Response(content, media_type=media_type, headers={"content-disposition": f'attachment; filename="{name}"'})
 
 
 @router.get("/libraries")

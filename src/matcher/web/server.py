@@ -2,6 +2,8 @@
 
 import os
 import socket
+from collections.abc import Iterable
+from pathlib import Path
 
 import uvicorn
 from fastapi import FastAPI, Request
@@ -12,21 +14,33 @@ from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 
 from chopper.errors import InputError, log
+from chopper.files.unpack import FilePath, as_paths
 from chopper.version import __version__
+from matcher.review.study_file import Outdated
 from matcher.search.searcher import Searcher
 from matcher.templating import STATIC
 from matcher.web import api, pages
+from matcher.web import studies as study_routes
 from matcher.web.guard import Guard, is_loopback
+from matcher.web.jobs import Jobs
 from matcher.web.query import MAX_QUERY_BYTES
+from matcher.web.shelf import Shelf
+
+_STUDY_FOLDER = "chopmatch-studies"
 
 
-def create_app(searcher: Searcher, remote_host: str | None = None) -> FastAPI:
+def create_app(
+    searcher: Searcher, remote_host: str | None = None, shelf: Shelf | None = None, processes: int = 1
+) -> FastAPI:
+    """`processes` annotate a dropped run."""
     app = FastAPIOffline(
         title="chopmatch", version=__version__, redoc_url=None, swagger_ui_parameters={"validatorUrl": None}
     )
-    app.state.searcher = searcher
+    app.state.searcher, app.state.shelf = searcher, shelf or Shelf((), Path(_STUDY_FOLDER))
+    app.state.jobs, app.state.processes = Jobs(), processes
     app.include_router(api.router)
     app.include_router(pages.router)
+    app.include_router(study_routes.router)
     app.mount("/static", StaticFiles(directory=STATIC))
     for kind in (InputError, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _refusal)
@@ -36,7 +50,7 @@ def create_app(searcher: Searcher, remote_host: str | None = None) -> FastAPI:
 
 def _refusal(request: Request, error: Exception) -> Response:
     status, message = (error.status_code, error.detail) if isinstance(error, HTTPException) else (422, str(error))
-    fields = {}
+    status, fields = 409 if isinstance(error, Outdated) else status, {}
     if isinstance(error, RequestValidationError):
         fields = {
             ".".join(map(str, fault["loc"][1:])): fault["msg"].removeprefix("Value error, ") for fault in error.errors()
@@ -47,14 +61,27 @@ def _refusal(request: Request, error: Exception) -> Response:
     return pages.page("error.html", status, message=message)
 
 
-def serve(searcher: Searcher, *, port: int = 8765, host: str = "127.0.0.1", allow_remote: bool = False) -> None:
-    """Run the web app until it is interrupted."""
+def serve(
+    searcher: Searcher,
+    *,
+    port: int = 8765,
+    host: str = "127.0.0.1",
+    allow_remote: bool = False,
+    studies: FilePath | Iterable[FilePath] = (),
+    study_folder: FilePath = _STUDY_FOLDER,
+    jobs: int = 1,
+) -> None:
+    """Run the web app until it is interrupted. It opens on the first of `studies`."""
+    shelf = Shelf(as_paths(studies), Path(study_folder))
     if not is_loopback(host):
         if not allow_remote:
             raise InputError(
                 f"{host} would let other machines in, and there is no login. If you mean that, add --allow-remote."
             )
-        log.warning(f"Anyone who can reach {host} can search your libraries. There is no login and no encryption.")
+        log.warning(
+            f"Anyone who can reach {host} can search your libraries, and read and change your studies. "
+            "There is no login and no encryption."
+        )
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
@@ -62,7 +89,7 @@ def serve(searcher: Searcher, *, port: int = 8765, host: str = "127.0.0.1", allo
         raise InputError(f"Cannot listen on {host}, port {port} ({why}). Choose another with --port.") from None
     with listener:
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        app = create_app(searcher, None if is_loopback(host) else host)
+        app = create_app(searcher, None if is_loopback(host) else host, shelf, jobs)
         api.result_of(pages.example_query(), searcher)  # so that the first visitor does not wait for the kernels
         log.info(
             f"Open http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/ in a browser. "

@@ -1,0 +1,174 @@
+"""The routes of studies: the workbench, decisions, exports and dropped runs. They serve our own pages only."""
+
+import base64
+import binascii
+import tempfile
+from dataclasses import asdict, replace
+from itertools import chain
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from fastapi import APIRouter, Depends, Request
+from fastapi import Query as Parameter
+from fastapi.responses import HTMLResponse, JSONResponse, Response
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+
+from chopper.errors import InputError
+from chopper.files.unpack import stream_members
+from matcher.annotation.annotate import Progress, annotate
+from matcher.formats.detect import spectra_in
+from matcher.formats.feature_table import read_feature_table
+from matcher.results.accepted import LIBRARY_FORMATS, write_accepted
+from matcher.results.annotations import write_annotations
+from matcher.results.workbench import ROW_FIELDS, about_study
+from matcher.results.writing import FORMATS
+from matcher.review.decisions import Decision
+from matcher.review.study_file import Outdated
+from matcher.search.settings import resolve
+from matcher.web.api import Libraries, with_defaults
+from matcher.web.jobs import Job, Upload
+from matcher.web.pages import download, page
+from matcher.web.query import Options
+from matcher.web.shelf import OpenStudy
+
+router = APIRouter(include_in_schema=False)
+
+
+def _open(request: Request, name: str) -> OpenStudy:
+    return request.app.state.shelf.open(name)
+
+
+Opened = Annotated[OpenStudy, Depends(_open)]
+
+
+def _feature(opened: Opened, number: int, edition: str) -> int:
+    """A feature's number holds for one edition."""
+    if edition != opened.edition:
+        raise Outdated("The study has been annotated anew. Reload the page.")
+    if not 0 <= number < len(opened.study):
+        raise HTTPException(404, "The study has no such feature.")
+    return number
+
+
+FeatureNumber = Annotated[int, Depends(_feature)]
+
+
+@router.get("/studies/{name}")
+def workbench(name: str, opened: Opened) -> HTMLResponse:
+    return page("study.html", title=name, name=name, **about_study(opened.reviewed()))
+
+
+@router.get("/api/studies/{name}/rows")
+def rows(opened: Opened, since: int | None = None) -> JSONResponse:
+    state = {"edition": opened.edition, "revision": opened.revision}  # first, so that no later decision is missed
+    return JSONResponse(state | {"fields": ROW_FIELDS, "rows": opened.rows(since)})
+
+
+@router.get("/api/studies/{name}/summary")
+def summary(opened: Opened) -> HTMLResponse:
+    return page("summary.html", **about_study(opened.reviewed()))
+
+
+@router.get("/api/studies/{name}/features/{number}")
+def feature(opened: Opened, feature: FeatureNumber, claim: str = "") -> HTMLResponse:
+    return HTMLResponse(opened.page(feature, claim))
+
+
+class _Change(BaseModel):
+    action: Literal["accept", "reject", "clear", "comment"]
+    revision: int  # of the feature's decision, as the page shows it
+    claim: str = ""
+    comment: str = Field("", max_length=5000)
+
+
+@router.post("/api/studies/{name}/features/{number}", status_code=204)
+def decide(opened: Opened, feature: FeatureNumber, change: _Change) -> None:
+    claim = opened.claim(feature, change.claim) if change.action in ("accept", "reject") else None
+
+    def changed(before: Decision) -> Decision:
+        if claim:
+            return before.accepting(claim) if change.action == "accept" else before.rejecting(claim)
+        return before.cleared() if change.action == "clear" else before._replace(comment=change.comment.strip())
+
+    opened.decide(opened.edition, feature, change.revision, changed)
+
+
+@router.get("/studies/{name}/export.{suffix}")
+def export(name: str, opened: Opened, suffix: str, only: str = "") -> Response:
+    """`only` has a bit for each feature, in base64."""
+    if suffix not in FORMATS + LIBRARY_FORMATS:
+        raise HTTPException(404, "There is no such format.")
+    study, is_library = opened.reviewed(), suffix in LIBRARY_FORMATS
+    if only:
+        try:
+            bits = np.unpackbits(np.frombuffer(base64.b64decode(only), np.uint8), count=len(study), bitorder="little")
+        except (binascii.Error, ValueError):
+            raise InputError("This link is damaged. Export again from the study's page.") from None
+        study = replace(
+            study, annotations=[study[n] for n in np.flatnonzero(bits).tolist()], areas=study.areas[bits > 0]
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"{name}{'-accepted' * is_library}.{suffix}")
+        (write_accepted if is_library else write_annotations)(study, path)
+        return download(path.read_bytes(), "application/octet-stream", path.name)
+
+
+class _RunOptions(Options):
+    """The body is the files, end to end."""
+
+    names: list[Annotated[str, Field(min_length=1, max_length=255)]] = Field(min_length=1, max_length=200)
+    sizes: list[Annotated[int, Field(ge=0)]]
+    has_table: bool = False  # as the last file
+    min_confidence: float = Field(0.8, ge=0, le=1)
+    rt_tol: str = Field("", max_length=40)
+
+
+@router.post("/api/studies")
+async def drop(request: Request, given: Annotated[_RunOptions, Parameter()], searcher: Libraries) -> dict[str, Any]:
+    searcher.open_libraries.check(resolve(given.settings()))
+    if len(given.names) == given.has_table:
+        raise InputError("Give the run's spectra too.")
+    uploads, state = await _receive(request, given.names, given.sizes), request.app.state
+
+    def work(progress: Progress) -> str:
+        runs = [stream_members(*upload) for upload in uploads]
+        table = read_feature_table(runs.pop()) if given.has_table else None
+        spectra = chain.from_iterable(spectra_in(run, name, with_ms1=True) for run, name in zip(runs, given.names))
+        options = {"table": table, "min_confidence": given.min_confidence, "rt_tol": given.rt_tol.strip() or None}
+        settled = (with_defaults(spectrum, given) for spectrum in spectra)
+        study = annotate(settled, searcher, given.settings(), jobs=state.processes, progress=progress, **options)
+        progress("Saving", 0, None)
+        return state.shelf.add(study, given.names[0])
+
+    return asdict(state.jobs.start(uploads, work))
+
+
+async def _receive(request: Request, names: list[str], sizes: list[int]) -> list[Upload]:
+    uploads = [Upload(name, tempfile.TemporaryFile(), size) for name, size in zip(names, sizes)]  # noqa: SIM115
+    try:
+        received = 0
+        async for block in request.stream():
+            received += len(block)
+            for upload in uploads:
+                block = block[upload.content.write(block[: upload.size - upload.content.tell()]) :]
+        if len(names) != len(sizes) or received != sum(sizes):
+            raise InputError("The files did not arrive whole. Drop them again.")
+    except BaseException:
+        for upload in uploads:
+            upload.content.close()
+        raise
+    for upload in uploads:
+        upload.content.seek(0)
+    return uploads
+
+
+@router.get("/api/jobs")
+def jobs(request: Request) -> list[dict[str, Any]]:
+    return list(map(asdict, list(request.app.state.jobs.by_id.values())))
+
+
+@router.delete("/api/jobs/{id}", status_code=204)
+def stop(request: Request, id: str) -> None:
+    request.app.state.jobs.by_id.get(id, Job("")).stop()
