@@ -34,6 +34,7 @@ SECTIONS = {
     "reference-speed": references.speed,
     "products": products.measure,
     "web": web.measure,
+    "workbench": web.workbench,
 }
 
 if __name__ == "__main__":

@@ -2,16 +2,23 @@
 
 import json
 import re
+import shutil
 import statistics
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
 
 import httpx
+import numpy as np
 import tasks
-from harness import MOUSE, WORK, command, library, timed
+from harness import HUMAN, MOUSE, WORK, command, library, timed
+from playwright.sync_api import sync_playwright
 
-CLIENTS, REQUESTS = 20, 25
+import matcher
+
+CLIENTS, REQUESTS, FEATURES = 20, 25, 30_000
 
 
 def measure():
@@ -24,27 +31,58 @@ def measure():
         }
         for s in tasks.queries("hmdb")
     ]
-    with subprocess.Popen(
-        command("matcher", "serve", "-l", library("hmdb"), "--port", 0), stderr=subprocess.PIPE, text=True
-    ) as server:
-        try:
-            address = next(found[0] for line in server.stderr if (found := re.search(r"http://127.0.0.1:\d+", line)))
-            yield "one spectrum and its page", _spread(_visit(address, bodies[:100]))
-            with ThreadPoolExecutor(CLIENTS + 1) as pool:
-                batch = pool.submit(_batch, address)
-                visits = pool.map(lambda client: _visit(address, bodies[client * 10 :][:REQUESTS]), range(CLIENTS))
-                yield (
-                    f"{CLIENTS} clients during a batch",
-                    _spread([visit for of_client in visits for visit in of_client]),
-                )
-                yield "that batch", batch.result()
-            yield "a batch alone", _batch(address)
-        finally:
-            server.terminate()
+    with _serving("-l", library("hmdb")) as address:
+        yield "one spectrum and its page", _spread(_visit(address, bodies[:100]))
+        with ThreadPoolExecutor(CLIENTS + 1) as pool:
+            batch = pool.submit(_batch, address)
+            visits = pool.map(lambda client: _visit(address, bodies[client * 10 :][:REQUESTS]), range(CLIENTS))
+            yield f"{CLIENTS} clients during a batch", _spread([visit for of_client in visits for visit in of_client])
+            yield "that batch", batch.result()
+        yield "a batch alone", _batch(address)
     figures = timed(
         "matcher", "search", MOUSE, "-l", library("hmdb"), "-l", library("train"), "-o", WORK / "report.html"
     )
     yield "report of the serum run", figures | {"file_mb": round((WORK / "report.html").stat().st_size / 1e6, 1)}
+
+
+def workbench():
+    """A study of 30,000 features in Chromium: the human run's, over and over."""
+    timed("matcher", "annotate", HUMAN, "-l", library("hmdb"), "-o", WORK / "human-study.db")
+    one, many = matcher.read_study(WORK / "human-study.db"), []
+    for copy in range(FEATURES // len(one) + 1):
+        for each in one:
+            spectrum = replace(each.result.spectrum, id=f"{copy}-{each.result.spectrum.id}")
+            group = each.group and each.group + copy * len(one)
+            many.append(each._replace(result=each.result._replace(spectrum=spectrum), group=group))
+    (path := WORK / "large-study.db").unlink(missing_ok=True)
+    matcher.write_annotations(replace(one, annotations=many, areas=np.empty((len(many), 0))), path)
+    with _serving(path) as address, sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        steps = {
+            "open": (lambda: page.goto(address), "#feature h2"),
+            "reload": (page.reload, "#feature h2"),
+            "next feature": (lambda: page.keyboard.press("ArrowDown"), "#feature[aria-busy=false]"),
+            "accept": (lambda: page.keyboard.press("a"), ".tag.accepted"),
+            "sort": (lambda: page.get_by_role("button", name="m/z", exact=True).click(), "th[aria-sort]"),
+            "find": (lambda: page.get_by_label("Find").fill("carnitine"), "#unfilter:enabled"),
+        }
+        yield "features", {"count": len(many), "file_mb": round(path.stat().st_size / 1e6)}
+        for name, (act, sign) in steps.items():
+            began = time.perf_counter()
+            act()
+            page.locator(sign).wait_for(state="attached")
+            yield name, {"seconds": round(time.perf_counter() - began, 2)}
+
+
+@contextmanager
+def _serving(*arguments):
+    with subprocess.Popen(
+        command("matcher", "serve", *arguments, "--port", 0), stderr=subprocess.PIPE, text=True
+    ) as server:
+        try:
+            yield next(found[0] for line in server.stderr if (found := re.search(r"http://127.0.0.1:\d+", line)))
+        finally:
+            server.terminate()
 
 
 def _visit(address, bodies):

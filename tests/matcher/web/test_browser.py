@@ -1,50 +1,15 @@
 import csv
-import os
-import re
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
-api = pytest.importorskip("playwright.sync_api")
-expect = api.expect
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+expect = pytest.importorskip("playwright.sync_api").expect
 
 
 @pytest.fixture(scope="module")
-def browser():
-    program = os.environ.get("CHOPMATCH_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
-    if not program:
-        pytest.skip("there is no Chromium on PATH or in CHOPMATCH_BROWSER")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
-
-
-@pytest.fixture(scope="module")
-def address(browser, libraries):
-    command = [sys.executable, "-c", "from matcher.cli import main; main()", "serve", "--port", "0"]
-    with subprocess.Popen(
-        [*command, "-l", libraries.products, "-l", libraries.standards], stderr=subprocess.PIPE, text=True
-    ) as server:
-        yield next(found[0] for line in server.stderr if (found := re.search(r"http://\S+", line)))
-        server.terminate()
-
-
-@pytest.fixture
-def page(browser, address):
-    """It fails the test on any script error, breach of the security policy, or request that leaves the server."""
-    faults, page = [], browser.new_page()
-    page.on("pageerror", faults.append)
-    page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
-    page.on(
-        "request",
-        lambda request: request.url.startswith((address, "data:", "blob:", "file:")) or faults.append(request.url),
-    )
-    yield page
-    page.close()
-    assert faults == []
+def address(browser, serving, libraries):
+    with serving("-l", libraries.products, "-l", libraries.standards) as (_, address):
+        yield address
 
 
 def test_from_the_example_to_a_lit_fragment(page, address):
@@ -57,7 +22,7 @@ def test_from_the_example_to_a_lit_fragment(page, address):
     assert (
         sum(len(set(glow.get_attribute("data-atoms").split())) == 1 for glow in page.locator(".glow .on").all()) == 10
     )
-    light = page.locator("path[data-mz='42.0338']").first
+    light = page.locator("path[data-mz='42.0338']").last
     page.get_by_role("button", name="Zoom in").first.click()
     expect(light).to_have_attribute("visibility", "hidden")
     page.get_by_role("button", name="Reset").first.click()
@@ -83,27 +48,6 @@ def test_a_search_by_keyboard_alone_and_two_candidates(page, address):
     expect(page.locator("#telling")).to_contain_text("138.0662")
 
 
-def test_a_batch_sorts_filters_and_downloads(page, address, examples, write):
-    text = (examples / "unknowns.mgf").read_text(encoding="utf-8").replace("feature_3", "=<img src=x>")
-    page.goto(f"{address}batch")
-    page.set_input_files("#file", write("bad.txt", "words"))
-    page.get_by_role("button", name="Search").click()
-    expect(page.locator("#file-error")).to_contain_text("holds no spectra")
-    page.set_input_files("#file", write("run.mgf", text * 30))
-    page.get_by_role("button", name="Search").click()
-    expect(page.locator("#summary")).to_contain_text("150 spectra: 150 with a hit", timeout=60_000)
-    page.get_by_role("button", name="Precursor", exact=True).click()
-    expect(page.locator("#overview tbody tr").first).to_contain_text("216.03")
-    page.get_by_label("Find").fill("trypto")
-    expect(page.locator("[data-count]")).to_have_text("1 to 30 of 30")
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download as filtered").click()
-    rows = list(csv.DictReader(Path(download.value.path()).read_text(encoding="utf-8-sig").splitlines()))
-    assert (len(rows), rows[0]["query"]) == (30, "'=<img src=x>")
-    page.goto(rows[0]["link"])
-    expect(page.locator(".candidates h2").first).to_have_text("Tryptophan")
-
-
 def test_a_compound_is_looked_up_and_previewed(page, address):
     page.goto(f"{address}libraries")
     page.get_by_label("Name, id, formula").fill("hippuric")
@@ -118,20 +62,24 @@ def test_the_api_docs_work_offline(page, address):
     expect(page.locator(".opblock-summary-path").first).to_contain_text("search")
 
 
-def test_a_long_report_unpacks_a_hit_on_demand(page, examples, libraries, run):
-    run(
-        "matcher",
-        "search",
-        *[examples / "unknowns.mgf"] * 10,
-        "-l",
-        libraries.suspects,
-        "-l",
-        libraries.standards,
-        "-o",
-        "r.html",
-    )
+def test_a_long_report_sorts_filters_downloads_and_unpacks_a_hit(page, examples, libraries, run, write):
+    text = (examples / "unknowns.mgf").read_text(encoding="utf-8").replace("feature_3", "=<img src=x>")
+    both = ("-l", libraries.suspects, "-l", libraries.standards)
+    run("matcher", "search", write("run.mgf", text * 30), *both, "-o", "r.html")
     page.goto(Path("r.html").resolve().as_uri())
-    page.get_by_role("button", name="Tryptophan").last.click()
+    last = page.locator("#overview th").last.bounding_box()
+    assert last["x"] + last["width"] <= 1366
+    page.get_by_role("button", name="Precursor", exact=True).click()
+    expect(page.locator("#overview tbody tr").nth(1)).to_contain_text("216.03")
+    of_all = page.locator("[data-count]").inner_text().split()[-1]
+    page.get_by_label("Find").fill("trypto")
+    expect(page.locator("[data-count]")).to_contain_text("30 spectra shown")
+    assert page.locator("[data-count]").inner_text().split()[-1] != of_all  # the share of wrong names
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download as filtered").click()
+    rows = list(csv.DictReader(Path(download.value.path()).read_text(encoding="utf-8-sig").splitlines()))
+    assert (len(rows), rows[0]["query"]) == (30, "'=<img src=x>")
+    page.get_by_role("cell", name="Tryptophan").first.click()
     page.get_by_role("button", name="188.07").click()
     expect(page.locator("dialog .chosen")).to_contain_text("C11H10NO2+")
 
@@ -148,3 +96,5 @@ def test_no_page_is_wider_than_a_phone(page, address):
     ):
         page.goto(url)
         assert page.evaluate("document.documentElement.scrollWidth") <= 375, url
+    label = page.locator(".spectrum text[data-mz][visibility=visible]").first
+    assert label.bounding_box()["height"] >= 12

@@ -8,6 +8,7 @@ from rdkit import Chem
 import matcher
 from matcher.web import guard
 from matcher.web.server import create_app
+from matcher.web.shelf import Shelf
 
 QUERY = {
     "precursor_mz": 181.072,
@@ -113,3 +114,22 @@ def test_compounds_fragments_and_downloads(connect):
 
 def test_binding_beyond_loopback_needs_the_flag(run, libraries):
     assert "--allow-remote" in run("matcher", "serve", "-l", libraries.suspects, "--host", "0.0.0.0", fails=True).stderr
+
+
+def test_only_our_own_pages_write(study, libraries, tmp_path):
+    matcher.write_annotations(study, "study.db")
+    ours = {"origin": "http://127.0.0.1:8765", "x-chopmatch": "page"}
+    with matcher.Searcher(libraries.suspects) as searcher:
+        client = TestClient(create_app(searcher, shelf=Shelf([tmp_path / "study.db"], tmp_path)), ours["origin"])
+        edition = client.get("/api/studies/study/rows").json()["edition"]
+
+        def status(headers, edition=edition):
+            change = {"action": "comment", "comment": "x", "revision": 0}
+            return client.post(
+                f"/api/studies/study/features/0?edition={edition}", json=change, headers=headers
+            ).status_code
+
+        foreign = [{}, {"origin": ours["origin"]}, ours | {"origin": "null"}, ours | {"sec-fetch-site": "same-site"}]
+        assert [*map(status, foreign), client.post("/api/studies").status_code] == [403] * 5
+        assert [status(ours, "an earlier one"), status(ours), status(ours)] == [409, 204, 409]
+        assert client.get("/studies/..%2Fstudy").status_code == client.get("/studies/other").status_code == 404

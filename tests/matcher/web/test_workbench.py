@@ -1,0 +1,128 @@
+import csv
+from pathlib import Path
+
+import pytest
+
+import matcher
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+
+@pytest.fixture
+def server(browser, serving, study):
+    matcher.write_annotations(study, "study.db")
+    with serving("study.db") as started:
+        yield started
+
+
+def opened(page, address, find=""):
+    page.goto(address)
+    expect(page.locator("#feature h2")).to_be_visible()
+    if find:
+        page.get_by_label("Find").fill(find)
+        expect(page.locator("#feature h2")).to_contain_text(find)
+        page.keyboard.press("Escape")
+    return page
+
+
+def saved():
+    reviewed = (each for each in matcher.read_study("study.db") if each.decision or each.comment)
+    return {each.result.spectrum.id: (each.annotation, each.decision, each.comment) for each in reviewed}
+
+
+def downloaded(page, name):
+    page.get_by_text("Export", exact=True).click()
+    with page.expect_download() as download:
+        page.get_by_role("link", name=name, exact=True).click()
+    page.keyboard.press("Escape")
+    return list(csv.DictReader(Path(download.value.path()).read_text(encoding="utf-8-sig").splitlines()))
+
+
+def test_a_review_by_keyboard_outlives_a_killed_server(page, server, serving):
+    opened(page, server[1])
+    first, second = page.locator(".rows tr[class] td:first-child").all_inner_texts()[:2]
+    for key in ("a", "ArrowDown", "r"):  # without a pause
+        page.keyboard.press(key)
+    expect(page.locator("#feature .tag.warn")).to_have_text("rejected")
+    page.keyboard.type("c=<b>too late\n")
+    expect(page.locator(".marks", has_text="✎")).to_have_count(1)
+    server[0].kill()
+    assert (saved()[first][1], saved()[second]) == ("accepted", ("", "rejected", "=<b>too late"))
+    page.keyboard.press("u")
+    expect(page.locator("#fault")).to_contain_text("does not answer")
+    with serving("study.db") as (_, address):
+        opened(page, address).get_by_label("Review").select_option("commented")
+        expect(page.get_by_label("Comment")).to_have_value("=<b>too late")
+        (row,) = downloaded(page, "Filtered CSV")
+        assert (row["query"], row["decision"], row["comment"]) == (second, "rejected", "'=<b>too late")
+
+
+def test_another_candidate_by_mouse_and_two_tabs(new_page, server):
+    one, other = (opened(new_page(), server[1], "Theobromine") for _ in range(2))
+    other.route("**/rows?since=*", lambda route: route.abort())  # it does not hear of the change
+    one.get_by_role("button", name="Theophylline").click()
+    expect(one.locator("#feature h2")).to_contain_text("not the answer")
+    one.get_by_role("button", name="Accept").click()
+    expect(one.locator("#saved")).to_contain_text("Saved")
+    with other.expect_response(lambda response: response.status == 409):
+        other.get_by_role("button", name="Reject").click()
+    assert saved() == {"28": ("Theophylline", "accepted", "")}
+    other.unroute("**/rows?since=*")
+    other.get_by_label("Find").fill("Theophylline")
+    expect(other.locator("#feature h2")).to_contain_text("accepted")
+    assert [row["query"] for row in downloaded(other, "CSV") if row["decision"]] == ["28"]
+
+
+def test_charts_filter_groups_unfold_and_back_returns(page, server, study):
+    count = opened(page, server[1]).locator("[data-count]")
+    expect(count).to_contain_text(f"126 features of {len(study.compounds())} compounds")
+    page.get_by_role("button", name="lipid 2").click()
+    expect(count).to_contain_text("2 features of 2 compounds")
+    page.wait_for_url("**kind=lipid**")
+    page.get_by_role("link", name="Libraries").click()
+    page.go_back()
+    expect(count).to_contain_text("2 features of 2 compounds")
+    page.get_by_role("button", name="Clear filters").click()
+    page.get_by_role("button", name="xanthine").click()
+    expect(count).to_contain_text("3 features of 2 compounds")
+    page.get_by_role("button", name="1 other ion").click()
+    expect(page.locator(".rows .ion")).to_contain_text("adduct [M+Na]+")
+    page.get_by_role("button", name="Clear filters").click()
+    bar = page.locator("#errors button:not([title$=' 0 features'])").first
+    in_bar = bar.get_attribute("title").split(": ")[1]
+    bar.click()
+    expect(count).to_contain_text(in_bar)
+    page.get_by_role("button", name="Clear filters").click()
+    box = page.locator("canvas").bounding_box()
+    page.mouse.move(box["x"] + 0.93 * box["width"], box["y"] + 1)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] - 1, box["y"] + box["height"] / 2)
+    page.mouse.up()
+    expect(count).to_contain_text("2 features")  # the two late, heavy lipids
+
+
+def test_a_dropped_run_becomes_a_study(page, server, examples, write):
+    page.goto(f"{server[1]}batch")
+    page.set_input_files("#file", write("bad.txt", "words"))
+    page.get_by_role("button", name="Annotate").click()
+    expect(page.locator("#jobs .error")).to_contain_text("holds no spectra")
+    page.set_input_files("#file", write("long.mgf", (examples / "unknowns.mgf").read_bytes() * 3000))
+    page.get_by_role("button", name="Annotate").click()
+    expect(page.locator("#jobs section").first).to_contain_text("Reading spectra")
+    page.get_by_role("button", name="Stop").click()
+    expect(page.locator("#jobs")).to_contain_text("Nothing was saved")
+    page.set_input_files("#file", examples / "study.mgf")
+    page.set_input_files("#table", examples / "study_quant.csv")
+    page.get_by_role("button", name="Annotate").click()
+    expect(page.locator("[data-count]")).to_contain_text("126 features", timeout=120_000)
+    assert [path.name for path in Path("chopmatch-studies").iterdir()] == ["study-2.db"]
+
+
+def test_the_report_is_the_same_view_and_fits_a_phone(page, study):
+    matcher.write_annotations(study, "study.html")
+    page.set_viewport_size({"width": 390, "height": 800})
+    opened(page, Path("study.html").resolve().as_uri(), "C13H17NO4")
+    expect(page.locator("#feature")).to_contain_text("Formulas")
+    expect(page.locator("#feature .peaks .matched").first).to_be_visible()
+    expect(page.get_by_role("button", name="Accept")).to_have_count(0)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
