@@ -127,7 +127,7 @@ def _blocks(member: Member, encoding: str | None, warnings: Warnings, with_ms1: 
         return _blocks(Member(member.name, text[:65_536], io.BytesIO(text)), "utf-8", warnings, with_ms1)
     head = head_text(member, encoding)
     if member.head.startswith(b"SQLite format"):
-        raise _NotSpectra(f"{member.name}: it is a library, not a file of spectra. Give it with -l.")
+        raise _NotSpectra(f"{member.name}: it is a library or a study, not a file of spectra. Give a library with -l.")
     if head is None:
         raise _NotSpectra(f"{member.name}: it is not text. Convert a vendor's raw file to mzML first, with msconvert.")
     if not head.strip():

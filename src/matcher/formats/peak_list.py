@@ -21,6 +21,7 @@ _INTENSITY_HEADINGS = (
 _OTHER_HEADINGS = (
     "#|#?(?:no|nr|num|number|n|index|idx|row|point|peak|id)#?|z|charge|chargestate|res|resolution|sn|fwhm|noise"
 )
+_OF_A_FEATURE_TABLE = (r"m/?z", r"retention.time|\brt(med)?\b", r"(row|alignment|feature).id|^\W*id\b|mzmed")
 _LIGHTEST_ION = 10  # m/z; no LC-MS instrument scans lower
 _CHARGE = re.compile(r"[+-]?[0-4](?:\.0+)?[+-]?")
 _TOTAL = re.compile(r"\W*(grand )?(total|sum)\b", re.IGNORECASE)  # a spreadsheet's last row
@@ -51,6 +52,9 @@ def read_peak_list(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
         is_comment = line.lstrip().startswith("#")
         if not line.strip(" \t,;") or (peaks.lines and (is_comment or _TOTAL.match(line))):
             continue
+        if not peaks.lines and all(re.search(heading, line, re.IGNORECASE) for heading in _OF_A_FEATURE_TABLE):
+            advice = "It is read as the peaks of one spectrum; give a feature table with --table, beside its spectra."
+            warnings.add("headers of feature tables", number, f"this looks like a feature table. {advice}")
         if not is_comment and (columns or peaks.lines or (starts_like_peak(line) and _NUMBERS_FIRST.match(line))):
             peaks.add(number, line)
         elif named := _columns_by_heading(line):

@@ -24,6 +24,12 @@ class Claim(NamedTuple):
         """What finds it again, after the run has been annotated anew."""
         return f"structure {self.hit.key}" if self.hit else f"{self.kind} {self.text}"
 
+    def covers(self, other: "Claim") -> bool:
+        """Whether to reject it is to reject the other too, as a formula takes its structures and its lipid with it."""
+        return self.key == other.key or (
+            self.kind == "formula" and other.kind != "class" and other.formula == self.text
+        )
+
 
 def structure_claim(hit: Hit) -> Claim:
     """That a feature is the hit's structure."""

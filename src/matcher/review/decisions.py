@@ -10,7 +10,7 @@ from chopper.errors import StructureError
 from matcher.annotation.findings import inherited, with_hits
 from matcher.annotation.records import Annotation
 from matcher.annotation.study import Study
-from matcher.review.claims import Claim, answer_of, claims_of
+from matcher.review.claims import Claim, answer_of, claims_of, structure_claim
 from matcher.search.ranking.notes import joined
 
 _NO_ANSWER: dict[str, Any] = {"annotation": "", "annotation_confidence": None, "annotation_kind": "", "level": ""}
@@ -28,12 +28,13 @@ class Decision(NamedTuple):
 
     def accepting(self, claim: Claim) -> "Decision":
         """With that claim as the answer."""
-        return self._replace(accepted=claim, rejected=tuple(each for each in self.rejected if each.key != claim.key))
+        return self._replace(accepted=claim, rejected=tuple(each for each in self.rejected if not each.covers(claim)))
 
     def rejecting(self, claim: Claim) -> "Decision":
         """With that claim ruled out."""
-        accepted = None if self.accepted and self.accepted.key == claim.key else self.accepted
-        return self._replace(accepted=accepted, rejected=(*self.accepting(claim).rejected, claim))
+        accepted = None if self.accepted and claim.covers(self.accepted) else self.accepted
+        others = (each for each in self.rejected if each.key != claim.key)
+        return self._replace(accepted=accepted, rejected=(*others, claim))
 
     def cleared(self) -> "Decision":
         """With only its comment."""
@@ -51,19 +52,28 @@ def reviewed(study: Study, decisions: Mapping[int, Decision]) -> Study:
 
 
 def group_decisions(study: Study, numbers: Sequence[int], decisions: Mapping[int, Decision]) -> list[Decision]:
-    """For a compound's features. What is decided of the main ion holds for the others that have no verdict."""
+    """For a compound's features. What is decided of the main ion holds for each other one, unless its own differs."""
     main, *others = (decisions.get(number, Decision()) for number in numbers)
-    found, source = [main], study[numbers[0]].result.spectrum.id
+    found = [main]
     for number, own in zip(numbers[1:], others):
-        if own.accepted or own.rejected:
-            found.append(own)
-            continue
-        claim, each = main.accepted, study[number]
-        if claim:
-            adduct = each.best_adduct * (each.best_formula == claim.formula)
-            claim = claim._replace(adduct=adduct, hit=claim.hit and inherited(claim.hit, source, adduct, None))
-        found.append(own._replace(accepted=claim, rejected=main.rejected))
+        merged = _passed_on(main, study[numbers[0]], study[number])
+        for claim in own.rejected:
+            merged = merged.rejecting(claim)
+        merged = merged.accepting(own.accepted) if own.accepted else merged
+        found.append(own._replace(accepted=merged.accepted, rejected=merged.rejected))
     return found
+
+
+def _passed_on(decision: Decision, main: Annotation, ion: Annotation) -> Decision:
+    if not (claim := decision.accepted):
+        return decision
+    if main.best_adduct not in ("", claim.adduct) and main.best_formula != claim.formula:
+        # As another adduct, the molecule has another mass, which the group's ions do not fit.
+        answer = answer_of(main)
+        return (decision.rejecting(answer) if answer else decision)._replace(accepted=None)
+    adduct = ion.best_adduct * (ion.best_formula in (main.best_formula, claim.formula))
+    hit = claim.hit and inherited(claim.hit, main.result.spectrum.id, adduct, None)
+    return decision._replace(accepted=claim._replace(adduct=adduct, hit=hit))
 
 
 def decided(each: Annotation, decision: Decision) -> Annotation:
@@ -78,18 +88,19 @@ def decided(each: Annotation, decision: Decision) -> Annotation:
 
 
 def _without(each: Annotation, rejected: Sequence[Claim]) -> Annotation:
-    """A rejected formula takes its structures and its lipid with it. Nothing less sure takes the answer's place."""
+    """Nothing less sure takes the place of the answer, or of the best structure."""
     if not rejected:
         return each
     keys, formulas = {claim.key for claim in rejected}, {claim.text for claim in rejected if claim.kind == "formula"}
-    hits = [hit for hit in each.result.hits if f"structure {hit.key}" not in keys and hit.formula not in formulas]
+    hits = [hit for hit in each.result.hits if not any(claim.covers(structure_claim(hit)) for claim in rejected)]
+    hits = hits if hits[:1] == each.result.hits[:1] else []
     changes: dict[str, Any] = {"result": with_hits(each.result, hits), "rejected": joined(*(c.text for c in rejected))}
     if each.best_formula in formulas:
         changes |= {"best_formula": "", "best_adduct": "", "formula_confidence": None, "peak_formulas": ""} | _NO_LIPID
     changes |= _NO_LIPID if f"lipid {each.lipid}" in keys else {}
     changes |= _NO_CLASS if f"class {each.compound_class}" in keys else {}
     answer = answer_of(each)
-    if not answer or answer.key in keys or (answer.kind != "class" and answer.formula in formulas):
+    if not answer or any(claim.covers(answer) for claim in rejected):
         changes |= _NO_ANSWER | {"decision": "rejected"}
     return each._replace(**changes)
 

@@ -9,7 +9,7 @@ class Review extends Workbench {
     const failed = (error) => make("p", { className: "error" }, error.message).outerHTML;
     super(data, (number, claim) => ask(`${feature(number)}&claim=${encodeURIComponent(claim)}`).then((answer) => answer.text(), failed));
     // A draft is a comment that is not saved yet, by its feature.
-    Object.assign(this, { address, feature, edition: data.edition, revision: data.revision, queue: Promise.resolve(), drafts: new Map(), own: new Map(), clicks: 0 });
+    Object.assign(this, { address, feature, edition: data.edition, revision: data.revision, queue: Promise.resolve(), drafts: new Map(), own: new Map(), seenComments: new Map(), refusals: new Map(), clicks: 0 });
     this.table.box.addEventListener("pointerdown", () => this.clicks++);
     this.panel.addEventListener("click", ({ target }) => this.onButton(target.closest("button")));
     this.panel.addEventListener("input", ({ target }) => this.drafts.set(this.panel.row, target.value));
@@ -38,9 +38,10 @@ class Review extends Workbench {
       if (key === "c") return this.beginComment();
       const row = this.table.chosen;
       if (clicks !== this.clicks || this.panel.row !== row) throw new Error("Not saved: another feature was chosen meanwhile.");
-      const { action, claim } = key === "0" ? { claim: "" } : this.panel.querySelector(selector ?? `[data-key="${key}"]`)?.dataset ?? {};
+      const { action, claim } = key === "0" ? { claim: "" } : this.panel.querySelector(`${selector ?? `[data-key="${key}"]`}:enabled`)?.dataset ?? {};
       if (action) await this.send(row, { action, claim: this.shown() });
       if (claim !== undefined) await this.choose(row, claim);
+      else if (!action) throw new Error(`Feature ${row.id} has ${selector ? "nothing to decide" : `no candidate ${key}`}.`);
     });
     return true;
   }
@@ -54,13 +55,14 @@ class Review extends Workbench {
   }
 
   beginComment() {
-    const field = this.panel.querySelector("#comment"), [text, afterEnter] = this.typed.split("\n");
+    const field = this.panel.querySelector("#comment"), [text, ...afterEnter] = this.typed.split("\n");
     this.typed = undefined;
     if (!field) return;
     field.focus();
     field.setRangeText(text, field.value.length, field.value.length, "end");
     if (text) this.drafts.set(this.panel.row, field.value);
-    if (afterEnter !== undefined) this.table.box.focus();
+    if (afterEnter.length) this.table.box.focus();
+    for (const key of afterEnter.join("\n")) this.onKey({ key: key === "\n" ? "Enter" : key, target: this.table.box, preventDefault() {} });
   }
 
   inTurn(work) {
@@ -75,18 +77,24 @@ class Review extends Workbench {
   saveComment() {
     const { row } = this.panel, comment = this.drafts.get(row);
     if (comment === undefined) return;
-    this.inTurn(() => this.send(row, { action: "comment", comment }, () => this.drafts.get(row) === comment && this.drafts.delete(row)));
+    this.inTurn(() => this.send(row, { action: "comment", comment }, () => (this.seenComments.delete(row), this.drafts.get(row) === comment && this.drafts.delete(row))));
   }
 
+  // A refusal stays in sight until that feature is saved.
   async send(row, change, onsaved) {
-    const body = JSON.stringify({ ...change, revision: this.own.get(row) });
+    const body = JSON.stringify({ ...change, revision: this.own.get(row) }), refusal = `Not saved: feature ${row.id}.`;
     try {
       await ask(this.feature(row.number), { method: "POST", body, headers: { "content-type": "application/json" }, keepalive: true });
       onsaved?.();
-      this.say(`Saved: feature ${row.id}.`, "");
+      this.refusals.delete(row);
+      this.say(`Saved: feature ${row.id}.`, [...this.refusals.values()].join(" "));
     } catch (error) {
-      this.say("", `Not saved. ${error.message}`);
-      return error.status === 409 && this.catchUp();
+      this.say("", `${refusal} ${error.message}`);
+      this.refusals.set(row, refusal);
+      if (error.status !== 409) return;
+      this.seenComments.delete(row);
+      await this.catchUp();
+      return row === this.table.chosen && this.choose(row);
     }
     await this.catchUp(change.claim);
   }
@@ -97,15 +105,14 @@ class Review extends Workbench {
 
   async catchUp(claim) {
     const { edition, revision, rows } = await (await ask(`${this.address}/rows?since=${this.revision}`)).json();
-    if (edition !== this.edition) throw new Error("The study has been annotated anew. Reload the page.");
+    if (edition !== this.edition) throw new Error(`The study has been annotated anew. ${this.drafts.size ? "Your comment is not saved: copy it. " : ""}Reload the page.`);
     if (document.getElementById("fault").textContent.startsWith("The server")) this.say("", "");
     this.revision = revision;
     const changed = rows.map(this.named).map((row) => Object.assign(this.rows[row.number], row)), { chosen } = this.table;
     if (!changed.length) return;
-    const place = this.table.rows.indexOf(chosen);
+    for (const row of changed) if (this.table.rows.includes(row)) this.lingering.add(row);
     this.filter();
-    if (place >= 0 && !this.table.rows.includes(chosen)) await this.choose(this.table.rows[place] ?? this.table.rows.at(-1));
-    else if (changed.includes(chosen)) await this.choose(chosen, claim ?? "");
+    if (changed.includes(chosen)) await this.choose(chosen, claim ?? "");
   }
 
   // The panel is made anew, which must cost neither a draft nor the focus.
@@ -117,7 +124,11 @@ class Review extends Workbench {
     this.isRedrawing = false;
     const field = this.panel.querySelector("#comment");
     if (!field) return;
-    this.own.set(row, +this.panel.querySelector("article").dataset.revision);
+    // A draft that another tab's comment has overtaken keeps its old revision, so that it is refused once.
+    if (!this.drafts.has(row) || [field.value, undefined].includes(this.seenComments.get(row))) {
+      this.own.set(row, +this.panel.querySelector("article").dataset.revision);
+      this.seenComments.set(row, field.value);
+    }
     if (this.drafts.has(row) && this.drafts.get(row).trim() !== field.value) {
       if (field.value) field.parentNode.after(make("p", { className: "quiet" }, `The saved comment is: ${field.value}`));
       field.value = this.drafts.get(row);

@@ -5,7 +5,7 @@ class Workbench {
   // `fetchFeature` gives the HTML of a feature's panel.
   constructor({ fields, rows }, fetchFeature) {
     this.named = (values) => Object.fromEntries(fields.map((field, place) => [field, values[place]]));
-    Object.assign(this, { fetchFeature, rows: rows.map(this.named), unfolded: new Set(), passing: [], requests: 0 });
+    Object.assign(this, { fetchFeature, rows: rows.map(this.named), unfolded: new Set(), lingering: new Set(), passing: [], requests: 0 });
     [this.form, this.panel] = ["filters", "feature"].map((id) => document.getElementById(id));
     const kinds = Object.keys(KINDS), surest = (a, b) => kinds.indexOf(kindOf(a)) - kinds.indexOf(kindOf(b)) || b.confidence - a.confidence;
     // The order is fixed now, so that a row stays under the hand when it is decided.
@@ -74,6 +74,7 @@ class Workbench {
 
   set(values) {
     for (const [name, value] of Object.entries(values)) this.form.elements[name].value = value;
+    this.lingering.clear();
     this.filter();
     this.table.box.scrollTop = 0;
     if (this.table.rows.includes(this.table.chosen)) this.table.choose(this.table.chosen);
@@ -109,15 +110,16 @@ class Workbench {
     this.remember();
   }
 
-  // A group is shown if any of its ions passes, and open if only those within it do.
+  // A group is shown if any of its ions passes, and open if only those within it do. A row that a decision has taken
+  // out of the filter lingers, so that the next key or click cannot land on another feature.
   list() {
-    const passing = new Set(this.passing), ions = (row) => this.ions.get(row.group) ?? [];
+    const passing = new Set([...this.passing, ...this.lingering]), ions = (row) => this.ions.get(row.group) ?? [];
     const mains = this.table.sorted(this.mains.filter((row) => passing.has(row) || ions(row).some((ion) => passing.has(ion))));
     const within = (row) => (this.unfolded.has(row.group) ? ions(row) : passing.has(row) ? [] : ions(row).filter((ion) => passing.has(ion)));
     this.table.show(mains.flatMap((row) => [row, ...within(row)]));
     const answered = this.passing.filter((row) => row.annotation), open = answered.filter((row) => !row.decision).map((row) => row.confidence);
     const wrong = open.length ? ` Expected wrong${open.length < answered.length ? `, of the ${open.length.toLocaleString("en")} undecided` : ""}: ${wrongShare(open)}.` : "";
-    document.querySelector("[data-count]").textContent = `${counted(passing.size, "feature")} of ${counted(mains.length, "compound")}; ${counted(answered.length, "answer")}.${wrong}`;
+    document.querySelector("[data-count]").textContent = `${counted(this.passing.length, "feature")} of ${counted(new Set(this.passing.map((row) => row.group ?? row)).size, "compound")}; ${counted(answered.length, "answer")}.${wrong}`;
   }
 
   fold(row, isOpen) {

@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+import matcher
 from chopper.errors import InputError
 from chopper.files.unpack import members
 from matcher.formats.feature_table import read_feature_table
@@ -76,3 +77,8 @@ def test_a_damaged_table_is_read_whole_or_refused(write, mutate):
             assert table.areas.shape == (len(table.ids), len(table.samples))
             read_whole += 1
     assert read_whole > 40
+
+
+def test_a_table_given_as_spectra_is_named_as_one(examples, caplog):
+    list(matcher.read_spectra(examples / "study_quant.csv"))
+    assert "line 1: this looks like a feature table" in caplog.text

@@ -28,8 +28,21 @@ def test_another_candidate_brings_its_structure_and_keeps_its_own_confidence(dec
 
 def test_a_rejected_formula_takes_its_structures(decide, rows):
     decide("28", "reject", "C7H8N4O2")
-    assert [rows()["28"][name] for name in ("annotation", "best_formula", "level")] == [""] * 3
-    assert rows()["28"]["formula"] != "C7H8N4O2"
+    assert [rows()["28"][name] for name in ("annotation", "best_formula", "name", "level")] == [""] * 4
+    decide("28", "accept")
+    assert (rows()["28"]["annotation"], rows()["28"]["rejected"]) == ("Theobromine", "")
+
+
+def test_an_ions_own_rejection_keeps_it_with_its_group(decide, rows):
+    decide("42", "accept"), decide("41", "reject", "Normetanephrine")
+    assert (rows()["41"]["decision"], rows()["41"]["rejected"]) == ("accepted", "Normetanephrine")
+    decide("42", "reject")
+    assert rows()["41"]["annotation"] == ""
+
+
+def test_a_name_as_another_adduct_does_not_pass_to_the_group(decide, rows):
+    decide("86", "accept", "Cytidine")  # as [M+NH4]+
+    assert [rows()[query]["annotation"] for query in ("84", "85", "86")] == ["", "", "Cytidine"]
 
 
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "json", "xlsx", "mztab", "html"])

@@ -126,3 +126,28 @@ def test_the_report_is_the_same_view_and_fits_a_phone(page, study):
     expect(page.locator("#feature .peaks .matched").first).to_be_visible()
     expect(page.get_by_role("button", name="Accept")).to_have_count(0)
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_decided_row_stays_under_the_hand(page, server):
+    opened(page, server[1]).get_by_label("Review").select_option("undecided")
+    first = page.locator(".rows tr[class] td").first.inner_text()
+    page.keyboard.press("Escape")
+    page.keyboard.type("rcwhy\nu")
+    expect(page.locator(".marks", has_text="✎")).to_have_text("✎")
+    page.keyboard.type("aa")
+    expect(page.locator(".tag.accepted")).to_be_visible()
+    assert {id: said[1:] for id, said in saved().items() if said[2]} == {first: ("accepted", "why")}
+    assert len({said[0] for said in saved().values()}) == 1
+
+
+def test_a_draft_does_not_silently_replace_another_tabs_comment(new_page, server):
+    one, other = (opened(new_page(), server[1], "Cocaine") for _ in range(2))
+    other.keyboard.type("ctwo")
+    one.keyboard.type("cone\n")
+    expect(other.locator("#feature")).to_contain_text("The saved comment is: one")
+    other.keyboard.press("Enter")
+    expect(other.locator("#fault")).to_contain_text("Not saved: feature 79")
+    assert saved()["79"][2] == "one"
+    other.keyboard.type("c\n")
+    expect(other.locator("#saved")).to_contain_text("Saved")
+    assert saved()["79"][2] == "two"
