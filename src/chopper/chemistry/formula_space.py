@@ -1,9 +1,10 @@
 """The molecular formulas of a given mass.
 
-The atoms other than carbon and hydrogen come from a table, the commonest combinations first. For each, the mass that is
-left fixes the rest, as carbon has no mass defect:
+Atoms other than carbon and hydrogen come from a table. Carbon weighs exactly 12, so it drops out of a mass modulo 12:
 
-    left = 12 C + 1.007825 H      so its fraction counts the hydrogens, and its whole part then the carbons
+    mass = 12 C + 1.007825 H + others      so for each count of hydrogens, the others' remainder is known
+
+The table is sorted by that remainder, and only the few rows that have it are looked at.
 """
 
 import math
@@ -38,7 +39,7 @@ ELEMENTS = ("H", "C", *_HETERO)  # the first columns of every table of counts
 HYDROGENS, CARBONS, FIRST_HETERO = 0, 1, 2
 # A formula's key holds each count in bits of its own, so keys add as formulas do. It is part of the model format.
 _KEY_BITS = (8, 7, 5, 6, 3, 3, 6, 4, 4, 3, 4)
-_BAND = 100  # Da
+_BAND, _CELLS = 100, 3000  # Da; and cells in 12 Da. Set by hand, and no result depends on them
 DEFECT = HYDROGEN - 1
 
 
@@ -51,11 +52,15 @@ class Elements(NamedTuple):
 
 
 class HeteroTable(NamedTuple):
-    """Combinations of the other atoms. Rows `start[b]:start[b + 1]` are those that fit band `b`, by rising rarity."""
+    """Combinations of the other atoms, by rising rarity, and an index of them.
+
+    The index has a cell for each band of masses that they fit within, each parity of their valences, and each range of
+    their mass modulo 12. Cell `c` is `start[c]:start[c + 1]`, with its rows rising.
+    """
 
     start: np.ndarray
-    mass: np.ndarray  # (rows,)
-    row: np.ndarray  # (rows,), into the next three
+    row: np.ndarray  # into the next four
+    mass: np.ndarray
     counts: np.ndarray  # (combinations, elements), without hydrogen and carbon
     rarity: np.ndarray
     free_valences: np.ndarray  # twice the unsaturation that it brings
@@ -87,20 +92,30 @@ def formula_space(more: tuple[str, ...] = ()) -> FormulaSpace:
     masses = np.array([species_mass(name) for name in species])
     counts, rarity = np.zeros((1, len(species)), np.int16), np.zeros(1)
     for column, (_, most, first, slope) in enumerate(hetero.values(), FIRST_HETERO):
-        added = [(counts, rarity)]
+        added, weight = [(counts, rarity)], counts @ masses
         for count in range(1, most + 1):
             total = rarity + first + slope * math.log(count)
-            kept = (total <= MOST_RARITY) & (counts @ masses + count * masses[column] < HEAVIEST)
+            kept = (total <= MOST_RARITY) & (weight + count * masses[column] < HEAVIEST)
             added.append((counts[kept] + np.int16(count) * (np.arange(len(species)) == column), total[kept]))
         counts, rarity = (np.concatenate(part) for part in zip(*added))
     order = np.argsort(rarity, kind="stable")
     counts, rarity, mass = counts[order], rarity[order], counts[order] @ masses
-    bands = [np.flatnonzero(mass < top).astype(np.int32) for top in range(_BAND, int(HEAVIEST) + 2 * _BAND, _BAND)]
-    valences, row = np.array([1, 4, *(valence for valence, *_ in hetero.values())]), np.concatenate(bands)
+    valences = np.array([1, 4, *(valence for valence, *_ in hetero.values())])
+    free_valences = counts @ (valences - 2)
     *usual, beyond = (1 << sum(_KEY_BITS[:place]) for place in range(len(ELEMENTS) + 1))
     strides = np.array(usual + [beyond * 3**place for place in range(len(species) - len(ELEMENTS))])
-    table = HeteroTable(np.cumsum([0, *map(len, bands)]), mass[row], row, counts, rarity, counts @ (valences - 2))
+    table = HeteroTable(*_index(mass, free_valences), mass, counts, rarity, free_valences)
     return FormulaSpace(species, Elements(masses, valences, strides), table, more)
+
+
+def _index(mass: np.ndarray, free_valences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`start` and `row` of a `HeteroTable`."""
+    cell = (free_valences % 2 * _CELLS + (mass * (_CELLS / 12)).astype(np.int64) % _CELLS).astype(np.int16)
+    order = np.argsort(cell, kind="stable").astype(np.int32)
+    weights = mass[order]
+    bands = [order[weights < top] for top in range(_BAND, int(HEAVIEST) + 2 * _BAND, _BAND)]
+    sizes = [np.bincount(cell[rows], minlength=2 * _CELLS) for rows in bands]
+    return np.append(0, np.cumsum(sizes)), np.concatenate(bands)
 
 
 def _asked_for(texts: Sequence[str]) -> list[tuple[str, tuple[int, int, float, float]]]:
@@ -120,29 +135,59 @@ def _asked_for(texts: Sequence[str]) -> list[tuple[str, tuple[int, int, float, f
 
 
 @kernel
-def formulas_between(table: HeteroTable, low: float, high: float, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """The neutral formulas within these masses, as counts (n, elements), and their rarities (n,), rising.
+def formulas_between(
+    table: HeteroTable, low: float, high: float, most: int, rarest: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The neutral formulas within these masses, as counts (n, elements), and their rarities (n,), up to `rarest`.
 
     A formula has a carbon, whole and not negative unsaturation, and no more other atoms than `is_plausible` allows.
-    The search stops at `most`.
+    Of more than `most`, the commonest are kept.
     """
-    counts, rarity, found = np.empty((most, table.counts.shape[1]), np.int16), np.empty(most), 0
-    band = int(min(max(high, 0), HEAVIEST) // _BAND)
-    for place in range(table.start[band], table.start[band + 1]):
-        least, greatest = low - table.mass[place], high - table.mass[place]
-        for whole in range(int(greatest), max(int(least) - 3, 11), -1):  # 128 hydrogens weigh a whole unit more
-            hydrogens = fewest_hydrogens(least, whole)
-            while hydrogens * DEFECT <= greatest - whole and hydrogens <= whole - 12:
-                row, carbons = table.row[place], (whole - hydrogens) // 12
-                twice_unsaturation = 2 + 2 * carbons - hydrogens + table.free_valences[row]
-                if twice_unsaturation >= 0 and twice_unsaturation % 2 == 0 and is_plausible(table.counts[row], carbons):
-                    counts[found], rarity[found] = table.counts[row], table.rarity[row]
-                    counts[found, HYDROGENS], counts[found, CARBONS] = hydrogens, carbons
-                    found += 1
-                    if found == most:
-                        return counts, rarity
-                hydrogens += 12
-    return counts[:found], rarity[:found]
+    listed, found = np.empty((3, 2 * most), np.int32), 0  # each one's row, hydrogens and carbons
+    end = int(np.searchsorted(table.rarity, rarest, "right"))  # of the rows that count
+    for hydrogens in range(int(high / 6) + 8):  # polyamines come nearest to that many
+        least, greatest = low - hydrogens * HYDROGEN, high - hydrogens * HYDROGEN
+        band = int(min(max(greatest - 12, 0), HEAVIEST) // _BAND)
+        first = int(max(least, 0) * (_CELLS / 12))
+        for remainder in range(first, min(int(greatest * (_CELLS / 12)) + 1, first + _CELLS)):
+            cell = (2 * band + hydrogens % 2) * _CELLS + remainder % _CELLS
+            for row in table.row[table.start[cell] : table.start[cell + 1]]:
+                if row >= end:
+                    break
+                fewest = max(math.ceil((least - table.mass[row]) * (1 / 12)), 1)
+                for carbons in range(fewest, int((greatest - table.mass[row]) * (1 / 12)) + 1):
+                    has_room = 2 + 2 * carbons - hydrogens + table.free_valences[row] >= 0
+                    if has_room and row < end and is_plausible(table.counts, row, carbons):
+                        listed[0, found], listed[1, found], listed[2, found] = row, hydrogens, carbons
+                        found += 1
+                        if found == 2 * most:
+                            found, end = _keep_commonest(listed, found, most)
+    if found > most:
+        found, end = _keep_commonest(listed, found, most)
+    counts, rarity = np.empty((found, table.counts.shape[1]), np.int16), np.empty(found)
+    for place in range(found):
+        for column in range(counts.shape[1]):
+            counts[place, column] = table.counts[listed[0, place], column]
+        counts[place, HYDROGENS], counts[place, CARBONS] = listed[1, place], listed[2, place]
+        rarity[place] = table.rarity[listed[0, place]]
+    return counts, rarity
+
+
+@kernel
+def _keep_commonest(listed: np.ndarray, found: int, most: int) -> tuple[int, int]:
+    """Move at most so many to the front. Gives their number, and the first row that is left out."""
+    end = 0
+    for bit in range(30, -1, -1):
+        below = 0
+        for place in range(found):
+            below += listed[0, place] < end + (1 << bit)
+        end += (below <= most) << bit
+    kept = 0
+    for place in range(found):
+        for part in range(3):
+            listed[part, kept] = listed[part, place]
+        kept += listed[0, kept] < end
+    return kept, end
 
 
 @kernel
@@ -153,8 +198,8 @@ def fewest_hydrogens(least: float, whole: int) -> int:
 
 
 @kernel
-def is_plausible(counts: np.ndarray, carbons: int) -> bool:
-    """Whether so many carbons can bear these other atoms. The limits are set by hand, wide enough for melamine."""
-    nitrogens, oxygens, phosphorus, sulfurs = counts[2], counts[3], counts[4], counts[5]
+def is_plausible(counts: np.ndarray, row: int, carbons: int) -> bool:
+    """Whether so many carbons can bear a row's other atoms. The limits are set by hand, wide enough for melamine."""
+    nitrogens, oxygens, phosphorus, sulfurs = counts[row, 2], counts[row, 3], counts[row, 4], counts[row, 5]
     bears_acids = phosphorus + sulfurs <= carbons + 1
     return bears_acids and nitrogens <= carbons + 3 and oxygens <= carbons + 2 + 3 * (phosphorus + sulfurs) + nitrogens

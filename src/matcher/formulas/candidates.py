@@ -1,13 +1,20 @@
 """The formulas that a precursor could have, as each of its adducts."""
 
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, protonation
 from chopper.chemistry.formula import neutral_atoms
-from chopper.chemistry.formula_space import HEAVIEST, Elements, FormulaSpace, HeteroTable, formulas_between
+from chopper.chemistry.formula_space import (
+    HEAVIEST,
+    Elements,
+    FormulaSpace,
+    HeteroTable,
+    formula_space,
+    formulas_between,
+)
 from chopper.errors import InputError
 from chopper.jit import kernel
 from chopper.model.weights import Model
@@ -43,7 +50,9 @@ def ions_to_try(queries: Queries, space: FormulaSpace, model: Model) -> Ions:
         (query, adduct, log_odds)
         for query in queries.with_precursor.tolist()
         if queries.precursors[query] <= HEAVIEST and has_exact_masses(queries)
-        for adduct, log_odds in _searchable((*queries.adducts(query), *queries.adducts(query, True)), space).items()
+        for adduct, log_odds in _searchable(
+            (*queries.adducts(query), *queries.adducts(query, True)), space.added
+        ).items()
     ]
     adducts = tuple(dict.fromkeys(adduct for _, adduct, _ in rows))
     query, prior = np.array([row[0] for row in rows], np.int64), np.array([row[2] for row in rows])
@@ -68,7 +77,9 @@ def as_of_neutral(adduct: Adduct) -> Adduct:
     )
 
 
-def _searchable(tried: Sequence[tuple[Adduct, float]], space: FormulaSpace) -> dict[Adduct, float]:
+@lru_cache(maxsize=256)
+def _searchable(tried: tuple[tuple[Adduct, float], ...], elements: tuple[str, ...]) -> dict[Adduct, float]:
+    space = formula_space(elements)
     found: dict[Adduct, float] = {}
     for adduct, log_odds in tried:
         if not adduct.heavy_halogens and ion_change(as_of_neutral(adduct), space) is not None:
@@ -136,35 +147,34 @@ def _list(
     expected: np.ndarray,
     usual: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    ends = np.append(np.flatnonzero(query[1:] != query[:-1]) + 1, len(query))
-    kept_ion, kept = np.empty(len(ends) * MOST_EXPLAINED, np.int64), 0
-    kept_counts, first = np.empty((len(kept_ion), changes.shape[1]), np.int16), 0
-    for end in ends:
-        ion_of, scores, found = (
-            np.empty((end - first) * MOST_LISTED, np.int64),
-            np.empty((end - first) * MOST_LISTED),
-            0,
-        )
-        listed = np.empty((len(ion_of), changes.shape[1]), np.int16)
-        for ion in range(first, end):
-            if log_odds[ion] < _LEAST_ION_LOG_ODDS:
-                continue
-            counts, rarity = formulas_between(table, mass[ion] - reach[ion], mass[ion] + reach[ion], MOST_LISTED)
-            for row in range(len(counts)):
-                key, error, has_atoms = 0, expected[ion] - mass[ion], True
+    room, kept = (query[-1] + 1 if len(query) else 0) * MOST_EXPLAINED + MOST_LISTED, 0
+    ion_of, scores, listed = np.empty(room, np.int64), np.empty(room), np.empty((room, changes.shape[1]), np.int16)
+    first, floor = 0, -np.inf  # of the query's formulas: the first one's place, and the score that a new one must pass
+    for ion in range(len(query)):
+        if query[ion] != query[ion - 1]:
+            first, floor = kept, -np.inf
+        if log_odds[ion] < _LEAST_ION_LOG_ODDS:
+            continue
+        low, high, rarest = mass[ion] - reach[ion], mass[ion] + reach[ion], log_odds[ion] + _KNOWN_BONUS - floor
+        counts, rarity = formulas_between(table, low, high, MOST_LISTED, rarest)
+        for row in range(len(counts)):
+            key, error, has_atoms = 0, expected[ion] - mass[ion], True
+            for column in range(changes.shape[1]):
+                count = listed[kept, column] = counts[row, column]
+                key, error = key + count * elements.strides[column], error + count * elements.masses[column]
+                has_atoms &= count + changes[ion, column] >= 0
+            score = log_odds[ion] - rarity[row] - np.log1p((error / usual[ion]) ** 2)
+            if has_atoms and score + _KNOWN_BONUS > floor:
+                ion_of[kept], scores[kept] = ion, score + _KNOWN_BONUS * (look_up(molecules, key) > 0)
+                kept += scores[kept] > floor
+        if kept - first > MOST_EXPLAINED:
+            floor, end, kept = np.sort(scores[first:kept])[-MOST_EXPLAINED - 1], kept, first
+            for row in range(first, end):
+                ion_of[kept], scores[kept] = ion_of[row], scores[row]
                 for column in range(changes.shape[1]):
-                    count = counts[row, column]
-                    key, error = key + count * elements.strides[column], error + count * elements.masses[column]
-                    has_atoms &= count + changes[ion, column] >= 0
-                score = log_odds[ion] - rarity[row] - np.log1p((error / usual[ion]) ** 2)
-                scores[found] = score + _KNOWN_BONUS * (look_up(molecules, key) > 0)
-                ion_of[found], listed[found] = ion, counts[row]
-                found += has_atoms
-        for row in np.sort(np.argsort(-scores[:found], kind="mergesort")[:MOST_EXPLAINED]):
-            kept_ion[kept], kept_counts[kept] = ion_of[row], listed[row]
-            kept += 1
-        first = end
-    return kept_ion[:kept], kept_counts[:kept]
+                    listed[kept, column] = listed[row, column]
+                kept += scores[kept] > floor
+    return ion_of[:kept], listed[:kept]
 
 
 def with_more(formulas: Formulas, more: Formulas, space: FormulaSpace) -> tuple[Formulas, np.ndarray]:

@@ -12,7 +12,8 @@ from chopper.chemistry.formula_space import MOST_RARITY, formula_space, formulas
 
 def found(low, high, most=10**5, more=()):
     space = formula_space(more)
-    return [space.text_of(counts) for counts in formulas_between(space.table, low, high, most)[0]]
+    counts, rarity = formulas_between(space.table, low, high, most, np.inf)
+    return {space.text_of(row): value for row, value in zip(counts, rarity.tolist())}
 
 
 def plain_enumeration(low, high):
@@ -26,7 +27,7 @@ def plain_enumeration(low, high):
             counts = np.array([round((low - 12 * carbons - others @ masses[2:]) / masses[0]), carbons, *others])
             twice_unsaturation = 2 + counts @ (valences - 2)
             is_molecule = counts[0] >= 0 and twice_unsaturation >= 0 and twice_unsaturation % 2 == 0
-            if is_molecule and low <= counts @ masses <= high and is_plausible(counts, carbons):
+            if is_molecule and low <= counts @ masses <= high and is_plausible(counts[None], 0, carbons):
                 yield space.text_of(counts)
 
 
@@ -59,7 +60,7 @@ def test_unusual_formulas_are_within(formula):
 
 
 def test_the_work_limit_keeps_the_commonest():
-    assert found(700.3, 700.31, most=50) == found(700.3, 700.31)[:50]
+    assert sorted(found(700.3, 700.31, most=50).values()) == sorted(found(700.3, 700.31).values())[:50]
 
 
 def test_more_elements():
