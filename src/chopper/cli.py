@@ -108,10 +108,11 @@ def show(wanted: str, library: Path | None, adduct: str | None, top: int, energy
     from chopper.commands.lookup import find_structure
     from chopper.model.weights import load_model
     from chopper.prediction.fragmentation import Fragmentation
+    from chopper.prediction.predict import chop_text
 
     title, smiles = find_structure(wanted, library)
-    shown = Fragmentation(smiles, parse_adduct(adduct) if adduct else None, load_model(model), energy)
-    compound, ions = shown.compound, shown.all()
+    shown = Fragmentation(chop_text(smiles, load_model(model)), parse_adduct(adduct) if adduct else None)
+    compound, ions = shown.compound, shown.all(energy)
     strongest = set(sorted(ions, key=lambda ion: -ion.intensity)[: top or None])
     click.echo(console.printable(f"{title}  {compound.smiles}".strip()))
     depth = f"{compound.layers} layers{' (less deep, at the work limit)' * compound.limited}"

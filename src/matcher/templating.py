@@ -1,14 +1,14 @@
 """Pages from the templates. Everything that goes into one is escaped."""
 
-import re
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from chopper.version import __version__
+from matcher.plots.ion_rows import formula_html, ion_rows
 from matcher.search.hits import shown_confidence
 
 STATIC = Path(__file__).parent / "static"
@@ -24,20 +24,8 @@ def render_to(file: IO[str], template: str, **values: Any) -> None:
     file.writelines(_environment().get_template(template).generate(values))
 
 
-@lru_cache(maxsize=4096)
 def _number(value: float | None, layout: str = ".3f") -> str:
-    return "–" if value is None else format(value, re.sub(r"(?=\.\d+f)", "z", layout))  # z: no minus before a zero
-
-
-@lru_cache(maxsize=4096)
-def _formula(text: str) -> Markup:
-    """With subscripts, and the charge raised."""
-    body, sign = re.split(r"((?<=\])\d[+-]|[+-]|)$", text, maxsplit=1)[:2]
-    parts = re.split(r"(?<=[A-Za-z\]])(\d+)", body)
-    shown = Markup().join(
-        Markup("<sub>{}</sub>").format(part) if place % 2 else escape(part) for place, part in enumerate(parts)
-    )
-    return shown + Markup("<sup>{}</sup>").format(sign.replace("-", "−")) if sign else shown
+    return "–" if value is None else format(value, layout.replace(".", "z."))  # z: no minus before a zero
 
 
 @cache
@@ -46,13 +34,16 @@ def _environment() -> Environment:
         loader=PackageLoader("matcher"),
         autoescape=True,
         undefined=StrictUndefined,
+        auto_reload=False,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=_number, formula=_formula)
+    environment.filters.update(
+        number=_number, formula=formula_html, percent=lambda confidence: f"{shown_confidence(confidence):.0%}"
+    )
     environment.globals.update(
         version=__version__,
-        shown_confidence=shown_confidence,
+        ion_rows=ion_rows,
         inline=lambda name: Markup((STATIC / name).read_text(encoding="utf-8")),
     )
     return environment

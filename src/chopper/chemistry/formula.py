@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 
 from chopper.errors import InputError
 
@@ -85,10 +85,15 @@ def neutral_atoms(formula: str, charge: int) -> Counter[str]:
 
 def format_formula(counts: Mapping[str, int]) -> str:
     """The counts of species as text: in Hill order, each label after its plain element."""
-    present = {species: split_species(species) for species, count in counts.items() if count}
-    first = {"C": 0, "H": 1} if any(element == "C" for element, _ in present.values()) else {}
-    order = sorted(present, key=lambda species: (first.get(present[species][0], 2), present[species]))
-    return "".join(species if counts[species] == 1 else f"{species}{counts[species]}" for species in order)
+    order = _in_hill_order(tuple(species for species, count in counts.items() if count))
+    return "".join([species if counts[species] == 1 else f"{species}{counts[species]}" for species in order])
+
+
+@lru_cache(maxsize=4096)
+def _in_hill_order(species: tuple[str, ...]) -> list[str]:
+    split = {name: split_species(name) for name in species}
+    first = {"C": 0, "H": 1} if any(element == "C" for element, _ in split.values()) else {}
+    return sorted(split, key=lambda name: (first.get(split[name][0], 2), split[name]))
 
 
 def formula_mass(counts: Mapping[str, int]) -> float:

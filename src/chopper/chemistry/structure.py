@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from rdkit import Chem, RDLogger
 from rdkit.Chem import rdinchi
@@ -59,6 +60,12 @@ def parse_structure(text: str) -> Structure:
     if mol is None:
         raise _refusal(Chem.MolFromSmiles(text, sanitize=False), f"{_shorten(text)} is no valid SMILES")
     return standardise(mol, None if " " in text else text)
+
+
+@lru_cache(maxsize=16)
+def molecule_of(smiles: str) -> Chem.Mol:
+    """For a `Structure`'s own SMILES, which needs no standardising. Atoms are numbered as written. It is shared."""
+    return Chem.MolFromSmiles(smiles) or parse_structure(smiles).mol
 
 
 def standardise(mol: Chem.Mol, smiles: str | None = None) -> Structure:

@@ -55,7 +55,12 @@ class Codec:
 
     def atoms(self, code: int) -> Counter[str]:
         """The formula that one code stands for."""
-        return +Counter(dict(zip(self.species, self.digits(np.int64(code)).tolist())))  # type: ignore[arg-type]
+        atoms: Counter[str] = Counter()
+        for species, radix in zip(self.species, self.radices.tolist()):
+            code, count = divmod(code, radix)
+            if count:
+                atoms[species] = count
+        return atoms
 
 
 @lru_cache(maxsize=20_000)

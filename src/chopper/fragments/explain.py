@@ -6,12 +6,15 @@ from functools import cached_property
 import numpy as np
 from rdkit import Chem
 
+from chopper.chemistry.from_rdkit import graph_of
 from chopper.chemistry.graph import AROMATIC
-from chopper.chemistry.structure import Structure
+from chopper.chemistry.structure import molecule_of, parse_structure
 from chopper.fragments.codes import codec_for
 from chopper.fragments.ions import FEWEST_MOVED, MOST_MOVED
 from chopper.fragments.kernel import NO_CUT, fragment_atoms
 from chopper.fragments.rules import chop
+
+ATOMS_ONLY = 0  # as a number of pieces: the likeliest alone, without the SMILES that takes most of the time
 
 
 @dataclass(frozen=True)
@@ -24,12 +27,12 @@ class Piece:
 
 
 class PieceFinder:
-    """Chops a structure again, to say which of its atoms can stand behind a formula."""
+    """Chops a compound's SMILES again, to say which of its atoms can stand behind a formula."""
 
-    def __init__(self, structure: Structure) -> None:
-        self._structure = structure
-        self._codec = codec_for(structure.formula)
-        self._fragments = chop(structure.graph, self._codec)
+    def __init__(self, smiles: str) -> None:
+        self._mol = molecule_of(smiles)
+        self._graph = graph_of(self._mol) or parse_structure(smiles).graph
+        self._fragments = chop(self._graph, codec_for(self._graph.formula))
 
     @cached_property
     def _cost(self) -> np.ndarray:
@@ -37,44 +40,46 @@ class PieceFinder:
 
         The costs are set by hand, and no score uses them.
         """
-        graph, bonds = self._structure.graph, self._structure.graph.bonds
+        graph, bonds = self._graph, self._graph.bonds
         carbon_only = (graph.element[bonds.source] == 6) & (graph.element[bonds.target] == 6)
         cost = (
             1 + 0.5 * carbon_only + 0.3 * (bonds.ring_size > 0) + np.where(bonds.order == AROMATIC, 1, bonds.order - 1)
         )
         return np.append(cost, 0)[self._fragments.cuts].sum(axis=1)
 
-    def pieces(self, code: int, most: int = 1) -> list[Piece]:
-        """The likeliest distinct pieces that have the formula `code` once their hydrogens are moved."""
+    def pieces(self, code: int, most: int) -> list[Piece]:
+        """The likeliest distinct pieces that have the formula `code` once their hydrogens are moved.
+
+        `most` may be ATOMS_ONLY.
+        """
         moved = code - self._fragments.codes
-        fitting = np.flatnonzero((moved >= FEWEST_MOVED) & (moved <= MOST_MOVED))
-        found: dict[str, Piece] = {}
-        for fragment in fitting[np.argsort(self._cost[fitting] + 0.3 * np.abs(moved[fitting]), kind="stable")][
-            : 8 * most
-        ]:
-            piece = self._piece(fragment, int(moved[fragment]))
-            found.setdefault(piece.smiles, piece)
-            if len(found) == most:
+        fitting = ((moved >= FEWEST_MOVED) & (moved <= MOST_MOVED)).nonzero()[0]
+        order = (self._cost[fitting] + 0.3 * np.abs(moved[fitting])).argsort(kind="stable")
+        graph, found = self._graph, dict[str, Piece]()
+        for fragment in fitting[order[: 8 * max(most, 1)]].tolist():
+            cuts = self._fragments.cuts[fragment]
+            atoms = graph.rdkit_index[fragment_atoms(graph.bonds, int(self._fragments.roots[fragment]), cuts)].tolist()
+            smiles = "" if most == ATOMS_ONLY else self._smiles(atoms[0], cuts)
+            found.setdefault(smiles, Piece(smiles, tuple(sorted(atoms)), int(moved[fragment])))
+            if len(found) >= most:
                 break
         return list(found.values())
 
-    def _piece(self, fragment: int, moved: int) -> Piece:
-        graph, cuts = self._structure.graph, self._fragments.cuts[fragment]
-        atoms = graph.rdkit_index[fragment_atoms(graph.bonds, int(self._fragments.roots[fragment]), cuts)].tolist()
-        mol = self._flat
+    def _smiles(self, root: int, cuts: np.ndarray) -> str:
+        graph, mol = self._graph, self._flat
         ends = [graph.rdkit_index[[graph.bonds.source[cut], graph.bonds.target[cut]]] for cut in cuts if cut != NO_CUT]
         if ends:
             indices = [mol.GetBondBetweenAtoms(*pair.tolist()).GetIdx() for pair in ends]
             broken = Chem.FragmentOnBonds(mol, indices, dummyLabels=[(0, 0)] * len(indices))
             members: list[tuple[int, ...]] = []
             parts = Chem.GetMolFrags(broken, asMols=True, sanitizeFrags=False, fragsMolAtomMapping=members)
-            mol = next(part for part, held in zip(parts, members) if atoms[0] in held)
-        return Piece(Chem.MolToSmiles(mol), tuple(sorted(atoms)), moved)
+            mol = next(part for part, held in zip(parts, members) if root in held)
+        return Chem.MolToSmiles(mol)
 
     @cached_property
     def _flat(self) -> Chem.Mol:
         """Kekulised, because a part of an aromatic ring is no valid SMILES."""
-        mol = Chem.Mol(self._structure.mol)
+        mol = Chem.Mol(self._mol)
         Chem.RemoveStereochemistry(mol)
         Chem.Kekulize(mol, clearAromaticFlags=True)
         return mol

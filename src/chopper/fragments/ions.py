@@ -1,6 +1,5 @@
 """How a piece of a molecule becomes an ion, for a given adduct."""
 
-from collections import Counter
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -149,7 +148,9 @@ def chopped_ions(pieces: bytes, codec: Codec, adduct: Adduct) -> Ions:
 def ion_formula(ions: Ions, index: int, codec: Codec, adduct: Adduct) -> str:
     """The formula of one of the ions, with its charge, such as C6H8N3O+."""
     form = ion_forms(adduct)[ions.form[index]]
-    atoms: Counter[str] = codec.atoms(int(ions.code[index])) + parse_formula(form.carrier)
+    atoms = codec.atoms(int(ions.code[index]))
+    if form.carrier:
+        atoms += parse_formula(form.carrier)
     atoms["H"] += int(ions.moved[index]) + form.protons
     for _ in range(form.heavy_halogens):  # of the two, bromine is the likelier to be heavy
         light, heavy = ("Br", "[81Br]") if atoms["Br"] else ("Cl", "[37Cl]")

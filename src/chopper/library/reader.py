@@ -219,6 +219,12 @@ class Index(Library):
                 found[base + row[0]] = Compound._make(row[1:])
         return found
 
+    def drawn_as(self, inchikey: str, smiles: str) -> Compound | None:
+        """A compound with that key and that very SMILES."""
+        sql = f"{self._select} WHERE inchikey = ? AND smiles = ? LIMIT 1"
+        rows = (row for shard in self._shard_numbers() for row in self._query(sql, (inchikey, smiles), shard))
+        return next((Compound._make(row[1:]) for row in rows), None)
+
     def inchikeys_of(self, block: str) -> list[str]:
         """The InChIKeys that begin with this first block."""
         sql = "SELECT DISTINCT inchikey FROM compounds WHERE inchikey BETWEEN ?1 AND ?1 || '~'"

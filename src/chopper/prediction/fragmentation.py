@@ -1,20 +1,20 @@
 """One molecule's ions, with their formulas, structures and predicted intensities."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, bare, parse_adduct, protonation
-from chopper.chemistry.structure import parse_structure
 from chopper.errors import InputError
 from chopper.files.unpack import FilePath
 from chopper.fragments.codes import codec_for
 from chopper.fragments.explain import Piece, PieceFinder
 from chopper.fragments.ions import are_fragments, chopped_ions, ion_formula
-from chopper.model.weights import Model, load_model
-from chopper.prediction.predict import chop_structure
-from chopper.prediction.spectrum import energy_weights_of, predicted_spectrum
+from chopper.model.weights import load_model
+from chopper.prediction.compound import Compound
+from chopper.prediction.predict import chop_text
+from chopper.prediction.spectrum import blended, energy_weights_of, predicted_shares
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def fragment_ions(
     structure: str, adduct: str | None = None, *, energy: str = "merged", model: FilePath | None = None
 ) -> list[Fragment]:
     """The fragment ions of a SMILES, InChI or mol block, by m/z. The adduct is [M+H]+ or the molecule's own charge."""
-    return Fragmentation(structure, parse_adduct(adduct) if adduct else None, load_model(model), energy).all()
+    return Fragmentation(chop_text(structure, load_model(model)), parse_adduct(adduct) if adduct else None).all(energy)
 
 
 def adduct_for(charge: int, wanted: Adduct | None) -> Adduct | None:
@@ -42,42 +42,31 @@ def adduct_for(charge: int, wanted: Adduct | None) -> Adduct | None:
 
 
 class Fragmentation:
-    """A SMILES, InChI or mol block, chopped and predicted as one adduct. None stands for [M+H]+ or its own charge."""
+    """A compound as one adduct. None stands for [M+H]+ or its own charge."""
 
-    def __init__(self, structure: str, adduct: Adduct | None, model: Model, energy: str = "merged") -> None:
-        self.structure = parse_structure(structure)
-        if self.structure.smiles != structure.strip():  # so that atoms are numbered as in the SMILES that is shown
-            self.structure = parse_structure(self.structure.smiles)
-        self.compound = chop_structure(self.structure, model)
-        formed = adduct_for(self.compound.charge, adduct)
-        if not formed:
+    def __init__(self, compound: Compound, adduct: Adduct | None) -> None:
+        if not (formed := adduct_for(compound.charge, adduct)):
             raise InputError(
-                f"{self.compound.formula} has a permanent charge; it forms {bare(self.compound.charge)}, not {adduct}."
+                f"{compound.formula} has a permanent charge; it forms {bare(compound.charge)}, not {adduct}."
             )
-        self.adduct, self.precursor_mz = formed, formed.mz(self.compound.mass)
-        self._codec = codec_for(self.compound.formula)
-        self._chopped = chopped_ions(self.compound.pieces, self._codec, formed)
-        self._predicted, self._intensity = predicted_spectrum(self.compound, formed, energy_weights_of(energy))
-        self._described: dict[tuple[bool, int, int], tuple[float, str, tuple[Piece, ...]]] = {}
+        self.compound, self.adduct, self.precursor_mz = compound, formed, formed.mz(compound.mass)
+        self._codec = codec_for(compound.formula)
+        self._chopped = chopped_ions(compound.pieces, self._codec, formed)
+        self._predicted, self._shares = predicted_shares(compound, formed)
+        self._described: dict[tuple[bool, int, int], tuple[str, tuple[Piece, ...]]] = {}
 
-    @cached_property
-    def _finder(self) -> PieceFinder:
-        return PieceFinder(self.structure)
-
-    def all(self) -> list[Fragment]:
+    def all(self, energy: str = "merged") -> list[Fragment]:
         """The fragments: the chopped ions, and those that only the model predicts."""
+        _, intensity = self.spectrum(energy_weights_of(energy))
         is_fragment = are_fragments(self._chopped.mz, self.compound.mass, self.adduct)
-        chopped = [self._fragment(True, i, 1, self._intensity) for i in np.flatnonzero(is_fragment).tolist()]
+        chopped = self._fragments(True, np.flatnonzero(is_fragment), 1, intensity)
         known = {fragment.formula for fragment in chopped}
-        predicted = (
-            self._fragment(False, i, 0, self._intensity) for i in np.flatnonzero(self._intensity >= 0.01).tolist()
-        )
+        predicted = self._fragments(False, np.flatnonzero(intensity >= 0.01), 1, intensity)
         return sorted([*chopped, *(ion for ion in predicted if ion.formula not in known)], key=lambda ion: ion.mz)
 
     def spectrum(self, energy_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The predicted m/z and intensities (ions,), for a blend of the energies."""
-        ions, intensity = predicted_spectrum(self.compound, self.adduct, energy_weights)
-        return ions.mz, intensity
+        return self._predicted.mz, blended(self._shares, energy_weights)
 
     def ions_near(
         self, mz: np.ndarray, tolerances: np.ndarray, pieces: int, intensity: np.ndarray
@@ -86,23 +75,32 @@ class Fragmentation:
 
         `intensity` is that of a `spectrum`.
         """
-        found: list[Fragment | None] = [None] * len(mz)
+        found: dict[int, Fragment] = {}
+        is_open = np.ones(len(mz), np.bool_)
         for is_chopped, ions in ((True, self._chopped), (False, self._predicted)):
-            errors = np.abs(ions.mz - mz[:, None])
-            for peak in np.flatnonzero(errors.min(axis=1, initial=np.inf) <= tolerances).tolist():
-                found[peak] = found[peak] or self._fragment(
-                    is_chopped, int(errors[peak].argmin()), pieces * is_chopped, intensity
-                )
-        return found
+            if len(ions.mz):
+                nearest = ((ions.mz[1:] + ions.mz[:-1]) / 2).searchsorted(mz)
+                peaks = (is_open & (np.abs(ions.mz[nearest] - mz) <= tolerances)).nonzero()[0]
+                found.update(zip(peaks.tolist(), self._fragments(is_chopped, nearest[peaks], pieces, intensity)))
+                is_open[peaks] = False
+        return list(map(found.get, range(len(mz))))
 
-    def _fragment(self, is_chopped: bool, index: int, pieces: int, intensity: np.ndarray) -> Fragment:
-        if (key := (is_chopped, index, pieces)) not in self._described:
+    def _fragments(self, is_chopped: bool, numbers: np.ndarray, pieces: int, intensity: np.ndarray) -> list[Fragment]:
+        mz, sums = (self._chopped if is_chopped else self._predicted).mz[numbers], np.append(0, intensity.cumsum())
+        heights = sums[self._predicted.mz.searchsorted(mz + 1e-6)] - sums[self._predicted.mz.searchsorted(mz - 1e-6)]
+        described = (self._describe(is_chopped, number, pieces) for number in numbers.tolist())
+        return [
+            Fragment(at, formula, height, parts)
+            for at, height, (formula, parts) in zip(mz.tolist(), heights.tolist(), described)
+        ]
+
+    def _describe(self, is_chopped: bool, number: int, pieces: int) -> tuple[str, tuple[Piece, ...]]:
+        if (key := (is_chopped, number, pieces)) not in self._described:
             ions = self._chopped if is_chopped else self._predicted
-            found = self._finder.pieces(int(ions.code[index] + ions.moved[index]), pieces) if pieces else []
-            self._described[key] = (
-                float(ions.mz[index]),
-                ion_formula(ions, index, self._codec, self.adduct),
-                tuple(found),
-            )
-        mz, formula, parts = self._described[key]
-        return Fragment(mz, formula, float(intensity[np.abs(self._predicted.mz - mz) < 1e-6].sum()), parts)
+            code = int(ions.code[number] + ions.moved[number])
+            found = _finder(self.compound.smiles).pieces(code, pieces) if is_chopped else []
+            self._described[key] = ion_formula(ions, number, self._codec, self.adduct), tuple(found)
+        return self._described[key]
+
+
+_finder = lru_cache(maxsize=8)(PieceFinder)  # a large molecule's fragments take megabytes

@@ -1,6 +1,7 @@
 """From a structure to its `Compound`."""
 
 from contextlib import suppress
+from functools import lru_cache
 
 from chopper.chemistry.structure import Structure, parse_structure
 from chopper.chemistry.tautomers import tautomer_key
@@ -32,6 +33,12 @@ def chop_structure(structure: Structure, model: Model | None, id: str = "", name
         embedding=embedding,
         tautomer_key=tautomer_key(structure.graph),
     )
+
+
+@lru_cache(maxsize=64)
+def chop_text(structure: str, model: Model) -> Compound:
+    """The same for a SMILES, an InChI or a mol block."""
+    return chop_structure(parse_structure(structure), model)
 
 
 def with_predictions(compound: Compound, model: Model, structure: Structure) -> Compound:

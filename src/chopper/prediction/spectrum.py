@@ -30,12 +30,21 @@ def predicted_spectrum(compound: Compound, adduct: Adduct, energy_weights: np.nd
 
     `energy_weights` (ENERGIES,) blends the predictions for low, medium and high collision energy.
     """
+    ions, shares = predicted_shares(compound, adduct)
+    return ions, blended(shares, energy_weights)
+
+
+def predicted_shares(compound: Compound, adduct: Adduct) -> tuple[Ions, np.ndarray]:
+    """The fragment ions, and their shares (ions, ENERGIES) of the square-root intensities."""
     codec, packed = codec_for(compound.formula), compound.positive if adduct.polarity > 0 else compound.negative
     codes, steps = unpack(np.frombuffer(packed, np.uint8), ENERGIES)
-    codes = np.append(codes, codec.whole + 1)
-    shares = np.vstack([SHARE_OF_BYTE[steps], INTACT_SHARES]) @ energy_weights
+    codes, shares = np.append(codes, codec.whole + 1), np.vstack([SHARE_OF_BYTE[steps], INTACT_SHARES])
     ions, index = ions_of(codes, np.array([-1]), codec, adduct)  # a stored ion is the protonated one
     kept = are_fragments(ions.mz, compound.mass, adduct)
-    shares = shares[index] * form_shares(ions, codec, adduct)
-    intensity = shares[kept] ** 2  # the network predicts shares of the square roots
-    return ions.where(kept), 100 * intensity / max(intensity.max(initial=0), 1e-300)
+    return ions.where(kept), (shares[index] * form_shares(ions, codec, adduct)[:, None])[kept]
+
+
+def blended(shares: np.ndarray, energy_weights: np.ndarray) -> np.ndarray:
+    """The intensities (ions,) of those shares, with the highest at 100."""
+    intensity = (shares @ energy_weights) ** 2
+    return 100 * intensity / max(intensity.max(initial=0), 1e-300)

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from chopper.chemistry.classes import ClassTree
-from chopper.chemistry.structure import parse_structure
+from chopper.chemistry.structure import molecule_of
 from chopper.errors import StructureError
 from chopper.model.weights import Model
 from matcher.annotation.beliefs import Beliefs
@@ -68,7 +68,7 @@ def class_evidence(
 @lru_cache(maxsize=20_000)
 def _memberships(smiles: str, tree: ClassTree) -> np.ndarray:
     try:
-        found = tree.of(parse_structure(smiles).mol)
+        found = tree.of(molecule_of(smiles))
     except StructureError:
         found = []
     return np.array([name in found for name in tree.names])

@@ -12,6 +12,7 @@ from chopper.errors import InputError, log
 from chopper.files.unpack import FilePath
 from chopper.model.weights import Model, load_model
 from chopper.prediction.fragmentation import Fragmentation
+from chopper.prediction.predict import chop_text
 from chopper.prediction.spectrum import predicted_spectrum
 from matcher.comparison import differences
 from matcher.formats.detect import read_spectra
@@ -94,7 +95,9 @@ def _with_structure(
     settled = settle_adduct(a, parse_structure(text))
     if settled.flag:
         log.warning(f"The structure does not fit the precursor: {settled.flag}.")
-    candidate = Fragmentation(text, settled.adduct or (parse_adduct("[M-H]-") if a.polarity < 0 else None), model)
+    candidate = Fragmentation(
+        chop_text(text, model), settled.adduct or (parse_adduct("[M-H]-") if a.polarity < 0 else None)
+    )
     a = replace(a, precursor_mz=a.precursor_mz or candidate.precursor_mz)
     queries = prepare_queries([a], settings)
     if queries.obstacles[0]:

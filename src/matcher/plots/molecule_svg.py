@@ -3,12 +3,14 @@
 import re
 from functools import lru_cache
 
+import numpy as np
 from rdkit import Chem
 from rdkit.Chem import rdDepictor
 from rdkit.Chem.Draw import rdMolDraw2D
 
-from chopper.chemistry.structure import parse_structure
+from chopper.chemistry.structure import molecule_of, parse_structure
 
+_CLASS, _STYLE = re.compile(" class='[^']*'"), re.compile(" style='[^']*'")
 _KEPT_STYLES = ("fill", "stroke", "stroke-width", "stroke-dasharray")
 
 
@@ -16,8 +18,8 @@ _KEPT_STYLES = ("fill", "stroke", "stroke-width", "stroke-dasharray")
 def molecule_svg(
     smiles: str, size: tuple[int, int] = (340, 250), numbered: bool = False, lightable: bool = False
 ) -> str:
-    """`lightable` puts a hidden glow under each atom and bond, marked with its atoms, for a script to show."""
-    mol = Chem.Mol(parse_structure(smiles).mol)
+    """Of a standardised SMILES. `lightable` puts a hidden glow under each atom and bond, for a script to show."""
+    mol = Chem.Mol(molecule_of(smiles))
     for atom in mol.GetAtoms() if numbered else ():
         atom.SetProp("atomNote", str(atom.GetIdx() + 1))
     drawer = rdMolDraw2D.MolDraw2DSVG(*size, -1, -1, True)  # letters as text, which is far shorter than as outlines
@@ -27,13 +29,12 @@ def molecule_svg(
     drawer.DrawMolecule(mol)
     drawer.FinishDrawing()
     body = drawer.GetDrawingText().partition("<!-- END OF HEADER -->")[2]
-    body = re.sub(r" style='([^']*)'", _as_attributes, re.sub(r" class='[^']*'|\n", "", body))
+    body = _STYLE.sub(lambda style: _as_attributes(style[0]), _CLASS.sub("", body).replace("\n", ""))
     glow = ""
     if lightable:
         at = [f"{point.x:.0f} {point.y:.0f}" for point in map(drawer.GetDrawCoords, range(mol.GetNumAtoms()))]
-        pairs = [(i, i) for i in range(len(at))] + [
-            (bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()) for bond in mol.GetBonds()
-        ]
+        is_joined = np.triu(Chem.GetAdjacencyMatrix(mol)) + np.eye(len(at))
+        pairs = np.argwhere(is_joined).tolist()
         lines = "".join(f'<path data-atoms="{a} {b}" d="M{at[a]}L{at[b]}"/>' for a, b in pairs)
         glow = (
             f'<g class="glow" stroke="#ffc94d" stroke-width="17" stroke-linecap="round" visibility="hidden">{lines}</g>'
@@ -42,9 +43,10 @@ def molecule_svg(
     return f'<svg xmlns="http://www.w3.org/2000/svg" class="molecule" {frame}>{glow}{body}'
 
 
-def _as_attributes(style: re.Match[str]) -> str:
+@lru_cache(maxsize=1024)
+def _as_attributes(style: str) -> str:
     """The pages' security policy allows no inline styles."""
-    declared = dict(part.split(":", 1) for part in style[1].split(";") if ":" in part)
+    declared = dict(part.split(":", 1) for part in style.split("'")[1].split(";") if ":" in part)
     return "".join(f" {name}='{declared[name]}'" for name in (*_KEPT_STYLES, "font-size") if name in declared)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from markupsafe import Markup
 
-from chopper.model.weights import Model
+from chopper.prediction.compound import Compound
 from matcher.formulas.peak_formulas import PeakFormula
 from matcher.plots.molecule_svg import molecule_svg
 from matcher.plots.spectrum_svg import Mirror, spectrum_svg
@@ -67,16 +67,16 @@ class Cards:
     """Makes the cards of a batch of spectra."""
 
     queries: Queries
-    model: Model
+    compound_of: Callable[[Hit], Compound]
     standards_of: Callable[[Hit], Sequence[Reference]]
     most_peaks: int
-    pieces: int  # how many structures a peak is given
+    pieces: int  # how many structures a peak is given, or ATOMS_ONLY
 
     def of_hit(self, query: int, hit: Hit) -> Card:
         """The spectrum against the hit's prediction, and against its standard."""
         adduct, mirrors = adduct_of(hit.adduct, self.queries.spectra[query]), {}
         is_predicted = hit.smiles and (hit.adduct or not hit.is_inherited)
-        candidate = fragmentation_of(hit.smiles, adduct, self.model) if is_predicted else None
+        candidate = fragmentation_of(self.compound_of(hit), adduct) if is_predicted else None
         if standard := self._standard(query, hit):
             reference, (mz, heights) = standard.reference, standard.reference.peak_arrays()
             highest = heights[mz < reference.precursor_mz - 1.5].max(initial=0) or heights.max()
@@ -121,8 +121,8 @@ class Cards:
         is_fine = self.queries.settings.regime == "fine"
 
         def state(peak: ExplainedPeak) -> str:
-            is_off = abs(peak.error_ppm or 0) > max(_ACCURATE_PPM, 1e6 * _ACCURATE_DA / max(peak.mz, 1))
-            return LOOSE if is_fine and is_off else peak.state
+            error = abs(peak.error_ppm or 0)
+            return LOOSE if is_fine and error > _ACCURATE_PPM and error * peak.mz > 1e6 * _ACCURATE_DA else peak.state
 
         return [ExplainedPeak(peak.mz, 100 * peak.intensity / highest, state(peak), *peak[3:]) for peak in peaks]
 

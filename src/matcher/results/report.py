@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import IO, Any
 
+from chopper.fragments.explain import ATOMS_ONLY
 from matcher.results.card import Cards, database_links
 from matcher.results.packs import PACK, packed
 from matcher.results.summary import Summary
@@ -53,7 +54,7 @@ def write_report(results: Iterable[Result], file: IO[str], searcher: Searcher, s
     def details(numbers: list[int]) -> list[str]:
         chosen = [kept[number] for number in numbers]
         queries = prepare_queries([result.spectrum for result in chosen], resolved)
-        cards = Cards(queries, libraries.model, libraries.standards_of, REPORTED_PEAKS, 1)
+        cards = Cards(queries, libraries.compound_of, libraries.standards_of, REPORTED_PEAKS, ATOMS_ONLY)
         return [
             render(
                 "report_details.html",

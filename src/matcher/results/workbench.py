@@ -12,7 +12,9 @@ from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.formula import parse_formula
 from chopper.chemistry.isotopes import isotope_patterns
 from chopper.errors import InputError
+from chopper.fragments.explain import ATOMS_ONLY
 from chopper.model.weights import Model, load_model
+from chopper.prediction.predict import chop_text
 from matcher.annotation.peak_evidence import PeakEvidence
 from matcher.annotation.records import Annotation
 from matcher.annotation.study import Study
@@ -61,7 +63,7 @@ def about_study(study: Study) -> dict[str, Any]:
 
 def write_workbench(study: Study, file: IO[str], title: str) -> None:
     """The report: one file, in which nothing can be changed."""
-    pages = FeaturePages(study, REPORTED_PEAKS, 1)
+    pages = FeaturePages(study, REPORTED_PEAKS, ATOMS_ONLY)
 
     def details(numbers: list[int]) -> list[str]:
         return pages.of([(number, study[number], None, "") for number in numbers])
@@ -88,7 +90,8 @@ class FeaturePages:
     def of(self, features: Sequence[tuple[int, Annotation, Decision | None, str]]) -> list[str]:
         """Each is a number, its decided annotation, its decision if that can be changed, and the claim to show."""
         queries = prepare_queries([each.result.spectrum for _, each, _, _ in features], self._settings)
-        cards, pages = Cards(queries, self._model, self._study.standards_of, *self._sizes), []
+        cards = Cards(queries, lambda hit: chop_text(hit.smiles, self._model), self._study.standards_of, *self._sizes)
+        pages = []
         for query, (number, each, decision, key) in enumerate(features):
             answer, claims = answer_of(each), claims_of(self._study[number])
             claims |= {answer.key: answer} if answer else {}

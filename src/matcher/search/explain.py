@@ -9,7 +9,9 @@ from chopper.chemistry.adducts import Adduct, parse_adduct, protonation
 from chopper.errors import InputError
 from chopper.fragments.explain import Piece
 from chopper.model.weights import Model
+from chopper.prediction.compound import Compound
 from chopper.prediction.fragmentation import Fragment, Fragmentation
+from chopper.prediction.predict import chop_text
 from matcher.search.hits import Result
 from matcher.search.queries import Queries, prepare_queries
 from matcher.search.settings import ResolvedSettings
@@ -28,11 +30,11 @@ class ExplainedPeak(NamedTuple):
     expected: float = 0.0  # the predicted intensity, of 100
 
 
-@lru_cache(maxsize=32)  # a large molecule's fragments take megabytes
-def fragmentation_of(smiles: str, adduct: Adduct, model: Model) -> Fragmentation | None:
+@lru_cache(maxsize=32)
+def fragmentation_of(compound: Compound, adduct: Adduct) -> Fragmentation | None:
     """None for a reference whose adduct its structure cannot form."""
     try:
-        return Fragmentation(smiles, adduct, model)
+        return Fragmentation(compound, adduct)
     except InputError:
         return None
 
@@ -47,9 +49,8 @@ def explain_peaks(
     ions: list[Fragment | None] = [None] * len(mz)
     if candidate:
         _, predicted = candidate.spectrum(queries.energy_weights(query, candidate.adduct))
-        ions = candidate.ions_near(
-            mz, np.where(is_searched, queries.settings.fragment_tol.at(mz), -1), pieces, predicted
-        )
+        tolerances = np.where(is_searched, queries.settings.fragment_tol.at(mz), -1)
+        ions = candidate.ions_near(mz, tolerances, pieces, predicted)
     peaks = []
     for at, height, searched, ion in zip(mz.tolist(), spectrum.heights[shown].tolist(), is_searched.tolist(), ions):
         if ion:
@@ -71,7 +72,7 @@ def explanations(result: Result, settings: ResolvedSettings, model: Model) -> li
     for hit in result.hits:
         peaks = []
         if hit.fit is not None:
-            candidate = fragmentation_of(hit.smiles, adduct_of(hit.adduct, result.spectrum), model)
+            candidate = fragmentation_of(chop_text(hit.smiles, model), adduct_of(hit.adduct, result.spectrum))
             peaks = [peak for peak in explain_peaks(queries, 0, candidate) if peak.pieces]
         texts.append("; ".join(f"{p.mz:.4f} {p.formula} {p.error_ppm:+.1f}ppm {p.pieces[0].smiles}" for p in peaks))
     return texts

@@ -13,6 +13,7 @@ from pathlib import Path
 from chopper.errors import InputError, log
 from chopper.files.unpack import readable
 from chopper.model.weights import SHIPPED, Model
+from chopper.prediction.compound import Compound
 from matcher.reference.library import Reference, ReferenceIndex
 from matcher.reference.peak_index import PeakIndex
 from matcher.search.choices import SCORES
@@ -55,6 +56,15 @@ class OpenLibraries:
             in_spectra = any(library.has_record_field(name) for library in self.measured)
             if not in_spectra and not any(library.has_column(name) for library in self.predicted):
                 raise _no_such_column(name)
+
+    def compound_of(self, hit: Hit) -> Compound:
+        """A hit's structure with this model's predictions: as a library has them, or else made anew."""
+        for library in self.all:
+            if library.model_id == self.model.id and (found := library.drawn_as(hit.inchikey, hit.smiles)):
+                return found
+        from chopper.prediction.predict import chop_text  # it brings in RDKit
+
+        return chop_text(hit.smiles, self.model)
 
     def standards_of(self, hit: Hit) -> list[Reference]:
         """The measured spectra that have the hit's `reference_id` and adduct. A file may give several one id."""

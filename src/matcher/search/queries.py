@@ -54,12 +54,18 @@ class Queries:
     def is_searched(self, query: int) -> np.ndarray:
         """For each of a spectrum's own peaks, whether cleaning kept it."""
         kept, mz = self.peaks.mz[self.peaks.start[query] : self.peaks.start[query + 1]], self.spectra[query].mz
-        return np.append(kept, np.inf)[kept.searchsorted(mz)] == mz
+        return kept.searchsorted(mz, "right") > kept.searchsorted(mz)
 
     def energy_weights(self, query: int, adduct: Adduct) -> np.ndarray:
         """How to blend the predicted energies (ENERGIES,) for one query, taken as that adduct."""
-        view = views_of(self.precursors, np.array([query]), [adduct], np.array([0]))
-        return energy_weights(self.signal, view.spectrum, view.core_mz)[0]
+        if adduct not in self._energy_weights:  # all at once cost hardly more than one
+            views = views_of(self.precursors, np.arange(len(self)), [adduct], np.zeros(len(self), np.int64))
+            self._energy_weights[adduct] = energy_weights(self.signal, views.spectrum, views.core_mz)
+        return self._energy_weights[adduct][query]
+
+    @cached_property
+    def _energy_weights(self) -> dict[Adduct, np.ndarray]:
+        return {}
 
     def adducts(self, query: int, as_fallback: bool = False) -> tuple[tuple[Adduct, float], ...]:
         """Those to try for one query, each with its log odds; or those to try next, if its stated adduct fails."""

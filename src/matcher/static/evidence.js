@@ -100,6 +100,7 @@ function showEvidence(box, html) {
     const pieces = JSON.parse(row.dataset.pieces ?? "[]"), [mz, , ion, error] = row.cells;
     const buttons = pieces.map((atoms, place) => {
       const button = make("button", { type: "button" }, row.dataset.smiles.split(" ")[place]);
+      button.hidden = !button.textContent;
       button.onclick = () => {
         for (const other of buttons) other.setAttribute("aria-pressed", other === button);
         light(evidence, atoms);

@@ -15,6 +15,7 @@ from chopper.chemistry.adducts import parse_adduct
 from chopper.errors import InputError, collected_warnings
 from chopper.files.unpack import stream_members
 from chopper.prediction.fragmentation import Fragmentation
+from chopper.prediction.predict import chop_text
 from matcher.formats.detect import spectra_in
 from matcher.results.report import overview_row
 from matcher.results.summary import Summary
@@ -63,7 +64,7 @@ def search(query: Query, searcher: Libraries) -> dict[str, Any]:
 def explain(query: Query, smiles: Smiles, searcher: Libraries) -> list[dict[str, Any]]:
     """Each peak of a spectrum, with the ion and the pieces of a structure that match it."""
     spectrum = query.spectrum()
-    candidate = Fragmentation(smiles, adduct_of(query.adduct, spectrum), searcher.open_libraries.model)
+    candidate = Fragmentation(chop_text(smiles, searcher.open_libraries.model), adduct_of(query.adduct, spectrum))
     peaks = explain_peaks(prepare_queries([spectrum], resolve(query.settings())), 0, candidate, pieces=5)
     return [peak._asdict() | {"pieces": list(map(asdict, peak.pieces))} for peak in peaks]
 
@@ -99,10 +100,8 @@ def fragments(
     smiles: Smiles, searcher: Libraries, adduct: Annotated[str, Parameter(max_length=60)] = ""
 ) -> list[dict[str, Any]]:
     """The fragment ions of a structure, with their predicted intensities."""
-    return [
-        asdict(ion)
-        for ion in Fragmentation(smiles, parse_adduct(adduct) if adduct else None, searcher.open_libraries.model).all()
-    ]
+    compound = chop_text(smiles, searcher.open_libraries.model)
+    return [asdict(ion) for ion in Fragmentation(compound, parse_adduct(adduct) if adduct else None).all()]
 
 
 class _BatchOptions(Options):

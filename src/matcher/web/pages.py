@@ -14,8 +14,10 @@ from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.structure import parse_structure
 from chopper.errors import InputError
 from chopper.prediction.fragmentation import Fragmentation
+from chopper.prediction.predict import chop_text
 from matcher.plots.molecule_svg import mol_file, molecule_svg
 from matcher.results.card import Card, Cards, database_links, telling_peaks
+from matcher.search.explain import ExplainedPeak
 from matcher.search.hits import Result
 from matcher.search.queries import prepare_queries
 from matcher.search.searcher import Searcher
@@ -129,7 +131,7 @@ def _cards(q: str, keys: list[str], searcher: Searcher) -> tuple[Result, list[Ca
         raise InputError("That candidate is not among this spectrum's hits. Was the link made with other libraries?")
     hits = [by_key[key] for key in keys] or found.hits[:1]
     libraries, queries = searcher.open_libraries, prepare_queries([found.spectrum], resolve(query.settings()))
-    cards = Cards(queries, libraries.model, libraries.standards_of, MOST_PEAKS, MOST_PIECES)
+    cards = Cards(queries, libraries.compound_of, libraries.standards_of, MOST_PEAKS, MOST_PIECES)
     return found, [cards.of_hit(0, hit) for hit in hits]
 
 
@@ -166,7 +168,11 @@ def plot(q: str, c: Keys, searcher: Libraries, against: str = "") -> Response:
 
 @router.get("/structure.svg")
 def drawing(smiles: Smiles) -> Response:
-    return Response(molecule_svg(smiles, (220, 150)), media_type=_SVG, headers={"cache-control": "max-age=86400"})
+    return Response(
+        molecule_svg(parse_structure(smiles).smiles, (220, 150)),
+        media_type=_SVG,
+        headers={"cache-control": "max-age=86400"},
+    )
 
 
 @router.get("/structure.mol")
@@ -192,7 +198,7 @@ def libraries(searcher: Libraries, find: str = "", smiles: str = "", adduct: str
         errors["adduct"] = str(error)
     try:
         if smiles.strip() and not errors:
-            preview = _preview(Fragmentation(parse_structure(smiles).smiles, ion_type, searcher.open_libraries.model))
+            preview = _preview(Fragmentation(chop_text(smiles, searcher.open_libraries.model), ion_type))
     except InputError as error:
         errors["smiles"] = f"This structure cannot be used: {error}."
     found = api.compounds(find[:200], searcher) if find.strip() else None
@@ -212,4 +218,7 @@ def _preview(fragmentation: Fragmentation) -> dict[str, Any]:
     ions = fragmentation.all()
     strongest = sorted(sorted(ions, key=lambda ion: -ion.intensity)[:_MOST_PREVIEWED], key=lambda ion: ion.mz)
     drawn = Markup(molecule_svg(fragmentation.compound.smiles, lightable=True))
-    return {"of": fragmentation, "ions": strongest, "total": len(ions), "molecule": drawn}
+    rows = [
+        ExplainedPeak(i.mz, i.intensity, "" if i.pieces else "predicted", i.formula, None, i.pieces) for i in strongest
+    ]
+    return {"of": fragmentation, "ions": rows, "total": len(ions), "molecule": drawn}

@@ -16,7 +16,9 @@ def cards_of(libraries):
         with matcher.Searcher(paths) as searcher:
             (result,), opened = searcher.search([spectrum]), searcher.open_libraries
             queries = prepare_queries([spectrum], resolve(matcher.Settings()))
-            return [Cards(queries, opened.model, opened.standards_of, 300, 1).of_hit(0, hit) for hit in result.hits]
+            return [
+                Cards(queries, opened.compound_of, opened.standards_of, 300, 1).of_hit(0, hit) for hit in result.hits
+            ]
 
     return cards
 

@@ -1,0 +1,39 @@
+"""The rows of a table of ions. A report has a quarter of a million, for which a template is too slow."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from html import escape
+
+from markupsafe import Markup
+
+from chopper.fragments.explain import Piece
+
+_REMARKS = {"predicted": " (formula only)", "loose": " (far off)"}
+
+
+@lru_cache(maxsize=20_000)
+def formula_html(text: str) -> Markup:
+    """With subscripts, and the charge raised."""
+    body, sign = re.split(r"((?<=\])\d[+-]|[+-]|)$", text, maxsplit=1)[:2]
+    shown = re.sub(r"(?<=[A-Za-z\]])(\d+)", r"<sub>\1</sub>", escape(body, quote=False))
+    return Markup(f"{shown}<sup>{sign.replace('-', '−')}</sup>" if sign else shown)
+
+
+def ion_rows(
+    ions: Iterable[tuple[float, float, str, str, float | None, tuple[Piece, ...], float]], with_errors: bool = True
+) -> Markup:
+    """Each is an `ExplainedPeak`. static/evidence.js lights up a row's pieces."""
+    rows = []
+    for number, (mz, intensity, state, formula, error, pieces, _) in enumerate(ions):
+        lit = ""
+        if pieces:
+            atoms, smiles = [list(piece.atoms) for piece in pieces], " ".join(piece.smiles for piece in pieces)
+            lit = f' data-pieces="{atoms}" data-smiles="{escape(smiles)}"'
+        ion = f"{formula_html(formula)!s}{_REMARKS.get(state, '')}" if formula else state
+        off = '<td class="n">–' if error is None else f'<td class="n">{error:+z.1f}'
+        rows.append(
+            f'<tr data-peak="{number}" class="{state}"{lit}><td><button type="button">{mz:.4f}</button>'
+            f'<td class="n">{intensity:.1f}<td>{ion}{off * with_errors}'
+        )
+    return Markup("".join(rows))
