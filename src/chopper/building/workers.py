@@ -14,6 +14,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 # The matrices are small, so BLAS threads only get in each other's way.
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_QUEUED = 2  # chunks for each worker, so that it has one while this process is busy with its own
 _WORTH_A_POOL = 4  # chunks; set by hand, as a worker takes about a second to start
 
 
@@ -26,6 +27,14 @@ def use_one_blas_thread() -> None:
     """Takes effect only before numpy is imported, in this process and in those that it starts."""
     for name in _ONE_THREAD:
         os.environ.setdefault(name, "1")
+
+
+def keep_freed_memory() -> None:
+    """Else glibc hands each freed megabyte back to the system, which costs a fifth of predicting a molecule.
+
+    It keeps as much as twice the largest block that it has seen freed. Other allocators lose nothing by this.
+    """
+    bytes(30_000_000)
 
 
 def chunks(items: Iterable[T], size: int) -> Iterator[list[T]]:
@@ -66,6 +75,7 @@ def _in_order(submit: Callable[[T], Any], work: Iterable[T], ahead: Callable[[],
 
 def _on_cores(function: Callable[[T], R], here: Callable[[T], R], work: Iterator[T], jobs: int) -> Iterator[R]:
     import multiprocessing
+    from concurrent.futures import Future
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
     first = list(islice(work, _WORTH_A_POOL))
@@ -74,9 +84,19 @@ def _on_cores(function: Callable[[T], R], here: Callable[[T], R], work: Iterator
         return
     yield here(first[0])  # so that kernels are compiled once and not by every worker
     # Spawned on every system, so that what is tested anywhere is what runs on Windows, where 61 is the most.
-    pool = ProcessPoolExecutor(min(jobs, 61), multiprocessing.get_context("spawn"), _serve_parent)
+    pool = ProcessPoolExecutor(min(jobs - 1, 61), multiprocessing.get_context("spawn"), _serve_parent)
+    pending: deque[Future[R]] = deque()
     try:
-        yield from _in_order(lambda chunk: pool.submit(function, chunk), chain(first[1:], work), lambda: 3 * jobs)
+        for chunk in chain(first[1:], work):
+            if sum(not each.done() for each in pending) < _QUEUED * (jobs - 1):
+                pending.append(pool.submit(function, chunk))
+            else:  # this process is one of the jobs, which spares starting another
+                pending.append(Future())
+                pending[-1].set_result(here(chunk))
+            while pending and (pending[0].done() or len(pending) > 2 * _QUEUED * jobs):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
     except BrokenProcessPool:
         raise ChildProcessError(
             "a worker process died; if memory ran out, give fewer --jobs. "
@@ -98,6 +118,7 @@ def _serve_parent() -> None:
             os._exit(1)
 
     use_one_blas_thread()
+    keep_freed_memory()
     threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=follow, daemon=True).start()

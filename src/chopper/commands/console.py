@@ -14,7 +14,7 @@ from typing import Any
 
 import click
 
-from chopper.building.workers import all_cores, use_one_blas_thread
+from chopper.building.workers import all_cores, keep_freed_memory, use_one_blas_thread
 from chopper.errors import InputError, counted, log
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -52,6 +52,7 @@ class Commands(click.Group):
 
     def main(self, *arguments: Any, **options: Any) -> Any:
         use_one_blas_thread()
+        keep_freed_memory()
         gc.set_threshold(200_000, 50)  # the work makes many small objects and no cycles
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):  # on Windows a pipe would take the code page, which lacks Greek letters

@@ -15,9 +15,7 @@ from typing import Any, TypeVar
 from chopper.building.workers import ordered_map
 from chopper.errors import log
 from chopper.model.weights import Model, load_model
-from matcher.search.candidates.by_precursor import (
-    Exclusion,
-)
+from matcher.search.candidates.by_precursor import Exclusion
 from matcher.search.features.batch import FeatureBatch
 from matcher.search.hits import Result
 from matcher.search.libraries import OpenLibraries, open_libraries
@@ -62,7 +60,12 @@ def run_batches(
     work = partial(_search_batch, settings=settings, excludes=excludes, finish=finish)
     in_worker = _InWorker(tuple(library.path for library in libraries.all), libraries.model.path, work)
     batches = _batches(spectra, min(most, _largest_batch(libraries, settings)))
-    return chain.from_iterable(ordered_map(in_worker, batches, jobs, here=partial(work, libraries=libraries)))
+
+    def here(batch: list[Spectrum]) -> Iterable[T]:
+        """Beside workers it must be done at once, or they would wait while it is streamed."""
+        return work(batch, libraries) if jobs == 1 else list(work(batch, libraries))
+
+    return chain.from_iterable(ordered_map(in_worker, batches, jobs, here=here))
 
 
 def is_worth_workers(libraries: OpenLibraries, settings: ResolvedSettings) -> bool:
