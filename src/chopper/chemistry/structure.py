@@ -27,7 +27,7 @@ _PYRROLE_NH = Chem.MolFromSmarts("[#7H1;r5;+0]")
 _UNCHARGER = rdMolStandardize.Uncharger()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Structure:
     """A standardised molecule, in one part."""
 

@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 from rdkit import Chem
 from rdkit.Chem import rdChemReactions, rdqueries
 
-from chopper.chemistry.formula import formula_mass
-from chopper.chemistry.structure import Structure, parse_structure
+from chopper.chemistry.formula import formula_mass, parse_formula
+from chopper.chemistry.structure import Structure, molecule_of, parse_structure
 from chopper.errors import InputError, StructureError
 from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
@@ -17,6 +17,7 @@ from chopper.reactions.table import Reaction
 # Work limits, set by hand.
 _MAX_MATCHES = 200  # of one template
 MOST_SITES = 12  # that are worked out for one parent and reaction
+_parsed = lru_cache(maxsize=1024)(parse_structure)  # a search asks for some sites first, and then for all
 
 
 @dataclass(frozen=True)
@@ -66,18 +67,18 @@ def possible_products(structure: Structure, reactions: Sequence[Reaction]) -> li
     ]
 
 
-def products_of(parent: Structure, reaction: Reaction) -> list[Product]:
+def products_of(parent: Structure | Compound, reaction: Reaction, most: int = MOST_SITES) -> list[Product]:
     """The distinct products, without stereochemistry. The earlier templates' come first."""
-    expected = _changed(parent.graph.composition, reaction)
+    expected = _changed(parse_formula(parent.formula), reaction)
     products: dict[str, Product] = {}
-    for smiles, site in _outcomes(parent, reaction):
+    for smiles, site in _outcomes(molecule_of(parent.smiles), reaction):
         try:
-            structure = parse_structure(smiles)
+            structure = _parsed(smiles)
         except StructureError:
             continue
         if structure.graph.composition == expected:
             products.setdefault(structure.inchikey[:14], Product(structure, site))
-        if len(products) == MOST_SITES:
+        if len(products) == most:
             break
     return list(products.values())
 
@@ -88,8 +89,8 @@ def as_compound(product: Compound, parent: Compound, reaction: Reaction, site: s
     return product._replace(id=f"{parent.id}/{reaction.number}/{product.inchikey[:14]}", name=name)
 
 
-def _outcomes(parent: Structure, reaction: Reaction) -> Iterator[tuple[str, str]]:
-    flat = Chem.Mol(parent.mol)
+def _outcomes(parent: Chem.Mol, reaction: Reaction) -> Iterator[tuple[str, str]]:
+    flat = Chem.Mol(parent)
     Chem.RemoveStereochemistry(flat)
     seen = set()
     for template, _ in _templates(reaction.smarts):

@@ -14,7 +14,7 @@ from matcher.search.features.batch import FeatureBatch, compute_features
 from matcher.search.hits import GOOD_FIT
 from matcher.search.libraries import OpenLibraries
 from matcher.search.queries import prepare_queries
-from matcher.search.scoring.auto import auto_scores
+from matcher.search.scoring.auto import AutoScores, auto_scores
 from matcher.search.scoring.confidence import confidences
 from matcher.search.settings import ResolvedSettings
 from matcher.spectra.spectrum import Spectrum
@@ -24,6 +24,7 @@ _MOST_OFFERS, _MOST_COMPOUNDS = 100_000, 30_000  # held at once
 _UNLIMITED_TOP = 2000  # what to reckon with for each spectrum, over a whole library with --top 0
 
 _GOOD_KNOWN = 0.3  # a known hit of this confidence spares the search for other adducts and for products; set by hand
+_COUNTING_PRODUCTS = 0.1  # their summed confidence, from which all sites are tried; set by hand
 
 
 def feature_batches(
@@ -93,13 +94,27 @@ def _with_fallbacks(
         _add_other_adducts(collector, libraries, chosen, excludes)
         batch = compute_features(queries, collector.candidates(), model)
     if libraries.with_products and settings.reactions != "never":
-        from matcher.search.candidates.products import add_products  # it brings in RDKit
-
-        spared = _with_good_hit(batch, model, in_sum=False) if settings.reactions == "fallback" else np.zeros(0, int)
-        for library in libraries.with_products:
-            add_products(collector, library, np.setdiff1d(queries.with_precursor, spared))
-        batch = compute_features(queries, collector.candidates(only_products=settings.reactions == "only"), model)
+        batch = _with_products(collector, libraries, batch)
     return batch
+
+
+def _with_products(collector: CandidateCollector, libraries: OpenLibraries, known: FeatureBatch) -> FeatureBatch:
+    """A fallback first tries few sites. Where a product then counts, all its rivals must be there to share with."""
+    from matcher.search.candidates.products import add_products  # it brings in RDKit
+
+    queries, mode, model = collector.queries, collector.queries.settings.reactions, libraries.model
+
+    def widened(chosen: np.ndarray, all_sites: bool) -> FeatureBatch:
+        for library in libraries.with_products:
+            add_products(collector, library, chosen, all_sites=all_sites)
+        return compute_features(queries, collector.candidates(only_products=mode == "only"), model)
+
+    if mode != "fallback":
+        return widened(queries.with_precursor, all_sites=True)
+    batch = widened(np.setdiff1d(queries.with_precursor, _with_good_hit(known, model, in_sum=False)), all_sites=False)
+    pairs, (_, confidence) = batch.candidates.pairs, _weighed(batch, model)
+    counting = np.flatnonzero(np.bincount(pairs.query, confidence * pairs.is_product) >= _COUNTING_PRODUCTS)
+    return widened(counting, all_sites=True) if len(counting) else batch
 
 
 def _borne_out(batch: FeatureBatch, model: Model) -> np.ndarray:
@@ -110,11 +125,15 @@ def _borne_out(batch: FeatureBatch, model: Model) -> np.ndarray:
     return np.union1d(with_good_hit, batch.candidates.pairs.query[batch.predicted.fit >= GOOD_FIT])
 
 
+def _weighed(batch: FeatureBatch, model: Model) -> tuple[AutoScores, np.ndarray]:
+    regressions = calibration_of(model)[batch.queries.settings.regime]
+    scores = auto_scores(batch, regressions)
+    return scores, confidences(batch, scores, regressions)
+
+
 def _with_good_hit(batch: FeatureBatch, model: Model, in_sum: bool) -> np.ndarray:
     """The numbers of such queries. `in_sum` adds up a query's confidences, as isomers of one adduct share theirs."""
-    regressions = calibration_of(model)[batch.queries.settings.regime]
-    scores, by_query = auto_scores(batch, regressions), batch.candidates.by_query
-    confidence = confidences(batch, scores, regressions)
+    (scores, confidence), by_query = _weighed(batch, model), batch.candidates.by_query
     confidence = by_query.sum(confidence)[by_query.of] if in_sum else confidence
     return batch.candidates.pairs.query[(confidence >= _GOOD_KNOWN) | scores.is_match]
 

@@ -32,6 +32,11 @@ class MassWindows(NamedTuple):
     ion_types: tuple[IonType, ...]
     is_fallback: bool
 
+    def where(self, chosen: np.ndarray) -> "MassWindows":
+        """The windows that a mask (n,) picks."""
+        masses = Windows(self.masses.low[chosen], self.masses.high[chosen])
+        return self._replace(masses=masses, query=self.query[chosen], ion_type=self.ion_type[chosen])
+
 
 def precursor_windows(queries: Queries, chosen: np.ndarray) -> Windows:
     """The m/z that the precursor of each chosen query (n,) could have."""

@@ -98,8 +98,8 @@ class CandidateCollector:
         is_fallback: bool = False,
     ) -> None:
         """Offer a structure, as an ion at `mz`, to each query (n,). The other arguments are (n,), or one for all."""
-        columns = np.broadcast_arrays(query, structure, adduct, standard, origin, mz, log_odds, ramp, is_fallback)
-        self._offers.append(_Offers(*columns))
+        columns = (structure, adduct, standard, origin, mz, log_odds, ramp, is_fallback)
+        self._offers.append(_Offers(query, *(np.full(len(query), column) for column in columns)))
 
     def offer_standards(
         self,

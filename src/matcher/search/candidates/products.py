@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.chemistry.isotopes import isotopologue
-from chopper.chemistry.structure import parse_structure
 from chopper.fragments.ions import has_atoms_for, ion_forms
 from chopper.library.reader import Index
 from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
 from chopper.prediction.predict import chop_structure, predicted_anew
-from chopper.reactions.products import as_compound, products_of
+from chopper.reactions.products import MOST_SITES, as_compound, products_of
 from chopper.reactions.table import Reaction
 from matcher.scores.groups import Groups
 from matcher.scores.structures import Pairings, compare_structures
@@ -26,12 +25,16 @@ from matcher.search.candidates.collector import CandidateCollector
 from matcher.search.candidates.records import Origin
 from matcher.search.queries import Queries
 from matcher.spectra.adducts import IonType
+from matcher.spectra.signal import height_at
 
 # All set by hand, to bound the work. docs/benchmarks.md says how many conjugates are still reached.
 _MOST_ROUTES = 6  # for each query
-# Of a route's rough log odds: how far it may lie behind the query's best, and the least that is worth the work.
-_MARGIN, _LEAST = 4.0, 2.0
-_LIKELIHOOD_WEIGHT, _EXPLAINED_WEIGHT, _EMBEDDING_WEIGHT = 1.5, 2, 10
+# A route is worth one site for each unit of rough log odds above the least, less so many for each that it lags behind
+# its query's best. On conjugates of known parents, the right route is the best one 19 times in 20.
+_LEAST, _LAG_COST = 3.5, 3
+_LIKELIHOOD_WEIGHT, _EXPLAINED_WEIGHT, _EMBEDDING_WEIGHT, _PARENT_ION_WEIGHT = 1.5, 2, 10, 4
+_RAREST_ION = -3.0  # log odds; a fallback tries no unknown compound as an unusual ion
+_LIGHTEST_CONJUGATE = 57  # Da, of glycine; any molecule may lose less
 
 
 class _Routes(NamedTuple):
@@ -46,10 +49,15 @@ class _Routes(NamedTuple):
         return _Routes(*(column[chosen] for column in self))
 
 
-def add_products(collector: CandidateCollector, library: Index, chosen: np.ndarray) -> None:
-    """Offer the chosen queries (n,) the likeliest products of the library's compounds."""
+def add_products(collector: CandidateCollector, library: Index, chosen: np.ndarray, *, all_sites: bool) -> None:
+    """Offer the chosen queries (n,) the likeliest products of the library's compounds.
+
+    Without `all_sites`, a weak route gets only its first few.
+    """
     queries, model, reactions = collector.queries, collector.model, library.reactions()
     windows = mass_windows(queries, chosen)
+    if queries.settings.reactions == "fallback":
+        windows = windows.where(np.array([each.log_odds for each in windows.ion_types])[windows.ion_type] > _RAREST_ION)
     found = library.products_between(windows.masses)
     if not len(found.window):
         return
@@ -61,9 +69,12 @@ def add_products(collector: CandidateCollector, library: Index, chosen: np.ndarr
     routes = _Routes(windows.query[found.window], windows.ion_type[found.window], found.reaction, parent)
     routes = _without_stereoisomers(routes, parents)
     rough = _rough_log_odds(queries, routes, parents, windows.ion_types, reactions, model)
-    best = routes.where(_worth_working_out(routes, rough, queries.settings.reactions))
-    for query, ion_type, reaction, source in zip(*(column.tolist() for column in best)):
-        _offer_products(collector, query, windows.ion_types[ion_type], reactions[reaction], parents[source], library)
+    best, sites = _worth_working_out(routes, rough, queries.settings.reactions)
+    for query, ion_type, number, source, most in zip(*(column.tolist() for column in (*routes.where(best), sites))):
+        parent, reaction = parents[source], reactions[number]
+        for product, site in _site_isomers(parent, reaction, MOST_SITES if all_sites else most, model):
+            origin = Origin(as_compound(product, parent, reaction, site), parent, reaction.name, site, library.name)
+            _offer_product(collector, query, windows.ion_types[ion_type], product, origin)
 
 
 def _without_stereoisomers(routes: _Routes, parents: list[Compound]) -> _Routes:
@@ -96,41 +107,54 @@ def _rough_log_odds(
     )
     prior = np.array([ion_type.log_odds for ion_type in ion_types])[routes.ion_type]
     fit = _LIKELIHOOD_WEIGHT * match.likelihood + _EXPLAINED_WEIGHT * match.explained
-    return fit + _EMBEDDING_WEIGHT * embedded.similarity + prior
+    whole_parent = _parent_ion_heights(queries, routes, ion_types, reactions)
+    return fit + _EMBEDDING_WEIGHT * embedded.similarity + _PARENT_ION_WEIGHT * np.sqrt(whole_parent) + prior
 
 
-def _worth_working_out(routes: _Routes, rough: np.ndarray, mode: str) -> np.ndarray:
-    """The numbers of each query's best routes, the best first."""
+def _parent_ion_heights(
+    queries: Queries, routes: _Routes, ion_types: Sequence[IonType], reactions: dict[int, Reaction]
+) -> np.ndarray:
+    """For each route, the peak of a conjugate that has lost its group. No prediction for the parent holds that ion."""
+    peaks, charges = queries.signal.peaks, np.array([abs(each.adduct.charge) for each in ion_types])
+    lost = np.array([reactions[number].mass for number in routes.reaction.tolist()])
+    mz = queries.precursors[routes.query] - lost / charges[routes.ion_type]
+    heights, reach = np.zeros(len(mz)), queries.settings.fragment_tol.at(mz)
+    for route in np.flatnonzero(lost > _LIGHTEST_CONJUGATE).tolist():
+        heights[route] = height_at(*peaks.of(routes.query[route]), mz[route], reach[route])
+    return heights
+
+
+def _worth_working_out(routes: _Routes, rough: np.ndarray, mode: str) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers (n,) of each query's best routes, the best first, and how many sites each is worth."""
     by_query = Groups(routes.query)
     order = np.lexsort((-rough, by_query.of))
-    place = np.arange(len(order)) - by_query.first[by_query.of]
+    place, lag = np.arange(len(order)) - by_query.first[by_query.of], by_query.max(rough)[by_query.of] - rough[order]
+    sites = np.ceil(rough[order] - _LEAST - _LAG_COST * lag).clip(max=MOST_SITES).astype(np.int64)
     # Fallback has whole runs to get through. The other modes were asked for, so they look wider.
-    if mode != "fallback":
-        return order[place < 3 * _MOST_ROUTES]
-    least = np.maximum(by_query.max(rough)[by_query.of] - _MARGIN, _LEAST)
-    return order[(place < _MOST_ROUTES) & (rough[order] >= least)]
+    kept = (place < _MOST_ROUTES) & (sites > 0) if mode == "fallback" else place < 3 * _MOST_ROUTES
+    return order[kept], sites[kept]
 
 
-def _offer_products(
-    collector: CandidateCollector, query: int, ion_type: IonType, reaction: Reaction, parent: Compound, library: Index
+def _offer_product(
+    collector: CandidateCollector, query: int, ion_type: IonType, product: Compound, origin: Origin
 ) -> None:
-    adduct = ion_type.adduct
-    for product, site in _site_isomers(parent.smiles, reaction, collector.model):
-        suits = ion_type.suits(np.array(product.charge), np.array("+]" in product.smiles))
-        has_halogens = isotopologue(product.formula * adduct.molecules, adduct.heavy_halogens).abundance > 0
-        if suits and has_halogens and has_atoms_for(product.formula, adduct):
-            origin = Origin(as_compound(product, parent, reaction, site), parent, reaction.name, site, library.name)
-            collector.offer(
-                np.array([query]),
-                collector.structure_number(product, True, is_product=True),
-                collector.adduct_number(adduct),
-                adduct.mz(product.mass),
-                log_odds=ion_type.log_odds,
-                origin=collector.origin_number(origin),
-            )
+    adduct, heavy = ion_type.adduct, ion_type.adduct.heavy_halogens
+    suits = ion_type.suits(np.array(product.charge), np.array("+]" in product.smiles))
+    has_halogens = not heavy or isotopologue(product.formula * adduct.molecules, heavy).abundance > 0
+    if suits and has_halogens and has_atoms_for(product.formula, adduct):
+        collector.offer(
+            np.array([query]),
+            collector.structure_number(product, True, is_product=True),
+            collector.adduct_number(adduct),
+            adduct.mz(product.mass),
+            log_odds=ion_type.log_odds,
+            origin=collector.origin_number(origin),
+        )
 
 
-@lru_cache(maxsize=4096)
-def _site_isomers(smiles: str, reaction: Reaction, model: Model) -> list[tuple[Compound, str]]:
-    products = products_of(parse_structure(smiles), reaction)
-    return [(chop_structure(product.structure, model), product.site) for product in products]
+_chopped = lru_cache(maxsize=1024)(chop_structure)
+
+
+@lru_cache(maxsize=1024)
+def _site_isomers(parent: Compound, reaction: Reaction, most: int, model: Model) -> list[tuple[Compound, str]]:
+    return [(_chopped(each.structure, model), each.site) for each in products_of(parent, reaction, most)]
