@@ -41,6 +41,18 @@ class Findings(NamedTuple):
         return (self.classes * np.array([[1], [factor]])).clip(max=1).astype(np.float16)
 
 
+def site_isomers(hits: list[Hit]) -> list[Hit]:
+    """If the first hit is a reaction's product: the hits of that reaction on that parent, at any site."""
+    route = [(hit.kind, hit.parent_id, hit.reaction, hit.adduct) for hit in hits]
+    return [hit for hit, own in zip(hits, route) if own == route[0] and hit.kind == "product"]
+
+
+def most_kept(hits: list[Hit]) -> list[Hit]:
+    """The first few, and all the sites of the first."""
+    sites = site_isomers(hits)
+    return [hit for place, hit in enumerate(hits) if place < MOST_KEPT or hit in sites]
+
+
 def inherited(hit: Hit, source: str, adduct: str, error_ppm: float | None) -> Hit:
     """A hit of the feature `source`, for another ion of its compound: without the measures of that one's spectrum."""
     note = hit.note if hit.is_inherited else joined(f"by the spectrum of feature {source}", hit.note)

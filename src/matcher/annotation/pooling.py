@@ -13,7 +13,7 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.chemistry.formula import formula_mass, parse_formula
-from matcher.annotation.findings import MOST_KEPT, Findings, FormulaGuess, inherited, with_hits
+from matcher.annotation.findings import MOST_KEPT, Findings, FormulaGuess, inherited, most_kept, with_hits
 from matcher.formulas.candidates import as_of_neutral
 from matcher.grouping.groups import Member
 from matcher.grouping.links import FRAGMENT, Link
@@ -177,7 +177,7 @@ def _mixed(own: Findings, compound: _Compound, link: float) -> Findings:
         known_hit = hits.get(hit.key, hit._replace(confidence=0.0))
         level = min(hit.level, known_hit.level) if hit.level and known_hit.level else known_hit.level
         hits[hit.key] = known_hit._replace(confidence=known_hit.confidence + link * hit.confidence, level=level)
-    ranked = sorted(hits.values(), key=lambda hit: -hit.confidence)[:MOST_KEPT]
+    ranked = most_kept(sorted(hits.values(), key=lambda hit: -hit.confidence))
     ranked = [hit._replace(rank=1 + sum(other.confidence > hit.confidence for other in ranked)) for hit in ranked]
     status = "ok" if ranked and own.result.status == "no candidate" else own.result.status
     return own._replace(

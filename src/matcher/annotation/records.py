@@ -9,6 +9,7 @@ from matcher.search.ranking.notes import joined
 
 KINDS = ("standard", "structure", "lipid", "class", "formula")  # the most specific first
 NO_MS2 = "no MS2"  # the status of a feature that is only a row of the feature table
+SITE_UNKNOWN = " (site unknown)"
 ANSWER_COLUMNS = (
     *("annotation", "annotation_confidence", "annotation_kind", "best_formula", "best_adduct", "formula_confidence"),
     *("class", "class_confidence", "lipid", "lipid_confidence", "group", "relation"),
@@ -47,8 +48,8 @@ class Annotation(NamedTuple):
 
     @property
     def is_named(self) -> bool:
-        """Whether the annotation is a structure's name."""
-        return self.annotation_kind in KINDS[:2]
+        """Whether the annotation is a structure's name, and not that of several site isomers."""
+        return self.annotation_kind in KINDS[:2] and not self.annotation.endswith(SITE_UNKNOWN)
 
     def row(self) -> dict[str, Any]:
         """Its row of the table, without areas. The level is the annotation's, and the note has the remark too."""

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.annotation.findings import Findings
+from matcher.annotation.findings import Findings, site_isomers
 from matcher.annotation.names import without_stereo
-from matcher.annotation.records import Annotation
-from matcher.search.hits import Hit
+from matcher.annotation.records import SITE_UNKNOWN, Annotation
+from matcher.search.hits import Hit, shown_confidence
+from matcher.search.ranking.notes import joined
 
 _LEAST_CLASS = 0.01  # a probability below which the likeliest class is not worth naming; set by hand
+_WORTH_A_REMARK = 0.3  # a product's probability over all its sites, which no column shows; set by hand
 _ROUNDING = 0.003  # of the classes' probabilities, which are kept in 16 bits
 KIND_OF_LEVEL = {"1": "standard", "2a": "standard", "3": "structure"}
 
@@ -33,6 +35,13 @@ def statement_of(findings: Findings, classes: Sequence[str], min_confidence: flo
     if compound_class.confidence and 0 < (lipid.confidence or 0) - compound_class.confidence < _ROUNDING:
         compound_class = compound_class._replace(confidence=lipid.confidence)
     claims = [("lipid", "3", lipid), ("class", "3", compound_class), ("formula", "4", formula)]
+    remark = ""
+    if len(sites := site_isomers(hits)) > 1:
+        chance = min(sum(site.confidence for site in sites), formula.confidence or 1)
+        product = f"{without_stereo(sites[0].parent_name) or sites[0].parent_id}, {sites[0].reaction}{SITE_UNKNOWN}"
+        claims.insert(0, ("structure", "3", _claim(product, chance)))
+        if _WORTH_A_REMARK <= chance < min_confidence:
+            remark = f"perhaps {product}, at {shown_confidence(chance):.0%}"
     if hit and hit.level in KIND_OF_LEVEL:
         claims.insert(0, (KIND_OF_LEVEL[hit.level], hit.level, _Claim(name_of(hit), hit.confidence)))
     sure = (each for each in claims if each[2].confidence is not None and each[2].confidence >= min_confidence)
@@ -47,7 +56,7 @@ def statement_of(findings: Findings, classes: Sequence[str], min_confidence: flo
         *compound_class,
         *lipid,
         level=level,
-        remark=findings.remark,
+        remark=joined(findings.remark, remark),
         formulas=guesses,
     )
 

@@ -11,7 +11,7 @@ from chopper.model.weights import Model
 from matcher.annotation.beliefs import Beliefs, settle_beliefs
 from matcher.annotation.classes import class_evidence, class_probabilities
 from matcher.annotation.evidence import FormulaEvidence, gather_evidence
-from matcher.annotation.findings import MOST_KEPT, Findings, FormulaGuess
+from matcher.annotation.findings import MOST_KEPT, Findings, FormulaGuess, most_kept, with_hits
 from matcher.annotation.own_standards import OwnStandards
 from matcher.formulas.candidates import has_exact_masses
 from matcher.formulas.judging import judging_model, mz_errors
@@ -51,9 +51,7 @@ class Weighing:
         guesses, findings = _guesses(batch, evidence, beliefs), []
         listed = np.bincount(batch.candidates.pairs.query, beliefs.structures, len(batch.queries)).tolist()
         for query, result in enumerate(results):
-            result = result._replace(
-                hits=result.hits[:MOST_KEPT], library_values=result.library_values and result.library_values[:MOST_KEPT]
-            )
+            result = with_hits(result, most_kept(result.hits))
             result = own.with_levels(result, batch) if own else result
             remark = "" if guesses[query] or batch.queries.obstacles[query] else _why_no_formula(batch, query)
             findings.append(

@@ -174,3 +174,14 @@ def test_a_name_claims_no_stereochemistry(name, plain):
 def test_a_formula_that_rests_on_its_mass_alone_is_not_sure(annotated):
     found = annotated("C16H33NO3", "[M+Na]+", {90.9771: 100, 158.964: 30})
     assert (found.best_formula != "", found.formula_confidence <= 0.6, found.annotation) == (True, True, "")
+
+
+def test_a_product_is_named_without_its_site_where_that_cannot_be_told(write, annotated):
+    chopper.build(write("a.smi", "O=c1c(-c2ccc(O)cc2)coc2cc(O)cc(O)c12 Genistein\n"), "a.db", reactions=True)
+    peaks = {113.0244: 45, 175.0248: 30, 269.0455: 100, 85.0295: 15, 59.0139: 6, 133.0295: 4}
+    found = annotated("C21H18O11", "[M-H]-", peaks, "a.db", min_confidence=0.5)
+    assert found.annotation == "Genistein, addition of glucuronic acid (site unknown)"
+    assert (found.level, found.is_named, len(found.result.hits)) == ("3", False, 3)
+    assert found.annotation_confidence == pytest.approx(sum(hit.confidence for hit in found.result.hits), abs=1e-5)
+    assert found.hit.confidence < 0.5 < found.annotation_confidence <= found.formula_confidence
+    assert "perhaps Genistein" in annotated("C21H18O11", "[M-H]-", peaks, "a.db").row()["note"]

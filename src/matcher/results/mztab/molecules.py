@@ -9,6 +9,7 @@ from matcher.results.mztab.cells import CONFIDENCE, adduct_ion, cell, names, neu
 from matcher.results.mztab.document import IDENTITY, Ion, Layout, Molecule, write_molecules
 from matcher.search.hits import Hit, Result
 
+_WITH_FORMULA = ("structure", "lipid", "formula")  # a structure here is one without its site
 _RELIABILITY = {"1": 1, "2a": 2, "3": 3}  # the levels of the Metabolomics Standards Initiative, by Schymanski's
 _UNKNOWN = 4
 
@@ -64,13 +65,13 @@ def _adduct(each: Annotation) -> str:
     """Only where the annotation rests on one."""
     if each.is_named:
         return each.result.hits[0].adduct
-    return each.best_adduct * (each.annotation_kind in ("lipid", "formula"))
+    return each.best_adduct * (each.annotation_kind in _WITH_FORMULA)
 
 
 def _identity(each: Annotation) -> dict[str, Any]:
     """The small molecule says what is sure. A structure that is not stands among the evidence alone."""
     identity = _named(each.result.hits[:1]) if each.is_named else {}
-    if each.annotation_kind in ("lipid", "formula"):
+    if each.annotation_kind in _WITH_FORMULA and not each.is_named:
         identity = {"chemical_formula": each.best_formula, "theoretical_neutral_mass": neutral_mass(each.best_formula)}
     name = each.annotation.replace("|", "/") * (each.annotation_kind != "formula")
     return (
