@@ -28,7 +28,7 @@ _SUPERSEDED_KEPT_SECONDS = 30 * 24 * 3600
 
 def kernel(function: F) -> F:
     """Decorate a function of arrays, so that it is compiled on first use and kept in the user's cache."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     _folder_name(function.__module__)  # now, while the files on disk are still the ones that were imported
     # All that cache=True does is to set this.
     compiled._cache = _LazyCache(function)  # noqa: SLF001

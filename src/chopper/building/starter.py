@@ -13,10 +13,15 @@ from chopper.model.weights import load_model
 from chopper.version import __version__
 
 
+def starter_path() -> Path:
+    """Where it is kept, once it is built."""
+    ingredients = shipped("starter.tsv").read_bytes() + f"{__version__} {load_model().id}".encode()
+    return cache_folder() / hashlib.sha256(ingredients).hexdigest()[:12] / "starter.db"
+
+
 def starter_library() -> Path:
     """The path of the starter library."""
-    ingredients = shipped("starter.tsv").read_bytes() + f"{__version__} {load_model().id}".encode()
-    path = cache_folder() / hashlib.sha256(ingredients).hexdigest()[:12] / "starter.db"
+    path = starter_path()
     if path.exists():
         return path
     try:

@@ -1,4 +1,4 @@
-"""Hashes for the kernels. Models and libraries store these very numbers, so `mix` must never change."""
+"""Hashes and look-ups for the kernels. Models and libraries store these very numbers, so `mix` must never change."""
 
 import numpy as np
 
@@ -45,3 +45,14 @@ def hash_slots(capacity: int) -> np.ndarray:
     while size < 2 * capacity:
         size *= 2
     return np.full(size, -1, np.int32)
+
+
+@kernel
+def first_from(values: np.ndarray, lowest: float) -> int:
+    """As numpy's searchsorted, for at least one value. That takes far longer to compile, and branches more."""
+    low, size = 0, len(values)
+    while size > 1:
+        half = size >> 1
+        low += half * (values[low + half - 1] < lowest)
+        size -= half
+    return low + (values[low] < lowest)

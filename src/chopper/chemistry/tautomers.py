@@ -17,24 +17,36 @@ _CARBON, _NITROGEN, _OXYGEN, _SULFUR = 6, 7, 8, 16
 
 def tautomer_key(graph: Graph) -> int:
     """A 47-bit number, which libraries store. It means something only between structures of one formula."""
-    return _key(graph.bonds, graph.element, graph.hydrogens.copy())
+    # One kernel that called all these would compile each of them twice.
+    bonds, element, hydrogens, unsaturated = (
+        graph.bonds,
+        graph.element,
+        graph.hydrogens.copy(),
+        np.zeros(len(graph), bool),
+    )
+    unsaturated[bonds.source[bonds.order > 1]] = True
+    mobile = _between_carbonyls(bonds, element, hydrogens, unsaturated)
+    _ketonise(bonds, element, hydrogens, unsaturated, mobile)
+    _add_conjugated_heteroatoms(bonds, element, unsaturated, mobile)
+    system, distances = _systems(bonds, mobile | unsaturated, np.arange(len(graph))), _distances(bonds)
+    labels = _by_distance(_by_distance(_labels(bonds, element, hydrogens, mobile, system), distances), distances)
+    return mix(int(labels.sum()), len(graph))
 
 
 @kernel
-def _key(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray) -> int:
-    count = len(element)
-    unsaturated = np.zeros(count, np.bool_)
-    for bond in range(len(bonds.order)):
-        unsaturated[bonds.source[bond]] |= bonds.order[bond] > 1
-    activated = _between_carbonyls(bonds, element, hydrogens, unsaturated)
-    _ketonise(bonds, element, hydrogens, unsaturated, activated)
-
-    mobile = activated.copy()
+def _add_conjugated_heteroatoms(bonds: Bonds, element: np.ndarray, unsaturated: np.ndarray, mobile: np.ndarray) -> None:
     for bond in range(len(bonds.order)):
         atom = bonds.source[bond]
         if element[atom] in (_NITROGEN, _OXYGEN, _SULFUR):
             mobile[atom] |= unsaturated[atom] or unsaturated[bonds.target[bond]]
-    system = _systems(bonds, mobile | unsaturated)
+
+
+@kernel
+def _labels(
+    bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, mobile: np.ndarray, system: np.ndarray
+) -> np.ndarray:
+    """Of each atom, with the mobile hydrogens of its system in place of its own."""
+    count = len(element)
     pooled = np.zeros(count, np.int64)
     for atom in range(count):
         pooled[system[atom]] += hydrogens[atom] * mobile[atom]
@@ -42,8 +54,7 @@ def _key(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray) -> int:
     for atom in range(count):
         labels[atom] = mix(element[atom], 100 + pooled[system[atom]] if mobile[atom] else hydrogens[atom])
         labels[atom] = mix(labels[atom], bonds.start[atom + 1] - bonds.start[atom])
-    distances = _distances(bonds)
-    return mix(_by_distance(_by_distance(labels, distances), distances).sum(), count)
+    return labels
 
 
 @kernel
@@ -95,9 +106,9 @@ def _enol_donor(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, unsatu
 
 
 @kernel
-def _systems(bonds: Bonds, conjugated: np.ndarray) -> np.ndarray:
-    """For each atom, the lowest atom that it reaches over conjugated ones."""
-    system, changed = np.arange(len(conjugated)), True
+def _systems(bonds: Bonds, conjugated: np.ndarray, system: np.ndarray) -> np.ndarray:
+    """Lowers each atom's number in `system` to the lowest that it reaches over conjugated atoms."""
+    changed = True
     while changed:
         changed = False
         for bond in range(len(bonds.order)):

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from chopper.chemistry.graph import Graph
+from chopper.chemistry.hashing import first_from
 from chopper.jit import kernel
 from chopper.model.fingerprint import KINDS, fingerprint
 
@@ -44,7 +45,7 @@ def weighted_features(found: np.ndarray, hashes: np.ndarray, idf: np.ndarray) ->
     for place in range(len(found)):
         repeats += 1
         if place + 1 == len(found) or found[place + 1] != found[place]:
-            row = min(np.searchsorted(hashes, found[place]), len(hashes) - 1)
+            row = min(first_from(hashes, found[place]), len(hashes) - 1)
             is_known = hashes[row] == found[place]
             value = np.sqrt(repeats) * KIND_WEIGHTS[found[place] % KINDS] * idf[row if is_known else -1]
             rows[known], values[known] = row, value

@@ -16,11 +16,15 @@ KINDS = 8  # in a hash's lowest three bits: fine environments of radius 0 to 2, 
 
 def fingerprint(graph: Graph) -> np.ndarray:
     """The hashes (n,) of the molecule's substructures: sorted, and with repeats."""
-    return np.sort(_hashes(graph.bonds, graph.element, graph.hydrogens, graph.charges))
+    return np.sort(
+        _hashes(graph.bonds, graph.bonds.order.astype(np.int64), graph.element, graph.hydrogens, graph.charges)
+    )
 
 
 @kernel
-def _hashes(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, charges: np.ndarray) -> np.ndarray:
+def _hashes(
+    bonds: Bonds, orders: np.ndarray, element: np.ndarray, hydrogens: np.ndarray, charges: np.ndarray
+) -> np.ndarray:
     count = len(element)
     fine, coarse, marked = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
     for atom in range(count):
@@ -34,12 +38,12 @@ def _hashes(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, charges: n
         # Pairs are of atoms that stand out: heteroatoms, ends and branches.
         marked[atom] = mix(coarse[atom], degree) if element[atom] != 6 or degree != 2 else -1
 
-    found = [0][:0]
+    found, size = np.empty(count * (5 + 2 * count) + len(orders), np.int64), 0
     for labels, first_kind, first_radius in ((fine, 0, 0), (coarse, 3, 1)):
         for radius in range(3):
-            if radius >= first_radius:
-                found.extend(labels * KINDS + (first_kind + radius - first_radius))
-            labels = widen(bonds, labels, bonds.order)
+            for atom in range(count if radius >= first_radius else 0):
+                found[size], size = labels[atom] * KINDS + (first_kind + radius - first_radius), size + 1
+            labels = widen(bonds, labels, orders)
 
     distance, queue, path = np.full(count, -1), np.empty(count, np.int64), np.empty(count, np.int64)
     for first in range(count):
@@ -51,9 +55,9 @@ def _hashes(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, charges: n
             head += 1
             if atom > first and marked[atom] >= 0:
                 low, high = min(marked[first], marked[atom]), max(marked[first], marked[atom])
-                found.append(mix(mix(low, high), distance[atom]) * KINDS + 5)
+                found[size], size = mix(mix(low, high), distance[atom]) * KINDS + 5, size + 1
             if element[first] != 6 and 0 < distance[atom] <= 4:
-                found.append(path[atom] * KINDS + 6)
+                found[size], size = path[atom] * KINDS + 6, size + 1
             for bond in range(bonds.start[atom], bonds.start[atom + 1]):
                 other = bonds.target[bond]
                 onward = mix(mix(path[atom], bonds.order[bond]), coarse[other])
@@ -67,5 +71,5 @@ def _hashes(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, charges: n
     for bond in range(len(bonds.order)):
         if bonds.ring_size[bond] and bonds.source[bond] < bonds.target[bond]:
             ends = coarse[bonds.source[bond]] + coarse[bonds.target[bond]]
-            found.append(mix(mix(ends, bonds.order[bond]), bonds.ring_size[bond]) * KINDS + 7)
-    return np.array(found)
+            found[size], size = mix(mix(ends, bonds.order[bond]), bonds.ring_size[bond]) * KINDS + 7, size + 1
+    return found[:size]

@@ -83,19 +83,20 @@ class IntensityNetwork:
 
 
 def _exp(logits: np.ndarray) -> np.ndarray:
-    return np.exp(layers.clip(logits), out=logits)
+    return np.exp(layers.clip(logits.reshape(-1)).reshape(logits.shape), out=logits)
 
 
 def pack_shares(ions: np.ndarray, shares: np.ndarray) -> bytes:
     """The strongest of one polarity's ions (n,), with their shares (n, ENERGIES), as a library stores them."""
-    return _packed(ions, shares, layers.strongest(shares, _MOST_IONS, _LEAST_SHARE)).tobytes()
+    kept = layers.are_strongest(shares, _MOST_IONS, _LEAST_SHARE).nonzero()[0]
+    kept = kept[ions[kept].argsort()]
+    return pack(ions[kept], _as_bytes(shares, kept)).tobytes()
 
 
 @kernel
-def _packed(ions: np.ndarray, shares: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    kept = kept[np.argsort(ions[kept])]
+def _as_bytes(shares: np.ndarray, kept: np.ndarray) -> np.ndarray:
     steps = np.empty((len(kept), ENERGIES), np.uint8)
     for row in range(len(kept)):
         for energy in range(ENERGIES):
             steps[row, energy] = min(0.5 - _STEPS_PER_LOG * np.log(shares[kept[row], energy] + np.float32(1e-9)), 255)
-    return pack(ions[kept], steps)
+    return steps

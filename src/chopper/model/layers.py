@@ -108,10 +108,9 @@ def bond_ends(
 
 @kernel
 def clip(logits: np.ndarray) -> np.ndarray:
-    """Keep logits of any shape within MAX_LOGIT, in place. The lower limit keeps clear of slow denormal numbers."""
-    flat = logits.reshape(-1)
-    for place in range(len(flat)):
-        flat[place] = min(max(flat[place], np.float32(-MAX_LOGIT)), np.float32(MAX_LOGIT))
+    """Keep logits (n,) within MAX_LOGIT, in place. The lower limit keeps clear of slow denormal numbers."""
+    for place in range(len(logits)):
+        logits[place] = min(max(logits[place], np.float32(-MAX_LOGIT)), np.float32(MAX_LOGIT))
     return logits
 
 
@@ -204,13 +203,13 @@ def ion_shares(
 
 
 @kernel
-def strongest(shares: np.ndarray, most: int, floor: float) -> np.ndarray:
-    """The numbers of at most so many rows of `shares`, by their largest value, and none under `floor`.
+def are_strongest(shares: np.ndarray, most: int, floor: float) -> np.ndarray:
+    """A mask of at most so many rows of `shares`, by their largest value, and none under `floor`.
 
     Ties at the limit all go.
     """
-    tops = shares[:, 0].copy()
-    for column in range(1, shares.shape[1]):
+    tops = np.zeros(len(shares), np.float32)
+    for column in range(shares.shape[1]):
         for row in range(len(shares)):
             tops[row] = max(tops[row], shares[row, column])
     # Halving the range of a limit takes only counts, which vectorise.
@@ -220,7 +219,7 @@ def strongest(shares: np.ndarray, most: int, floor: float) -> np.ndarray:
         for _ in range(16):
             middle = np.sqrt(low * high)
             low, high = (middle, high) if _above(tops, middle) > most else (low, middle)
-    return np.flatnonzero(tops > high)
+    return tops > high
 
 
 @kernel

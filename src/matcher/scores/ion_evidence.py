@@ -72,7 +72,7 @@ def _signs(signal: Signal, views: Views, carrier_mz: np.ndarray, commonness: np.
                 loss = _look_up(losses, core - mz[peak], width)
                 lost, commonest_loss = lost + height * loss, max(commonest_loss, np.sqrt(height) * loss)
         core_height = height_at(mz, intensity, core, reach)
-        signs[view] = (
+        values = (
             survival(signal.precursor_height[spectrum]),
             0.0 if signal.precursor_height[spectrum] else 1.0,
             np.log1p(total) / 2,
@@ -86,6 +86,8 @@ def _signs(signal: Signal, views: Views, carrier_mz: np.ndarray, commonness: np.
             lost / max(total, 1),
             commonest_loss,
         )
+        for sign in range(_SIGNS):
+            signs[view, sign] = values[sign]
     return signs
 
 

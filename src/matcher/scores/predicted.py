@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.chemistry.formula import HYDROGEN
+from chopper.chemistry.hashing import first_from
 from chopper.fragments.codes import unpack, weigh
 from chopper.fragments.ions import FEWEST_MOVED, MOST_MOVED, heavy_halogen_share, is_fragment
 from chopper.jit import kernel
-from chopper.model.inputs import ENERGIES
 from chopper.model.intensities import SHARE_OF_BYTE
 from matcher.scores.packing import FormSets, PackedCompounds
 from matcher.spectra.peaks import Peaks
@@ -118,7 +118,9 @@ def _match_pairs(
 ) -> None:
     # Nearly all pieces match nothing. A table of the piece masses that could spares them the search.
     possible = np.zeros(_FILTER_SIZE, np.uint8)
-    marked_for, scale, place, intact = (-1, -1), 1.0, np.empty(0, np.int64), 0.0
+    marked_for, scale, intact, place, signal = (-1, -1), 1.0, 0.0, np.empty(0, np.int64), np.empty((3, 0))
+    energies = energy_weights.shape[1]
+    no_values = 0 * energies  # as a constant, it would have `unpack` compiled once more
     for pair in range(len(query_of)):
         query, compound, form_set = query_of[pair], compound_of[pair], form_set_of[pair]
         span = slice(queries.peaks.start[query], queries.peaks.start[query + 1])
@@ -130,9 +132,7 @@ def _match_pairs(
             marked_for, scale = (query, form_set), min(100.0, 2 / tolerance[0])
             _mark(possible, scale, mz, tolerance, forms)
             span = slice(queries.signal.start[query], queries.signal.start[query + 1])
-            place = np.searchsorted(mz, queries.signal.mz[span])
-            is_core = np.abs(mz[place] - core_mz[pair]) <= tolerance[place]
-            intact, place = np.sqrt(intensity[place[is_core]]).sum() / np.sqrt(intensity[place]).sum(), place[~is_core]
+            intact, place, signal = _signal_peaks(mz, intensity, tolerance, queries.signal.mz[span], core_mz[pair])
         formula = compounds.formula[compound]
         species = slice(compounds.species_start[formula], compounds.species_start[formula + 1])
         radices, masses, is_halogen = (
@@ -149,25 +149,45 @@ def _match_pairs(
             heavy,
         )
 
-        codes, _ = unpack(compounds.data[compounds.start[3 * compound] : compounds.start[3 * compound + 1]], 0)
+        codes, _ = unpack(compounds.data[compounds.start[3 * compound] : compounds.start[3 * compound + 1]], no_values)
         pieces = _pieces(codes, radices, masses, is_halogen, heavy > 0)
         matched = _chopped(pieces, precursor, forms, mz, tolerance, possible, scale)
-        for peak in np.flatnonzero(matched):
-            match.weight[pair] += mz[peak] * intensity[peak]
-            match.matched_peaks[pair] += 1
+        for peak in range(len(mz)):
+            match.weight[pair] += matched[peak] * mz[peak] * intensity[peak]
+            match.matched_peaks[pair] += matched[peak]
         match.intact[pair] = intact
         if len(place) == 0:
             continue
 
         blob = 3 * compound + (1 if form_sets.polarity[form_set] > 0 else 2)
-        codes, steps = unpack(compounds.data[compounds.start[blob] : compounds.start[blob + 1]], ENERGIES)
+        codes, steps = unpack(compounds.data[compounds.start[blob] : compounds.start[blob + 1]], energies)
         shares = np.zeros(len(codes))
-        for energy in range(ENERGIES):
+        for energy in range(energies):
             for ion in range(len(codes)):
                 shares[ion] += SHARE_OF_BYTE[steps[ion, energy]] * energy_weights[pair, energy]
         ions = _pieces(codes, radices, masses, is_halogen, heavy > 0)
-        expected = _expected(ions, shares, precursor, forms, mz[place], tolerance[place], possible, scale)
-        _summarise(match, pair, mz[place], intensity[place] / intensity[place].max(), matched[place], expected)
+        expected = _expected(ions, shares, precursor, forms, signal[0], signal[2], possible, scale)
+        _summarise(match, pair, signal[0], signal[1], matched[place], expected)
+
+
+@kernel
+def _signal_peaks(
+    mz: np.ndarray, intensity: np.ndarray, tolerance: np.ndarray, signal_mz: np.ndarray, core_mz: float
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The core ion's observed share; and the signal's other peaks: their places (n,), and the three arrays (3, n)."""
+    place, count, core, total, highest = np.empty(len(signal_mz), np.int64), 0, 0.0, 0.0, 0.0
+    for wanted in signal_mz:
+        peak = place[count] = first_from(mz, wanted)
+        total += np.sqrt(intensity[peak])
+        if abs(mz[peak] - core_mz) <= tolerance[peak]:
+            core += np.sqrt(intensity[peak])
+        else:
+            count, highest = count + 1, max(highest, intensity[peak])
+    signal = np.empty((3, count))
+    for row in range(count):
+        peak = place[row]
+        signal[0, row], signal[1, row], signal[2, row] = mz[peak], intensity[peak] / highest, tolerance[peak]
+    return core / total, place[:count], signal
 
 
 @kernel
@@ -236,21 +256,11 @@ def _chopped(
                 held = pieces.hydrogens[piece] + moved + form.protons
                 if marks & _bit(number, moved) and 0 <= held <= precursor.hydrogens - form.carrier_hydrogens:
                     ion = (pieces.mass[piece] + moved * HYDROGEN + form.offset) / form.charge
-                    peak = _first_from(mz, ion - tolerance[-1])
+                    peak = first_from(mz, ion - tolerance[-1])
                     while peak < len(mz) and mz[peak] <= ion + tolerance[-1]:
                         matched[peak] |= abs(mz[peak] - ion) <= tolerance[peak]
                         peak += 1
     return matched
-
-
-@kernel
-def _first_from(mz: np.ndarray, lowest: float) -> int:
-    low, size = 0, len(mz)
-    while size > 1:
-        half = size >> 1
-        low += half * (mz[low + half - 1] < lowest)
-        size -= half
-    return low + (mz[low] < lowest)
 
 
 @kernel
@@ -284,7 +294,7 @@ def _expected(
             if ion > mz[0] - 1:
                 in_range, squares = in_range + share, squares + share * share
             if possible[int(neutral * scale) & (_FILTER_SIZE - 1)] & _bit(number, 0):
-                peak = _first_from(mz, ion - tolerance[-1])
+                peak = first_from(mz, ion - tolerance[-1])
                 while peak < len(mz) and mz[peak] <= ion + tolerance[-1]:
                     error = abs(mz[peak] - ion)
                     if error <= tolerance[peak]:

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from chopper.chemistry.hashing import first_from
 from chopper.fragments.ions import PRECURSOR_MARGIN
 from chopper.jit import kernel
 from chopper.model.embedding import weighted_sum
@@ -35,9 +36,12 @@ def binned(signal: Signal, views: Views, view: int, width: float) -> tuple[np.nd
     """One view as sparse bins (n,) and their values. Those of its masses have unit length."""
     spectrum, core, shift = views.spectrum[view], views.core_mz[view], views.metal_shift[view]
     first, end = signal.peaks.start[spectrum], signal.peaks.start[spectrum + 1]
-    count = np.searchsorted(signal.peaks.mz[first:end], core - PRECURSOR_MARGIN)
-    mz, intensity = signal.peaks.mz[first : first + count], signal.peaks.intensity[first : first + count]
-    heights = (intensity / intensity.max()) ** 0.2 if count else intensity
+    count = first_from(signal.peaks.mz[first:end], core - PRECURSOR_MARGIN) if end > first else 0
+    mz, heights, highest = signal.peaks.mz[first : first + count], np.empty(count), 0.0
+    for peak in range(count):
+        highest = max(highest, signal.peaks.intensity[first + peak])
+    for peak in range(count):
+        heights[peak] = (signal.peaks.intensity[first + peak] / highest) ** 0.2
     size, is_negative = 6 * count + _GAP_PEAKS**2 + 3, views.polarity[view] < 0
     bins, values, used = np.empty(size, np.int64), np.empty(size), 0
     for peak in range(count):
@@ -52,7 +56,11 @@ def binned(signal: Signal, views: Views, view: int, width: float) -> tuple[np.nd
             if 0 < mz[heavy] - mz[light] < _WIDEST_GAP:
                 weight = 0.3 * np.sqrt(heights[heavy] * heights[light])
                 used = _add(bins, values, used, _GAPS + is_negative, mz[heavy] - mz[light], weight, width)
-    values[:used] /= np.sqrt(np.square(values[:used]).sum())
+    squares = 0.0
+    for place in range(used):
+        squares += values[place] ** 2
+    for place in range(used):
+        values[place] /= np.sqrt(squares)
     band = int(5.99 * survival(signal.precursor_height[spectrum])) + 6 * is_negative
     for token in (_ADDUCT + views.adduct[view], _SURVIVAL + band, _CORE_MZ + int(min(max(core, 0) / 40, 20))):
         bins[used], values[used] = _TOKENS * _block_size(width) + token, 0.3 if token < _SURVIVAL else 0.2
@@ -114,15 +122,20 @@ def _directions(
     directions = np.empty((len(views.spectrum), output.shape[1]), np.int16)
     for view in range(len(directions)):
         bins, values = binned(signal, views, view, width)
-        rows = row_of_bin[bins]
-        vector = weighted_sum(table, scale, rows[rows >= 0], values[rows >= 0])
+        known = 0
+        for place in range(len(bins)):
+            bins[known], values[known] = row_of_bin[bins[place]], values[place]
+            known += bins[known] >= 0
+        vector, squares = weighted_sum(table, scale, bins[:known], values[:known]), np.float32(0)
         if len(output):
-            hidden, vector = vector + hidden_bias, output[-1].copy()
-            for unit in np.flatnonzero(hidden > 0):
-                row, height = output[unit], hidden[unit]
-                for column in range(len(row)):
+            hidden, vector = vector, output[-1].copy()
+            for unit in range(len(hidden)):
+                row, height = output[unit], hidden[unit] + hidden_bias[unit]
+                for column in range(len(row) if height > 0 else 0):
                     vector[column] += height * row[column]
-        factor = 32_000 / max(np.sqrt((vector * vector).sum()), 1e-12)
+        for value in vector:
+            squares += value * value
+        factor = 32_000 / max(np.sqrt(squares), 1e-12)
         for column in range(len(vector)):
             directions[view, column] = vector[column] * factor
     return directions

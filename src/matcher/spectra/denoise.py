@@ -75,17 +75,20 @@ def _band(mz: float) -> tuple[float, float]:
 @kernel
 def _drop_floor(mz: np.ndarray, intensity: np.ndarray, is_kept: np.ndarray) -> None:
     """Drop the strays, and all up to the height at which that removes the most noise for the least signal."""
-    is_stray = np.zeros(len(mz), np.bool_)
+    is_stray, has_strays, tallest, inside = is_kept.copy(), False, 0.0, 0.0
     for peak in range(len(mz)):
         lowest, width = _band(mz[peak])
         is_stray[peak] = (mz[peak] - lowest) % 1 > width
-    if not is_stray.any() or not (is_kept & ~is_stray).any():
+        has_strays, tallest = (
+            has_strays or is_stray[peak],
+            max(tallest, intensity[peak] * (is_kept[peak] and not is_stray[peak])),
+        )
+    if not (has_strays and tallest):
         return
-    inside = 0.0
-    for place in np.linspace(mz[0], mz[-1], 16):
-        inside += _band(place)[1] / 16
+    for step in range(16):
+        inside += _band(mz[0] + (mz[-1] - mz[0]) * step / 15)[1] / 16
     hidden_per_stray = inside / max(1 - inside, 0.05)
-    floor, strays, gain, best_gain, tallest = 0.0, 0, 0.0, 0.0, intensity[is_kept & ~is_stray].max()
+    floor, strays, gain, best_gain = 0.0, 0, 0.0, 0.0
     for peak in np.argsort(intensity, kind="mergesort"):
         if is_kept[peak]:
             strays += is_stray[peak]

@@ -61,21 +61,26 @@ def fragment_peaks(
     `precursors` and their unsigned `charges` are (spectra,). Without charges, each is taken to be 1.
     """
     charges = np.ones(len(precursors), np.int64) if charges is None else charges
-    return Peaks(*_clean(peaks, precursors, charges, float(tolerance.at(200.0)), deisotope))
+    return Peaks(*_clean(_sorted(peaks), precursors, charges, float(tolerance.at(200.0)), deisotope))
+
+
+def _sorted(peaks: Peaks) -> Peaks:
+    falls = np.flatnonzero(~(peaks.mz[1:] >= peaks.mz[:-1])) + 1
+    if np.isin(falls, peaks.start).all():
+        return peaks
+    order = np.lexsort((peaks.mz, np.repeat(np.arange(len(peaks.start) - 1), np.diff(peaks.start))))
+    return Peaks(peaks.start, peaks.mz[order], peaks.intensity[order])
 
 
 @kernel
 def _clean(
     peaks: Peaks, precursors: np.ndarray, charges: np.ndarray, tolerance: float, deisotope: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    start, mz, intensity = np.zeros_like(peaks.start), np.empty_like(peaks.mz), np.empty_like(peaks.mz)
+    start, mz, intensity = peaks.start.copy(), peaks.mz.copy(), peaks.mz.copy()
     size = 0
     for spectrum in range(len(precursors)):
         raw_mz = peaks.mz[peaks.start[spectrum] : peaks.start[spectrum + 1]]
         raw_intensity = peaks.intensity[peaks.start[spectrum] : peaks.start[spectrum + 1]]
-        if not (raw_mz[1:] >= raw_mz[:-1]).all():
-            order = np.argsort(raw_mz)
-            raw_mz, raw_intensity = raw_mz[order], raw_intensity[order]
         highest = 0.0
         for peak in range(len(raw_mz)):
             usable = raw_mz[peak] > 0 and 0 < raw_intensity[peak] < np.inf

@@ -69,9 +69,10 @@ def _precursor_heights(raw: Peaks, peaks: Peaks, precursors: np.ndarray, reach: 
         first, end = peaks.start[spectrum], peaks.start[spectrum + 1]
         if first < end:
             span = slice(raw.start[spectrum], raw.start[spectrum + 1])
-            base = height_at(
-                raw.mz[span], raw.intensity[span], peaks.mz[first + peaks.intensity[first:end].argmax()], 0
-            )
+            tallest = first
+            for peak in range(first, end):
+                tallest = peak if peaks.intensity[peak] > peaks.intensity[tallest] else tallest
+            base = height_at(raw.mz[span], raw.intensity[span], peaks.mz[tallest], 0.0)
             heights[spectrum] = height_at(raw.mz[span], raw.intensity[span], precursors[spectrum], reach) / base
     return heights
 
