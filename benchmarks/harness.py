@@ -1,5 +1,6 @@
 """Timing of whole processes, the libraries that several sections use, and the scorer."""
 
+import compileall
 import gzip
 import json
 import os
@@ -16,6 +17,7 @@ import psutil
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 HERE = Path(__file__).parent
+compileall.compile_dir(HERE.parent / "src", quiet=1)  # as pip does for the peers, and for our users
 DATA = Path(os.environ.get("CHOPMATCH_DATA") or sys.exit("Set CHOPMATCH_DATA to the folder of data.")).resolve()
 WORK = Path(os.environ.get("CHOPMATCH_BENCH", HERE / "work")).resolve()
 MOUSE, HUMAN = (DATA / "runs" / f"{name}_serum.mgf.gz" for name in ("mouse", "human"))

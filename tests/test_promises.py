@@ -93,3 +93,10 @@ def test_help_imports_nothing_heavy():
         [sys.executable, "-c", "import sys, chopper.cli, matcher.cli; print(*sys.modules)"], text=True
     )
     assert {"click", "numpy", "numba", "rdkit", "rich"} & set(modules.split()) == {"click"}
+
+
+def test_a_plain_search_imports_neither_rdkit_nor_torch(libraries, examples):
+    script = "import sys, matcher.cli; matcher.cli.main(standalone_mode=False); print(*sys.modules)"
+    arguments = ["search", examples / "unknowns.mgf", "-l", libraries.suspects, "-o", "hits.csv"]
+    modules = set(subprocess.check_output([sys.executable, "-c", script, *arguments], text=True).split())
+    assert modules & {"numba", "rdkit", "torch"} == {"numba"}

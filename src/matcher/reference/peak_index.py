@@ -94,8 +94,9 @@ class PeakIndex:
             polarity,
             precursor_tolerance,
         )
-        most = min(most or len(self.references), int(self.compound_of.max()) + 1)
-        rows = _analogues(kind, *asked, references, self.precursors, self.compound_of, *self._by_kind[kind], most)
+        best = np.zeros(self.compound_of.max() + 1)
+        held = (references, self.precursors, self.compound_of, *self._by_kind[kind])
+        rows = _analogues(kind, *asked, *held, best, min(most or len(best), len(best)))
         query, spectrum = rows.T
         return query, spectrum
 
@@ -197,23 +198,26 @@ def _analogues(
     compound_of: np.ndarray,
     fragments: Postings,
     losses: Postings,
+    best: np.ndarray,
     most: int,
 ) -> np.ndarray:
-    """The index bounds every score. Only a spectrum whose bound could still make the list is matched exactly."""
+    """The index bounds every score. Only a spectrum whose bound could still make the list is matched exactly.
+
+    `best` (compounds,) is zeros, as room for each one's score.
+    """
     rows = [(0, 0)][:0]
     bounds = np.zeros((len(compound_of) // _BLOCK + 1) * _BLOCK, np.float32)
-    best, best_spectrum = np.zeros(compound_of.max() + 1), np.zeros(compound_of.max() + 1, np.int64)
+    best_spectrum, scored = np.zeros(len(best), np.int64), np.zeros(len(best), np.int64)
     for query in range(len(precursors)):
         span = slice(queries.start[query], queries.start[query + 1])
         mz, weight, tolerance = queries.mz[span], query_weights[span], queries.tolerance[span]
         bounds.fill(0)
-        best.fill(0)
         _accumulate(bounds, fragments, mz, weight, tolerance, polarity[query])
         if precursors[query] < np.inf:
             _accumulate(bounds, losses, precursors[query] - mz, weight, tolerance, polarity[query])
         # In falling bands, so that the bar is raised early.
-        tops = _block_maxima(bounds)
-        leaders, bar, upper, lower = np.full(most, -1), 0.0, np.inf, 0.6 * tops.max()
+        tops, highest = _block_maxima(bounds)
+        leaders, bar, upper, lower, count = np.full(most, -1), 0.0, np.inf, 0.6 * highest, 0
         while upper > 0 and upper * 1.0001 >= bar:
             for spectrum in _between(bounds, tops, lower, upper):
                 compound = compound_of[spectrum]
@@ -229,27 +233,32 @@ def _analogues(
                     shift if precursor_tolerance[query] < abs(shift) < np.inf else 0.0,
                 )
                 if score > best[compound]:
+                    if not best[compound]:
+                        scored[count], count = compound, count + 1
                     best[compound], best_spectrum[compound] = score, spectrum
                     if score > bar and most < len(best):
                         bar = _admit(leaders, best, compound)
             upper, lower = lower, max(0.5 * lower if lower > 0.02 else 0.0, bar / 1.0002)
-        for compound in range(len(best)):
-            if best[compound] > 0 and best[compound] >= bar:
+        for compound in scored[:count]:
+            if best[compound] >= bar:
                 rows.append((query, best_spectrum[compound]))
+            best[compound] = 0
     return np.array(rows).reshape(-1, 2)
 
 
 @kernel
-def _block_maxima(values: np.ndarray) -> np.ndarray:
+def _block_maxima(values: np.ndarray) -> tuple[np.ndarray, float]:
+    """Each block's, and the highest of them."""
     # Floats that are not negative order as their bits do, and a maximum of integers vectorises.
     blocks = values.view(np.int32).reshape(-1, _BLOCK)
-    tops = np.empty(len(blocks), np.int32)
+    tops, top = np.empty(len(blocks), np.int32), 0
     for block in range(len(blocks)):
         highest = np.int32(0)
         for place in range(_BLOCK):
             highest = max(highest, blocks[block, place])
         tops[block] = highest
-    return tops.view(np.float32)
+        top = block if highest > tops[top] else top
+    return tops.view(np.float32), tops.view(np.float32)[top]
 
 
 @kernel
@@ -273,4 +282,7 @@ def _admit(leaders: np.ndarray, best: np.ndarray, compound: int) -> float:
             weakest = place
     if not present:
         leaders[weakest] = compound
-    return 0.0 if leaders.min() < 0 else best[leaders].min()
+    bar = np.inf
+    for leader in leaders:
+        bar = min(bar, best[leader] if leader >= 0 else 0.0)
+    return bar

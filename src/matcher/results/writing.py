@@ -10,7 +10,6 @@ from chopper.errors import InputError
 from chopper.files.output import protect_inputs, replacing
 from chopper.files.unpack import FilePath
 from matcher.results import tables
-from matcher.results.mztab.molecules import write_results_mztab
 from matcher.search.hits import Result, columns, table_rows
 from matcher.search.searcher import Searcher
 from matcher.search.settings import Settings
@@ -40,6 +39,8 @@ def write_results(
             if name == "html":
                 _write_report(results, file, searcher, settings)
             elif name == "mztab":
+                from matcher.results.mztab.molecules import write_results_mztab  # it brings in RDKit
+
                 write_results_mztab(results, file, provenance)
             else:
                 write_rows(header, _rows(results), file, name)

@@ -59,20 +59,20 @@ def _match_pooled(
                     shares[place, peak] += references.weights[SI, other] ** 2
         blend = _best_blend(shares, root)
         for peak in range(len(mz)):
-            mixed = (blend * shares[:, peak]).sum()
+            mixed = _dot(blend, shares[:, peak])
             if mixed > 0:
                 match.seen[pair] += root[peak]
                 match.mass_seen[pair] += root[peak] * mz[peak]
                 match.si[pair] += root[peak] * np.sqrt(mixed)
-        match.seen[pair] /= root.sum()
-        match.mass_seen[pair] /= (root * mz).sum()
+        match.seen[pair] /= _dot(root, np.ones(len(root)))
+        match.mass_seen[pair] /= _dot(root, mz)
         # A poor match says less if no standard was broken down as far as the query, and a good one if it has few peaks.
         weights, gap = queries.weights[ENTROPY][span], np.inf
-        centre = (weights * mz).sum()
+        centre = _dot(weights, mz)
         for spectrum in spectra:
             other_span = slice(references.start[spectrum], references.start[spectrum + 1])
-            gap = min(gap, abs(centre - (references.weights[ENTROPY][other_span] * references.mz[other_span]).sum()))
-        match.energy_gap[pair], match.query_entropy[pair] = gap, -(weights * np.log(weights + 1e-12)).sum()
+            gap = min(gap, abs(centre - _dot(references.weights[ENTROPY][other_span], references.mz[other_span])))
+        match.energy_gap[pair], match.query_entropy[pair] = gap, -_dot(weights, np.log(weights + 1e-12))
 
 
 @kernel
@@ -86,10 +86,18 @@ def _best_blend(shares: np.ndarray, root: np.ndarray) -> np.ndarray:
             for spectrum in range(len(shares)):
                 mixed += blend[spectrum] * shares[spectrum, peak]
             pull[peak] = root[peak] / np.sqrt(mixed)
+        total = 0.0
         for spectrum in range(len(shares)):
-            gain = 1e-6
-            for peak in range(len(root)):
-                gain += shares[spectrum, peak] * pull[peak]
-            blend[spectrum] *= gain * gain
-        blend /= blend.sum()
+            blend[spectrum] *= (1e-6 + _dot(shares[spectrum], pull)) ** 2
+            total += blend[spectrum]
+        blend /= total
     return blend
+
+
+@kernel
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
+    """Numba's own sum has scipy imported, where that is installed, which is a tenth of a search."""
+    total = 0.0
+    for place in range(len(first)):
+        total += first[place] * second[place]
+    return total
