@@ -1,11 +1,10 @@
-"""How often `annotate` is right, and how much of a run it annotates, against HMDB."""
+"""How often `annotate` is right, against HMDB."""
 
 import csv
-from collections import Counter
 from dataclasses import replace
 
 import tasks
-from harness import DATA, HUMAN, WORK, library, timed
+from harness import DATA, library
 
 import matcher
 from chopper.chemistry.structure import parse_structure
@@ -29,9 +28,6 @@ def measure():
         found = matcher.annotate((replace(spectrum, metadata={}, adduct=None) for spectrum in labelled), searcher)
         yield "dev_more", measure_annotations(found, [parse_structure(s.metadata["smiles"]) for s in labelled])
         yield "lipids of both sera", _lipids(searcher)
-    figures = timed("matcher", "annotate", HUMAN, "-l", library("hmdb"), "-o", WORK / "annotated.csv")
-    with (WORK / "annotated.csv").open(encoding="utf-8") as file:
-        yield "human serum run", figures | Counter(row["annotation_kind"] or "none" for row in csv.DictReader(file))
 
 
 def _lipids(searcher):

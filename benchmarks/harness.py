@@ -69,10 +69,10 @@ def last_log():
     return (WORK / "last.log").read_text(encoding="utf-8")
 
 
-def in_turn(commands, rounds=3):
-    """Medians on one core. The commands take turns, so that a busy moment falls on them all. A first round warms up."""
+def in_turn(commands, rounds=3, one_core=True):
+    """Medians. The commands take turns, so that a busy moment falls on them all. A first round warms up."""
     runs = [
-        {name: timed(*arguments, one_core=True) for name, arguments in commands.items()} for _ in range(rounds + 1)
+        {name: timed(*arguments, one_core=one_core) for name, arguments in commands.items()} for _ in range(rounds + 1)
     ][1:]
     return {
         name: {key: statistics.median(run[name][key] for run in runs) for key in runs[0][name]} for name in commands

@@ -5,7 +5,7 @@ import gzip
 from dataclasses import replace
 
 import tasks
-from harness import DATA, HUMAN, WORK, build_library, last_log, library, scored, timed
+from harness import DATA, WORK, build_library, library, scored, timed
 
 import chopper
 from chopper.reactions.products import products_of
@@ -19,8 +19,6 @@ def measure():
     plain, full = build_library("small"), build_library("products")
     yield "plain build", plain
     yield "with reactions", full | {"times_plain": round(full["cpu"] / plain["cpu"], 2)}
-    figures = timed("matcher", "search", HUMAN, "-l", library("products"), "-o", WORK / "human.csv")
-    yield "human serum, fallback", figures | {"summary": last_log().splitlines()[:3]}
     yield (
         "standards, only",
         scored("standards", tasks.table("standards", "products", reactions="only", fragment_tol="0.005Da")),

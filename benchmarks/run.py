@@ -1,4 +1,4 @@
-"""Measure every figure in docs/benchmarks.md and docs/model.md, each beside its peer.
+"""Measure every figure in the docs, each beside its peer.
 
 usage: python benchmarks/run.py [SECTION...]
 
@@ -23,6 +23,8 @@ from harness import WORK, say
 SECTIONS = {
     "build": speed.build,
     "search": speed.search,
+    "workloads": speed.workloads,
+    "first-search": speed.first_search,
     "scale": speed.scale,
     "accuracy": accuracy.measure,
     "annotation": annotation.measure,

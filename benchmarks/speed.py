@@ -1,8 +1,11 @@
 """Time, memory and disk of building and searching."""
 
 import csv
+import os
+import tempfile
+from unittest import mock
 
-from harness import DATA, MOUSE, WORK, build_library, in_turn, library, repeated_run, timed
+from harness import DATA, HERE, HUMAN, MOUSE, WORK, build_library, in_turn, library, repeated_run, timed
 
 METFRAG_PAIRS_PER_SECOND = 18  # MetFrag 2.6.10 at its fastest on a machine of this kind; it is not run here
 
@@ -58,10 +61,36 @@ def search():
     )
 
 
+def workloads():
+    """Each against its plain search, on all cores, as a user would run it. The report is on one."""
+    hmdb, search = library("hmdb"), ("matcher", "search")
+    figures = in_turn(
+        {
+            "plain": (*search, HUMAN, "-l", hmdb, "-o", WORK / "human.csv"),
+            "with products": (*search, HUMAN, "-l", library("products"), "-o", WORK / "human.csv"),
+            "annotate": ("matcher", "annotate", HUMAN, "-l", hmdb, "-o", WORK / "human.csv"),
+        },
+        one_core=False,
+    )
+    for name, each in figures.items():
+        ratios = {"times_plain": each["cpu"] / figures["plain"]["cpu"], "cores_busy": each["cpu"] / each["seconds"]}
+        yield f"human serum, {name}", each | {key: round(value, 2) for key, value in ratios.items()}
+    figures = in_turn({kind: (*search, MOUSE, "-l", hmdb, "-o", WORK / f"mouse.{kind}") for kind in ("csv", "html")})
+    yield from ((f"mouse serum as {kind}", each) for kind, each in figures.items())
+    size = round((WORK / "mouse.html").stat().st_size / 1e6, 1)
+    yield "the report", {"times_csv": round(figures["html"]["cpu"] / figures["csv"]["cpu"], 2), "file_mb": size}
+
+
+def first_search():
+    """The README's, with an empty cache."""
+    for one_core in (False, True):
+        with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, CHOPMATCH_CACHE=cache):
+            for name in ("first", "second"):
+                figures = timed("matcher", "search", HERE.parent / "examples/unknowns.mgf", one_core=one_core)
+                yield f"{name}, on {'one core' if one_core else 'all cores'}", figures
+
+
 def scale():
-    for name in ("chebi", "casmi"):
-        figures = build_library(name)
-        yield f"build {name}", figures | {"cpu_ms_a_compound": round(1000 * figures["cpu"] / figures["compounds"], 2)}
     everything = [word for name in ("hmdb", "chebi", "casmi") for word in ("-l", library(name))]
     for times in (1, 3, 10):
         figures = timed("matcher", "search", repeated_run(times), *everything, "-o", WORK / "all.csv", one_core=True)

@@ -1,4 +1,4 @@
-"""The web app's speed, alone and under load, and the size of a report. All traffic stays on loopback."""
+"""The web app's speed, alone, under load and with a large study. All traffic stays on loopback."""
 
 import json
 import re
@@ -39,10 +39,6 @@ def measure():
             yield f"{CLIENTS} clients during a batch", _spread([visit for of_client in visits for visit in of_client])
             yield "that batch", batch.result()
         yield "a batch alone", _batch(address)
-    figures = timed(
-        "matcher", "search", MOUSE, "-l", library("hmdb"), "-l", library("train"), "-o", WORK / "report.html"
-    )
-    yield "report of the serum run", figures | {"file_mb": round((WORK / "report.html").stat().st_size / 1e6, 1)}
 
 
 def workbench():
