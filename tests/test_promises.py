@@ -1,9 +1,11 @@
 """What was released keeps working, and the code keeps its shape."""
 
+import csv
 import inspect
 import shutil
 import subprocess
 import sys
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -11,7 +13,10 @@ from fastapi.testclient import TestClient
 
 import chopper.cli
 import matcher.cli
+from matcher.annotation.options import AnnotationOptions
+from matcher.annotation.records import annotation_columns
 from matcher.search.hits import columns
+from matcher.web import pages, studies
 from matcher.web.server import create_app
 
 STORED = Path(__file__).parent / "stored"
@@ -42,6 +47,10 @@ def public_api():
                 if flag[0] == "-"
             )
     yield from (f"column {name}" for name in columns(explained=True))
+    yield from (f"annotate column {name}" for name in annotation_columns(explained=True))
+    yield from (f"matcher.annotate(*, {field.name}={field.default!r})" for field in fields(AnnotationOptions))
+    for route in (*pages.router.routes, *studies.router.routes):
+        yield from (f"{method} {route.path}" for method in route.methods)
     yield from (
         f"{method.upper()} {path}"
         for path, methods in create_app(None).openapi()["paths"].items()
@@ -55,11 +64,12 @@ def test_the_public_api_only_grows():
     assert set(promised) - set(public_api()) == set()
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize(
     ("name", "answers"), [("predicted.db", [0, 1, 2, 3, 4]), ("sharded.db", [0, 1, 2, 3]), ("reference.db", [0, 1])]
 )
-def test_libraries_of_format_1_open_whole(name, answers, unknowns):
-    shutil.unpack_archive(STORED / "format-1.zip")
+def test_stored_libraries_open_whole(version, name, answers, unknowns):
+    shutil.unpack_archive(STORED / f"format-{version}.zip")
     expected = ["Caffeine", "Theobromine", "Tryptophan", "Hippuric acid", "Tyramine, sulfate conjugation at O8"]
     with matcher.Searcher(name) as searcher, chopper.Library(name) as library:
         tops = [result.hits[0] for result in searcher.search(unknowns[number] for number in answers)]
@@ -80,6 +90,26 @@ def test_a_model_of_format_1_searches_its_library_and_builds_another(unknowns, e
     assert "anew" not in caplog.text
 
 
+def test_a_model_of_format_2_searches_and_annotates(unknowns):
+    shutil.unpack_archive(STORED / "model-2.zip")
+    with matcher.Searcher("suspects.db", model="model.npz") as searcher:
+        tops = [result.hits[0] for result in searcher.search(unknowns[1:4:2])]
+        formulas = [each.best_formula for each in matcher.annotate(unknowns[1:4:2], searcher)]
+    assert ([hit.name for hit in tops], formulas) == (["Theobromine", "Hippuric acid"], ["C7H8N4O2", "C9H9NO3"])
+    assert [hit.predicted_score for hit in tops] == pytest.approx([2.73, -6.61], abs=0.3)  # as when it was stored
+
+
+def test_a_study_of_format_1_opens_whole_and_can_be_reviewed_further(run, examples):
+    shutil.unpack_archive(STORED / "study-1.zip")
+    with open("study.csv", encoding="utf-8", newline="") as file:
+        exported = list(csv.DictReader(file))
+    for output in ("now.csv", "now.html", "now.mztab", "accepted.db"):
+        run("matcher", "export", "study.db", "-o", output)
+    with open("now.csv", encoding="utf-8", newline="") as file:
+        assert [{name: row[name] for name in exported[0]} for row in csv.DictReader(file)] == exported
+    assert "on 3 features" in run("matcher", "annotate", examples / "study.mgf", "-o", "study.db").stderr
+
+
 def test_a_link_of_release_1_opens(libraries):
     with matcher.Searcher(libraries.suspects) as searcher:
         page = TestClient(create_app(searcher), "http://localhost").get(
@@ -97,6 +127,15 @@ def test_help_imports_nothing_heavy():
 
 def test_a_plain_search_imports_neither_rdkit_nor_torch(libraries, examples):
     script = "import sys, matcher.cli; matcher.cli.main(standalone_mode=False); print(*sys.modules)"
-    arguments = ["search", examples / "unknowns.mgf", "-l", libraries.suspects, "-o", "hits.csv"]
+    arguments = [
+        "search",
+        examples / "unknowns.mgf",
+        "-l",
+        libraries.suspects,
+        "-l",
+        libraries.standards,
+        "-o",
+        "hits.csv",
+    ]
     modules = set(subprocess.check_output([sys.executable, "-c", script, *arguments], text=True).split())
     assert modules & {"numba", "rdkit", "torch"} == {"numba"}
