@@ -110,6 +110,19 @@ def libraries(tmp_path_factory, examples):
     return paths
 
 
+@pytest.fixture(scope="session")
+def library_of(tmp_path_factory):
+    """Builds a library from SMILES by their names."""
+
+    def build(compounds):
+        folder = tmp_path_factory.mktemp("library")
+        (folder / "a.smi").write_text("".join(f"{s} {name}\n" for name, s in compounds.items()), encoding="utf-8")
+        chopper.build(folder / "a.smi", folder / "a.db")
+        return folder / "a.db"
+
+    return build
+
+
 @pytest.fixture
 def unknowns(examples):
     """Caffeine, theobromine, tryptophan, hippuric acid and tyramine sulfate."""

@@ -111,8 +111,8 @@ def ion_changes(ions: Ions, space: FormulaSpace) -> np.ndarray:
     return by_adduct.reshape(-1, len(space.species))[ions.adduct]
 
 
-def usual_error(mz: np.ndarray) -> np.ndarray:
-    """Of a precursor, in Da. Set by hand, and fixed by every trained model."""
+def usual_precursor_error(mz: np.ndarray) -> np.ndarray:
+    """In Da. Set by hand, and fixed by every trained model."""
     return np.hypot(0.0005, 3e-6 * mz)
 
 
@@ -127,7 +127,7 @@ def list_formulas(queries: Queries, ions: Ions, space: FormulaSpace, molecules: 
             scale * precursor + offset,
             scale * queries.precursor_tolerances[ions.query],
             scale * queries.expected_errors[ions.query],
-            scale * usual_error(precursor),
+            scale * usual_precursor_error(precursor),
         ]
     )
     changes = ion_changes(ions, space)

@@ -8,7 +8,7 @@ import numpy as np
 
 from chopper.chemistry.formula_space import CARBONS, ELEMENTS, FIRST_HETERO, HYDROGENS, FormulaSpace
 from chopper.model.weights import Arrays, Model, load_model
-from matcher.formulas.candidates import Formulas, Ions, ion_changes, usual_error
+from matcher.formulas.candidates import Formulas, Ions, ion_changes, usual_precursor_error
 from matcher.formulas.subformulas import MOST_PEAKS, IonFormulas, explain
 from matcher.formulas.tables import Counted, FormulaTables, look_up_all
 from matcher.scores.calibration import calibration_of
@@ -98,8 +98,8 @@ def formula_features(
         np.log1p(np.diff(peaks.start)[whole.spectrum] - peak_count),
         np.log1p(peaks.sums(np.sqrt(peaks.intensity)))[whole.spectrum],
         survival(queries.signal.precursor_height)[whole.spectrum],
-        np.log1p(((error - queries.expected_errors[whole.spectrum]) / usual_error(precursor)) ** 2),
-        np.log1p((against_fragments / usual_error(precursor)) ** 2),
+        np.log1p(((error - queries.expected_errors[whole.spectrum]) / usual_precursor_error(precursor)) ** 2),
+        np.log1p((against_fragments / usual_precursor_error(precursor)) ** 2),
         whole.polarity,
         ions.log_odds[formulas.ion],
         *np.array(kinds).reshape(-1, 5)[ions.adduct[formulas.ion]].T,

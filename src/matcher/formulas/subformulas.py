@@ -58,8 +58,8 @@ class Explained(NamedTuple):
 
 
 @kernel
-def usual_error(mz: float) -> float:
-    """Of a fragment, in Da."""
+def usual_fragment_error(mz: float) -> float:
+    """In Da."""
     return np.sqrt(0.001**2 + (4e-6 * mz) ** 2)
 
 
@@ -97,7 +97,7 @@ def subformulas_of(
                         fragment = look_up(tables.fragments, sign + own_key)
                         loss = look_up(tables.losses, sign + whole_key - own_key)
                         odds = _COMMON_WEIGHT * (fragment + loss) - _RADICAL * (own_free % 2 == 0)
-                        odds -= _ERROR_WEIGHT * np.log1p((off / usual_error(mz[peak])) ** 2)
+                        odds -= _ERROR_WEIGHT * np.log1p((off / usual_fragment_error(mz[peak])) ** 2)
                         if odds > log_odds[peak]:
                             log_odds[peak], error[peak], by_fragment[peak], by_loss[peak] = odds, off, fragment, loss
                             is_radical[peak], has_metal[peak], best[peak] = own_free % 2 == 0, metal, part
@@ -138,7 +138,7 @@ def _explain(
             total, by_mz, by_square = total + height, by_mz + height * mz[peak], by_square + height * mz[peak] ** 2
         for peak in range(len(mz)):
             if found.log_odds[peak] > -np.inf:
-                height, off = np.sqrt(intensity[peak]), (found.error[peak] / usual_error(mz[peak])) ** 2
+                height, off = np.sqrt(intensity[peak]), (found.error[peak] / usual_fragment_error(mz[peak])) ** 2
                 share, heavy, near = height / total, height * mz[peak] ** 2 / by_square, 1 / (1 + off / 9)
                 fragment, loss = found.fragment_commonness[peak], found.loss_commonness[peak]
                 out.share[ion] += share
@@ -158,5 +158,5 @@ def _explain(
         out.mean_ppm[ion] = 1e6 * slope
         for peak in range(len(mz)):
             if found.log_odds[peak] > -np.inf:
-                off = 2 * (found.error[peak] - slope * mz[peak]) / usual_error(mz[peak])
+                off = 2 * (found.error[peak] - slope * mz[peak]) / usual_fragment_error(mz[peak])
                 out.spread[ion] += np.sqrt(intensity[peak]) / total * np.log1p(off * off)

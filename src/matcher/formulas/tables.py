@@ -38,7 +38,7 @@ class FormulaTables(NamedTuple):
         }
 
 
-def counted(keys: np.ndarray, fewest: int = 1) -> Counted:
+def tabulated(keys: np.ndarray, fewest: int = 1) -> Counted:
     """The table of those keys (n,) that occur at least so often. It always has a row, so that it can be searched."""
     distinct, counts = np.unique(keys, return_counts=True)
     values = np.log1p(counts[counts >= fewest] / fewest)

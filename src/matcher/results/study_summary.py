@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from chopper.errors import counted
 from matcher.annotation.learning import FEWEST_SURE, IonProfile
 from matcher.annotation.records import KINDS, NO_MS2, Annotation
 from matcher.annotation.study import Study
-from matcher.results.summary import DIA_ADVICE
+from matcher.results.summary import DIA_ADVICE, wrong_share
 from matcher.search.hits import DATA_INDEPENDENT
 
 _AS = dict(zip(KINDS, ("by a standard", "as a structure", "as a lipid species", "as a class", "as a formula")))
@@ -33,12 +33,6 @@ def _counts(study: Study) -> Iterator[str]:
         yield f"{len(grouped):,} features are ions of {counted(len(set(grouped)), 'compound')}; see the column group."
     if study.provenance["annotate"]["rt_tol"]:
         yield f"At level 1, by your own standards: {sum(each.level == '1' for each in study):,}."
-
-
-def wrong_share(confidences: Sequence[float | None]) -> str:
-    """As a per cent, and never rounded down to none."""
-    share = 1 - sum(confidence or 0 for confidence in confidences) / len(confidences)
-    return f"{share:.0%}" if share >= 0.005 else "under 1%"
 
 
 def _expected_errors(study: Study) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Counts over a whole search."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from chopper.errors import counted
@@ -13,6 +13,12 @@ DIA_ADVICE = (
 )
 
 
+def wrong_share(confidences: Sequence[float | None]) -> str:
+    """As a per cent, and never rounded down to none."""
+    share = 1 - sum(confidence or 0 for confidence in confidences) / len(confidences)
+    return f"{share:.0%}" if share >= 0.005 else "under 1%"
+
+
 @dataclass
 class Summary:
     """It grows as the results stream past `watching`."""
@@ -21,7 +27,7 @@ class Summary:
     statuses: Counter[str] = field(default_factory=Counter)
     kinds: Counter[str] = field(default_factory=Counter)  # of the top hits
     agreements: Counter[str] = field(default_factory=Counter)
-    expected_wrong: float = 0.0  # among the top hits
+    confidences: list[float] = field(default_factory=list)  # of the top hits
     outside_model: int = 0
 
     def watching(self, results: Iterable[Result]) -> Iterator[Result]:
@@ -33,7 +39,7 @@ class Summary:
             if result.hits:
                 top = result.hits[0]
                 self.kinds[top.kind] += 1
-                self.expected_wrong += 1 - top.confidence
+                self.confidences.append(top.confidence)
                 self.outside_model += "model's range" in top.note or "unit resolution" in top.note
             yield result
 
@@ -52,7 +58,7 @@ class Summary:
                 f"by prediction only: {ways['predicted only']:,}; in conflict: {ways['conflict']:,}."
             )
         if named and with_wrong_share:
-            lines.append(f"Expected share of wrong names among the top hits kept: {self.expected_wrong / named:.0%}.")
+            lines.append(f"Expected share of wrong names among the top hits kept: {wrong_share(self.confidences)}.")
         if self.statuses[DATA_INDEPENDENT]:
             lines.append(DIA_ADVICE)
         if self.outside_model:

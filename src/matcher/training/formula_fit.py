@@ -22,7 +22,7 @@ from chopper.readers.record import ReadOptions
 from matcher.formulas.candidates import as_of_neutral, ion_change, ions_to_try, list_formulas, neutral_counts
 from matcher.formulas.judging import formula_features
 from matcher.formulas.subformulas import IonFormulas, subformulas_of
-from matcher.formulas.tables import NEGATIVE, Counted, FormulaTables, counted
+from matcher.formulas.tables import NEGATIVE, Counted, FormulaTables, tabulated
 from matcher.scores.groups import Groups
 from matcher.search.queries import prepare_queries
 from matcher.search.settings import Settings, resolve
@@ -70,11 +70,11 @@ def _molecules(structures: Sequence[Path], space: FormulaSpace) -> Counted:
             stated = re.match(r"InChI=1S?/(\w+)/(?!.*/[qi])", record.structure)
             counts = space.counts_of(parse_formula(stated[1] if stated else parse_structure(record.structure).formula))
             keys += [] if counts is None else [counts @ space.elements.strides]
-    return counted(np.array(keys, np.int64))
+    return tabulated(np.array(keys, np.int64))
 
 
 def _fragments_and_losses(examples: Sequence[Example], space: FormulaSpace) -> tuple[Counted, Counted]:
-    nothing = FormulaTables(*[counted(np.zeros(0, np.int64))] * 3)
+    nothing = FormulaTables(*[tabulated(np.zeros(0, np.int64))] * 3)
     fragments, losses = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
     for example in examples:
         counts, own = (
@@ -99,7 +99,7 @@ def _fragments_and_losses(examples: Sequence[Example], space: FormulaSpace) -> t
                 )
         for keys, every in zip(np.concatenate(own, axis=1), (fragments, losses)):
             every.append(np.unique(keys))
-    return counted(np.concatenate(fragments), _FEWEST_COMPOUNDS), counted(np.concatenate(losses), _FEWEST_COMPOUNDS)
+    return tabulated(np.concatenate(fragments), _FEWEST_COMPOUNDS), tabulated(np.concatenate(losses), _FEWEST_COMPOUNDS)
 
 
 def _as_measured(

@@ -9,7 +9,7 @@ from chopper.chemistry.structure import parse_structure, standardise
 from chopper.fragments.codes import codec_for
 from chopper.model.fingerprint import fingerprint
 from chopper.model.inputs import model_inputs
-from chopper.model.layers import strongest
+from chopper.model.layers import are_strongest
 from chopper.model.weights import SHIPPED, load_model
 
 
@@ -41,7 +41,7 @@ def test_any_molecule_gets_shares_that_are_numbers(smiles):
 
 def test_the_strongest_ions_are_those_of_a_sort():
     shares = np.random.default_rng(7).random((500, 3), np.float32) ** 8
-    kept = strongest(shares, 50, 1e-4)
+    kept = np.flatnonzero(are_strongest(shares, 50, 1e-4))
     assert 48 <= len(kept) <= 50
     assert set(kept) == set(np.argsort(-shares.max(axis=1))[: len(kept)])
 

@@ -1,18 +1,14 @@
 import pytest
 
-import chopper
 import matcher
 from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.formula import formula_mass, parse_formula
 
 
 @pytest.fixture(scope="session")
-def unhelpful(tmp_path_factory):
+def unhelpful(library_of):
     """A library that offers no candidate for any of the tests' spectra."""
-    folder = tmp_path_factory.mktemp("unhelpful")
-    (folder / "a.smi").write_text("CCO ethanol\n", encoding="utf-8")
-    chopper.build(folder / "a.smi", folder / "a.db")
-    return folder / "a.db"
+    return library_of({"ethanol": "CCO"})
 
 
 @pytest.fixture(scope="session")

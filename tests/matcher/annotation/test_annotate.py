@@ -21,7 +21,7 @@ GLYCOCHOLATE = {
 }
 
 
-def library_of(write, *smiles):
+def built(write, *smiles):
     chopper.build(write("a.smi", "\n".join(smiles)), "a.db", overwrite=True)
     return "a.db"
 
@@ -50,7 +50,7 @@ def test_a_formula_and_a_class_need_no_candidate(annotated):
 
 
 def test_a_formula_that_no_library_has_wins_and_lowers_the_structures(annotated, write):
-    library = library_of(write, "OC1C(O)C(O)C(OC)C(O)C1O methylinositol")  # 1.4 mDa from caffeine
+    library = built(write, "OC1C(O)C(O)C(OC)C(O)C1O methylinositol")  # 1.4 mDa from caffeine
     found = annotated("C8H10N4O2", "[M+H]+", CAFFEINE, library)
     with matcher.Searcher(library) as searcher:
         (searched,) = next(searcher.search([found.result.spectrum])).hits
@@ -81,7 +81,7 @@ def test_more_elements_and_each_peaks_formula(annotated):
 
 def test_a_candidate_beyond_the_search_of_formulas_keeps_its_own(annotated, write):
     found = annotated(
-        "C9H10Cl2N2O", "[M+H+2i]+", {72.0444: 100, 161.9686: 9}, library_of(write, "CN(C)C(=O)Nc1ccc(Cl)c(Cl)c1")
+        "C9H10Cl2N2O", "[M+H+2i]+", {72.0444: 100, 161.9686: 9}, built(write, "CN(C)C(=O)Nc1ccc(Cl)c(Cl)c1")
     )
     assert found.result.hits[0].confidence <= found.formula_confidence
 
@@ -120,7 +120,7 @@ def test_a_class_of_your_own_comes_through_candidates(annotate_rows, examples, w
 
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "json", "xlsx", "mztab", "html"])
 def test_every_format_keeps_text_as_text(run, examples, write, suffix, tmp_path):
-    library = library_of(write, "Cn1cnc2c1c(=O)n(C)c(=O)n2C =<b>1")
+    library = built(write, "Cn1cnc2c1c(=O)n(C)c(=O)n2C =<b>1")
     run("matcher", "annotate", examples / "unknowns.mgf", "-l", library, "-o", f"out.{suffix}", "--min-confidence", 0.6)
     assert (
         json.loads((tmp_path / f"out.{suffix}.settings.json").read_text(encoding="utf-8"))["annotate"]["min_confidence"]

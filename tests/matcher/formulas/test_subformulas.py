@@ -8,7 +8,7 @@ from chopper.chemistry.formula_space import formula_space
 from chopper.model.weights import load_model
 from matcher.formulas import subformulas
 from matcher.formulas.judging import formula_judge
-from matcher.formulas.subformulas import IonFormulas, subformulas_of, usual_error
+from matcher.formulas.subformulas import IonFormulas, subformulas_of, usual_fragment_error
 from matcher.formulas.tables import NEGATIVE
 
 
@@ -32,7 +32,7 @@ def test_the_kernel_chooses_as_a_scan_of_every_subformula(formula, polarity, shi
     mz = np.sort(np.append(rng.choice(ion_mz[ion_mz > 20], 25) + rng.normal(0, 0.003, 25), rng.uniform(30, 190, 10)))
     error = mz[:, None, None] - ion_mz
     odds = (subformulas._COMMON_WEIGHT * common - subformulas._RADICAL * is_radical)[:, None]
-    odds = odds - subformulas._ERROR_WEIGHT * np.log1p((error / usual_error(mz)[:, None, None]) ** 2)
+    odds = odds - subformulas._ERROR_WEIGHT * np.log1p((error / usual_fragment_error(mz)[:, None, None]) ** 2)
     expected = np.where(np.abs(error) <= 0.01, odds, -np.inf).max(axis=(1, 2))
 
     ions = IonFormulas(np.array([0]), np.array([polarity]), np.array([float(shift)]), whole[None])

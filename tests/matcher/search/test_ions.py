@@ -5,7 +5,6 @@ from math import comb
 
 import pytest
 
-import chopper
 import matcher
 from chopper.chemistry.adducts import parse_adduct
 from chopper.fragments.ions import heavy_halogen_share
@@ -20,11 +19,8 @@ COMPOUNDS = {
 
 
 @pytest.fixture(scope="module")
-def search(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("ions")
-    (folder / "a.smi").write_text("".join(f"{s} {name}\n" for name, s in COMPOUNDS.items()), encoding="utf-8")
-    chopper.build(folder / "a.smi", folder / "a.db")
-    with matcher.Searcher(folder / "a.db") as searcher:
+def search(library_of):
+    with matcher.Searcher(library_of(COMPOUNDS)) as searcher:
         yield lambda peaks, precursor, settings=None, **stated: next(
             searcher.search([Spectrum(list(peaks), list(peaks.values()), precursor, **stated)], settings or Settings())
         )

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import chopper
 import matcher
 from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.structure import parse_structure
@@ -24,11 +23,8 @@ COMPOUNDS = {
 
 
 @pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("trust")
-    (folder / "a.smi").write_text("".join(f"{s} {name}\n" for name, s in COMPOUNDS.items()), encoding="utf-8")
-    chopper.build(folder / "a.smi", folder / "a.db")
-    return folder / "a.db"
+def library(library_of):
+    return library_of(COMPOUNDS)
 
 
 def spectrum_of(name, adduct, peaks, survivor=0):

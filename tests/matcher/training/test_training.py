@@ -1,7 +1,5 @@
 import gzip
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -173,17 +171,6 @@ def test_the_regressions_recover_known_weights():
     query = np.arange(40_000) // 4
     chosen = np.isin(np.arange(40_000), Groups(query).best(1.5 * features["x"] + rng.gumbel(size=40_000)))
     assert fit_choice(features, ["x"], query, chosen) == pytest.approx({"x": 1.5}, abs=0.1)
-
-
-def test_a_search_imports_neither_torch_nor_rdkit(examples, libraries):
-    script = (
-        "import sys, matcher; "
-        "list(matcher.Searcher(sys.argv[2:]).search(matcher.read_spectra(sys.argv[1]))); print(*sys.modules)"
-    )
-    modules = subprocess.check_output(
-        [sys.executable, "-c", script, examples / "unknowns.mgf", libraries.suspects, libraries.standards], text=True
-    )
-    assert {"numba", "torch", "rdkit"} & set(modules.split()) == {"numba"}
 
 
 def test_formulas_and_classes_are_learned(torch, data, write, monkeypatch, unknowns):
