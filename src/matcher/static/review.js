@@ -113,6 +113,7 @@ class Review extends Workbench {
     for (const row of changed) if (this.table.rows.includes(row)) this.lingering.add(row);
     this.filter();
     if (changed.includes(chosen)) await this.choose(chosen, claim ?? "");
+    else if (!chosen) await this.choose(this.table.rows[0]);
   }
 
   // The panel is made anew, which must cost neither a draft nor the focus.

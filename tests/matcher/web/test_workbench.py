@@ -67,8 +67,8 @@ def test_another_candidate_by_mouse_and_two_tabs(new_page, server):
     with other.expect_response(lambda response: response.status == 409):
         other.get_by_role("button", name="Reject").click()
     assert saved() == {"28": ("Theophylline", "accepted", "")}
+    other.get_by_label("Find").fill("Theophylline")  # which finds nothing, until it hears
     other.unroute("**/rows?since=*")
-    other.get_by_label("Find").fill("Theophylline")
     expect(other.locator("#feature h2")).to_contain_text("accepted")
     assert [row["query"] for row in downloaded(other, "CSV") if row["decision"]] == ["28"]
 
