@@ -62,7 +62,7 @@ def parse_structure(text: str) -> Structure:
     return standardise(mol, None if " " in text else text)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def molecule_of(smiles: str) -> Chem.Mol:
     """For a `Structure`'s own SMILES, which needs no standardising. Atoms are numbered as written. It is shared."""
     return Chem.MolFromSmiles(smiles) or parse_structure(smiles).mol

@@ -13,6 +13,7 @@ from chopper.fragments.codes import codec_for
 from chopper.fragments.ions import FEWEST_MOVED, MOST_MOVED
 from chopper.fragments.kernel import NO_CUT, fragment_atoms
 from chopper.fragments.rules import chop
+from chopper.jit import kernel
 
 ATOMS_ONLY = 0  # as a number of pieces: the likeliest alone, without the SMILES that takes most of the time
 
@@ -35,7 +36,7 @@ class PieceFinder:
         self._fragments = chop(self._graph, codec_for(self._graph.formula))
 
     @cached_property
-    def _cost(self) -> np.ndarray:
+    def _bond_costs(self) -> np.ndarray:
         """Only for the order of showing: bonds to heteroatoms break first, rings and multiple bonds last.
 
         The costs are set by hand, and no score uses them.
@@ -45,22 +46,22 @@ class PieceFinder:
         cost = (
             1 + 0.5 * carbon_only + 0.3 * (bonds.ring_size > 0) + np.where(bonds.order == AROMATIC, 1, bonds.order - 1)
         )
-        return np.append(cost, 0)[self._fragments.cuts].sum(axis=1)
+        return np.append(cost, 0)  # the last is for NO_CUT
 
     def pieces(self, code: int, most: int) -> list[Piece]:
         """The likeliest distinct pieces that have the formula `code` once their hydrogens are moved.
 
         `most` may be ATOMS_ONLY.
         """
-        moved = code - self._fragments.codes
-        fitting = ((moved >= FEWEST_MOVED) & (moved <= MOST_MOVED)).nonzero()[0]
-        order = (self._cost[fitting] + 0.3 * np.abs(moved[fitting])).argsort(kind="stable")
+        codes = self._fragments.codes
+        fitting, costs = _fitting(code, codes, self._fragments.cuts, self._bond_costs)
+        order = costs.argsort(kind="stable")
         graph, found = self._graph, dict[str, Piece]()
         for fragment in fitting[order[: 8 * max(most, 1)]].tolist():
             cuts = self._fragments.cuts[fragment]
             atoms = graph.rdkit_index[fragment_atoms(graph.bonds, int(self._fragments.roots[fragment]), cuts)].tolist()
             smiles = "" if most == ATOMS_ONLY else self._smiles(atoms[0], cuts)
-            found.setdefault(smiles, Piece(smiles, tuple(sorted(atoms)), int(moved[fragment])))
+            found.setdefault(smiles, Piece(smiles, tuple(sorted(atoms)), code - int(codes[fragment])))
             if len(found) >= most:
                 break
         return list(found.values())
@@ -83,3 +84,18 @@ class PieceFinder:
         Chem.RemoveStereochemistry(mol)
         Chem.Kekulize(mol, clearAromaticFlags=True)
         return mol
+
+
+@kernel
+def _fitting(code: int, codes: np.ndarray, cuts: np.ndarray, bond_costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The fragments (n,) that moved hydrogens can give the formula `code`, and what their cuts and moves cost."""
+    fitting, costs, count = np.empty(len(codes), np.int64), np.empty(len(codes)), 0
+    for fragment in range(len(codes)):
+        moved = code - codes[fragment]
+        if FEWEST_MOVED <= moved <= MOST_MOVED:
+            cost = 0.0
+            for cut in cuts[fragment]:
+                cost += bond_costs[cut]
+            fitting[count], costs[count] = fragment, cost + 0.3 * abs(moved)
+            count += 1
+    return fitting[:count], costs[:count]

@@ -1,7 +1,7 @@
 """All that is shown of one hit or formula, in the web app and in the reports alike."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from markupsafe import Markup
 
 from chopper.prediction.compound import Compound
+from chopper.prediction.fragmentation import Fragmentation
 from matcher.formulas.peak_formulas import PeakFormula
 from matcher.plots.molecule_svg import molecule_svg
 from matcher.plots.spectrum_svg import Mirror, spectrum_svg
@@ -74,23 +75,27 @@ class Cards:
 
     def of_hit(self, query: int, hit: Hit) -> Card:
         """The spectrum against the hit's prediction, and against its standard."""
-        adduct, mirrors = adduct_of(hit.adduct, self.queries.spectra[query]), {}
-        is_predicted = hit.smiles and (hit.adduct or not hit.is_inherited)
-        candidate = fragmentation_of(self.compound_of(hit), adduct) if is_predicted else None
-        if standard := self._standard(query, hit):
-            reference, (mz, heights) = standard.reference, standard.reference.peak_arrays()
-            highest = heights[mz < reference.precursor_mz - 1.5].max(initial=0) or heights.max()
-            mirrors["measured"] = self._mirror(f"measured: {reference.id} {reference.energy}", mz, heights, highest)
-        if candidate:
-            mz, heights = candidate.spectrum(self.queries.energy_weights(query, candidate.adduct))
-            mirrors["predicted"] = self._mirror("predicted", mz, heights, 100)
-        shown, highest = self._shown(query)
-        peaks = self._judged(explain_peaks(self.queries, query, candidate, self.pieces, shown), highest)
-        molecule = Markup(molecule_svg(hit.smiles, lightable=True)) if hit.smiles else None
-        parent = Markup(molecule_svg(hit.parent_smiles, numbered=True)) if hit.parent_smiles else None
-        return Card(
-            hit, peaks, self._hidden(query, peaks), self._plots(query, peaks, mirrors), molecule, parent, standard
-        )
+        return self.of_hits({query: hit})[query]
+
+    def of_hits(self, hits: Mapping[int, Hit]) -> dict[int, Card]:
+        """The card of each query's hit. Stage by stage, which keeps the processor's caches warm."""
+        candidates = {query: self._fragmentation(query, hit) for query, hit in hits.items()}
+        standards = {query: self._standard(query, hit) for query, hit in hits.items()}
+        peaks = {query: self._explained(query, candidates[query]) for query in hits}
+        mirrors = {query: self._mirrors(query, candidates[query], standards[query]) for query in hits}
+        plots = {query: self._plots(query, peaks[query], mirrors[query]) for query in hits}
+        return {
+            query: Card(
+                hit,
+                peaks[query],
+                self._hidden(query, peaks[query]),
+                plots[query],
+                molecule=Markup(molecule_svg(hit.smiles, lightable=True)) if hit.smiles else None,
+                parent=Markup(molecule_svg(hit.parent_smiles, numbered=True)) if hit.parent_smiles else None,
+                standard=standards[query],
+            )
+            for query, hit in hits.items()
+        }
 
     def of_formula(self, query: int, explain: Callable[[np.ndarray], list[PeakFormula]]) -> Card:
         """`explain` gives the subformulas of rising m/z."""
@@ -105,6 +110,26 @@ class Cards:
         ]
         peaks = self._judged(peaks, highest)
         return Card(None, peaks, self._hidden(query, peaks), self._plots(query, peaks, {}))
+
+    def _fragmentation(self, query: int, hit: Hit) -> Fragmentation | None:
+        if not hit.smiles or (hit.is_inherited and not hit.adduct):
+            return None
+        return fragmentation_of(self.compound_of(hit), adduct_of(hit.adduct, self.queries.spectra[query]))
+
+    def _explained(self, query: int, candidate: Fragmentation | None) -> list[ExplainedPeak]:
+        shown, highest = self._shown(query)
+        return self._judged(explain_peaks(self.queries, query, candidate, self.pieces, shown), highest)
+
+    def _mirrors(self, query: int, candidate: Fragmentation | None, standard: Standard | None) -> dict[str, Mirror]:
+        mirrors = {}
+        if standard:
+            reference, (mz, heights) = standard.reference, standard.reference.peak_arrays()
+            highest = heights[mz < reference.precursor_mz - 1.5].max(initial=0) or heights.max()
+            mirrors["measured"] = self._mirror(f"measured: {reference.id} {reference.energy}", mz, heights, highest)
+        if candidate:
+            mz, heights = candidate.spectrum(self.queries.energy_weights(query, candidate.adduct))
+            mirrors["predicted"] = self._mirror("predicted", mz, heights, 100)
+        return mirrors
 
     def _shown(self, query: int) -> tuple[np.ndarray, float]:
         """The numbers of the peaks to show, fragments first, and the height of the highest fragment."""

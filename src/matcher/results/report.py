@@ -55,13 +55,9 @@ def write_report(results: Iterable[Result], file: IO[str], searcher: Searcher, s
         chosen = [kept[number] for number in numbers]
         queries = prepare_queries([result.spectrum for result in chosen], resolved)
         cards = Cards(queries, libraries.compound_of, libraries.standards_of, REPORTED_PEAKS, ATOMS_ONLY)
+        card_of = cards.of_hits({query: result.hits[0] for query, result in enumerate(chosen) if result.hits})
         return [
-            render(
-                "report_details.html",
-                result=result,
-                card=result.hits and cards.of_hit(query, result.hits[0]),
-                links=database_links,
-            )
+            render("report_details.html", result=result, card=card_of.get(query), links=database_links)
             for query, result in enumerate(chosen)
         ]
 
