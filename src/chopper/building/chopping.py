@@ -30,14 +30,14 @@ class Chopping:
             raise InputError("A worker has another model. Install the same chopmatch on every machine.")
         # Stage by stage, which keeps the processor's caches warm.
         structures = [_parse(record) for record in records]
-        results = [
-            self._chop(record, structure) if isinstance(structure, Structure) else structure
-            for record, structure in zip(records, structures)
-        ]
-        for place, (result, structure) in enumerate(zip(results, structures)):
-            if model and isinstance(result, Entry) and isinstance(structure, Structure):
-                results[place] = result._replace(compound=with_predictions(result.compound, model, structure))
-        return results
+        results = {
+            each: self._chop(record, each) for record, each in zip(records, structures) if isinstance(each, Structure)
+        }
+        if model:
+            entries = {structure: entry for structure, entry in results.items() if isinstance(entry, Entry)}
+            predicted = with_predictions({structure: entry.compound for structure, entry in entries.items()}, model)
+            results |= {each: entry._replace(compound=predicted[each]) for each, entry in entries.items()}
+        return [results[each] if isinstance(each, Structure) else each for each in structures]
 
     def _chop(self, record: Record, structure: Structure) -> Entry | Skipped:
         try:

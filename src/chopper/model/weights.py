@@ -4,7 +4,7 @@ import hashlib
 import threading
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from chopper.model.intensities import IntensityNetwork, pack_shares
 MODEL_VERSION = 2
 SHIPPED = Path(__file__).parent / "weights" / "model.npz"
 FORMERLY_SHIPPED = ("ea8b00a3ad0d",)  # the ids of earlier releases' models
+_PREDICTED_AT_ONCE = 50  # molecules; set by hand
 # What a library stores depends on these parts alone, so they alone make the model's id.
 _STRUCTURE_SIDE = ("vocabulary/", "intensity/", "structure/")
 # The keys in a model file are fixed. Where the code has a plainer name, this is the key that it is stored under.
@@ -87,12 +88,16 @@ class Model:
         arrays = self.arrays("structure/priors")
         return arrays["structure/priors"] if arrays else np.zeros((2, 1))
 
-    def predict(self, graph: Graph) -> tuple[bytes, bytes, bytes]:
-        """Positive ions, negative ions and the embedding, as a library stores them."""
-        inputs = model_inputs(graph, codec_for(graph.formula), self.vocabulary)
-        shares = self.network.shares(graph.bonds, inputs)
-        positive, negative = (pack_shares(inputs.ions, part) for part in (shares[:, :ENERGIES], shares[:, ENERGIES:]))
-        return positive, negative, pack_vector(self.embedding.vector(graph))
+    def predict(self, graphs: Sequence[Graph]) -> Iterator[tuple[bytes, bytes, bytes]]:
+        """For each: positive ions, negative ions and the embedding, as a library stores them."""
+        for start in range(0, len(graphs), _PREDICTED_AT_ONCE):
+            # Stage by stage, so that one network's weights stay in the processor's caches.
+            part = graphs[start : start + _PREDICTED_AT_ONCE]
+            inputs = [model_inputs(graph, codec_for(graph.formula), self.vocabulary) for graph in part]
+            shares = [self.network.shares(graph.bonds, each) for graph, each in zip(part, inputs)]
+            positive = [pack_shares(each.ions, both[:, :ENERGIES]) for each, both in zip(inputs, shares)]
+            negative = [pack_shares(each.ions, both[:, ENERGIES:]) for each, both in zip(inputs, shares)]
+            yield from zip(positive, negative, [pack_vector(self.embedding.vector(graph)) for graph in part])
 
 
 def load_model(path: FilePath | None = None) -> Model:

@@ -1,5 +1,6 @@
 """From a structure to its `Compound`."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
 
@@ -15,7 +16,7 @@ from chopper.prediction.compound import Compound
 def chop_structure(structure: Structure, model: Model | None, id: str = "", name: str = "") -> Compound:
     """The structure with its chopped pieces, and if a model is given, its predictions. The id defaults to the key."""
     fragments = chop(structure.graph, codec_for(structure.formula))
-    positive, negative, embedding = model.predict(structure.graph) if model else (b"", b"", b"")
+    positive, negative, embedding = next(model.predict([structure.graph])) if model else (b"", b"", b"")
     return Compound(
         id=id or structure.inchikey,
         name=name,
@@ -41,10 +42,13 @@ def chop_text(structure: str, model: Model) -> Compound:
     return chop_structure(parse_structure(structure), model)
 
 
-def with_predictions(compound: Compound, model: Model, structure: Structure) -> Compound:
-    """The compound, whose structure that is, with this model's predictions in place of any that it had."""
-    positive, negative, embedding = model.predict(structure.graph)
-    return compound._replace(positive=positive, negative=negative, embedding=embedding)
+def with_predictions(compounds: Mapping[Structure, Compound], model: Model) -> dict[Structure, Compound]:
+    """Each structure's compound, with this model's predictions in place of any that it had."""
+    predictions = model.predict([structure.graph for structure in compounds])
+    return {
+        structure: compound._replace(positive=positive, negative=negative, embedding=embedding)
+        for (structure, compound), (positive, negative, embedding) in zip(compounds.items(), predictions)
+    }
 
 
 def predicted_anew(compound: Compound, model: Model) -> Compound:
@@ -52,5 +56,6 @@ def predicted_anew(compound: Compound, model: Model) -> Compound:
     with suppress(StructureError):
         structure = parse_structure(compound.smiles)
         if structure.formula == compound.formula:
-            return with_predictions(compound, model, structure)._replace(tautomer_key=tautomer_key(structure.graph))
+            predicted = with_predictions({structure: compound}, model)[structure]
+            return predicted._replace(tautomer_key=tautomer_key(structure.graph))
     return compound._replace(positive=b"", negative=b"", embedding=b"")

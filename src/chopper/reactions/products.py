@@ -95,7 +95,8 @@ def _outcomes(parent: Chem.Mol, reaction: Reaction) -> Iterator[tuple[str, str]]
     seen = set()
     for template, _ in _templates(reaction.smarts):
         for (mol,) in template.RunReactants((flat,), _MAX_MATCHES):
-            mapped = list(mol.GetAtomsMatchingQuery(_was_mapped()))
+            matching = mol.GetAtomsMatchingQuery(_was_mapped())
+            mapped = [matching[place] for place in range(len(matching))]  # iterating ends in a slow C++ exception
             places = [atom.GetIntProp("react_atom_idx") for atom in mapped]
             if _mend(mol, mapped) and (smiles := Chem.MolToSmiles(mol)) not in seen:
                 seen.add(smiles)

@@ -4,18 +4,21 @@ A library holds a row for each parent and reaction. Those rows are ranked by the
 reaction's mass, and only the best few are worked out into structures.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from chopper.building.workers import chunks
 from chopper.chemistry.isotopes import isotopologue
+from chopper.chemistry.structure import Structure
 from chopper.fragments.ions import has_atoms_for, ion_forms
 from chopper.library.reader import Index
 from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
-from chopper.prediction.predict import chop_structure, predicted_anew
+from chopper.prediction.predict import chop_structure, predicted_anew, with_predictions
 from chopper.reactions.products import MOST_SITES, as_compound, products_of
 from chopper.reactions.table import Reaction
 from matcher.scores.groups import Groups
@@ -29,6 +32,7 @@ from matcher.spectra.signal import height_at
 
 # All set by hand, to bound the work. docs/benchmarks.md says how many conjugates are still reached.
 _MOST_ROUTES = 6  # for each query
+_ROUTES_AT_ONCE = 100  # whose molecules are held in memory
 # A route is worth one site for each unit of rough log odds above the least, less so many for each that it lags behind
 # its query's best. On conjugates of known parents, the right route is the best one 19 times in 20.
 _LEAST, _LAG_COST = 3.5, 3
@@ -70,9 +74,14 @@ def add_products(collector: CandidateCollector, library: Index, chosen: np.ndarr
     routes = _without_stereoisomers(routes, parents)
     rough = _rough_log_odds(queries, routes, parents, windows.ion_types, reactions, model)
     best, sites = _worth_working_out(routes, rough, queries.settings.reactions)
-    for query, ion_type, number, source, most in zip(*(column.tolist() for column in (*routes.where(best), sites))):
-        parent, reaction = parents[source], reactions[number]
-        for product, site in _site_isomers(parent, reaction, MOST_SITES if all_sites else most, model):
+    kept = routes.where(best)
+    wanted = [
+        (parents[source], reactions[number], MOST_SITES if all_sites else most)
+        for source, number, most in zip(kept.parent.tolist(), kept.reaction.tolist(), sites.tolist())
+    ]
+    worked_out = zip(kept.query.tolist(), kept.ion_type.tolist(), wanted, _site_isomers(wanted, model))
+    for query, ion_type, (parent, reaction, _), isomers in worked_out:
+        for product, site in isomers:
             origin = Origin(as_compound(product, parent, reaction, site), parent, reaction.name, site, library.name)
             _offer_product(collector, query, windows.ion_types[ion_type], product, origin)
 
@@ -152,9 +161,23 @@ def _offer_product(
         )
 
 
-_chopped = lru_cache(maxsize=1024)(chop_structure)
+_products_of = lru_cache(maxsize=512)(products_of)
 
 
-@lru_cache(maxsize=1024)
-def _site_isomers(parent: Compound, reaction: Reaction, most: int, model: Model) -> list[tuple[Compound, str]]:
-    return [(_chopped(each.structure, model), each.site) for each in products_of(parent, reaction, most)]
+@lru_cache(maxsize=4)
+def _predicted_by(model: Model) -> WeakKeyDictionary[Structure, Compound]:
+    """The products so far, for as long as their structures are cached."""
+    return WeakKeyDictionary()
+
+
+def _site_isomers(
+    wanted: Sequence[tuple[Compound, Reaction, int]], model: Model
+) -> Iterator[list[tuple[Compound, str]]]:
+    """For each parent, reaction and number of sites: the products, predicted, each with its site."""
+    predicted = _predicted_by(model)
+    for part in chunks(wanted, _ROUTES_AT_ONCE):
+        # Stage by stage, which keeps the processor's caches warm.
+        made = [_products_of(*route) for route in part]
+        new = dict.fromkeys(each.structure for products in made for each in products if each.structure not in predicted)
+        predicted.update(with_predictions({structure: chop_structure(structure, None) for structure in new}, model))
+        yield from ([(predicted[each.structure], each.site) for each in products] for products in made)
