@@ -9,8 +9,6 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from chopper.building.chopping import Chopping
 from chopper.building.upgrading import upgrade_before_appending
 from chopper.building.workers import chunks, ordered_map
@@ -85,7 +83,7 @@ def build(
         overwrite,
     )
     work = Chopping(settings["model"], str(Path(model).resolve()) if model else None, table)
-    with drafting(output, job) as draft, threadpool_limits(1):
+    with drafting(output, job) as draft:
         draft.set_reactions(table)
         results = ordered_map(work, chunks(islice(records(), draft.done, None), _CHUNK), jobs, scheduler)
         total = _count(records()) if progress and sum(size for _, size, _ in signature[0]) < _QUICK_TO_COUNT else None

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from chopper.building.workers import chunks, ordered_map
 from chopper.errors import counted, log
 from chopper.files.download import Progress
@@ -38,7 +36,7 @@ def upgrade(
         return info
     job = Job(info["kind"], info["settings"] | {"model": model_id}, [], "upgrade", append=True, adds_records=False)
     work, unusable = _Predicting(str(Path(model).resolve()) if model else None), 0
-    with drafting(path, job) as draft, threadpool_limits(1), Index(path) as old:
+    with drafting(path, job) as draft, Index(path) as old:
         batches = list(chunks(old.handles()[draft.done :], _CHUNK))
         results = ordered_map(work, _fetched(old, batches), jobs)
         with closing(result for result in results) as ordered:

@@ -15,6 +15,7 @@ from chopper.errors import InputError
 from chopper.files.output import replacing
 from chopper.files.unpack import FilePath
 from chopper.fragments.codes import codec_for
+from chopper.model.blas import one_blas_thread
 from chopper.model.embedding import StructureEmbedding, pack_vector
 from chopper.model.inputs import ENERGIES, Vocabulary, model_inputs
 from chopper.model.intensities import IntensityNetwork, pack_shares
@@ -94,10 +95,12 @@ class Model:
             # Stage by stage, so that one network's weights stay in the processor's caches.
             part = graphs[start : start + _PREDICTED_AT_ONCE]
             inputs = [model_inputs(graph, codec_for(graph.formula), self.vocabulary) for graph in part]
-            shares = [self.network.shares(graph.bonds, each) for graph, each in zip(part, inputs)]
+            with one_blas_thread():
+                shares = [self.network.shares(graph.bonds, each) for graph, each in zip(part, inputs)]
+                vectors = [self.embedding.vector(graph) for graph in part]
             positive = [pack_shares(each.ions, both[:, :ENERGIES]) for each, both in zip(inputs, shares)]
             negative = [pack_shares(each.ions, both[:, ENERGIES:]) for each, both in zip(inputs, shares)]
-            yield from zip(positive, negative, [pack_vector(self.embedding.vector(graph)) for graph in part])
+            yield from zip(positive, negative, map(pack_vector, vectors))
 
 
 def load_model(path: FilePath | None = None) -> Model:

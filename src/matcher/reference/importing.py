@@ -9,8 +9,6 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from threadpoolctl import threadpool_limits
-
 from chopper.building.build import store_in_order
 from chopper.building.upgrading import upgrade_before_appending
 from chopper.building.workers import chunks, ordered_map
@@ -73,7 +71,7 @@ def import_spectra(
     inputs = [readable(path.name) for path in paths] + [source.title for source in named]
     paths += [fetch(source, progress) for source in named]
     job = Job("reference", settings, inputs, [files_signature(paths), polarity, encoding], append, overwrite)
-    with drafting(output, job) as draft, threadpool_limits(1):
+    with drafting(output, job) as draft:
         library.create_spectra_table(draft)
         spectra = islice(read_spectra(paths, polarity=polarity, encoding=encoding), draft.done, None)
         work = _Preparing(str(Path(model).resolve()) if model else None)

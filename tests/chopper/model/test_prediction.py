@@ -3,6 +3,7 @@ import random
 import numpy as np
 import pytest
 from rdkit import Chem
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from chopper import InputError
 from chopper.chemistry.structure import parse_structure, standardise
@@ -17,6 +18,20 @@ def shares_of(structure):
     model = load_model()
     inputs = model_inputs(structure.graph, codec_for(structure.formula), model.vocabulary)
     return model.network.shares(structure.graph.bonds, inputs)[np.argsort(inputs.ions)]
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_predictions_depend_neither_on_their_batch_nor_on_the_callers_threads(starter_rows):
+    graphs = [parse_structure(row["smiles"]).graph for row in starter_rows]
+    with threadpool_limits(1):
+        one_by_one = [next(load_model().predict([graph])) for graph in graphs]
+    with threadpool_limits(2):
+        threads = blas_threads()
+        assert list(load_model().predict(graphs)) == one_by_one
+        assert blas_threads() == threads
 
 
 def test_predictions_do_not_depend_on_the_atom_order(starter_rows):
