@@ -1,4 +1,4 @@
-"""The one-reaction library: its size, its accuracy and its speed."""
+"""The one-reaction library: its size and its accuracy."""
 
 import csv
 import gzip
