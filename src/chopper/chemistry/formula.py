@@ -13,15 +13,19 @@ CARBON_13_STEP = 1.00335484  # 13C less 12C, by RDKit's masses
 # RDKit's figures, repeated so that a search need not import RDKit. It supplies all other species.
 COMMON_MASSES = {
     "H": 1.007825032,
+    "B": 11.0093054,
     "C": 12.0,
     "N": 14.003074,
     "O": 15.99491462,
     "F": 18.99840322,
     "Na": 22.98976928,
+    "Si": 27.97692653,
     "P": 30.97376163,
     "S": 31.972071,
     "Cl": 34.96885268,
     "K": 38.96370668,
+    "As": 74.9215965,
+    "Se": 79.9165213,
     "Br": 78.9183371,
     "I": 126.904473,
 }
