@@ -1,5 +1,6 @@
 """Pages from the templates. Everything that goes into one is escaped."""
 
+import re
 from functools import cache
 from pathlib import Path
 from typing import IO, Any
@@ -12,6 +13,11 @@ from matcher.plots.ion_rows import formula_html, ion_rows
 from matcher.search.hits import shown_confidence
 
 STATIC = Path(__file__).parent / "static"
+_DATABASES = (
+    (r"HMDB\d+", "HMDB", "https://hmdb.ca/metabolites/{}"),
+    (r"CHEBI:\d+", "ChEBI", "https://www.ebi.ac.uk/chebi/searchId.do?chebiId={}"),
+    (r"[A-Z]{14}-[A-Z]{10}-[A-Z]", "PubChem", "https://pubchem.ncbi.nlm.nih.gov/#query={}"),
+)
 
 
 def render(template: str, **values: Any) -> str:
@@ -26,6 +32,16 @@ def render_to(file: IO[str], template: str, **values: Any) -> None:
 
 def _number(value: float | None, layout: str = ".3f") -> str:
     return "–" if value is None else format(value, layout.replace(".", "z."))  # z: no minus before a zero
+
+
+def _database_links(id: str, inchikey: str) -> list[tuple[str, str]]:
+    """The name and the address of each public database that knows the id or the InChIKey."""
+    return [
+        (name, address.format(key))
+        for pattern, name, address in _DATABASES
+        for key in {id, inchikey}
+        if re.fullmatch(pattern, key, re.ASCII)
+    ]
 
 
 @cache
@@ -44,6 +60,7 @@ def _environment() -> Environment:
     environment.globals.update(
         version=__version__,
         ion_rows=ion_rows,
+        links=_database_links,
         inline=lambda name: Markup((STATIC / name).read_text(encoding="utf-8")),
     )
     return environment

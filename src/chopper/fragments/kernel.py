@@ -100,7 +100,10 @@ def fragment_atoms(bonds: Bonds, root: int, cuts: np.ndarray) -> np.ndarray:
     while pending:
         atom = pending.pop()
         for bond in range(bonds.start[atom], bonds.start[atom + 1]):
-            if not inside[bonds.target[bond]] and not (cuts == bond).any():
+            is_open = not inside[bonds.target[bond]]
+            for cut in cuts:  # numba's `any` would import scipy
+                is_open &= cut != bond
+            if is_open:
                 inside[bonds.target[bond]] = True
                 pending.append(np.int64(bonds.target[bond]))
     return inside

@@ -3,7 +3,6 @@
 import re
 from functools import lru_cache
 
-import numpy as np
 from rdkit import Chem
 from rdkit.Chem import rdDepictor
 from rdkit.Chem.Draw import rdMolDraw2D
@@ -33,8 +32,8 @@ def molecule_svg(
     glow = ""
     if lightable:
         at = [f"{point.x:.0f} {point.y:.0f}" for point in map(drawer.GetDrawCoords, range(mol.GetNumAtoms()))]
-        is_joined = np.triu(Chem.GetAdjacencyMatrix(mol)) + np.eye(len(at))
-        pairs = np.argwhere(is_joined).tolist()
+        first, second = Chem.GetAdjacencyMatrix(mol).nonzero()
+        pairs = [(a, a) for a in range(len(at))] + [(a, b) for a, b in zip(first.tolist(), second.tolist()) if a < b]
         lines = "".join(f'<path data-atoms="{a} {b}" d="M{at[a]}L{at[b]}"/>' for a, b in pairs)
         glow = (
             f'<g class="glow" stroke="#ffc94d" stroke-width="17" stroke-linecap="round" visibility="hidden">{lines}</g>'

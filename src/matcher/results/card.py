@@ -1,6 +1,5 @@
 """All that is shown of one hit or formula, in the web app and in the reports alike."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -25,11 +24,6 @@ LOOSE = "loose"  # a peak's state: within the tolerance of an ion, but further o
 _ACCURATE_PPM, _ACCURATE_DA = 20, 0.0015
 _LOWEST_SHOWN, _LOWEST_TELLING = 0.5, 2.0  # per cent of the highest fragment
 _TELLING_RATIO = 5  # of two predictions for one peak
-_DATABASES = (
-    (r"HMDB\d+", "HMDB", "https://hmdb.ca/metabolites/{}"),
-    (r"CHEBI:\d+", "ChEBI", "https://www.ebi.ac.uk/chebi/searchId.do?chebiId={}"),
-    (r"[A-Z]{14}-[A-Z]{10}-[A-Z]", "PubChem", "https://pubchem.ncbi.nlm.nih.gov/#query={}"),
-)
 
 
 class Standard(NamedTuple):
@@ -51,16 +45,6 @@ class Card:
     molecule: Markup | None = None
     parent: Markup | None = None  # numbered, so that the site can be found
     standard: Standard | None = None
-
-
-def database_links(id: str, inchikey: str) -> list[tuple[str, str]]:
-    """The name and the address of each public database that knows the id or the InChIKey."""
-    return [
-        (name, address.format(key))
-        for pattern, name, address in _DATABASES
-        for key in {id, inchikey}
-        if re.fullmatch(pattern, key, re.ASCII)
-    ]
 
 
 @dataclass(frozen=True)

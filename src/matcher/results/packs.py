@@ -2,7 +2,6 @@
 
 import base64
 import gzip
-import json
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,8 +16,11 @@ def packed(structures: Sequence[str], render: Callable[[list[int]], list[str]]) 
     They go in the order of `structures`, so that each is chopped and drawn once, and its copies pack well.
     """
     order = sorted(range(len(structures)), key=structures.__getitem__)
-    packs = [
-        base64.b64encode(gzip.compress(json.dumps(render(numbers)).encode(), 4, mtime=0)).decode()
-        for numbers in chunks(order, PACK)
-    ]
+    packs = [_pack(render(numbers)) for numbers in chunks(order, PACK)]
     return {"packs": packs, "size": PACK, "places": sorted(range(len(order)), key=order.__getitem__)}
+
+
+def _pack(pieces: list[str]) -> str:
+    """NUL parts the pieces. HTML cannot hold one, and so it spares escaping them."""
+    text = "\0".join(piece.replace("\0", "") for piece in pieces)
+    return base64.b64encode(gzip.compress(text.encode(errors="replace"), 4, mtime=0)).decode()

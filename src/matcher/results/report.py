@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import IO, Any
 
 from chopper.fragments.explain import ATOMS_ONLY
-from matcher.results.card import Cards, database_links
+from matcher.results.card import Cards
 from matcher.results.packs import PACK, packed
 from matcher.results.summary import Summary
 from matcher.results.tables import flattened
@@ -57,8 +57,7 @@ def write_report(results: Iterable[Result], file: IO[str], searcher: Searcher, s
         cards = Cards(queries, libraries.compound_of, libraries.standards_of, REPORTED_PEAKS, ATOMS_ONLY)
         card_of = cards.of_hits({query: result.hits[0] for query, result in enumerate(chosen) if result.hits})
         return [
-            render("report_details.html", result=result, card=card_of.get(query), links=database_links)
-            for query, result in enumerate(chosen)
+            render("report_details.html", result=result, card=card_of.get(query)) for query, result in enumerate(chosen)
         ]
 
     is_short = 0 < len(kept) <= PACK

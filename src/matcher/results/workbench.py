@@ -21,7 +21,7 @@ from matcher.annotation.study import Study
 from matcher.chromatography.feature import Feature
 from matcher.formulas.isotope_fit import ion_counts
 from matcher.plots.bars_svg import BLUE, GREY, bars_svg
-from matcher.results.card import Card, Cards, database_links
+from matcher.results.card import Card, Cards
 from matcher.results.packs import packed
 from matcher.results.report import REPORTED_PEAKS
 from matcher.results.study_summary import methods_paragraph, summary_lines
@@ -111,7 +111,6 @@ class FeaturePages:
                     claims=claims,
                     shown=shown,
                     decision=decision,
-                    links=database_links,
                     **values,
                 )
             )

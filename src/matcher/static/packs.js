@@ -3,6 +3,6 @@
 
 async function unpack({ packs, size, places }, number) {
   const bytes = Uint8Array.from(atob(packs[Math.floor(places[number] / size)]), (character) => character.charCodeAt(0));
-  const pieces = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
-  return pieces[places[number] % size];
+  const text = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).text();
+  return text.split("\0")[places[number] % size];
 }

@@ -16,7 +16,7 @@ from chopper.errors import InputError
 from chopper.prediction.fragmentation import Fragmentation
 from chopper.prediction.predict import chop_text
 from matcher.plots.molecule_svg import mol_file, molecule_svg
-from matcher.results.card import Card, Cards, database_links, telling_peaks
+from matcher.results.card import Card, Cards, telling_peaks
 from matcher.search.explain import ExplainedPeak
 from matcher.search.hits import Result
 from matcher.search.queries import prepare_queries
@@ -43,7 +43,7 @@ _EXAMPLE = {
 
 def page(template: str, status: int = 200, **values: Any) -> HTMLResponse:
     """A template as a response, with the helpers that every page uses."""
-    return HTMLResponse(render(template, links=database_links, **values), status)
+    return HTMLResponse(render(template, **values), status)
 
 
 def _form(
