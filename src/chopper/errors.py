@@ -43,6 +43,20 @@ def import_extra(module: str, extra: str) -> ModuleType:
         raise missing_extra(module, extra) from error
 
 
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Turn Ctrl-C back into a KeyboardInterrupt. One that meets a compiled kernel comes out as a SystemError."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while cause and not isinstance(cause, KeyboardInterrupt):
+            cause = cause.__cause__ or cause.__context__
+        if cause:
+            raise cause from None
+        raise
+
+
 class _Collector(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.WARNING)

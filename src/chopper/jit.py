@@ -4,8 +4,10 @@ This is the only module that uses numba's internals, which is why pyproject.toml
 """
 
 import os
+import pickle
 import shutil
 import time
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property
@@ -43,7 +45,7 @@ def kernel_folder() -> Path:
 @cache
 def _folder_name(module: str) -> str:
     """Numba watches only a kernel's own file, though it compiles in the kernels and constants of others."""
-    built_with = f"{numba.__version__} {np.__version__}"
+    built_with = f"{numba.__version__} {np.__version__} with checksums"
     return f"{module}-{source_digest(module, built_with)}"
 
 
@@ -57,6 +59,25 @@ class _Locator(caching.InTreeCacheLocator):
     def get_source_stamp(self) -> int:
         return 0  # the folder's name says it all
 
+    def ensure_cache_path(self) -> None:
+        """A folder that exists need not be writable: a container's image may hold the kernels."""
+        os.makedirs(self._cache_path, exist_ok=True)
+
+
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Stores each kernel behind its checksum. Damaged machine code would crash the process without a word."""
+
+    def _save_data(self, name: str, data: Any) -> None:
+        pickled = self._dump(data)
+        with self._open_for_write(self._data_path(name)) as file:
+            file.write(zlib.crc32(pickled).to_bytes(4) + pickled)
+
+    def _load_data(self, name: str) -> Any:
+        stored = Path(self._data_path(name)).read_bytes()
+        if zlib.crc32(stored[4:]).to_bytes(4) != stored[:4]:
+            return None  # as for a kernel that was never compiled
+        return pickle.loads(stored[4:])
+
 
 class _Storage(caching.CompileResultCacheImpl):
     _locator_classes: ClassVar[list[type]] = [_Locator]
@@ -64,6 +85,10 @@ class _Storage(caching.CompileResultCacheImpl):
 
 class _Cache(caching.FunctionCache):
     _impl_class = _Storage
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, source_stamp=0)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba would set up its compiler first, a third of a short search. Finished code needs only its runtime."""
@@ -76,8 +101,11 @@ class _Cache(caching.FunctionCache):
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # a full disk costs the next run its time, and this one nothing
+        try:
             super().save_overload(signature, compiled)
+        except Exception:  # a full or read-only disk, or a damaged index on one, costs only the next run its time
+            _warn_not_kept(kernel_folder())
+        with suppress(OSError):
             _remove_superseded(Path(self.cache_path))
 
 
@@ -89,7 +117,7 @@ def _remove_superseded(folder: Path) -> None:
 
 
 class _LazyCache:
-    """Checking that a folder is writable takes half a millisecond, and most kernels are only called by others."""
+    """Setting a cache up touches the disk, and most kernels are only called by others."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function

@@ -16,7 +16,7 @@ from chopper.errors import InputError, LibraryError, log
 from chopper.files.download import Progress, find_source
 from chopper.files.unpack import FilePath, as_paths, readable
 from chopper.fragments.rules import MAX_FRAGMENTS
-from chopper.library.draft import Draft, Job, drafting, existing_settings, files_signature
+from chopper.library.draft import Draft, Job, check_target, drafting, existing_settings, files_signature
 from chopper.library.reader import Index, Library, Skipped
 from chopper.model.weights import load_model
 from chopper.reactions.products import check_reactions
@@ -63,6 +63,7 @@ def build(
     model_id = load_model(model).id if intensities else None
     settings: dict[str, Any] = {"model": model_id, "reactions": _digest(table), "shard_width": shard_width}
     settings |= {"max_fragments": MAX_FRAGMENTS}
+    check_target(output, append, overwrite)
     if append and intensities:
         upgrade_before_appending(output, model, jobs)
     if append and (earlier := existing_settings(output, "predicted")):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from chopper.errors import log
 from chopper.files.locations import cache_folder, shipped
+from chopper.library.reader import Index
 from chopper.model.weights import load_model
 from chopper.version import __version__
 
@@ -20,9 +21,9 @@ def starter_path() -> Path:
 
 
 def starter_library() -> Path:
-    """The path of the starter library."""
+    """The path of the starter library, which is built if it is missing or damaged."""
     path = starter_path()
-    if path.exists():
+    if _is_whole(path):
         return path
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -32,15 +33,29 @@ def starter_library() -> Path:
         return _build_once(_scratch_folder() / path.name)
 
 
+def _is_whole(path: Path) -> bool:
+    try:
+        return path.with_suffix(".crc").read_text(encoding="ascii") == _checksum(path)
+    except (OSError, ValueError):
+        return False
+
+
+def _checksum(path: Path) -> str:
+    with Index(path) as library:
+        return f"{library.checksum():08x}"
+
+
 def _build_once(path: Path) -> Path:
     from filelock import FileLock
 
     from chopper.building.build import build
 
     with FileLock(path.with_suffix(".wait")):  # a second search waits for the first one's build
-        if not path.exists():
+        if not _is_whole(path):
             log.info("Building the starter library. This happens once.")
+            path.unlink(missing_ok=True)
             build(shipped("starter.tsv"), path)
+            path.with_suffix(".crc").write_text(_checksum(path), encoding="ascii")
     return path
 
 

@@ -5,7 +5,9 @@ import gc
 import logging
 import os
 import re
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -15,7 +17,7 @@ from typing import Any
 import click
 
 from chopper.building.workers import all_cores, keep_freed_memory, use_one_blas_thread
-from chopper.errors import InputError, counted, log
+from chopper.errors import InputError, counted, interruptible, log
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMERIC = re.compile(r"[+-]?[\d.,]+(ppm|[* ]| ?%)?")
@@ -47,6 +49,19 @@ class _ToStandardError(logging.Handler):
         )
 
 
+@contextmanager
+def _ending_cleanly_on_kill() -> Iterator[None]:
+    """Take `kill` for Ctrl-C, so that scratch files are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 class Commands(click.Group):
     """Turns a user's mistake into a message, without a traceback."""
 
@@ -64,7 +79,8 @@ class Commands(click.Group):
 
     def invoke(self, context: click.Context) -> Any:
         try:
-            return super().invoke(context)
+            with _ending_cleanly_on_kill(), interruptible():
+                return super().invoke(context)
         except BrokenPipeError:  # as after `| head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             context.exit(0)

@@ -1,41 +1,106 @@
 """Write a file whole or not at all."""
 
 import os
+import re
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
-from urllib.parse import quote
 
 from chopper.errors import InputError
+from chopper.files.databases import is_database, remove_journals
 
-_SQLITE_MAGIC = b"SQLite format 3\0"
+_SCRATCH_NAME = re.compile(r"\.(.+)\.(\d{1,9})\.tmp")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch file that takes the place of `path` if all goes well, so that a failure leaves the old one."""
-    if path.is_dir():
-        raise InputError(f"{path}: that is a folder. Give the name of a file.")
-    if path.exists() and not path.is_file():  # a pipe or a device, which must stay what it is
+    """Give a scratch file that takes the place of `path` if all goes well, so that a failure leaves the old one.
+
+    It lies in a folder of its own, which may hold a writer's temporary files too.
+    """
+    if _is_stream(path):
         yield path
         return
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    target = path.resolve()  # a link stays a link
     try:
-        scratch.touch()
-        yield scratch
-        scratch.replace(path)
+        with _scratch_folder(target) as folder:
+            scratch = folder / target.name
+            scratch.touch()
+            yield scratch
+            copy_permissions(target, scratch)
+            remove_journals(target)
+            scratch.replace(target)
     except OSError as error:
         raise cannot_write(path, error) from None
+
+
+def _is_stream(path: Path) -> bool:
+    """Whether it is a pipe or a device, which must stay what it is. InputError for a folder."""
+    if path.is_dir():
+        raise InputError(f"{path}: that is a folder. Give the name of a file.")
+    return path.exists() and not path.is_file()
+
+
+@contextmanager
+def _scratch_folder(target: Path) -> Iterator[Path]:
+    folder = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    _remove_abandoned_scratch(target)
+    folder.mkdir(0o777 if os.name == "nt" else 0o700)  # on Windows, the file would keep a private folder's rights
+    try:
+        yield folder
     finally:
-        with suppress(OSError):
-            scratch.unlink()
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _remove_abandoned_scratch(target: Path) -> None:
+    """Remove what a killed process left of its try at writing the same file."""
+    with suppress(OSError):
+        for name in os.listdir(target.parent):
+            found = _SCRATCH_NAME.fullmatch(name)
+            if found and found[1] == target.name and not _is_other_writer(int(found[2])):
+                abandoned = target.with_name(name)
+                shutil.rmtree(abandoned, ignore_errors=True)
+                abandoned.unlink(missing_ok=True)
+
+
+def _is_other_writer(process: int) -> bool:
+    # In a container every run has the same number. Windows itself keeps a file that is open from being removed.
+    if process == os.getpid() or os.name == "nt":
+        return False
+    try:
+        os.kill(process, 0)
+    except ProcessLookupError:
+        return False
+    return True
+
+
+def copy_permissions(old: Path, new: Path) -> None:
+    """Give a file or folder the permissions of the one that it replaces, if there is any."""
+    if old.exists() and old.is_dir() == new.is_dir():
+        for file in new.iterdir() if new.is_dir() else ():
+            copy_permissions(old / file.name, file)
+        with suppress(PermissionError):  # some file systems have none
+            shutil.copymode(old, new)
+
+
+def check_writable(path: Path) -> None:
+    """Raise now the InputError that writing a file would end in, for want of a folder or of the right to write."""
+    if not _is_stream(path):
+        try:
+            with _scratch_folder(path.resolve()):
+                pass
+        except OSError as error:
+            raise cannot_write(path, error) from None
 
 
 def make_folder(path: Path) -> Path:
-    """Create a folder and those above it, and return its path."""
+    """Create a folder and those above it, check that it can be written to, and return its path."""
     try:
         path.mkdir(parents=True, exist_ok=True)
+        with _scratch_folder(path / "chopmatch"):
+            pass
     except OSError as error:
         raise cannot_write(path, error) from None
     return path
@@ -51,36 +116,18 @@ def cannot_write(path: Path, error: OSError) -> InputError:
     )
 
 
-def protect_inputs(output: Path, inputs: Iterable[Path]) -> None:
-    """Refuse an output that would replace an input or a library."""
-    if not output.is_file():
-        return
-    if any(path.exists() and output.samefile(path) for path in inputs):
-        raise InputError(f"{output}: the output would overwrite an input. Choose another name.")
+def check_output(output: Path, inputs: Iterable[Path] = ()) -> None:
+    """Refuse an output that cannot be written, or that would replace an input, a library or a study."""
+    protect_inputs(output, inputs)
     if is_database(output):
         raise InputError(f"{output}: the output would overwrite a library or a study. Choose another name.")
+    check_writable(output)
 
 
-def is_database(path: Path) -> bool:
-    """Whether the file begins as an SQLite database does."""
-    with suppress(OSError), path.open("rb") as file:
-        return file.read(len(_SQLITE_MAGIC)) == _SQLITE_MAGIC
-    return False
-
-
-def database_owner(path: Path) -> int:
-    """The application id in an SQLite file's header; 0 if it has none."""
-    if not is_database(path):
-        return 0
-    with path.open("rb") as file:
-        return int.from_bytes(file.read(72)[68:])
-
-
-def sqlite_uri(path: Path, mode: str) -> str:
-    """For opening a database without ever creating one."""
-    # An empty authority keeps a Windows network path, which begins with //, a path.
-    location = quote(os.fsencode(path.resolve().as_posix()), safe="/:")
-    return f"file://{'' if location.startswith('/') else '/'}{location}?mode={mode}"
+def protect_inputs(output: Path, inputs: Iterable[Path]) -> None:
+    """Refuse an output that is one of the inputs, under any name."""
+    if output.is_file() and any(path.exists() and output.samefile(path) for path in inputs):
+        raise InputError(f"{output}: the output would overwrite an input. Choose another name.")
 
 
 def one_line(text: object) -> str:

@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from chopper.errors import InputError
 from chopper.files.text import MAX_LINE, head_text, text_lines
@@ -12,6 +13,7 @@ from chopper.files.unpack import Member, members
 
 Row = tuple[int, list[str]]  # with its line number
 _DELIMITERS = "\t|;,"
+_MOST_GAPS_PER_CELL, _MOST_GAPS = 1000, 5_000_000  # empty cells of a sheet; set by hand, to bound the time
 
 
 def is_spreadsheet(member: Member) -> bool:
@@ -81,11 +83,14 @@ def spreadsheet_sheets(member: Member) -> Iterator[tuple[str, Iterator[Row]]]:
     """The title and the rows of each sheet of an xlsx, every cell as text."""
     import openpyxl
 
-    def rows(sheet: "openpyxl.worksheet.worksheet.Worksheet") -> Iterator[Row]:
+    def rows(sheet: Any) -> Iterator[Row]:
         try:
-            sheet.reset_dimensions()  # some writers state a wrong size
-            for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                yield number, [_cell_text(value) for value in values]
+            yield from _sheet_rows(sheet)
+        except _FarCells as error:
+            raise InputError(
+                f"{member.name}, row {error}: its cells lie thousands of empty columns apart. "
+                "Delete what stands far to the right of the table."
+            ) from None
         except Exception as error:
             raise _bad_spreadsheet(member, error) from None
 
@@ -96,6 +101,27 @@ def spreadsheet_sheets(member: Member) -> Iterator[tuple[str, Iterator[Row]]]:
         raise _bad_spreadsheet(member, error) from None
     for sheet in book.worksheets:
         yield sheet.title, rows(sheet)
+
+
+class _FarCells(Exception):
+    pass
+
+
+def _sheet_rows(sheet: Any) -> Iterator[Row]:
+    """Each row up to its last filled cell. openpyxl's own rows run on to the last formatted one, however far."""
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    gaps = 0
+    with sheet._get_source() as source:  # noqa: SLF001
+        strings, date_formats = sheet._shared_strings, sheet.parent._date_formats  # noqa: SLF001
+        parser = WorkSheetParser(source, strings, True, sheet.parent.epoch, date_formats)
+        for number, cells in parser.parse():
+            filled = {cell["column"]: text for cell in cells if (text := _cell_text(cell["value"]))}
+            width = max(filled, default=0)
+            gaps += max(width - _MOST_GAPS_PER_CELL * len(filled), 0)
+            if gaps > _MOST_GAPS:
+                raise _FarCells(number)
+            yield number, [filled.get(column, "") for column in range(1, width + 1)]
 
 
 def _bad_spreadsheet(member: Member, error: Exception) -> InputError:

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 from filelock import FileLock, Timeout
 from sqlite_utils import Database
 
-from chopper.errors import InputError, LibraryError, log
-from chopper.files.output import database_owner
+from chopper.errors import InputError, LibraryError, interruptible, log
+from chopper.files.databases import copy_database, database_owner, remove_journals
+from chopper.files.output import copy_permissions
 from chopper.files.unpack import files_under
 from chopper.library import schema
-from chopper.library.reader import SHARD_BITS, Changed, Library, Skipped, draft_path
+from chopper.library.reader import SHARD_BITS, Changed, Index, Library, Skipped, draft_path
 from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
 from chopper.version import __version__
@@ -68,19 +69,16 @@ def existing_settings(path: Path, kind: str) -> dict[str, Any] | None:
 @contextmanager
 def drafting(path: Path, job: Job) -> Iterator["Draft"]:
     """On leaving without an error the library is finished. After an interruption, the same job resumes."""
-    if job.append and job.overwrite:
-        raise InputError("Give --append or --overwrite, not both.")
-    if not path.resolve().parent.is_dir():
-        raise LibraryError(f"{path}: its folder does not exist. Create it, or choose another.")
+    check_target(path, job.append, job.overwrite)
     path = path.resolve() if path.is_symlink() or not path.name else path
     lock = FileLock(path.with_name(path.name + ".lock"), timeout=0)
     try:
         with lock, ExitStack() as stack:
             stack.callback(_remove, Path(lock.lock_file))
-            _check_target(path, job)
+            check_target(path, job.append, job.overwrite)  # again, now that no other build can finish
             draft = Draft(path, job)
             try:
-                with ExitStack() as connections:
+                with interruptible(), ExitStack() as connections:
                     connections.callback(draft.close)
                     draft.start()
                     yield draft
@@ -106,19 +104,23 @@ def drafting(path: Path, job: Job) -> Iterator["Draft"]:
         ) from None
 
 
-def _check_target(path: Path, job: Job) -> None:
-    if not path.exists() or job.append or (path.is_file() and not path.stat().st_size):
+def check_target(path: Path, append: bool, overwrite: bool) -> None:
+    """Raise an InputError unless a library may be written there. Only a library is ever replaced."""
+    if append and overwrite:
+        raise InputError("Give --append or --overwrite, not both.")
+    if not path.resolve().parent.is_dir():
+        raise LibraryError(f"{path}: its folder does not exist. Create it, or choose another.")
+    if not path.exists() or append or (path.is_file() and not path.stat().st_size):
         return
     try:
         Library(path).close()
     except LibraryError:
-        is_other = database_owner(path) not in (0, schema.APPLICATION_ID)  # such as a study, with days of review
-        if job.overwrite and path.is_file() and path.suffix == ".db" and not is_other:
+        if overwrite and database_owner(path) == schema.APPLICATION_ID:
             return
         raise LibraryError(
-            f"{path}: it exists and is no library that this chopmatch reads. Choose another name."
+            f"{path}: it exists and is no library that this chopmatch reads. Choose another name, or remove it."
         ) from None
-    if not job.overwrite:
+    if not overwrite:
         raise LibraryError(f"{path}: the library exists. Give --append to add to it, or --overwrite to replace it.")
 
 
@@ -129,10 +131,29 @@ def _remove(path: Path) -> None:
         else:
             path.unlink()
     with suppress(OSError):
-        path.with_name(path.name + "-journal").unlink()
+        remove_journals(path)
+
+
+def _copy_library(source: Path, target: Path) -> None:
+    """Copy a library that is to grow, unless it is damaged. The copy is as private as the original."""
+    with Index(source) as library:
+        library.check_pages()
+    private_or_not = source.stat().st_mode & 0o777
+    if source.is_dir():
+        target.mkdir(private_or_not | 0o700)
+        for file in source.iterdir():
+            if file.suffix == ".db":
+                copy_database(file, target / file.name)
+            elif file.is_file() and ".db-" not in file.name:
+                shutil.copyfile(file, target / file.name)
+    else:
+        target.touch(private_or_not | 0o600)
+        copy_database(source, target)
 
 
 def _publish(draft: Path, path: Path) -> None:
+    copy_permissions(path, draft)
+    remove_journals(path)
     if path.exists() and (path.is_dir() or draft.is_dir()):  # only files replace each other in one step
         old = path.with_name(f"{path.name}.{os.getpid()}.old")
         path.rename(old)
@@ -177,8 +198,7 @@ class Draft:
             self.close()
             _remove(self.path)
             if appending:
-                copy: Any = shutil.copytree if self._target.is_dir() else shutil.copyfile
-                copy(self._target, self.path)
+                _copy_library(self._target, self.path)
                 self.records = self._records_before = self._meta("counts")["records"]
             elif self._width:
                 self.path.mkdir()

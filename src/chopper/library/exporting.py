@@ -9,7 +9,7 @@ from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.chemistry.structure import parse_structure
 from chopper.errors import InputError, counted, log
 from chopper.files.download import Progress
-from chopper.files.output import protect_inputs
+from chopper.files.output import check_output
 from chopper.files.spectrum_text import TextSpectrum, write_text_spectra
 from chopper.files.unpack import FilePath
 from chopper.fragments.codes import codec_for
@@ -43,7 +43,7 @@ def export(
     """
     wanted: list[Adduct | None] = [parse_adduct(name) for name in ([adducts] if isinstance(adducts, str) else adducts)]
     energy_weights, weights = None if mass_list else energy_weights_of(energy), load_model(model)
-    protect_inputs(Path(output), [Path(library)])
+    check_output(Path(output), [Path(library)])
     with Index(library) as opened:
         if products and not opened.info()["products"]:
             raise InputError(f"{library}: it has no products. Build it with --reactions.")

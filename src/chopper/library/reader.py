@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import threading
+import zlib
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from chopper.errors import LibraryError
-from chopper.files.output import sqlite_uri
+from chopper.files.databases import check_pages, sqlite_uri
 from chopper.files.unpack import FilePath, readable
 from chopper.library import schema
 from chopper.library.windows import Windows, rows_in_windows, spans_join, spans_of
@@ -203,6 +204,23 @@ class Index(Library):
         """The reaction products whose mass lies in each window."""
         return FoundProducts(*self._in_windows("products", ["compound", "reaction"], windows))
 
+    def check_pages(self) -> None:
+        """Raise a LibraryError if any of its files is damaged. It reads them whole."""
+        for shard in (None, *self._shard_numbers()) if self.path.is_dir() else (None,):
+            with self._lock:
+                try:
+                    check_pages(self._connection(shard))
+                except sqlite3.DatabaseError as error:
+                    raise _unreadable(self.path, error) from None
+
+    def checksum(self) -> int:
+        """The CRC-32 of a library that is one small file."""
+        with self._lock:
+            try:
+                return zlib.crc32(self._head.serialize())
+            except sqlite3.DatabaseError as error:
+                raise _unreadable(self.path, error) from None
+
     def handles(self) -> list[int]:
         """Those of all compounds, rising."""
         sql = "SELECT key FROM compounds ORDER BY key"
@@ -217,6 +235,8 @@ class Index(Library):
             keys = json.dumps((distinct[distinct >> SHARD_BITS == shard] - base).tolist())
             for row in self._query(f"{self._select} WHERE key IN (SELECT value FROM json_each(?))", (keys,), shard):
                 found[base + row[0]] = Compound._make(row[1:])
+        if len(found) < len(distinct) or any(compound.mass is None for compound in found.values()):
+            raise _unreadable(self.path, sqlite3.DatabaseError("some compounds are damaged"))
         return found
 
     def drawn_as(self, inchikey: str, smiles: str) -> Compound | None:

@@ -62,7 +62,7 @@ def search(
       matcher search --precursor 195.0877 --peaks "138.0662 100; 110.0713 25"
     """
     from chopper.building.workers import all_cores
-    from chopper.files.output import protect_inputs
+    from chopper.files.output import check_output
     from matcher.results.summary import Summary
     from matcher.results.writing import format_of
     from matcher.search.pipeline import is_worth_workers
@@ -72,7 +72,7 @@ def search(
     settings, summary = matcher.Settings(**given), Summary()
     if output:
         format_of(output)
-        protect_inputs(output, [*files, *libraries])
+        check_output(output, [*files, *libraries])
     with matcher.Searcher(libraries, model=model) as searcher:
         jobs = jobs or (all_cores() if is_worth_workers(searcher.open_libraries, resolve(settings)) else 1)
         results = summary.watching(searcher.search(spectra, settings, jobs=jobs))

@@ -8,7 +8,7 @@ import numpy as np
 
 from chopper.chemistry.adducts import parse_adduct
 from chopper.errors import InputError
-from chopper.files.output import is_database
+from chopper.files.databases import is_database
 from chopper.files.unpack import readable
 from matcher.formats.detect import read_spectra
 from matcher.reference.labels import label_of

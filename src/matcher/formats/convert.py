@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from chopper.files.output import plain_decimal, protect_inputs
+from chopper.files.output import plain_decimal, check_output
 from chopper.files.spectrum_text import TextSpectrum, write_text_spectra
 from chopper.files.unpack import FilePath, as_paths
 from matcher.formats.detect import read_spectra
@@ -15,7 +15,7 @@ def convert(
 ) -> int:
     """Write every MS2 spectrum of `files` as MGF, or all but the empty ones as MSP. Returns their number."""
     paths = as_paths(files)
-    protect_inputs(Path(output), paths)
+    check_output(Path(output), paths)
     return write_text_spectra(map(as_text, read_spectra(paths, polarity=polarity, encoding=encoding)), Path(output))
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from chopper.errors import InputError
-from chopper.files.output import protect_inputs, replacing
+from chopper.files.output import check_output, replacing
 from matcher.plots.spectrum_svg import labelled_peaks
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import Tolerance
@@ -34,7 +34,7 @@ def save_figure(figure: Figure, path: Path) -> None:
         raise InputError(f"{path}: the name of a figure must end in .png, .svg or .pdf.")
     for text in figure.findobj(Text):
         text.set_parse_math(False)  # a name may hold dollar signs
-    protect_inputs(path, ())
+    check_output(path)
     with replacing(path) as scratch:
         figure.savefig(scratch, format=kind)
 

@@ -16,7 +16,7 @@ from chopper.chemistry.structure import Structure, parse_structure
 from chopper.errors import InputError, LibraryError, StructureError, counted, log
 from chopper.files.download import Progress, fetch, find_source
 from chopper.files.unpack import FilePath, as_paths, readable
-from chopper.library.draft import Draft, Entry, Job, drafting, existing_settings, files_signature
+from chopper.library.draft import Draft, Entry, Job, check_target, drafting, existing_settings, files_signature
 from chopper.library.reader import Changed, Skipped
 from chopper.model.weights import load_model
 from chopper.prediction.compound import Compound
@@ -62,6 +62,7 @@ def import_spectra(
         raise InputError("There is nothing to import. Give files of labelled spectra, or --source.")
     settings: dict[str, Any] = {"model": load_model(model).id, "shard_width": None}
     settings["curate"] = str(parse_tolerance(curate_tolerance)) if curate else None
+    check_target(output, append, overwrite)
     if append:
         upgrade_before_appending(output, model, jobs)
     if append and (earlier := existing_settings(output, "reference")):

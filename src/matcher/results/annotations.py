@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from chopper.errors import InputError
-from chopper.files.output import is_database, protect_inputs
+from chopper.files.databases import is_database
+from chopper.files.output import protect_inputs
 from chopper.files.unpack import FilePath
 from matcher.annotation.records import REVIEW_COLUMNS
 from matcher.annotation.study import Study

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from chopper.building.workers import chunks
+from chopper.errors import InputError
 from chopper.files.output import replacing
 
 Row = Sequence[Any]
@@ -15,6 +16,7 @@ _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _WIDE_COLUMNS = ("name", "inchikey", "smiles", "annotation", "class", "relation", "note")
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the header
+_SHEET_COLUMNS = 16_384
 
 
 def as_text(cell: str) -> str:
@@ -72,39 +74,68 @@ class Sheet(NamedTuple):
     rows: Iterable[Row]
 
 
+def check_sheet_width(columns: int, path: Path) -> None:
+    """Raise an InputError if a worksheet cannot hold so many columns."""
+    if columns > _SHEET_COLUMNS:
+        raise InputError(
+            f"{path.name}: the table has {columns:,} columns, and a worksheet holds {_SHEET_COLUMNS:,}. "
+            "Write .csv or .db instead."
+        )
+
+
 def write_xlsx(sheets: Iterable[Sheet], path: Path, settings: Iterable[tuple[str, str]]) -> None:
-    """Write each table on as many sheets as it needs, and the settings on one more."""
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Alignment, Font
-    from openpyxl.utils import get_column_letter
+    """Write each table on as many sheets as it needs, and the settings on one more.
 
-    def cell(value: Any, **style: Any) -> Any:
-        if not isinstance(value, str) or not value:
-            return None if value == "" else value
-        typed = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", value))
-        typed.data_type = "s"  # else openpyxl stores =1+1 as a formula
-        for name, setting in style.items():
-            setattr(typed, name, setting)
-        return typed
+    The sheets wait unpacked beside `path`, which should be a scratch file of `replacing`.
+    """
+    from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
 
-    book = Workbook(write_only=True)
+    book = Workbook(path, {"constant_memory": True, "tmpdir": path.parent, "use_zip64": True})
+    bold = book.add_format({"bold": True})
     for title, header, rows in sheets:
+        check_sheet_width(len(header), path)
         for number, row in enumerate(_at_least_one(rows)):
-            if number % _SHEET_ROWS == 0:
-                sheet = book.create_sheet(title if not number else f"{title} {number // _SHEET_ROWS + 1}")
-                sheet.freeze_panes = "B2"
-                for place, name in enumerate(header, 1):
-                    width = 30 if name in _WIDE_COLUMNS else min(max(len(name) + 4, 12), 30)
-                    sheet.column_dimensions[get_column_letter(place)].width = width
-                sheet.append([cell(name, font=Font(bold=True)) for name in header])
-            sheet.append([cell(value) for value in row])
-            sheet.auto_filter.ref = f"A1:{get_column_letter(len(header))}{number % _SHEET_ROWS + 2}"
-    sheet, wrapped = book.create_sheet("settings"), Alignment(wrap_text=True, vertical="top")
-    sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 34, 110
-    for name, value in settings:
-        sheet.append([cell(name, alignment=wrapped), cell(value, alignment=wrapped)])
-    book.save(path)
+            part, line = divmod(number, _SHEET_ROWS)
+            if line == 0:
+                sheet = book.add_worksheet(f"{title} {part + 1}" if part else title)
+                _lay_out(sheet, header)
+                _write_cells(sheet, 0, header, bold)
+            _write_cells(sheet, line + 1, row)
+            if line == _SHEET_ROWS - 1:
+                sheet.autofilter(0, 0, line + 1, len(header) - 1)
+        sheet.autofilter(0, 0, line + 1, len(header) - 1)
+    sheet = book.add_worksheet("settings")
+    sheet.set_column(0, 0, 34)
+    sheet.set_column(1, 1, 110)
+    wrapped = book.add_format({"text_wrap": True, "valign": "top"})
+    for line, setting in enumerate(settings):
+        _write_cells(sheet, line, setting, wrapped)
+    try:
+        book.close()
+    except FileCreateError as error:
+        raise error.args[0] from None  # the OSError
+
+
+def _lay_out(sheet: Any, header: Row) -> None:
+    sheet.freeze_panes(1, 1)
+    for place, name in enumerate(header):
+        sheet.set_column(place, place, 30 if name in _WIDE_COLUMNS else min(max(len(name) + 4, 12), 30))
+
+
+def _write_cells(sheet: Any, line: int, values: Row, style: Any = None) -> None:
+    """Write text as text, whatever it looks like."""
+    for place, value in enumerate(values):
+        if value is None or value == "":
+            continue
+        if isinstance(value, bool):
+            sheet.write_boolean(line, place, value)
+        elif not isinstance(value, str):
+            sheet.write_number(line, place, value)
+        elif value.startswith("<r>"):  # XlsxWriter would take it for markup of its own, unless it comes in parts
+            sheet.write_rich_string(line, place, "<", "r", _NOT_IN_XML.sub(" ", value[2:]))
+        else:
+            sheet.write_string(line, place, _NOT_IN_XML.sub(" ", value), style)
 
 
 def _at_least_one(rows: Iterable[Row]) -> Iterator[Row]:

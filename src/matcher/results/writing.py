@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from chopper.errors import InputError
-from chopper.files.output import protect_inputs, replacing
+from chopper.files.output import check_output, replacing
 from chopper.files.unpack import FilePath
 from matcher.results import tables
 from matcher.search.hits import Result, columns, table_rows
@@ -50,7 +50,7 @@ def write_results(
 def saving(path: Path, provenance: dict[str, Any]) -> Iterator[tuple[str, Path]]:
     """The format that `path` asks for, and a scratch file to write. If all goes well, the provenance goes beside it."""
     name = format_of(path)
-    protect_inputs(path, ())
+    check_output(path)
     with replacing(path) as scratch:
         yield name, scratch
     with replacing(path.with_name(f"{path.name}.settings.json")) as scratch:

@@ -18,7 +18,8 @@ from typing import Any
 import numpy as np
 
 from chopper.errors import InputError, counted, log
-from chopper.files.output import is_database, replacing, sqlite_uri
+from chopper.files.databases import is_database, sqlite_uri
+from chopper.files.output import replacing
 from chopper.files.unpack import FilePath
 from matcher.annotation.findings import FormulaGuess
 from matcher.annotation.learning import IonProfile

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from chopper.building.build import build
 from chopper.errors import InputError, import_extra, log
-from chopper.files.output import make_folder, protect_inputs
+from chopper.files.output import make_folder, check_output
 from chopper.files.unpack import FilePath, as_paths
 from chopper.library.draft import files_signature
 from chopper.model.weights import load_model, save_model
@@ -44,7 +44,7 @@ def train(
     if epochs is not None and epochs < 1:
         raise InputError(f"--epochs is {epochs}; give at least 1.")
     base, work, decoys = load_model(model), output.with_name(f"{output.name}.work"), as_paths(decoys)
-    protect_inputs(output, [*paths, *held_out, *pools, *decoys, base.path])
+    check_output(output, [*paths, *held_out, *pools, *decoys, base.path])
     files_signature([*held_out, *pools, *decoys, *as_paths(parents or ())])  # so that a missing file shows now
     examples = gather_examples(read_spectra(paths))
     checks = gather_examples(read_spectra(held_out)) if held_out else []
