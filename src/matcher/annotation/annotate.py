@@ -28,9 +28,8 @@ from matcher.annotation.statements import statement_of
 from matcher.annotation.study import RunFacts, Study
 from matcher.annotation.weighing import Weighing
 from matcher.chromatography.feature import Feature
-from matcher.chromatography.features import features_of
-from matcher.chromatography.table_join import Joined, RowsById, join_table
-from matcher.formats.feature_table import FeatureTable
+from matcher.chromatography.repeats import without_repeats
+from matcher.chromatography.study_features import study_features
 from matcher.grouping.adduct_hints import adduct_hints
 from matcher.grouping.groups import Member, find_groups
 from matcher.grouping.links import Link, doubted, find_links
@@ -59,8 +58,8 @@ def annotate(
 ) -> Study:
     """One annotation for each feature of a run. See docs/annotate.md.
 
-    `options` are min_confidence, table, learn, rt_tol, rt_libraries, elements, class_table and table_encoding. Of
-    `settings`, those that choose a score and the hits to show do not apply.
+    `options` are min_confidence, table, samples, learn, rt_tol, rt_libraries, elements, class_table and
+    table_encoding. Of `settings`, those that choose a score and the hits to show do not apply.
     """
     if isinstance(spectra, str | Path | Spectrum):
         raise InputError("Give spectra to annotate as [spectrum], or as read_spectra(file, with_ms1=True).")
@@ -103,7 +102,8 @@ class _Run:
             else own_standards(self.libraries, options.rt_tol, as_paths(options.rt_libraries))
         )
         table = options.read_table()
-        features, areas, matched, by = self._features(self._counted(spectra, counts), table)
+        spectra = self._counted(without_repeats(spectra), counts)
+        features, areas, matched, by = study_features(spectra, table, settings.precursor_tol, settings.fragment_tol)
         samples = table.samples if table else ()
         sure = self._sure_hits(features)
         profiles = ion_profiles(sure.values()) if options.learn else {}
@@ -117,7 +117,10 @@ class _Run:
             share = float(np.mean([each.listed_structure for each in compress(findings, _with_ms2(features))]))
         links = [by_formulas(link, findings) for link in links]
         groups = find_groups(features, links, lambda number, adduct: adduct_chance(findings[number], adduct))
-        facts = RunFacts(sum(counts.values()), profiles, share, len(table.ids) if table else 0, matched, by)
+        passed_over = list(table.passed_over) if table else []
+        facts = RunFacts(
+            sum(counts.values()), profiles, share, len(table.ids) if table else 0, matched, by, passed_over
+        )
         annotations = self._annotations(findings, groups)
         measured = {
             (hit.reference_id, hit.adduct): hit for each in annotations for hit in each.result.hits if hit.reference_id
@@ -136,15 +139,6 @@ class _Run:
         for spectrum in self._shown("Reading spectra", spectra, None):
             counts[spectrum.file] = counts.get(spectrum.file, 0) + (spectrum.ms_level == 2)
             yield spectrum
-
-    def _features(self, spectra: Iterable[Spectrum], table: FeatureTable | None) -> Joined:
-        tolerances = self.settings.precursor_tol, self.settings.fragment_tol
-        if table is None:
-            features = features_of(spectra, *tolerances)
-            return Joined(features, np.empty((len(features), 0)), 0, "")
-        by_id = RowsById(table)
-        features = features_of(spectra, *tolerances, lambda spectrum: by_id.agreeing_row(spectrum) is not None)
-        return join_table(features, table, self.settings.precursor_tol)
 
     def _sure_hits(self, features: list[Feature]) -> dict[int, SureHit]:
         """Of a plain search, by feature."""

@@ -11,6 +11,7 @@ from chopper.errors import InputError
 from chopper.files.unpack import FilePath, as_paths, members, readable
 from matcher.annotation.own_standards import parse_time_tolerance
 from matcher.formats.feature_table import FeatureTable, read_feature_table
+from matcher.formats.sample_sheet import read_sample_sheet
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +21,7 @@ class AnnotationOptions:
     min_confidence: float = 0.8
     table: FilePath | FeatureTable | None = None
     table_encoding: str | None = None
+    samples: FilePath | None = None
     learn: bool = True
     rt_tol: str | float | None = None
     rt_libraries: FilePath | Sequence[FilePath] = ()
@@ -29,6 +31,8 @@ class AnnotationOptions:
     def __post_init__(self) -> None:
         if not 0 <= self.min_confidence <= 1:
             raise InputError(f"the least confidence is {self.min_confidence}; give a probability from 0 to 1.")
+        if self.samples and (not self.table or isinstance(self.table, FeatureTable)):
+            raise InputError("--samples names the columns of a feature table. Give the file of that with --table.")
         if self.rt_libraries and self.rt_tol is None:
             raise InputError("--rt-library needs --rt-tol, such as --rt-tol 6s.")
         self.resolved(), formula_space(self.added_elements), read_classes(self.class_path)  # so that faults show now
@@ -46,7 +50,8 @@ class AnnotationOptions:
         """The feature table, if there is one."""
         if isinstance(self.table, FeatureTable):
             return self.table
-        return read_feature_table(members(Path(self.table)), self.table_encoding) if self.table else None
+        sheet = read_sample_sheet(Path(self.samples), self.table_encoding) if self.samples else None
+        return read_feature_table(members(Path(self.table)), self.table_encoding, sheet) if self.table else None
 
     def resolved(self) -> dict[str, Any]:
         """As plain values, fit for JSON."""
@@ -54,6 +59,7 @@ class AnnotationOptions:
             "table": self.table.file
             if isinstance(self.table, FeatureTable)
             else self.table and readable(str(self.table)),
+            "samples": self.samples and readable(str(self.samples)),
             "rt_tol": None if self.rt_tol is None else f"{parse_time_tolerance(self.rt_tol):g}s",
             "rt_libraries": [readable(str(path)) for path in as_paths(self.rt_libraries)],
             "elements": list(self.added_elements),

@@ -1,7 +1,7 @@
 """A whole run, annotated."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class RunFacts:
     table_rows: int = 0
     matched_rows: int = 0
     matched_by: str = ""
+    passed_over: list[str] = field(default_factory=list)  # the table's columns of numbers that are no samples
 
 
 @dataclass(frozen=True)

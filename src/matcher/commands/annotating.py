@@ -13,12 +13,13 @@ from chopper.errors import counted, log
 from matcher.commands import options
 from matcher.commands.streams import given_spectra
 
-_OWN_OPTIONS = ("min_confidence", "table", "learn", "rt_tol", "rt_libraries", "elements", "class_table")
+_OWN_OPTIONS = ("min_confidence", "table", "samples", "learn", "rt_tol", "rt_libraries", "elements", "class_table")
 
 
 @click.command()
 @options.spectra_and_output
 @click.option("--table", type=PATH, metavar="FEATURES", help="A feature table, whose rows and areas are joined in.")
+@click.option("--samples", type=PATH, metavar="SHEET", help="Says which of the table's columns are samples or blanks.")
 @click.option(
     "--min-confidence",
     type=click.FloatRange(0, 1),
@@ -77,7 +78,7 @@ def annotate(
     reading = {name: given.pop(name) for name in ("peaks", "precursor", "polarity", "encoding")}
     spectra = given_spectra(files, **reading, with_ms1=True)
     if output:
-        check_output(output, [*files, *libraries, *filter(None, [own["table"], own["class_table"]])])
+        check_output(output, [*files, *libraries, *filter(None, [own["table"], own["samples"], own["class_table"]])])
     with matcher.Searcher(libraries, model=model) as searcher, console.stage_bars() as progress:
         study = matcher.annotate(spectra, searcher, matcher.Settings(**given), jobs=jobs, progress=progress, **own)
         if output:

@@ -11,6 +11,7 @@ from chopper.errors import InputError
 from chopper.files.tables import Row, delimited_rows, is_spreadsheet, likely_delimiters, spreadsheet_sheets
 from chopper.files.text import Warnings, head_text, plain_key, text_lines
 from chopper.files.unpack import Member
+from matcher.formats.sample_sheet import SampleSheet
 
 # Names are as `plain_key` writes them, and the earlier in a list counts.
 _ID = ("rowid", "alignmentid", "featureid", "id", "peakid", "featurenumber", "rownames", "feature", "featurename")
@@ -58,9 +59,12 @@ class FeatureTable:
     seconds_per_unit: int | None  # None if the table does not say
     samples: tuple[Sample, ...]
     areas: np.ndarray  # (rows, samples)
+    passed_over: tuple[str, ...] = ()  # the columns of numbers that are no samples
 
 
-def read_feature_table(files: Iterable[Member], encoding: str | None = None) -> FeatureTable:
+def read_feature_table(
+    files: Iterable[Member], encoding: str | None = None, sheet: SampleSheet | None = None
+) -> FeatureTable:
     """The first sheet or file that is one. InputError if none is."""
     name = "the feature table"
     for member in files:

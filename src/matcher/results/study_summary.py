@@ -15,6 +15,7 @@ from matcher.search.hits import DATA_INDEPENDENT
 _AS = dict(zip(KINDS, ("by a standard", "as a structure", "as a lipid species", "as a class", "as a formula")))
 _MODES = {1: "positive mode", -1: "negative mode"}
 _MOST_ADDUCTS = 5  # to list; set by hand
+_MOST_COLUMNS = 20  # of one kind, to list; set by hand
 
 
 def summary_lines(study: Study) -> list[str]:
@@ -58,9 +59,26 @@ def _of_table(study: Study) -> Iterator[str]:
         + f" Features with MS2 that it lacks: {left:,}."
         * bool(left)
     )
+    yield from _of_columns(study)
     if 0 < blanks < len(study.samples):
         held = sum(bool(study.in_blank(areas)[0]) for areas in study.areas)
         yield f"Features that the {counted(blanks, 'blank')} hold too: {held:,}; see the column in_blank."
+
+
+def _of_columns(study: Study) -> Iterator[str]:
+    """What each of the table's columns of numbers was taken for, so that a wrong guess shows."""
+    samples = [sample.name for sample in study.samples if not sample.is_blank]
+    blanks = [sample.name for sample in study.samples if sample.is_blank]
+    yield f"Samples: {_listed(samples)}."
+    yield f"Blanks: {_listed(blanks)}." if blanks else "No sample is taken for a blank; --samples can name some."
+    if study.facts.passed_over:
+        yield f"Columns of numbers that are not taken for samples: {_listed(study.facts.passed_over)}."
+
+
+def _listed(names: list[str]) -> str:
+    if len(names) > _MOST_COLUMNS:
+        return f"{', '.join(names[:_MOST_COLUMNS])} and {len(names) - _MOST_COLUMNS:,} more"
+    return ", ".join(names) or "none"
 
 
 def learned_lines(study: Study) -> Iterator[str]:
