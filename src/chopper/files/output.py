@@ -130,6 +130,11 @@ def protect_inputs(output: Path, inputs: Iterable[Path]) -> None:
         raise InputError(f"{output}: the output would overwrite an input. Choose another name.")
 
 
+def has_content(path: Path) -> bool:
+    """Whether it is a file with something in it, which writing there would destroy."""
+    return path.is_file() and path.stat().st_size > 0
+
+
 def one_line(text: object) -> str:
     """For formats in which a line break would begin a new field."""
     return " ".join(str(text).replace("\t", " ").splitlines())

@@ -2,10 +2,10 @@
 
 import gzip
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, Any, NamedTuple
 
 from chopper.errors import InputError, counted, log
 from chopper.files.output import one_line, plain_decimal, replacing
@@ -40,11 +40,9 @@ def write_text_spectra(spectra: Iterable[TextSpectrum], path: Path) -> int:
 
     An MSP gets no empty spectra: matchms and mzmine would give their fields to the next one.
     """
-    name = path.name.lower()
-    layout = {".mgf": _mgf, ".msp": _msp}.get(Path(name.removesuffix(".gz")).suffix)
-    if not layout:
-        raise InputError(f"{path}: the name must end in .mgf or .msp, which says what to write.")
-    count, left_out, opener = 0, 0, gzip.open if name.endswith(".gz") else open
+    layout = _layout_for(path)
+    opener = _opener_for(path)
+    count = left_out = 0
     with replacing(path) as scratch, opener(scratch, "wt", encoding="utf-8", newline="\n") as file:
         for spectrum in spectra:
             if spectrum.peaks or layout is _mgf:
@@ -56,6 +54,37 @@ def write_text_spectra(spectra: Iterable[TextSpectrum], path: Path) -> int:
         empty = counted(left_out, "empty spectrum")
         log.warning(f"{path}: left out {empty}, which other tools misread in MSP. An MGF keeps them.")
     return count
+
+
+def append_text_spectra(spectra: Iterable[TextSpectrum], path: Path) -> int:
+    """Add to an MGF or MSP the spectra that it does not have yet, and return their number."""
+    layout = _layout_for(path)
+    opener = _opener_for(path)
+    try:
+        with opener(path, "rb") as file:
+            present = file.read()
+    except (OSError, EOFError) as error:
+        raise InputError(f"{path}: it cannot be read ({error}), so nothing was added. Choose another name.") from None
+    if (b"begin ions" if layout is _mgf else b"num peaks") not in present.lower():
+        raise InputError(f"{path}: it holds no spectra in the format of its name. Choose another name.")
+    known = present.replace(b"\r\n", b"\n")
+    records = ("\n".join(layout(spectrum)).encode() + b"\n" for spectrum in spectra if spectrum.peaks)
+    new = [record for record in records if record not in known]
+    with replacing(path) as scratch, opener(scratch, "wb") as file:
+        file.write(present if known.endswith(b"\n\n") else present + b"\n\n")
+        file.writelines(record + b"\n" for record in new)
+    return len(new)
+
+
+def _layout_for(path: Path) -> Callable[[TextSpectrum], Iterator[str]]:
+    layout = {".mgf": _mgf, ".msp": _msp}.get(Path(path.name.lower().removesuffix(".gz")).suffix)
+    if not layout:
+        raise InputError(f"{path}: the name must end in .mgf or .msp, which says what to write.")
+    return layout
+
+
+def _opener_for(path: Path) -> Callable[..., IO[Any]]:
+    return gzip.open if path.name.lower().endswith(".gz") else open
 
 
 def _fields(spectrum: TextSpectrum) -> Iterator[tuple[str, str]]:

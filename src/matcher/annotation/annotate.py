@@ -118,8 +118,9 @@ class _Run:
         links = [by_formulas(link, findings) for link in links]
         groups = find_groups(features, links, lambda number, adduct: adduct_chance(findings[number], adduct))
         passed_over = list(table.passed_over) if table else []
+        inputs = [str(Path(file).absolute()) for file in (*counts, *([table.file] if table else [])) if file]
         facts = RunFacts(
-            sum(counts.values()), profiles, share, len(table.ids) if table else 0, matched, by, passed_over
+            sum(counts.values()), profiles, share, len(table.ids) if table else 0, matched, by, passed_over, inputs
         )
         annotations = self._annotations(findings, groups)
         measured = {

@@ -40,6 +40,7 @@ class Annotation(NamedTuple):
     decision: str = ""  # these three are a reviewer's
     rejected: str = ""
     comment: str = ""
+    before_review: Any = None  # the Annotation as the program made it, if a decision has changed it
 
     @property
     def hit(self) -> Hit | None:
@@ -56,9 +57,8 @@ class Annotation(NamedTuple):
         (row,) = self.result._replace(hits=self.result.hits[:1]).rows()
         row |= {"level": self.level, "note": joined(row["note"], self.remark)}
         explained = {"peak_formulas": self.peak_formulas} if self.result.explanations is not None else {}
-        return {"query": row["query"], **dict(zip(ANSWER_COLUMNS, self[1:])), **row, **explained} | dict(
-            zip(REVIEW_COLUMNS, self[-3:])
-        )
+        review = {name: getattr(self, name) for name in REVIEW_COLUMNS}
+        return {"query": row["query"], **dict(zip(ANSWER_COLUMNS, self[1:])), **row, **explained, **review}
 
 
 def annotation_columns(explained: bool = False, library_columns: Sequence[str] = ()) -> tuple[str, ...]:

@@ -24,6 +24,11 @@ def with_groups(annotations: Sequence[Annotation], groups: Sequence[Sequence[Mem
     return marked
 
 
+def without_group_remark(remark: str) -> str:
+    """A feature's remark, less what `with_groups` added."""
+    return joined(*(part for part in remark.split("; ") if not part.startswith(FRAGMENT)))
+
+
 def with_repeats_noted(annotations: Sequence[Annotation]) -> list[Annotation]:
     """A name that is given at several retention times stands for isomers, which the spectra do not tell apart."""
     times: dict[tuple[str, int], list[float]] = {}

@@ -1,7 +1,7 @@
 """A whole run, annotated."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ class RunFacts:
     matched_rows: int = 0
     matched_by: str = ""
     passed_over: list[str] = field(default_factory=list)  # the table's columns of numbers that are no samples
+    input_files: list[str] = field(default_factory=list)  # absolute, so that no export replaces one
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Study:
     facts: RunFacts
     provenance: dict[str, Any]  # the searcher's, with the options of `annotate` and the input files
     standards: dict[tuple[str, str], list[Reference]]  # those of the hits, by `reference_id` and adduct
+    selection_of: "Study | None" = None  # the whole study, if this holds only some of its features
 
     def __iter__(self) -> Iterator[Annotation]:
         return iter(self.annotations)
@@ -106,3 +108,13 @@ class Study:
         """Over some features (samples,), with NaN where none has any."""
         areas = self.areas[list(numbers)]
         return np.where(np.isnan(areas).all(axis=0), np.nan, np.nansum(areas, axis=0))
+
+    def select(self, numbers: Sequence[int]) -> "Study":
+        """Keep only some features. The summary and the methods still speak of the whole study."""
+        annotations = [self.annotations[number] for number in numbers]
+        return replace(self, annotations=annotations, areas=self.areas[list(numbers)], selection_of=self.whole)
+
+    @property
+    def whole(self) -> "Study":
+        """The study that this is a selection of, or else itself."""
+        return self if self.selection_of is None else self.selection_of

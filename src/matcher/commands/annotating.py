@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,8 +10,12 @@ import matcher
 from chopper.commands import console
 from chopper.commands.console import PATH
 from chopper.errors import counted, log
+from chopper.files.output import protect_inputs
 from matcher.commands import options
 from matcher.commands.streams import given_spectra
+
+if TYPE_CHECKING:
+    from matcher.formats.feature_table import FeatureTable
 
 _OWN_OPTIONS = ("min_confidence", "table", "samples", "learn", "rt_tol", "rt_libraries", "elements", "class_table")
 
@@ -70,7 +74,8 @@ def annotate(
       matcher annotate run.mgf --table run_quant.csv -l hmdb.db -o study.xlsx
       matcher annotate qc_*.mzML -l hmdb.db -l standards.db --rt-tol 6s -o study.db
     """
-    from matcher.results.annotations import check_output, stream_annotations
+    from matcher.annotation.options import AnnotationOptions
+    from matcher.results.annotations import check_output, check_table_width, stream_annotations
     from matcher.results.study_summary import summary_lines
     from matcher.results.study_terminal import annotation_lines
 
@@ -79,6 +84,9 @@ def annotate(
     spectra = given_spectra(files, **reading, with_ms1=True)
     if output:
         check_output(output, [*files, *libraries, *filter(None, [own["table"], own["samples"], own["class_table"]])])
+        own["table"] = own["table"] or _table_kept_in(output, files)
+    if output and output.suffix.lower() == ".xlsx" and own["table"]:
+        check_table_width(output, AnnotationOptions(**own).read_table())
     with matcher.Searcher(libraries, model=model) as searcher, console.stage_bars() as progress:
         study = matcher.annotate(spectra, searcher, matcher.Settings(**given), jobs=jobs, progress=progress, **own)
         if output:
@@ -92,6 +100,16 @@ def annotate(
         stream_annotations(study, sys.stdout, layout)
     for line in summary_lines(study):
         log.info(line)
+
+
+def _table_kept_in(output: Path, files: tuple[Path, ...]) -> "FeatureTable | None":
+    """The feature table that an existing study has for this run, so that annotating again loses no area."""
+    from matcher.review.study_file import StudyFile
+
+    table = StudyFile(output).feature_table(files) if output.suffix.lower() == ".db" else None
+    if table:
+        log.info(f"{output}: keeping the rows and areas of {table.file}. Give --table to replace them.")
+    return table
 
 
 @click.command()
@@ -115,13 +133,17 @@ def export(study: Path, output: Path, append: bool, overwrite: bool) -> None:
     """
     from matcher.results.accepted import LIBRARY_FORMATS
     from matcher.results.study_summary import summary_lines
-    from matcher.results.writing import format_of
+    from matcher.results.writing import check_replaceable, format_of
 
-    is_library, reviewed = format_of(output, LIBRARY_FORMATS) in LIBRARY_FORMATS, matcher.read_study(study)
+    is_library = format_of(output, LIBRARY_FORMATS) in LIBRARY_FORMATS
+    protect_inputs(output, [study])
+    reviewed = matcher.read_study(study)
+    protect_inputs(output, map(Path, reviewed.facts.input_files))
     if is_library:
         count = matcher.write_accepted(reviewed, output, append=append, overwrite=overwrite)
         log.info(f"{output}: {counted(count, 'accepted spectrum')}.")
         return
+    check_replaceable(output, append=append, overwrite=overwrite)
     matcher.write_annotations(reviewed, output)
     for line in summary_lines(reviewed):
         log.info(line)

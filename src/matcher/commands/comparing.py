@@ -10,6 +10,7 @@ import matcher
 from chopper.commands import console
 from chopper.commands.console import PATH
 from chopper.errors import InputError, log
+from chopper.files.output import check_output
 from matcher.commands import options
 
 _LABELS = {
@@ -58,11 +59,14 @@ def compare(
     from chopper.commands.lookup import find_structure
     from matcher.comparison.pair import is_structure_file, pick_spectrum
 
+    is_file = len(b) < 250 and Path(b).exists()  # a longer text is a structure, and no valid name
+    if given["output"]:
+        check_output(given["output"], [a, Path(b)] if is_file else [a])
     reading = {name: given.pop(name) for name in ("polarity", "encoding")}
     first = pick_spectrum(a, id_a, precursor, **reading)
-    if len(b) < 250 and Path(b).exists() and not is_structure_file(Path(b)):
+    if is_file and not is_structure_file(Path(b)):
         second: Any = pick_spectrum(Path(b), id_b, precursor, **reading)
-    elif Path(b).suffix.lower() in (".mgf", ".msp", ".txt", ".mzml", ".gz") and not Path(b).exists():
+    elif Path(b).suffix.lower() in (".mgf", ".msp", ".txt", ".mzml", ".gz") and not is_file:
         raise InputError(f"{b}: there is no such file. Check the name and the folder.")
     else:
         second = find_structure(b, library)[1]

@@ -31,6 +31,8 @@ def compare_energies(
     encoding: str | None = None,
 ) -> dict[str, Any]:
     """Which energy on B gives the spectrum of each energy on A. Figures, tables and a page go into `output`."""
+    if output:
+        make_folder(Path(output))
     paths = (Path(a), Path(b))
     wanted = [compounds] if isinstance(compounds, str) else list(compounds)
     tolerance = parse_tolerance(fragment_tol)

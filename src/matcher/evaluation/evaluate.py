@@ -47,6 +47,8 @@ def evaluate(
     """For each score: top-1, 3 and 10 with intervals, the ROC area and the best cut-off. `output` is a folder."""
     if leave_out not in _EXCLUSIONS:
         raise InputError(f"leave_out is {leave_out!r}; choose from {', '.join(_EXCLUSIONS)}.")
+    if output:
+        make_folder(Path(output))
     libraries, excludes = searcher.open_libraries, _EXCLUSIONS[leave_out]
     answers = read_truth(Path(truth)) if truth else None
     every = [(s, answers.get(s.id, Answer()) if answers else _own_label(s)) for s in spectra]

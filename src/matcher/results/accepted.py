@@ -7,7 +7,8 @@ from pathlib import Path
 
 from chopper.chemistry.adducts import parse_adduct
 from chopper.errors import InputError
-from chopper.files.spectrum_text import write_text_spectra
+from chopper.files.output import check_output, has_content, protect_inputs
+from chopper.files.spectrum_text import append_text_spectra, write_text_spectra
 from chopper.files.unpack import FilePath
 from matcher.annotation.study import Study
 from matcher.formats.convert import as_text
@@ -19,18 +20,30 @@ LIBRARY_FORMATS = ("db", "msp", "mgf")
 
 
 def write_accepted(study: Study, output: FilePath, *, append: bool = False, overwrite: bool = False) -> int:
-    """Write the accepted structures' spectra as a library, MSP or MGF. Returns their number."""
-    path, spectra = Path(output), list(_accepted(study))
+    """Write the accepted structures' spectra as a library, MSP or MGF, and return their number.
+
+    A file that exists needs `append` or `overwrite`. Appending leaves out the spectra that the file already has.
+    """
+    path = Path(output)
+    protect_inputs(path, map(Path, study.facts.input_files))
+    spectra = list(map(as_text, _accepted(study)))
     if not spectra:
         raise InputError(
             "No structure has been accepted for a feature with MS2. Review the study with `matcher serve`."
         )
-    if path.suffix.lower() != ".db":
-        return write_text_spectra(map(as_text, spectra), path)
-    with tempfile.TemporaryDirectory() as folder:
-        count = write_text_spectra(map(as_text, spectra), Path(folder, "accepted.mgf"))
-        import_spectra(Path(folder, "accepted.mgf"), path, append=append, overwrite=overwrite)
-    return count
+    if path.suffix.lower() == ".db":
+        with tempfile.TemporaryDirectory() as folder:
+            count = write_text_spectra(spectra, Path(folder, "accepted.mgf"))
+            import_spectra(Path(folder, "accepted.mgf"), path, append=append, overwrite=overwrite)
+        return count
+    if append and overwrite:
+        raise InputError("Give --append or --overwrite, not both.")
+    check_output(path)
+    if overwrite or not has_content(path):
+        return write_text_spectra(spectra, path)
+    if not append:
+        raise InputError(f"{path}: the file exists. Give --append to add to it, or --overwrite to replace it.")
+    return append_text_spectra(spectra, path)
 
 
 def _accepted(study: Study) -> Iterator[Spectrum]:

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import IO, Any
 
 from chopper.errors import InputError
-from chopper.files.databases import is_database
-from chopper.files.output import protect_inputs
+from chopper.files import output as files
 from chopper.files.unpack import FilePath
-from matcher.annotation.records import REVIEW_COLUMNS
+from matcher.annotation.records import REVIEW_COLUMNS, annotation_columns
 from matcher.annotation.study import Study
+from matcher.formats.feature_table import FeatureTable
 from matcher.results.mztab.molecules import write_study_mztab
 from matcher.results.study_summary import methods_paragraph, summary_lines
-from matcher.results.tables import Sheet, flattened, write_xlsx
+from matcher.results.tables import Sheet, check_sheet_width, flattened, write_xlsx
 from matcher.results.writing import format_of, open_text, saving, write_rows
 from matcher.review.study_file import StudyFile
 
@@ -26,22 +26,28 @@ _OF_NAME = ("id", "inchikey", "smiles")
 
 def check_output(path: Path, inputs: Iterable[Path]) -> None:
     """Raise an InputError now if a study could not be written there. Only a study may replace a study."""
-    if path.suffix.lower() == ".db" and is_database(path):
-        StudyFile(path).check()
+    if format_of(path, ("db",)) == "db":
+        files.protect_inputs(path, inputs)
+        StudyFile(path).check_target()
     else:
-        format_of(path, ("db",))
-        protect_inputs(path, inputs)
+        files.check_output(path, inputs)
+
+
+def check_table_width(path: Path, table: FeatureTable | None) -> None:
+    """Raise an InputError now if the format that `path` asks for cannot hold a column for each sample."""
+    if table and path.suffix.lower() == ".xlsx":
+        check_sheet_width(len(annotation_columns()) + len(table.samples), path)
 
 
 def write_annotations(study: Study, output: FilePath) -> None:
     """Write a study's file; or CSV, TSV, JSON, xlsx, mzTab-M or HTML, with the settings as OUTPUT.settings.json."""
     path = Path(output)
-    check_output(path, ())
-    if path.suffix.lower() == ".db":
+    if format_of(path, ("db",)) == "db":
         if any(each.decision or each.rejected or each.comment for each in study):
             raise InputError(f"{path}: a study that has been reviewed is not stored anew. Copy its file.")
         StudyFile(path).write(study)
         return
+    files.protect_inputs(path, map(Path, study.facts.input_files))
     about = {"methods": methods_paragraph(study), "summary": " ".join(summary_lines(study))}
     with saving(path, study.provenance | about) as (name, scratch):
         if name == "xlsx":

@@ -20,7 +20,17 @@ _MOST_COLUMNS = 20  # of one kind, to list; set by hand
 
 def summary_lines(study: Study) -> list[str]:
     """The counts, the share that is expected to be wrong, what was learned, and any advice."""
-    return [*_counts(study), *_expected_errors(study), *_of_table(study), *learned_lines(study), *_advice(study)]
+    whole = study.whole
+    about = [*_counts(whole), *_expected_errors(whole), *_of_table(whole), *learned_lines(whole), *_advice(whole)]
+    return [*_of_selection(study), *about]
+
+
+def _of_selection(study: Study) -> Iterator[str]:
+    if study.selection_of is not None:
+        yield (
+            f"This is a selection of {counted(len(study), 'feature')}. "
+            f"The figures are of the whole study, which has {len(study.whole):,}."
+        )
 
 
 def _counts(study: Study) -> Iterator[str]:
@@ -121,6 +131,8 @@ def _advice(study: Study) -> Iterator[str]:
 
 def methods_paragraph(study: Study) -> str:
     """What was done, in the past tense and with this study's settings."""
+    if study.selection_of is not None:
+        return " ".join([methods_paragraph(study.whole), *_of_selection(study)])
     provenance, facts = study.provenance, study.facts
     settings, options, version = provenance["settings"], provenance["annotate"], provenance["versions"]["chopmatch"]
     libraries = "; ".join(f"{each['name']} ({_size(each)})" for each in provenance["libraries"])

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
@@ -16,61 +16,90 @@ from chopper.fragments.explain import ATOMS_ONLY
 from chopper.model.weights import Model, load_model
 from chopper.prediction.predict import chop_text
 from matcher.annotation.peak_evidence import PeakEvidence
-from matcher.annotation.records import Annotation
+from matcher.annotation.records import KINDS, Annotation
 from matcher.annotation.study import Study
 from matcher.chromatography.feature import Feature
 from matcher.formulas.isotope_fit import ion_counts
-from matcher.plots.bars_svg import BLUE, GREY, bars_svg
+from matcher.plots.bars_svg import BLUE, GREY, Bar, bars_svg, short_number
 from matcher.results.card import Card, Cards
 from matcher.results.packs import packed
 from matcher.results.report import REPORTED_PEAKS
 from matcher.results.study_summary import methods_paragraph, summary_lines
 from matcher.results.tables import flattened
-from matcher.review.claims import Claim, answer_of, claims_of
-from matcher.review.decisions import Decision
+from matcher.review.claims import Claim, answer_of
+from matcher.review.decisions import Decision, ReviewedIon, offered_claims
 from matcher.search.queries import prepare_queries
+from matcher.search.ranking.notes import joined
 from matcher.search.settings import Settings, resolve
 from matcher.templating import render, render_to
 
 ROW_FIELDS = (
     *("number", "id", "mz", "seconds", "annotation", "kind", "level", "confidence", "class", "formula", "ppm"),
-    *("group", "relation", "decision", "rejected", "comment", "note", "status", "blank"),
+    *("group", "relation", "decision", "rejected", "comment", "note", "status", "blank", "ids", "revision"),
 )
 _ERROR_KINDS = ("standard", "structure", "lipid", "formula")  # whose formula is sure
+_LEAST_REPORTED = 0.05  # confidence of a runner-up whose evidence a report holds; set by hand, for the file's size
 
 
-def workbench_row(study: Study, number: int, each: Annotation) -> list[Any]:
+class Panel(NamedTuple):
+    """What one panel shows."""
+
+    number: int  # of its feature
+    compound: Sequence[ReviewedIon]  # that feature, and the others that were grouped with it
+    claim: str = ""  # the key of the one whose evidence is drawn; else the answer's
+    is_editable: bool = False
+
+
+def workbench_row(study: Study, number: int, each: Annotation, decision: Decision | None = None) -> list[Any]:
     """The values of ROW_FIELDS. The class and the mass error are given only where they are sure."""
-    spectrum, least = each.result.spectrum, study.provenance["annotate"]["min_confidence"]
+    spectrum = each.result.spectrum
     errors = (guess.error_ppm for guess in each.formulas if guess.formula == each.best_formula)
-    is_classed = (each.class_confidence or 0) >= least or (each.decision == "accepted" and each.is_named)
-    return [
-        *(number, spectrum.id, spectrum.precursor_mz, spectrum.retention_time),
-        *(each.annotation, each.annotation_kind, each.level, each.annotation_confidence),
-        *(each.compound_class * is_classed, each.best_formula),
-        next(errors, None) if each.annotation_kind in _ERROR_KINDS else None,
-        *(each.group, each.relation, each.decision, each.rejected, each.comment),
-        "; ".join(filter(None, (each.result.hits[0].note if each.is_named else "", each.remark))),
-        *(each.result.status, study.in_blank(study.areas[number])[0]),
-    ]
+    is_sure_class = (each.class_confidence or 0) >= study.provenance["annotate"]["min_confidence"]
+    is_accepted_name = each.decision == "accepted" and each.is_named
+    named = each.hit if each.is_named else None
+    values = {
+        "number": number,
+        "id": spectrum.id,
+        "mz": spectrum.precursor_mz,
+        "seconds": spectrum.retention_time,
+        "annotation": each.annotation,
+        "kind": each.annotation_kind,
+        "level": each.level,
+        "confidence": each.annotation_confidence,
+        "class": each.compound_class if is_sure_class or is_accepted_name else "",
+        "formula": each.best_formula,
+        "ppm": next(errors, None) if each.annotation_kind in _ERROR_KINDS else None,
+        "group": each.group,
+        "relation": each.relation,
+        "decision": each.decision,
+        "rejected": each.rejected,
+        "comment": each.comment,
+        "note": joined(named.note if named else "", each.remark),
+        "status": each.result.status,
+        "blank": study.in_blank(study.areas[number])[0],
+        "ids": f"{each.hit.id} {each.hit.other_ids} {each.hit.inchikey}" if each.hit else "",
+        "revision": decision.revision if decision else 0,
+    }
+    return [values[field] for field in ROW_FIELDS]
 
 
 def about_study(study: Study) -> dict[str, Any]:
     """The values of the templates' summary."""
     provenance = [("methods", methods_paragraph(study)), *flattened(study.provenance)]
-    return {"summary": summary_lines(study), "provenance": provenance}
+    tolerance = resolve(Settings(**study.provenance["settings"])).precursor_tol
+    return {"summary": summary_lines(study), "provenance": provenance, "tolerance": tolerance}
 
 
 def write_workbench(study: Study, file: IO[str], title: str) -> None:
-    """The report: one file, in which nothing can be changed."""
+    """Write the report: one file, in which nothing can be changed."""
     pages = FeaturePages(study, REPORTED_PEAKS, ATOMS_ONLY)
-
-    def details(numbers: list[int]) -> list[str]:
-        return pages.of([(number, study[number], None, "") for number in numbers])
-
+    panels = [panel for number in range(len(study)) for panel in pages.of_report(number)]
+    places: list[dict[str, int]] = [{} for _ in study]
+    for place, panel in enumerate(panels):
+        places[panel.number][panel.claim] = place
+    packs = packed(list(map(pages.structure_of, panels)), lambda chosen: pages.of([panels[place] for place in chosen]))
     rows = [workbench_row(study, number, each) for number, each in enumerate(study)]
-    structures = [each.result.hits[0].smiles if each.is_named else "" for each in study]
-    data = {"fields": ROW_FIELDS, "rows": rows, "packed": packed(structures, details)}
+    data = {"fields": ROW_FIELDS, "rows": rows, "packed": packs, "panels": places}
     render_to(file, "study_report.html", title=title, data=data, **about_study(study))
 
 
@@ -78,7 +107,9 @@ class FeaturePages:
     """Makes the panel beside the table. `study` is as it was annotated, or with its decisions for a report."""
 
     def __init__(self, study: Study, most_peaks: int, pieces: int) -> None:
-        self._study, self._sizes, self._model = study, (most_peaks, pieces), _model_of(study)
+        self._study = study
+        self._sizes = (most_peaks, pieces)
+        self._model = _model_of(study)
         self._settings = resolve(Settings(**study.provenance["settings"]))
         self._peaks = PeakEvidence(self._settings, self._model, tuple(study.provenance["annotate"]["elements"]))
         self._ions = {number: numbers for numbers in study.compounds() for number in numbers}
@@ -87,34 +118,62 @@ class FeaturePages:
         """The features of its compound, the main ion first."""
         return self._ions[number]
 
-    def of(self, features: Sequence[tuple[int, Annotation, Decision | None, str]]) -> list[str]:
-        """Each is a number, its decided annotation, its decision if that can be changed, and the claim to show."""
-        queries = prepare_queries([each.result.spectrum for _, each, _, _ in features], self._settings)
+    def of_report(self, number: int) -> list[Panel]:
+        """A feature's panels in a report: its answer's, and its runners-up's where a colleague may want them."""
+        each = self._study[number]
+        compound = [ReviewedIon(other, self._study[other], Decision()) for other in self._ions[number]]
+        first = Panel(number, compound)
+        shown = self._shown(first)
+        structures = [claim for claim in self._claims(first).values() if claim.hit and claim != shown]
+        if not (each.decision or each.rejected):
+            is_checked = each.annotation_kind in KINDS[:2]
+            structures = [claim for claim in structures if is_checked and claim.confidence >= _LEAST_REPORTED]
+        return [first, *(first._replace(claim=claim.key) for claim in structures)]
+
+    def structure_of(self, panel: Panel) -> str:
+        """The SMILES that a panel draws, if any."""
+        shown = self._shown(panel)
+        return shown.hit.smiles if shown and shown.hit else ""
+
+    def of(self, panels: Sequence[Panel]) -> list[str]:
+        """Render the panels as HTML."""
+        queries = prepare_queries([self._study[panel.number].result.spectrum for panel in panels], self._settings)
         cards = Cards(queries, lambda hit: chop_text(hit.smiles, self._model), self._study.standards_of, *self._sizes)
-        pages = []
-        for query, (number, each, decision, key) in enumerate(features):
-            answer, claims = answer_of(each), claims_of(self._study[number])
-            claims |= {answer.key: answer} if answer else {}
-            shown = claims.get(key) or answer or next(iter(claims.values()), None)
-            values = {
-                "ions": [(other, self._study[other]) for other in self._ions[number] if other != number],
-                "card": self._card(cards, query, shown),
-                "isotopes": _isotopes_svg(each, shown),
-                "areas": self._areas_svg(number),
-                "in_blank": self._study.in_blank(self._study.areas[number]),
-                "is_other_model": self._model.id != self._study.provenance["model"],
-            }
-            pages.append(
-                render(
-                    "feature.html",
-                    each=each,
-                    claims=claims,
-                    shown=shown,
-                    decision=decision,
-                    **values,
-                )
-            )
-        return pages
+        return [self._render(panel, cards, query) for query, panel in enumerate(panels)]
+
+    def _render(self, panel: Panel, cards: Cards, query: int) -> str:
+        ion = _own_ion(panel)
+        shown = self._shown(panel)
+        group = ion.annotation.group
+        claims = self._claims(panel)
+        if panel.is_editable:
+            clickable = set(claims)
+        else:
+            first, *others = self.of_report(panel.number)
+            clickable = {claim.key for claim in map(self._shown, [first, *others]) if claim and others}
+        return render(
+            "feature.html",
+            each=ion.annotation,
+            claims=claims,
+            clickable=clickable,
+            shown=shown,
+            decision=ion.decision if panel.is_editable else None,
+            ions=[other for other in panel.compound if group and other is not ion and other.annotation.group == group],
+            card=self._card(cards, query, shown),
+            isotopes=_isotopes_svg(ion.annotation, shown),
+            areas=self._areas_svg(panel.number),
+            in_blank=self._study.in_blank(self._study.areas[panel.number]),
+            is_other_model=self._model.id != self._study.provenance["model"],
+        )
+
+    def _claims(self, panel: Panel) -> dict[str, Claim]:
+        ion = _own_ion(panel)
+        unreviewed = ion.annotation.before_review or self._study[panel.number]
+        return offered_claims(unreviewed, ion.annotation, ion.decision)
+
+    def _shown(self, panel: Panel) -> Claim | None:
+        claims = self._claims(panel)
+        return claims.get(panel.claim) or answer_of(_own_ion(panel).annotation) or next(iter(claims.values()), None)
 
     def _card(self, cards: Cards, query: int, shown: Claim | None) -> Card:
         if shown and shown.hit:
@@ -124,11 +183,15 @@ class FeaturePages:
 
     def _areas_svg(self, number: int) -> Markup | None:
         areas = self._study.areas[number]
-        bars = [
-            ("", [(area, GREY if sample.is_blank else BLUE, f"{sample.name}: {area:,.0f}")])
+        groups = [
+            (sample.name, [Bar(area, GREY if sample.is_blank else BLUE, f"{sample.name}: {area:,.0f}")])
             for sample, area in zip(self._study.samples, np.nan_to_num(areas).tolist())
         ]
-        return Markup(bars_svg(bars, "peak areas")) if np.isfinite(areas).any() else None
+        return Markup(bars_svg(groups, "peak areas", short_number)) if np.isfinite(areas).any() else None
+
+
+def _own_ion(panel: Panel) -> ReviewedIon:
+    return next(ion for ion in panel.compound if ion.number == panel.number)
 
 
 def _model_of(study: Study) -> Model:
@@ -152,8 +215,8 @@ def _isotopes_svg(each: Annotation, shown: Claim | None) -> Markup | None:
     groups = [
         (
             f"M+{step}" if step else "M",
-            [(heights[step], colour, f"{name}: {heights[step]:.1%}") for heights, colour, name in series],
+            [Bar(heights[step], colour, f"{name}: {heights[step]:.1%}") for heights, colour, name in series],
         )
         for step in range(len(spectrum.isotopes.heights))
     ]
-    return Markup(bars_svg(groups, "isotope pattern"))
+    return Markup(bars_svg(groups, "isotope pattern", "{:.0%}".format))

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from chopper.errors import InputError
-from chopper.files.output import check_output, replacing
+from chopper.files.output import check_output, has_content, replacing
 from chopper.files.unpack import FilePath
 from matcher.results import tables
 from matcher.search.hits import Result, columns, table_rows
@@ -53,8 +53,29 @@ def saving(path: Path, provenance: dict[str, Any]) -> Iterator[tuple[str, Path]]
     check_output(path)
     with replacing(path) as scratch:
         yield name, scratch
-    with replacing(path.with_name(f"{path.name}.settings.json")) as scratch:
+    with replacing(_settings_path(path)) as scratch:
         scratch.write_text(json.dumps(provenance, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def check_replaceable(path: Path, *, append: bool, overwrite: bool) -> None:
+    """Raise an InputError unless an export may write a table there. Only an untouched export is replaced unasked."""
+    if append:
+        raise InputError(
+            f"{path}: --append adds to a library (.db, .msp or .mgf), and not to a table. Choose another name."
+        )
+    check_output(path)
+    if has_content(path) and not overwrite and not _is_own_output(path):
+        raise InputError(f"{path}: the file exists, and is not as chopmatch wrote it. Give --overwrite to replace it.")
+
+
+def _is_own_output(path: Path) -> bool:
+    """Whether `saving` wrote the file, and nobody has changed it since."""
+    settings = _settings_path(path)
+    return settings.is_file() and settings.stat().st_mtime_ns >= path.stat().st_mtime_ns
+
+
+def _settings_path(path: Path) -> Path:
+    return path.with_name(f"{path.name}.settings.json")
 
 
 def open_text(path: Path) -> IO[str]:

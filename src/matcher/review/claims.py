@@ -48,7 +48,7 @@ def answer_of(each: Annotation) -> Claim | None:
     if not each.annotation:
         return None
     if each.is_named:
-        return structure_claim(each.result.hits[0])
+        return structure_claim(each.result.hits[0])._replace(text=each.annotation)
     confidence = each.annotation_confidence or 0.0
     return Claim(each.annotation, each.annotation_kind, each.level, confidence, each.best_formula, each.best_adduct)
 

@@ -5,16 +5,21 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.classes import classes_of
-from chopper.errors import StructureError
+from chopper.errors import InputError, StructureError
+from chopper.fragments.ions import has_atoms_for
 from matcher.annotation.findings import inherited, with_hits
 from matcher.annotation.records import Annotation
+from matcher.annotation.remarks import without_group_remark
 from matcher.annotation.study import Study
 from matcher.review.claims import Claim, answer_of, claims_of, structure_claim
 from matcher.search.ranking.notes import joined
 
 _NO_ANSWER: dict[str, Any] = {"annotation": "", "annotation_confidence": None, "annotation_kind": "", "level": ""}
 _NO_CLASS: dict[str, Any] = {"compound_class": "", "class_confidence": None}
+_NO_FORMULA: dict[str, Any] = {"best_formula": "", "best_adduct": "", "formula_confidence": None, "peak_formulas": ""}
+_TAKEN_OUT = "the review took it out of its group"
 _NO_LIPID: dict[str, Any] = {"lipid": "", "lipid_confidence": None}
 
 
@@ -25,6 +30,7 @@ class Decision(NamedTuple):
     rejected: tuple[Claim, ...] = ()
     comment: str = ""
     revision: int = 0  # its row in the study's file; 0 if nothing was ever said
+    is_ungrouped: bool = False  # whether the reviewer took this ion out of its group
 
     def accepting(self, claim: Claim) -> "Decision":
         """With that claim as the answer."""
@@ -38,53 +44,134 @@ class Decision(NamedTuple):
 
     def cleared(self) -> "Decision":
         """With only its comment."""
-        return self._replace(accepted=None, rejected=())
+        return self._replace(accepted=None, rejected=(), is_ungrouped=False)
 
 
-def reviewed(study: Study, decisions: Mapping[int, Decision]) -> Study:
-    """The study with `decisions`, which are by feature."""
+class ReviewedIon(NamedTuple):
+    """One feature of a compound, as the review leaves it."""
+
+    number: int
+    annotation: Annotation
+    decision: Decision  # its own, with what it takes from the main ion's
+
+
+def apply_decisions(study: Study, decisions: Mapping[int, Decision]) -> Study:
+    """The study as `decisions`, which are by feature, leave it."""
     annotations = list(study.annotations)
     for numbers in study.compounds():
         if not decisions.keys().isdisjoint(numbers):
-            for number, decision in zip(numbers, group_decisions(study, numbers, decisions)):
-                annotations[number] = decided(study[number], decision)
+            for ion in review_compound(study, numbers, decisions):
+                annotations[ion.number] = ion.annotation._replace(before_review=study[ion.number])
     return replace(study, annotations=annotations)
 
 
-def group_decisions(study: Study, numbers: Sequence[int], decisions: Mapping[int, Decision]) -> list[Decision]:
-    """For a compound's features. What is decided of the main ion holds for each other one, unless its own differs."""
-    main, *others = (decisions.get(number, Decision()) for number in numbers)
-    found = [main]
-    for number, own in zip(numbers[1:], others):
-        merged = _passed_on(main, study[numbers[0]], study[number])
-        for claim in own.rejected:
-            merged = merged.rejecting(claim)
-        merged = merged.accepting(own.accepted) if own.accepted else merged
-        found.append(own._replace(accepted=merged.accepted, rejected=merged.rejected))
-    return found
+def review_compound(study: Study, numbers: Sequence[int], decisions: Mapping[int, Decision]) -> list[ReviewedIon]:
+    """Apply the decisions to a compound's features, of which the main ion comes first.
+
+    What is decided of the main ion holds for the others. An ion that the review rules out leaves the group.
+    """
+    main = study[numbers[0]]
+    of_main = decisions.get(numbers[0], Decision())
+    ions = [ReviewedIon(numbers[0], decided(main, of_main), of_main)]
+    for number in numbers[1:]:
+        own = decisions.get(number, Decision())
+        if _is_ruled_out(main, of_main, study[number], own):
+            ions.append(_set_apart(number, study[number], own, main))
+        else:
+            merged = _merged(own, _passed_on(of_main, main, study[number]))
+            ions.append(ReviewedIon(number, decided(study[number], merged), merged))
+    if not any(ion.annotation.group for ion in ions[1:]):
+        ions[0] = ions[0]._replace(annotation=ions[0].annotation._replace(group=None))
+    return ions
+
+
+def _is_ruled_out(main: Annotation, of_main: Decision, ion: Annotation, own: Decision) -> bool:
+    """Whether the decisions say that an ion is not of the main ion's compound."""
+    if own.is_ungrouped:
+        return True
+    compound = of_main.accepted or answer_of(main)
+    if own.accepted and own.accepted.kind != "class":
+        formula = compound.formula if compound else main.best_formula
+        is_isomer = bool(compound and compound.hit and own.accepted.hit and compound.key != own.accepted.key)
+        return own.accepted.formula != formula or is_isomer
+    shared = [claim for claim in (compound, None if of_main.accepted else answer_of(ion)) if claim]
+    # If the main ion has lost that answer too, the ions may still be of one unknown.
+    standing = [claim for claim in shared if not any(each.covers(claim) for each in of_main.rejected)]
+    if any(rejected.covers(claim) for rejected in own.rejected for claim in standing):
+        return True
+    return bool(of_main.accepted and not _can_be_ion_of(of_main.accepted, main, ion))
+
+
+def _can_be_ion_of(claim: Claim, main: Annotation, ion: Annotation) -> bool:
+    if claim.kind == "class" or claim.formula == main.best_formula:
+        return True
+    if main.best_adduct not in ("", claim.adduct):  # the molecule then has another mass, which the ions do not fit
+        return False
+    if not ion.best_adduct or ion.best_formula != main.best_formula:
+        return True
+    with suppress(InputError, StructureError):  # a reference's formula is whatever its file said
+        return has_atoms_for(claim.formula, parse_adduct(ion.best_adduct))
+    return True
+
+
+def _set_apart(number: int, ion: Annotation, own: Decision, main: Annotation) -> ReviewedIon:
+    """Take an ion out of its group, and with that the answer that it had from the group."""
+    alone = ion._replace(group=None, relation="", remark=joined(without_group_remark(ion.remark), _TAKEN_OUT))
+    left = decided(alone, own)
+    if own.accepted or (ion.best_formula and ion.best_formula != main.best_formula):
+        return ReviewedIon(number, left, own)
+    emptied = _NO_ANSWER | _NO_FORMULA | _NO_LIPID | _NO_CLASS
+    return ReviewedIon(number, left._replace(result=with_hits(left.result, []), **emptied), own)
 
 
 def _passed_on(decision: Decision, main: Annotation, ion: Annotation) -> Decision:
-    if not (claim := decision.accepted):
+    """The main ion's decision, with its accepted claim restated for another ion."""
+    claim = decision.accepted
+    if not claim:
         return decision
-    if main.best_adduct not in ("", claim.adduct) and main.best_formula != claim.formula:
-        # As another adduct, the molecule has another mass, which the group's ions do not fit.
-        answer = answer_of(main)
-        return (decision.rejecting(answer) if answer else decision)._replace(accepted=None)
-    adduct = ion.best_adduct * (ion.best_formula in (main.best_formula, claim.formula))
+    adduct = ion.best_adduct if ion.best_formula in (main.best_formula, claim.formula) else ""
     hit = claim.hit and inherited(claim.hit, main.result.spectrum.id, adduct, None)
     return decision._replace(accepted=claim._replace(adduct=adduct, hit=hit))
 
 
+def _merged(own: Decision, passed_on: Decision) -> Decision:
+    merged = passed_on
+    for claim in own.rejected:
+        merged = merged.rejecting(claim)
+    if own.accepted:
+        merged = merged.accepting(own.accepted)
+    return own._replace(accepted=merged.accepted, rejected=merged.rejected)
+
+
 def decided(each: Annotation, decision: Decision) -> Annotation:
-    """A confidence stays the model's."""
+    """Apply a decision to one feature. A confidence stays the model's."""
     left = _without(each, decision.rejected)._replace(comment=decision.comment)
     if not decision.accepted:
         return left
-    if claim := claims_of(each).get(decision.accepted.key):
+    if claim := _with_current_scores(decision.accepted, each):
         return _accepted(left, claim)
     remark = "accepted in review, and not among this annotation's candidates; its scores are from then"
-    return _accepted(left, decision.accepted)._replace(remark=joined(each.remark, remark))
+    return _accepted(left, decision.accepted)._replace(remark=joined(left.remark, remark))
+
+
+def _with_current_scores(accepted: Claim, each: Annotation) -> Claim | None:
+    """The accepted claim as this annotation scores it, under the name that was accepted. None if it lacks it."""
+    current = claims_of(each).get(accepted.key)
+    if not current or not current.hit or not accepted.hit:
+        return current
+    if current.hit.inchikey != accepted.hit.inchikey:  # a stereoisomer, which has another name
+        return None
+    return current._replace(text=accepted.text, hit=current.hit._replace(name=accepted.hit.name))
+
+
+def offered_claims(annotated: Annotation, reviewed: Annotation, decision: Decision) -> dict[str, Claim]:
+    """All that a feature's page shows and that can be decided on, by key. `annotated` is from before the review."""
+    claims = claims_of(annotated)
+    for claim in decision.rejected:
+        claims.setdefault(claim.key, claim)
+    if answer := answer_of(reviewed):
+        claims[answer.key] = answer
+    return claims
 
 
 def _without(each: Annotation, rejected: Sequence[Claim]) -> Annotation:
@@ -96,11 +183,11 @@ def _without(each: Annotation, rejected: Sequence[Claim]) -> Annotation:
     hits = hits if hits[:1] == each.result.hits[:1] else []
     changes: dict[str, Any] = {"result": with_hits(each.result, hits), "rejected": joined(*(c.text for c in rejected))}
     if each.best_formula in formulas:
-        changes |= {"best_formula": "", "best_adduct": "", "formula_confidence": None, "peak_formulas": ""} | _NO_LIPID
+        changes |= _NO_FORMULA | _NO_LIPID
     changes |= _NO_LIPID if f"lipid {each.lipid}" in keys else {}
     changes |= _NO_CLASS if f"class {each.compound_class}" in keys else {}
     answer = answer_of(each)
-    if not answer or any(claim.covers(answer) for claim in rejected):
+    if answer and any(claim.covers(answer) for claim in rejected):
         changes |= _NO_ANSWER | {"decision": "rejected"}
     return each._replace(**changes)
 

@@ -2,22 +2,27 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from chopper.chemistry.adducts import parse_adduct
 from matcher.annotation.findings import FormulaGuess
+from matcher.annotation.learning import IonProfile
 from matcher.annotation.records import NO_MS2, Annotation
+from matcher.annotation.study import RunFacts
 from matcher.chromatography.feature import Feature
+from matcher.formats.feature_table import Sample
 from matcher.review.claims import Claim
+from matcher.review.decisions import Decision
 from matcher.search.hits import Hit, Result
 from matcher.spectra.isotope_pattern import IsotopePattern
 
 APPLICATION_ID = 0x43485354  # "CHST"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Each column is spelt out, so that a new field of a record cannot change the format unseen.
-COLUMNS = {
+_FORMAT_1 = {
     "meta": "key value",
     "features": (
         "feature query precursor_mz retention_time precursor_intensity polarity charge adduct file line file_format "
@@ -38,6 +43,9 @@ COLUMNS = {
     ),
     "decisions": "revision feature query precursor_mz retention_time file native_id time accepted rejected comment",
 }
+# Those that format 1 lacks.
+ADDED_COLUMNS = {"decisions": "polarity ungrouped"}
+COLUMNS = {table: f"{names} {ADDED_COLUMNS.get(table, '')}".strip() for table, names in _FORMAT_1.items()}
 KEYS = {"meta": "TEXT PRIMARY KEY", "features": "INTEGER PRIMARY KEY", "decisions": "INTEGER PRIMARY KEY AUTOINCREMENT"}
 _OF_SPECTRUM = (
     "precursor_mz",
@@ -92,18 +100,60 @@ def annotation_of(row: Mapping[str, Any], hits: list[Hit], formulas: list[Formul
     return Annotation(result, formulas=formulas, **{name: row[name] for name in _OF_ANNOTATION})
 
 
+def candidate_row(feature: int, hit: Hit) -> dict[str, Any]:
+    """A row of `candidates`."""
+    return {"feature": feature} | hit._asdict()
+
+
 def hit_of(fields: dict[str, Any]) -> Hit:
-    """SQLite has no truth values."""
+    """The hit of a row of `candidates`. SQLite has no truth values."""
     return Hit(**fields)._replace(good_fit=None if fields["good_fit"] is None else bool(fields["good_fit"]))
 
 
-def claim_as_json(claim: Claim) -> dict[str, Any]:
-    """As `decisions` holds it."""
+def sample_of(row: Mapping[str, Any]) -> Sample:
+    """The sample of a row of `samples`."""
+    return Sample(row["column"], row["name"], bool(row["is_blank"]))
+
+
+def facts_as_json(facts: RunFacts) -> dict[str, Any]:
+    """The facts as `meta` holds them."""
+    return asdict(facts) | {"profiles": {polarity: each._asdict() for polarity, each in facts.profiles.items()}}
+
+
+def facts_of(values: dict[str, Any]) -> RunFacts:
+    """The reverse of `facts_as_json`."""
+    profiles = {int(polarity): IonProfile(**each) for polarity, each in values["profiles"].items()}
+    return replace(RunFacts(**values), profiles=profiles)
+
+
+def decision_row(decision: Decision) -> dict[str, Any]:
+    """The cells of a row of `decisions` that say what was decided."""
+    return {
+        "accepted": decision.accepted and json.dumps(_claim_as_json(decision.accepted)),
+        "rejected": json.dumps(list(map(_claim_as_json, decision.rejected))),
+        "comment": decision.comment.replace("\0", ""),
+        "ungrouped": decision.is_ungrouped,
+    }
+
+
+def decision_of(row: Mapping[str, Any]) -> Decision:
+    """The decision of a row of `decisions`. ValueError if it is damaged."""
+    if "\0\0" in row["comment"]:
+        raise ValueError("a part of a comment is zeroed")
+    return Decision(
+        accepted=_claim_of(json.loads(row["accepted"])) if row["accepted"] else None,
+        rejected=tuple(map(_claim_of, json.loads(row["rejected"]))),
+        comment=row["comment"],
+        revision=row["revision"],
+        is_ungrouped=bool(row["ungrouped"]),
+    )
+
+
+def _claim_as_json(claim: Claim) -> dict[str, Any]:
     return claim._asdict() | {"hit": claim.hit and claim.hit._asdict()}
 
 
-def claim_of(fields: dict[str, Any]) -> Claim:
-    """The reverse."""
+def _claim_of(fields: dict[str, Any]) -> Claim:
     return Claim(**fields)._replace(hit=fields["hit"] and hit_of(fields["hit"]))
 
 

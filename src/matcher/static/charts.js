@@ -40,10 +40,10 @@ function drawLegend(box, rows, chosen, choose) {
 }
 
 function drawClasses(box, rows, chosen, choose) {
-  const counts = [...tally(rows.filter((row) => !row.relation), (row) => row.class)].sort((a, b) => b[1] - a[1]);
+  const counts = [...tally(rows, (row) => row.class)].sort((a, b) => b[1] - a[1]);
   toggles(box, counts.map(([name, count]) => ({
     value: name,
-    label: `${name}: ${counted(count, "compound")}`,
+    label: `${name}: ${counted(count, "feature")}`,
     parts: [styled("i", { width: `${(100 * count) / counts[0][1]}%` }), make("span", {}, name), make("span", {}, count)],
   })), chosen, choose);
   if (!counts.length) box.append(make("p", { className: "quiet" }, "No class is sure."));

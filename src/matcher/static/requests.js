@@ -13,3 +13,14 @@ async function ask(address, options = {}) {
   const { detail = text, fields = {} } = isJson ? JSON.parse(text) : {};
   throw Object.assign(new Error(detail), { fields, status: response.status });
 }
+
+// Fetches a file and hands it to the browser to save, so that a refusal is an error here and not a page of its own.
+async function saveDownload(address) {
+  const response = await ask(address);
+  const disposition = response.headers.get("content-disposition");
+  const encoded = /filename\*=utf-8''([^;]+)/i.exec(disposition);
+  const download = encoded ? decodeURIComponent(encoded[1]) : /filename="([^"]+)"/.exec(disposition)[1];
+  const href = URL.createObjectURL(await response.blob());
+  make("a", { href, download }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

@@ -1,148 +1,190 @@
-// Decisions. Each is sent at once, and shown only when the server has saved it.
+// Decisions and comments. Each is bound to its view at the click or key, and is shown only once the server has saved it.
 "use strict";
 
 class Review extends Workbench {
   static POLL_MS = 3000;
+  static ACTION_KEYS = { a: "accept", r: "reject", u: "clear", g: "ungroup" };
+
+  toolbar = document.querySelector(".decide");
+  commentField = document.getElementById("comment");
+  // Comments that are not saved yet, by row: the `text`, and the saved comment that it `replaces`.
+  drafts = new Map();
+  // For each change of this tab's: the revision that it made, by "feature:revision before".
+  ownRevisions = new Map();
+  // The rows whose last change was refused. The message stays until they are saved.
+  refused = new Set();
+  unsavedChanges = 0;
 
   constructor(address, data) {
-    const feature = (number) => `${address}/features/${number}?edition=${data.edition}`;
-    const failed = (error) => make("p", { className: "error" }, error.message).outerHTML;
-    super(data, (number, claim) => ask(`${feature(number)}&claim=${encodeURIComponent(claim)}`).then((answer) => answer.text(), failed));
-    // A draft is a comment that is not saved yet, by its feature.
-    Object.assign(this, { address, feature, edition: data.edition, revision: data.revision, queue: Promise.resolve(), drafts: new Map(), own: new Map(), seenComments: new Map(), refusals: new Map(), clicks: 0 });
-    this.table.box.addEventListener("pointerdown", () => this.clicks++);
-    this.panel.addEventListener("click", ({ target }) => this.onButton(target.closest("button")));
-    this.panel.addEventListener("input", ({ target }) => this.drafts.set(this.panel.row, target.value));
-    this.panel.addEventListener("focusout", ({ target }) => target.id === "comment" && !this.isRedrawing && this.saveComment());
-    this.panel.addEventListener("keydown", ({ target, key }) => target.id === "comment" && key === "Enter" && this.table.box.focus());
-    document.getElementById("filtered").onclick = ({ target }) => (target.search = `only=${encodeURIComponent(this.passingBits())}`);
-    document.getElementById("about").ontoggle = ({ target }) => target.open && this.refreshSummary(target.lastChild);
-    addEventListener("beforeunload", (event) => this.drafts.size && (this.saveComment(), event.preventDefault()));
+    const featureAddress = (number) => `${address}/features/${number}?edition=${data.edition}`;
+    super(data, async (number, claim) => {
+      const response = await ask(`${featureAddress(number)}&claim=${encodeURIComponent(claim)}`);
+      return response.text();
+    });
+    this.address = address;
+    this.featureAddress = featureAddress;
+    this.edition = data.edition;
+    this.revision = data.revision;
+  }
+
+  start() {
+    this.toolbar.addEventListener("click", ({ target }) => {
+      if (target.dataset.action) this.decide(this.drawn, target.dataset.action);
+    });
+    this.commentField.addEventListener("input", () => this.keepDraft());
+    this.commentField.addEventListener("focusout", () => this.saveComment());
+    this.commentField.addEventListener("keydown", ({ key, isComposing }) => {
+      if (key === "Enter" && !isComposing) this.table.box.focus();
+    });
+    for (const link of document.querySelectorAll("#exports a")) {
+      link.addEventListener("click", (event) => this.download(event));
+    }
+    document.getElementById("about").addEventListener("toggle", ({ target }) => {
+      if (target.open) this.inTurn(() => this.refreshSummary(target.lastChild));
+    });
+    addEventListener("beforeunload", (event) => {
+      this.saveComment();
+      if (this.drafts.size || this.unsavedChanges) event.preventDefault();
+    });
     addEventListener("focus", () => this.poll());
     setInterval(() => document.hidden || this.poll(), Review.POLL_MS);
+    super.start();
   }
 
-  onButton(button) {
-    const { action, claim } = button?.dataset ?? {};
-    if (action) this.inTurn(() => this.send(this.panel.row, { action, claim: this.shown() }));
-    if (claim) this.inTurn(() => this.choose(this.panel.row, claim));
-  }
-
-  // Quick keys are taken in turn, and each waits for its feature's panel. A click meanwhile must not redirect one.
-  onOtherKey(key) {
-    const selector = { a: "[data-action=accept]", r: "[data-action=reject]", u: "[data-action=clear]" }[key], { clicks } = this;
-    if (!this.table.chosen || !(selector || /^[c\d]$/.test(key))) return false;
-    if (key === "c") this.typed = "";
-    this.inTurn(async () => {
-      await this.loading;
-      if (key === "c") return this.beginComment();
-      const row = this.table.chosen;
-      if (clicks !== this.clicks || this.panel.row !== row) throw new Error("Not saved: another feature was chosen meanwhile.");
-      const { action, claim } = key === "0" ? { claim: "" } : this.panel.querySelector(`${selector ?? `[data-key="${key}"]`}:enabled`)?.dataset ?? {};
-      if (action) await this.send(row, { action, claim: this.shown() });
-      if (claim !== undefined) await this.choose(row, claim);
-      else if (!action) throw new Error(`Feature ${row.id} has ${selector ? "nothing to decide" : `no candidate ${key}`}.`);
-    });
+  // Keys come faster than panels, so a key acts on the view that the keys before it asked for.
+  onLetter(key) {
+    if (!this.wanted) return false;
+    if (key === "c") this.commentField.focus();
+    else if (key in Review.ACTION_KEYS) this.decide(this.wanted, Review.ACTION_KEYS[key]);
+    else return super.onLetter(key);
     return true;
   }
 
-  onKey(event) {
-    // Letters that come before the comment's field does are its text, and no commands.
-    if (this.typed !== undefined) this.typed += event.key === "Enter" ? "\n" : event.key.length === 1 ? event.key : "";
-    else if (this.waiting && /^(Arrow|Page)/.test(event.key) && !event.target.matches("input, select")) this.inTurn(() => super.onKey(event));
-    else return super.onKey(event);
-    event.preventDefault();
+  decide(view, action) {
+    this.change(view, async () => {
+      const needsClaim = action === "accept" || action === "reject";
+      if (needsClaim && !view.claim) throw new Error("It has nothing to decide.");
+      if (action === "ungroup" && !view.row.relation) throw new Error("It is no other ion of a compound.");
+      await this.send(view, { action, claim: view.claim });
+    });
   }
 
-  beginComment() {
-    const field = this.panel.querySelector("#comment"), [text, ...afterEnter] = this.typed.split("\n");
-    this.typed = undefined;
-    if (!field) return;
-    field.focus();
-    field.setRangeText(text, field.value.length, field.value.length, "end");
-    if (text) this.drafts.set(this.panel.row, field.value);
-    if (afterEnter.length) this.table.box.focus();
-    for (const key of afterEnter.join("\n")) this.onKey({ key: key === "\n" ? "Enter" : key, target: this.table.box, preventDefault() {} });
-  }
-
-  inTurn(work) {
-    this.waiting = (this.waiting ?? 0) + 1;
-    this.queue = this.queue.then(work).catch((error) => this.say("", error.message)).finally(() => this.waiting--);
-  }
-
-  shown() {
-    return this.panel.querySelector("article")?.dataset.shown ?? "";
+  keepDraft() {
+    const { row } = this.wanted;
+    const replaces = this.drafts.get(row)?.replaces ?? row.comment;
+    this.drafts.set(row, { text: this.commentField.value, replaces });
   }
 
   saveComment() {
-    const { row } = this.panel, comment = this.drafts.get(row);
-    if (comment === undefined) return;
-    this.inTurn(() => this.send(row, { action: "comment", comment }, () => (this.seenComments.delete(row), this.drafts.get(row) === comment && this.drafts.delete(row))));
+    const view = this.wanted;
+    const text = this.drafts.get(view?.row)?.text;
+    if (text !== undefined) this.change(view, () => this.sendComment(view, text));
   }
 
-  // A refusal stays in sight until that feature is saved.
-  async send(row, change, onsaved) {
-    const body = JSON.stringify({ ...change, revision: this.own.get(row) }), refusal = `Not saved: feature ${row.id}.`;
-    try {
-      await ask(this.feature(row.number), { method: "POST", body, headers: { "content-type": "application/json" }, keepalive: true });
-      onsaved?.();
-      this.refusals.delete(row);
-      this.say(`Saved: feature ${row.id}.`, [...this.refusals.values()].join(" "));
-    } catch (error) {
-      this.say("", `${refusal} ${error.message}`);
-      this.refusals.set(row, refusal);
-      if (error.status !== 409) return;
-      this.seenComments.delete(row);
-      await this.catchUp();
-      return row === this.table.chosen && this.choose(row);
+  // A draft that another tab's comment has overtaken is refused once, so that the user sees both.
+  async sendComment(view, text) {
+    const { row } = view;
+    if (!this.drafts.has(row)) return;
+    await this.catchUp();
+    const isOvertaken = this.drafts.get(row).replaces !== row.comment && text.trim() !== row.comment;
+    if (isOvertaken) {
+      this.drafts.get(row).replaces = row.comment;
+      throw new Error("Its comment was changed elsewhere. Press C and Enter to save yours instead.");
     }
-    await this.catchUp(change.claim);
+    await this.send({ row, revision: row.revision }, { action: "comment", comment: text });
+    if (this.drafts.get(row).text === text) this.drafts.delete(row);
+    else this.drafts.get(row).replaces = text.trim();
+  }
+
+  // Saves in turn, says how that went, and then shows the study as the server has it.
+  change(view, save) {
+    this.unsavedChanges++;
+    this.inTurn(async () => {
+      try {
+        await this.load(view);
+        await save();
+        this.refused.delete(view.row);
+        this.say(`Saved: feature ${view.row.id}.`, [...this.refused].map(notSaved).join(" "));
+      } catch (error) {
+        this.refused.add(view.row);
+        this.say("", `${notSaved(view.row)} ${error.message}`);
+      }
+      this.unsavedChanges--;
+      await this.catchUp().catch(() => {}); // the next poll tries again, and says why it cannot
+    });
+  }
+
+  // The server refuses a change if anyone else has changed the feature since the view was drawn.
+  async send({ row, revision }, change) {
+    let seen = revision;
+    while (this.ownRevisions.has(`${row.number}:${seen}`)) seen = this.ownRevisions.get(`${row.number}:${seen}`);
+    const response = await ask(this.featureAddress(row.number), {
+      method: "POST",
+      body: JSON.stringify({ ...change, revision: seen }),
+      headers: { "content-type": "application/json" },
+      keepalive: true,
+    });
+    this.ownRevisions.set(`${row.number}:${seen}`, Number(response.headers.get("x-revision")));
   }
 
   poll() {
     if (!this.waiting) this.inTurn(() => this.catchUp());
   }
 
-  async catchUp(claim) {
-    const { edition, revision, rows } = await (await ask(`${this.address}/rows?since=${this.revision}`)).json();
-    if (edition !== this.edition) throw new Error(`The study has been annotated anew. ${this.drafts.size ? "Your comment is not saved: copy it. " : ""}Reload the page.`);
-    if (document.getElementById("fault").textContent.startsWith("The server")) this.say("", "");
+  // Takes in the rows that any tab has changed.
+  async catchUp() {
+    const response = await ask(`${this.address}/rows?since=${this.revision}`);
+    const { edition, revision, rows } = await response.json();
+    if (edition !== this.edition) {
+      const draft = this.drafts.size ? "Your comment is not saved: copy it. " : "";
+      throw new Error(`The study has been annotated anew. ${draft}Reload the page.`);
+    }
+    if (this.fault.textContent.startsWith("The server")) this.say("", "");
     this.revision = revision;
-    const changed = rows.map(this.named).map((row) => Object.assign(this.rows[row.number], row)), { chosen } = this.table;
-    if (!changed.length) return;
-    for (const row of changed) if (this.table.rows.includes(row)) this.lingering.add(row);
-    this.filter();
-    if (changed.includes(chosen)) await this.choose(chosen, claim ?? "");
-    else if (!chosen) await this.choose(this.table.rows[0]);
+    if (rows.length) await this.update(rows);
   }
 
-  // The panel is made anew, which must cost neither a draft nor the focus.
-  show(html, isSame) {
-    const { id, selectionStart, dataset: { action, claim } } = document.activeElement, hadFocus = this.panel.contains(document.activeElement), row = this.table.chosen;
-    if (!isSame) this.saveComment();
-    this.isRedrawing = true;
-    super.show(html);
-    this.isRedrawing = false;
-    const field = this.panel.querySelector("#comment");
-    if (!field) return;
-    // A draft that another tab's comment has overtaken keeps its old revision, so that it is refused once.
-    if (!this.drafts.has(row) || [field.value, undefined].includes(this.seenComments.get(row))) {
-      this.own.set(row, +this.panel.querySelector("article").dataset.revision);
-      this.seenComments.set(row, field.value);
-    }
-    if (this.drafts.has(row) && this.drafts.get(row).trim() !== field.value) {
-      if (field.value) field.parentNode.after(make("p", { className: "quiet" }, `The saved comment is: ${field.value}`));
-      field.value = this.drafts.get(row);
-    }
-    if (!hadFocus) return;
-    const same = id === "comment" ? field : [...this.panel.querySelectorAll("button:enabled")].find(({ dataset }) => (action || claim) && dataset.action === action && dataset.claim === claim);
-    ((isSame && same) || this.table.box).focus({ preventScroll: true });
-    if (isSame && same === field) field.setSelectionRange(selectionStart, selectionStart);
+  choose(row) {
+    const isAnother = row !== this.wanted?.row;
+    if (isAnother && document.activeElement === this.commentField) this.table.box.focus();
+    super.choose(row);
+    this.toolbar.hidden = !row;
+    if (row && isAnother) this.drawComment(row);
   }
 
-  say(saved, fault) {
-    document.getElementById("saved").textContent = saved;
-    document.getElementById("fault").textContent = fault;
+  draw(view) {
+    super.draw(view);
+    const { accepted, rejected, decided } = this.evidence.querySelector("article").dataset;
+    const button = (action) => this.toolbar.querySelector(`[data-action=${action}]`);
+    button("accept").ariaPressed = accepted;
+    button("reject").ariaPressed = rejected;
+    button("accept").disabled = !view.claim;
+    button("reject").disabled = !view.claim;
+    button("clear").disabled = decided !== "true";
+    button("ungroup").hidden = !view.row.relation;
+    this.drawComment(view.row);
+  }
+
+  drawComment(row) {
+    const draft = this.drafts.get(row);
+    const text = draft?.text ?? row.comment;
+    if (this.commentField.value !== text) this.commentField.value = text;
+    const differs = draft && row.comment && row.comment !== draft.text.trim();
+    document.getElementById("saved-comment").textContent = differs ? `The saved comment is: ${row.comment}` : "";
+  }
+
+  // An export waits for the decisions before it, and a refusal is shown here.
+  download(event) {
+    event.preventDefault();
+    const link = event.currentTarget;
+    const only = link.id === "filtered" ? `?only=${encodeURIComponent(this.passingBits())}` : "";
+    this.inTurn(() => {
+      this.say("Exporting…", "");
+      saveDownload(link.pathname + only).then(
+        () => this.say("Exported.", ""),
+        (error) => this.say("", `Not exported. ${error.message}`),
+      );
+    });
   }
 
   passingBits() {
@@ -152,11 +194,19 @@ class Review extends Workbench {
   }
 
   async refreshSummary(box) {
-    box.innerHTML = await (await ask(`${this.address}/summary`)).text(); // escaped by its template
+    const response = await ask(`${this.address}/summary`);
+    box.innerHTML = await response.text(); // escaped by its template
   }
 }
 
-(async () => {
-  const address = `/api/studies/${document.getElementById("workbench").dataset.study}`;
-  new Review(address, await (await ask(`${address}/rows`)).json()).start();
-})().catch((error) => (document.getElementById("fault").textContent = error.message));
+function notSaved(row) {
+  return `Not saved: feature ${row.id}.`;
+}
+
+async function startReview() {
+  const address = `/api/studies/${encodeURIComponent(document.getElementById("workbench").dataset.study)}`;
+  const response = await ask(`${address}/rows`);
+  new Review(address, await response.json()).start();
+}
+
+startReview().catch((error) => (document.getElementById("fault").textContent = error.message));

@@ -23,9 +23,7 @@ class Table {
   heading(column) {
     const cell = make("th", { className: column.className ?? "", scope: "col" });
     const onclick = () => {
-      this.sort = { value: column.value, sign: this.sort?.value === column.value ? -this.sort.sign : column.first ?? 1 };
-      for (const other of cell.parentNode.cells) other.removeAttribute("aria-sort");
-      cell.setAttribute("aria-sort", this.sort.sign > 0 ? "ascending" : "descending");
+      this.sortBy(column, this.sort?.column === column ? -this.sort.sign : (column.first ?? 1));
       this.onsort();
     };
     if (column.width) cell.style.width = `${column.width}px`;
@@ -33,10 +31,27 @@ class Table {
     return cell;
   }
 
+  sortBy(column, sign) {
+    this.sort = { column, sign };
+    const headings = this.box.querySelectorAll("th");
+    for (const heading of headings) heading.removeAttribute("aria-sort");
+    headings[this.columns.indexOf(column)].setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
+  }
+
+  // The order as text for an address: the column's title, after a minus if it falls.
+  get sortState() {
+    return this.sort ? `${this.sort.sign < 0 ? "-" : ""}${this.sort.column.title}` : "";
+  }
+
+  restoreSort(state) {
+    const column = this.columns.find(({ title }) => title === state?.replace(/^-/, ""));
+    if (column) this.sortBy(column, state.startsWith("-") ? -1 : 1);
+  }
+
   // Rows without a value come last, either way.
   sorted(rows) {
     if (!this.sort) return rows;
-    const { value, sign } = this.sort, words = new Intl.Collator("en", { numeric: true }), has = (row) => (value(row) ?? "") !== "";
+    const { column: { value }, sign } = this.sort, words = new Intl.Collator("en", { numeric: true }), has = (row) => (value(row) ?? "") !== "";
     const order = (a, b) => (typeof a === "number" ? a - b : words.compare(a, b));
     return [...rows.filter(has).sort((a, b) => sign * order(value(a), value(b))), ...rows.filter((row) => !has(row))];
   }

@@ -19,32 +19,88 @@
     return parts;
   }
 
+  // The runs that this browser sent, by their jobs' ids, until it has seen how they ended.
+  function awaited() {
+    return JSON.parse(localStorage.getItem("chopmatch-runs") ?? "{}");
+  }
+
+  function setAwaited(id, name) {
+    localStorage.setItem("chopmatch-runs", JSON.stringify({ ...awaited(), [id]: name }));
+  }
+
+  const isActive = (job) => ["running", "stopping"].includes(job.state);
+
+  async function dismiss(id) {
+    const { job, panel } = panels.get(id);
+    if (!isActive(job)) {
+      setAwaited(id, undefined);
+      panels.delete(id);
+      panel.remove();
+    }
+    await ask(`/api/jobs/${id}`, { method: "DELETE" });
+    await follow();
+  }
+
+  // A failure waits until the user has dismissed it.
   function show(job) {
-    const isActive = ["running", "stopping"].includes(job.state);
-    if (!panels.has(job.id) && !isActive && job.id !== own) return;
-    if (!panels.has(job.id)) panels.set(job.id, addPanel(job.name, () => ask(`/api/jobs/${job.id}`, { method: "DELETE" }).then(follow)));
-    const { bar, state, button } = panels.get(job.id), address = `/studies/${job.study}`;
-    bar.hidden = button.hidden = !isActive;
-    job.total ? (bar.value = job.done / job.total) : bar.removeAttribute("value");
+    if (!panels.has(job.id)) {
+      if (!isActive(job) && job.state !== "failed" && !(job.id in awaited())) return;
+      panels.set(job.id, addPanel(job.name, () => dismiss(job.id)));
+    }
+    const { bar, state, button } = Object.assign(panels.get(job.id), { job });
+    const address = `/studies/${encodeURIComponent(job.study)}`;
+    bar.hidden = !isActive(job);
+    button.textContent = isActive(job) ? "Stop" : "Dismiss";
+    if (job.total) bar.value = job.done / job.total;
+    else bar.removeAttribute("value");
     state.className = job.state === "failed" ? "error" : "";
-    state.replaceChildren(...{
-      running: [job.stage, job.done ? `: ${job.done.toLocaleString("en")}` : "", job.done && job.total ? ` of ${job.total.toLocaleString("en")}` : ""],
-      stopping: ["Stopping…"],
-      stopped: ["Stopped. Nothing was saved."],
-      failed: [job.error],
-      done: [make("a", { href: address }, "Open the study")],
-    }[job.state], ...job.warnings.slice(0, 20).map((warning) => make("span", { className: "note" }, warning)));
-    if (job.id === own && job.state === "done" && !job.warnings.length) (own = null), location.assign(address);
+    const done = job.done ? `: ${job.done.toLocaleString("en")}` : "";
+    const total = job.done && job.total ? ` of ${job.total.toLocaleString("en")}` : "";
+    const texts = {
+      running: job.stage + done + total,
+      stopping: "Stopping…",
+      stopped: "Stopped. Nothing was saved.",
+      failed: job.error,
+      done: make("a", { href: address }, "Open the study"),
+    };
+    const warnings = job.warnings.slice(0, 20).map((warning) => make("span", { className: "note" }, warning));
+    state.replaceChildren(texts[job.state], ...warnings);
+    if (["done", "stopped"].includes(job.state)) setAwaited(job.id, undefined);
+    if (job.id === own && job.state === "done" && !job.warnings.length) {
+      own = null;
+      location.assign(address);
+    }
+  }
+
+  // A run that the server no longer knows ended with an earlier server.
+  function lostRuns(expected, jobs) {
+    const error = "This run was lost, as the server stopped. Unless its study is listed below, drop it again.";
+    const lost = Object.entries(expected).filter(([id]) => !jobs.some((job) => job.id === id));
+    return lost.map(([id, name]) => ({ id, name, state: "failed", error, warnings: [] }));
   }
 
   async function follow() {
     clearTimeout(timer);
+    const running = [...panels.values()].filter(({ job }) => isActive(job));
+    const expected = { ...awaited(), ...Object.fromEntries(running.map(({ job }) => [job.id, job.name])) };
     try {
       const jobs = await (await ask("/api/jobs")).json();
-      jobs.forEach(show);
-      if (jobs.some((job) => ["running", "stopping"].includes(job.state))) timer = setTimeout(follow, 400);
+      [...jobs, ...lostRuns(expected, jobs)].forEach(show);
+      if (jobs.some(isActive)) timer = setTimeout(follow, 400);
     } catch (error) {
-      complain("file", error.message);
+      for (const { state } of running) state.textContent = error.message;
+      timer = setTimeout(follow, 2000);
+    }
+  }
+
+  async function removeStudy(button) {
+    const { study } = button.dataset;
+    if (!confirm(`Remove the study ${study}? Its file is moved to the folder "removed", beside the others.`)) return;
+    try {
+      await ask(`/api/studies/${encodeURIComponent(study)}`, { method: "DELETE" });
+      button.closest("tr").remove();
+    } catch (error) {
+      button.after(make("span", { className: "error" }, error.message));
     }
   }
 
@@ -56,6 +112,7 @@
     state.textContent = "Sending…";
     try {
       own = (await (await ask(`/api/studies?${options}`, { method: "POST", body: new Blob(files), signal: sending.signal })).json()).id;
+      setAwaited(own, files[0].name);
       await follow();
     } catch (error) {
       const faults = Object.entries(error.fields ?? {});
@@ -73,6 +130,8 @@
     if (new Blob(files).size > form.dataset.limit) return complain("file", "The files are over the limit. Zip them, or use `matcher annotate`.");
     send(files);
   };
+
+  for (const button of document.querySelectorAll("[data-study]")) button.onclick = () => removeStudy(button);
 
   const zone = form.querySelector(".drop");
   document.ondragover = (event) => (event.preventDefault(), zone.classList.add("over"));

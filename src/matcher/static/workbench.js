@@ -1,79 +1,149 @@
 // A study's table, charts and chosen feature. It changes nothing; review.js adds the decisions.
+//
+// A view is what the panel shows: a `row`, and the `claim` whose evidence is drawn. Loading it adds its `html`, the
+// `revision` of its decision and its `candidates`. A loaded view never changes, so whatever holds one knows what was seen.
 "use strict";
 
 class Workbench {
-  // `fetchFeature` gives the HTML of a feature's panel.
-  constructor({ fields, rows }, fetchFeature) {
-    this.named = (values) => Object.fromEntries(fields.map((field, place) => [field, values[place]]));
-    Object.assign(this, { fetchFeature, rows: rows.map(this.named), unfolded: new Set(), lingering: new Set(), passing: [], requests: 0 });
-    [this.form, this.panel] = ["filters", "feature"].map((id) => document.getElementById(id));
-    const kinds = Object.keys(KINDS), surest = (a, b) => kinds.indexOf(kindOf(a)) - kinds.indexOf(kindOf(b)) || b.confidence - a.confidence;
+  panel = document.getElementById("feature");
+  evidence = document.getElementById("evidence");
+  fault = document.getElementById("fault");
+  wanted = null; // the view that the user last asked for
+  drawn = null; // the view on the screen
+  queue = Promise.resolve();
+  waiting = 0; // steps in the queue
+  pointerReleased = Promise.resolve();
+  unfolded = new Set(); // groups
+  passing = []; // the rows that pass the filters
+  lingering = new Set(); // rows that a decision took out of the filters, and that stay until those change
+
+  // `fetchPanel(number, claim)` gives the HTML of a feature's panel.
+  constructor({ fields, rows }, fetchPanel) {
+    this.fields = fields;
+    this.fetchPanel = fetchPanel;
+    this.rows = rows.map((values) => this.named(values));
     // The order is fixed now, so that a row stays under the hand when it is decided.
-    this.mains = this.rows.filter((row) => !row.relation).sort(surest);
-    this.ions = Map.groupBy(this.rows.filter((row) => row.relation), (row) => row.group);
+    this.ordered = this.rows;
+    this.regroup();
+    this.ordered = this.mains.sort(surestFirst).flatMap((row) => [row, ...this.ionsOf(row)]);
     this.table = new Table(document.querySelector(".rows"), {
       columns: this.columns(),
       rowHeight: 28,
       onsort: () => this.filter(),
-      onchoose: (row) => this.choose(row),
+      onchoose: (row) => {
+        this.choose(row);
+        this.bringPanelIntoSight();
+      },
       classOf: (row) => `${row.relation ? "ion" : ""} ${row.decision}`,
     });
     this.errors = new ErrorChart(document.querySelector("#errors div"), this.rows);
-    this.map = new FeatureMap(document.querySelector("#map canvas"), this.rows, { onrange: (range) => this.set(range), onchoose: (row) => this.reveal(row) });
+    this.map = new FeatureMap(document.querySelector("#map canvas"), this.rows, {
+      onrange: (range) => this.setFilters(range),
+      onchoose: (row) => this.reveal(row),
+    });
+    this.filters = new Filters(document.getElementById("filters"), this);
+  }
+
+  named(values) {
+    return Object.fromEntries(this.fields.map((field, place) => [field, values[place]]));
+  }
+
+  regroup() {
+    this.mains = this.ordered.filter((row) => !row.relation);
+    const ions = this.ordered.filter((row) => row.relation);
+    this.ions = Map.groupBy(ions, (row) => row.group);
+  }
+
+  ionsOf(row) {
+    return (!row.relation && this.ions.get(row.group)) || [];
   }
 
   columns() {
-    const number = (title, key, width, layout, className) => ({ title, width, className, value: (row) => row[key], cell: (row) => (row[key] == null ? "" : layout(row[key])) });
-    const marks = (row) => [{ accepted: "✓", rejected: "✗" }[row.decision], row.comment && "✎"].filter(Boolean).join("");
+    const number = (title, key, width, layout, className) => {
+      const cell = (row) => (row[key] == null ? "" : layout(row[key]));
+      return { title, width, className, value: (row) => row[key], cell };
+    };
+    const marks = (row) => ({ accepted: "✓", rejected: "✗" }[row.decision] ?? "") + (row.comment ? "✎" : "");
+    const note = (row) => [row.blank && "in blanks", row.note].filter(Boolean).join("; ");
     return [
       { title: "Feature", width: 70, className: "wide", value: (row) => row.id },
       { title: "Answer", value: (row) => row.annotation, cell: (row) => this.answerCell(row) },
       { title: "Level", width: 52, className: "wide", value: (row) => row.level },
       { ...number("Conf.", "confidence", 54, percent, "n"), first: -1 },
-      number("m/z", "mz", 80, (mz) => mz.toFixed(4), "n"),
-      number("Min", "seconds", 50, (seconds) => (seconds / 60).toFixed(2), "n wide"),
-      { title: "Note", width: 84, className: "wide quiet", value: (row) => [row.blank && "in blanks", row.note].filter(Boolean).join("; ") },
+      number("m/z", "mz", 90, (mz) => mz.toFixed(4), "n"),
+      number("Min", "seconds", 54, (seconds) => (seconds / 60).toFixed(2), "n wide"),
+      { title: "Note", width: 76, className: "wide quiet", value: note },
       { title: "✓", width: 38, className: "marks", first: -1, value: marks },
     ];
   }
 
   answerCell(row) {
-    const text = row.annotation || (row.decision ? row.rejected : ["ok", "no candidate"].includes(row.status) ? "no answer" : row.status);
-    const parts = [styled("i", { background: KINDS[kindOf(row)] }), make("span", { className: row.annotation ? "" : "quiet" }, row.relation || text)];
-    const ions = !row.relation && this.ions.get(row.group);
-    if (!ions) return parts;
-    const isOpen = this.unfolded.has(row.group), onclick = () => this.fold(row, !isOpen);
-    return [make("button", { type: "button", className: "fold", tabIndex: -1, ariaExpanded: isOpen, ariaLabel: counted(ions.length, "other ion"), onclick }, `${isOpen ? "▾" : "▸"}${ions.length + 1}`), ...parts];
+    const lack = ["ok", "no candidate"].includes(row.status) ? "no answer" : row.status;
+    const text = row.relation || row.annotation || (row.decision ? row.rejected : lack);
+    const dot = styled("i", { background: KINDS[kindOf(row)] });
+    const parts = [dot, make("span", { className: row.annotation ? "" : "quiet" }, text)];
+    const others = this.ionsOf(row).length;
+    if (!others) return parts;
+    const isOpen = this.unfolded.has(row.group);
+    const button = make("button", { type: "button", className: "fold", tabIndex: -1, ariaExpanded: isOpen });
+    button.ariaLabel = counted(others, "other ion");
+    button.textContent = `${isOpen ? "▾" : "▸"}${others + 1}`;
+    button.onclick = () => this.fold(row, !isOpen);
+    return [button, ...parts];
   }
 
-  // The address holds the filters and the feature, so that Back and Reload come back to them.
+  // The address holds the filters, the order and the feature, so that Back and Reload come back to them.
   start() {
     const state = new URLSearchParams(location.hash.slice(1));
-    for (const field of this.form.elements) if (field.name) field[field.type === "checkbox" ? "checked" : "value"] = state.get(field.name) ?? "";
-    this.form.oninput = () => this.set({});
-    this.form.onsubmit = (event) => event.preventDefault();
-    document.getElementById("unfilter").onclick = () => (this.form.reset(), this.set({ kind: "", class: "", ppm: "" }));
-    this.panel.addEventListener("click", ({ target }) => target.dataset.feature && this.reveal(this.rows[target.dataset.feature]));
-    document.addEventListener("click", ({ target }) => document.querySelectorAll(".menu[open]").forEach((menu) => (menu.open = menu.contains(target))));
+    this.filters.restore(state);
+    this.table.restoreSort(state.get("sort"));
+    this.filters.form.oninput = () => this.setFilters({});
+    this.filters.form.onsubmit = (event) => event.preventDefault();
+    document.getElementById("unfilter").onclick = () => {
+      this.filters.clear();
+      this.setFilters({});
+    };
+    this.evidence.addEventListener("click", ({ target }) => this.onPanelClick(target.closest("button")?.dataset ?? {}));
+    document.addEventListener("click", ({ target }) => closeMenus(target));
     document.addEventListener("keydown", (event) => this.onKey(event));
+    document.addEventListener("pointerdown", () => (this.pointerReleased = clickEnded()));
     this.filter();
     this.reveal(this.rows[state.get("feature")] ?? this.table.rows[0]);
     this.table.box.focus({ preventScroll: true });
   }
 
+  onPanelClick({ feature, claim }) {
+    if (feature) this.reveal(this.rows[feature]);
+    if (claim) this.show({ row: this.drawn.row, claim });
+  }
+
   onKey(event) {
-    if (event.key === "Escape") return document.querySelectorAll(".menu[open]").forEach((menu) => (menu.open = false)), this.table.box.focus();
-    if (event.target.matches("input, select") || event.ctrlKey || event.metaKey || event.altKey) return;
-    const by = { ArrowDown: 1, ArrowUp: -1, PageDown: 10, PageUp: -10, End: 1e9, Home: -1e9 }[event.key], { chosen } = this.table;
-    if (by) this.choose(this.table.step(by));
-    else if (event.key === "/") this.form.elements.text.focus();
-    else if (["ArrowRight", "ArrowLeft"].includes(event.key) && chosen) this.fold(chosen, event.key === "ArrowRight");
-    else if (!this.onOtherKey?.(event.key.toLowerCase())) return;
+    const { key, target } = event;
+    if (key === "Escape") {
+      closeMenus();
+      this.table.box.focus();
+      return;
+    }
+    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    if (target.matches("input:not([type=checkbox])") || (target.matches("select") && key.length > 1)) return;
+    const steps = { ArrowDown: 1, ArrowUp: -1, PageDown: 10, PageUp: -10, End: Infinity, Home: -Infinity }[key];
+    if (steps) this.choose(this.table.step(steps));
+    else if (key === "/") this.filters.form.elements.text.focus();
+    else if (key === "ArrowRight" || key === "ArrowLeft") this.fold(this.table.chosen, key === "ArrowRight");
+    else if (!this.onLetter(key.toLowerCase())) return;
     event.preventDefault();
   }
 
-  set(values) {
-    for (const [name, value] of Object.entries(values)) this.form.elements[name].value = value;
+  // Returns whether the key is a command.
+  onLetter(key) {
+    if (!this.wanted || !/^\d$/.test(key)) return false;
+    const { row } = this.wanted;
+    this.show(key === "0" ? { row, claim: "" } : { row, rank: Number(key), listedIn: this.wanted });
+    return true;
+  }
+
+  setFilters(values) {
+    this.filters.set(values);
     this.lingering.clear();
     this.filter();
     this.table.box.scrollTop = 0;
@@ -81,52 +151,44 @@ class Workbench {
     else this.choose(this.table.rows[0]);
   }
 
-  tests() {
-    const given = Object.fromEntries(new FormData(this.form)), text = given.text.trim().toLowerCase();
-    const within = (value, low, high) => (!low && !high) || (value != null && value >= (low || -Infinity) && value <= (high || Infinity));
-    const words = (row) => [row.id, row.annotation, row.formula, row.class, row.rejected, row.comment, row.note, row.mz?.toFixed(4)].join("\n").toLowerCase();
-    return {
-      given,
-      kind: (row) => !given.kind || kindOf(row) === given.kind,
-      class: (row) => !given.class || row.class === given.class,
-      ppm: (row) => !given.ppm || this.errors.binOf(row) === +given.ppm,
-      range: (row) => within(this.map.time(row), given.start, given.end) && within(row.mz, given.low, given.high),
-      others: (row) =>
-        (!given.review || (given.review === "commented" ? row.comment : (row.decision || "undecided") === given.review)) &&
-        within(row.confidence, given.confidence) && !(given.blank && row.blank) && (!text || words(row).includes(text)),
-    };
-  }
-
+  // Each chart shows the rows that the other filters leave.
   filter() {
-    const { given, others, ...tests } = this.tests(), rows = this.rows.filter(others), set = (name) => (value) => this.set({ [name]: value });
-    const without = (name) => Object.entries(tests).reduce((left, [key, test]) => (key === name ? left : left.filter(test)), rows);
+    const given = this.filters.values;
+    const { others, ...ofCharts } = this.filters.tests();
+    const rows = this.rows.filter(others);
+    const without = (chart) =>
+      Object.entries(ofCharts).reduce((left, [name, test]) => (name === chart ? left : left.filter(test)), rows);
+    const setter = (name) => (value) => this.setFilters({ [name]: value });
     this.passing = without("");
-    drawLegend(document.querySelector(".legend"), without("kind"), given.kind, set("kind"));
-    drawClasses(document.querySelector("#classes div"), without("class"), given.class, set("class"));
-    this.errors.draw(without("ppm"), given.ppm, set("ppm"));
+    drawLegend(document.querySelector(".legend"), without("kind"), given.kind, setter("kind"));
+    drawClasses(document.querySelector("#classes div"), without("class"), given.class, setter("class"));
+    this.errors.draw(without("ppm"), given.ppm, setter("ppm"));
     this.map.draw(without("range"), given);
     document.getElementById("unfilter").disabled = !Object.values(given).some(Boolean);
+    document.querySelector("[data-count]").textContent = describeRows(this.passing);
     this.list();
     this.remember();
   }
 
-  // A group is shown if any of its ions passes, and open if only those within it do. A row that a decision has taken
-  // out of the filter lingers, so that the next key or click cannot land on another feature.
+  // A group is shown if any of its ions passes, and open if only those within it do.
   list() {
-    const passing = new Set([...this.passing, ...this.lingering]), ions = (row) => this.ions.get(row.group) ?? [];
-    const mains = this.table.sorted(this.mains.filter((row) => passing.has(row) || ions(row).some((ion) => passing.has(ion))));
-    const within = (row) => (this.unfolded.has(row.group) ? ions(row) : passing.has(row) ? [] : ions(row).filter((ion) => passing.has(ion)));
-    this.table.show(mains.flatMap((row) => [row, ...within(row)]));
-    const answered = this.passing.filter((row) => row.annotation), open = answered.filter((row) => !row.decision).map((row) => row.confidence);
-    const wrong = open.length ? ` Expected wrong${open.length < answered.length ? `, of the ${open.length.toLocaleString("en")} undecided` : ""}: ${wrongShare(open)}.` : "";
-    document.querySelector("[data-count]").textContent = `${counted(this.passing.length, "feature")} of ${counted(new Set(this.passing.map((row) => row.group ?? row)).size, "compound")}; ${counted(answered.length, "answer")}.${wrong}`;
+    const passing = new Set([...this.passing, ...this.lingering]);
+    const passingIons = (row) => this.ionsOf(row).filter((ion) => passing.has(ion));
+    const within = (row) => {
+      if (this.unfolded.has(row.group)) return this.ionsOf(row);
+      return passing.has(row) ? [] : passingIons(row);
+    };
+    const mains = this.mains.filter((row) => passing.has(row) || passingIons(row).length);
+    this.table.show(this.table.sorted(mains).flatMap((row) => [row, ...within(row)]));
   }
 
   fold(row, isOpen) {
-    if (!row.group) return;
+    if (!row?.group) return;
     this.unfolded[isOpen ? "add" : "delete"](row.group);
     this.list();
-    if (!isOpen && this.table.chosen?.relation && this.table.chosen.group === row.group) this.choose(this.mains.find((main) => main.group === row.group));
+    const { chosen } = this.table;
+    const isHidden = !isOpen && chosen?.relation && chosen.group === row.group;
+    if (isHidden) this.choose(this.mains.find((main) => main.group === row.group));
   }
 
   reveal(row) {
@@ -134,31 +196,138 @@ class Workbench {
     this.choose(row);
   }
 
-  // Only the answer to the latest request is shown. Until it comes, the old panel takes no clicks.
-  async choose(row, claim = "") {
-    const request = ++this.requests, isSame = row === this.table.chosen;
+  choose(row) {
     this.table.choose(row);
     this.map.draw(undefined, undefined, row ?? null);
     this.remember();
-    if (!row) return this.panel.replaceChildren(make("p", { className: "quiet" }, "No feature passes the filters."));
-    this.panel.ariaBusy = !isSame;
-    const html = await (this.loading = this.fetchFeature(row.number, claim));
-    if (request !== this.requests) return;
-    this.show(html, isSame);
-    Object.assign(this.panel, { ariaBusy: false, row });
-    if (!isSame) this.panel.scrollTop = 0;
+    if (row) return this.show({ row, claim: "" });
+    this.wanted = null;
+    this.drawn = null;
+    this.panel.ariaBusy = false;
+    this.evidence.replaceChildren(make("p", { className: "quiet" }, "No feature passes the filters."));
   }
 
-  show(html) {
-    showEvidence(this.panel, html);
+  // On a phone the panel lies below the table, whose top then goes to the top of the screen.
+  bringPanelIntoSight() {
+    if (this.panel.getBoundingClientRect().top > 0.6 * innerHeight) this.table.box.scrollIntoView();
+  }
+
+  // Until the view is drawn, the old panel takes no clicks. One that is no longer wanted is not loaded.
+  show(view) {
+    this.wanted = view;
+    this.panel.ariaBusy = true;
+    this.inTurn(async () => {
+      try {
+        if (view === this.wanted) await this.load(view);
+      } catch (error) {
+        if (view !== this.wanted) return;
+        if (this.drawn?.row === view.row) {
+          this.wanted = this.drawn;
+          this.panel.ariaBusy = false;
+        }
+        throw error;
+      }
+      if (view === this.wanted) this.draw(view);
+    });
+  }
+
+  async load(view) {
+    if (view.html) return;
+    if (view.rank) {
+      await this.load(view.listedIn);
+      view.claim = view.listedIn.candidates[view.rank - 1];
+      if (!view.claim) throw new Error(`Feature ${view.row.id} has no candidate ${view.rank} to show.`);
+    }
+    const html = await this.fetchPanel(view.row.number, view.claim);
+    const { content } = make("template", { innerHTML: html }); // escaped by its template
+    const { shown, revision } = content.querySelector("article").dataset;
+    const candidates = [...content.querySelectorAll("[data-key]")].map((button) => button.dataset.claim);
+    Object.assign(view, { html, claim: shown, revision: Number(revision), candidates });
+  }
+
+  draw(view) {
+    const hadFocus = this.evidence.contains(document.activeElement);
+    const focusedClaim = document.activeElement.dataset.claim;
+    if (view.row !== this.drawn?.row) this.panel.scrollTop = 0;
+    showEvidence(this.evidence, view.html);
+    this.drawn = view;
+    this.panel.ariaBusy = false;
+    if (!hadFocus) return;
+    const buttons = [...this.evidence.querySelectorAll("[data-claim]")];
+    const same = buttons.find((button) => button.dataset.claim === focusedClaim);
+    (same ?? this.table.box).focus({ preventScroll: true });
+  }
+
+  // Takes in changed rows. The panel goes on showing its claim, and nothing is redrawn in the middle of a click.
+  async update(changedValues) {
+    const changed = changedValues.map((values) => this.named(values));
+    const before = this.wanted;
+    const isStale = before?.html && changed.some((row) => row.number === before.row.number);
+    const again = isStale && { row: before.row, claim: before.claim };
+    if (again) await this.load(again).catch(() => {});
+    await this.pointerReleased;
+    for (const values of changed) {
+      const row = Object.assign(this.rows[values.number], values);
+      if (this.table.rows.includes(row)) this.lingering.add(row);
+    }
+    this.regroup();
+    if (this.table.chosen?.relation) this.unfolded.add(this.table.chosen.group);
+    this.filter();
+    if (!this.wanted) this.choose(this.table.rows[0]);
+    if (again?.html && this.wanted === before) {
+      this.wanted = again;
+      this.draw(again);
+    }
+  }
+
+  // Loads and changes run one at a time, in the order in which they were asked for.
+  inTurn(step) {
+    this.waiting++;
+    this.queue = this.queue
+      .then(step)
+      .catch((error) => this.say("", error.message))
+      .finally(() => this.waiting--);
+  }
+
+  say(news, fault) {
+    document.getElementById("saved").textContent = news;
+    this.fault.textContent = fault;
   }
 
   remember() {
     clearTimeout(this.remembering);
     // Browsers limit how often an address may change.
     this.remembering = setTimeout(() => {
-      const state = new URLSearchParams([...new FormData(this.form), ["feature", String(this.table.chosen?.number ?? "")]].filter(([, value]) => value));
-      history.replaceState(null, "", `#${state}`);
+      const state = { ...this.filters.values, sort: this.table.sortState, feature: `${this.table.chosen?.number ?? ""}` };
+      history.replaceState(null, "", `#${new URLSearchParams(Object.entries(state).filter(([, value]) => value))}`);
     }, 150);
   }
+}
+
+function surestFirst(a, b) {
+  const kinds = Object.keys(KINDS);
+  return kinds.indexOf(kindOf(a)) - kinds.indexOf(kindOf(b)) || b.confidence - a.confidence;
+}
+
+function describeRows(rows) {
+  const compounds = new Set(rows.map((row) => row.group ?? row)).size;
+  const answered = rows.filter((row) => row.annotation);
+  const counts = `${counted(rows.length, "feature")} of ${counted(compounds, "compound")}; ${counted(answered.length, "answer")}.`;
+  const undecided = answered.filter((row) => !row.decision).map((row) => row.confidence);
+  if (!undecided.length) return counts;
+  const among = undecided.length < answered.length ? `, of the ${undecided.length.toLocaleString("en")} undecided` : "";
+  return `${counts} Expected wrong${among}: ${wrongShare(undecided)}.`;
+}
+
+// All but the menu that holds `kept`.
+function closeMenus(kept = null) {
+  for (const menu of document.querySelectorAll(".menu[open]")) menu.open = menu.contains(kept);
+}
+
+// A list or a context menu may swallow the pointer's release, so this does not wait for ever.
+function clickEnded() {
+  return new Promise((resolve) => {
+    for (const name of ["pointerup", "pointercancel"]) addEventListener(name, () => setTimeout(resolve), { once: true });
+    setTimeout(resolve, 2000);
+  });
 }

@@ -56,6 +56,14 @@ class Jobs:
         threading.Thread(target=self._run, args=(job, uploads, work), daemon=True).start()
         return job
 
+    def dismiss(self, id: str) -> None:
+        """Stop a job that runs, or forget one whose end the user has seen."""
+        job = self.by_id.get(id)
+        if job and job.state in ("running", "stopping"):
+            job.stop()
+        else:
+            self.by_id.pop(id, None)
+
     def _run(self, job: Job, uploads: list[Upload], work: Callable[[Progress], str]) -> None:
         def progress(stage: str, done: int, total: int | None) -> None:
             if job.state == "stopping":

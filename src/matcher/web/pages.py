@@ -113,7 +113,7 @@ async def submit(request: Request, searcher: Libraries) -> Response:
 @router.get("/batch")
 def batch(request: Request, searcher: Libraries) -> HTMLResponse:
     shelf, values = request.app.state.shelf, _form_values(Options()) | {"min_confidence": "0.8"}  # type: ignore[call-arg]
-    return _form("batch.html", searcher, values, studies=shelf.paths(), folder=shelf.folder.name)
+    return _form("batch.html", searcher, values, studies=shelf.listed(), folder=shelf.folder.name)
 
 
 @router.get("/result")

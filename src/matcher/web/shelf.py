@@ -2,26 +2,28 @@
 
 import re
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+import unicodedata
+from collections.abc import Callable, Iterable
+from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from starlette.exceptions import HTTPException
 
 from chopper.errors import InputError
-from chopper.files.output import make_folder
-from matcher.annotation.records import Annotation
+from chopper.files.output import cannot_write, make_folder
 from matcher.annotation.study import Study
-from matcher.results.workbench import FeaturePages, workbench_row
-from matcher.review.claims import Claim, claims_of
-from matcher.review.decisions import Decision, decided, group_decisions, reviewed
+from matcher.results.workbench import FeaturePages, Panel, workbench_row
+from matcher.review.claims import Claim
+from matcher.review.decisions import Decision, ReviewedIon, apply_decisions, offered_claims, review_compound
 from matcher.review.same_feature import identity_of
 from matcher.review.study_file import StudyFile
 
 MOST_PEAKS, MOST_PIECES = 300, 5  # that a page shows; set by hand, to keep it quick
 _MOST_OPEN = 3  # studies in memory; set by hand
+_LONGEST_NAME = 60  # characters, of up to four bytes each
+REMOVED = "removed"  # the folder to which a study goes that the user removes
 
 
 class OpenStudy:
@@ -42,39 +44,49 @@ class OpenStudy:
 
     def reviewed(self) -> Study:
         """The study with its decisions."""
-        return reviewed(self.study, self.decisions)
+        return apply_decisions(self.study, self.decisions)
 
     def rows(self, since: int | None = None) -> list[list[Any]]:
         """All, or those that a decision after the revision `since` has touched."""
+        decisions = self.decisions
         if since is None:
-            return [workbench_row(self.study, number, each) for number, each in enumerate(self.reviewed())]
-        changed = {self._pages.ions_of(number)[0] for number, each in self.decisions.items() if each.revision > since}
-        return [workbench_row(self.study, number, each) for main in changed for number, each, _ in self._compound(main)]
+            reviewed = apply_decisions(self.study, decisions)
+            return [
+                workbench_row(self.study, number, each, decisions.get(number)) for number, each in enumerate(reviewed)
+            ]
+        changed = {self._pages.ions_of(number)[0] for number, each in decisions.items() if each.revision > since}
+        ions = [ion for main in changed for ion in review_compound(self.study, self._pages.ions_of(main), decisions)]
+        return [workbench_row(self.study, ion.number, ion.annotation, ion.decision) for ion in ions]
 
     def page(self, feature: int, claim: str) -> str:
         """The panel of a feature, showing the evidence for one claim."""
-        each, decision = next(found[1:] for found in self._compound(feature) if found[0] == feature)
-        return self._pages.of([(feature, each, decision, claim)])[0]
+        compound = self._compound(feature)
+        return self._pages.of([Panel(feature, compound, claim, is_editable=True)])[0]
 
     def claim(self, feature: int, key: str) -> Claim:
         """One that the feature's page offers."""
-        decision = next(found[2] for found in self._compound(feature) if found[0] == feature)
-        claims = {each.key: each for each in (decision.accepted, *decision.rejected) if each} | claims_of(
-            self.study[feature]
-        )
+        ion = next(ion for ion in self._compound(feature) if ion.number == feature)
+        claims = offered_claims(self.study[feature], ion.annotation, ion.decision)
         if key not in claims:
             raise InputError("That is none of this feature's candidates. Reload the page.")
         return claims[key]
 
-    def decide(self, edition: str, feature: int, seen: int, change: Callable[[Decision], Decision]) -> None:
+    def decide(self, edition: str, feature: int, seen: int, change: Callable[[Decision], Decision]) -> int:
         """As `StudyFile.decide`."""
-        self.file.decide(edition, feature, seen, identity_of(self.study[feature].result.spectrum), change)
+        revision = self.file.decide(edition, feature, seen, identity_of(self.study[feature].result.spectrum), change)
         self.catch_up()
+        return revision
 
-    def _compound(self, feature: int) -> Iterator[tuple[int, Annotation, Decision]]:
-        numbers = self._pages.ions_of(feature)
-        for number, decision in zip(numbers, group_decisions(self.study, numbers, self.decisions)):
-            yield number, decided(self.study[number], decision), decision
+    def _compound(self, feature: int) -> list[ReviewedIon]:
+        return review_compound(self.study, self._pages.ions_of(feature), self.decisions)
+
+
+class ListedStudy(NamedTuple):
+    """A line of the list of studies."""
+
+    name: str
+    changed: datetime
+    is_removable: bool  # one that the server was given is the user's to remove
 
 
 class Shelf:
@@ -91,11 +103,31 @@ class Shelf:
         """By name; of the folder's, the newest first."""
         found = dict(self.given)
         for path in sorted(filter(Path.is_file, self.folder.glob("*.db")), key=lambda path: -path.stat().st_mtime):
-            with suppress(InputError):
-                if path not in self.given.values():
-                    StudyFile(path).check()
-                    found[_free_name(path.stem, found)] = path
+            if path not in self.given.values() and StudyFile(path).is_study():
+                found[_free_name(path.stem, found)] = path
         return found
+
+    def listed(self) -> list[ListedStudy]:
+        """Describe each study, in the order of `paths`."""
+        return [
+            ListedStudy(name, datetime.fromtimestamp(path.stat().st_mtime).astimezone(), name not in self.given)
+            for name, path in self.paths().items()
+            if path.exists()
+        ]
+
+    def remove(self, name: str) -> None:
+        """Take one of the folder's studies off the list. Its file is only moved, as it may hold decisions."""
+        with self._lock:
+            path = self.paths().get(name)
+            if not path or name in self.given:
+                raise HTTPException(404, "This server's folder has no such study.")
+            removed = make_folder(self.folder / REMOVED)
+            target = removed / f"{_free_name(name, [other.stem for other in removed.iterdir()])}.db"
+            self._open.pop(name, None)
+            try:
+                path.rename(target)
+            except OSError as error:
+                raise cannot_write(target, error) from None
 
     def open(self, name: str) -> OpenStudy:
         """As its file now stands."""
@@ -119,8 +151,9 @@ class Shelf:
 
 def _free_name(wanted: str, taken: Iterable[str]) -> str:
     """Fit for an address and a file on any system, some of which ignore case."""
-    plain, used = re.sub(r"[^A-Za-z0-9_-]+", "-", wanted).strip("-")[:60] or "study", {name.lower() for name in taken}
-    plain += "-study" * bool(re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", plain.lower()))
-    return next(
-        name for number in count(1) if (name := f"{plain}-{number}" if number > 1 else plain).lower() not in used
-    )
+    used = {name.casefold() for name in taken}
+    plain = re.sub(r"[^\w-]+", "-", unicodedata.normalize("NFC", wanted)).strip("-")[:_LONGEST_NAME] or "study"
+    if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", plain.lower()):  # Windows keeps these for devices
+        plain += "-study"
+    names = (f"{plain}-{number}" if number > 1 else plain for number in count(1))
+    return next(name for name in names if name.casefold() not in used)

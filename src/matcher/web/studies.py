@@ -3,7 +3,7 @@
 import base64
 import binascii
 import tempfile
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -18,6 +18,7 @@ from starlette.exceptions import HTTPException
 from chopper.errors import InputError
 from chopper.files.unpack import stream_members
 from matcher.annotation.annotate import Progress, annotate
+from matcher.annotation.study import Study
 from matcher.formats.detect import spectra_in
 from matcher.formats.feature_table import read_feature_table
 from matcher.results.accepted import LIBRARY_FORMATS, write_accepted
@@ -28,12 +29,13 @@ from matcher.review.decisions import Decision
 from matcher.review.study_file import Outdated
 from matcher.search.settings import resolve
 from matcher.web.api import Libraries, with_defaults
-from matcher.web.jobs import Job, Upload
+from matcher.web.jobs import Upload
 from matcher.web.pages import download, page
 from matcher.web.query import Options
 from matcher.web.shelf import OpenStudy
 
 router = APIRouter(include_in_schema=False)
+_OF_COMPOUNDS = ("xlsx", "mztab", "html")  # these list compounds, which need all their ions
 
 
 def _open(request: Request, name: str) -> OpenStudy:
@@ -77,22 +79,29 @@ def feature(opened: Opened, feature: FeatureNumber, claim: str = "") -> HTMLResp
 
 
 class _Change(BaseModel):
-    action: Literal["accept", "reject", "clear", "comment"]
+    action: Literal["accept", "reject", "clear", "comment", "ungroup"]
     revision: int  # of the feature's decision, as the page shows it
     claim: str = ""
     comment: str = Field("", max_length=5000)
 
 
 @router.post("/api/studies/{name}/features/{number}", status_code=204)
-def decide(opened: Opened, feature: FeatureNumber, change: _Change) -> None:
+def decide(opened: Opened, feature: FeatureNumber, change: _Change, response: Response) -> None:
     claim = opened.claim(feature, change.claim) if change.action in ("accept", "reject") else None
 
     def changed(before: Decision) -> Decision:
         if claim:
             return before.accepting(claim) if change.action == "accept" else before.rejecting(claim)
+        if change.action == "ungroup":
+            return before._replace(is_ungrouped=True)
         return before.cleared() if change.action == "clear" else before._replace(comment=change.comment.strip())
 
-    opened.decide(opened.edition, feature, change.revision, changed)
+    response.headers["x-revision"] = str(opened.decide(opened.edition, feature, change.revision, changed))
+
+
+@router.delete("/api/studies/{name}", status_code=204)
+def remove(request: Request, name: str) -> None:
+    request.app.state.shelf.remove(name)
 
 
 @router.get("/studies/{name}/export.{suffix}")
@@ -100,19 +109,25 @@ def export(name: str, opened: Opened, suffix: str, only: str = "") -> Response:
     """`only` has a bit for each feature, in base64."""
     if suffix not in FORMATS + LIBRARY_FORMATS:
         raise HTTPException(404, "There is no such format.")
-    study, is_library = opened.reviewed(), suffix in LIBRARY_FORMATS
+    study = opened.reviewed()
     if only:
-        try:
-            bits = np.unpackbits(np.frombuffer(base64.b64decode(only), np.uint8), count=len(study), bitorder="little")
-        except (binascii.Error, ValueError):
-            raise InputError("This link is damaged. Export again from the study's page.") from None
-        study = replace(
-            study, annotations=[study[n] for n in np.flatnonzero(bits).tolist()], areas=study.areas[bits > 0]
-        )
+        study = _selection(study, only, whole_compounds=suffix in _OF_COMPOUNDS)
+    is_library = suffix in LIBRARY_FORMATS
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, f"{name}{'-accepted' * is_library}.{suffix}")
+        path = Path(folder, f"{name}-accepted.{suffix}" if is_library else f"{name}.{suffix}")
         (write_accepted if is_library else write_annotations)(study, path)
         return download(path.read_bytes(), "application/octet-stream", path.name)
+
+
+def _selection(study: Study, only: str, whole_compounds: bool) -> Study:
+    try:
+        bits = np.unpackbits(np.frombuffer(base64.b64decode(only), np.uint8), count=len(study), bitorder="little")
+    except (binascii.Error, ValueError):
+        raise InputError("This link is damaged. Export again from the study's page.") from None
+    if whole_compounds:
+        for numbers in study.compounds():
+            bits[numbers] = bits[numbers].any()
+    return study.select(np.flatnonzero(bits).tolist())
 
 
 class _RunOptions(Options):
@@ -139,6 +154,11 @@ async def drop(request: Request, given: Annotated[_RunOptions, Parameter()], sea
         options = {"table": table, "min_confidence": given.min_confidence, "rt_tol": given.rt_tol.strip() or None}
         settled = (with_defaults(spectrum, given) for spectrum in spectra)
         study = annotate(settled, searcher, given.settings(), jobs=state.processes, progress=progress, **options)
+        if not any(each.result.spectrum.precursor_mz for each in study):
+            raise InputError(
+                f"{given.names[0]} has no spectrum with a precursor m/z. If it is a feature table, drop it "
+                "together with the run's spectra."
+            )
         progress("Saving", 0, None)
         return state.shelf.add(study, given.names[0])
 
@@ -171,4 +191,4 @@ def jobs(request: Request) -> list[dict[str, Any]]:
 
 @router.delete("/api/jobs/{id}", status_code=204)
 def stop(request: Request, id: str) -> None:
-    request.app.state.jobs.by_id.get(id, Job("")).stop()
+    request.app.state.jobs.dismiss(id)

@@ -1,0 +1,64 @@
+// The filters of a study's table. The form holds their values, the charts' too.
+"use strict";
+
+class Filters {
+  constructor(form, { map, errors }) {
+    this.form = form;
+    this.map = map;
+    this.errors = errors;
+  }
+
+  get values() {
+    return Object.fromEntries(new FormData(this.form));
+  }
+
+  set(values) {
+    for (const [name, value] of Object.entries(values)) this.form.elements[name].value = value;
+  }
+
+  restore(state) {
+    for (const field of this.form.elements) {
+      if (field.name) field[field.type === "checkbox" ? "checked" : "value"] = state.get(field.name) ?? "";
+    }
+  }
+
+  clear() {
+    this.restore(new URLSearchParams());
+  }
+
+  // A test of a row for each chart, by its name, and one for all the other fields.
+  tests() {
+    const given = this.values;
+    const isFound = this.finder(given.text.trim().toLowerCase());
+    const review = (row) => (given.review === "commented" ? row.comment : (row.decision || "undecided") === given.review);
+    return {
+      kind: (row) => !given.kind || kindOf(row) === given.kind,
+      class: (row) => !given.class || row.class === given.class,
+      ppm: (row) => !given.ppm || this.errors.binOf(row) === Number(given.ppm),
+      range: (row) => isWithin(this.map.time(row), given.start, given.end) && isWithin(row.mz, given.low, given.high),
+      others: (row) =>
+        (!given.review || review(row)) &&
+        (!given.confidence || (row.confidence != null && 100 * row.confidence + 1e-6 >= given.confidence)) &&
+        !(given.blank && row.blank) &&
+        isFound(row),
+    };
+  }
+
+  // A number with decimals is also an m/z: within the study's tolerance, or the digits that were typed.
+  finder(text) {
+    const words = (row) => [row.id, row.annotation, row.formula, row.class, row.rejected, row.comment, row.note, row.ids];
+    const hasText = (row) => [...words(row), row.mz?.toFixed(4)].join("\n").toLowerCase().includes(text);
+    const [, whole, decimals] = /^(\d+)[.,](\d+)$/.exec(text) ?? [];
+    if (!decimals) return text ? hasText : () => true;
+    const mz = Number(`${whole}.${decimals}`);
+    const { ppm, da } = this.form.dataset;
+    const reach = Math.max(ppm * 1e-6 * mz, da, 0.5 * 10 ** -decimals.length);
+    return (row) => (row.mz != null && Math.abs(row.mz - mz) <= reach) || hasText(row);
+  }
+}
+
+// An empty limit is none.
+function isWithin(value, low, high) {
+  if (!low && !high) return true;
+  return value != null && value >= (low || -Infinity) && value <= (high || Infinity);
+}
