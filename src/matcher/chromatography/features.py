@@ -24,16 +24,16 @@ def features_of(
     spectra: Iterable[Spectrum],
     precursor_tol: Tolerance,
     fragment_tol: Tolerance,
-    is_numbered: Callable[[Spectrum], bool] = lambda _: False,
+    row_of: Callable[[Spectrum], int | None] = lambda _: None,
 ) -> list[Feature]:
-    """In the order of their first spectra. `is_numbered` knows more of a feature finder's spectra than they say."""
+    """Sort spectra into features, in the order of their first ones. `row_of` finds a spectrum's row in a table."""
     merger, placed, files = ScanMerger(precursor_tol, fragment_tol), list[tuple[int, Feature]](), 0
     for _, of_file in groupby(enumerate(spectra), lambda item: item[1].file):
         blocks: dict[object, list[list[tuple[int, Spectrum]]]] = {}
         scans: list[tuple[int, Spectrum]] = []
         with closing(Surveys()) as surveys:
             for place, spectrum in of_file:
-                if key := _key(spectrum, is_numbered):
+                if key := _key(spectrum, row_of):
                     _put(blocks.setdefault(key, []), place, spectrum)
                 elif spectrum.ms_level == 1:
                     surveys.add(spectrum)
@@ -52,11 +52,14 @@ def features_of(
     return [feature for _, feature in sorted(placed, key=lambda item: item[0])]
 
 
-def _key(spectrum: Spectrum, is_numbered: Callable[[Spectrum], bool]) -> object:
+def _key(spectrum: Spectrum, row_of: Callable[[Spectrum], int | None]) -> object:
     """What the blocks of one numbered feature share; None for a scan."""
     if spectrum.is_raw_scan:
         return None
-    return spectrum.metadata.get("feature_id") or spectrum.record or (is_numbered(spectrum) and spectrum.id) or None
+    if own := spectrum.metadata.get("feature_id") or spectrum.record:
+        return own
+    row = row_of(spectrum)
+    return None if row is None else ("row", row)
 
 
 def _put(features: list[list[tuple[int, Spectrum]]], place: int, spectrum: Spectrum) -> None:

@@ -20,7 +20,6 @@ def study_features(
         features = features_of(spectra, precursor_tol, fragment_tol)
         joined = Joined(features, np.empty((len(features), 0)), 0, "")
     else:
-        by_id = RowsById(table)
-        features = features_of(spectra, precursor_tol, fragment_tol, lambda each: by_id.agreeing_row(each) is not None)
+        features = features_of(spectra, precursor_tol, fragment_tol, RowsById(table).agreeing_row)
         joined = join_table(features, table, precursor_tol)
     return joined._replace(features=with_unique_ids(joined.features))

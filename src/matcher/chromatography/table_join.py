@@ -9,12 +9,14 @@ import numpy as np
 
 from chopper.errors import InputError, log
 from matcher.chromatography.feature import Feature
+from matcher.chromatography.time_units import settle_units
 from matcher.formats.feature_table import FeatureTable
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import Tolerance
 
 # All set by hand.
 _SAME_ROW_MZ = 0.05  # a spectrum's precursor is not the mean over the samples, which a table has
+_SAME_ION_MZ = 0.005
 _SAME_PEAK_SECONDS = 8.0
 _MOSTLY, _FEW, _NEXT_TO_NONE = 0.8, 0.3, 0.1  # shares of the features or of the rows, whichever are fewer
 
@@ -38,16 +40,23 @@ class RowsById:
         self._rows.pop("", None)
 
     def rows(self, spectrum: Spectrum) -> list[int]:
-        """A raw scan's number is no feature's."""
+        """The rows of a spectrum's id. A raw scan's number is no feature's, and Progenesis has its id as a comment."""
         if spectrum.is_raw_scan:
             return []
-        ids = (spectrum.metadata.get("feature_id"), spectrum.id, spectrum.metadata.get("scans"))
+        stated = spectrum.metadata
+        ids = (stated.get("feature_id"), spectrum.id, stated.get("scans"), stated.get("comment"))
         return next((self._rows[key] for id in ids if id and (key := _plain_id(id)) in self._rows), [])
 
+    def agreeing_rows(self, spectrum: Spectrum) -> list[int]:
+        """The rows of its id that have no other m/z, the nearest first."""
+        readings = [mz for mz in (self._table.mz, self._table.other_mz) if mz is not None]
+        precursor = spectrum.precursor_mz or np.nan
+        apart = [(abs(mz[row] - precursor), row) for row in self.rows(spectrum) for mz in readings]
+        return list(dict.fromkeys(row for difference, row in sorted(apart) if not difference > _SAME_ROW_MZ))
+
     def agreeing_row(self, spectrum: Spectrum) -> int | None:
-        """The row of its id, unless that has another m/z."""
-        apart = [(abs(self._table.mz[row] - (spectrum.precursor_mz or np.nan)), row) for row in self.rows(spectrum)]
-        return next((row for difference, row in sorted(apart) if not difference > _SAME_ROW_MZ), None)
+        """The first of `agreeing_rows`, if there is any."""
+        return next(iter(self.agreeing_rows(spectrum)), None)
 
 
 def _plain_id(id: str) -> str:
@@ -55,23 +64,26 @@ def _plain_id(id: str) -> str:
 
 
 def join_table(features: list[Feature], table: FeatureTable, tolerance: Tolerance) -> Joined:
-    """Each row gets one feature at most. InputError for a table that seems to be of another run."""
-    by_id, most = RowsById(table), max(min(len(features), len(table.ids)), 1)
+    """Give each row one feature at most. InputError for a table that seems to be of another run."""
+    table = _with_fitting_mz(table, features)
+    by_id = RowsById(table)
+    most = max(min(len(features), len(table.ids)), 1)
     named = sum(bool(by_id.rows(feature)) for feature in features)
-    rows = _once([(row, place) for place, each in enumerate(features) if (row := by_id.agreeing_row(each)) is not None])
-    by, units = "id", [table.seconds_per_unit] if table.seconds_per_unit else [60, 1]
-    if len(rows) < max(_MOSTLY * min(named, most), _FEW * most):
-        unit, near = max(
-            ((unit, _by_place(features, table, unit, tolerance)) for unit in units), key=lambda x: len(x[1])
-        )
+    pairs = [(row, place) for place, feature in enumerate(features) for row in by_id.agreeing_rows(feature)]
+    agreeing = len({place for _, place in pairs})
+    rows = _once(pairs)
+    by = "id"
+    if agreeing < max(_MOSTLY * min(named, most), _FEW * most):
+        near = _by_place_in_either_unit(features, table, tolerance)
         # Two runs of one method share many features, and their ids overlap, so only nearly all will do.
         if named >= _FEW * most and len(near) < _MOSTLY * most:
             raise InputError(
-                f"{table.file}: {named - len(rows):,} of the {named:,} ids that it shares with the spectra have "
+                f"{table.file}: {named - agreeing:,} of the {named:,} ids that it shares with the spectra have "
                 "another m/z there, so it seems to be of another run. Export the table and the spectra together."
             )
         if len(near) > len(rows):
-            by, rows, units = "m/z and time", near, [unit]
+            by = "m/z and time"
+            rows = near
     if len(rows) < _NEXT_TO_NONE * most:
         raise InputError(
             f"{table.file}: only {len(rows):,} of its {len(table.ids):,} rows match a spectrum, so it seems to be of "
@@ -79,8 +91,43 @@ def join_table(features: list[Feature], table: FeatureTable, tolerance: Toleranc
         )
     if len(rows) < _FEW * most:
         log.warning(f"{table.file}: few of its rows match a spectrum. Check that it is of the same run.")
-    seconds = table.times * min(units, key=lambda unit: _time_error(features, table, rows, unit))
-    return _joined(features, table, rows, seconds, by)
+    stated = np.array([features[place].retention_time for place in rows], np.float64)
+    is_raw = any(features[place].is_raw_scan for place in rows)
+    units = settle_units(table, list(rows.values()), stated, may_rescale=not is_raw)
+    if units.spectra != 1:
+        features = _rescaled(features, {features[place].file for place in rows}, units.spectra)
+        rows = rows if by == "id" else _by_place(features, table, units.table, tolerance)
+    return _joined(features, table, rows, table.times * units.table, by)
+
+
+def _with_fitting_mz(table: FeatureTable, features: list[Feature]) -> FeatureTable:
+    """The table with that reading of its m/z under which more rows have a precursor."""
+    if table.other_mz is None:
+        return table
+    precursors = np.sort([feature.precursor_mz or 0.0 for feature in features])
+
+    def fitting_rows(mz: np.ndarray) -> int:
+        return int((precursors.searchsorted(mz - _SAME_ION_MZ) < precursors.searchsorted(mz + _SAME_ION_MZ)).sum())
+
+    return replace(table, mz=max(table.mz, table.other_mz, key=fitting_rows), other_mz=None)
+
+
+def _rescaled(features: list[Feature], files: set[str], factor: float) -> list[Feature]:
+    """The features, with the times of some files multiplied."""
+    return [
+        replace(each, retention_time=round(each.retention_time * factor, 6))
+        if each.retention_time is not None and each.file in files
+        else each
+        for each in features
+    ]
+
+
+def _by_place_in_either_unit(features: list[Feature], table: FeatureTable, tolerance: Tolerance) -> dict[int, int]:
+    """Join by m/z and time. A unit that the table states counts, unless the other one joins far more rows."""
+    joins = {unit: _by_place(features, table, unit, tolerance) for unit in (60, 1)}
+    best = max(joins.values(), key=len)
+    stated = joins.get(table.seconds_per_unit or 0, best)
+    return stated if len(stated) >= _FEW * len(best) else best
 
 
 def _once(pairs: Sequence[tuple[int, int]]) -> dict[int, int]:
@@ -107,15 +154,6 @@ def _by_place(features: list[Feature], table: FeatureTable, unit: int, tolerance
                 if apart <= _SAME_PEAK_SECONDS or any(peak.holds(seconds) for peak in feature.elutions.values()):
                     pairs.append((apart + abs(table.mz[row] - feature.precursor_mz) / reach, row, place))
     return _once([(row, place) for _, row, place in sorted(pairs)])
-
-
-def _time_error(features: list[Feature], table: FeatureTable, rows: dict[int, int], unit: int) -> float:
-    """Without times to compare with, a run is taken to last less than 100 minutes."""
-    stated = np.array([features[place].retention_time for place in rows], np.float64)
-    errors = np.abs(table.times[list(rows.values())] * unit - stated)
-    if np.isfinite(errors).any():
-        return float(np.nanmedian(errors))
-    return float((np.nan_to_num(table.times).max() > 100) == (unit == 60))
 
 
 def _joined(features: list[Feature], table: FeatureTable, rows: dict[int, int], seconds: np.ndarray, by: str) -> Joined:
