@@ -1,5 +1,6 @@
 """Mascot generic format."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 from chopper.files.text import Warnings
@@ -9,6 +10,7 @@ from matcher.formats.peak_lines import PeakLines, starts_like_peak
 from matcher.spectra.spectrum import MAX_PEAKS
 
 _SPREADSHEET_LITTER = ' \t,;"'
+_MSDIAL_ID = re.compile(r"(?:^|\|)PEAKID=(\d+)")  # in the title
 _INHERITED = ("charge", "ion_mode", "adduct", "instrument", "instrument_type", "collision_energy")
 
 
@@ -21,6 +23,8 @@ def read_mgf(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
         for field in _INHERITED:
             if field in for_all:
                 fields.setdefault(field, for_all[field])
+        if found := _MSDIAL_ID.search(fields.get("title", "")):
+            fields.setdefault("feature_id", found[1])
         # Exports for GNPS give a feature's number as SCANS, with MSLEVEL. Converters of raw files write a TITLE.
         is_feature = "scans" in fields and "ms_level" in fields and "title" not in fields
         return Block(fields, *peaks.parse(), begun, plain_time_is_minutes=False, record=begun * is_feature)

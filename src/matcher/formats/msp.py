@@ -10,6 +10,7 @@ from matcher.formats.peak_lines import PeakLines, starts_like_peak
 
 _ENTRY = re.compile(r"\s*((?:[A-Z]+:\d+\|)?[^:=]+?)\s*(?:[:=](.*))?$")
 _IN_COMMENT = re.compile(r'"([^"=]{1,40})=([^"]*)"|\|(PEAKID)=(\d+)')
+_MSDIAL_4_COMMENT = re.compile(r" [^\t]*\t(\d+)\s*")  # the user's own words, and then the alignment id
 _FROM_COMMENT = frozenset(("smiles", "inchi", "license", "contributor", "retention_time", "feature_id", "ms_level"))
 _ONLY_NUMBERS = re.compile(r"[\d\s.,;:()eE+-]*(\s[\"\[A-Za-z?].*)?$")
 
@@ -35,7 +36,7 @@ def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
             )
             if (in_peaks and not peaks_due) or repeated:
                 record = record or begun * (field == "ms_level")
-                block = _block(_completed(fields, inherited), peaks, begun, warnings)._replace(record=record)
+                block = _block(_completed(fields, inherited), peaks, begun, record, warnings)
                 # In a .mat, each MSTYPE begins another list of peaks of the same record.
                 inherited, record = (dict(block.fields), record) if field == "ms_level" else ({}, 0)
                 yield block
@@ -49,7 +50,7 @@ def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
             peaks.add(number, line)
         after_blank = False
     if begun:
-        yield _block(_completed(fields, inherited), peaks, begun, warnings)._replace(record=record)
+        yield _block(_completed(fields, inherited), peaks, begun, record, warnings)
 
 
 def _completed(fields: Fields, inherited: dict[str, str]) -> Fields:
@@ -61,6 +62,8 @@ def _completed(fields: Fields, inherited: dict[str, str]) -> Fields:
 def _put(fields: Fields, key: str, value: str | None) -> None:
     if value is not None:
         fields.put(key, value)
+        if key.lower() == "comment" and (found := _MSDIAL_4_COMMENT.fullmatch(value)):
+            fields.put("peakid", found[1])
     elif key.lower().endswith(("positive scan", "negative scan")):
         fields.put("polarity", key)
 
@@ -74,9 +77,15 @@ def add_fields_from_comment(fields: Fields, pairs: Iterable[tuple[str, str]]) ->
         fields.setdefault(field, found[field])
 
 
-def _block(fields: Fields, peaks: PeakLines, line: int, warnings: Warnings) -> Block:
+def _block(fields: Fields, peaks: PeakLines, line: int, record: int, warnings: Warnings) -> Block:
     add_fields_from_comment(fields, ((a or c, b or d) for a, b, c, d in _IN_COMMENT.findall(fields.get("comment", ""))))
+    # MS-DIAL 4's id may stand alone too. A library could mean anything by a number, so it replaces no real name.
+    has_number = fields.get("comment", "").isdecimal() and "retention_time" in fields
+    if has_number and fields.get("name", "").lower() == "unknown":
+        fields.setdefault("feature_id", fields["comment"])
+    if has_number or fields.get("isotope", "").startswith("M + "):  # the latter in its export of one file's peaks
+        record = record or line
     mz, intensity = peaks.parse()
     if peaks.declared not in (None, len(mz)):
         warnings.add("wrong peak counts", line, f"the record states {peaks.declared} peaks, but has {len(mz)}.")
-    return Block(fields, mz, intensity, line)
+    return Block(fields, mz, intensity, line, record=record)
