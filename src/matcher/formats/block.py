@@ -32,6 +32,7 @@ class Block(NamedTuple):
     native_id: str = ""  # where the format has ids of its own
     record: int = 0  # as in `Spectrum`
     isolation_window: tuple[float, float] | None = None
+    scan_windows: tuple[tuple[float, float], ...] = ()
 
 
 def ms_level(fields: dict[str, str]) -> int:
@@ -77,6 +78,7 @@ def spectrum_of(block: Block, number: int, file_format: str, polarity_override: 
         level,
         block.record,
         block.isolation_window,
+        scan_windows=block.scan_windows,
     )
 
 

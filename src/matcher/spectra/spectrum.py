@@ -47,6 +47,7 @@ class Spectrum:
     ms_level: int = 2  # 1 only where MS1 spectra were asked for
     record: int = 0  # where a record is a whole feature, as in .ms and .mat, a line that its spectra share; else 0
     isolation_window: tuple[float, float] | None = None  # its lowest and highest m/z, if a raw run states them
+    scan_windows: tuple[tuple[float, float], ...] = ()  # the ranges of m/z that an MS1 scan measured, likewise
     expectation: Expectation = field(default=Expectation(), repr=False)
 
     def __post_init__(self) -> None:

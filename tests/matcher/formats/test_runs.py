@@ -97,6 +97,40 @@ def test_a_peak_spread_over_mobility_is_one_peak(mzml):
     assert (spectrum.mz, spectrum.intensity) == (pytest.approx(MZ), pytest.approx(INTENSITY))
 
 
+def test_a_profile_spread_over_mobility_is_centroided(mzml):
+    grid = np.concatenate([np.arange(-6, 7) * 0.004 + mz + 0.001 for mz in MZ])
+    shape = sum(height * np.exp(-(((grid - mz) / 0.006) ** 2) / 2) for mz, height in zip(MZ, INTENSITY))
+    spread = arrays(np.tile(grid, 2), np.tile(shape, 2)) + array(1003006, np.repeat([1, 2], len(grid)))
+    (spectrum,) = read_spectra(mzml(scan(peaks=spread).replace(term(1000127), term(1000128))))
+    assert spectrum.mz == pytest.approx(MZ, abs=1e-5)
+
+
+def test_centroids_that_stray_between_mobility_bins_are_one_peak(mzml):
+    spread = arrays([188.0701, 188.0711], [50, 50]) + array(1003006, [1, 2])
+    (spectrum,) = read_spectra(mzml(scan(peaks=spread)))
+    assert spectrum.mz == pytest.approx([188.0706])
+
+
+@pytest.mark.parametrize(
+    ("accession", "name", "seconds"),
+    [("MS:1000039", "", 3), ("MS:1000038", "", 180), ("UO:0000028", "", 0.003), ("XX:1", "Seconds", 3), ("", "", 180)],
+)
+def test_units_of_time(mzml, accession, name, seconds):
+    time = f'<cvParam accession="MS:1000016" value="3" unitAccession="{accession}" unitName="{name}"/>'
+    (spectrum,) = read_spectra(mzml(scan(terms=time)))
+    assert spectrum.retention_time == seconds
+
+
+@pytest.mark.parametrize(
+    ("limits", "windows"),
+    [('startMz="100" endMz="250"', ((100, 250),)), ('startMz="0" endMz="0"', ()), ('lowMz="120" highMz="180"', ())],
+)
+def test_an_mzxml_scan_states_its_window(write, limits, windows):
+    scans = f'<scan num="1" msLevel="1" {limits}/><scan num="2" msLevel="2"><precursorMz>205.1</precursorMz></scan>'
+    survey, _ = read_spectra(write("run.mzXML", f"<mzXML><msRun>{scans}</msRun></mzXML>"), with_ms1=True)
+    assert survey.scan_windows == windows
+
+
 @pytest.mark.parametrize(
     ("activation", "energy"),
     [

@@ -20,6 +20,7 @@ _START_TIME, _ELUTION_TIME = "MS:1000016", "MS:1000826"
 _SELECTED_MZ, _OLD_SELECTED_MZ, _CHARGE, _INTENSITY = "MS:1000744", "MS:1000040", "MS:1000041", "MS:1000042"
 _TARGET, _LOWER_OFFSET, _UPPER_OFFSET = "MS:1000827", "MS:1000828", "MS:1000829"
 _LOWER_LIMIT, _UPPER_LIMIT = "MS:1000794", "MS:1000793"  # obsolete, and still met
+_SCAN_START, _SCAN_END = "MS:1000501", "MS:1000500"
 _MZ_ARRAY, _INTENSITY_ARRAY = "MS:1000514", "MS:1000515"
 _NOT_MASS_SPECTRA = {"MS:1000804", "MS:1000805", "MS:1000806"}  # those of a UV or fluorescence detector
 _DATA_INDEPENDENT = {"MS:1003159", "MS:1003215", *(f"MS:{number}" for number in range(1003224, 1003229))}
@@ -27,7 +28,13 @@ _MOBILITY_ARRAYS = {
     f"MS:{number}"
     for number in (1002893, 1002477, 1002816, 1003006, 1003007, 1003008, 1003153, 1003154, 1003155, 1003156)
 }
-_SECONDS_IN = {"UO:0000010": 1, "second": 1, "UO:0000028": 1e-3, "UO:0000032": 3600}  # otherwise minutes
+# By accession, or else by name. The MS terms are those of mzML 1.0.
+_SECONDS_IN = {
+    **dict.fromkeys(("UO:0000028", "millisecond"), 1e-3),
+    **dict.fromkeys(("UO:0000010", "MS:1000039", "second"), 1),
+    **dict.fromkeys(("UO:0000031", "MS:1000038", "minute"), 60),
+    **dict.fromkeys(("UO:0000032", "hour"), 3600),
+}
 # The terms that give an energy, or the two ends of a ramp, with the unit that they imply. The first counts.
 _ENERGIES = (
     (("MS:1002013", "MS:1002014"), "eV"),
@@ -91,9 +98,16 @@ def _unit(term: dict[str, str]) -> str:
     return term.get("unitAccession") or term.get("unitName", "")
 
 
+def _seconds_per_unit(time: dict[str, str]) -> float:
+    """A time without a known unit is in minutes."""
+    name = time.get("unitName", "").lower().removesuffix("s")
+    return _SECONDS_IN.get(time.get("unitAccession", "")) or _SECONDS_IN.get(name, 60)
+
+
 def _scan(spectrum: Element, terms: Terms, groups: Groups, file: str) -> Scan:
     terms = _terms(next(spectrum.iter("{*}scan"), None), groups) | terms  # mzML 1.0 has the polarity there
     windows = [_terms(window, groups) for window in spectrum.iter("{*}isolationWindow")]
+    ranges = [_terms(window, groups) for window in spectrum.iter("{*}scanWindow")]
     precursors = [ion for precursor in spectrum.iter("{*}precursor") for ion in _precursors(precursor, groups)]
     arrays = [(_terms(array, groups), array.findtext("{*}binary")) for array in spectrum.iter("{*}binaryDataArray")]
     time = _START_TIME if _START_TIME in terms else _ELUTION_TIME
@@ -103,12 +117,13 @@ def _scan(spectrum: Element, terms: Terms, groups: Groups, file: str) -> Scan:
         number=found[1] if (found := _NUMBERED.fullmatch(native_id)) else "",
         ms_level=int(_value(terms, _MS_LEVEL) or (2 if precursors else 1)),
         polarity=(_POSITIVE in terms) - (_NEGATIVE in terms),
-        seconds=None if seconds is None else seconds * _SECONDS_IN.get(_unit(terms[time]), 60),
+        seconds=None if seconds is None else seconds * _seconds_per_unit(terms[time]),
         precursors=precursors,
         is_data_independent=any(not _DATA_INDEPENDENT.isdisjoint(stated) for stated in (terms, *windows)),
         is_centroided=_CENTROIDED in terms,
         has_mobility=any(not _MOBILITY_ARRAYS.isdisjoint(stated) for stated, _ in arrays),
         points=partial(_points, arrays, f"{file}, scan {native_id}"),
+        limits=[(_value(stated, _SCAN_START), _value(stated, _SCAN_END)) for stated in ranges],
     )
 
 

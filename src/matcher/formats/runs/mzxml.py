@@ -33,6 +33,7 @@ def _scan(scan: Element) -> Scan:
         is_centroided=scan.get("centroided") in ("1", "true"),
         has_mobility=False,
         points=partial(_points, arrays),
+        limits=[(number_in(scan.get("startMz")), number_in(scan.get("endMz")))],  # lowMz is only the lowest peak
     )
 
 

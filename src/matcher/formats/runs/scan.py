@@ -54,10 +54,16 @@ class Scan:
     is_centroided: bool
     has_mobility: bool
     points: Callable[[], tuple[np.ndarray, np.ndarray]]
+    limits: Sequence[tuple[float | None, float | None]] = ()  # of each range of m/z that was scanned
 
     @property
     def name(self) -> str:
         return self.number or self.native_id
+
+    @property
+    def windows(self) -> tuple[tuple[float, float], ...]:
+        """The ranges of m/z that it measured. Converters write zeros for one that they do not know."""
+        return tuple((low or 0.0, high) for low, high in self.limits if high and high > (low or 0.0))
 
     @property
     def states_set_mass(self) -> bool:
@@ -72,7 +78,7 @@ def blocks_of(scans: Iterable[Scan], warnings: Warnings, with_ms1: bool) -> Iter
         if scan.ms_level == 2:
             yield from _fragment_blocks(scan, surveys.get(scan.polarity), warnings)
         elif scan.ms_level == 1 and with_ms1:
-            yield Block(_fields(scan), *_peaks(scan, warnings), 0, native_id=scan.native_id)
+            yield Block(_fields(scan), *_peaks(scan, warnings), 0, native_id=scan.native_id, scan_windows=scan.windows)
         else:
             yield Block({"ms_level": str(scan.ms_level)}, np.empty(0), np.empty(0), 0)
         if scan.ms_level == 1:
@@ -187,9 +193,11 @@ def _peaks(scan: Scan, warnings: Warnings) -> tuple[np.ndarray, np.ndarray]:
     order = sound[np.argsort(mz[sound], kind="stable")]
     mz, intensity = mz[order], np.maximum(intensity[order], 0)
     if scan.has_mobility or (mz[1:] == mz[:-1]).any():
-        mz, intensity = sum_over_mobility(mz, intensity, scan.has_mobility)
-    if not scan.is_centroided and not scan.has_mobility and is_profile(mz, intensity):
+        mz, intensity = sum_over_mobility(mz, intensity, merge_near=False)
+    if not scan.is_centroided and is_profile(mz, intensity):
         mz, intensity = centroid(mz, intensity)
+    if scan.has_mobility:
+        mz, intensity = sum_over_mobility(mz, intensity, merge_near=True)
     if len(mz) > MAX_PEAKS:
         raise too_many_peaks(f"{warnings.file}, scan {name}")
     return mz, intensity
