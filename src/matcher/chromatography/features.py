@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from matcher.chromatography.feature import Feature, as_feature
+from matcher.chromatography.frames import with_bins_summed
 from matcher.chromatography.precursors import sightings_of
 from matcher.chromatography.scan_sets import ScanMerger
 from matcher.chromatography.surveys import Surveys
@@ -17,6 +18,7 @@ from matcher.spectra.spectrum import WIDE_WINDOW, Spectrum
 from matcher.spectra.tolerance import Tolerance
 
 _OTHER_ION = 0.5  # m/z; blocks of one id that lie further apart come from two exports, joined end to end
+_OTHER_PEAK = 60.0  # seconds; the same for their times, set by hand
 _LEAST_EXPORTED = 0.05  # of the highest MS1 peak: an export may leave out what is lower; set by hand
 
 
@@ -27,7 +29,9 @@ def features_of(
     row_of: Callable[[Spectrum], int | None] = lambda _: None,
 ) -> list[Feature]:
     """Sort spectra into features, in the order of their first ones. `row_of` finds a spectrum's row in a table."""
-    merger, placed, files = ScanMerger(precursor_tol, fragment_tol), list[tuple[int, Feature]](), 0
+    merger = ScanMerger(precursor_tol, fragment_tol)
+    placed: list[tuple[int, Feature]] = []
+    files = 0
     for _, of_file in groupby(enumerate(spectra), lambda item: item[1].file):
         blocks: dict[object, list[list[tuple[int, Spectrum]]]] = {}
         scans: list[tuple[int, Spectrum]] = []
@@ -44,6 +48,7 @@ def features_of(
                 else:
                     scans.append((place, spectrum))
             scans.sort(key=lambda scan: (scan[1].polarity, scan[1].retention_time))
+            scans = list(with_bins_summed(scans, fragment_tol))
             merger.add_file(zip((place for place, _ in scans), sightings_of((scan for _, scan in scans), surveys)))
         files += bool(scans)
         for parts in (parts for found in blocks.values() for parts in found):
@@ -66,7 +71,9 @@ def _put(features: list[list[tuple[int, Spectrum]]], place: int, spectrum: Spect
     for blocks in features:
         first = blocks[0][1]
         apart = abs(first.precursor_mz - spectrum.precursor_mz) if first.precursor_mz and spectrum.precursor_mz else 0
-        if apart < _OTHER_ION and first.polarity * spectrum.polarity >= 0:
+        times = [each.retention_time for each in (first, spectrum) if each.retention_time]
+        is_one_peak = not times or max(times) - min(times) < _OTHER_PEAK
+        if apart < _OTHER_ION and is_one_peak and first.polarity * spectrum.polarity >= 0:
             blocks.append((place, spectrum))
             return
     features.append([(place, spectrum)])

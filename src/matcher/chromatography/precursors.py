@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ _SAME_SHAPE, _CLEARLY_SAME_SHAPE = 0.7, 0.9  # correlations: for an isotope peak
 _CARBON_13_SHARE = (1.5e-4, 1.3e-3)  # the least and the most M+1, per Da; a hydrocarbon has 0.00085
 _STRONG_INTERFERENCE = 0.5  # of the precursor's intensity
 _UNSTATED_REACH = 0.5  # of an isolation window, in m/z
+_MOST_RANGES = 8  # of m/z, whose scans are kept apart at one time, to bound the memory
 
 
 class Sighting(NamedTuple):
@@ -45,9 +47,22 @@ def sightings_of(scans: Iterable[Spectrum], surveys: Surveys) -> Iterator[Sighti
         return scan.polarity, (scan.retention_time or 0) // _STRETCH * _STRETCH
 
     for (polarity, start), stretch in groupby(scans, stretch_of):
-        ions = surveys.ion_map(polarity, start - _MARGIN, start + _STRETCH + _MARGIN)
-        for scan in stretch:
-            yield _sighting(scan, ions) if ions else Sighting(scan)
+        yield from _sightings_among(stretch, surveys.ion_map(polarity, start - _MARGIN, start + _STRETCH + _MARGIN))
+
+
+def _sightings_among(scans: Iterable[Spectrum], ions: IonMap | None) -> Iterator[Sighting]:
+    """An MS1 scan says nothing of a precursor outside its windows, so each is looked for in the others only."""
+    if not ions:
+        yield from map(Sighting, scans)
+        return
+
+    @lru_cache(maxsize=_MOST_RANGES)
+    def of_scans(is_kept: bytes) -> IonMap:
+        return ions.of_scans(np.frombuffer(is_kept, bool))
+
+    for scan in scans:
+        is_measured = ions.measures(scan.precursor_mz or 0.0)
+        yield _sighting(scan, of_scans(is_measured.tobytes())) if is_measured.any() else Sighting(scan)
 
 
 def _sighting(scan: Spectrum, ions: IonMap) -> Sighting:
@@ -108,9 +123,14 @@ class _Peak:
 
     def _share(self, mz: float, least_correlation: float = _SAME_SHAPE) -> float:
         """Another ion's height against this one's; 0 unless it has the same shape."""
-        other = self._ions.trace(mz - self._reach, mz + self._reach)[self._top]
-        is_alike = other.any() and (len(other) < FEWEST_SCANS or correlation(self._shape, other) >= least_correlation)
-        return float(other @ self._shape / (self._shape @ self._shape)) if is_alike else 0.0
+        own, other = self._beside(mz - self._reach, mz + self._reach)
+        is_alike = other @ own > 0 and (len(other) < FEWEST_SCANS or correlation(own, other) >= least_correlation)
+        return float(other @ own / (own @ own)) if is_alike else 0.0
+
+    def _beside(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+        """This ion's trace and that of an m/z range, over the scans of the peak that measured both."""
+        is_measured = self._ions.measures((low + high) / 2)[self._top]
+        return self._shape[is_measured], self._ions.trace(low, high)[self._top][is_measured]
 
     def charge(self) -> int:
         """By the spacing of its 13C peaks; 0 if none shows."""
@@ -135,20 +155,23 @@ class _Peak:
         return self.mz - steps * CARBON_13_STEP / (charge or 1)
 
     def isotopes(self, charge: int) -> IsotopePattern | None:
-        """None for a 37Cl or 81Br peak. What does not elute with the ion is left out."""
+        """The isotope peaks that elute with the ion. None for a 37Cl or 81Br peak, or if no scan measured them all."""
         if self._share(self.mz - HALOGEN_STEP / (charge or 1)) > 0.15:
             return None
         upper = self._top.start + np.flatnonzero(self._shape >= 0.5 * self._shape.max())
-        scans, windows = slice(upper[0], upper[-1] + 1), isotope_windows(self.mz, charge)
+        scans = slice(upper[0], upper[-1] + 1)
+        windows = isotope_windows(self.mz, charge)
+        is_whole = self._ions.measures(windows[-1][1])
+        if not is_whole[scans].any():
+            return None
         parts = [self._ions.between(*window, scans) for window in windows if self._is_isotope(*window)]
-        mz, intensity = (
-            np.concatenate([np.empty(0), *(getattr(p, name) for p in parts)]) for name in ("mz", "intensity")
-        )
-        return pattern_of(mz, intensity, self.mz, charge, self._ions.floors[scans].sum())
+        mz = np.concatenate([np.empty(0), *(part.mz[is_whole[part.scan]] for part in parts)])
+        intensity = np.concatenate([np.empty(0), *(part.intensity[is_whole[part.scan]] for part in parts)])
+        return pattern_of(mz, intensity, self.mz, charge, self._ions.floors[scans][is_whole[scans]].sum())
 
     def _is_isotope(self, low: float, high: float) -> bool:
-        other = self._ions.trace(low, high)[self._top]
-        return len(other) < FEWEST_SCANS or self.elution.is_background or correlation(self._shape, other) >= 0.4
+        own, other = self._beside(low, high)
+        return len(other) < FEWEST_SCANS or self.elution.is_background or correlation(own, other) >= 0.4
 
     def companions(self, polarity: int) -> tuple[float, ...]:
         """The m/z at which another adduct of the same molecule could lie, and does."""

@@ -3,13 +3,15 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import PurePath
 
 import numpy as np
 
 from matcher.chromatography.feature import Elution, Feature, as_feature
+from matcher.chromatography.likeness import NEXT_TO_NOTHING, likeness
 from matcher.chromatography.precursors import Sighting
-from matcher.spectra.merging import energy_of, merged_peaks, shared_share
+from matcher.spectra.merging import energy_of, merged_peaks
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import Tolerance
 
@@ -17,7 +19,7 @@ from matcher.spectra.tolerance import Tolerance
 _LONGEST_GAP = 12.0  # seconds between two scans of a peak that MS1 does not show; dynamic exclusion is mostly shorter
 _SHORTEST_GAP = 1.5  # no two peaks are closer
 _VALLEY = 0.3  # of the precursor intensities before and after it
-_LEAST_SHARED = 0.3  # of the fragments of two such scans at one energy
+_LEAST_SHARED = 0.3  # of the fragments of two scans that only their times would join
 _LEAST_DRIFT = 3.0  # seconds that a peak may move between files, however narrow it is
 _MOST_AT_ENERGY, _MOST_SCANS, _MOST_FILES = 3, 12, 3  # that are kept of a feature, the strongest, to bound the memory
 
@@ -33,6 +35,7 @@ class ScanSet:
     apexes: list[float] = field(default_factory=list)  # one for each file
     start: float = np.inf  # seconds
     end: float = -np.inf
+    shares_peak: bool = False  # with another set, whose spectra are unlike its own
 
     @property
     def strongest(self) -> Spectrum:
@@ -98,7 +101,7 @@ class ScanSet:
             elutions=self.elutions,
             isotopes=highest.isotopes,
             companions=highest.companions,
-            note=_note(first),
+            note=_note(first, self.shares_peak),
         )
 
 
@@ -107,12 +110,14 @@ def _weakness(sighting: Sighting) -> tuple[bool, float]:
     return sighting.is_isotope_peak, -(spectrum.precursor_intensity or float(spectrum.heights.sum()))
 
 
-def _note(sighting: Sighting) -> str:
+def _note(sighting: Sighting, shares_peak: bool) -> str:
     notes = ["only its 13C peak was fragmented"] * sighting.is_isotope_peak
     if other := sighting.interference:
         notes.append(
             f"its isolation window held another strong ion: m/z {other.mz:.4f}, {other.share:.1f} times as high"
         )
+    if shares_peak:
+        notes.append("its chromatographic peak also gave an unlike spectrum, which is another feature")
     if sighting.elution and sighting.elution.is_background:
         notes.append("no chromatographic peak: it may be background")
     return "; ".join(notes)
@@ -155,44 +160,38 @@ class ScanMerger:
         return self._all.sets
 
     def add_file(self, sightings: Iterable[tuple[int, Sighting]]) -> None:
-        """Each with its place in the input, in order of time."""
-        own, intensities = _ByMass(self._precursor_tol), dict[int, list[float]]()
+        """Add one file's scans, each with its place in the input, in order of time."""
+        own = _ByMass(self._precursor_tol)
+        intensities: dict[int, list[float]] = {}
         for place, sighting in sightings:
-            fitting = [
-                each for each in own.like(sighting.spectrum) if self._is_on(each, sighting, intensities[each.place])
-            ]
+            on_peak = [each for each in own.like(sighting.spectrum) if _is_on(each, sighting, intensities[each.place])]
+            fitting = [each for each in on_peak if self._fits(each, sighting)]
             scans = max(fitting, key=lambda each: each.end, default=None) or ScanSet(place)
             scans.add(sighting)
             intensities.setdefault(scans.place, []).append(sighting.spectrum.precursor_intensity or 0.0)
             if not fitting:
                 own.put(scans)
+                for other in (each for each in on_peak if each.elutions and scans.elutions):
+                    other.shares_peak = scans.shares_peak = True
         self._add_across_files(own.sets)
 
-    def _is_on(self, scans: ScanSet, sighting: Sighting, intensities: list[float]) -> bool:
-        """Whether a scan lies on the set's peak. `intensities` are those of its precursors so far."""
-        spectrum, peak = sighting.spectrum, sighting.elution
-        seconds = spectrum.retention_time or 0.0
-        if peak and scans.elutions:
-            is_background = peak.is_background and scans.elutions[spectrum.file].is_background
-            return is_background or scans.start <= peak.apex <= scans.end or peak.holds(scans.seconds)
-        if scans.elutions and len(next(iter(scans.elutions.values())).seconds) > 1:
-            return seconds <= scans.end + _LEAST_DRIFT
-        if seconds - scans.end > _LONGEST_GAP:
-            return False
-        if seconds - scans.end < _SHORTEST_GAP:
-            return True
-        if 0 < intensities[-1] < _VALLEY * min(max(intensities), spectrum.precursor_intensity or 0):
-            return False
-        alike = [each.spectrum for each in scans.best if energy_of(each.spectrum) == energy_of(spectrum)][:1]
-        shares = [
-            shared_share(*pair, self._fragment_tol)
-            for other in alike
-            for pair in ((other, spectrum), (spectrum, other))
-        ]
-        return not energy_of(spectrum) or max(shares, default=1) >= _LEAST_SHARED or not len(spectrum.mz)
+    def _fits(self, scans: ScanSet, sighting: Sighting) -> bool:
+        """Whether a scan is like the set's. It takes less to believe so where MS1 or the time shows one peak."""
+        is_one_peak = bool(scans.elutions) or (sighting.spectrum.retention_time or 0.0) - scans.end < _SHORTEST_GAP
+        return self._are_alike(scans.best, [sighting], NEXT_TO_NOTHING if is_one_peak else _LEAST_SHARED)
+
+    def _are_alike(self, first: list[Sighting], second: list[Sighting], least: float) -> bool:
+        """Whether the strongest scans that can be compared share `least`, and no two share next to nothing.
+
+        All pairs count, or a scan that mixes two isomers would join them.
+        """
+        pairs = (pair for pair in product(first, second) if pair[0].is_isotope_peak == pair[1].is_isotope_peak)
+        found = (likeness(one.spectrum, other.spectrum, self._fragment_tol) for one, other in pairs)
+        shares = [share for share in found if share is not None]
+        return not shares or (shares[0] >= least and min(shares) >= NEXT_TO_NOTHING)
 
     def _add_across_files(self, new: list[ScanSet]) -> None:
-        """The nearest in time are joined first, and two peaks of one file never."""
+        """The nearest in time are joined first, and two peaks of one file or unlike spectra never."""
         pairs = [
             (abs(old.seconds - each.seconds), each.place, old.place, each, old)
             for each in new
@@ -201,12 +200,28 @@ class ScanMerger:
         ]
         taken: set[int] = set()
         for *_, each, old in sorted(pairs, key=lambda pair: pair[:3]):
-            if taken.isdisjoint((each.place, old.place)):
+            if taken.isdisjoint((each.place, old.place)) and self._are_alike(old.best, each.best, _LEAST_SHARED):
                 taken |= {each.place, old.place}
                 old.join(each)
         for each in new:
             if each.place not in taken:
                 self._all.put(each)
+
+
+def _is_on(scans: ScanSet, sighting: Sighting, intensities: list[float]) -> bool:
+    """Whether a scan lies on the set's peak. `intensities` are those of its precursors so far."""
+    spectrum = sighting.spectrum
+    peak = sighting.elution
+    seconds = spectrum.retention_time or 0.0
+    if peak and scans.elutions:
+        is_background = peak.is_background and scans.elutions[spectrum.file].is_background
+        return is_background or scans.start <= peak.apex <= scans.end or peak.holds(scans.seconds)
+    if scans.elutions and len(next(iter(scans.elutions.values())).seconds) > 1:
+        return seconds <= scans.end + _LEAST_DRIFT
+    if seconds - scans.end < _SHORTEST_GAP:
+        return True
+    is_past_valley = 0 < intensities[-1] < _VALLEY * min(max(intensities), spectrum.precursor_intensity or 0)
+    return seconds - scans.end <= _LONGEST_GAP and not is_past_valley
 
 
 def _is_within(first: ScanSet, second: ScanSet) -> bool:
