@@ -1,12 +1,15 @@
 import ast
 import importlib
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+import chopper
+from chopper.building import starter
 from chopper.files.source_digest import imported_files
 
 KERNELS = {
@@ -25,11 +28,11 @@ def call(write):
     for name, source in KERNELS.items():
         write(name, source)
 
-    def in_new_process(cache="cache"):
+    def in_new_process(cache="cache", prefix=()):
         script = "from demo.outer import twice; print(twice(0), len(twice.stats.cache_hits))"
         environment = os.environ | {"CHOPMATCH_CACHE": cache, "NUMBA_CACHE_DIR": ""}
         done = subprocess.run(
-            [sys.executable, "-B", "-c", script], env=environment, capture_output=True, text=True, check=True
+            [*prefix, sys.executable, "-B", "-c", script], env=environment, capture_output=True, text=True, check=True
         )
         return *map(int, done.stdout.split()), done.stderr
 
@@ -50,6 +53,34 @@ def test_a_damaged_cache_is_made_again(call):
     for file in Path("cache").rglob("*.nb?"):
         file.write_bytes(file.read_bytes()[:40])
     assert [call(), call()] == [(2, 0, ""), (2, 1, "")]
+
+
+def test_a_kernel_with_zeroed_code_is_compiled_again(call):
+    call()
+    for file in Path("cache").rglob("*.nbc"):
+        stored = file.read_bytes()
+        file.write_bytes(stored[:200] + bytes(512) + stored[712:])
+    assert [call(), call()] == [(2, 0, ""), (2, 1, "")]
+
+
+def test_a_read_only_cache_is_still_read(call):
+    if os.geteuid() == 0 and not shutil.which("setpriv"):
+        pytest.skip("root may write anywhere, and there is no setpriv to give that up")
+    call()
+    for folder in Path("cache").glob("**/"):
+        folder.chmod(0o555)
+    as_user = ["setpriv", "--bounding-set", "-dac_override"] if os.geteuid() == 0 else []
+    assert call(prefix=as_user) == (2, 1, "")
+
+
+def test_a_damaged_starter_library_is_built_again(write, monkeypatch):
+    monkeypatch.setenv("CHOPMATCH_CACHE", "cache")
+    table = write("starter.tsv", "name\tsmiles\nethanol\tCCO\n")
+    monkeypatch.setattr(starter, "shipped", lambda name: table)
+    path = starter.starter_library()
+    path.write_bytes(path.read_bytes()[:5000])
+    with chopper.Library(starter.starter_library()) as library:
+        assert [compound.name for compound in library] == ["ethanol"]
 
 
 def test_without_a_writable_cache_kernels_still_run(call, write):

@@ -19,6 +19,7 @@ def decide(study, tmp_path):
         change = {
             "accept": lambda before: before.accepting(claim),
             "reject": lambda before: before.rejecting(claim),
+            "ungroup": lambda before: before._replace(is_ungrouped=True),
             "clear": lambda before: before.cleared(),
             "comment": lambda before: before._replace(comment=text),
         }[verb]

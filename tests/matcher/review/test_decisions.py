@@ -4,6 +4,7 @@ import openpyxl
 import pytest
 
 import matcher
+from matcher.results.study_summary import methods_paragraph, summary_lines
 
 
 def test_a_main_ions_verdict_holds_for_its_group(decide, rows):
@@ -43,6 +44,35 @@ def test_an_ions_own_rejection_keeps_it_with_its_group(decide, rows):
 def test_a_name_as_another_adduct_does_not_pass_to_the_group(decide, rows):
     decide("86", "accept", "Cytidine")  # as [M+NH4]+
     assert [rows()[query]["annotation"] for query in ("84", "85", "86")] == ["", "", "Cytidine"]
+
+
+@pytest.mark.parametrize("verb", ["reject", "ungroup"])
+def test_an_ion_that_is_ruled_out_adds_nothing_to_its_compounds_area(decide, rows, run, verb):
+    def area_of_compound():
+        run("matcher", "export", "study.db", "-o", "out.xlsx")
+        header, *compounds = openpyxl.load_workbook("out.xlsx")["compounds"].values
+        return next(row[header.index(sample)] for row in compounds if row[0] == "7")
+
+    sample = "control_1.mzML Peak area"
+    before = area_of_compound()
+    decide("6", verb)
+    assert area_of_compound() == pytest.approx(before - rows()["6"][sample])
+    assert (rows()["6"]["group"], rows()["6"]["annotation"], rows()["7"]["annotation"]) == (None, "", "Cytidine")
+    decide("6", "clear")
+    assert area_of_compound() == before
+
+
+def test_a_rejected_guess_does_not_reject_a_feature_without_an_answer(decide, rows):
+    query, row = next((query, row) for query, row in rows().items() if row["best_formula"] and not row["annotation"])
+    decide(query, "reject", row["best_formula"])
+    assert (rows()[query]["decision"], rows()[query]["rejected"]) == ("", row["best_formula"])
+
+
+def test_a_selection_keeps_the_figures_of_its_study(study):
+    for describe in (methods_paragraph, lambda each: " ".join(summary_lines(each))):
+        of_selection = describe(study.select([3, 4]))
+        assert describe(study) in of_selection
+        assert "a selection of 2 features" in of_selection
 
 
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "json", "xlsx", "mztab", "html"])

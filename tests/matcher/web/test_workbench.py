@@ -151,3 +151,83 @@ def test_a_draft_does_not_silently_replace_another_tabs_comment(new_page, server
     other.keyboard.type("c\n")
     expect(other.locator("#saved")).to_contain_text("Saved")
     assert saved()["79"][2] == "two"
+
+
+def test_finding_filtering_and_sorting(page, server, study):
+    cocaine = next(each for each in study if each.annotation == "Cocaine")
+    opened(page, server[1])
+    for text in (f"{cocaine.result.spectrum.precursor_mz + 0.002:.4f}", cocaine.hit.inchikey):
+        page.get_by_label("Find").fill(text)
+        expect(page.locator(".rows tr[class]")).to_contain_text(["Cocaine"])
+    page.get_by_role("button", name="Clear filters").click()
+    page.get_by_text("More", exact=True).click()
+    page.get_by_label("Confidence from").fill("90")
+    sure = sum((each.annotation_confidence or 0) >= 0.9 for each in study)
+    expect(page.locator("[data-count]")).to_contain_text(f"{sure} features")
+    page.keyboard.press("Escape")
+    page.get_by_role("button", name="m/z").click()
+    page.wait_for_url("**sort=**")
+    page.reload()
+    expect(page.locator("th[aria-sort=ascending]")).to_have_text("m/z")
+
+
+def test_a_letter_on_the_dropdown_is_a_command_and_an_empty_export_stays_on_the_page(page, server):
+    opened(page, server[1]).get_by_label("Review").focus()
+    page.keyboard.press("r")
+    expect(page.locator("#saved")).to_contain_text("Saved")
+    expect(page.get_by_label("Review")).to_have_value("")
+    page.get_by_text("Export", exact=True).click()
+    page.get_by_role("link", name="MSP").click()
+    expect(page.locator("#fault")).to_contain_text("No structure has been accepted")
+
+
+def test_an_ion_is_taken_out_of_its_group(page, server):
+    opened(page, server[1], "Caffeine")
+    page.keyboard.press("ArrowRight")
+    page.keyboard.press("ArrowDown")
+    page.get_by_role("button", name="Take out of its group").click()
+    expect(page.locator("#feature")).to_contain_text("the review took it out of its group")
+    expect(page.locator(".rows .ion")).to_have_count(0)
+
+
+def test_a_failure_waits_to_be_seen_and_a_study_can_be_removed(page, server, examples, write):
+    page.goto(f"{server[1]}batch")
+    page.set_input_files("#file", examples / "study_quant.csv")
+    with page.expect_response("**/api/studies?*"):
+        page.get_by_role("button", name="Annotate").click()
+    page.get_by_role("link", name="Libraries").click()
+    page.get_by_role("link", name="Studies").click()
+    expect(page.locator("#jobs .error")).to_be_visible()
+    page.get_by_role("button", name="Dismiss").click()
+    page.set_input_files("#file", write("血清.mgf", (examples / "unknowns.mgf").read_bytes()))
+    page.get_by_role("button", name="Annotate").click()
+    expect(page.get_by_role("heading", name="血清")).to_be_visible()
+    page.wait_for_url("**/studies/**", timeout=120_000)
+    page.get_by_role("link", name="Studies").click()
+    expect(page.locator("#jobs section")).to_have_count(0)
+    page.on("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("button", name="Remove 血清").click()
+    expect(page.get_by_role("link", name="血清")).to_have_count(0)
+    assert [path.parent.name for path in Path("chopmatch-studies").rglob("血清.db")] == ["removed"]
+
+
+def test_a_run_that_died_with_its_server_is_reported(page, server, serving, examples, write):
+    page.goto(f"{server[1]}batch")
+    page.set_input_files("#file", write("long.mgf", (examples / "unknowns.mgf").read_bytes() * 3000))
+    page.get_by_role("button", name="Annotate").click()
+    expect(page.locator("#jobs")).to_contain_text("Reading spectra")
+    server[0].kill()
+    expect(page.locator("#jobs")).to_contain_text("does not answer")
+    with serving("--port", server[1].rstrip("/").rpartition(":")[2]):
+        expect(page.locator("#jobs")).to_contain_text("This run was lost")
+
+
+def test_a_report_shows_a_rejected_features_candidates(page, server):
+    opened(page, server[1], "Theobromine").keyboard.press("r")
+    expect(page.locator("#saved")).to_contain_text("Saved")
+    matcher.write_annotations(matcher.read_study("study.db"), "study.html")
+    opened(page, Path("study.html").resolve().as_uri(), "Theobromine")
+    expect(page.locator("#feature .tag.warn")).to_have_text("rejected")
+    page.get_by_role("button", name="Theophylline").click()
+    expect(page.locator("#feature h2")).to_contain_text("Theophylline")
+    expect(page.locator("#feature .molecule")).to_be_visible()
