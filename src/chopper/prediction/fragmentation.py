@@ -16,6 +16,8 @@ from chopper.prediction.compound import Compound
 from chopper.prediction.predict import chop_text
 from chopper.prediction.spectrum import blended, energy_weights_of, predicted_shares
 
+_SAME_MZ = 1e-6  # two ways to one formula differ by rounding alone
+
 
 @dataclass(frozen=True)
 class Fragment:
@@ -69,25 +71,26 @@ class Fragmentation:
         return self._predicted.mz, blended(self._shares, energy_weights)
 
     def ions_near(
-        self, mz: np.ndarray, tolerances: np.ndarray, pieces: int, intensity: np.ndarray
+        self, mz: np.ndarray, tolerances: np.ndarray, pieces: int, intensity: np.ndarray, chopped_first: bool = False
     ) -> list[Fragment | None]:
-        """For each of `mz` (n,), the nearest chopped ion within its tolerance, or else the nearest predicted one.
+        """For each of `mz` (n,), the nearest ion within its tolerance, chopped or predicted.
 
-        `intensity` is that of a `spectrum`.
+        `intensity` is that of a `spectrum`. `chopped_first` is for masses too coarse to say which ion is nearer.
         """
+        chopped, chopped_error = _nearest(self._chopped.mz, mz)
+        predicted, predicted_error = _nearest(self._predicted.mz, mz)
+        is_chopped = (chopped_error <= tolerances) & (chopped_first | (chopped_error <= predicted_error + _SAME_MZ))
+        is_predicted = (predicted_error <= tolerances) & ~is_chopped
         found: dict[int, Fragment] = {}
-        is_open = np.ones(len(mz), np.bool_)
-        for is_chopped, ions in ((True, self._chopped), (False, self._predicted)):
-            if len(ions.mz):
-                nearest = ((ions.mz[1:] + ions.mz[:-1]) / 2).searchsorted(mz)
-                peaks = (is_open & (np.abs(ions.mz[nearest] - mz) <= tolerances)).nonzero()[0]
-                found.update(zip(peaks.tolist(), self._fragments(is_chopped, nearest[peaks], pieces, intensity)))
-                is_open[peaks] = False
+        for of_piece, is_taken, numbers in ((True, is_chopped, chopped), (False, is_predicted, predicted)):
+            fragments = self._fragments(of_piece, numbers[is_taken], pieces, intensity)
+            found.update(zip(np.flatnonzero(is_taken).tolist(), fragments))
         return list(map(found.get, range(len(mz))))
 
     def _fragments(self, is_chopped: bool, numbers: np.ndarray, pieces: int, intensity: np.ndarray) -> list[Fragment]:
         mz, sums = (self._chopped if is_chopped else self._predicted).mz[numbers], np.append(0, intensity.cumsum())
-        heights = sums[self._predicted.mz.searchsorted(mz + 1e-6)] - sums[self._predicted.mz.searchsorted(mz - 1e-6)]
+        first, end = self._predicted.mz.searchsorted([mz - _SAME_MZ, mz + _SAME_MZ])
+        heights = sums[end] - sums[first]
         described = (self._describe(is_chopped, number, pieces) for number in numbers.tolist())
         return [
             Fragment(at, formula, height, parts)
@@ -101,6 +104,14 @@ class Fragmentation:
             found = _finder(self.compound.smiles).pieces(code, pieces) if is_chopped else []
             self._described[key] = ion_formula(ions, number, self._codec, self.adduct), tuple(found)
         return self._described[key]
+
+
+def _nearest(rising: np.ndarray, mz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each of `mz` (n,), the place of the nearest in `rising`, and how far off that is."""
+    if not len(rising):
+        return np.zeros(len(mz), np.int64), np.full(len(mz), np.inf)
+    places = ((rising[1:] + rising[:-1]) / 2).searchsorted(mz)
+    return places, np.abs(rising[places] - mz)
 
 
 _finder = lru_cache(maxsize=8)(PieceFinder)  # a large molecule's fragments take megabytes

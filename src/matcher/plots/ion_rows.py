@@ -9,7 +9,14 @@ from markupsafe import Markup
 
 from chopper.fragments.explain import Piece
 
-_REMARKS = {"predicted": " (formula only)", "loose": " (far off)"}
+# By a peak's state: what follows its ion's formula, and what stands there without an ion.
+_REMARKS = {
+    "predicted": " (formula only)",
+    "loose": " (far off)",
+    "standard": " (far off)",
+    "noise": " (within the noise)",
+}
+_WITHOUT_ION = {"standard": "in the standard", "noise": "within the noise"}
 
 
 @lru_cache(maxsize=20_000)
@@ -21,19 +28,22 @@ def formula_html(text: str) -> Markup:
 
 
 def ion_rows(
-    ions: Iterable[tuple[float, float, str, str, float | None, tuple[Piece, ...], float]], with_errors: bool = True
+    ions: Iterable[tuple[float, float, str, str, float | None, tuple[Piece, ...], float, float]],
+    with_errors: bool = True,
+    with_standard: bool = False,
 ) -> Markup:
     """Each is an `ExplainedPeak`. static/evidence.js lights up a row's pieces."""
     rows = []
-    for number, (mz, intensity, state, formula, error, pieces, _) in enumerate(ions):
+    for number, (mz, intensity, state, formula, error, pieces, _, in_standard) in enumerate(ions):
         lit = ""
         if pieces:
             atoms, smiles = [list(piece.atoms) for piece in pieces], " ".join(piece.smiles for piece in pieces)
             lit = f' data-pieces="{atoms}" data-smiles="{escape(smiles)}"'
-        ion = f"{formula_html(formula)!s}{_REMARKS.get(state, '')}" if formula else state
+        ion = f"{formula_html(formula)!s}{_REMARKS.get(state, '')}" if formula else _WITHOUT_ION.get(state, state)
         off = '<td class="n">–' if error is None else f'<td class="n">{error:+z.1f}'
+        measured = f'<td class="n">{in_standard:.1f}' if in_standard else '<td class="n">–'
         rows.append(
             f'<tr data-peak="{number}" class="{state}"{lit}><td><button type="button">{mz:.4f}</button>'
-            f'<td class="n">{intensity:.1f}<td>{ion}{off * with_errors}'
+            f'<td class="n">{intensity:.1f}<td>{ion}{off * with_errors}{measured * with_standard}'
         )
     return Markup("".join(rows))

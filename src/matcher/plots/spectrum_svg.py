@@ -12,12 +12,16 @@ import numpy as np
 _WIDTH, _LEFT, _RIGHT = 720, 44, 704
 _HALF, _BASE = 130, 164  # the height of the highest peak, and the place of the m/z axis
 _RED, _GREY, _BLUE = "#c62828", "#767b85", "#1f5fa8"
+_LABELS_ACROSS = 11
+_MOST_TICKS = 10
 # Matched peaks are thicker as well as red, so that colour is never the only signal.
 _STROKES: dict[str, dict[str, Any]] = {
     "mirror": {"stroke": _BLUE, "stroke_width": 1.5},
     "left out": {"stroke": _GREY, "stroke_dasharray": "1 3"},
     "unmatched": {"stroke": _GREY},
     "loose": {"stroke": _GREY},
+    "noise": {"stroke": _GREY},
+    "standard": {"stroke": _BLUE, "stroke_width": 2.5},
     "predicted": {"stroke": _RED, "stroke_width": 1.5, "stroke_dasharray": "3 2"},
     "matched": {"stroke": _RED, "stroke_width": 2.5},
 }
@@ -42,33 +46,48 @@ def labelled_peaks(mz: Sequence[float], heights: Sequence[float], apart: float) 
 
 
 def spectrum_svg(
-    mz: list[float], heights: list[float], states: Sequence[str], title: str, mirror: Mirror | None
+    mz: list[float],
+    heights: list[float],
+    states: Sequence[str],
+    title: str,
+    mirror: Mirror | None,
+    span: tuple[float, float] | None = None,
 ) -> str:
-    """Peaks, each drawn as its state says. Heights are per cents; one above 100 is cut off, and its label says so."""
-    everything = mz + (mirror.mz.tolist() if mirror else [])
-    margin = 0.07 * (max(everything) - min(everything)) + 5
-    low, high = max(min(everything) - margin, 0), max(everything) + margin
+    """Peaks, each drawn as its state says. Heights are per cents; one above 100 is cut off, and its label says so.
+
+    `span` is the lowest and the highest m/z to show.
+    """
+    low, high = span or _whole_span(mz + (mirror.mz.tolist() if mirror else []))
     bottom, scale = _BASE + (_HALF + 30 if mirror else 0), (_RIGHT - _LEFT) / (high - low)
 
     def x(value: float) -> str:
         return f"{_LEFT + (value - low) * scale:.1f}"
 
-    parts = [_grid(bottom), _caption(title, 12, "#222"), *_peaks(mz, heights, states, x, (high - low) / 11)]
+    parts = [_grid(bottom), _caption(title, 12, "#222"), *_peaks(mz, heights, states, x, low, high)]
     if mirror:
         parts.append(_caption(mirror.title, bottom - 2, _BLUE))
-        parts += _peaks(
-            mirror.mz.tolist(), mirror.intensity.tolist(), ["mirror"] * len(mirror.mz), x, (high - low) / 11
-        )
-    step = next(size for size in (2, 5, 10, 20, 50, 100, 200, 500, 5000, 500_000) if (high - low) / size <= 10)
-    ticks = range(math.ceil(low / step) * step, math.ceil(high), step)
-    parts.append(
-        _element("g", "".join(f'<text x="{x(at)}" y="{bottom + 16}">{at}</text>' for at in ticks), class_="ticks")
-    )
+        parts += _peaks(mirror.mz.tolist(), mirror.intensity.tolist(), ["mirror"] * len(mirror.mz), x, low, high)
+    ticks = "".join(f'<text x="{x(at)}" y="{bottom + 16}">{at:.10g}</text>' for at in _ticks(low, high))
+    parts.append(_element("g", ticks, class_="ticks"))
     frame = {"xmlns": "http://www.w3.org/2000/svg", "class_": "spectrum", "viewBox": f"0 0 {_WIDTH} {bottom + 34}"}
-    spoken = {"role": "img", "aria_label": _plain(f"{states.count('matched')} of {len(mz)} peaks matched in {title}")}
+    matched = sum(map(states.count, ("matched", "predicted", "standard")))
+    spoken = {"role": "img", "aria_label": _plain(f"{matched} of {len(mz)} peaks matched in {title}")}
     axis = {"data_low": f"{low:.3f}", "data_high": f"{high:.3f}", "data_left": _LEFT, "data_right": _RIGHT}
     font = {"font_family": "sans-serif", "font_size": 12, "text_anchor": "middle", "fill": "#222"}
     return _element("svg", "".join(parts), **frame, **spoken, **axis, **font)
+
+
+def _whole_span(mz: list[float]) -> tuple[float, float]:
+    margin = 0.07 * (max(mz) - min(mz)) + 5
+    return max(min(mz) - margin, 0), max(mz) + margin
+
+
+def _ticks(low: float, high: float) -> list[float]:
+    """Round values from `low` to `high`."""
+    least_step = (high - low) / _MOST_TICKS
+    power = 10.0 ** math.floor(math.log10(least_step))
+    step = next((size * power for size in (1, 2, 5) if size * power >= least_step), 10 * power)
+    return [count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
 @cache
@@ -82,16 +101,20 @@ def _grid(bottom: int) -> str:
 
 
 def _peaks(
-    mz: list[float], heights: list[float], states: Sequence[str], x: Callable[[float], str], apart: float
+    mz: list[float], heights: list[float], states: Sequence[str], x: Callable[[float], str], low: float, high: float
 ) -> Iterator[str]:
     """A report has a million of these, so they are spelt out."""
     sign, lines = -1 if "mirror" in states else 1, {state: list[str]() for state in _STROKES}
     ends = [round(_BASE - sign * max(_HALF * min(height, 100) / 100, 1.5)) for height in heights]
     places = [f'data-mz="{value:.4f}" transform="translate({x(value)})"' for value in mz]
-    for peak, (state, end, place) in enumerate(zip(states, ends, places)):
+    in_sight = [peak for peak, value in enumerate(mz) if low <= value <= high]
+    for peak in in_sight:
+        state, end, place = states[peak], ends[peak], places[peak]
         lines[state].append(f'<path d="M0 {_BASE}V{end}" {place}' + (f' data-peak="{peak}"/>' if sign > 0 else "/>"))
     yield from (_element("g", "".join(found), **_STROKES[state]) for state, found in lines.items() if found)
-    for peak in labelled_peaks(mz, heights, apart):
+    apart = (high - low) / _LABELS_ACROSS
+    labelled = labelled_peaks([mz[peak] for peak in in_sight], [heights[peak] for peak in in_sight], apart)
+    for peak in (in_sight[number] for number in labelled):
         beyond = ("↑" if sign > 0 else "↓") * (heights[peak] > 100.5)
         yield f'<text y="{ends[peak] + (-4 if sign > 0 else 13)}" {places[peak]}>{mz[peak]:.4f}{beyond}</text>'
 

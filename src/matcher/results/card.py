@@ -19,11 +19,14 @@ from matcher.search.explain import ExplainedPeak, adduct_of, explain_peaks, frag
 from matcher.search.hits import Hit
 from matcher.search.queries import Queries
 
-LOOSE = "loose"  # a peak's state: within the tolerance of an ion, but further off than an accurate instrument is
+# The states that a card adds to those of an `ExplainedPeak`.
+LOOSE = "loose"  # within the tolerance of an ion, but further off than an accurate instrument is
+IN_STANDARD = "standard"  # no ion explains it, but the candidate's standard has it
+NOISE = "noise"  # it matches, but the search took it for noise, and found nothing else for the candidate
 # All set by hand.
 _ACCURATE_PPM, _ACCURATE_DA = 20, 0.0015
-_LOWEST_SHOWN, _LOWEST_TELLING = 0.5, 2.0  # per cent of the highest fragment
-_TELLING_RATIO = 5  # of two predictions for one peak
+_LOWEST_SHOWN = 0.5  # per cent of the highest fragment
+_LOWEST_UNDRAWN = 2.0  # the same in a compound's other standards, whose noise adds up
 
 
 class Standard(NamedTuple):
@@ -32,6 +35,7 @@ class Standard(NamedTuple):
     reference: Reference
     entropy: float
     cosine: float
+    others: tuple[Reference, ...] = ()  # the compound's other spectra, as at other energies
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class Cards:
     standards_of: Callable[[Hit], Sequence[Reference]]
     most_peaks: int
     pieces: int  # how many structures a peak is given, or ATOMS_ONLY
+    span: tuple[float, float] | None = None  # the m/z that the plots show, if not all
 
     def of_hit(self, query: int, hit: Hit) -> Card:
         """The spectrum against the hit's prediction, and against its standard."""
@@ -66,7 +71,9 @@ class Cards:
         candidates = {query: self._fragmentation(query, hit) for query, hit in hits.items()}
         standards = {query: self._standard(query, hit) for query, hit in hits.items()}
         peaks = {query: self._explained(query, candidates[query]) for query in hits}
-        mirrors = {query: self._mirrors(query, candidates[query], standards[query]) for query in hits}
+        peaks = {query: self._with_standard(peaks[query], hit, standards[query]) for query, hit in hits.items()}
+        peaks = {query: self._with_noise_marked(query, peaks[query], hit) for query, hit in hits.items()}
+        mirrors = {query: self._mirrors(query, hit, candidates[query], standards[query]) for query, hit in hits.items()}
         plots = {query: self._plots(query, peaks[query], mirrors[query]) for query in hits}
         return {
             query: Card(
@@ -104,15 +111,60 @@ class Cards:
         shown, highest = self._shown(query)
         return self._judged(explain_peaks(self.queries, query, candidate, self.pieces, shown), highest)
 
-    def _mirrors(self, query: int, candidate: Fragmentation | None, standard: Standard | None) -> dict[str, Mirror]:
+    def _with_standard(self, peaks: list[ExplainedPeak], hit: Hit, standard: Standard | None) -> list[ExplainedPeak]:
+        """Give each peak its height in the standard that is drawn, or failing that, in the compound's others."""
+        if not standard:
+            return peaks
+        mz = np.array([peak.mz for peak in peaks])
+        drawn = self._heights_in([standard.reference], mz, self._shift(hit), _LOWEST_SHOWN)
+        undrawn = self._heights_in(standard.others, mz, self._shift(hit), _LOWEST_UNDRAWN)
+        return [
+            peak._replace(in_standard=height, state=peak.state if peak.has_ion else IN_STANDARD)
+            if height and peak.state != "left out"
+            else peak
+            for peak, height in zip(peaks, np.where(drawn > 0, drawn, undrawn).tolist())
+        ]
+
+    def _heights_in(self, references: Sequence[Reference], mz: np.ndarray, shift: float, lowest: float) -> np.ndarray:
+        """For each of `mz` (n,), the references' highest fragment there in per cent, or 0 if that is under `lowest`."""
+        if not references:
+            return np.zeros(len(mz))
+        settings = self.queries.settings
+        theirs = reference_peaks(references, settings.fragment_tol, settings.deisotope)
+        is_high = 100 * theirs.intensity >= lowest
+        gaps = mz[:, None] - theirs.mz[is_high]
+        is_near = np.minimum(np.abs(gaps), np.abs(gaps - shift)) <= settings.fragment_tol.at(mz)[:, None]
+        return 100 * (is_near * theirs.intensity[is_high]).max(axis=1, initial=0)
+
+    def _shift(self, hit: Hit) -> float:
+        """How much heavier the query's peaks may be than those of a standard that is only its analogue."""
+        return (hit.mass_difference or 0.0) if self.queries.settings.open and hit.error_ppm is None else 0.0
+
+    def _with_noise_marked(self, query: int, peaks: list[ExplainedPeak], hit: Hit) -> list[ExplainedPeak]:
+        """A hit that is said to match by mass alone must not be drawn with matched peaks."""
+        if hit.level != "5":
+            return peaks
+        signal = set(self.queries.signal.peaks.of(query)[0].tolist())
+        return [
+            peak._replace(state=NOISE, in_standard=0.0)
+            if (peak.has_ion or peak.in_standard) and peak.mz not in signal
+            else peak
+            for peak in peaks
+        ]
+
+    def _mirrors(
+        self, query: int, hit: Hit, candidate: Fragmentation | None, standard: Standard | None
+    ) -> dict[str, Mirror]:
         mirrors = {}
+        name = hit.name or hit.id
         if standard:
             reference, (mz, heights) = standard.reference, standard.reference.peak_arrays()
             highest = heights[mz < reference.precursor_mz - 1.5].max(initial=0) or heights.max()
-            mirrors["measured"] = self._mirror(f"measured: {reference.id} {reference.energy}", mz, heights, highest)
+            about = ", ".join(dict.fromkeys(filter(None, (name, reference.id, reference.energy))))
+            mirrors["measured"] = self._mirror(f"measured: {about}", mz, heights, highest)
         if candidate:
             mz, heights = candidate.spectrum(self.queries.energy_weights(query, candidate.adduct))
-            mirrors["predicted"] = self._mirror("predicted", mz, heights, 100)
+            mirrors["predicted"] = self._mirror(f"predicted: {name}", mz, heights, 100)
         return mirrors
 
     def _shown(self, query: int) -> tuple[np.ndarray, float]:
@@ -146,32 +198,20 @@ class Cards:
         mz, heights, states = (list(column) for column in list(zip(*peaks))[:3])
         drawn: dict[str, Mirror | None] = {**mirrors} or {"alone": None}
         title = self.queries.spectra[query].id
-        return {name: Markup(spectrum_svg(mz, heights, states, title, mirror)) for name, mirror in drawn.items()}
+        return {
+            name: Markup(spectrum_svg(mz, heights, states, title, mirror, self.span)) for name, mirror in drawn.items()
+        }
 
     def _standard(self, query: int, hit: Hit) -> Standard | None:
-        if hit.is_inherited or not (references := self.standards_of(hit)):
+        if hit.is_inherited or not (every := self.standards_of(hit)):
             return None
+        references = [reference for reference in every if reference.id == hit.reference_id] or every
         settings, count = self.queries.settings, len(references)
         theirs = weighted(reference_peaks(references, settings.fragment_tol, settings.deisotope), settings.fragment_tol)
-        shifts = np.full(count, (hit.mass_difference or 0.0) if settings.open and hit.error_ppm is None else 0.0)
+        shifts = np.full(count, self._shift(hit))
         scores = compare_pairs(self.queries.for_similarities, theirs, np.full(count, query), np.arange(count), shifts)
         best = int(getattr(scores, settings.similarity).argmax())
+        others = tuple(reference for reference in every if reference is not references[best])
         if self.queries.is_mass_list[query] or not references[best].has_intensities:
-            return Standard(references[best], float(scores.nmp[best]), float(scores.nmp[best]))
-        return Standard(references[best], float(scores.entropy[best]), float(scores.dot[best]))
-
-
-def telling_peaks(first: Card, second: Card) -> list[tuple[ExplainedPeak, ExplainedPeak, int]]:
-    """The peaks of one spectrum that speak for one of two candidates, each with 0 or 1 for which."""
-    telling = []
-    for pair in zip(first.peaks, second.peaks):
-        explains, measured = [peak.state in ("matched", "predicted") for peak in pair], pair[0].intensity
-        expected = [peak.expected * is_explained for peak, is_explained in zip(pair, explains)]
-        if measured < _LOWEST_TELLING:
-            continue
-        if explains[0] != explains[1]:
-            telling.append((*pair, explains.index(True)))
-        elif max(expected) >= _LOWEST_TELLING and max(expected) > _TELLING_RATIO * min(expected):
-            gaps = [abs(measured**0.5 - each**0.5) for each in expected]  # the score compares square roots too
-            telling.append((*pair, gaps.index(min(gaps))))
-    return telling
+            return Standard(references[best], float(scores.nmp[best]), float(scores.nmp[best]), others)
+        return Standard(references[best], float(scores.entropy[best]), float(scores.dot[best]), others)

@@ -32,11 +32,9 @@ def overview_row(result: Result) -> dict[str, Any]:
 
 
 def _best_predicted(result: Result) -> Hit | None:
-    """Where there is no conflict, it differs from the top hit only if a standard lifted that one."""
-    if result.hits and (result.hits[0].kind != "reference" or result.agreement == "both"):
-        return result.hits[0]
-    predicted = [hit for hit in result.hits if hit.predicted_score is not None]
-    return max(predicted, key=lambda hit: hit.predicted_score or 0, default=None)
+    """The top hit, if the prediction had a say in it."""
+    top = result.hits[0] if result.hits else None
+    return top if top and (top.predicted_score is not None or result.agreement == "both") else None
 
 
 def _title(hit: Hit | None) -> str:
@@ -54,7 +52,7 @@ def write_report(results: Iterable[Result], file: IO[str], searcher: Searcher, s
     def details(numbers: list[int]) -> list[str]:
         chosen = [kept[number] for number in numbers]
         queries = prepare_queries([result.spectrum for result in chosen], resolved)
-        cards = Cards(queries, libraries.compound_of, libraries.standards_of, REPORTED_PEAKS, ATOMS_ONLY)
+        cards = Cards(queries, libraries.compound_of, libraries.all_standards_of, REPORTED_PEAKS, ATOMS_ONLY)
         card_of = cards.of_hits({query: result.hits[0] for query, result in enumerate(chosen) if result.hits})
         return [
             render("report_details.html", result=result, card=card_of.get(query)) for query, result in enumerate(chosen)

@@ -28,6 +28,12 @@ class ExplainedPeak(NamedTuple):
     error_ppm: float | None = None
     pieces: tuple[Piece, ...] = ()
     expected: float = 0.0  # the predicted intensity, of 100
+    in_standard: float = 0.0  # its intensity in the candidate's measured spectra, of 100; only a card knows it
+
+    @property
+    def has_ion(self) -> bool:
+        """Whether the candidate's structure explains it."""
+        return self.state in ("matched", "predicted")
 
 
 @lru_cache(maxsize=32)
@@ -50,7 +56,7 @@ def explain_peaks(
     if candidate:
         _, predicted = candidate.spectrum(queries.energy_weights(query, candidate.adduct))
         tolerances = np.where(is_searched, queries.settings.fragment_tol.at(mz), -1)
-        ions = candidate.ions_near(mz, tolerances, pieces, predicted)
+        ions = candidate.ions_near(mz, tolerances, pieces, predicted, queries.settings.fragment_tol.is_coarse)
     peaks = []
     for at, height, searched, ion in zip(mz.tolist(), spectrum.heights[shown].tolist(), is_searched.tolist(), ions):
         if ion:

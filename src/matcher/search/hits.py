@@ -68,7 +68,7 @@ class Result(NamedTuple):
     agreement: str = ""
     explanations: list[str] | None = None  # one for each hit, if asked for
     library_values: list[dict[str, str]] | None = None  # for each row, the library columns that were asked for
-    favoured: str = ""  # in a conflict, the name of the structure that the prediction favours
+    favoured: str = ""  # the name of the prediction's favourite, where standards put another compound first
 
     def rows(self) -> list[dict[str, Any]]:
         """The rows of the result table: one for each hit, or a single one without."""

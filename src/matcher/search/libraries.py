@@ -68,12 +68,16 @@ class OpenLibraries:
 
     def standards_of(self, hit: Hit) -> list[Reference]:
         """The measured spectra that have the hit's `reference_id` and adduct. A file may give several one id."""
+        return [reference for reference in self.all_standards_of(hit) if reference.id == hit.reference_id]
+
+    def all_standards_of(self, hit: Hit) -> list[Reference]:
+        """Those, and the other measured spectra of the hit's compound as that adduct."""
         measured = self.measured if hit.reference_id else ()
         of_compound = (each.spectra_of(each.inchikeys_of(hit.key) if hit.inchikey else [hit.name]) for each in measured)
         of_tautomers = (each.spectra_named(hit.reference_id, hit.formula) for each in measured)  # slower to look up
         for references in (of_compound, of_tautomers):
-            every = chain.from_iterable(references)
-            if found := [each for each in every if (each.id, each.adduct) == (hit.reference_id, hit.adduct)]:
+            found = [each for each in chain.from_iterable(references) if each.adduct == hit.adduct]
+            if any(each.id == hit.reference_id for each in found):
                 return found
         return []
 

@@ -14,6 +14,8 @@ function showEvidence(box, html) {
 }
 
 (() => {
+  const LABEL_WIDTH = 64; // pixels
+  const LOWEST_LABELLED = 0.03; // of the highest peak in sight
   const whole = (plot) => [+plot.dataset.low, +plot.dataset.high];
   const range = (plot) => plot.shown ?? whole(plot);
   const xOf = (plot, mz, [low, high] = range(plot)) =>
@@ -34,24 +36,53 @@ function showEvidence(box, html) {
       const width = Math.min(Math.max(high - low, 0.05), most - least);
       const from = Math.min(Math.max(low, least), most - width);
       plot.shown = [from, from + width];
-      for (const part of plot.querySelectorAll("[data-mz]")) {
-        const mz = +part.dataset.mz;
-        part.setAttribute("transform", `translate(${xOf(plot, mz)})`);
-        part.setAttribute("visibility", mz >= from && mz <= from + width ? "visible" : "hidden");
+      for (const peak of plot.querySelectorAll("path[data-mz]")) {
+        const mz = +peak.dataset.mz;
+        peak.setAttribute("transform", `translate(${xOf(plot, mz)})`);
+        peak.setAttribute("visibility", mz >= from && mz <= from + width ? "visible" : "hidden");
       }
       drawTicks(plot, from, width);
-      thinLabels(plot);
+      drawLabels(plot);
+      pointDownload(plot, width < most - least);
     }
   }
 
-  // Labels stand in the order of their peaks' heights, so the lower of two that touch gives way.
-  function thinLabels(plot) {
-    const kept = [];
-    for (const label of plot.querySelectorAll("text[data-mz][visibility=visible]")) {
-      const x = xOf(plot, +label.dataset.mz), y = +label.getAttribute("y");
-      if (kept.some((other) => Math.abs(other.x - x) < 66 && Math.abs(other.y - y) < 13)) label.setAttribute("visibility", "hidden");
-      else kept.push({ x, y });
-      label.setAttribute("x", Math.min(0, plot.viewBox.baseVal.width - 36 - x) + Math.max(0, 34 + +plot.dataset.left - x));
+  // The saved plot shows what the page shows.
+  function pointDownload(plot, isZoomed) {
+    const link = plot.closest("figure").querySelector("[data-plot-file]"), [low, high] = plot.shown;
+    if (!link) return;
+    link.whole ??= link.getAttribute("href");
+    link.href = link.whole + (isZoomed ? `&low=${low.toFixed(4)}&high=${high.toFixed(4)}` : "");
+  }
+
+  // A plot's peaks, the highest first. Each has the label that came with the plot, if one did.
+  function peaksOf(plot) {
+    const labels = [...plot.querySelectorAll("text[data-mz]")];
+    const peaks = [...plot.querySelectorAll("path[data-mz]")].map((line) => {
+      const [base, end] = line.getAttribute("d").match(/[\d.]+/g).slice(1).map(Number), isAbove = end < base;
+      const label = labels.find((text) => text.dataset.mz === line.dataset.mz && text.getAttribute("y") < base === isAbove);
+      return { line, label, isAbove, height: Math.abs(base - end), labelY: end + (isAbove ? -4 : 13) };
+    });
+    return peaks.sort((a, b) => b.height - a.height || !a.label - !b.label);
+  }
+
+  // Label the highest peaks in sight, as many as have room.
+  function drawLabels(plot) {
+    plot.peaks ??= peaksOf(plot);
+    for (const peak of plot.peaks) peak.label?.remove();
+    for (const isAbove of [true, false]) {
+      const inSight = plot.peaks.filter((peak) => peak.isAbove === isAbove && peak.line.getAttribute("visibility") === "visible");
+      const taken = [];
+      for (const peak of inSight) {
+        const { mz } = peak.line.dataset, x = xOf(plot, +mz);
+        const inwards = Math.min(0, plot.viewBox.baseVal.width - 36 - x) + Math.max(0, 34 + +plot.dataset.left - x);
+        if (peak.height < LOWEST_LABELLED * inSight[0].height || taken.some((other) => Math.abs(other - x - inwards) < LABEL_WIDTH)) continue;
+        taken.push(x + inwards);
+        peak.label ??= Object.assign(document.createElementNS(plot.namespaceURI, "text"), { textContent: mz });
+        const attributes = { "data-mz": mz, x: inwards, y: peak.labelY, transform: `translate(${x})`, visibility: "visible" };
+        for (const [name, value] of Object.entries(attributes)) peak.label.setAttribute(name, value);
+        plot.append(peak.label);
+      }
     }
   }
 

@@ -66,7 +66,8 @@ def explain(query: Query, smiles: Smiles, searcher: Libraries) -> list[dict[str,
     spectrum = query.spectrum()
     candidate = Fragmentation(chop_text(smiles, searcher.open_libraries.model), adduct_of(query.adduct, spectrum))
     peaks = explain_peaks(prepare_queries([spectrum], resolve(query.settings())), 0, candidate, pieces=5)
-    return [peak._asdict() | {"pieces": list(map(asdict, peak.pieces))} for peak in peaks]
+    rows = [peak._asdict() | {"pieces": list(map(asdict, peak.pieces))} for peak in peaks]
+    return [{name: value for name, value in row.items() if name != "in_standard"} for row in rows]
 
 
 @router.get("/libraries")

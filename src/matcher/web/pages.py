@@ -16,7 +16,8 @@ from chopper.errors import InputError
 from chopper.prediction.fragmentation import Fragmentation
 from chopper.prediction.predict import chop_text
 from matcher.plots.molecule_svg import mol_file, molecule_svg
-from matcher.results.card import Card, Cards, telling_peaks
+from matcher.results.card import Card, Cards
+from matcher.results.telling import telling_peaks
 from matcher.search.explain import ExplainedPeak
 from matcher.search.hits import Result
 from matcher.search.queries import prepare_queries
@@ -32,6 +33,7 @@ from matcher.web.shelf import MOST_PEAKS, MOST_PIECES
 
 router = APIRouter(include_in_schema=False)
 _MOST_PREVIEWED = 60  # set by hand, to keep the pages quick
+_NARROWEST_PLOT, _HIGHEST_PLOT = 0.01, 1e7  # m/z
 _SVG = "image/svg+xml"
 # Illustrative: calculated masses of caffeine's well-known fragments, with made-up intensities.
 _EXAMPLE = {
@@ -122,7 +124,9 @@ def result(q: str, searcher: Libraries) -> HTMLResponse:
     return page("result.html", q=q, query=query, result=result_of(query, searcher))
 
 
-def _cards(q: str, keys: list[str], searcher: Searcher) -> tuple[Result, list[Card]]:
+def _cards(
+    q: str, keys: list[str], searcher: Searcher, span: tuple[float, float] | None = None
+) -> tuple[Result, list[Card]]:
     """Without a key, the top hit's."""
     query = from_token(q)
     found = result_of(query, searcher)
@@ -131,7 +135,7 @@ def _cards(q: str, keys: list[str], searcher: Searcher) -> tuple[Result, list[Ca
         raise InputError("That candidate is not among this spectrum's hits. Was the link made with other libraries?")
     hits = [by_key[key] for key in keys] or found.hits[:1]
     libraries, queries = searcher.open_libraries, prepare_queries([found.spectrum], resolve(query.settings()))
-    cards = Cards(queries, libraries.compound_of, libraries.standards_of, MOST_PEAKS, MOST_PIECES)
+    cards = Cards(queries, libraries.compound_of, libraries.all_standards_of, MOST_PEAKS, MOST_PIECES, span)
     return found, [cards.of_hit(0, hit) for hit in hits]
 
 
@@ -161,8 +165,11 @@ def compare(q: str, c: Keys, searcher: Libraries) -> HTMLResponse:
 
 
 @router.get("/plot.svg")
-def plot(q: str, c: Keys, searcher: Libraries, against: str = "") -> Response:
-    plots = _cards(q, c[:1], searcher)[1][0].plots
+def plot(q: str, c: Keys, searcher: Libraries, against: str = "", low: float = 0, high: float = 0) -> Response:
+    is_zoomed = bool(low or high)
+    if is_zoomed and not 0 <= low <= high - _NARROWEST_PLOT < _HIGHEST_PLOT:
+        raise InputError(f"The plot cannot show m/z {low:g} to {high:g}. Give a range such as low=100&high=150.")
+    plots = _cards(q, c[:1], searcher, (low, high) if is_zoomed else None)[1][0].plots
     return download(plots.get(against or "predicted") or next(iter(plots.values())), _SVG, "spectrum.svg")
 
 

@@ -1,43 +1,66 @@
-"""Whether the standards and the predictions, each alone, name the same compound."""
+"""Whether the standards and the prediction, each alone, name the same compound.
+
+The prediction judges every candidate that has a structure, whichever library it comes from. Were it asked only about
+the compounds of the predicted libraries, it would seem to contradict each standard that those lack.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from matcher.search.candidates.records import NONE
+from matcher.search.candidates.records import NONE, Candidates
 from matcher.search.features.batch import FeatureBatch
 from matcher.search.hits import GOOD_FIT
 from matcher.search.scoring.auto import AutoScores
+
+_TIE = 1e-4  # in log odds; scores that print alike are alike
 
 
 class Agreement(NamedTuple):
     """Each has a value for every query that has candidates."""
 
     verdict: np.ndarray  # both, conflict, reference only, predicted only, or nothing
-    best_predicted: np.ndarray  # a pair
+    best_predicted: np.ndarray  # a pair, or NONE if no candidate has a structure
     best_match: np.ndarray  # a pair, or NONE if no standard matches
 
 
 def agreement_of(batch: FeatureBatch, scores: AutoScores) -> Agreement:
     """What each kind of library says, and whether that is the same."""
     candidates, pairs, by_query = batch.candidates, batch.candidates.pairs, batch.candidates.by_query
-    is_predicted = (pairs.is_listed | pairs.is_product) & pairs.has_prediction
-    predicted = np.where(is_predicted, scores.predicted + batch.ion_log_odds + batch.log_prior, -np.inf)
-    best_predicted = by_query.best(predicted)
+    is_offered = (pairs.is_listed | pairs.is_product) & pairs.has_prediction  # by a predicted library
+    fits_well = pairs.has_prediction & (batch.predicted.fit >= GOOD_FIT)
+    predicted = np.where(pairs.has_prediction, scores.predicted + batch.ion_log_odds + batch.log_prior, -np.inf)
+    best_offered = by_query.best(np.where(is_offered, predicted, -np.inf))
     best_match = by_query.best(np.where(scores.is_match, scores.score, -np.inf))
-    by_prediction = is_predicted[best_predicted] & (batch.predicted.fit[best_predicted] >= GOOD_FIT)
     by_standard = scores.is_match[best_match]
-    same = by_standard & (predicted[best_match] >= predicted[best_predicted] - 1e-6)
-    # A standard that has only a name cannot contradict a structure, and agrees with one of that name.
-    for query in np.flatnonzero(by_standard & by_prediction & ~pairs.has_prediction[best_match]).tolist():
-        standard = candidates.structures[pairs.structure[best_match[query]]].compound
-        listings = candidates.structures[pairs.structure[best_predicted[query]]].listings
-        same[query] = by_prediction[query] = standard.name.lower() in {listing.name.lower() for listing in listings}
+    can_be_judged = by_standard & pairs.has_prediction[best_match]
+
+    # A rival must lead by its fragments too. A likelier ion type or a higher prior is no word of the prediction's.
+    favourite = by_query.best(predicted)
+    leads = predicted[favourite] > predicted[best_match] + _TIE
+    leads &= scores.predicted[favourite] > scores.predicted[best_match] + _TIE
+    favourite = np.where(can_be_judged & ~leads, best_match, favourite)
+
+    is_same = by_standard & (favourite == best_match)
+    for query in np.flatnonzero(by_standard & ~can_be_judged).tolist():
+        is_same[query] = _is_named_alike(candidates, best_match[query], favourite[query])
+    is_outvoted = can_be_judged & ~is_same & is_offered[best_offered]
+    is_refuted = ~by_standard & is_offered[favourite] & scores.is_refuted[favourite]
     cases = {
-        "both": by_prediction & same,
-        "conflict": by_prediction & (by_standard | scores.is_refuted[best_predicted]),
+        "both": fits_well[favourite] & is_same & is_offered[favourite],
+        "conflict": fits_well[favourite] & (is_outvoted | is_refuted),
         "reference only": by_standard,
-        "predicted only": by_prediction,
+        "predicted only": (is_offered & fits_well & ~scores.is_refuted)[best_offered],
     }
-    verdict = np.select(list(cases.values()), list(cases), "")
-    return Agreement(verdict, best_predicted, np.where(by_standard, best_match, NONE))
+    return Agreement(
+        verdict=np.select(list(cases.values()), list(cases), ""),
+        best_predicted=np.where(pairs.has_prediction[favourite], favourite, NONE),
+        best_match=np.where(by_standard, best_match, NONE),
+    )
+
+
+def _is_named_alike(candidates: Candidates, measured: int, predicted: int) -> bool:
+    """Whether one pair's standard, which has no structure to compare, bears a name of the other pair's compound."""
+    standard = candidates.structures[candidates.pairs.structure[measured]].compound
+    listings = candidates.structures[candidates.pairs.structure[predicted]].listings
+    return standard.name.lower() in {listing.name.lower() for listing in listings}

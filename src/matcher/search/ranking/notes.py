@@ -30,9 +30,11 @@ def notes_of(batch: FeatureBatch, scores: AutoScores, agreement: Agreement, show
     flags = [standard.reference.flag for standard in candidates.standards]
     by_standard = [flag and f"flagged reference: {flag}" for flag in flags]
     is_unlearned = [not is_learned(adduct) for adduct in candidates.adducts]
+    has_noise = (np.diff(queries.signal.peaks.start) < queries.peak_counts)[pairs.query]
     columns = (
         _conflicts(batch, agreement, shown),
-        where(batch.is_by_mass_alone, "a match by mass alone: it explains no peak"),
+        where(batch.is_by_mass_alone & ~has_noise, "a match by mass alone: it explains no peak"),
+        where(batch.is_by_mass_alone & has_noise, "a match by mass alone: it explains no peak above the noise"),
         _ion_notes(batch, shown),
         [_range_note(compound.formula) if compound.pieces else "" for compound in compounds],
         ["chopped less deep" if compound.limited else "" for compound in compounds],

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from matcher.search.candidates.records import Candidates
+from matcher.search.candidates.records import NONE, Candidates
 from matcher.search.features.batch import FeatureBatch
 from matcher.search.hits import Hit, Result, library_column
-from matcher.search.ranking.agreement import agreement_of
+from matcher.search.ranking.agreement import Agreement, agreement_of
 from matcher.search.ranking.hit_columns import hits_of, library_values
 from matcher.search.scoring.scores import Scores
 
@@ -29,7 +29,7 @@ def rank_batch(batch: FeatureBatch, scores: Scores) -> list[Result]:
             values[query].append(found)
         with_candidates = candidates.pairs.query[candidates.by_query.first]
         counts[with_candidates], verdicts[with_candidates] = candidates.by_query.sizes, agreement.verdict
-        for place in np.flatnonzero(agreement.verdict == "conflict").tolist():
+        for place in np.flatnonzero(_is_overruled(batch, agreement, order)).tolist():
             favoured[with_candidates[place]] = candidates.name_of(agreement.best_predicted[place])
     none_found = [dict.fromkeys(map(library_column, settings.library_columns), "")]
     return [
@@ -44,6 +44,13 @@ def rank_batch(batch: FeatureBatch, scores: Scores) -> list[Result]:
         )
         for query, count in enumerate(counts.tolist())
     ]
+
+
+def _is_overruled(batch: FeatureBatch, agreement: Agreement, order: np.ndarray) -> np.ndarray:
+    """For each query with candidates, whether it has standards, and its top hit is not the prediction's favourite."""
+    by_query = batch.candidates.by_query
+    is_other = (agreement.best_predicted != NONE) & (agreement.best_predicted != order[by_query.first])
+    return by_query.max(batch.candidates.pairs.has_standard) & is_other & (agreement.verdict != "both")
 
 
 def _status(hits: list[Hit], candidates: int) -> str:

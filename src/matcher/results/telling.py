@@ -1,0 +1,60 @@
+"""Which peaks of a spectrum speak for one of two candidates.
+
+What was measured outranks what is predicted: a peak that is in one candidate's standard never speaks for a rival
+whose standard lacks it, or that has none.
+"""
+
+from collections.abc import Sequence
+
+from matcher.results.card import Card
+from matcher.search.explain import ExplainedPeak
+
+# Both set by hand.
+_LOWEST_TELLING = 2.0  # per cent of the highest fragment
+_TELLING_RATIO = 5  # of two heights that are expected of one peak
+
+
+def telling_peaks(first: Card, second: Card) -> list[tuple[ExplainedPeak, ExplainedPeak, int]]:
+    """The peaks of one spectrum that speak for one of two candidates, each with 0 or 1 for which."""
+    telling = []
+    for peaks in zip(first.peaks, second.peaks):
+        if peaks[0].intensity < _LOWEST_TELLING:
+            continue
+        judge = _by_standards if any(peak.in_standard for peak in peaks) else _by_predictions
+        if (winner := judge((first, second), peaks)) is not None:
+            telling.append((*peaks, winner))
+    return telling
+
+
+def _by_standards(cards: Sequence[Card], peaks: Sequence[ExplainedPeak]) -> int | None:
+    """The winner of a peak that is in at least one of the standards."""
+    heights = [peak.in_standard for peak in peaks]
+    if all(heights):
+        have_heights = all(card.standard and card.standard.reference.has_intensities for card in cards)
+        return _much_nearer(peaks[0].intensity, heights) if have_heights else None
+    holder = 0 if heights[0] else 1
+    rival = 1 - holder
+    if not peaks[rival].has_ion or (cards[rival].standard and heights[holder] >= _LOWEST_TELLING):
+        return holder
+    heights[rival] = peaks[rival].expected
+    return holder if _much_nearer(peaks[0].intensity, heights) == holder else None
+
+
+def _by_predictions(cards: Sequence[Card], peaks: Sequence[ExplainedPeak]) -> int | None:
+    """The winner of a peak that is in no standard."""
+    have_ions = [peak.has_ion for peak in peaks]
+    if all(have_ions):
+        return _much_nearer(peaks[0].intensity, [peak.expected for peak in peaks])
+    if not any(have_ions):
+        return None
+    winner = have_ions.index(True)
+    # A rival without a structure can be compared by standards alone, and both lack the peak.
+    return None if cards[winner].standard and not cards[1 - winner].molecule else winner
+
+
+def _much_nearer(measured: float, expected: list[float]) -> int | None:
+    """Which of two expected heights is nearer to the measured one, if they differ widely."""
+    if max(expected) < _LOWEST_TELLING or max(expected) <= _TELLING_RATIO * min(expected):
+        return None
+    gaps = [abs(measured**0.5 - height**0.5) for height in expected]  # the score compares square roots too
+    return gaps.index(min(gaps))
