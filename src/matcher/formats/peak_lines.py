@@ -13,8 +13,18 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?", re.ASCII)
 _PEAK_START = re.compile(r"""[\s("'\[{]*[+-]?[.,]?\d""")
 _DECIMAL_COMMA = re.compile(r"""[\s("']*\d+,\d+["']?[ \t;:|]+["']?\d|["']\d+,\d+["']|\s*\d+[ \t;]+\d+,\d+\s*$""")
 _THOUSANDS = re.compile(r"""(?<=[\s;"'])\d{1,3}(,\d{3})+(?=(\.\d+)?["']?\s*$|(\.\d+)?["']?[\s;])""")
+_POINT_FIRST = re.compile(r"""[\s("']*\d*\.\d""")
+_POINT_THEN_COMMA = re.compile(r"""[\s("']*\d*\.\d+["']?\s*,""")
+_COMMA_FIRST = re.compile(r"""[\s("']*\d+,\d""")
+_LONE_COMMA = re.compile(r"(?<![\d.,])(\d+),(\d+)(?![\d.,])")
+_GROUPED_MZ = re.compile(r"^(\s*\d),(?=\d{3}\.\d+([\s;]+\d|\s*$))")
+# Swiss apostrophes anywhere, and in an intensity, the narrow spaces of typesetting.
+_GROUPED = re.compile(
+    r"(?<![\d.])\d{1,3}(?:['’]\d{3})+(?!\d)|(?<=\d[ \t;])\d{1,3}(?:[\u2009\u202f]\d{3})+(?!\d|\.\d{3})"
+)
+_SPACED_THOUSANDS = re.compile(r"\s*(\d+[.,]\d+) +(\d{1,3})((?: \d{3})*)([.,]\d+)?\s*")
 _BARE_PAIR = re.compile(r"\s*\d+,\d+\s*")
-_SEPARATORS = re.compile(r"""[\s,;:|()"']+""")
+_SEPARATORS = re.compile(r"""(?:[\s,;:|()"]|(?<!\d)'|'(?!\d))+""")
 _ANNOTATION = re.compile(r'"[^"]*[^\d\s.,eE+"-][^"]*"')
 
 PeakArrays = tuple[np.ndarray, np.ndarray | None]
@@ -50,16 +60,17 @@ class PeakLines:
         return parse_plain(self.lines) or self.parse_any()
 
     def parse_any(self) -> PeakArrays:
-        lines = self.lines
-        has_points = any(re.match(r"""[\s("']*\d*\.\d""", line) for line in lines)
+        """The slow path, for every other way to write peaks."""
+        lines = _join_thousands(self.lines)
+        has_points = any(map(_POINT_FIRST.match, lines))
         decimal_commas = not has_points and any(map(_DECIMAL_COMMA.match, lines))
         if lines and not has_points and not decimal_commas and all(map(_BARE_PAIR.fullmatch, lines)):
             self._settle_bare_pairs()
-        rows = [_numbers(line, decimal_commas) for line in lines]
+        rows = _read_among_points(lines) if has_points else [_numbers(line, decimal_commas) for line in lines]
         is_mass_list = sum(len(row) == 1 for row in rows) > sum(len(row) > 1 for row in rows)
         several = self.declared is not None and self.declared > len(lines)
         peaks: list[tuple[float, float]] = []
-        for number, line, row in zip(self.numbers, lines, rows):
+        for number, line, row in zip(self.numbers, self.lines, rows):
             if is_mass_list:
                 found = [(row[0], 1.0)] if row else []
             elif len(row) > 3 and (several or _holds_several(line, row)):
@@ -112,6 +123,32 @@ def parse_plain(lines: Sequence[str]) -> PeakArrays | None:
     return (np.array(mz), np.array(intensity)) if sound and text.isascii() and "_" not in text else None
 
 
+def _join_thousands(lines: list[str]) -> list[str]:
+    """Take out the marks between thousands that could be mistaken for separators."""
+    lines = [_GROUPED.sub(lambda found: re.sub(r"\D", "", found[0]), _GROUPED_MZ.sub(r"\1", line)) for line in lines]
+    spaced = [found for line in lines if (found := _SPACED_THOUSANDS.fullmatch(line))]
+    if len(spaced) < len(lines):
+        return lines
+    # A further column would be in every line, and none of its numbers would begin with a zero.
+    if len({len(found[3]) for found in spaced}) == 1 and not any(" 0" in found[3] for found in spaced):
+        return lines
+    return [f"{found[1]} {found[2]}{found[3].replace(' ', '')}{found[4] or ''}" for found in spaced]
+
+
+def _read_among_points(lines: list[str]) -> list[list[float]]:
+    """The numbers of lines that have decimal points, though a few may have a decimal comma. None for a doubtful one."""
+    if not any(map(_POINT_THEN_COMMA.match, lines)):
+        lines = [_without_thousands(line.lstrip()) for line in lines]
+        return [_numbers(_LONE_COMMA.sub(r"\1.\2", line), False) for line in lines]
+    rows = [_numbers(line, False) for line in lines]
+    widest = max(len(row) for line, row in zip(lines, rows) if _POINT_FIRST.match(line))
+    return [[] if len(row) > widest and _COMMA_FIRST.match(line) else row for line, row in zip(lines, rows)]
+
+
+def _without_thousands(line: str) -> str:
+    return _THOUSANDS.sub(lambda found: found[0].replace(",", ""), line)
+
+
 def _numbers(line: str, decimal_commas: bool) -> list[float]:
     """The numbers that a line begins with. What follows them is an annotation."""
     line = _ANNOTATION.sub(" ", line).replace("[", " [").replace("{", " ").replace("}", " ")
@@ -123,7 +160,7 @@ def _numbers(line: str, decimal_commas: bool) -> list[float]:
         line = re.sub(r"(?<=\d)\.(?=\d{3}\b)", "", line)
         line = re.sub(r"(?<=\d),(?=\d)", ".", line)
     else:
-        line = _THOUSANDS.sub(lambda found: found[0].replace(",", ""), line)
+        line = _without_thousands(line)
     numbers = []
     for token in filter(None, _SEPARATORS.split(line)):
         if not _NUMBER.fullmatch(token):
@@ -134,7 +171,7 @@ def _numbers(line: str, decimal_commas: bool) -> list[float]:
 
 def _holds_several(line: str, row: list[float]) -> bool:
     """Several peaks, and not one with further columns: they are set apart in pairs."""
-    if re.match(r"[\s(\[{]*[\d.,eE+]+[\s:,]+[\d.,eE+-]+\s*(\"[^\"]*\")?\s*[;)\]}]", line) or re.match(
+    if re.match(r"[\s(\[{]*[\d.,eE+]+[\s:,(]+[\d.,eE+%-]+\s*(\"[^\"]*\")?\s*[;)\]}]", line) or re.match(
         r"\s*[\d.]+:\d", line
     ):
         return True

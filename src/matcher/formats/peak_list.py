@@ -9,6 +9,7 @@ from chopper.files.text import Warnings, plain_key
 from matcher.formats.block import Block
 from matcher.formats.keys import Fields
 from matcher.formats.peak_lines import PeakLines, starts_like_peak
+from matcher.formats.peak_rows import LIGHTEST_ION, turn_upright
 
 # Patterns for whole headings, as `plain_key` writes them, best first. X and Y are MassHunter's.
 _MZ_HEADINGS = ("mz|moverz|mzvalue|xthomsons", "(?:exp|obs|meas|frag|prod|peak|cent)[a-z]*mz", "mass|masstocharge|x")
@@ -22,9 +23,10 @@ _OTHER_HEADINGS = (
     "#|#?(?:no|nr|num|number|n|index|idx|row|point|peak|id)#?|z|charge|chargestate|res|resolution|sn|fwhm|noise"
 )
 _OF_A_FEATURE_TABLE = (r"m/?z", r"retention.time|\brt(med)?\b", r"(row|alignment|feature).id|^\W*id\b|mzmed")
-_LIGHTEST_ION = 10  # m/z; no LC-MS instrument scans lower
 _CHARGE = re.compile(r"[+-]?[0-4](?:\.0+)?[+-]?")
 _TOTAL = re.compile(r"\W*(grand )?(total|sum)\b", re.IGNORECASE)  # a spreadsheet's last row
+# Xcalibur's description of a scan. Its m/z is where the quadrupole was set, which is too rough for a precursor.
+_SCAN_FILTER = re.compile(r"(?:^|\s)([+-]) [cp] .*\bms\d*\b")
 
 
 class _Columns(NamedTuple):
@@ -33,7 +35,7 @@ class _Columns(NamedTuple):
 
 
 _NUMBERS_FIRST = re.compile(
-    r"""[\s("'\[]*[\d.,eE+]+(["']?[\s,;:|]+["']?[\d.,eE+-]+%?(["')\]]*[\s,;:|].*|["')\]]*)|["']?[\s,;]*)$"""
+    r"""[\s("'\[]*[\d.,'’eE+]+(["']?[\s,;:|(]+["']?[\d.,'’eE+-]+%?(["')\]]*[\s,;:|].*|["')\]]*)|["']?[\s,;]*)$"""
 )
 
 
@@ -48,6 +50,7 @@ def read_peak_list(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     """The whole file as one block."""
     fields, peaks = Fields(), PeakLines(warnings)
     columns: _Columns | None = None
+    doubtful: list[tuple[int, str]] = []  # more likely damaged peaks than titles, unless a header follows
     for number, line in enumerate(lines, 1):
         is_comment = line.lstrip().startswith("#")
         if not line.strip(" \t,;") or (peaks.lines and (is_comment or _TOTAL.match(line))):
@@ -56,14 +59,23 @@ def read_peak_list(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
             advice = "It is read as the peaks of one spectrum; give a feature table with --table, beside its spectra."
             warnings.add("headers of feature tables", number, f"this looks like a feature table. {advice}")
         if not is_comment and (columns or peaks.lines or (starts_like_peak(line) and _NUMBERS_FIRST.match(line))):
-            peaks.add(number, line)
+            for kept in (*doubtful, (number, line)):
+                peaks.add(*kept)
+            doubtful.clear()
+        elif scan_filter := _SCAN_FILTER.search(line):
+            fields.put("polarity", "positive" if scan_filter[1] == "+" else "negative")
         elif named := _columns_by_heading(line):
             columns = named
+            doubtful.clear()
         elif not is_comment and (entry := re.match(r"([^:=]+)[:=](.+)", line)):
             fields.put(entry[1], entry[2].strip(" \t,;"))
         elif not is_comment and re.search(r"\d[.,]\d", line):
-            peaks.add(number, line)  # more likely a damaged peak than a title, so it is to be named
-    if columns := _checked(columns, peaks.lines) or _columns_by_content(peaks.lines):
+            doubtful.append((number, line))
+    place = f"{warnings.file}, line {min(peaks.numbers, default=1)}"
+    if not columns and (upright := turn_upright(peaks.lines, place)):
+        peaks.lines = upright
+        peaks.numbers = peaks.numbers[:1] * len(upright)
+    elif columns := _checked(columns, peaks.lines) or _columns_by_content(peaks.lines):
         peaks.lines = [_picked(line, columns) for line in peaks.lines]
     yield Block(fields, *peaks.parse(), 1)
 
@@ -138,7 +150,7 @@ def _counts_rows(rows: list[list[str]]) -> bool:
     if not all(text.isascii() and text.isdecimal() and len(text) < 8 for text in firsts):
         return False
     numbers = list(map(int, firsts))
-    if min(numbers) < _LIGHTEST_ION:
+    if min(numbers) < LIGHTEST_ION:
         return len(set(numbers)) == len(numbers) or max(numbers) <= 4  # or they are charges
     rises_by_one = len(numbers) > 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
     return rises_by_one and all(len(row) > 2 and re.search(r"[.,]\d\d", row[1]) for row in rows)
