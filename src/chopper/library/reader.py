@@ -15,12 +15,14 @@ from chopper.errors import LibraryError
 from chopper.files.databases import check_pages, sqlite_uri
 from chopper.files.unpack import FilePath, readable
 from chopper.library import schema
+from chopper.library.finding import HAS_FORMULA, HAS_SKELETON, HOLDS_TEXT, IS_NAMED, search_terms
 from chopper.library.windows import Windows, rows_in_windows, spans_join, spans_of
 from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
 
 SHARD_BITS = 44  # a handle is a compound's key, with its shard's number above
 _OPEN_SHARDS = 64  # set by hand, so that several libraries stay under the 256 open files that macOS allows
+_LOOSE_MATCHES = (IS_NAMED, HAS_SKELETON, HAS_FORMULA, HOLDS_TEXT)
 
 
 def _select_compounds(format_version: int) -> str:
@@ -64,6 +66,14 @@ class FoundProducts(NamedTuple):
     window: np.ndarray
     parent: np.ndarray
     reaction: np.ndarray
+
+
+class Match(NamedTuple):
+    """A compound that a text finds. The better match sorts first."""
+
+    rank: int
+    name_length: int
+    handle: int
 
 
 class Library:
@@ -133,19 +143,36 @@ class Library:
                 last = rows[-1][0]
 
     def find(self, text: str, partial: int = 0) -> list[Compound]:
-        """By id, name, InChIKey or its first block; `partial` adds up to so many names or formulas that fit."""
-        exact = "id = ?1 COLLATE NOCASE OR name = ?1 COLLATE NOCASE OR upper(?1) IN (inchikey, substr(inchikey, 1, 14))"
-        loose = (
-            f" OR formula = ?1 OR instr(lower(name), lower(?1)) ORDER BY ({exact}) DESC, length(name) LIMIT {partial:d}"
-        )
-        chosen = f"SELECT key FROM compounds WHERE {exact}{loose if partial else ''}"
-        sql = (
-            f"{self._select} WHERE key IN ({chosen}) ORDER BY ({exact}) DESC, {'length(name), ' if partial else ''}key"
-        )
-        found = [Compound(*row[1:]) for shard in self._shard_numbers() for row in self._query(sql, (text,), shard)]
-        return found[:partial] if partial else found
+        """Look up by id, name or InChIKey, or failing those, by the key's first block.
 
-    def _query(self, sql: str, parameters: Sequence[Any] = (), shard: int | None = None) -> list[Any]:
+        With `partial`, give up to so many, and take in all with that block, that formula, or the text in their name.
+        """
+        if partial:
+            return [self._compound_at(match.handle) for match in self._matches(text, _LOOSE_MATCHES, partial)]
+        matches = self._matches(text, (IS_NAMED, HAS_SKELETON), -1)
+        best = sorted(match.handle for match in matches if match.rank == matches[0].rank)
+        return list(map(self._compound_at, best))
+
+    def _matches(self, text: str, conditions: Sequence[str], most: int) -> list[Match]:
+        """The best matches first, by the order of the `conditions`. A `most` of -1 gives all."""
+        rank = " ".join(f"WHEN {condition} THEN {number}" for number, condition in enumerate(conditions))
+        sql = (
+            f"SELECT CASE {rank} END, coalesce(length(name), 0), key FROM compounds WHERE {' OR '.join(conditions)} "
+            f"ORDER BY 1, 2, 3 LIMIT {most:d}"
+        )
+        terms = search_terms(text, HAS_FORMULA in conditions)
+        found = sorted(
+            Match(rank, name_length, shard << SHARD_BITS | key)
+            for shard in self._shard_numbers()
+            for rank, name_length, key in self._query(sql, terms, shard)
+        )
+        return found if most < 0 else found[:most]
+
+    def _compound_at(self, handle: int) -> Compound:
+        shard, key = divmod(handle, 1 << SHARD_BITS)
+        return Compound._make(self._query(f"{self._select} WHERE key = ?", (key,), shard)[0][1:])
+
+    def _query(self, sql: str, parameters: Sequence[Any] | dict[str, Any] = (), shard: int | None = None) -> list[Any]:
         with self._lock:
             try:
                 return self._connection(shard).execute(sql, parameters).fetchall()
@@ -238,6 +265,20 @@ class Index(Library):
         if len(found) < len(distinct) or any(compound.mass is None for compound in found.values()):
             raise _unreadable(self.path, sqlite3.DatabaseError("some compounds are damaged"))
         return found
+
+    def matches(self, text: str, most: int) -> list[Match]:
+        """The best so many of what a partial `find` takes in."""
+        return self._matches(text, _LOOSE_MATCHES, most)
+
+    def count_matches(self, text: str) -> int:
+        """How many `matches` there are in all."""
+        sql = f"SELECT count(*) FROM compounds WHERE {' OR '.join(_LOOSE_MATCHES)}"
+        terms = search_terms(text, with_formulas=True)
+        return sum(self._query(sql, terms, shard)[0][0] for shard in self._shard_numbers())
+
+    def compound_at(self, handle: int) -> Compound:
+        """The compound of a match."""
+        return self._compound_at(handle)
 
     def drawn_as(self, inchikey: str, smiles: str) -> Compound | None:
         """A compound with that key and that very SMILES."""
