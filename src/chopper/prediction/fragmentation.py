@@ -10,7 +10,7 @@ from chopper.errors import InputError
 from chopper.files.unpack import FilePath
 from chopper.fragments.codes import codec_for
 from chopper.fragments.explain import Piece, PieceFinder
-from chopper.fragments.ions import are_fragments, chopped_ions, ion_formula
+from chopper.fragments.ions import are_fragments, chopped_ions, has_atoms_for, ion_formula
 from chopper.model.weights import load_model
 from chopper.prediction.compound import Compound
 from chopper.prediction.predict import chop_text
@@ -51,6 +51,8 @@ class Fragmentation:
             raise InputError(
                 f"{compound.formula} has a permanent charge; it forms {bare(compound.charge)}, not {adduct}."
             )
+        if not has_atoms_for(compound.formula, formed):
+            raise InputError(f"{compound.formula} lacks the atoms that {formed} loses. Choose another ion type.")
         self.compound, self.adduct, self.precursor_mz = compound, formed, formed.mz(compound.mass)
         self._codec = codec_for(compound.formula)
         self._chopped = chopped_ions(compound.pieces, self._codec, formed)
