@@ -8,26 +8,31 @@
   const number = (title, key, width, layout, className = "n wide") =>
     ({ title, width, className, first: -1, value: (row) => row[key], cell: (row) => (row[key] == null ? "" : layout(row[key])) });
   const topHit = (row) => (row.status === "ok" ? (row.name || row.id) + (row.tied > 1 ? ` (${row.tied} tie)` : "") : row.status);
+  const sides = (row) => [line(row.predicted_hit ?? "–"), line(row.measured_hit ?? "–", "quiet")];
+  const ofBothKinds = [
+    { title: "Agreement", width: 116, className: "wide", value: (row) => row.agreement },
+    { title: "Best predicted, measured", width: 204, className: "wide", value: (row) => row.predicted_hit, cell: sides },
+  ];
+  // Names and ids come first. What a window has no room for is reached by scrolling.
   const columns = [
-    { title: "Spectrum", width: 86, value: (row) => row.query },
-    number("Minutes", "retention_time", 72, (seconds) => (seconds / 60).toFixed(2)),
-    number("Precursor", "precursor_mz", 88, (mz) => mz.toFixed(4)),
-    number("Intensity", "precursor_intensity", 76, (height) => height.toExponential(1)),
-    number("Peaks", "peaks", 58, String),
+    { title: "Spectrum", className: "id", value: (row) => row.query, cell: (row) => line(row.query) },
     { title: "Top hit, and note", value: (row) => row.name, cell: (row) => [line(topHit(row), row.status === "ok" ? "link" : "quiet"), line(row.note, "quiet")] },
-    { title: "Ion", width: 108, className: "wide", value: (row) => row.adduct },
     number("Confidence", "confidence", 98, percent, "n"),
+    ...(bothKinds ? ofBothKinds : []),
+    { title: "Ion", width: 108, className: "wide", value: (row) => row.adduct },
+    number("Precursor", "precursor_mz", 88, (mz) => mz.toFixed(4)),
+    number("Minutes", "retention_time", 72, (seconds) => (seconds / 60).toFixed(2)),
     number("Fit", "fit", 56, (fit) => fit.toFixed(3)),
     number("Entropy", "entropy", 74, (score) => score.toFixed(3)),
     { title: "Evidence", width: 84, className: "wide", value: (row) => row.kind },
+    number("Intensity", "precursor_intensity", 76, (height) => height.toExponential(1)),
+    number("Peaks", "peaks", 58, String),
   ];
-  if (bothKinds) {
-    const sides = (row) => [line(row.predicted_hit ?? "–"), line(row.measured_hit ?? "–", "quiet")];
-    columns.push({ title: "Agreement", width: 124, className: "wide", value: (row) => row.agreement });
-    columns.push({ title: "Best predicted, measured", width: 220, className: "wide", value: (row) => row.predicted_hit, cell: sides });
-  }
   const filled = columns.filter((column) => !column.className?.includes("wide") || rows.some((row) => column.value(row) != null));
   const table = new Table(box, { columns: filled, rowHeight: 46, onsort: draw, onchoose: open });
+  const longestId = rows.reduce((most, row) => Math.max(most, row.query?.length ?? 0), 0);
+  box.style.setProperty("--id-width", `${Math.min(Math.max(16 + 8.5 * longestId, 90), 260)}px`);
+  box.style.setProperty("--fixed-width", `${filled.reduce((sum, column) => sum + (column.width ?? 0), 0)}px`);
 
   async function open(row) {
     table.choose(row);
@@ -39,6 +44,7 @@
 
   function passes(row, { value, dataset: { filter } }) {
     if (filter === "text") return [row.query, row.name, row.id, row.formula, row.inchikey, row.note].join("\n").toLowerCase().includes(value.toLowerCase());
+    if (filter === "confidence") return row.confidence != null && parseInt(percent(row.confidence)) >= +value;
     return filter === "kind" ? [row.status, row.kind, row.agreement].includes(value) : (row[filter] ?? -1) >= +value;
   }
 

@@ -84,6 +84,58 @@ def test_a_long_report_sorts_filters_downloads_and_unpacks_a_hit(page, examples,
     expect(page.locator("dialog .chosen")).to_contain_text("C11H10NO2+")
 
 
+@pytest.fixture
+def report(examples, libraries, run, write):
+    text = (examples / "unknowns.mgf").read_text(encoding="utf-8").replace("feature_", "plasma_pool_pos_scan_")
+    text = text.replace("CHARGE", "PRECURSOR_INTENSITY=50000\nCHARGE")
+    run("matcher", "search", write("a.mgf", text), "-l", libraries.suspects, "-l", libraries.standards, "-o", "r.html")
+    return Path("r.html").resolve().as_uri()
+
+
+@pytest.mark.parametrize("width", [1280, 1180, 900, 390])
+def test_a_report_gives_names_and_ids_room_first(page, report, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    page.goto(report)
+    for text in ("plasma_pool_pos_scan_2", "Theobromine"):
+        cell = page.locator("#overview td div", has_text=text).first
+        assert cell.evaluate("it => it.scrollWidth <= it.clientWidth && it.scrollHeight <= it.clientHeight + 1"), text
+        assert 60 < cell.bounding_box()["width"] < width - cell.bounding_box()["x"]
+
+
+def test_a_report_filters_by_confidence_as_it_is_shown(page, report):
+    page.goto(report)
+    cells = page.locator("#overview td.n:not(.wide)")
+    shown = [int(text.rstrip("%")) for text in cells.all_inner_texts() if text]
+    for least in (min(shown), min(shown) + 1):
+        page.get_by_label("Confidence from").fill(str(least))
+        expect(cells).to_have_count(sum(each >= least for each in shown))
+
+
+def test_a_zoom_by_touch_adds_labels_and_is_saved(browser, address):
+    with browser.new_context(viewport={"width": 390, "height": 800}, has_touch=True, is_mobile=True) as phone:
+        page = phone.new_page()
+        query = {"precursor_mz": 195.0877, "mz": [42.0338, 108.0556, 110.0713, 138.0662], "intensity": [9, 9, 40, 100]}
+        link = page.request.post(f"{address}api/search", data=query).json()["link"]
+        page.goto(address + link.replace("/result", "hit"))
+        plot = page.locator(".spectrum").first
+        plot.scroll_into_view_if_needed()
+        label = plot.locator("text", has_text="108.0556")
+        expect(label).to_have_count(0)
+        peak = plot.locator("path[data-peak][data-mz='110.0713']").bounding_box()
+        screen = phone.new_cdp_session(page)
+        for kind, offset in (("touchStart", -20), ("touchMove", 10), ("touchMove", 20), ("touchEnd", None)):
+            points = [] if offset is None else [{"x": peak["x"] + offset, "y": peak["y"]}]
+            screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+        expect(plot.locator("path[data-mz='42.0338']").first).to_have_attribute("visibility", "hidden")
+        page.get_by_role("button", name="Zoom in").first.tap()
+        page.get_by_role("button", name="Zoom in").first.tap()
+        expect(label.first).to_be_visible()
+        with page.expect_download() as download:
+            page.get_by_role("link", name="Download SVG").first.tap()
+        saved = Path(download.value.path()).read_text(encoding="utf-8")
+    assert [text in saved for text in (">108.0556<", "138.0662", "measured: Caffeine")] == [True, False, True]
+
+
 def test_no_page_is_wider_than_a_phone(page, address):
     page.set_viewport_size({"width": 375, "height": 700})
     page.goto(f"{address}example")
