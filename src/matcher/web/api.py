@@ -4,11 +4,11 @@ import json
 import tempfile
 from collections.abc import Iterator
 from dataclasses import asdict, replace
-from typing import IO, Annotated, Any
+from typing import IO, Annotated, Any, NamedTuple
 
 from fastapi import APIRouter, Depends, Request
 from fastapi import Query as Parameter
-from fastapi.responses import StreamingResponse
+from fastapi.responses import Response, StreamingResponse
 
 from chopper.building.workers import chunks
 from chopper.chemistry.adducts import parse_adduct
@@ -31,6 +31,7 @@ router = APIRouter(prefix="/api")
 # Set by hand, to keep the pages quick.
 _STEP = 100  # spectra between two reports of progress
 _MOST_FOUND = 50
+_FOUND_FIELDS = ("id", "name", "formula", "mass", "inchikey", "smiles")
 
 
 def _searcher(request: Request) -> Searcher:
@@ -39,6 +40,7 @@ def _searcher(request: Request) -> Searcher:
 
 Libraries = Annotated[Searcher, Depends(_searcher)]
 Smiles = Annotated[str, Parameter(max_length=5000, description="A SMILES or an InChI.")]
+Offset = Annotated[int, Parameter(ge=0, le=10**9, description="How many to pass over.")]
 
 
 def result_of(query: Query, searcher: Searcher) -> Result:
@@ -79,21 +81,42 @@ def libraries(searcher: Libraries) -> list[dict[str, Any]]:
     ]
 
 
+class FoundCompounds(NamedTuple):
+    """One page of a look-up."""
+
+    rows: list[dict[str, Any]]
+    total: int
+    offset: int
+    page_size: int = _MOST_FOUND
+
+
+def find_compounds(text: str, searcher: Searcher, offset: int) -> FoundCompounds:
+    """Look in all libraries, and give the page that begins after `offset` compounds. The best matches come first."""
+    every = searcher.open_libraries.all
+    end = offset + _MOST_FOUND
+    matches = [(match, library) for library in every for match in library.matches(text, end)]
+    matches.sort(key=lambda found: (found[0].rank, found[0].name_length))
+    rows = []
+    for match, library in matches[offset:end]:
+        compound = library.compound_at(match.handle)
+        rows.append({"library": library.name, **{field: getattr(compound, field) for field in _FOUND_FIELDS}})
+    return FoundCompounds(rows, sum(library.count_matches(text) for library in every), offset)
+
+
 @router.get("/compounds")
 def compounds(
-    find: Annotated[str, Parameter(min_length=1, max_length=200)], searcher: Libraries
+    find: Annotated[str, Parameter(min_length=1, max_length=200)],
+    searcher: Libraries,
+    response: Response,
+    offset: Offset = 0,
 ) -> list[dict[str, Any]]:
-    """Look compounds up by id, InChIKey, formula or a part of the name."""
-    fields = ("id", "name", "formula", "mass", "inchikey", "smiles")
-    found = (
-        (library, compound)
-        for library in searcher.open_libraries.all
-        for compound in library.find(find.strip(), partial=_MOST_FOUND)
-    )
-    return [
-        {"library": library.name, **{field: getattr(compound, field) for field in fields}}
-        for library, compound in found
-    ]
+    """Look compounds up by id, InChIKey, formula or a part of the name.
+
+    It gives 50 at a time, and the header `X-Total-Count` says how many there are.
+    """
+    found = find_compounds(find, searcher, offset)
+    response.headers["x-total-count"] = str(found.total)
+    return found.rows
 
 
 @router.get("/fragments")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, quote
 
 from fastapi import APIRouter, Request
 from fastapi import Query as Parameter
@@ -27,8 +27,10 @@ from matcher.spectra.adducts import common_adducts
 from matcher.templating import render
 from matcher.web import api
 from matcher.web.api import Libraries, Smiles, result_of
+from matcher.web.form import SEVERAL_SPECTRA, form_values, form_values_of_query, query_from_form
 from matcher.web.guard import MAX_UPLOAD_BYTES
-from matcher.web.query import FieldErrors, Options, Query, from_token, query_from_form
+from matcher.web.polarity_hint import find_polarity_hint
+from matcher.web.query import FieldErrors, Options, Query, from_token
 from matcher.web.shelf import MOST_PEAKS, MOST_PIECES
 
 router = APIRouter(include_in_schema=False)
@@ -68,18 +70,6 @@ def _form(
     )
 
 
-def _form_values(options: Options) -> dict[str, str]:
-    values = {name: str(getattr(options, name)) for name in Options.model_fields if getattr(options, name) is not False}
-    if isinstance(options, Query):
-        lines = (
-            map(repr, options.mz)
-            if options.intensity is None
-            else map("{!r} {:.10g}".format, options.mz, options.intensity)
-        )
-        values |= {"precursor_mz": repr(options.precursor_mz), "peaks": "\n".join(lines)}
-    return values
-
-
 @router.get("/")
 def home(request: Request, searcher: Libraries, q: str = "") -> Response:
     if not q and (given := request.app.state.shelf.given):
@@ -89,7 +79,9 @@ def home(request: Request, searcher: Libraries, q: str = "") -> Response:
 
 @router.get("/spectrum")
 def spectrum_form(searcher: Libraries, q: str = "") -> HTMLResponse:
-    return _form("search.html", searcher, _form_values(from_token(q) if q else Options(polarity="positive")))  # type: ignore[call-arg]
+    if q:
+        return _form("search.html", searcher, form_values_of_query(from_token(q)))
+    return _form("search.html", searcher, form_values(Options(polarity="positive")))  # type: ignore[call-arg]
 
 
 def example_query() -> Query:
@@ -108,20 +100,21 @@ async def submit(request: Request, searcher: Libraries) -> Response:
     try:
         query = query_from_form(form)
     except FieldErrors as error:
-        return _form("search.html", searcher, form, error.messages)
+        return _form("search.html", searcher, form, error.messages, is_batch=SEVERAL_SPECTRA in error.messages.values())
     return RedirectResponse(f"/result?q={query.token()}", 303)
 
 
 @router.get("/batch")
 def batch(request: Request, searcher: Libraries) -> HTMLResponse:
-    shelf, values = request.app.state.shelf, _form_values(Options()) | {"min_confidence": "0.8"}  # type: ignore[call-arg]
+    shelf, values = request.app.state.shelf, form_values(Options()) | {"min_confidence": "0.8"}  # type: ignore[call-arg]
     return _form("batch.html", searcher, values, studies=shelf.listed(), folder=shelf.folder.name)
 
 
 @router.get("/result")
 def result(q: str, searcher: Libraries) -> HTMLResponse:
     query = from_token(q)
-    return page("result.html", q=q, query=query, result=result_of(query, searcher))
+    found = result_of(query, searcher)
+    return page("result.html", q=q, query=query, result=found, hint=find_polarity_hint(query, found, searcher))
 
 
 def _cards(
@@ -169,8 +162,10 @@ def plot(q: str, c: Keys, searcher: Libraries, against: str = "", low: float = 0
     is_zoomed = bool(low or high)
     if is_zoomed and not 0 <= low <= high - _NARROWEST_PLOT < _HIGHEST_PLOT:
         raise InputError(f"The plot cannot show m/z {low:g} to {high:g}. Give a range such as low=100&high=150.")
-    plots = _cards(q, c[:1], searcher, (low, high) if is_zoomed else None)[1][0].plots
-    return download(plots.get(against or "predicted") or next(iter(plots.values())), _SVG, "spectrum.svg")
+    found, (card,) = _cards(q, c[:1], searcher, (low, high) if is_zoomed else None)
+    drawn = card.plots.get(against or "predicted") or next(iter(card.plots.values()))
+    candidate = (card.hit.name or card.hit.id) if card.hit else ""
+    return download(drawn, _SVG, f"{_file_stem(found.spectrum.id, 'spectrum')}-{_file_stem(candidate, 'hit')}.svg")
 
 
 @router.get("/structure.svg")
@@ -184,20 +179,27 @@ def drawing(smiles: Smiles) -> Response:
 
 @router.get("/structure.mol")
 def mol(smiles: Smiles, name: str = "structure") -> Response:
-    return download(
-        mol_file(smiles, name),
-        "chemical/x-mdl-molfile",
-        f"{re.sub(r'[^A-Za-z0-9]+', '-', name)[:60].strip('-') or 'structure'}.mol",
-    )
+    return download(mol_file(smiles, name), "chemical/x-mdl-molfile", f"{_file_stem(name, 'structure')}.mol")
+
+
+def _file_stem(text: str, fallback: str) -> str:
+    return re.sub(r"\W+", "-", text)[:60].strip("-") or fallback
 
 
 def download(content: str | bytes, media_type: str, name: str) -> Response:
-    """`name` must be safe in a header."""
-    return Response(content, media_type=media_type, headers={"content-disposition": f'attachment; filename="{name}"'})
+    """Offer a file to be saved under any `name`: in full as RFC 6266 has it, and in ASCII for older clients."""
+    name = "".join(letter if letter.isprintable() and letter not in "/\\" else "_" for letter in name)
+    plain = re.sub(r"[^A-Za-z0-9 ._()+-]", "_", name)
+    header = f'attachment; filename="{plain}"'
+    if plain != name:
+        header += f"; filename*=UTF-8''{quote(name, safe='')}"
+    return Response(content, media_type=media_type, headers={"content-disposition": header})
 
 
 @router.get("/libraries")
-def libraries(searcher: Libraries, find: str = "", smiles: str = "", adduct: str = "") -> HTMLResponse:
+def libraries(
+    searcher: Libraries, find: str = "", offset: api.Offset = 0, smiles: str = "", adduct: str = ""
+) -> HTMLResponse:
     errors, preview, ion_type = {}, None, None
     try:
         ion_type = parse_adduct(adduct[:60]) if adduct.strip() else None
@@ -207,8 +209,8 @@ def libraries(searcher: Libraries, find: str = "", smiles: str = "", adduct: str
         if smiles.strip() and not errors:
             preview = _preview(Fragmentation(chop_text(smiles, searcher.open_libraries.model), ion_type))
     except InputError as error:
-        errors["smiles"] = f"This structure cannot be used: {error}."
-    found = api.compounds(find[:200], searcher) if find.strip() else None
+        errors["smiles"] = f"This structure cannot be used: {str(error).removesuffix('.')}."
+    found = api.find_compounds(find[:200], searcher, offset) if find.strip() else None
     values = {"find": find, "smiles": smiles, "adduct": adduct}
     return page(
         "libraries.html",

@@ -1,17 +1,16 @@
-"""One spectrum and how to search it: as the API takes it, as the form gives it, and packed into a link."""
+"""One spectrum and how to search it: as the API takes it, and packed into a link."""
 
 import base64
 import binascii
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from chopper.chemistry.adducts import parse_adduct
-from chopper.errors import InputError, collected_warnings
-from matcher.formats.detect import parse_spectra
+from chopper.errors import InputError
 from matcher.search.choices import SCORES
 from matcher.search.settings import Settings
 from matcher.spectra.spectrum import Spectrum
@@ -130,50 +129,3 @@ def options_from_form(form: Mapping[str, str]) -> Options:
         return Options.model_validate(given | {"deisotope": "deisotope" in form})
     except ValidationError as error:
         raise FieldErrors(_messages(error)) from None
-
-
-def query_from_form(form: Mapping[str, str]) -> Query:
-    """Every fault is reported at once."""
-    messages: dict[str, str] = {}
-
-    def attempt(field: str, read: Callable[[], Any]) -> Any:
-        try:
-            return read()
-        except FieldErrors as error:
-            messages.update(error.messages)
-        except InputError as error:
-            messages[field] = str(error).removeprefix("peaks: ").removeprefix("peaks, ")
-        return None
-
-    options = attempt("", lambda: options_from_form(form))
-    spectrum = attempt("peaks", lambda: _pasted(form.get("peaks", "")))
-    precursor = attempt("precursor_mz", lambda: _precursor(form.get("precursor_mz", ""), spectrum))
-    if messages:
-        raise FieldErrors(messages)
-    spectrum.precursor_mz, spectrum.id = precursor, "pasted spectrum" if spectrum.id == "peaks" else spectrum.id
-    spectrum.adduct = None if options.adduct else spectrum.adduct
-    return query_of(spectrum, options)
-
-
-def _pasted(text: str) -> Spectrum:
-    if not text.strip():
-        raise InputError("Paste the peaks: m/z and intensity, one pair a line.")
-    with collected_warnings() as warnings:
-        first, *others = parse_spectra(text)
-    if warnings or others or not 0 < len(first.mz) <= MAX_PEAKS:
-        fault = warnings[0].replace(", and is passed over.", ". Mend or remove it.") if warnings else ""
-        raise InputError(
-            fault
-            or ("This holds several spectra; give it as a batch." if others else f"Give from 1 to {MAX_PEAKS:,} peaks.")
-        )
-    return first
-
-
-def _precursor(text: str, spectrum: Spectrum | None) -> float:
-    try:
-        value = float(text.replace(",", ".")) if text.strip() else (spectrum and spectrum.precursor_mz) or 0.0
-    except ValueError:
-        value = 0.0
-    if not 0 < value < 1e6:
-        raise InputError("Give the precursor's m/z, such as 195.0877.")
-    return value

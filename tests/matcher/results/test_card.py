@@ -77,7 +77,8 @@ def test_no_confidence_is_rounded_up():
 
 def standard(name, peaks, smiles=""):
     lines = "".join(f"{mz} {height}\n" for mz, height in peaks.items())
-    return f"Name: {name}\nSMILES: {smiles}\nPrecursorMZ: 181.072\nPrecursor_type: [M+H]+\nNum Peaks: {len(peaks)}\n{lines}\n"
+    head = f"Name: {name}\nSMILES: {smiles}\nPrecursorMZ: 181.072\nPrecursor_type: [M+H]+\n"
+    return f"{head}Num Peaks: {len(peaks)}\n{lines}\n"
 
 
 def winners(first, second):
@@ -131,4 +132,6 @@ def test_a_peak_gets_the_nearest_ion_unless_masses_are_coarse(tolerance, is_near
     spectrum = matcher.Spectrum([ion.mz for ion in shadowed], None, candidate.precursor_mz, polarity=1)
     queries = prepare_queries([spectrum], resolve(matcher.Settings(fragment_tol=tolerance, deisotope=False)))
     peaks = [peak for peak in explain_peaks(queries, 0, candidate) if peak.state != "left out"]
-    assert {(peak.state, peak.error_ppm == 0) for peak in peaks} == {("predicted" if is_nearest else "matched", is_nearest)}
+    assert {(peak.state, peak.error_ppm == 0) for peak in peaks} == {
+        ("predicted" if is_nearest else "matched", is_nearest)
+    }
