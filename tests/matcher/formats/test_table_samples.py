@@ -62,6 +62,22 @@ def test_a_weak_sample_may_have_the_name_of_a_fact(table_of, name):
     assert names(table_of(LIVERS | {name: [0, 8200, 0, 3100]})) == [*LIVERS, name]
 
 
+@pytest.mark.parametrize("name", ["plasma_RT", "mix_10ppm", "CV mouse"])
+def test_areas_outweigh_a_word_of_the_name(table_of, name):
+    assert names(table_of(LIVERS | {name: [0, 82_000, 0, 3100]})) == [*LIVERS, name]
+    assert names(table_of(LIVERS | {name: [4, 820, 1, 31]})) == list(LIVERS)
+
+
+def test_a_table_of_one_sample_gives_its_areas(table_of):
+    assert names(table_of({"Height": AREAS[0], "Area": AREAS[1]})) == ["Area"]
+    assert names(table_of(LIVERS | {"Area": AREAS[1] + 9999})) == list(LIVERS)
+
+
+def test_fullwidth_digits(table_of):
+    cell = "".join(chr(ord(sign) + 0xFEE0) for sign in "9000.5")
+    assert table_of({"a": [cell, 8200, 0, 3100]}).areas[0, 0] == 9000.5
+
+
 @pytest.mark.parametrize("values", [[0, 0, 0, 0], [0, 450, 0, 0]])
 def test_z_is_a_sample_among_letters(table_of, values):
     assert names(table_of(dict(zip("WXY", AREAS)) | {"Z": values})) == list("WXYZ")

@@ -1,6 +1,7 @@
 """The numbers in a table's cells, as tools and spreadsheets write them."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -39,6 +40,8 @@ def decimal_mark(rows: Sequence[Sequence[str]]) -> str:
 
 def number(cell: str, mark: str = ".") -> float | None:
     """A cell's number, if it has one. Any other sign than the decimal `mark` may stand between the thousands."""
+    if "\N{FULLWIDTH FULL STOP}" in cell:  # as East Asian keyboards type it
+        cell = unicodedata.normalize("NFKC", cell)
     between = re.escape(".,".replace(mark, "")) + r"\s'"
     if re.fullmatch(rf"[1-9]\d{{0,2}}([{between}]\d{{3}})+([{mark}]\d*)?", cell):
         cell = re.sub(f"[{between}]", "", cell)

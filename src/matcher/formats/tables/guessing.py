@@ -57,17 +57,25 @@ def guess_samples(candidates: list[Candidate], mz: np.ndarray, npeaks_place: int
     settled = {each.column.place for each in sure} | _class_counts(candidates, npeaks_place)
     undecided = [each for each in candidates if each.column.place not in settled and not _is_text(each)]
     ambiguous = [each for each in undecided if names.is_ambiguous(each.name)]
-    plain = [each for each in undecided if not names.is_ambiguous(each.name) and not _is_named_otherwise(each.name)]
+    plain = [each for each in undecided if not names.is_ambiguous(each.name) and not _is_named_otherwise(each)]
     filled = [each for each in plain if not each.is_empty]
     samples = sure + _of_area_size(filled, sure)
     samples += [each for each in ambiguous if _is_like_samples(each, samples, mz)]
-    samples = _without_statistics(sorted(samples, key=lambda each: each.column.place))
+    samples = _without_statistics(sorted(samples or _one_measure(ambiguous), key=lambda each: each.column.place))
     samples += [each for each in plain if each.is_empty and _belongs_with(each, samples)]
     return {each.column.place for each in samples}
 
 
-def _is_named_otherwise(name: str) -> bool:
-    return names.is_statistic(name) or names.is_fact(name)
+def _is_named_otherwise(candidate: Candidate) -> bool:
+    if candidate.highest >= _LARGE and names.is_bounded(candidate.name):
+        return False
+    return names.is_statistic(candidate.name) or names.is_fact(candidate.name)
+
+
+def _one_measure(candidates: list[Candidate]) -> list[Candidate]:
+    """A table of one sample has columns such as Height and Area. The area counts."""
+    measures = [each for each in candidates if names.is_measure(each.name) and not each.is_empty]
+    return sorted(measures, key=lambda each: "area" not in each.name.lower())[:1]
 
 
 def _class_counts(candidates: list[Candidate], npeaks_place: int | None) -> set[int]:
@@ -134,7 +142,7 @@ def _belongs_with(candidate: Candidate, samples: list[Candidate]) -> bool:
 def _is_like_samples(candidate: Candidate, samples: list[Candidate], mz: np.ndarray) -> bool:
     """For a column such as Z or mass: whether its values are of the size of areas, and are no masses."""
     if names.is_measure(candidate.name):
-        return not samples and not candidate.is_empty
+        return False
     ratios = candidate.values / np.where(mz > 0, mz, np.nan)
     ratios = ratios[~np.isnan(ratios)]
     if len(ratios) and np.mean(np.abs(ratios - 1) < 0.25) > 0.7:

@@ -38,6 +38,8 @@ _FACTS_UNLESS_NUMBERED = frozenset(
         *("scans", "snr", "score", "rating", "quality", "similarity", "cosine"),
     )
 )
+# Those of both lists whose values never reach an area's size. Samples have them too: plasma_RT, mix_10ppm.
+_BOUNDED = frozenset(("rt", "ppm", "mw", "mass", "drift", "isotope", "quality", "cv"))
 _MEASURES = frozenset(("area", "height", "intensity", "abundance", "peakarea", "peakheight"))
 
 
@@ -75,6 +77,12 @@ def is_statistic(name: str) -> bool:
 def is_fact(name: str) -> bool:
     """Whether the name is that of a property of the feature, or of a test's result."""
     return bool(_NEVER_SAMPLE.fullmatch(plain_key(name))) or _has(_words(name), _FACTS_UNLESS_NUMBERED)
+
+
+def is_bounded(name: str) -> bool:
+    """Whether it seems a fact or a statistic only by a word such as ppm, which large values would disprove."""
+    others = " ".join(word for word in _words(name) if word not in _BOUNDED)
+    return not _NEVER_SAMPLE.fullmatch(plain_key(name)) and not is_statistic(others) and not is_fact(others)
 
 
 def stem(name: str) -> str:
