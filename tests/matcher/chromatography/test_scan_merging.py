@@ -25,7 +25,15 @@ def block(seconds, peaks, more=""):
 @pytest.mark.parametrize("gap", [0, 1, 6])
 @pytest.mark.parametrize(
     ("energies", "count"),
-    [(("", ""), 2), (("30", "30"), 2), (("30 eV", "35"), 2), (("", "30"), 2), (("5", "10"), 2), (("10", "50"), 1)],
+    [
+        (("", ""), 2),
+        (("30", "30"), 2),
+        (("30 eV", "35"), 2),
+        (("", "30"), 2),
+        (("5", "10"), 2),
+        (("30", "40"), 2),
+        (("10", "50"), 1),
+    ],
 )
 def test_unlike_scans_are_two_features_unless_their_energies_explain_it(write, gap, energies, count):
     first, second = (f"COLLISION_ENERGY={energy}" for energy in energies)
@@ -41,6 +49,20 @@ def test_scans_that_lie_further_apart_must_be_more_alike(write, gap, count):
 @pytest.mark.parametrize("poor", [NOISE, {MZ: 900}, {MZ: 900, 120.0444: 9}], ids=["noise", "precursor", "faint"])
 def test_a_poor_scan_makes_no_feature_of_its_own(write, poor):
     assert len(features(write("a.mgf", block(40, ONE) + block(43, poor) + block(46, ONE)))) == 1
+
+
+def test_faint_fragments_count_at_one_stated_energy(write):
+    scans = (block(40 + gap, peaks | {MZ: 9000}, "COLLISION_ENERGY=20") for gap, peaks in enumerate((ONE, OTHER)))
+    assert len(features(write("a.mgf", "".join(scans)))) == 2
+
+
+def test_a_mass_list_is_no_noise(write):
+    assert len(features(write("a.mgf", block(40, ONE) + block(43, dict.fromkeys(NOISE, 100))))) == 2
+
+
+def test_one_ms1_peak_joins_scans_that_are_a_little_alike(raw_run):
+    scans = [(27.1, MZ, ONE | {92.05: 30}), (49.1, MZ, OTHER | {92.05: 30})]
+    assert len(features(raw_run([(MZ, apex, 1e6) for apex in range(26, 52, 2)], scans))) == 1
 
 
 def test_a_mixed_scan_does_not_join_two_isomers(write):
@@ -99,6 +121,15 @@ def test_the_ms2_bins_of_a_frame_are_summed_for_each_compound(raw_run):
     assert dict(zip(summed.mz.round(4), summed.intensity)) == dict.fromkeys(ONE, 20)
     isomers = [(30.1, MZ, peaks) for peaks in [ONE] * 4 + [OTHER] * 4]
     assert [feature.intensity.max() for feature in features(raw_run([], isomers))] == [400, 400]
+
+
+def test_two_energies_of_one_time_are_no_bins():
+    scans = [
+        matcher.Spectrum([mz], [9], MZ, retention_time=30, metadata={"collision_energy": energy}, file_format="mzML")
+        for mz, energy in ((94.0651, "10"), (78.0338, "50"))
+    ]
+    (feature,) = features_of(scans, parse_tolerance("10ppm"), parse_tolerance("0.01Da"))
+    assert feature.metadata["collision_energy"] == "10/50"
 
 
 def test_blocks_of_one_id_at_two_times_are_two_features(write):

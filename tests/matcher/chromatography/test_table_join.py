@@ -55,6 +55,12 @@ def test_rows_joined_by_id_settle_the_unit_of_time(write, join, caplog, in_spect
     assert warning in caplog.text if warning else not caplog.text
 
 
+def test_a_table_without_ids_joins_in_the_unit_that_fits(write, join):
+    rows = "".join(f"{mz},{seconds},900\n" for mz, seconds in zip(MZ, SECONDS))
+    joined = join(write("a.mgf", mgf()), f"row m/z,row retention time,a\n{rows}")
+    assert [feature.retention_time for feature in joined.features] == SECONDS
+
+
 def test_times_that_no_unit_reconciles_get_a_warning(write, join, caplog):
     join(write("a.mgf", mgf()), table("rtmed", 1.5))
     assert "its times disagree with those of the spectra" in caplog.text

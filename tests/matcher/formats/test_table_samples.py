@@ -73,6 +73,26 @@ def test_a_table_of_one_sample_gives_its_areas(table_of):
     assert names(table_of(LIVERS | {"Area": AREAS[1] + 9999})) == list(LIVERS)
 
 
+def test_statistics_of_replicates_and_of_all_samples_show_by_their_values(table_of):
+    lung = np.array([30_000, 990_000, 120_000, 5000])
+    table = table_of({"lung": lung} | LIVERS | {"liver": AREAS.mean(0), "overall": AREAS.sum(0) + lung})
+    assert table.passed_over == ("liver", "overall")
+
+
+def test_among_small_values_masses_and_row_numbers_are_no_samples(table_of):
+    columns = {"order": [1, 2, 3, 4], "a": [900, 52, 340, 77], "mass": [194.08, 180.06, 204.09, 165.08]}
+    assert names(table_of(columns)) == ["a"]
+
+
+def test_an_empty_replicate_is_a_sample_and_an_empty_remark_is_none(table_of):
+    assert names(table_of(LIVERS | {"liver_4": [""] * 4, "remark": [""] * 4})) == [*LIVERS, "liver_4"]
+
+
+def test_xcms_may_have_an_empty_sample_straight_after_its_counts(write):
+    table = read_feature_table(members(write("t.csv", "mzmed,rtmed,npeaks,KO,blank,a\n195.1,150,1,1,0,900\n")))
+    assert names(table) == ["blank", "a"]
+
+
 def test_fullwidth_digits(table_of):
     cell = "".join(chr(ord(sign) + 0xFEE0) for sign in "9000.5")
     assert table_of({"a": [cell, 8200, 0, 3100]}).areas[0, 0] == 9000.5
