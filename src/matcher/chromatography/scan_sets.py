@@ -176,8 +176,8 @@ class ScanMerger:
         self._add_across_files(own.sets)
 
     def _fits(self, scans: ScanSet, sighting: Sighting) -> bool:
-        """Whether a scan is like the set's. It takes less to believe so where MS1 or the time shows one peak."""
-        is_one_peak = bool(scans.elutions) or (sighting.spectrum.retention_time or 0.0) - scans.end < _SHORTEST_GAP
+        """Whether a scan is like the set's. Less will do within its MS1 peak, or straight after its last scan."""
+        is_one_peak = (sighting.spectrum.retention_time or 0.0) - scans.end < _SHORTEST_GAP
         return self._are_alike(scans.best, [sighting], NEXT_TO_NOTHING if is_one_peak else _LEAST_SHARED)
 
     def _are_alike(self, first: list[Sighting], second: list[Sighting], least: float) -> bool:
