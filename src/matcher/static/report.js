@@ -11,12 +11,12 @@
   const sides = (row) => [line(row.predicted_hit ?? "–"), line(row.measured_hit ?? "–", "quiet")];
   const ofBothKinds = [
     { title: "Agreement", width: 116, className: "wide", value: (row) => row.agreement },
-    { title: "Best predicted, measured", width: 204, className: "wide", value: (row) => row.predicted_hit, cell: sides },
+    { title: "Predicted, measured", width: 190, className: "wide", value: (row) => row.predicted_hit, cell: sides },
   ];
   // Names and ids come first. What a window has no room for is reached by scrolling.
   const columns = [
     { title: "Spectrum", className: "id", value: (row) => row.query, cell: (row) => line(row.query) },
-    { title: "Top hit, and note", value: (row) => row.name, cell: (row) => [line(topHit(row), row.status === "ok" ? "link" : "quiet"), line(row.note, "quiet")] },
+    { title: "Top hit", value: (row) => row.name, cell: (row) => [line(topHit(row), row.status === "ok" ? "link" : "quiet"), line(row.note, "quiet")] },
     number("Confidence", "confidence", 98, percent, "n"),
     ...(bothKinds ? ofBothKinds : []),
     { title: "Ion", width: 108, className: "wide", value: (row) => row.adduct },

@@ -57,3 +57,10 @@ def test_what_cannot_be_opened_says_why(libraries, write):
 def test_a_path_may_hold_what_an_address_would_not(libraries):
     with chopper.Library(shutil.copy(libraries.suspects, "50% #1 ü.db")) as library:
         assert library.info()["compounds"] == 8
+
+
+def test_a_key_finds_its_stereoisomer_or_else_its_skeleton(library_of):
+    with chopper.Library(library_of({"L": "C[C@H](N)C(=O)O", "D": "C[C@@H](N)C(=O)O", "beta": "NCCC(=O)O"})) as library:
+        key = library.find("D")[0].inchikey
+        found = [library.find(key), library.find(key, partial=5), library.find(f"{key[:14]}-UHFFFAOYSA-N")]
+    assert [[compound.name for compound in each] for each in found] == [["D"], ["D", "L"], ["L", "D"]]
