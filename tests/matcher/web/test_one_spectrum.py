@@ -99,6 +99,7 @@ def test_a_hint_when_the_other_polarity_fits_far_better(client, search, score):
     assert (turned.polarity, turned.score, "Hippuric acid" in client.get(link).text) == ("negative", score, True)
     # At this tolerance, caffeine is a candidate in both polarities.
     assert hint(turned) == hint(search(peaks=CAFFEINE, precursor_mz="195.0877", precursor_tol="3Da")) == []
+    assert hint(search(peaks="61.9884 100\n96.9601 40", precursor_mz="178.051", score=score)) == []  # by mass alone
 
 
 @pytest.mark.parametrize(
