@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from chopper.files.output import plain_decimal, check_output
+from chopper.files.output import check_output, plain_decimal
 from chopper.files.spectrum_text import TextSpectrum, write_text_spectra
 from chopper.files.unpack import FilePath, as_paths
 from matcher.formats.detect import read_spectra

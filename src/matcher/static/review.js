@@ -92,8 +92,9 @@ class Review extends Workbench {
       throw new Error("Its comment was changed elsewhere. Press C and Enter to save yours instead.");
     }
     await this.send({ row, revision: row.revision }, { action: "comment", comment: text });
+    row.comment = text.trim(); // now, as the draft goes before the server's row comes
     if (this.drafts.get(row).text === text) this.drafts.delete(row);
-    else this.drafts.get(row).replaces = text.trim();
+    else this.drafts.get(row).replaces = row.comment;
   }
 
   // Saves in turn, says how that went, and then shows the study as the server has it.

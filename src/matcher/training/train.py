@@ -7,7 +7,7 @@ from pathlib import Path
 
 from chopper.building.build import build
 from chopper.errors import InputError, import_extra, log
-from chopper.files.output import make_folder, check_output
+from chopper.files.output import check_output, make_folder
 from chopper.files.unpack import FilePath, as_paths
 from chopper.library.draft import files_signature
 from chopper.model.weights import load_model, save_model
