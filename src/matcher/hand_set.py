@@ -1,0 +1,54 @@
+"""The numbers of `annotate` that are set by hand. docs/methods.md has them as a table, which a test holds equal.
+
+All other weights are fitted. Limits of work and of display stand beside their code.
+"""
+
+# Between a score and an answer.
+SURE_HIT = 0.5  # The run learns from hits this sure, whose formulas are nearly always right.
+FEWEST_SURE = 20  # Fewer hits than this give no steady median, so the defaults stand.
+SPREADS_OF_MASS = 2.0  # A run's sure hits are its strong ions, and weak ones stray this many times as far.
+LEAST_MASS_ERROR = 0.0003  # In Da. No spread is taken as narrower, since light ions stray more in ppm.
+NEIGHBOURS = 15  # The curve from retention index to time is the median of so many hits.
+VOID = 0.03  # This first share of a run's span of times is its void.
+RETENTION_OUTLIERS = 0.03  # This share of right structures elutes anywhere.
+VOID_OUTLIERS = 0.3  # In the void it is this share, as an overloaded column lets compounds through.
+LEAST_CORRELATION = 0.5  # Under this rank correlation, an index does not describe the column.
+APART_SECONDS = 12.0  # Two features that lie closer may be one peak.
+TIME_AGREES = 30.0  # An own standard at the right time raises its compound's odds so many times.
+TIME_DISAGREES = 0.01  # One at another time multiplies them by this.
+RATIO_OF_A_MARK = 30.0  # An unmeasured rule's ratio for each of its first two peaks; most measured ones are higher.
+OPEN_MIND = 0.05  # A spectrum is never surer than this allows of its own adduct, or of being no fragment.
+MISSTATED_CHARGE = 0.1  # Tools state a charge of 1 unseen, so a higher one keeps this share of its odds.
+FAINTEST_PARENT = 0.05  # A main ion has at least this share of the area of its strongest other ion.
+GROUPED = 0.6  # From this probability, an ion joins a compound.
+SURE_LINK = 0.8  # From this probability, its area is added to the compound's.
+SUREST_LINK = 0.98  # Two compounds can agree in time, shape and areas, as a drug and its impurity do.
+REFUTED = 0.1  # The ceiling for what explains no peak, elutes apart from its standard, or has another ion's spectrum.
+UNDECIDED = 0.5  # The ceiling for a lipid whose chains do not show, and for a name at its third time.
+BY_MASS = 0.6  # The ceiling for a formula that explains hardly a peak, or is multiply charged.
+HARDLY_EXPLAINED = 0.12  # A formula that explains less of the signal with accuracy rests on its mass.
+LEAST_CHAIN_HEIGHT = 0.01  # A lower peak of an acyl chain may be noise.
+CHAIN_MARGIN = 2.0  # Chains are named if their set shows this many times as high as the next.
+BY_BACKGROUND_SHARE = (
+    (0.25, 0.5),
+    (0, 0.97),
+)  # From the share of the signal that background explains to a probability.
+OUTSHINES = 2.0  # Another ion that survives so many times as high as the precursor may be the one that was fragmented.
+
+# Within the search for relatives.
+LIKE_SPECTRA = 0.7  # The modified cosine, of square roots, from which two spectra are of one family.
+FEWEST_SHARED_PEAKS = 4  # Fewer match by chance.
+STEADY_STEPS = 2.5  # A series' step in time is within so many times the one before.
+
+# Within the score of two ions that elute together.
+APEX_SECONDS = 3.0  # One compound's apexes lie this far apart at most.
+SHARE_OF_RUN = 0.003  # Or this share of the run, as a longer gradient has wider peaks.
+BY_TIMES = ((0, 0.25, 0.5, 1), (3.5, 1.4, 0.6, 0.2))  # From the share of that window to a likelihood ratio.
+CROWDING = (0.3, 4)  # Chance grows with the crowd of features at a time, within these limits.
+BY_SHAPES = ((0.4, 0.7, 0.9), (0.1, 0.7, 2))  # From the correlation of two peaks' shapes to a likelihood ratio.
+BY_AREAS = ((0.2, 0.5, 0.75, 0.95), (0.01, 0.15, 1, 8))  # The same from the correlation of their areas.
+FEWEST_SAMPLES = 4  # Fewer areas correlate by chance.
+LEAST_VARIATION = 0.2  # Areas with a lower relative standard deviation are replicates, and show only noise.
+MOST_LINK_ODDS = 30.0  # Mass and time alone give no higher odds.
+ALIKE = 0.5  # Spectra are alike if the heavier ion shows this share of the lighter one's fragments.
+MOST_CARBON_13 = 0.002  # A 13C peak has at most this share of its parent's area for each Da: twice pure carbon's.

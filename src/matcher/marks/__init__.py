@@ -1,0 +1,1 @@
+"""The fragment ions and losses that show a class of compounds, or a lipid species."""
