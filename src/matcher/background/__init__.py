@@ -1,0 +1,1 @@
+"""Polymers, clusters and additives: what is no part of a sample."""
