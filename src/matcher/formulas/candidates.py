@@ -126,7 +126,6 @@ def list_formulas(queries: Queries, ions: Ions, space: FormulaSpace, molecules: 
         [
             scale * precursor + offset,
             scale * queries.precursor_tolerances[ions.query],
-            scale * queries.expected_errors[ions.query],
             scale * usual_precursor_error(precursor),
         ]
     )
@@ -144,7 +143,6 @@ def _list(
     changes: np.ndarray,
     mass: np.ndarray,
     reach: np.ndarray,
-    expected: np.ndarray,
     usual: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     room, kept = (query[-1] + 1 if len(query) else 0) * MOST_EXPLAINED + MOST_LISTED, 0
@@ -158,7 +156,7 @@ def _list(
         low, high, rarest = mass[ion] - reach[ion], mass[ion] + reach[ion], log_odds[ion] + _KNOWN_BONUS - floor
         counts, rarity = formulas_between(table, low, high, MOST_LISTED, rarest)
         for row in range(len(counts)):
-            key, error, has_atoms = 0, expected[ion] - mass[ion], True
+            key, error, has_atoms = 0, -mass[ion], True
             for column in range(changes.shape[1]):
                 count = listed[kept, column] = counts[row, column]
                 key, error = key + count * elements.strides[column], error + count * elements.masses[column]

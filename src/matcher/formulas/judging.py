@@ -11,7 +11,6 @@ from chopper.model.weights import Arrays, Model, load_model
 from matcher.formulas.candidates import Formulas, Ions, ion_changes, usual_precursor_error
 from matcher.formulas.subformulas import MOST_PEAKS, IonFormulas, explain
 from matcher.formulas.tables import Counted, FormulaTables, look_up_all
-from matcher.scores.calibration import calibration_of
 from matcher.search.queries import Queries
 from matcher.spectra.denoise import strongest_peaks, without_salt_clusters
 from matcher.spectra.signal import survival, views_of
@@ -45,7 +44,7 @@ class FormulaJudge:
 
 def judging_model(model: Model) -> Model:
     """The model if it can judge formulas, and otherwise the shipped one."""
-    return model if "formula" in calibration_of(model)["fine"] and model.part("formula") else load_model()
+    return model if model.part("formula") and model.part("class") else load_model()
 
 
 @lru_cache(maxsize=4)
@@ -98,7 +97,7 @@ def formula_features(
         np.log1p(np.diff(peaks.start)[whole.spectrum] - peak_count),
         np.log1p(peaks.sums(np.sqrt(peaks.intensity)))[whole.spectrum],
         survival(queries.signal.precursor_height)[whole.spectrum],
-        np.log1p(((error - queries.expected_errors[whole.spectrum]) / usual_precursor_error(precursor)) ** 2),
+        np.log1p((error / usual_precursor_error(precursor)) ** 2),
         np.log1p((against_fragments / usual_precursor_error(precursor)) ** 2),
         whole.polarity,
         ions.log_odds[formulas.ion],

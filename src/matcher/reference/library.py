@@ -114,10 +114,10 @@ class ReferenceIndex(Index):
         sql = "SELECT 1 FROM spectra, json_each(extra) AS field WHERE field.key = ? COLLATE NOCASE LIMIT 1"
         return name.lower() in _NAMED_FIELDS or bool(self._query(sql, [name]))
 
-    def retention_times(self) -> list[tuple[str, str, float]]:
-        """For each measured spectrum that has one: its id, its compound as in `identities`, and the time in seconds."""
+    def retention_times(self) -> list[tuple[str, str, str, float]]:
+        """For each measured spectrum with a time: its id, its compound as in `identities`, the formula and seconds."""
         sql = (
-            "SELECT spectra.id, coalesce(nullif(substr(inchikey, 1, 14), ''), compounds.id), "
+            "SELECT spectra.id, coalesce(nullif(substr(inchikey, 1, 14), ''), compounds.id), formula, "
             "json_extract(spectra.extra, '$.retention_time') AS seconds "
             "FROM spectra JOIN compounds ON compounds.key = compound WHERE seconds > 0 AND NOT instr(flag, ?)"
         )

@@ -1,6 +1,6 @@
 """The rows of a result. docs/results.md describes every column."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from matcher.spectra.spectrum import Spectrum
@@ -46,6 +46,7 @@ class Hit(NamedTuple):
     site: str
     site_group: str
     note: str
+    evidence: str = ""
 
     @property
     def key(self) -> str:
@@ -119,3 +120,8 @@ def table_rows(result: Result) -> list[tuple[Any, ...]]:
     if result.library_values is not None:
         rows = [(*row, *values.values()) for row, values in zip(rows, result.library_values)]
     return rows
+
+
+def describe_evidence(log_odds: Iterable[tuple[str, float]]) -> str:
+    """Write what each source added, as in "spectrum +4.1; occurrence +1.3". One that added nothing is left out."""
+    return "; ".join([f"{source} {value:+.1f}" for source, value in log_odds if abs(value) >= 0.05])

@@ -39,6 +39,11 @@ class OpenLibraries:
         return bool(self.predicted and self.measured)
 
     @property
+    def sizes(self) -> dict[str, int]:
+        """Each library's number of compounds, by its name."""
+        return {library.name: library.info()["compounds"] for library in self.all}
+
+    @property
     def scores(self) -> list[str]:
         """Those that these libraries can be ranked by."""
         return [name for name in SCORES if name != "ramp" or self.measured]

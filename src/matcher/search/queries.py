@@ -30,8 +30,6 @@ class Queries:
     signal: Signal  # what auto compares with structures
     precursors: np.ndarray  # m/z; infinity where there is none
     precursor_tolerances: np.ndarray  # in m/z
-    expected_errors: np.ndarray  # of the precursors, in m/z; these two are 0 unless a run has shown them
-    error_spreads: np.ndarray
     polarity: np.ndarray  # 1, -1, or 0 if unknown
     lacks_metal: np.ndarray  # its peaks rule a metal adduct out
     is_mass_list: np.ndarray
@@ -95,8 +93,6 @@ def prepare_queries(spectra: Sequence[Spectrum], settings: ResolvedSettings) -> 
     peaks = fragment_peaks(raw, precursors, settings.fragment_tol, settings.deisotope, charges)
     denoised = without_noise(peaks, charges, settings.fragment_tol)
     peak_counts, has_precursor = np.diff(peaks.start), np.isfinite(precursors)
-    by_run = np.array([spectrum.expectation[:2] for spectrum in spectra]).reshape(-1, 2).T * 1e-6
-    expected_errors, error_spreads = by_run * np.where(has_precursor, precursors, 0)
     obstacles = {
         DATA_INDEPENDENT: np.array([WIDE_WINDOW in spectrum.metadata for spectrum in spectra], np.bool_),
         "no precursor": ~has_precursor & (not settings.over_whole_library),
@@ -112,8 +108,6 @@ def prepare_queries(spectra: Sequence[Spectrum], settings: ResolvedSettings) -> 
         signal=signal_of(raw, denoised, precursors, settings.fragment_tol),
         precursors=precursors,
         precursor_tolerances=settings.precursor_tol.at(np.where(has_precursor, precursors, 0)),
-        expected_errors=expected_errors,
-        error_spreads=error_spreads,
         polarity=np.array([spectrum.polarity for spectrum in spectra], np.int64),
         lacks_metal=lacks_metal(peaks, settings.fragment_tol),
         is_mass_list=np.array([spectrum.intensity is None for spectrum in spectra], np.bool_),

@@ -27,6 +27,7 @@ class Settings:
     ramp_formula: str = "optimized"
     explain: bool = False
     library_columns: Sequence[str] = ()
+    occurrence: bool = True
 
     def __post_init__(self) -> None:
         for name in ("adducts", "library_columns"):
@@ -73,6 +74,7 @@ class ResolvedSettings:
     ramp_formula: str
     explain: bool
     library_columns: tuple[str, ...]
+    occurrence: bool
 
     @property
     def regime(self) -> str:

@@ -88,11 +88,11 @@ def _with_fallbacks(
     To find those queries, the candidates so far go through the later stages.
     """
     queries, settings, model = collector.queries, collector.queries.settings, libraries.model
-    batch = compute_features(queries, collector.candidates(), model)
+    batch = compute_features(queries, collector.candidates(), model, libraries.sizes)
     labelled = [query for query in queries.with_precursor.tolist() if queries.spectra[query].adduct]
     if labelled and len(chosen := np.setdiff1d(labelled, _borne_out(batch, model))):
         _add_other_adducts(collector, libraries, chosen, excludes)
-        batch = compute_features(queries, collector.candidates(), model)
+        batch = compute_features(queries, collector.candidates(), model, libraries.sizes)
     if libraries.with_products and settings.reactions != "never":
         batch = _with_products(collector, libraries, batch)
     return batch
@@ -107,7 +107,7 @@ def _with_products(collector: CandidateCollector, libraries: OpenLibraries, know
     def widened(chosen: np.ndarray, all_sites: bool) -> FeatureBatch:
         for library in libraries.with_products:
             add_products(collector, library, chosen, all_sites=all_sites)
-        return compute_features(queries, collector.candidates(only_products=mode == "only"), model)
+        return compute_features(queries, collector.candidates(only_products=mode == "only"), model, libraries.sizes)
 
     if mode != "fallback":
         return widened(queries.with_precursor, all_sites=True)

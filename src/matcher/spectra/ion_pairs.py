@@ -1,5 +1,6 @@
 """How the m/z of one molecule's adducts stand to each other."""
 
+import math
 from functools import cache
 from itertools import permutations
 from typing import NamedTuple
@@ -20,9 +21,21 @@ class IonPair(NamedTuple):
 
     scale: float
     offset: float
-    readings: tuple[
-        tuple[Adduct, Adduct], ...
-    ]  # the lighter and the heavier adduct that give this, the likeliest first
+    readings: tuple[tuple[Adduct, Adduct], ...]  # the lighter and the heavier adduct, the likeliest first
+    shares: tuple[float, ...]  # of the readings, which add up to 1
+    usualness: float  # how often a run has such pairs, against [M+H]+ with [M+Na]+
+
+
+def is_loss(adduct: Adduct) -> bool:
+    """Whether the molecule has lost more than a proton."""
+    return any(times < 0 and group != "H" for group, times in adduct.groups)
+
+
+@cache
+def adduct_shares(polarity: int) -> dict[Adduct, float]:
+    """The share of a run's ions that each adduct of `adduct_log_odds` usually has."""
+    odds = {adduct: math.exp(log_odds) for adduct, log_odds in adduct_log_odds(polarity).items()}
+    return {adduct: value / sum(odds.values()) for adduct, value in odds.items()}
 
 
 @cache
@@ -36,12 +49,20 @@ def adduct_log_odds(polarity: int) -> dict[Adduct, float]:
 @cache
 def ion_pairs(polarity: int) -> tuple[IonPair, ...]:
     """Of one polarity. Adducts that differ alike are one pair: [M+H]+ to [M+NH4]+, and [M+H-NH3]+ to [M+H]+."""
-    log_odds, readings = adduct_log_odds(polarity), dict[tuple[float, float], list[tuple[Adduct, Adduct]]]()
+    log_odds = adduct_log_odds(polarity)
+    plain = protonation(polarity)
+    readings: dict[tuple[float, float], dict[tuple[Adduct, Adduct], float]] = {}
     for light, heavy in sorted(permutations(log_odds, 2), key=lambda pair: -log_odds[pair[0]] - log_odds[pair[1]]):
-        is_likely = log_odds[light] + log_odds[heavy] > _RAREST_PAIR or protonation(polarity) in (light, heavy)
-        if is_likely and heavy.mz(300.0) > light.mz(300.0):
+        is_likely = log_odds[light] + log_odds[heavy] > _RAREST_PAIR or plain in (light, heavy)
+        is_direct = heavy == plain or not (is_loss(light) or is_loss(heavy))  # only the plain ion loses water
+        if is_likely and is_direct and heavy.mz(300.0) > light.mz(300.0):
             offset = heavy.mz(light.mass(0.0))
-            readings.setdefault((round(heavy.mz(light.mass(1.0)) - offset, 6), round(offset, 5)), []).append(
-                (light, heavy)
-            )
-    return tuple(IonPair(*key, tuple(found)) for key, found in readings.items())
+            key = round(heavy.mz(light.mass(1.0)) - offset, 6), round(offset, 5)
+            readings.setdefault(key, {})[light, heavy] = math.exp(log_odds[light] + log_odds[heavy])
+    usual = math.exp(usual_log_odds(parse_adduct("[M+Na]+")))
+    return tuple(
+        IonPair(
+            *key, tuple(odds), tuple(each / sum(odds.values()) for each in odds.values()), sum(odds.values()) / usual
+        )
+        for key, odds in readings.items()
+    )

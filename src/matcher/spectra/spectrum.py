@@ -1,7 +1,6 @@
 """One MS/MS spectrum."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +10,6 @@ from chopper.errors import InputError
 MAX_PEAKS = 500_000  # set by hand, far above any centroided spectrum
 # The key in `metadata` that marks a scan as DIA or all-ion, with its window. Such a scan mixes many compounds.
 WIDE_WINDOW = "unresolved_window"
-
-
-class Expectation(NamedTuple):
-    """What the rest of a run says of a spectrum's precursor. Only `annotate` sets it."""
-
-    offset_ppm: float = 0.0
-    spread_ppm: float = 0.0  # 0 if unknown
-    adduct_log_odds: tuple[tuple[Adduct, float], ...] = ()  # added to the usual ones
 
 
 @dataclass(eq=False)
@@ -48,7 +39,6 @@ class Spectrum:
     record: int = 0  # where a record is a whole feature, as in .ms and .mat, a line that its spectra share; else 0
     isolation_window: tuple[float, float] | None = None  # its lowest and highest m/z, if a raw run states them
     scan_windows: tuple[tuple[float, float], ...] = ()  # the ranges of m/z that an MS1 scan measured, likewise
-    expectation: Expectation = field(default=Expectation(), repr=False)
 
     def __post_init__(self) -> None:
         self.mz = np.asarray(self.mz, np.float64)

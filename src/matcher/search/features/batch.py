@@ -2,11 +2,14 @@
 
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from chopper.model.occurrence import USUAL, load_occurrence
 from chopper.model.weights import Model
+from matcher.scores.groups import Groups
 from matcher.search.candidates.records import NONE, Candidates
 from matcher.search.features.ion_types import ion_log_odds
 from matcher.search.features.measured import MeasuredFeatures, measured_features
@@ -26,6 +29,8 @@ class FeatureBatch:
     measured: MeasuredFeatures
     ion_log_odds: np.ndarray  # (pairs,): of the adduct, by how usual it is and by what the spectrum says
     log_prior: np.ndarray  # (pairs,): by the user's column, if there is one
+    occurrence: np.ndarray  # (pairs,): the log odds of meeting the compound; 0 if the settings turn that off
+    list_size: np.ndarray  # (pairs,): the compounds of the shortest library that lists it; infinity if none does
 
     @property
     def is_by_mass_alone(self) -> np.ndarray:
@@ -34,13 +39,38 @@ class FeatureBatch:
         return self.candidates.pairs.same_mass & (explained == 0)
 
 
-def compute_features(queries: Queries, candidates: Candidates, model: Model) -> FeatureBatch:
-    """Measure every pair. A pair's features depend on no other query."""
-    predicted, measured = predicted_features(queries, candidates, model), measured_features(queries, candidates)
-    pairs, by_user = candidates.pairs, _log_prior(candidates, queries.settings.prior)
+def compute_features(
+    queries: Queries, candidates: Candidates, model: Model, library_sizes: Mapping[str, int] | None = None
+) -> FeatureBatch:
+    """Measure every pair. A pair's features depend on no other query. `library_sizes` are in compounds, by name."""
+    pairs = candidates.pairs
     adduct = np.where(pairs.same_mass, pairs.adduct, NONE)
-    by_ion = ion_log_odds(queries, pairs.query, candidates.adducts, adduct, pairs.adduct_log_odds, model)
-    return FeatureBatch(queries, candidates, predicted, measured, by_ion, by_user)
+    return FeatureBatch(
+        queries=queries,
+        candidates=candidates,
+        predicted=predicted_features(queries, candidates, model),
+        measured=measured_features(queries, candidates),
+        ion_log_odds=ion_log_odds(queries, pairs.query, candidates.adducts, adduct, pairs.adduct_log_odds, model),
+        log_prior=_log_prior(candidates, queries.settings.prior),
+        occurrence=_occurrence(candidates) if queries.settings.occurrence else np.zeros(len(candidates)),
+        list_size=_list_sizes(candidates, library_sizes or {}),
+    )
+
+
+def _occurrence(candidates: Candidates) -> np.ndarray:
+    """A compound counts as its best known tautomer. A standard that has only a name counts as a usual compound."""
+    table = load_occurrence()
+    drawings = [(each.compound, *each.listings) for each in candidates.structures]
+    keys = [compound.inchikey[:14] for compounds in drawings for compound in compounds]
+    by_drawing = np.where(np.array(keys, object) == "", USUAL, table.of(keys))
+    structure = np.repeat(np.arange(len(drawings)), list(map(len, drawings)))
+    return Groups(structure).max(by_drawing)[candidates.pairs.structure]
+
+
+def _list_sizes(candidates: Candidates, sizes: Mapping[str, int]) -> np.ndarray:
+    shelves = {each.libraries for each in candidates.structures}
+    shortest = {names: min((sizes.get(name, np.inf) for name in names), default=np.inf) for names in shelves}
+    return np.array([shortest[each.libraries] for each in candidates.structures], float)[candidates.pairs.structure]
 
 
 def _log_prior(candidates: Candidates, column: str | None) -> np.ndarray:

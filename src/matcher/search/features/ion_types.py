@@ -11,7 +11,6 @@ from matcher.scores.ion_evidence import ion_evidence
 from matcher.search.queries import Queries
 from matcher.spectra.adducts import adducts_to_try, common_adducts, other_adducts
 from matcher.spectra.signal import views_of
-from matcher.spectra.spectrum import Spectrum
 
 _MISLEADING = np.log(0.01)  # the share of spectra that hide their ion type, as by a second ion; set by hand
 
@@ -33,20 +32,10 @@ def ion_log_odds(
             views = views_of(queries.precursors, chosen[spectrum], common, ion_type)
             likelihoods = evidence.log_likelihoods(queries.signal, views).reshape(len(chosen), len(common))
             spectra = [queries.spectra[number] for number in chosen.tolist()]
-            likelihoods += _by_run(spectra, common)
             priors = [_priors(s.adduct, s.charge, queries.settings.adducts, polarity) for s in spectra]
             overall = np.logaddexp.reduce(likelihoods + priors, axis=1)
             log_odds[rows] += np.logaddexp(likelihoods[row, column[rows]] - overall[row], _MISLEADING)
     return log_odds.clip(max=0)
-
-
-def _by_run(spectra: Sequence[Spectrum], common: tuple[Adduct, ...]) -> np.ndarray:
-    """What their run adds to the log odds (spectra, common adducts)."""
-    added = np.zeros((len(spectra), len(common)))
-    for row, spectrum in enumerate(spectra):
-        if by_adduct := dict(spectrum.expectation.adduct_log_odds):
-            added[row] = [by_adduct.get(adduct, 0.0) for adduct in common]
-    return added
 
 
 @cache

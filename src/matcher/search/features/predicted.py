@@ -16,7 +16,6 @@ from matcher.spectra.signal import survival
 
 # All set by hand, and fixed by every calibration. The mass errors are those that a QTOF is usually sold with.
 _USUAL_ERROR_DA, _USUAL_ERROR_PPM = 0.002, 5e-6
-_LEAST_ERROR_DA, _USUAL_SPREADS = 0.0005, 3.0  # a run's sure hits are its strong ions, and weak ones stray further
 _WIDE_TOLERANCE = 0.02  # a user who sets more than this has a coarser instrument
 _MOST_SIGNAL = 20  # of the summed square-root intensities
 _HEAVIEST, _TYPICAL_MZ = 500, 250  # few training compounds are heavier than the first
@@ -105,14 +104,11 @@ def predicted_features(queries: Queries, candidates: Candidates, model: Model) -
 
 
 def _precursor_errors(queries: Queries, candidates: Candidates) -> np.ndarray:
-    """For each pair (pairs,), in units of what is usual: in its run if that is known, and otherwise in general."""
+    """For each pair (pairs,), in units of what is usual."""
     pairs, query = candidates.pairs, candidates.pairs.query
     usual = np.hypot(_USUAL_ERROR_DA, _USUAL_ERROR_PPM * queries.precursors[query])
     usual += 0.5 * np.maximum(queries.precursor_tolerances[query] - _WIDE_TOLERANCE, 0)
-    in_run = (queries.error_spreads[query] > 0) & (pairs.precursor_error >= np.abs(pairs.mz_difference))
-    usual = np.where(in_run, np.hypot(_LEAST_ERROR_DA, _USUAL_SPREADS * queries.error_spreads[query]), usual)
-    error = np.where(in_run, pairs.mz_difference - queries.expected_errors[query], pairs.precursor_error)
-    return np.divide(error, usual, where=pairs.has_prediction, out=np.zeros(len(query)))
+    return np.divide(pairs.precursor_error, usual, where=pairs.has_prediction, out=np.zeros(len(query)))
 
 
 def _compare(queries: Queries, candidates: Candidates, model: Model) -> tuple[PredictionMatch, EmbeddingMatch]:

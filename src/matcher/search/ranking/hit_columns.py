@@ -14,7 +14,7 @@ from chopper.prediction.compound import Compound
 from matcher.scores.ramp import IDENTIFIED_ABOVE
 from matcher.search.candidates.records import NONE, Candidates, CandidateStructure, Origin, Standard
 from matcher.search.features.batch import FeatureBatch
-from matcher.search.hits import GOOD_FIT, Hit, library_column
+from matcher.search.hits import GOOD_FIT, Hit, describe_evidence, library_column
 from matcher.search.ranking.agreement import Agreement
 from matcher.search.ranking.notes import joined, notes_of
 from matcher.search.scoring.scores import Scores
@@ -31,11 +31,30 @@ def hits_of(
         "score": score[shown].tolist(),
         "site_group": _site_groups(batch.candidates, shown, score),
         "note": notes_of(batch, scores.auto, agreement, shown),
+        "evidence": _evidence(batch, scores, shown),
         **_identities(batch, shown),
         **_measures(batch, scores, shown),
         **_verdicts(batch, scores, shown),
     }
     return list(map(Hit._make, zip(*(columns[name] for name in Hit._fields))))
+
+
+def _evidence(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> list[str]:
+    """The parts of the auto score, which add up to it."""
+    settings = batch.queries.settings
+    if settings.score != "auto" or settings.open:
+        return [""] * len(shown)
+    auto = scores.auto
+    parts = {
+        "standard": auto.score - auto.without_match + auto.mismatch_penalty,
+        "adduct": batch.ion_log_odds,
+        "occurrence": batch.occurrence,
+        "your prior": batch.log_prior,
+    }
+    parts = {"spectrum": auto.score - sum(parts.values()), **parts}
+    parts = {source: values[shown] for source, values in parts.items() if values.any()}
+    rows = np.array(list(parts.values())).reshape(len(parts), len(shown)).T.tolist()
+    return [describe_evidence(zip(parts, row)) for row in rows]
 
 
 def _picked(options: Sequence[Any], numbers: np.ndarray, absent: Any = None) -> list[Any]:

@@ -12,6 +12,14 @@ from matcher.search.scoring.scores import Scores
 
 def rank_batch(batch: FeatureBatch, scores: Scores) -> list[Result]:
     """A result for each query of the batch, in order."""
+    return rank_pairs(batch, scores)[0]
+
+
+def rank_pairs(
+    batch: FeatureBatch, scores: Scores, is_shown: np.ndarray | None = None
+) -> tuple[list[Result], np.ndarray]:
+    """The results, and the pair (hits,) of each of their hits. `is_shown` (pairs,) chooses in place of the settings."""
+    shown = np.zeros(0, np.int64)
     queries, candidates, settings = batch.queries, batch.candidates, batch.queries.settings
     hits: list[list[Hit]] = [[] for _ in range(len(queries))]
     values: list[list[dict[str, str]]] = [[] for _ in range(len(queries))]
@@ -20,7 +28,8 @@ def rank_batch(batch: FeatureBatch, scores: Scores) -> list[Result]:
     if len(candidates):
         score = _significant(scores.chosen)
         rank, order = _ranks(score, scores.confidence, candidates)
-        is_shown = (scores.confidence >= settings.min_confidence) & (rank <= (settings.top or len(rank)))
+        if is_shown is None:
+            is_shown = (scores.confidence >= settings.min_confidence) & (rank <= (settings.top or len(rank)))
         shown = order[is_shown[order]]
         agreement, queries_shown = agreement_of(batch, scores.auto), candidates.pairs.query[shown].tolist()
         for query, hit in zip(queries_shown, hits_of(batch, scores, agreement, shown, rank, score)):
@@ -32,7 +41,7 @@ def rank_batch(batch: FeatureBatch, scores: Scores) -> list[Result]:
         for place in np.flatnonzero(_is_overruled(batch, agreement, order)).tolist():
             favoured[with_candidates[place]] = candidates.name_of(agreement.best_predicted[place])
     none_found = [dict.fromkeys(map(library_column, settings.library_columns), "")]
-    return [
+    results = [
         Result(
             spectrum=queries.spectra[query],
             status=queries.obstacles[query] or _status(hits[query], count),
@@ -44,6 +53,7 @@ def rank_batch(batch: FeatureBatch, scores: Scores) -> list[Result]:
         )
         for query, count in enumerate(counts.tolist())
     ]
+    return results, shown
 
 
 def _is_overruled(batch: FeatureBatch, agreement: Agreement, order: np.ndarray) -> np.ndarray:

@@ -45,9 +45,8 @@ def auto_scores(batch: FeatureBatch, regressions: Regressions) -> AutoScores:
     measured = linear(regressions["match"], batch.measured._asdict()) * is_compared
     penalty = _MISMATCH_WEIGHT[batch.queries.settings.regime] * measured.clip(max=0)
 
-    without_match = np.where(
-        pairs.same_mass, predicted + penalty + batch.ion_log_odds + batch.log_prior, OTHER_MASS_SCORE
-    )
+    prior = batch.ion_log_odds + batch.log_prior + batch.occurrence
+    without_match = np.where(pairs.same_mass, predicted + penalty + prior, OTHER_MASS_SCORE)
     if pairs.is_product.any():
         handicap = regressions["product"]["intercept"] * pairs.is_product
         without_match = _tie_site_isomers(without_match + handicap, pairs.site_group)
