@@ -5,16 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.chromatography.elution import correlation, shape_correlation
+from matcher import hand_set
+from matcher.chromatography.elution import shape_correlation
 from matcher.chromatography.feature import Feature
 
-# All set by hand.
-_APEX_SECONDS, _SCAN_SECONDS = 3.0, 6.0  # how far apart one compound's apexes lie at most, or its MS2 scans
-_SHARE_OF_RUN = 0.003  # a longer gradient has wider peaks
-_FAR = 20  # windows; pairs this far apart show how many elute together by chance
-_FEWEST_SAMPLES, _LEAST_VARIATION = 4, 0.2  # for areas to say anything; the latter is a relative standard deviation
-# From a correlation to how much likelier it is for one compound's ions than for others that elute together.
-_BY_AREAS, _BY_SHAPES = ((0.2, 0.5, 0.75, 0.95), (0.01, 0.15, 1.0, 8.0)), ((0.4, 0.7, 0.9), (0.1, 0.7, 2.0))
+_FAR = 20  # windows; pairs up to this far apart show how many elute together by chance
+_EVEN_PAIRS = 100  # a file of a few spectra has no far pairs, and is taken for a part of an even run with so many
 
 
 class Timing(NamedTuple):
@@ -31,24 +27,22 @@ class Timing(NamedTuple):
 
     def likelihood_ratios(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """For pairs (n,) within the window: one compound's ions are close, and chance grows with the crowd."""
-        closeness = 0.15 + 3.4 * np.exp(-4 * np.abs(self.seconds[first] - self.seconds[second]) / self.window)
-        return closeness / self.crowding[first].clip(0.3, 4)
+        apart = np.abs(self.seconds[first] - self.seconds[second]) / self.window
+        return np.interp(apart, *hand_set.BY_TIMES) / self.crowding[first].clip(*hand_set.CROWDING)
 
 
 def timing_of(features: Sequence[Feature]) -> Timing:
-    """They all have a time."""
+    """Describe features that all have a time."""
     seconds = np.array([feature.retention_time for feature in features], np.float64)
     has_apexes = np.mean([bool(each.is_numbered or each.elutions or not each.has_ms2) for each in features]) > 0.5
-    window, ordered = (
-        max(_APEX_SECONDS if has_apexes else _SCAN_SECONDS, _SHARE_OF_RUN * np.ptp(seconds)),
-        np.sort(seconds),
-    )
+    # Without apexes the times are those of MS2 scans, anywhere on the peak.
+    window = max(hand_set.APEX_SECONDS * (1 if has_apexes else 2), hand_set.SHARE_OF_RUN * np.ptp(seconds))
+    ordered = np.sort(seconds)
     near, within_far = (
         ordered.searchsorted(seconds + reach, "right") - ordered.searchsorted(seconds - reach)
         for reach in (window, _FAR * window)
     )
-    # A file of a few spectra has no far pairs, and is taken for a part of an even run.
-    near_per_far = (near.sum() - len(near) + 100) / ((within_far - near).sum() + 100 * (_FAR - 1))
+    near_per_far = (near.sum() - len(near) + _EVEN_PAIRS) / ((within_far - near).sum() + _EVEN_PAIRS * (_FAR - 1))
     return Timing(seconds, float(window), near / near.mean(), float(near_per_far))
 
 
@@ -56,13 +50,23 @@ def by_shapes(first: Feature, second: Feature) -> float:
     """A likelihood ratio, which is 1 unless both have a peak in one raw file."""
     shared = next((file for file in first.elutions if file in second.elutions), None)
     found = None if shared is None else shape_correlation(first.elutions[shared], second.elutions[shared])
-    return 1.0 if found is None else float(np.interp(found, *_BY_SHAPES))
+    return 1.0 if found is None else float(np.interp(found, *hand_set.BY_SHAPES))
 
 
-def by_areas(first: np.ndarray, second: np.ndarray) -> float:
-    """The same from two features' areas (samples,). Replicates of one sample vary too little to tell."""
+def by_areas(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The same (pairs,) from the areas (pairs, samples) of both. Replicates of one sample vary too little to tell."""
     is_measured = np.isfinite(first) & np.isfinite(second)
-    first, second = first[is_measured].clip(min=0), second[is_measured].clip(min=0)
-    if len(first) < _FEWEST_SAMPLES or all(each.std() <= _LEAST_VARIATION * each.mean() for each in (first, second)):
-        return 1.0
-    return float(np.interp(correlation(np.sqrt(first), np.sqrt(second)), *_BY_AREAS))
+    count = is_measured.sum(axis=1)
+
+    def centred(values: np.ndarray) -> np.ndarray:
+        return (values - (values.sum(axis=1) / count.clip(min=1))[:, None]) * is_measured
+
+    sides = [np.where(is_measured, areas, 0).clip(min=0) for areas in (first, second)]
+    varies = np.zeros(len(first), np.bool_)
+    for areas in sides:
+        deviation = np.sqrt(np.square(centred(areas)).sum(axis=1) * count)
+        varies |= deviation > hand_set.LEAST_VARIATION * areas.sum(axis=1)
+    one, other = (centred(np.sqrt(areas)) for areas in sides)
+    spreads = np.sqrt(np.square(one).sum(axis=1) * np.square(other).sum(axis=1))
+    correlation = (one * other).sum(axis=1) / spreads.clip(min=1e-300)
+    return np.where(varies & (count >= hand_set.FEWEST_SAMPLES), np.interp(correlation, *hand_set.BY_AREAS), 1.0)

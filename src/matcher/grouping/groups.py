@@ -1,22 +1,22 @@
-"""From links to groups, in each of which every ion has one role.
+"""From readings to groups, in each of which every ion has one role.
 
-Adducts are gathered around a neutral mass, the best supported first. Isotope peaks and in-source fragments then hang
-on one parent each, so that a fragment which two compounds share does not make them one.
+The surest readings are taken first, and a later one must agree with them. Adducts gather around one neutral mass.
+Isotope peaks and in-source fragments hang on one parent each, so that a fragment which two compounds share does not
+make them one.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from chopper.chemistry.adducts import Adduct, protonation
+from chopper.chemistry.adducts import Adduct
 from matcher.chromatography.feature import Feature
-from matcher.grouping.links import FRAGMENT, Link, is_loss
-from matcher.spectra.ion_pairs import IonPair, adduct_log_odds
+from matcher.grouping.links import FRAGMENT
+from matcher.grouping.readings import Abundances, Reading
+from matcher.hand_set import FAINTEST_PARENT, GROUPED
+from matcher.spectra.ion_pairs import adduct_shares, is_loss
 
-_LEAST_LINK, _LEAST_FRAGMENT_LINK = 0.7, 0.8  # set by hand; a fragment loses its own name
-_BY_ADDUCT = 0.3  # the weight of how likely the adducts are, against one more member; set by hand
-_DIMER = 0.5  # of a member: its monomer may as well be the fragment of a molecule twice the size; set by hand
+ADDUCT = "adduct"
+DIMER = "dimer"
 
 
 class Member(NamedTuple):
@@ -25,100 +25,90 @@ class Member(NamedTuple):
     feature: int
     adduct: Adduct | None  # None for a fragment or an isotope peak, and where no other adduct shows which it is
     probability: float  # that it belongs to the group
-    role: str = ""  # for a fragment or an isotope peak, the link's kind
-    parent: int = -1  # and the feature that it stems from
+    parent: int | None = None  # the feature that it stems from, or was linked by
+    hangs_as: str = ""  # for a fragment or an isotope peak, the link's kind
+
+    @property
+    def role(self) -> str:
+        """What it is beside a main ion."""
+        if self.hangs_as or not self.adduct:
+            return self.hangs_as
+        if is_loss(self.adduct):
+            return FRAGMENT
+        return DIMER if self.adduct.molecules > 1 else ADDUCT
 
     @property
     def relation(self) -> str:
-        if self.role or not self.adduct:
-            return self.role
-        return (
-            f"{FRAGMENT if is_loss(self.adduct) else 'dimer' if self.adduct.molecules > 1 else 'adduct'} {self.adduct}"
-        )
+        """The same for people, with its ion type."""
+        return f"{self.role} {self.adduct}" if self.adduct else self.role
 
 
-# The probability that a feature is an adduct, by its own spectrum.
-AdductChance = Callable[[int, Adduct], float]
-
-
-def find_groups(features: Sequence[Feature], links: Sequence[Link], chance: AdductChance) -> list[list[Member]]:
-    """Each has two members or more, its main ion first."""
-    links = sorted((link for link in links if link.probability >= _LEAST_LINK), key=lambda link: -link.probability)
+def find_groups(features: Sequence[Feature], abundances: Abundances, readings: Sequence[Reading]) -> list[list[Member]]:
+    """Gather the ions of each compound. A group has two members or more, its main ion first."""
+    taken = sorted((each for each in readings if each.probability >= GROUPED), key=lambda each: -each.probability)
     hanging: dict[int, Member] = {}
-    for light, heavy, kind, probability in links:
-        if isinstance(kind, str) and kind != FRAGMENT:
-            hanging.setdefault(heavy, Member(heavy, None, probability, kind, light))
-    links = [link for link in links if link.light not in hanging and link.heavy not in hanging]
-    groups = _adduct_groups(features, links, chance)
-    group_of = {member.feature: group for group in groups for member in group}
-    # A group hangs by its heaviest ion, so that no chain of parents closes.
-    for link in (link for link in links if link.kind == FRAGMENT):
-        own = group_of.get(link.light) or [Member(link.light, None, 1.0)]
-        is_free = link.light not in hanging and _heaviest(own, features) == link.light
-        if is_free and link.probability >= _LEAST_FRAGMENT_LINK and not _is_whole_molecule(own):
-            for member in own:
-                hanging[member.feature] = Member(
-                    member.feature, None, link.probability * member.probability, FRAGMENT, link.heavy
-                )
-    groups = [group for group in groups if group[0].feature not in hanging]
+    for reading in taken:
+        if reading.role not in ("", FRAGMENT):
+            hanging.setdefault(
+                reading.heavy, Member(reading.heavy, None, reading.probability, reading.light, reading.role)
+            )
+    taken = [each for each in taken if each.light not in hanging and each.heavy not in hanging]
+    group_of = _gather_adducts([each for each in taken if each.adducts])
+    for reading in taken:
+        if reading.role == FRAGMENT and reading.light not in hanging:
+            _hang_fragment(reading, group_of, hanging, features)
+    groups = {id(group): group for group in group_of.values() if group[0].feature not in hanging}
+    ordered = {group[0].feature: _main_first(group, features, abundances) for group in groups.values()}
+    root_of = {member.feature: root for root, group in ordered.items() for member in group}
     for member in hanging.values():
-        root, probability = member, member.probability
-        while root.parent in hanging:
-            root = hanging[root.parent]
-            probability *= root.probability
-        if root.parent not in group_of:
-            groups.append(group_of.setdefault(root.parent, [Member(root.parent, None, 1.0)]))
-        group_of[root.parent].append(member._replace(probability=probability))
-    return sorted(groups, key=lambda group: group[0].feature)
+        ancestor = member.parent
+        probability = member.probability
+        while ancestor in hanging:
+            probability *= hanging[ancestor].probability
+            ancestor = hanging[ancestor].parent
+        if ancestor is not None and probability >= GROUPED:
+            group = ordered.setdefault(root_of.get(ancestor, ancestor), [Member(ancestor, None, 1.0)])
+            group.append(member._replace(probability=probability))
+    return sorted(ordered.values(), key=lambda group: group[0].feature)
 
 
-def _adduct_groups(features: Sequence[Feature], links: Sequence[Link], chance: AdductChance) -> list[list[Member]]:
-    around: dict[Member, dict[Adduct, Member]] = {}  # for a feature as some adduct, the others that this makes
-    for light, heavy, kind, probability in links:
-        for adducts in kind.readings if isinstance(kind, IonPair) else ():
-            for one, other in ((0, 1), (1, 0)):
-                partner = Member((light, heavy)[other], adducts[other], probability)
-                if _may_be(features, partner) and _may_be(
-                    features, seed := Member((light, heavy)[one], adducts[one], 1.0)
-                ):
-                    around.setdefault(seed, {}).setdefault(adducts[other], partner)
-
-    def support(members: list[Member]) -> float:
-        chances = [chance(each.feature, each.adduct) + 0.1 * _usual(each.adduct) for each in members if each.adduct]
-        weights = [_DIMER if each.adduct and each.adduct.molecules > 1 else 1 for each in members]
-        return sum(each.probability * weight for each, weight in zip(members, weights)) + _BY_ADDUCT * float(
-            np.mean(np.log(chances))
-        )
-
-    groups, taken = [], set[int]()
-    for members in sorted(([seed, *others.values()] for seed, others in around.items()), key=support, reverse=True):
-        free = list({member.feature: member for member in reversed(members) if member.feature not in taken}.values())
-        if members[0].feature not in taken and len(free) > 1:
-            taken |= {member.feature for member in free}
-            groups.append(sorted(free, key=lambda member: _order_of_main(features[member.feature], member)))
-    return groups
+def _gather_adducts(readings: Sequence[Reading]) -> dict[int, list[Member]]:
+    """Each feature's group. A reading joins two groups if it agrees with both, and they share no ion type."""
+    group_of: dict[int, list[Member]] = {}
+    for reading in readings:
+        sides = []
+        for feature, other, adduct in zip(reading[:2], (reading.heavy, reading.light), reading.adducts or ()):
+            side = group_of.get(feature) or [Member(feature, adduct, reading.probability, other)]
+            if any(member.feature == feature and member.adduct == adduct for member in side):
+                sides.append(side)
+        if len(sides) == 2 and {each.adduct for each in sides[0]}.isdisjoint(each.adduct for each in sides[1]):
+            larger, smaller = sorted(sides, key=len, reverse=True)
+            joined = larger + [
+                each._replace(probability=min(each.probability, reading.probability)) for each in smaller
+            ]
+            group_of |= dict.fromkeys((member.feature for member in joined), joined)
+    return group_of
 
 
-def _may_be(features: Sequence[Feature], member: Member) -> bool:
-    """Tools often state a charge of 1 unseen, so only MS1 or a higher charge rules an adduct out."""
-    feature = features[member.feature]
-    is_known = feature.charge > 1 or (feature.charge and feature.isotopes)
-    return not (is_known and member.adduct and abs(member.adduct.charge) != feature.charge)
+def _hang_fragment(
+    reading: Reading, group_of: dict[int, list[Member]], hanging: dict[int, Member], features: Sequence[Feature]
+) -> None:
+    """A fragment takes its own losses along. One that forms salts or dimers is a whole molecule."""
+    own = group_of.get(reading.light) or [Member(reading.light, None, 1.0)]
+    heaviest = max(own, key=lambda member: features[member.feature].precursor_mz or 0)
+    is_whole = any(member.role in (ADDUCT, DIMER) and member is not heaviest for member in own)
+    if heaviest.feature == reading.light and not is_whole:  # so no chain of parents closes
+        for member in own:
+            probability = reading.probability * (1 if member is heaviest else member.probability)
+            hanging[member.feature] = Member(member.feature, None, probability, reading.heavy, FRAGMENT)
 
 
-def _usual(adduct: Adduct) -> float:
-    return float(np.exp(adduct_log_odds(adduct.polarity)[adduct]))
+def _main_first(group: list[Member], features: Sequence[Feature], abundances: Abundances) -> list[Member]:
+    """The main ion is the most usual one that has a spectrum, among those that are not faint."""
 
+    def order(member: Member) -> tuple[bool, bool, bool, float]:
+        is_faint = any((abundances.ratio(member.feature, other.feature) or 1) < FAINTEST_PARENT for other in group)
+        share = adduct_shares(member.adduct.polarity)[member.adduct] if member.adduct else 1
+        return member.role == FRAGMENT, is_faint, not features[member.feature].has_ms2, -share
 
-def _order_of_main(feature: Feature, member: Member) -> tuple[bool, bool, float]:
-    adduct = member.adduct or protonation(1)
-    return not feature.has_ms2, is_loss(adduct), -_usual(adduct)
-
-
-def _heaviest(members: list[Member], features: Sequence[Feature]) -> int:
-    return max((member.feature for member in members), key=lambda number: features[number].precursor_mz or 0)
-
-
-def _is_whole_molecule(members: list[Member]) -> bool:
-    """A fragment may lose water or ammonia, but it forms no salts and no dimers."""
-    return any(each.adduct and (each.adduct.carriers or each.adduct.molecules > 1) for each in members)
+    return sorted(group, key=order)
