@@ -1,0 +1,1 @@
+"""The tree of all that each feature may be, grown from searched spectra."""

@@ -1,0 +1,119 @@
+"""What follows from each likely structure: its classes, and where it elutes."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from chopper.building.workers import chunks, ordered_map
+from chopper.chemistry.classes import CompoundClass, read_classes
+from chopper.chemistry.formula import parse_formula
+from chopper.chemistry.structure import molecule_of
+from chopper.errors import InputError, StructureError
+from chopper.model.retention import PHASES, retention_indices
+from matcher.marks.rules import Rule
+
+_CHUNK = 400  # structures for a worker; it changes no result
+
+
+@dataclass(frozen=True, eq=False)
+class ClassList:
+    """A study's classes, the most specific first: those of its class table, then those that only its marks name."""
+
+    table: Path | None
+    classes: tuple[CompoundClass, ...]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [each.name for each in self.classes]
+
+    @cached_property
+    def has_pattern(self) -> np.ndarray:
+        """Which classes (classes,) a structure can be tested for."""
+        return np.array([bool(each.conditions) for each in self.classes], np.bool_)
+
+    def with_ancestors(self, name: str) -> np.ndarray:
+        """Mark (classes,) a class and those that it lies within. Nothing, if it is not in the list."""
+        return self._lineages.get(name, np.zeros(len(self.classes), np.bool_))
+
+    @cached_property
+    def _lineages(self) -> dict[str, np.ndarray]:
+        return {each.name: np.isin(self.names, [each.name, *each.ancestors]) for each in self.classes}
+
+    def allowed_by(self, formulas: Sequence[str]) -> np.ndarray:
+        """Which classes (n, classes) each formula has the atoms for. No formula allows all."""
+        allowed = [_allowed(formula, self) for formula in formulas]
+        return np.array(allowed, np.bool_).reshape(len(formulas), len(self.classes))
+
+
+@lru_cache(maxsize=100_000)
+def _allowed(formula: str, classes: ClassList) -> np.ndarray:
+    elements, needed = _needed_atoms(classes)
+    with suppress(InputError):  # a reference's formula is whatever its file said
+        if atoms := parse_formula(formula):
+            return np.asarray((needed <= [atoms[element] for element in elements]).all(axis=1))
+    return np.ones(len(needed), np.bool_)
+
+
+@lru_cache(maxsize=4)
+def _needed_atoms(classes: ClassList) -> tuple[list[str], np.ndarray]:
+    elements = sorted({element for each in classes.classes for element in each.atoms})
+    needed = [[each.atoms[element] for element in elements] for each in classes.classes]
+    return elements, np.array(needed).reshape(len(needed), len(elements))
+
+
+def list_classes(table: Path | None, rules: Sequence[Rule]) -> ClassList:
+    """A shipped class that the user's own table leaves out stays out, whatever marks it has."""
+    known = {*read_classes(table).names, *read_classes().names, ""}
+    added: dict[str, Counter[str]] = {}
+    for rule in rules:
+        if rule.compound_class not in known:
+            added[rule.compound_class] = added.get(rule.compound_class, rule.core) & rule.core
+    extra = (CompoundClass(name, (), atoms, ()) for name, atoms in added.items())
+    return ClassList(table, (*extra, *read_classes(table).classes))
+
+
+@dataclass(frozen=True)
+class Properties:
+    """Of a tree's structures. Only the likely ones are described, as that takes a millisecond each."""
+
+    is_described: np.ndarray  # (structures,)
+    classes: np.ndarray  # (structures, classes)
+    retention_index: np.ndarray  # (structures, PHASES); NaN where it is not described
+
+
+def undescribed(structures: int, classes: ClassList) -> Properties:
+    """The properties of so many structures, before any is described."""
+    members = np.zeros((structures, len(classes.classes)), np.bool_)
+    return Properties(np.zeros(structures, np.bool_), members, np.full((structures, len(PHASES)), np.nan))
+
+
+def describe_structures(smiles: Sequence[str], is_wanted: np.ndarray, classes: ClassList, jobs: int = 1) -> Properties:
+    """Describe those of a tree's structures that are wanted (structures,) and have a SMILES."""
+    distinct = sorted({text for text, wanted in zip(smiles, is_wanted.tolist()) if wanted and text})
+    describe = partial(_describe, table=classes.table)
+    found: dict[str, tuple[list[str], np.ndarray]] = {}
+    for part in ordered_map(describe, chunks(distinct, _CHUNK), jobs):
+        found |= part
+    column = {name: number for number, name in enumerate(classes.names)}
+    properties = undescribed(len(smiles), classes)
+    for number, text in enumerate(smiles):
+        if text in found:
+            names, properties.retention_index[number] = found[text]
+            properties.classes[number, [column[name] for name in names]] = True
+            properties.is_described[number] = True
+    return properties
+
+
+def _describe(smiles: list[str], table: Path | None) -> dict[str, tuple[list[str], np.ndarray]]:
+    tree = read_classes(table)
+    mols = {}
+    for text in smiles:
+        with suppress(StructureError):
+            mols[text] = molecule_of(text)
+    indices = retention_indices(list(mols.values())).round(4)  # so that the other structures of a chunk change no digit
+    return {text: (tree.of(mol), index) for (text, mol), index in zip(mols.items(), indices)}

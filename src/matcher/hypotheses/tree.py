@@ -1,0 +1,215 @@
+"""One tree of hypotheses for a whole run, in flat arrays.
+
+    feature ─┬─ formula, as one ion ─┬─ structure ┐ a set of structures, such as a lipid species,
+             │                       ├─ unlisted  ┘ has listed members and one leaf for all the others
+             │                       └─ unlisted    any other isomer that no library has
+             └─ no formula ──────────── none of these
+
+Exactly one leaf of a feature is true. The probability of anything else is a sum of leaves.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from chopper.chemistry.adducts import Adduct, parse_adduct
+from matcher.marks.spotting import Sighting
+from matcher.scores.groups import Groups
+from matcher.search.candidates.records import NONE
+from matcher.search.hits import Result
+
+Table = TypeVar("Table", bound=tuple[np.ndarray, ...])
+
+
+class LeafKind(IntEnum):
+    STRUCTURE = 0
+    UNLISTED_MEMBER = 1  # of its node's set
+    UNLISTED = 2
+    NONE_OF_THESE = 3
+
+
+class StructureSet(NamedTuple):
+    """Structures of one formula that a spectrum shows as a whole, without telling them apart."""
+
+    kind: str  # lipid, sites, polymer, cluster or contaminant
+    name: str
+    compound_class: str = ""  # a listed structure of the formula is a member if it is of this class
+    skeleton: str = ""  # or if it has this one
+    hides_chains: bool = False
+    peaks: tuple[Sighting, ...] = ()  # that show it, beside any rule's marks
+    log_ratio: float = 0.0  # of the rule that marks a lipid
+    probability: float = 0.0  # that its own peaks give to background
+
+
+class Nodes(NamedTuple):
+    """A feature as one formula and ion type. Each feature also has one node without either. Arrays are (nodes,)."""
+
+    feature: np.ndarray
+    formula: np.ndarray  # text, of the neutral molecule
+    adduct: np.ndarray  # its name
+    error_ppm: np.ndarray  # NaN if there is none
+    is_judged: np.ndarray  # by the network of formulas; else only a candidate or background brought it
+    formula_log_odds: np.ndarray  # by that network; if it is not judged, those of all the feature's that are
+    adduct_log_odds: np.ndarray
+    accurate: np.ndarray  # the share of the signal that has a subformula, falling off with the mass errors
+    isotope_log_odds: np.ndarray
+    stated: np.ndarray  # 0 unless the user's file states it; 1 if then no other explains the peaks better
+    pruned_scores: np.ndarray  # the log of the summed odds of its structures that have no leaf
+    pruned_odds: np.ndarray  # the summed excess odds of meeting those
+    structure_set: np.ndarray  # a StructureSet or None
+    marks: np.ndarray  # (nodes, rules): those that hold
+
+
+class Structures(NamedTuple):
+    """What a search measured of a feature's candidate structures. Arrays are (structures,)."""
+
+    hit: np.ndarray  # a Hit
+    library_values: np.ndarray  # a dict or None
+    skeleton: np.ndarray  # as `Hit.key`
+    predicted: np.ndarray  # the score of its prediction
+    fit: np.ndarray  # the log odds of that, were it the only candidate
+    repetition: np.ndarray
+    occurrence: np.ndarray
+    user_prior: np.ndarray
+    libraries: np.ndarray  # (structures, libraries): which of them have it
+    is_weighed_here: np.ndarray  # else its confidence in the search stands in, as for a product
+    searched: np.ndarray  # the log odds of that confidence, without any standard
+    by_standard: np.ndarray  # the probability that its measured spectra earn
+    mismatch: np.ndarray  # 0, or the log odds by which they disagree
+    explains_no_peak: np.ndarray
+    time_agrees: np.ndarray  # with that of an own standard which matches
+    own_time: np.ndarray  # in seconds, if its own standards all elute elsewhere; else NaN
+    sites: np.ndarray  # a StructureSet of the products that differ only in their site, or None
+
+
+class Leaves(NamedTuple):
+    """Sorted by node. Arrays are (leaves,)."""
+
+    node: np.ndarray
+    kind: np.ndarray
+    structure: np.ndarray  # NONE unless it is one
+
+
+class Spectra(NamedTuple):
+    """What is known of each feature's spectrum as a whole. Arrays are (features,)."""
+
+    result: np.ndarray  # a Result, without hits
+    strength: np.ndarray  # it grows with the number of strong peaks
+    class_log_odds: np.ndarray  # (features, learned classes), by the spectrum alone; NaN where it has no say
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Nodes are sorted by feature."""
+
+    spectra: Spectra
+    nodes: Nodes
+    structures: Structures
+    leaves: Leaves
+
+    def __len__(self) -> int:
+        return len(self.leaves.node)
+
+    @property
+    def results(self) -> list[Result]:
+        return list(self.spectra.result)
+
+    @cached_property
+    def feature(self) -> np.ndarray:
+        """Each leaf's (leaves,)."""
+        return self.nodes.feature[self.leaves.node]
+
+    @cached_property
+    def by_feature(self) -> Groups:
+        """The leaves of each feature. Every feature has some."""
+        return Groups(self.feature)
+
+    @cached_property
+    def by_node(self) -> Groups:
+        """The leaves of each node. Every node has some."""
+        return Groups(self.leaves.node)
+
+    @cached_property
+    def is_structure(self) -> np.ndarray:
+        """(leaves,)"""
+        return self.leaves.kind == LeafKind.STRUCTURE
+
+    @cached_property
+    def is_weighed_structure(self) -> np.ndarray:
+        """Which leaves (leaves,) are structures that the fitted weights apply to."""
+        return self.of_structures(self.structures.is_weighed_here)
+
+    @cached_property
+    def background_by_peaks(self) -> np.ndarray:
+        """The probability (nodes,) that a node's own peaks give to background."""
+        return np.array([each.probability if each else 0.0 for each in self.nodes.structure_set])
+
+    def of_nodes(self, values: np.ndarray) -> np.ndarray:
+        """Give each leaf its node's value."""
+        return values[self.leaves.node]
+
+    def of_structures(self, values: np.ndarray, otherwise: Any = 0) -> np.ndarray:
+        """Give each leaf its structure's value."""
+        spread = np.full((len(self), *values.shape[1:]), otherwise, values.dtype)
+        spread[self.is_structure] = values[self.leaves.structure[self.is_structure]]
+        return spread
+
+    def of_adducts(self, measure: Callable[[Adduct], float]) -> np.ndarray:
+        """Measure each node's ion type (nodes,). One without any has 0."""
+        names, place = self._adducts
+        return np.array([measure(parse_adduct(name)) if name else 0 for name in names], np.float64)[place]
+
+    @cached_property
+    def _adducts(self) -> tuple[list[str], np.ndarray]:
+        places: dict[str, int] = {}
+        place = np.array([places.setdefault(name, len(places)) for name in self.nodes.adduct], np.int64)
+        return list(places), place
+
+    def normalise(self, log_weights: np.ndarray) -> np.ndarray:
+        """Turn the leaves' summed evidence (leaves,) into probabilities, which add up to 1 for each feature."""
+        return self.by_feature.softmax(log_weights)
+
+    def without_leaves(self, is_dropped: np.ndarray) -> "Tree":
+        """Drop some leaves (leaves,), and the nodes that then have none."""
+        leaves = take_rows(self.leaves, ~is_dropped)
+        kept, node = np.unique(leaves.node, return_inverse=True)
+        return replace(self, nodes=take_rows(self.nodes, kept), leaves=leaves._replace(node=node))
+
+
+def take_rows(table: Table, rows: np.ndarray) -> Table:
+    """The rows of a table that numbers or a mask pick."""
+    return type(table)(*(column[rows] for column in table))
+
+
+def stack_rows(tables: Sequence[Table]) -> Table:
+    """Tables of one kind, one below the other."""
+    return type(tables[0])(*map(np.concatenate, zip(*tables)))
+
+
+def objects(items: Sequence[Any]) -> np.ndarray:
+    """An array (n,) of any objects, tuples too."""
+    return np.fromiter(items, object, len(items))
+
+
+def join_trees(trees: Sequence[Tree]) -> Tree:
+    """Put the trees of a run's batches together."""
+    nodes = []
+    leaves = []
+    features_before = nodes_before = structures_before = 0
+    for tree in trees:
+        structure = np.where(tree.is_structure, tree.leaves.structure + structures_before, NONE)
+        leaves.append(tree.leaves._replace(node=tree.leaves.node + nodes_before, structure=structure))
+        nodes.append(tree.nodes._replace(feature=tree.nodes.feature + features_before))
+        features_before += len(tree.spectra.result)
+        nodes_before += len(tree.nodes.feature)
+        structures_before += len(tree.structures.hit)
+    return Tree(
+        spectra=stack_rows([tree.spectra for tree in trees]),
+        nodes=stack_rows(nodes),
+        structures=stack_rows([tree.structures for tree in trees]),
+        leaves=stack_rows(leaves),
+    )

@@ -1,0 +1,1 @@
+"""What a run shows of itself, through the features that are sure."""
