@@ -1,0 +1,83 @@
+"""What is known of a structure before its spectrum is seen."""
+
+import numpy as np
+
+from chopper.model.occurrence import excess_odds, load_occurrence
+from matcher.evidence.case import Case
+from matcher.hypotheses.tree import Tree
+from matcher.learning.holdings import learn_holdings
+from matcher.scores.calibration import Features, sigmoid
+from matcher.scores.priors import isomer_terms, shortness
+
+
+def occurrence_terms(case: Case) -> Features:
+    """How often the compound is met. On a short list that matters less, as its maker has chosen."""
+    if not case.run.settings.occurrence:
+        return {}
+    occurrence = case.tree.structures.occurrence
+    terms = {
+        "occurrence": occurrence,
+        "occurrence, where it fits": occurrence * sigmoid(case.tree.structures.fit),
+        "occurrence, on a short list": occurrence * _shortness(case),
+    }
+    return _of_weighed(case.tree, terms)
+
+
+def user_prior_terms(case: Case) -> Features:
+    """The library column that `--prior` names."""
+    return _of_weighed(case.tree, {"its log": case.tree.structures.user_prior})
+
+
+def unlisted_isomer_terms(case: Case) -> Features:
+    """How seldom an isomer that no library has would fit as well: by the kind of compound, and by the known ones."""
+    tree = case.tree
+    structures = tree.structures
+    terms = _of_weighed(tree, isomer_terms((hit.formula for hit in structures.hit), structures.repetition))
+    if not case.run.settings.occurrence:
+        return terms
+    known = tree.of_nodes(known_unlisted(tree))
+    return {
+        **terms,
+        "known ones, against a listed structure": np.where(tree.is_weighed_structure, known, 0),
+        "known ones, for the unlisted": np.where(tree.is_structure, 0, known),
+    }
+
+
+def known_unlisted(tree: Tree) -> np.ndarray:
+    """The log odds (nodes,) of meeting a known compound of each judged formula that no library has."""
+    listed = tree.by_node.sum(excess_odds(tree.of_structures(tree.structures.occurrence))) + tree.nodes.pruned_odds
+    return np.where(tree.nodes.is_judged, load_occurrence().of_unlisted(tree.nodes.formula, listed), 0)
+
+
+def list_size_terms(case: Case) -> Features:
+    """To be on a short list is a prior by itself."""
+    return _of_weighed(case.tree, {"short list": _shortness(case)})
+
+
+def holding_terms(case: Case) -> Features:
+    """What the run shows of each library: how many of its formulas that has, and how well those structures fit."""
+    tree = case.tree
+    holdings = learn_holdings(tree, case.probability) if case.run.learns else None
+    if holdings is None or not len(tree.structures.hit):
+        return {}
+    short = shortness(case.run.library_sizes)
+    # A structure counts as its best library's.
+    library = np.where(tree.structures.libraries, short + holdings.formulas + holdings.fits, -np.inf).argmax(axis=1)
+    terms = {
+        "the run was learned from": np.full(len(short), holdings.weight),
+        "the run was learned from, on a short list": holdings.weight * short,
+        "holds the run's formulas": holdings.formulas,
+        "holds the run's formulas, on a short list": holdings.formulas * short,
+        "its structures fit the run": holdings.fits,
+    }
+    return _of_weighed(tree, {name: values[library] for name, values in terms.items()})
+
+
+def _shortness(case: Case) -> np.ndarray:
+    """That of each structure's shortest library (structures,)."""
+    return np.where(case.tree.structures.libraries, shortness(case.run.library_sizes), 0).max(axis=1, initial=0)
+
+
+def _of_weighed(tree: Tree, terms: Features) -> Features:
+    """Spread terms (structures,) over the leaves. A confidence from the search has its priors in it already."""
+    return {name: tree.of_structures(values * tree.structures.is_weighed_here) for name, values in terms.items()}
