@@ -1,116 +1,159 @@
-"""The probability of each class, from a spectrum's candidates and from the spectrum itself."""
+"""The probability of each class, as a sum of leaves.
 
-from dataclasses import dataclass
-from functools import lru_cache
+    P(class) = the sum over a feature's leaves of  probability x membership
+
+A structure is of a class or is not. Any other leaf stands for many compounds. Its membership is the chance that such a
+compound is of the class, by a regression on the spectrum, and 0 if its formula lacks the class's atoms.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from chopper.chemistry.classes import ClassTree
-from chopper.chemistry.structure import molecule_of
-from chopper.errors import StructureError
-from chopper.model.weights import Model
-from matcher.annotation.beliefs import Beliefs
-from matcher.annotation.evidence import FormulaEvidence
-from matcher.scores.calibration import Features, Regressions, linear, sigmoid
-from matcher.scores.spectrum_embedding import spectrum_embedding
-from matcher.search.features.batch import FeatureBatch
-from matcher.spectra.signal import views_of
+from matcher.evidence.case import Case
+from matcher.evidence.marks import class_log_ratios
+from matcher.evidence.relatives import relatives_of
+from matcher.hypotheses.sums import likeliest_formulas
+from matcher.hypotheses.tree import LeafKind
+from matcher.scores.calibration import Features, linear, sigmoid
+from matcher.scores.weighting import Weighting
 
-_NEGLIGIBLE = 0.002  # a probability; set by hand, to spare looking at most structures and formulas
-_LEAST_EXPLAINED = 0.4  # of the signal, by the likeliest formula; set by hand
-_IN_A_SAMPLE = -1.0  # log odds, as more of its compounds than of the standards belong to no class; set by hand
-
-
-@dataclass(frozen=True)
-class ClassEvidence:
-    """Arrays are (queries, classes), in the order of the tree."""
-
-    by_candidates: np.ndarray  # the summed probability of the structures that are of the class
-    ceiling: np.ndarray  # what other structures, and formulas that lack its atoms, leave for it
-    features: Features
-    is_judged: np.ndarray  # the spectrum itself has a say
+# The sources that the regression's terms are shown under.
+_SOURCES = {
+    "spectrum": ("spectrum", "spectrum, where it is for", "spectrum, by its strength", "the spectrum has a say"),
+    "marks": ("marks", "marks alone"),
+    "relatives": ("relatives are of it",),
+    "listed isomers": (
+        "listed isomers are of it",
+        "listed isomers that fit are of it",
+        "listed isomers that fit are not",
+    ),
+}
 
 
-def class_evidence(
-    batch: FeatureBatch, formulas: FormulaEvidence, beliefs: Beliefs, tree: ClassTree, model: Model
-) -> ClassEvidence:
-    """`model` has regressions for some of the classes."""
-    queries, candidates, shape = batch.queries, batch.candidates, (len(batch.queries), len(tree.classes))
-    inside, outside, lacking = np.zeros((3, *shape))
-    for pair in np.flatnonzero(beliefs.structures > _NEGLIGIBLE).tolist():
-        if smiles := candidates.structures[candidates.pairs.structure[pair]].compound.smiles:
-            is_member, query = _memberships(smiles, tree), candidates.pairs.query[pair]
-            inside[query] += beliefs.structures[pair] * is_member
-            outside[query] += beliefs.structures[pair] * ~is_member
-    needed = np.array([[each.atoms[name] for name in formulas.space.species] for each in tree.classes])
-    likely = np.flatnonzero(beliefs.formulas > _NEGLIGIBLE)
-    lacks = (formulas.formulas.counts[likely, None] < needed).any(axis=2)
-    np.add.at(lacking, formulas.query[likely], beliefs.formulas[likely, None] * lacks)
+class ClassTerms(NamedTuple):
+    """For some features. Each array broadcasts to (features, classes)."""
 
-    log_odds, is_judged = _by_spectrum(batch, formulas, beliefs, tree, model)
-    best = beliefs.best_formula
-    is_judged[formulas.query[best]] &= (formulas.formulas.counts[best, None] >= needed).all(axis=2)
-    strength = np.log1p(queries.signal.peaks.sums(np.sqrt(queries.signal.peaks.intensity)))[:, None] + np.zeros(shape)
-    has_formula = np.bincount(formulas.query, beliefs.formulas, len(queries))[:, None]
-    features = {
-        "class_log_odds": log_odds,
-        "class_log_odds_above_0": log_odds.clip(min=0),
-        "class_log_odds_by_strength": log_odds * strength,
-        "strength": strength,
-        "log_has_atoms": np.log((has_formula - lacking).clip(min=0) + 0.01),
-        "members": np.sqrt(inside),
-        "others": np.sqrt(outside),
-        "intercept": np.ones(shape),
+    terms: Features
+    has_atoms: np.ndarray  # the share of the leaves that are no structures whose formula allows the class
+
+
+def classes_of_relatives(case: Case) -> np.ndarray:
+    """For each feature (features, classes), how far its relatives are of each class by their structures and sets."""
+    tree = case.tree
+    classes = case.run.classes
+    relatives = relatives_of(case.run)
+    summed = np.zeros((len(case.run.features), len(classes.classes)), np.float32)
+    if not case.run.learns:
+        return summed
+    known = np.zeros_like(summed)
+    is_described = tree.of_structures(case.properties.is_described)
+    for leaf in np.flatnonzero((is_described | case.in_set) & (case.own_probability > 0.02)).tolist():
+        if is_described[leaf]:
+            members = case.properties.classes[tree.leaves.structure[leaf]]
+        else:
+            members = classes.with_ancestors(tree.nodes.structure_set[tree.leaves.node[leaf]].compound_class)
+        known[tree.feature[leaf]] += case.probability[leaf] * members
+    np.add.at(summed, relatives.feature, known[relatives.other])
+    return summed / np.sqrt(np.bincount(relatives.feature, minlength=len(summed)).clip(min=1))[:, None]
+
+
+def class_terms(case: Case, features: np.ndarray, of_relatives: np.ndarray) -> ClassTerms:
+    """Measure what speaks for each class, if one of the rising `features` (n,) is no listed structure."""
+    tree = case.tree
+    run = case.run
+    leaves = np.flatnonzero(np.isin(tree.feature, features) & (case.probability > 1e-4))
+    row = features.searchsorted(tree.feature[leaves])
+    probability = case.probability[leaves]
+    is_described = tree.of_structures(case.properties.is_described)[leaves]
+
+    def summed(chosen: np.ndarray, values: np.ndarray) -> np.ndarray:
+        sums = np.zeros((len(features), values.shape[1]), np.float32)
+        np.add.at(sums, row[chosen], probability[chosen, None] * values)
+        return sums
+
+    structures = tree.leaves.structure[leaves[is_described]]
+    members = summed(is_described, case.properties.classes[structures])
+    listed = summed(is_described, np.ones((len(structures), 1)))
+    fit = summed(is_described, sigmoid(tree.structures.fit[structures])[:, None]) / listed.clip(min=1e-9)
+    member_share = members / listed.clip(min=1e-9)
+    other_share = (listed > 0) * (1 - member_share) * run.classes.has_pattern
+    formulas = tree.nodes.formula[tree.leaves.node[leaves[~is_described]]]
+    unlisted = summed(~is_described, np.ones((len(formulas), 1))).clip(min=1e-9)
+    no_formula = summed(~is_described, (formulas == "")[:, None]) / unlisted
+
+    by_spectrum = np.full((len(features), len(run.classes.classes)), np.nan, np.float32)
+    column = {name: number for number, name in enumerate(run.classes.names)}
+    for number, name in enumerate(run.learned_classes):
+        if name in column:
+            by_spectrum[:, column[name]] = tree.spectra.class_log_odds[features, number]
+    is_judged = np.isfinite(by_spectrum)
+    by_spectrum = np.nan_to_num(by_spectrum)
+    marks = class_log_ratios(run, tree.nodes.marks[_marking_nodes(case)[features]])
+    terms = {
+        "spectrum": by_spectrum,
+        "spectrum, where it is for": by_spectrum.clip(min=0),
+        "spectrum, by its strength": by_spectrum * tree.spectra.strength[features, None],
+        "the spectrum has a say": is_judged,
+        "marks": marks * is_judged,
+        "marks alone": marks * ~is_judged,
+        "listed isomers are of it": member_share,
+        "listed isomers that fit are of it": member_share * np.sqrt(fit),
+        "listed isomers that fit are not": other_share * np.sqrt(fit),
+        "relatives are of it": np.sqrt(of_relatives[features]),
+        "no formula": no_formula,
+        "intercept": np.ones((1, 1)),
     }
-    return ClassEvidence(inside, np.maximum(1 - np.maximum(outside, lacking), inside), features, is_judged)
+    return ClassTerms(terms, summed(~is_described, run.classes.allowed_by(formulas)) / unlisted)
 
 
-@lru_cache(maxsize=20_000)
-def _memberships(smiles: str, tree: ClassTree) -> np.ndarray:
-    try:
-        found = tree.of(molecule_of(smiles))
-    except StructureError:
-        found = []
-    return np.array([name in found for name in tree.names])
+def _marking_nodes(case: Case) -> np.ndarray:
+    """The node (features,) whose ion type losses count from: the likeliest formula's, or else the plain ion."""
+    tree = case.tree
+    best = likeliest_formulas(tree, case.probability)
+    is_none = tree.leaves.kind == LeafKind.NONE_OF_THESE
+    return np.where(best.probability > case.probability[is_none], best.place, tree.leaves.node[is_none])
 
 
-def _by_spectrum(
-    batch: FeatureBatch, formulas: FormulaEvidence, beliefs: Beliefs, tree: ClassTree, model: Model
-) -> tuple[np.ndarray, np.ndarray]:
-    """The regressions' log odds, for each spectrum as its likeliest formula's adduct; and where there are any.
+class Memberships:
+    """How far each leaf is of each class."""
 
-    They know neither multiply charged ions nor spectra that are mostly background.
-    """
-    queries, ions, part = batch.queries, formulas.ions, model.part("class")
-    best = beliefs.best_formula
-    ion = formulas.formulas.ion[best[formulas.explained[best] >= _LEAST_EXPLAINED]]
-    ion = ion[np.array([abs(adduct.charge) == 1 for adduct in ions.adducts], np.bool_)[ions.adduct[ion]]]
-    views = views_of(queries.precursors, ions.query[ion], ions.adducts, ions.adduct[ion])
-    directions = spectrum_embedding(model, "fine").directions(queries.signal, views) / 32_000
-    rows = [row for row, name in enumerate(part["names"].tolist()) if name in tree.names]
-    cells = np.ix_(views.spectrum, np.array([tree.names.index(name) for name in part["names"][rows].tolist()], int))
-    log_odds, is_judged = (np.zeros((len(queries), len(tree.classes)), kind) for kind in (float, bool))
-    log_odds[cells], is_judged[cells] = (directions @ part["weights"][rows].T + part["bias"][rows]).clip(-12, 8), True
-    return log_odds, is_judged
+    def __init__(self, case: Case, weighting: Weighting, at_once: int = 2000) -> None:
+        self._case = case
+        classes = case.run.classes
+        self.marking_nodes = _marking_nodes(case)
+        offsets = np.array([weighting.class_offsets.get(name, 0.0) for name in classes.names])
+        self._chances = np.zeros((len(case.run.features), len(offsets)), np.float32)
+        self._by_source = {source: np.zeros(self._chances.shape, np.float16) for source in _SOURCES}
+        of_relatives = classes_of_relatives(case)
+        with_peaks = np.flatnonzero(case.tree.spectra.strength > 0)
+        for features in np.array_split(with_peaks, 1 + len(with_peaks) // at_once):
+            terms = class_terms(case, features, of_relatives).terms
+            self._chances[features] = sigmoid(linear(weighting.classes, terms) + offsets)
+            for source, names in _SOURCES.items():
+                self._by_source[source][features] = linear({name: weighting.classes[name] for name in names}, terms)
+        column = {name: number for number, name in enumerate(classes.names)}
+        for number, each in enumerate(classes.classes):  # the most specific first, so a parent passes on what it gets
+            for parent in each.ancestors[:1]:
+                self._chances[:, column[parent]] = self._chances[:, [column[parent], number]].max(axis=1)
 
+    def evidence_for(self, feature: int, name: str) -> dict[str, float]:
+        """What each source added to the log odds that an unlisted compound is of a class."""
+        column = self._case.run.classes.names.index(name)
+        return {source: float(values[feature, column]) for source, values in self._by_source.items()}
 
-def class_probabilities(
-    evidence: ClassEvidence, formulas: FormulaEvidence, beliefs: Beliefs, tree: ClassTree, regressions: Regressions
-) -> np.ndarray:
-    """(2, queries, classes): by the spectrum and its lipid species, and by the structures. The higher counts.
-
-    A class is as sure as those within it.
-    """
-    offsets = np.array([regressions["class_offsets"].get(name, 0.0) for name in tree.names]) + _IN_A_SAMPLE
-    judged = sigmoid(linear(regressions["class"], evidence.features) + offsets) * evidence.is_judged
-    by_lipids, place = np.zeros_like(judged), {name: number for number, name in enumerate(tree.names)}
-    for formula, (_, kind) in formulas.lipids.items():
-        if kind.compound_class in place:
-            by_lipids[formulas.query[formula], place[kind.compound_class]] += (
-                beliefs.formulas[formula] * kind.reliability
-            )
-    chances = np.array([np.minimum(np.maximum(judged, by_lipids), evidence.ceiling), evidence.by_candidates])
-    for number, each in enumerate(tree.classes):  # the most specific first, so a parent passes on what it gets
-        for parent in each.ancestors[:1]:
-            chances[..., place[parent]] = np.maximum(chances[..., place[parent]], chances[..., number])
-    return chances
+    def of(self, leaves: np.ndarray) -> np.ndarray:
+        """The memberships (n, classes) of some leaves (n,), from 0 to 1."""
+        case = self._case
+        tree = case.tree
+        classes = case.run.classes
+        node = tree.leaves.node[leaves]
+        memberships = self._chances[tree.feature[leaves]] * classes.allowed_by(tree.nodes.formula[node])
+        for row in np.flatnonzero(case.in_set[leaves]).tolist():
+            known = classes.with_ancestors(tree.nodes.structure_set[node[row]].compound_class)
+            memberships[row] = np.maximum(memberships[row], known)
+        rows = np.flatnonzero(tree.is_structure[leaves])
+        structures = tree.leaves.structure[leaves[rows]]
+        is_tested = case.properties.is_described[structures, None] & classes.has_pattern
+        memberships[rows] = np.where(is_tested, case.properties.classes[structures], memberships[rows])
+        return np.asarray(memberships)

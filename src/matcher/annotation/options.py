@@ -9,9 +9,10 @@ from chopper.chemistry.classes import read_classes
 from chopper.chemistry.formula_space import formula_space
 from chopper.errors import InputError
 from chopper.files.unpack import FilePath, as_paths, members, readable
-from matcher.annotation.own_standards import parse_time_tolerance
 from matcher.formats.feature_table import FeatureTable, read_feature_table
 from matcher.formats.sample_sheet import read_sample_sheet
+from matcher.hypotheses.own_standards import parse_time_tolerance
+from matcher.marks.rules import read_marks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,10 +24,12 @@ class AnnotationOptions:
     table_encoding: str | None = None
     samples: FilePath | None = None
     learn: bool = True
+    retention: bool = True
     rt_tol: str | float | None = None
     rt_libraries: FilePath | Sequence[FilePath] = ()
     elements: str | Sequence[str] = ()
     class_table: FilePath | None = None
+    marks: FilePath | None = None
 
     def __post_init__(self) -> None:
         if not 0 <= self.min_confidence <= 1:
@@ -35,7 +38,11 @@ class AnnotationOptions:
             raise InputError("--samples names the columns of a feature table. Give the file of that with --table.")
         if self.rt_libraries and self.rt_tol is None:
             raise InputError("--rt-library needs --rt-tol, such as --rt-tol 6s.")
-        self.resolved(), formula_space(self.added_elements), read_classes(self.class_path)  # so that faults show now
+        # So that their faults show now.
+        self.resolved()
+        formula_space(self.added_elements)
+        read_classes(self.class_path)
+        read_marks(self.marks_path)
 
     @property
     def added_elements(self) -> tuple[str, ...]:
@@ -45,6 +52,10 @@ class AnnotationOptions:
     @property
     def class_path(self) -> Path | None:
         return Path(self.class_table).absolute() if self.class_table else None
+
+    @property
+    def marks_path(self) -> Path | None:
+        return Path(self.marks).absolute() if self.marks else None
 
     def read_table(self) -> FeatureTable | None:
         """The feature table, if there is one."""
@@ -64,4 +75,5 @@ class AnnotationOptions:
             "rt_libraries": [readable(str(path)) for path in as_paths(self.rt_libraries)],
             "elements": list(self.added_elements),
             "class_table": self.class_path and readable(str(self.class_path)),
+            "marks": self.marks_path and readable(str(self.marks_path)),
         }

@@ -2,18 +2,37 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from matcher.annotation.learning import IonProfile
 from matcher.annotation.records import Annotation, annotation_columns
 from matcher.formats.feature_table import Sample
+from matcher.hand_set import SURE_LINK
+from matcher.learning.ion_profiles import IonProfile
 from matcher.reference.library import Reference
 from matcher.search.hits import Hit
 
 _BLANK_COLUMNS = ("in_blank", "blank_ratio")
 _IN_BLANK = 1 / 3  # of the samples' mean area, as the usual threefold rule has it
+
+
+class RetentionFacts(NamedTuple):
+    """How well predicted retention describes one of a study's columns."""
+
+    phase: str
+    hits: int
+    correlation: float  # of ranks, between the sure hits' indices and times
+
+
+class FeatureLink(NamedTuple):
+    """Two features, by their numbers, that have to do with each other."""
+
+    first: int
+    second: int
+    kind: str  # "ions" for those of one compound, and "spectra" for like spectra
+    what: str  # their ion types or role, or their difference as a formula
+    strength: float  # a probability, or a similarity
 
 
 @dataclass(frozen=True)
@@ -28,6 +47,7 @@ class RunFacts:
     matched_by: str = ""
     passed_over: list[str] = field(default_factory=list)  # the table's columns of numbers that are no samples
     input_files: list[str] = field(default_factory=list)  # absolute, so that no export replaces one
+    retention: list[RetentionFacts] = field(default_factory=list)  # of the columns that an index describes
 
 
 @dataclass(frozen=True)
@@ -40,6 +60,7 @@ class Study:
     facts: RunFacts
     provenance: dict[str, Any]  # the searcher's, with the options of `annotate` and the input files
     standards: dict[tuple[str, str], list[Reference]]  # those of the hits, by `reference_id` and adduct
+    links: list[FeatureLink] = field(default_factory=list)
     selection_of: "Study | None" = None  # the whole study, if this holds only some of its features
 
     def __iter__(self) -> Iterator[Annotation]:
@@ -101,18 +122,25 @@ class Study:
         found: dict[object, list[int]] = {}
         for number, each in enumerate(self.annotations):
             members = found.setdefault(each.group or (number,), [])
-            members.insert(len(members) if each.relation else 0, number)
+            members.insert(len(members) if each.role else 0, number)
         return list(found.values())
 
     def summed_areas(self, numbers: Sequence[int]) -> np.ndarray:
-        """Over some features (samples,), with NaN where none has any."""
-        areas = self.areas[list(numbers)]
+        """Add up the areas (samples,) of a compound's ions that are sure to be its. NaN where none has any."""
+        areas = self.areas[[number for number in numbers if (self[number].link_confidence or 1) >= SURE_LINK]]
         return np.where(np.isnan(areas).all(axis=0), np.nan, np.nansum(areas, axis=0))
 
     def select(self, numbers: Sequence[int]) -> "Study":
         """Keep only some features. The summary and the methods still speak of the whole study."""
         annotations = [self.annotations[number] for number in numbers]
-        return replace(self, annotations=annotations, areas=self.areas[list(numbers)], selection_of=self.whole)
+        place = {number: new for new, number in enumerate(numbers)}
+        links = [
+            link._replace(first=place[link.first], second=place[link.second])
+            for link in self.links
+            if link.first in place and link.second in place
+        ]
+        areas = self.areas[list(numbers)]
+        return replace(self, annotations=annotations, areas=areas, links=links, selection_of=self.whole)
 
     @property
     def whole(self) -> "Study":

@@ -17,7 +17,10 @@ from matcher.commands.streams import given_spectra
 if TYPE_CHECKING:
     from matcher.formats.feature_table import FeatureTable
 
-_OWN_OPTIONS = ("min_confidence", "table", "samples", "learn", "rt_tol", "rt_libraries", "elements", "class_table")
+_OWN_OPTIONS = (
+    *("min_confidence", "table", "samples", "learn", "retention"),
+    *("rt_tol", "rt_libraries", "elements", "class_table", "marks"),
+)
 
 
 @click.command()
@@ -36,7 +39,13 @@ _OWN_OPTIONS = ("min_confidence", "table", "samples", "learn", "rt_tol", "rt_lib
     "--learn/--no-learn",
     default=True,
     show_default=True,
-    help="Take the mass error, the adducts and the libraries' coverage from the run.",
+    help="Take the mass error, the adducts, the times and the libraries' coverage from the run.",
+)
+@click.option(
+    "--retention/--no-retention",
+    default=True,
+    show_default=True,
+    help="Weigh each structure's predicted retention against its feature's time.",
 )
 @click.option("--rt-tol", metavar="TIME", help="Such as 6s or 0.1min. Your standards' retention times then count.")
 @click.option(
@@ -51,8 +60,10 @@ _OWN_OPTIONS = ("min_confidence", "table", "samples", "learn", "rt_tol", "rt_lib
 @click.option(
     "--class-table", type=PATH, metavar="FILE", help="Your own table of classes, in place of the shipped one."
 )
+@click.option("--marks", type=PATH, metavar="FILE", help="Your own table of marks, in place of the shipped one.")
 @options.matching
 @options.prior
+@options.occurrence
 @click.option("--explain", is_flag=True, help="Give each peak's formula, and the best structure's fragments.")
 @options.library_columns
 @options.reading
@@ -83,7 +94,10 @@ def annotate(
     reading = {name: given.pop(name) for name in ("peaks", "precursor", "polarity", "encoding")}
     spectra = given_spectra(files, **reading, with_ms1=True)
     if output:
-        check_output(output, [*files, *libraries, *filter(None, [own["table"], own["samples"], own["class_table"]])])
+        check_output(
+            output,
+            [*files, *libraries, *filter(None, [own["table"], own["samples"], own["class_table"], own["marks"]])],
+        )
         own["table"] = own["table"] or _table_kept_in(output, files)
     if output and output.suffix.lower() == ".xlsx" and own["table"]:
         check_table_width(output, AnnotationOptions(**own).read_table())

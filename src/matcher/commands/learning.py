@@ -36,6 +36,7 @@ from matcher.search.choices import SCORES
     help="The references that a query may not match.",
 )
 @options.matching
+@options.occurrence
 @options.reading
 @console.model_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")

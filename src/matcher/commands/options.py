@@ -80,6 +80,12 @@ spectra_and_output = console.options(
         help="For spectra that state none, such as a peak list.",
     ),
 )
+occurrence = click.option(
+    "--occurrence/--no-occurrence",
+    default=True,
+    show_default=True,
+    help="Weigh in how often each compound is met. Without it, rank by the spectrum and the structure alone.",
+)
 prior = click.option(
     "--prior", metavar="COLUMN", help="Weigh in a library column of your own, such as citation counts."
 )

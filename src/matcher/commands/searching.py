@@ -33,6 +33,7 @@ from matcher.search.choices import RAMP_FORMULAS, SCORES
     "--min-confidence", type=click.FloatRange(0, 1), default=0.0, metavar="P", help="Keep only hits at least this sure."
 )
 @options.prior
+@options.occurrence
 @click.option("--ramp-formula", type=click.Choice(RAMP_FORMULAS), default="optimized", help="For --score ramp.")
 @click.option("--explain", is_flag=True, help="Give each matched peak's formula, error and fragment structure.")
 @options.library_columns

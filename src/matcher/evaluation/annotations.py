@@ -6,8 +6,8 @@ from typing import Any
 from chopper.chemistry.classes import read_classes
 from chopper.chemistry.formula import neutral_atoms, parse_formula
 from chopper.chemistry.structure import Structure
-from matcher.annotation.lipid_rules import LIPID_CLASSES
 from matcher.annotation.records import KINDS, Annotation
+from matcher.marks.lipids import lipid_series
 
 
 def measure_annotations(annotations: Iterable[Annotation], answers: Sequence[Structure]) -> dict[str, Any]:
@@ -34,11 +34,11 @@ def is_true(annotation: Annotation, answer: Structure) -> bool:
     """A lipid species is true if its formula is, and the answer is of its class. Its chains are not checked."""
     if annotation.annotation_kind in ("standard", "structure"):
         return annotation.result.hits[0].inchikey[:14] == answer.inchikey[:14]
-    if annotation.annotation_kind == "formula":
+    if annotation.annotation_kind in ("formula", "background"):
         return has_formula(annotation, answer)
     classes = read_classes().of(answer.mol)
     if annotation.annotation_kind == "class":
         return annotation.annotation in classes
     head = annotation.lipid.partition(" ")[0]
-    wanted = next(kind.compound_class for kind in LIPID_CLASSES if kind.name.partition(" ")[0] == head)
+    wanted = next(kind.compound_class for kind in lipid_series() if kind.name.partition(" ")[0] == head)
     return has_formula(annotation, answer) and wanted in classes

@@ -12,6 +12,7 @@ from chopper.files.spectrum_text import append_text_spectra, write_text_spectra
 from chopper.files.unpack import FilePath
 from matcher.annotation.study import Study
 from matcher.formats.convert import as_text
+from matcher.grouping.groups import ADDUCT, DIMER
 from matcher.reference.importing import import_spectra
 from matcher.reference.origin import PUTATIVE
 from matcher.spectra.spectrum import Spectrum
@@ -50,7 +51,7 @@ def _accepted(study: Study) -> Iterator[Spectrum]:
     """Not those that are named by another ion's spectrum, nor in-source fragments and isotope peaks."""
     for each in study:
         hit, spectrum = each.hit, each.result.spectrum
-        is_whole = not each.relation.startswith(("in-source", "isotope"))
+        is_whole = each.role in ("", ADDUCT, DIMER)
         if hit and each.decision == "accepted" and each.is_named and is_whole and not hit.is_inherited:
             labels = {"name": each.annotation, "smiles": hit.smiles, "inchikey": hit.inchikey, "formula": hit.formula}
             labels |= {"comment": each.comment, "evidence": f"level {each.level}" if each.level == "1" else PUTATIVE}

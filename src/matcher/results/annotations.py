@@ -86,7 +86,7 @@ def _compounds(study: Study) -> Sheet:
                 *map(row.get, _OF_MAIN_ION),
                 ions,
                 *named,
-                row["note"] if main.is_named else main.remark,
+                row["note"] if main.is_named else main.full_remark,
                 *study.amounts(study.summed_areas(numbers)),
             ]
 

@@ -6,13 +6,22 @@ from collections.abc import Iterator
 from typing import Any
 
 from chopper.errors import counted
-from matcher.annotation.learning import FEWEST_SURE, IonProfile
 from matcher.annotation.records import KINDS, NO_MS2, Annotation
 from matcher.annotation.study import Study
+from matcher.hand_set import FEWEST_SURE
+from matcher.learning.ion_profiles import IonProfile
 from matcher.results.summary import DIA_ADVICE, wrong_share
 from matcher.search.hits import DATA_INDEPENDENT
+from matcher.search.settings import Settings, resolve
 
-_AS = dict(zip(KINDS, ("by a standard", "as a structure", "as a lipid species", "as a class", "as a formula")))
+_AS = {
+    "standard": "by a standard",
+    "structure": "as a structure",
+    "background": "as background",
+    "lipid": "as a lipid species",
+    "class": "as a class",
+    "formula": "as a formula",
+}
 _MODES = {1: "positive mode", -1: "negative mode"}
 _MOST_ADDUCTS = 5  # to list; set by hand
 _MOST_COLUMNS = 20  # of one kind, to list; set by hand
@@ -101,13 +110,19 @@ def learned_lines(study: Study) -> Iterator[str]:
         )
         if profile.adducts:
             yield f"Their adducts: {_adduct_shares(profile)}."
+    for fit in facts.retention:
+        yield f"Retention follows {fit.phase}: a rank correlation of {fit.correlation:.2f} over {fit.hits:,} sure hits."
     if facts.library_share is not None:
         yield f"The libraries hold the answer for about {facts.library_share:.0%} of the features with MS2."
     if study.provenance["annotate"]["learn"] and len(study) > 1:
         if not facts.profiles:
-            yield f"Under {FEWEST_SURE} sure hits are too few to learn from, so the defaults stand."
-        elif facts.library_share is None:
-            yield "Too few formulas are sure to learn how often the libraries hold the answer, so the default stands."
+            yield f"Under {FEWEST_SURE} sure hits are too few to learn the mass error from, so the default stands."
+        elif not facts.retention and study.provenance["annotate"].get("retention") and _has_times(study):
+            yield "The sure hits' times follow neither reversed phase nor HILIC, so retention does not count."
+
+
+def _has_times(study: Study) -> bool:
+    return any(each.result.spectrum.retention_time for each in study)
 
 
 def _adduct_shares(profile: IonProfile) -> str:
@@ -123,7 +138,7 @@ def _advice(study: Study) -> Iterator[str]:
             + ", and cannot reach level 1" * bool(study.provenance["annotate"]["rt_tol"])
             + "."
         )
-    if any("unit resolution" in each.remark for each in study):
+    if resolve(Settings(**study.provenance["settings"])).regime == "coarse":
         yield "No formula can be given at unit resolution, so names and classes come from candidates alone."
     if any(each.result.status == DATA_INDEPENDENT for each in study):
         yield DIA_ADVICE
@@ -147,8 +162,15 @@ def methods_paragraph(study: Study) -> str:
         sentences.append("MS1 isotope patterns were weighed as evidence for the formula.")
     sentences += [
         f"The mass error in {_MODES[polarity]} ({each.offset_ppm:+.1f} ± {each.spread_ppm:.1f} ppm) and the frequency "
-        f"of each adduct were estimated from {each.hits:,} confident hits, and all spectra were then scored again."
+        f"of each adduct were estimated from {each.hits:,} confident hits, and weighed as evidence."
         for polarity, each in facts.profiles.items()
+    ]
+    if settings.get("occurrence"):
+        sentences.append("Each structure's prior was raised by how often it is met, as learned from public sources.")
+    sentences += [
+        f"Retention on {fit.phase} was predicted from structures, and mapped to the run through {fit.hits:,} "
+        f"confident hits (rank correlation {fit.correlation:.2f})."
+        for fit in facts.retention
     ]
     if facts.library_share is not None:
         sentences.append(
@@ -163,7 +185,7 @@ def methods_paragraph(study: Study) -> str:
             f"Level 1 required an in-house standard that agreed in its spectrum "
             f"and, within {_spoken(options['rt_tol'])}, in retention time."
         )
-    return " ".join([*sentences, _outcome([each for each in study if not each.relation], options["min_confidence"])])
+    return " ".join([*sentences, _outcome([each for each in study if not each.role], options["min_confidence"])])
 
 
 def _size(library: dict[str, Any]) -> str:

@@ -29,7 +29,7 @@ def cells_of(annotation: Annotation) -> dict[str, str]:
         "likeliest structure": f"{(hits[0].name or hits[0].id)[:40]} ({rounded_down(hits[0].confidence)})"
         if hits and not is_named
         else "",
-        "note": "; ".join(filter(None, (annotation.remark, hits[0].note if is_named else "")))
+        "note": "; ".join(filter(None, (annotation.full_remark, hits[0].note if is_named else "")))
         or annotation.result.status * (annotation.result.status not in ("ok", "no candidate")),
     }
 

@@ -15,8 +15,8 @@ from chopper.errors import InputError
 from chopper.fragments.explain import ATOMS_ONLY
 from chopper.model.weights import Model, load_model
 from chopper.prediction.predict import chop_text
-from matcher.annotation.peak_evidence import PeakEvidence
-from matcher.annotation.records import KINDS, Annotation
+from matcher.annotation.peak_formulas import PeakFormulas
+from matcher.annotation.records import NAME_KINDS, Annotation
 from matcher.annotation.study import Study
 from matcher.chromatography.feature import Feature
 from matcher.formulas.isotope_fit import ion_counts
@@ -74,7 +74,7 @@ def workbench_row(study: Study, number: int, each: Annotation, decision: Decisio
         "decision": each.decision,
         "rejected": each.rejected,
         "comment": each.comment,
-        "note": joined(named.note if named else "", each.remark),
+        "note": joined(named.note if named else "", each.full_remark),
         "status": each.result.status,
         "blank": study.in_blank(study.areas[number])[0],
         "ids": f"{each.hit.id} {each.hit.other_ids} {each.hit.inchikey}" if each.hit else "",
@@ -111,7 +111,7 @@ class FeaturePages:
         self._sizes = (most_peaks, pieces)
         self._model = _model_of(study)
         self._settings = resolve(Settings(**study.provenance["settings"]))
-        self._peaks = PeakEvidence(self._settings, self._model, tuple(study.provenance["annotate"]["elements"]))
+        self._peaks = PeakFormulas(self._settings, self._model, tuple(study.provenance["annotate"]["elements"]))
         self._ions = {number: numbers for numbers in study.compounds() for number in numbers}
 
     def ions_of(self, number: int) -> list[int]:
@@ -126,7 +126,7 @@ class FeaturePages:
         shown = self._shown(first)
         structures = [claim for claim in self._claims(first).values() if claim.hit and claim != shown]
         if not (each.decision or each.rejected):
-            is_checked = each.annotation_kind in KINDS[:2]
+            is_checked = each.annotation_kind in NAME_KINDS
             structures = [claim for claim in structures if is_checked and claim.confidence >= _LEAST_REPORTED]
         return [first, *(first._replace(claim=claim.key) for claim in structures)]
 

@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from matcher.annotation.findings import FormulaGuess
-from matcher.annotation.records import Annotation
-from matcher.annotation.statements import KIND_OF_LEVEL, name_of
+from matcher.annotation.hits import name_of
+from matcher.annotation.records import KIND_OF_LEVEL, Annotation, FormulaGuess
 from matcher.search.hits import Hit
 
 

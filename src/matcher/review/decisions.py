@@ -9,16 +9,17 @@ from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.classes import classes_of
 from chopper.errors import InputError, StructureError
 from chopper.fragments.ions import has_atoms_for
-from matcher.annotation.findings import inherited, with_hits
+from matcher.annotation.hits import inherit_hit, with_hits
 from matcher.annotation.records import Annotation
-from matcher.annotation.remarks import without_group_remark
 from matcher.annotation.study import Study
+from matcher.grouping.links import CARBON_ISOTOPE, HALOGEN_ISOTOPE
 from matcher.review.claims import Claim, answer_of, claims_of, structure_claim
 from matcher.search.ranking.notes import joined
 
 _NO_ANSWER: dict[str, Any] = {"annotation": "", "annotation_confidence": None, "annotation_kind": "", "level": ""}
 _NO_CLASS: dict[str, Any] = {"compound_class": "", "class_confidence": None}
 _NO_FORMULA: dict[str, Any] = {"best_formula": "", "best_adduct": "", "formula_confidence": None, "peak_formulas": ""}
+_ISOTOPE_PEAKS = (CARBON_ISOTOPE, HALOGEN_ISOTOPE)
 _TAKEN_OUT = "the review took it out of its group"
 _NO_LIPID: dict[str, Any] = {"lipid": "", "lipid_confidence": None}
 
@@ -73,13 +74,18 @@ def review_compound(study: Study, numbers: Sequence[int], decisions: Mapping[int
     main = study[numbers[0]]
     of_main = decisions.get(numbers[0], Decision())
     ions = [ReviewedIon(numbers[0], decided(main, of_main), of_main)]
-    for number in numbers[1:]:
+    apart: set[str] = set()
+    for number in sorted(numbers[1:], key=lambda number: study[number].role in _ISOTOPE_PEAKS):
         own = decisions.get(number, Decision())
-        if _is_ruled_out(main, of_main, study[number], own):
+        has_lost_parent = study[number].role in _ISOTOPE_PEAKS and study[number].parent in apart
+        if has_lost_parent or _is_ruled_out(main, of_main, study[number], own):
+            apart.add(study[number].result.spectrum.id)
             ions.append(_set_apart(number, study[number], own, main))
         else:
             merged = _merged(own, _passed_on(of_main, main, study[number]))
-            ions.append(ReviewedIon(number, decided(study[number], merged), merged))
+            ion = decided(study[number], merged)
+            # To accept the compound for this very ion is to vouch for its link.
+            ions.append(ReviewedIon(number, ion._replace(link_confidence=1.0) if own.accepted else ion, merged))
     if not any(ion.annotation.group for ion in ions[1:]):
         ions[0] = ions[0]._replace(annotation=ions[0].annotation._replace(group=None))
     return ions
@@ -116,7 +122,8 @@ def _can_be_ion_of(claim: Claim, main: Annotation, ion: Annotation) -> bool:
 
 def _set_apart(number: int, ion: Annotation, own: Decision, main: Annotation) -> ReviewedIon:
     """Take an ion out of its group, and with that the answer that it had from the group."""
-    alone = ion._replace(group=None, relation="", remark=joined(without_group_remark(ion.remark), _TAKEN_OUT))
+    alone = ion._replace(group=None, relation="", role="", parent="", link_confidence=None)
+    alone = alone._replace(remark=joined(ion.remark, _TAKEN_OUT))
     left = decided(alone, own)
     if own.accepted or (ion.best_formula and ion.best_formula != main.best_formula):
         return ReviewedIon(number, left, own)
@@ -130,7 +137,7 @@ def _passed_on(decision: Decision, main: Annotation, ion: Annotation) -> Decisio
     if not claim:
         return decision
     adduct = ion.best_adduct if ion.best_formula in (main.best_formula, claim.formula) else ""
-    hit = claim.hit and inherited(claim.hit, main.result.spectrum.id, adduct, None)
+    hit = claim.hit and inherit_hit(claim.hit, main.result.spectrum.id, adduct, None)
     return decision._replace(accepted=claim._replace(adduct=adduct, hit=hit))
 
 
@@ -193,7 +200,16 @@ def _without(each: Annotation, rejected: Sequence[Claim]) -> Annotation:
 
 
 def _accepted(each: Annotation, claim: Claim) -> Annotation:
-    changes: dict[str, Any] = dict(zip(_NO_ANSWER, (claim.text, claim.confidence, claim.kind, claim.level)))
+    changes: dict[str, Any] = {
+        "annotation": claim.text,
+        "annotation_confidence": claim.confidence,
+        "annotation_kind": claim.kind,
+        "level": claim.level,
+        "has_open_site": claim.kind == "structure" and not claim.hit,
+    }
+    answer = answer_of(each)
+    if not answer or answer.key != claim.key:
+        changes |= {"evidence": claim.hit.evidence if claim.hit else "", "background": "", "expected_time": None}
     if claim.kind != "class" and claim.formula != each.best_formula:
         confidence = max((guess.confidence for guess in each.formulas if guess.formula == claim.formula), default=0)
         changes |= {"best_formula": claim.formula, "best_adduct": claim.adduct, "peak_formulas": ""} | _NO_LIPID

@@ -1,6 +1,7 @@
 """The tables of a study's file, and the records as their rows. docs/review.md describes them for users."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
@@ -8,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from chopper.chemistry.adducts import parse_adduct
-from matcher.annotation.findings import FormulaGuess
-from matcher.annotation.learning import IonProfile
-from matcher.annotation.records import NO_MS2, Annotation
-from matcher.annotation.study import RunFacts
+from matcher.annotation.records import NO_MS2, Annotation, FormulaGuess
+from matcher.annotation.study import RetentionFacts, RunFacts
 from matcher.chromatography.feature import Feature
 from matcher.formats.feature_table import Sample
+from matcher.learning.ion_profiles import IonProfile
 from matcher.review.claims import Claim
 from matcher.review.decisions import Decision
 from matcher.search.hits import Hit, Result
@@ -44,8 +44,19 @@ _FORMAT_1 = {
     "decisions": "revision feature query precursor_mz retention_time file native_id time accepted rejected comment",
 }
 # Those that format 1 lacks.
-ADDED_COLUMNS = {"decisions": "polarity ungrouped"}
-COLUMNS = {table: f"{names} {ADDED_COLUMNS.get(table, '')}".strip() for table, names in _FORMAT_1.items()}
+ADDED_COLUMNS = {
+    "features": (
+        "evidence link_confidence expected_time marks background mixed_spectrum series family related_to role parent "
+        "has_open_site is_hit_discarded mark_peaks favoured"
+    ),
+    "candidates": "evidence",
+    "samples": "group",
+    "decisions": "polarity ungrouped",
+}
+ADDED_TABLES = {"links": "first second kind what strength"}
+COLUMNS = {
+    table: f"{names} {ADDED_COLUMNS.get(table, '')}".strip() for table, names in _FORMAT_1.items()
+} | ADDED_TABLES
 KEYS = {"meta": "TEXT PRIMARY KEY", "features": "INTEGER PRIMARY KEY", "decisions": "INTEGER PRIMARY KEY AUTOINCREMENT"}
 _OF_SPECTRUM = (
     "precursor_mz",
@@ -58,8 +69,9 @@ _OF_SPECTRUM = (
     "file_format",
     "native_id",
 )
-_OF_RESULT = ("status", "candidates", "agreement")
-_OF_ANNOTATION = COLUMNS["features"].partition("library_values")[2].split()
+_OF_RESULT = ("status", "candidates", "agreement", "favoured")
+_OF_ANNOTATION = [name for name in COLUMNS["features"].split() if name in Annotation._fields]
+_TRUTH_VALUES = ("mixed_spectrum", "has_open_site", "is_hit_discarded")
 
 
 def feature_row(number: int, each: Annotation, areas: np.ndarray) -> dict[str, Any]:
@@ -80,11 +92,14 @@ def feature_row(number: int, each: Annotation, areas: np.ndarray) -> dict[str, A
         **{name: getattr(spectrum, name) for name in _OF_SPECTRUM},
         **{name: getattr(result, name) for name in _OF_RESULT},
         **{name: getattr(each, name) for name in _OF_ANNOTATION},
+        "mark_peaks": json.dumps(each.mark_peaks),
     }
 
 
 def annotation_of(row: Mapping[str, Any], hits: list[Hit], formulas: list[FormulaGuess]) -> Annotation:
     """The reverse, with the feature's rows of `candidates` and `formulas`."""
+    if row["role"] is None:
+        row = _from_format_1(row)
     spectrum = Feature(
         unpacked(row["mz"]),
         None if row["intensity"] is None else unpacked(row["intensity"]),
@@ -97,7 +112,23 @@ def annotation_of(row: Mapping[str, Any], hits: list[Hit], formulas: list[Formul
     )
     lists = {name: json.loads(row[name]) for name in ("explanations", "library_values")}
     result = Result(spectrum, hits=hits, **lists, **{name: row[name] for name in _OF_RESULT})
-    return Annotation(result, formulas=formulas, **{name: row[name] for name in _OF_ANNOTATION})
+    values = {name: row[name] for name in _OF_ANNOTATION}
+    values["mark_peaks"] = tuple(json.loads(row["mark_peaks"]))
+    values |= {name: bool(row[name]) for name in _TRUTH_VALUES if row[name] is not None}
+    return Annotation(result, formulas=formulas, **values)
+
+
+def _from_format_1(row: Mapping[str, Any]) -> dict[str, Any]:
+    """Fill in the columns that format 1 lacks. It kept an ion's role and parent, and an open site, only as text."""
+    defaults = {name: Annotation._field_defaults.get(name, "") for name in ADDED_COLUMNS["features"].split()}
+    found = re.fullmatch(r"(.*?)(?:; )?in-source fragment of (.+), which elutes with it", row["remark"])
+    return {**row, **defaults} | {
+        "mark_peaks": "[]",
+        "role": row["relation"].partition(" [")[0],
+        "remark": found[1] if found else row["remark"],
+        "parent": found[2] if found else "",
+        "has_open_site": row["annotation"].endswith(" (site unknown)"),
+    }
 
 
 def candidate_row(feature: int, hit: Hit) -> dict[str, Any]:
@@ -107,12 +138,13 @@ def candidate_row(feature: int, hit: Hit) -> dict[str, Any]:
 
 def hit_of(fields: dict[str, Any]) -> Hit:
     """The hit of a row of `candidates`. SQLite has no truth values."""
-    return Hit(**fields)._replace(good_fit=None if fields["good_fit"] is None else bool(fields["good_fit"]))
+    good_fit = None if fields["good_fit"] is None else bool(fields["good_fit"])
+    return Hit(**fields)._replace(good_fit=good_fit, evidence=fields.get("evidence") or "")
 
 
 def sample_of(row: Mapping[str, Any]) -> Sample:
     """The sample of a row of `samples`."""
-    return Sample(row["column"], row["name"], bool(row["is_blank"]))
+    return Sample(row["column"], row["name"], bool(row["is_blank"]), row["group"] or "")
 
 
 def facts_as_json(facts: RunFacts) -> dict[str, Any]:
@@ -123,7 +155,8 @@ def facts_as_json(facts: RunFacts) -> dict[str, Any]:
 def facts_of(values: dict[str, Any]) -> RunFacts:
     """The reverse of `facts_as_json`."""
     profiles = {int(polarity): IonProfile(**each) for polarity, each in values["profiles"].items()}
-    return replace(RunFacts(**values), profiles=profiles)
+    retention = [RetentionFacts(*each) for each in values.get("retention", ())]
+    return replace(RunFacts(**values), profiles=profiles, retention=retention)
 
 
 def decision_row(decision: Decision) -> dict[str, Any]:

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from matcher.annotation.findings import FormulaGuess
-from matcher.annotation.study import Study
+from matcher.annotation.records import FormulaGuess
+from matcher.annotation.study import FeatureLink, Study
 from matcher.reference.library import Reference
 from matcher.review import schema
 
@@ -40,6 +40,8 @@ def select_rows(
     database: sqlite3.Connection, table: str, condition: str = "", *values: Any
 ) -> Iterator[dict[str, Any]]:
     """Yield a table's rows in their order. A column that an older format lacks is None."""
+    if table in schema.ADDED_TABLES and not _stored_columns(database, table):
+        return iter(())
     missing = dict.fromkeys(schema.ADDED_COLUMNS.get(table, "").split())
     found = database.execute(f"SELECT * FROM {table} {condition} ORDER BY rowid", values)
     names = [column[0] for column in found.description]
@@ -77,6 +79,7 @@ def store_study(database: sqlite3.Connection, study: Study, more_meta: Mapping[s
         "formulas": ({"feature": number} | guess._asdict() for number, each in numbered for guess in each.formulas),
         "samples": map(asdict, study.samples),
         "standards": (each._asdict() for found in study.standards.values() for each in found),
+        "links": (link._asdict() for link in study.links),
     }
     for table, rows in tables.items():
         database.execute(f"DELETE FROM {table}")
@@ -110,6 +113,7 @@ def load_study(database: sqlite3.Connection) -> Study:
         facts=schema.facts_of(read_meta(database, "facts")),
         provenance=read_meta(database, "provenance"),
         standards=dict(standards),
+        links=[FeatureLink(**row) for row in select_rows(database, "links")],
     )
 
 

@@ -1,15 +1,10 @@
 """Give a calibrated model what `annotate` needs."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
-from chopper.errors import log
 from chopper.model.weights import Arrays, load_model, save_model
-from matcher.scores.calibration import calibration_arrays, calibration_of
-from matcher.training.annotation_steps import fit_annotation
-from matcher.training.calibrate import first_searches
 from matcher.training.class_fit import fit_classes
 from matcher.training.examples import Example, with_short_series
 from matcher.training.formula_fit import fit_formulas
@@ -18,7 +13,7 @@ from matcher.training.parts import Fitting, Parts
 _FEWEST_COMPOUNDS = 2000  # set by hand
 
 
-def with_annotation(arrays: Arrays, fitting: Fitting, held_out: Sequence[Example], library: Path) -> Arrays:
+def with_annotation(arrays: Arrays, fitting: Fitting, held_out: Sequence[Example]) -> Arrays:
     """The arrays of a model, with more. With too few compounds or no decoys, `annotate` will use the shipped ones."""
     if len(fitting.examples) < _FEWEST_COMPOUNDS or not fitting.decoys:
         return arrays
@@ -32,10 +27,4 @@ def with_annotation(arrays: Arrays, fitting: Fitting, held_out: Sequence[Example
     def classes() -> Parts:
         return {"class": fit_classes(examples, held_out, load_model(draft), fitting.seed)}
 
-    arrays = arrays | fitting.kept(formulas) | fitting.kept(classes)
-    save_model(arrays, draft)
-    log.info("Annotating the calibration spectra.")
-    model, trials = load_model(draft), first_searches(draft, held_out, library, fitting.seed)
-    calibration = calibration_of(model)
-    fine = calibration["fine"] | fit_annotation(trials, held_out, model, fitting.seed)
-    return arrays | calibration_arrays(calibration | {"fine": fine})
+    return arrays | fitting.kept(formulas) | fitting.kept(classes)

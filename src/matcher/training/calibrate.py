@@ -25,7 +25,7 @@ from matcher.training.trials import Trial, trial_of
 _BATCH = 2000  # spectra; it changes no result
 _STATED, _PRECURSOR_SPREAD = 0.3, 2e-6  # set by hand
 _DONORS = 200  # the nearest queries, among which another spectrum is drawn; set by hand
-_SETTINGS = {"fine": Settings(), "coarse": Settings(precursor_tol="0.5Da")}
+_SETTINGS = {"fine": Settings(occurrence=False), "coarse": Settings(precursor_tol="0.5Da", occurrence=False)}
 
 
 @dataclass(frozen=True)
@@ -76,13 +76,6 @@ class Calibrator:
             steps.fit_products(trials["products"])
             calibration[regime] = steps.weights
         return calibration
-
-
-def first_searches(model: Path, held_out: Sequence[Example], library: Path, seed: int) -> list[Trial]:
-    """Two spectra of each compound and adduct against one library, at high resolution."""
-    random = np.random.default_rng(seed)
-    queries = [_as_in_a_run(query, random) for query in _sample(held_out, 2, "fine", random)]
-    return _search(model, [library], queries, Settings(reactions="never"))
 
 
 def _search(

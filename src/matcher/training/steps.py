@@ -11,7 +11,7 @@ from matcher.scores.calibration import Features, Regressions, linear
 from matcher.scores.groups import Groups
 from matcher.search.features.batch import FeatureBatch
 from matcher.search.scoring.auto import auto_scores
-from matcher.search.scoring.confidence import SUREST_PREDICTION, top_hits
+from matcher.search.scoring.confidence import top_hits
 from matcher.spectra.adducts import common_adducts, usual_log_odds
 from matcher.training.logistic import fit_chance, fit_choice
 from matcher.training.trials import Trial, without_pairs
@@ -43,6 +43,7 @@ _PRESENT_PRODUCT = ("predicted", "signal", "intercept")
 # All set by hand. Standards mostly carry the calculated precursor, so a fit would trust the mass error
 # far more than a run deserves.
 _PRECURSOR_ERROR = -1.0
+_SUREST = 0.92  # in these fits, as some answers are isomers that no fit tells apart; the weighting estimates how many
 _PRODUCT_HANDICAP = -2.0  # at the least
 # How often a library is taken to hold not even the answer's formula, only its isomers, and the answer.
 _HOLDS, _EVEN = (0.4, 0.2, 0.4), (0.5, 0.5)
@@ -127,7 +128,7 @@ class Steps:
                 {"precursor_error": _PRECURSOR_ERROR},
                 _in_shares(1 * tops["held"] + tops["has_formula"], _HOLDS),
             )
-            ceiling = np.exp(tops["log_share"]) * SUREST_PREDICTION
+            ceiling = np.exp(tops["log_share"]) * _SUREST
             self.weights |= fit_chance_network(
                 "present", tops, _PRESENT, tops["right"], ceiling=ceiling, offset=linear(fixed, tops), counts=counts
             )
@@ -140,7 +141,7 @@ class Steps:
 
     def _fit_present_product(self, trials: list[Trial]) -> None:
         if tops := self._tops("present_product", trials):
-            self._fit_linear("present_product", tops, _PRESENT_PRODUCT, SUREST_PREDICTION, 1.0)
+            self._fit_linear("present_product", tops, _PRESENT_PRODUCT, _SUREST, 1.0)
 
     def _fit_linear(
         self, step: str, tops: Table, names: Sequence[str], surest: float, counts: np.ndarray | float

@@ -63,7 +63,7 @@ def train(
         save_model(arrays, draft := work / "uncalibrated.npz")
         libraries = _libraries(draft, paths, held_out, pools, parents, jobs)
         arrays |= calibration_arrays(Calibrator(draft, examples, checks, libraries, seed).fit(calibration_of(base)))
-        arrays = with_annotation(arrays, fitting, checks, libraries.candidates[0])
+        arrays = with_annotation(arrays, fitting, checks)
     else:
         log.warning("Without --calibrate, the confidence is that of the model that this one started from or replaces.")
     save_model(arrays, output)

@@ -47,5 +47,7 @@ def without_pairs(trial: Trial, dropped: np.ndarray) -> Trial:
         measured=MeasuredFeatures(*(values[kept] for values in batch.measured)),
         ion_log_odds=batch.ion_log_odds[kept],
         log_prior=batch.log_prior[kept],
+        occurrence=batch.occurrence[kept],
+        list_size=batch.list_size[kept],
     )
     return Trial(smaller, trial.answer[kept], trial.right[kept], trial.is_isomer[kept])

@@ -151,7 +151,11 @@ async def drop(request: Request, given: Annotated[_RunOptions, Parameter()], sea
         runs = [stream_members(*upload) for upload in uploads]
         table = read_feature_table(runs.pop()) if given.has_table else None
         spectra = chain.from_iterable(spectra_in(run, name, with_ms1=True) for run, name in zip(runs, given.names))
-        options = {"table": table, "min_confidence": given.min_confidence, "rt_tol": given.rt_tol.strip() or None}
+        options: dict[str, Any] = {
+            "table": table,
+            "min_confidence": given.min_confidence,
+            "rt_tol": given.rt_tol.strip() or None,
+        }
         settled = (with_defaults(spectrum, given) for spectrum in spectra)
         study = annotate(settled, searcher, given.settings(), jobs=state.processes, progress=progress, **options)
         if not any(each.result.spectrum.precursor_mz for each in study):

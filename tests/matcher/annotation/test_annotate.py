@@ -6,7 +6,7 @@ import pytest
 
 import chopper
 import matcher
-from matcher.annotation.names import without_stereo
+from matcher.hypotheses.names import without_stereo
 
 CAFFEINE = {69.0447: 6, 83.0604: 3, 110.0713: 25, 123.0427: 4, 138.0662: 100}
 GLYCOCHOLATE = {
@@ -139,7 +139,7 @@ def test_every_format_keeps_text_as_text(run, examples, write, suffix, tmp_path)
 
 
 def test_workers_give_the_same(unknowns, libraries, monkeypatch):
-    monkeypatch.setattr("matcher.annotation.annotate._BATCH", 1)
+    monkeypatch.setattr("matcher.annotation.runs._BATCH", 1)
     with matcher.Searcher(libraries.suspects) as searcher:
         one, two = ([each.row() for each in matcher.annotate(unknowns, searcher, jobs=jobs)] for jobs in (1, 2))
     assert one == two

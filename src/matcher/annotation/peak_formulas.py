@@ -20,8 +20,8 @@ _USUAL_SPELLING = {"H3N": "NH3", "CH2O2": "HCOOH"}
 
 
 @dataclass(frozen=True)
-class PeakEvidence:
-    """`elements` are those added to the usual ones."""
+class PeakFormulas:
+    """Explains peaks by subformulas. `elements` are those added to the usual ones."""
 
     settings: ResolvedSettings
     model: Model
@@ -47,8 +47,8 @@ class PeakEvidence:
                     break
         return ""
 
-    def explained(self, annotation: Annotation) -> Annotation:
-        """With each peak's formula, and the best structure's fragments."""
+    def explain(self, annotation: Annotation) -> Annotation:
+        """Add each peak's formula, and the best structure's fragments."""
         result = annotation.result
         searched = prepare_queries([result.spectrum], self.settings).peaks.mz
         peaks = self.of(searched, annotation.best_formula, annotation.best_adduct)

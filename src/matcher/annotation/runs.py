@@ -1,0 +1,70 @@
+"""Make a run and its tree from a study's features."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from matcher.annotation.options import AnnotationOptions
+from matcher.chromatography.feature import Feature
+from matcher.evidence.case import Run
+from matcher.formulas.judging import judging_model
+from matcher.grouping.links import find_links
+from matcher.grouping.readings import Abundances
+from matcher.hypotheses.class_signs import learned_classes
+from matcher.hypotheses.growing import Grower
+from matcher.hypotheses.properties import list_classes
+from matcher.hypotheses.tree import Tree
+from matcher.marks.rules import read_marks
+from matcher.relatives.families import find_like_spectra
+from matcher.relatives.series import find_series
+from matcher.search.candidates.by_precursor import Exclusion
+from matcher.search.libraries import OpenLibraries
+from matcher.search.pipeline import run_batches
+from matcher.search.queries import prepare_queries
+from matcher.search.settings import ResolvedSettings
+
+_BATCH = 250  # spectra; it changes no result, and each has some hundred formulas
+
+
+def grow_trees(
+    features: Sequence[Feature],
+    libraries: OpenLibraries,
+    settings: ResolvedSettings,
+    grower: Grower,
+    jobs: int = 1,
+    excludes: Exclusion | None = None,
+) -> Iterator[Tree]:
+    """Search the features a batch at a time, and give each batch's tree."""
+    return run_batches(features, libraries, replace(settings, explain=False), grower, _BATCH, jobs, excludes)
+
+
+def describe_run(
+    features: Sequence[Feature],
+    areas: np.ndarray,
+    libraries: OpenLibraries,
+    settings: ResolvedSettings,
+    options: AnnotationOptions,
+    jobs: int = 1,
+) -> Run:
+    """Find what holds of the features whatever they are. `areas` (features, samples) are without the blanks."""
+    rules = read_marks(options.marks_path)
+    is_coarse = settings.precursor_tol.is_coarse  # too many masses then fit by chance
+    queries = prepare_queries(features, settings)
+    is_searched = np.array([not (obstacle or is_coarse) for obstacle in queries.obstacles], np.bool_)
+    signal = queries.signal._replace(precursors=np.where(is_searched, queries.precursors, np.inf))
+    return Run(
+        features=features,
+        settings=settings,
+        abundances=Abundances(features, areas),
+        links=[] if is_coarse else find_links(features, areas, settings.precursor_tol, settings.fragment_tol),
+        library_sizes=np.array(list(libraries.sizes.values())),
+        rules=rules,
+        classes=list_classes(options.class_path, rules),
+        learned_classes=learned_classes(judging_model(libraries.model)),
+        series=[] if is_coarse else find_series(features, areas, settings.precursor_tol),
+        like_spectra=find_like_spectra(signal, queries.polarity, settings.fragment_tol),
+        learns=options.learn,
+        uses_retention=options.retention,
+        jobs=jobs,
+    )
