@@ -1,0 +1,166 @@
+"""Fit what ships beside the networks, and check it on runs that it was not fitted to.
+
+The sections that begin with "fit-" write into the source tree. Run them in the order of benchmarks/run.py.
+"""
+
+import pickle
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from harness import DATA, LABELLED, WORK
+from knowledge import RUN_TASKS, fit_retention_indices, read_tsv, signs_of_use
+from labelled_runs import SAMPLES, against, grown_runs, variants, with_occurrence
+
+import matcher
+from chopper.model import occurrence
+from chopper.model.weights import load_model
+from matcher.annotation.answers import Answers
+from matcher.annotation.peak_formulas import PeakFormulas
+from matcher.annotation.records import NAME_KINDS
+from matcher.evidence.reasoning import weigh_evidence
+from matcher.scores import weighting
+from matcher.training.logistic import fit_choice
+from matcher.training.run_weights import START, fit_weighting, measure_cases, starting_weights, true_leaves
+
+SIGNS = ("wikipedia", "human_gem", "chebi", "laboratories", "synonyms")
+HIGHEST_OCCURRENCE = 6.0  # log odds, so that it never outvotes a clear spectrum
+BANDS = (0.2, 0.5, 0.8, 0.9, 0.97, 1.01)  # of confidence
+CASES = WORK / "calibration-cases.pickle"
+
+
+def fit_retention():
+    held_out = {row["inchikey"][:14] for task in RUN_TASKS for row in read_tsv(DATA / f"tasks/{task}/truth.tsv")}
+    held_out |= {each.metadata["inchikey"][:14] for each in matcher.read_spectra(LABELLED["dev"])}
+    yield from fit_retention_indices(held_out)
+
+
+def fit_occurrence():
+    """Among HMDB's isomers of the right formula, beside the spectrum's score.
+
+    MassBank's runs are left out: their times are among the sources, so their compounds would vouch for themselves.
+    """
+    signs, formulas = signs_of_use()
+    rows = []
+    runs = grown_runs()
+    for number, name in enumerate((*RUN_TASKS, *SAMPLES, "dev_more")):  # samples count twice, as they are what matters
+        labelled = against(runs[name])
+        tree = labelled.tree
+        is_right = true_leaves(labelled, tree.is_structure) & tree.is_weighed_structure
+        leaves = np.flatnonzero(tree.of_nodes(tree.by_node.max(is_right)) & tree.is_structure)
+        for leaf, structure in zip(leaves, tree.leaves.structure[leaves]):
+            own = signs.get(tree.structures.skeleton[structure], {})
+            row = {sign: own.get(sign, 0) for sign in SIGNS} | {"spectrum": tree.structures.predicted[structure]}
+            rows.append(row | {"query": (number << 32) + tree.leaves.node[leaf], "right": is_right[leaf]})
+    table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    weights = fit_choice(table, (*SIGNS, "spectrum"), table["query"], table["right"], penalty=10)
+    summed = {key: sum(max(weights[sign], 0) * value for sign, value in own.items()) for key, own in signs.items()}
+    scale = HIGHEST_OCCURRENCE / max(summed.values())
+    bounded = {key: scale * value for key, value in summed.items()}
+    occurrence.tabulate_occurrence(bounded, formulas).save(occurrence.SHIPPED)
+    occurrence.load_occurrence.cache_clear()
+    yield "weights", weights | {"compounds": len(signs), "formulas": len(set(formulas.values()))}
+
+
+def without_occurrence(labelled):
+    labelled = with_occurrence(labelled, occurrence.OccurrenceTable(np.zeros(1, np.int64), np.zeros(1, np.uint8)))
+    return labelled._replace(run=replace(labelled.run, settings=replace(labelled.run.settings, occurrence=False)))
+
+
+def fit_weights(passes=2):
+    random = np.random.default_rng(0)
+    runs = [each for name, labelled in grown_runs().items() for each in variants(name, labelled, random)]
+    weightings = {}
+    cases = {}
+    for name, chosen in (
+        (weighting.WITH_OCCURRENCE, runs),
+        (weighting.WITHOUT_OCCURRENCE, list(map(without_occurrence, runs))),
+    ):
+        sources = weightings[weighting.WITH_OCCURRENCE].sources if weightings else START
+        for _ in range(passes):
+            cases[name] = [measure_cases(each, sources) for each in chosen]
+            weightings[name] = fit_weighting(cases[name])
+            sources = weightings[name].sources
+        yield name, {"runs": len(chosen), "features": sum(len(each.truths) for each in chosen)}
+    weighting.save_weightings(weightings, weighting.SHIPPED)
+    CASES.write_bytes(pickle.dumps(cases))
+
+
+def annotations_of(labelled, weights):
+    run = labelled.run
+    verdict = weigh_evidence(run, labelled.tree, starting_weights(weights.sources), properties=labelled.properties)
+    answers = Answers(verdict, weights, PeakFormulas(run.settings, load_model(), ()), 0.8)
+    shares = answers.shares
+    held = np.sum(shares.probability * labelled.tree.is_structure[shares.leaf]) / len(run.features)
+    return list(answers), held
+
+
+def percent(flags):
+    return round(100 * float(np.mean(flags)), 1) if len(flags) else None
+
+
+def figures_of(labelled, annotations, held):
+    """As score_run.py has them."""
+    tree = labelled.tree
+    is_listed = tree.by_feature.max(true_leaves(labelled, tree.is_structure) & tree.is_structure)
+    found = [(annotations[n], truth, is_listed[n]) for n, truth in labelled.truths.items() if truth.skeleton]
+    is_right = np.array([bool(each.hit) and each.hit.key == truth.skeleton for each, truth, _ in found])
+    is_named = np.array([each.annotation_kind in NAME_KINDS for each, _, _ in found])
+    listed = np.array([listed for _, _, listed in found])
+    classes = [each.annotation in truth.classes for each, truth, _ in found if each.annotation_kind == "class"]
+    return {
+        "first": percent(is_right[listed]),
+        "named": percent((is_right & is_named)[listed]),
+        "names_true": percent(is_right[is_named]),
+        "named_wrongly": percent(is_named[~listed]),
+        "formula_first": percent([each.best_formula == truth.formula for each, truth, _ in found]),
+        "classes_true": f"{sum(classes)} of {len(classes)}",
+        "held": round(100 * held),
+        "held_truly": percent(listed) if len(found) > 0.9 * len(annotations) else None,
+        "all_names": sum(each.annotation_kind in NAME_KINDS for each in annotations),
+    }
+
+
+def claims_of(labelled, annotations):
+    """Each labelled feature's best claim of each kind, sure or not: its kind, its confidence and its truth."""
+    for number, truth in labelled.truths.items():
+        each = annotations[number]
+        if each.hit and truth.skeleton:
+            yield "structure", each.hit.confidence, each.hit.key == truth.skeleton
+        if each.best_formula:
+            yield "formula", each.formula_confidence, each.best_formula == truth.formula
+        if each.compound_class and truth.skeleton:
+            yield "class", each.class_confidence, each.compound_class in truth.classes
+        if each.lipid:
+            guess = next((guess for guess in each.formulas if guess.lipid == each.lipid), None)
+            yield "lipid", each.lipid_confidence, bool(guess) and guess.formula == truth.formula
+
+
+def by_folds(kinds=(weighting.WITH_OCCURRENCE, weighting.WITHOUT_OCCURRENCE)):
+    """Each task with weights that saw none of its compounds, and with retention indices that saw none of any task's."""
+    runs = grown_runs()
+    for kind in kinds:
+        cases = pickle.loads(CASES.read_bytes())[kind]
+        claims = []
+        for task in RUN_TASKS:
+            labelled = runs[task] if kind == weighting.WITH_OCCURRENCE else without_occurrence(runs[task])
+            own = {truth.skeleton for truth in labelled.truths.values()}
+            weights = fit_weighting(cases, own - {""} if task not in ("human_serum", "mouse_serum") else own)
+            searches = {task: against(labelled)}
+            if task == "unknowns":
+                searches["unknowns, with its own list"] = against(labelled, short_list=own)
+            for name, search in searches.items():
+                annotations, held = annotations_of(search, weights)
+                claims += claims_of(search, annotations) if name == task else ()
+                yield f"{name}, {kind}", figures_of(search, annotations, held)
+        yield from reliability(claims) if kind == weighting.WITH_OCCURRENCE else ()
+
+
+def reliability(claims):
+    for kind in ("structure", "lipid", "class", "formula"):
+        bands = {}
+        for low, high in pairwise(BANDS):
+            within = [(sure, true) for own, sure, true in claims if own == kind and low <= sure < high]
+            if within:
+                bands[low] = "{} said, {} true, of {}".format(*map(percent, zip(*within)), len(within))
+        yield kind, bands

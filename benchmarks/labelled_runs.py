@@ -1,0 +1,200 @@
+"""Runs whose answers are known, each against libraries that hold all, some or none of those."""
+
+import pickle
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+from harness import DATA, LABELLED, WORK, library
+from knowledge import HELD_OUT_RETENTION, RUN_TASKS, read_tsv
+
+import chopper
+import matcher
+from chopper.chemistry.classes import read_classes
+from chopper.chemistry.structure import molecule_of, parse_structure
+from chopper.errors import StructureError
+from chopper.model.occurrence import load_occurrence
+from chopper.model.retention import retention_indices
+from matcher.annotation.options import AnnotationOptions
+from matcher.annotation.runs import describe_run, grow_trees
+from matcher.chromatography.feature import as_feature
+from matcher.hypotheses.growing import Grower
+from matcher.hypotheses.properties import describe_structures
+from matcher.hypotheses.tree import LeafKind, join_trees
+from matcher.search.settings import Settings, resolve
+from matcher.spectra.adducts import common_adducts
+from matcher.training.run_weights import LabelledRun, Truth, true_leaves
+
+SAMPLES = ("human_serum", "mouse_serum", "liver_neg")  # only some of their features have an answer
+FEWEST_COMPOUNDS = 40  # of a contributor's column, to make a run
+WITHOUT_FORMULA = 0.05  # of the standards, whose true formula is taken out
+LIPID_CLASSES = {
+    **{"PC": "glycerophosphocholine", "LPC": "lysophosphatidylcholine", "SM": "sphingomyelin"},
+    **{"PE": "glycerophosphoethanolamine", "LPE": "glycerophosphoethanolamine", "CAR": "acylcarnitine"},
+}
+
+
+def spectra_file(task):
+    return DATA / (f"runs/{task}.mgf.gz" if task in SAMPLES else f"tasks/{task}/queries.mgf")
+
+
+def task_run(task):
+    """Its spectra, and by their ids the answers' SMILES."""
+    answers = {row["query"]: row["smiles"] for row in read_tsv(DATA / f"tasks/{task}/truth.tsv")}
+    return list(matcher.read_spectra(spectra_file(task))), answers
+
+
+def standards_runs():
+    """One spectrum of each compound and ion type: a run for each contributor's column, and two of all the rest."""
+    random = np.random.default_rng(0)
+    timed = {row["title"]: row for row in read_tsv(DATA / "spectra/times.tsv.gz")}
+    runs = defaultdict(dict)
+    for name, file in zip(("dev", "dev_more"), LABELLED["dev"]):
+        spectra = [each for each in matcher.read_spectra(file) if each.adduct in common_adducts(0) and len(each.mz) > 2]
+        for spectrum in map(spectra.__getitem__, random.permutation(len(spectra))):
+            row = timed.get(spectrum.id)
+            as_measured = replace(
+                spectrum,
+                precursor_mz=spectrum.precursor_mz * (1 + random.normal(0, 2e-6)),
+                adduct=None,
+                retention_time=row and float(row["seconds"]),
+            )
+            run = f"{row['contributor']} {row['column']}" if row else name
+            runs[run][spectrum.metadata["inchikey"][:14], spectrum.adduct] = as_measured
+    for name in [name for name, found in runs.items() if len(found) < FEWEST_COMPOUNDS]:
+        runs["dev"] |= {key: replace(each, retention_time=None) for key, each in runs.pop(name).items()}
+    for name, found in runs.items():
+        spectra = [replace(each, id=str(number)) for number, each in enumerate(found.values())]
+        yield name, (spectra, {each.id: each.metadata["smiles"] for each in spectra})
+
+
+def truths_of(name, spectra, answers):
+    truths = {}
+    lipids = DATA / f"tasks/{name}/lipids.tsv"
+    lipids = {row["query"]: row for row in read_tsv(lipids)} if name in SAMPLES and lipids.exists() else {}
+    for number, spectrum in enumerate(spectra):
+        if spectrum.id in answers:
+            try:
+                found = parse_structure(answers[spectrum.id])
+            except StructureError:
+                continue
+            truths[number] = Truth(found.inchikey[:14], found.formula, found.charge, read_classes().of(found.mol))
+        elif row := lipids.get(spectrum.id):
+            truths[number] = Truth("", row["formula"], 0, [LIPID_CLASSES.get(row["class"], "")])
+    return truths
+
+
+def grown_runs():
+    """Each run against HMDB and a library of all answers, by name. They are kept, as growing takes minutes."""
+    kept = WORK / "labelled-runs.pickle"
+    if not kept.exists():
+        runs = {task: task_run(task) for task in RUN_TASKS} | dict(standards_runs())
+        smiles = sorted({text for _, answers in runs.values() for text in answers.values()})
+        (WORK / "answers.smi").write_text("\n".join(smiles), encoding="utf-8")
+        if not (WORK / "answers.db").exists():
+            chopper.build(WORK / "answers.smi", WORK / "answers.db", jobs=2)
+        with matcher.Searcher([library("hmdb"), WORK / "answers.db"]) as searcher:
+            kept.write_bytes(
+                pickle.dumps({name: grow(name, *run, searcher.open_libraries) for name, run in runs.items()})
+            )
+    return {name: with_current_knowledge(each) for name, each in pickle.loads(kept.read_bytes()).items()}
+
+
+def grow(name, spectra, answers, libraries):
+    settings = resolve(Settings(reactions="never"))
+    features = [as_feature(each, is_numbered=True, file=name) for each in spectra]
+    tree = join_trees(
+        list(grow_trees(features, libraries, settings, Grower(tuple(libraries.sizes), heed_files=False), 2))
+    )
+    run = describe_run(features, np.empty((len(features), 0)), libraries, settings, AnnotationOptions())
+    if name not in RUN_TASKS:  # standards were injected one by one
+        run = replace(run, links=[])
+    truths = truths_of(name, spectra, answers)
+    is_wanted = tree.structures.searched > -6
+    is_wanted[tree.leaves.structure[tree.is_structure & np.isin(tree.feature, list(truths))]] = True
+    smiles = [hit.smiles for hit in tree.structures.hit]
+    properties = describe_structures(smiles, is_wanted, run.classes, 2)
+    described = [molecule_of(text) for text, is_described in zip(smiles, properties.is_described) if is_described]
+    properties.retention_index[properties.is_described] = retention_indices(described, HELD_OUT_RETENTION)
+    return LabelledRun(run, tree, properties, truths, 1.0)
+
+
+def with_current_knowledge(labelled):
+    return with_occurrence(labelled, load_occurrence())
+
+
+def with_occurrence(labelled, table):
+    structures = labelled.tree.structures
+    occurrence = table.of(structures.skeleton)
+    return labelled._replace(tree=replace(labelled.tree, structures=structures._replace(occurrence=occurrence)))
+
+
+def against(labelled, hmdb=True, lacking=(), short_list=(), size=0, weight=1.0, **changes):
+    """The run against HMDB less the skeletons `lacking`, and against a list of so many with these among them."""
+    tree = labelled.tree
+    structures = tree.structures
+    lacking, short_list = set(lacking), set(short_list)
+    libraries = np.column_stack(
+        [
+            structures.libraries[:, 0] & hmdb & np.array([key not in lacking for key in structures.skeleton]),
+            [key in short_list for key in structures.skeleton],
+        ]
+    )
+    nothing = np.zeros(len(tree.nodes.feature))
+    nodes = tree.nodes if hmdb else tree.nodes._replace(pruned_scores=nothing - np.inf, pruned_odds=nothing)
+    tree = replace(tree, nodes=nodes, structures=structures._replace(libraries=libraries))
+    tree = tree.without_leaves(tree.of_structures(~libraries.any(axis=1)))
+    run = replace(labelled.run, library_sizes=np.array([labelled.run.library_sizes[0], max(size, len(short_list))]))
+    return labelled._replace(run=replace(run, **changes), tree=tree, weight=weight)
+
+
+def without_some_formulas(labelled, random):
+    """As for the features of a sample that are clusters, radicals or noise, which no listed formula explains."""
+    tree = labelled.tree
+    is_right = true_leaves(labelled, tree.is_structure) & (tree.leaves.kind != LeafKind.NONE_OF_THESE)
+    is_right &= (random.random(len(labelled.run.features)) < WITHOUT_FORMULA)[tree.feature]
+    return labelled._replace(tree=tree.without_leaves(tree.of_nodes(tree.by_node.max(is_right))))
+
+
+def variants(name, labelled, random):
+    """The run as users might annotate it."""
+    if name in SAMPLES:
+        return library_variants(name, without_repeats(labelled), random)
+    return (without_some_formulas(each, random) for each in library_variants(name, labelled, random))
+
+
+def without_repeats(labelled):
+    """Serum's answers are matches of spectra, blind to the time. One that stands at several keeps the strongest."""
+    strength = {number: labelled.run.features[number].heights.sum() for number in labelled.truths}
+    kept = {labelled.truths[number].skeleton or number: number for number in sorted(strength, key=strength.get)}
+    return labelled._replace(truths={number: labelled.truths[number] for number in kept.values()})
+
+
+def library_variants(name, labelled, random):
+    """The run against various libraries. A short list has other compounds too, as common as on a suspect list."""
+    answers = sorted({truth.skeleton for truth in labelled.truths.values()} - {""})
+    structures = labelled.tree.structures
+    others = sorted(set(structures.skeleton[structures.libraries[:, 0]]) - set(answers))
+    odds = np.exp(load_occurrence().of(others).clip(max=4))
+
+    def some(share):
+        return [key for key in answers if random.random() < share]
+
+    def suspects(count):
+        """Those among so many of HMDB's that are candidates in this run."""
+        return [key for key, chance in zip(others, odds * count / 250_000) if random.random() < chance]
+
+    weight = 1.0 if name in RUN_TASKS else 0.4
+    yield against(labelled, weight=weight)
+    yield against(labelled, weight=weight / 3, learns=False, links=[])
+    if name in SAMPLES:
+        yield against(labelled, lacking=some(0.5), weight=0.05)
+        return
+    yield against(labelled, lacking=answers, weight=weight / 10)
+    size = max(len(answers), 200)
+    for share, count, with_hmdb in ((1, 0, True), (0.5, size, True), (1, 2 * size, False), (0.1, 5 * size, False)):
+        listed = some(share)
+        chosen = {"short_list": [*listed, *suspects(count)], "size": len(listed) + count, "hmdb": with_hmdb}
+        yield against(labelled, **chosen, weight=weight / 5)
+    chosen = {"short_list": [*some(0.4), *suspects(size)], "size": size, "hmdb": False}
+    yield against(labelled, **chosen, weight=weight / 5, learns=False, links=[])
