@@ -6,6 +6,7 @@ A structure is of a class or is not. Any other leaf stands for many compounds. I
 compound is of the class, by a regression on the spectrum, and 0 if its formula lacks the class's atoms.
 """
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -18,15 +19,18 @@ from matcher.hypotheses.tree import LeafKind
 from matcher.scores.calibration import Features, linear, sigmoid
 from matcher.scores.weighting import Weighting
 
+_ONLY_CHO = re.compile(r"C\d*H\d*(O\d*)?")
 # The sources that the regression's terms are shown under.
 _SOURCES = {
-    "spectrum": ("spectrum", "spectrum, where it is for", "spectrum, by its strength", "the spectrum has a say"),
+    "spectrum": (
+        *("spectrum", "spectrum, where it is for", "spectrum, by its strength", "spectrum, with only C, H and O"),
+        "the spectrum has a say",
+    ),
     "marks": ("marks", "marks alone"),
     "relatives": ("relatives are of it",),
     "listed isomers": (
-        "listed isomers are of it",
-        "listed isomers that fit are of it",
-        "listed isomers that fit are not",
+        *("listed isomers are of it", "listed isomers that fit are of it", "listed isomers that fit are not"),
+        "listed isomers, with only C, H and O",
     ),
 }
 
@@ -82,6 +86,10 @@ def class_terms(case: Case, features: np.ndarray, of_relatives: np.ndarray) -> C
     unlisted = summed(~is_described, np.ones((len(formulas), 1))).clip(min=1e-9)
     no_formula = summed(~is_described, (formulas == "")[:, None]) / unlisted
 
+    # Their classes are many and alike, and their isomers cross between them.
+    has_only_cho = np.array([bool(_ONLY_CHO.fullmatch(formula)) for formula in formulas], np.bool_)
+    is_only_cho = summed(~is_described, has_only_cho[:, None]) / unlisted
+
     by_spectrum = np.full((len(features), len(run.classes.classes)), np.nan, np.float32)
     column = {name: number for number, name in enumerate(run.classes.names)}
     for number, name in enumerate(run.learned_classes):
@@ -95,11 +103,13 @@ def class_terms(case: Case, features: np.ndarray, of_relatives: np.ndarray) -> C
         "spectrum, where it is for": by_spectrum.clip(min=0),
         "spectrum, by its strength": by_spectrum * tree.spectra.strength[features, None],
         "the spectrum has a say": is_judged,
+        "spectrum, with only C, H and O": by_spectrum.clip(min=0) * is_only_cho,
         "marks": marks * is_judged,
         "marks alone": marks * ~is_judged,
         "listed isomers are of it": member_share,
         "listed isomers that fit are of it": member_share * np.sqrt(fit),
         "listed isomers that fit are not": other_share * np.sqrt(fit),
+        "listed isomers, with only C, H and O": member_share * is_only_cho,
         "relatives are of it": np.sqrt(of_relatives[features]),
         "no formula": no_formula,
         "intercept": np.ones((1, 1)),

@@ -4,9 +4,7 @@ from pygoslin.parser.Parser import LipidParser
 import matcher
 from chopper.chemistry.classes import read_classes
 from chopper.chemistry.formula import parse_formula
-from chopper.chemistry.formula_space import formula_space
-from matcher.annotation.lipid_rules import LIPID_CLASSES
-from matcher.annotation.lipids import _species_by_key
+from matcher.marks.lipids import lipid_series, species_by_formula
 
 CHOLINE = {86.0964: 6, 124.9998: 3, 184.0733: 100}
 CASES = [
@@ -49,13 +47,12 @@ def test_a_species_that_no_library_lists_is_named(annotated, parser, name, formu
 
 
 def test_pygoslin_reads_every_species_as_its_formula(parser):
-    space = formula_space()
-    every = _species_by_key(tuple(space.elements.strides.tolist()), space.species)
-    for key, (kind, carbons, bonds) in ((key, each) for key, species in every.items() for each in species):
-        if carbons % 5 == bonds % 5 or carbons in (kind.carbons[0], kind.carbons[-1]):
-            lipid = parser.parse(kind.name.format(f"{carbons}:{bonds}"))
-            assert space.counts_of(parse_formula(lipid.get_sum_formula())) @ space.elements.strides == key, kind.name
-    assert {kind.compound_class for kind in LIPID_CLASSES} <= set(read_classes().names)
+    for formula, members in species_by_formula().items():
+        for series, total in members:
+            if total.carbons % 5 == total.double_bonds % 5 or total.carbons in (series.carbons[0], series.carbons[-1]):
+                lipid = parser.parse(series.name.format(total))
+                assert parse_formula(lipid.get_sum_formula()) == parse_formula(formula), series.name
+    assert {series.compound_class for series in lipid_series()} <= set(read_classes().names)
 
 
 def test_a_formula_alone_is_no_lipid(annotated):
