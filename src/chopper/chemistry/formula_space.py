@@ -34,6 +34,7 @@ _HETERO = {
     "Si": (4, 14, 4.8, 0.7),
 }
 _ASKED_FOR, _MOST_ASKED_FOR = (2, 2.5, 1.5), 4  # the same for an element that the user adds; and how many may be
+_PERFLUORO = 9  # fluorines, as in C4F9
 MOST_RARITY = 12.6
 ELEMENTS = ("H", "C", *_HETERO)  # the first columns of every table of counts
 HYDROGENS, CARBONS, FIRST_HETERO = 0, 1, 2
@@ -91,10 +92,11 @@ def formula_space(more: tuple[str, ...] = ()) -> FormulaSpace:
     species = ("H", "C", *hetero)
     masses = np.array([species_mass(name) for name in species])
     counts, rarity = np.zeros((1, len(species)), np.int16), np.zeros(1)
-    for column, (_, most, first, slope) in enumerate(hetero.values(), FIRST_HETERO):
+    for column, (element, (_, most, first, slope)) in enumerate(hetero.items(), FIRST_HETERO):
         added, weight = [(counts, rarity)], counts @ masses
         for count in range(1, most + 1):
-            total = rarity + first + slope * math.log(count)
+            # Fluorines come by the chain, so a long one is no rarer than a short one.
+            total = rarity + first + slope * math.log(min(count, _PERFLUORO) if element == "F" else count)
             kept = (total <= MOST_RARITY) & (weight + count * masses[column] < HEAVIEST)
             added.append((counts[kept] + np.int16(count) * (np.arange(len(species)) == column), total[kept]))
         counts, rarity = (np.concatenate(part) for part in zip(*added))

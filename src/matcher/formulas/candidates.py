@@ -8,6 +8,8 @@ import numpy as np
 from chopper.chemistry.adducts import Adduct, protonation
 from chopper.chemistry.formula import neutral_atoms
 from chopper.chemistry.formula_space import (
+    CARBONS,
+    ELEMENTS,
     HEAVIEST,
     Elements,
     FormulaSpace,
@@ -26,6 +28,8 @@ from matcher.search.queries import Queries
 MOST_LISTED, MOST_EXPLAINED = 1500, 250
 _LEAST_ION_LOG_ODDS = -7.0
 _KNOWN_BONUS = 4.0  # log odds, in choosing which to explain
+_FLUORINES = ELEMENTS.index("F")
+_FEWEST_OF_A_CHAIN = 7  # fluorines, as in C3F7
 
 
 class Ions(NamedTuple):
@@ -163,7 +167,10 @@ def _list(
                 has_atoms &= count + changes[ion, column] >= 0
             score = log_odds[ion] - rarity[row] - np.log1p((error / usual[ion]) ** 2)
             if has_atoms and score + _KNOWN_BONUS > floor:
-                ion_of[kept], scores[kept] = ion, score + _KNOWN_BONUS * (look_up(molecules, key) > 0)
+                # Few PFAS are in the list of known molecules, and all are rare by their count of fluorines.
+                is_perfluoro = counts[row, _FLUORINES] >= max(counts[row, CARBONS], _FEWEST_OF_A_CHAIN)
+                ion_of[kept] = ion
+                scores[kept] = score + _KNOWN_BONUS * (is_perfluoro or look_up(molecules, key) > 0)
                 kept += scores[kept] > floor
         if kept - first > MOST_EXPLAINED:
             floor, end, kept = np.sort(scores[first:kept])[-MOST_EXPLAINED - 1], kept, first

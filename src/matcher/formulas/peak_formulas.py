@@ -14,6 +14,9 @@ from matcher.formulas.tables import FormulaTables
 from matcher.spectra.signal import views_of
 from matcher.spectra.tolerance import Tolerance
 
+# Twice the unsaturation of ammonia and four waters, as a bile acid loses them. The judge of formulas allows fewer.
+_LEAST_IN_LOSS = -8
+
 
 class PeakFormula(NamedTuple):
     """A peak, and the ion that explains it."""
@@ -35,7 +38,8 @@ def peak_formulas(
     first = np.zeros(1, np.int64)
     view = views_of(np.zeros(1), first, [neutral], first)
     whole = IonFormulas(first, view.polarity, view.metal_shift, (counts + change)[None])
-    found, peaks = subformulas_of(mz, tolerance.at(mz), whole, 0, space.elements, tables), []
+    found = subformulas_of(mz, tolerance.at(mz), whole, 0, space.elements, tables, _LEAST_IN_LOSS)
+    peaks = []
     for peak in np.flatnonzero(np.isfinite(found.log_odds)).tolist():
         atoms = Counter(dict(zip(space.species, found.counts[peak].tolist())))
         if found.has_metal[peak]:

@@ -13,7 +13,8 @@ from matcher.spectra.peaks import Peaks
 # All set by hand, and fixed by every trained model.
 MOST_PEAKS = 25
 _RADICAL, _ERROR_WEIGHT, _COMMON_WEIGHT = 1.0, 1.5, 0.7  # of the log odds by which a peak's subformula is chosen
-_LEAST_IN_ION, _LEAST_IN_LOSS = -1, -4  # twice the unsaturation: that of an ammonium ion, and of three waters
+_LEAST_IN_ION = -1  # twice the unsaturation, which is that of an ammonium ion
+LEAST_IN_LOSS = -4  # and of three waters
 _MOST_PARTS = 20_000  # combinations of the other atoms than carbon and hydrogen; a work limit
 
 
@@ -65,7 +66,13 @@ def usual_fragment_error(mz: float) -> float:
 
 @kernel
 def subformulas_of(
-    mz: np.ndarray, reach: np.ndarray, ions: IonFormulas, ion: int, elements: Elements, tables: FormulaTables
+    mz: np.ndarray,
+    reach: np.ndarray,
+    ions: IonFormulas,
+    ion: int,
+    elements: Elements,
+    tables: FormulaTables,
+    least_in_loss: int,
 ) -> Subformulas:
     """For rising `mz` (peaks,), each within its `reach`, of ion number `ion`."""
     whole, shift, electron = ions.counts[ion], ions.metal_shift[ion], ions.polarity[ion] * ELECTRON
@@ -91,7 +98,7 @@ def subformulas_of(
                         continue
                     carbons = (nominal - lighter - hydrogens) // 12
                     own_free = free + 2 * carbons - hydrogens
-                    is_within = 0 <= carbons <= whole[CARBONS] and 2 + whole_free - own_free >= _LEAST_IN_LOSS
+                    is_within = 0 <= carbons <= whole[CARBONS] and 2 + whole_free - own_free >= least_in_loss
                     if is_within and 2 + own_free >= _LEAST_IN_ION:
                         own_key = key + carbons * elements.strides[CARBONS] + hydrogens
                         fragment = look_up(tables.fragments, sign + own_key)
@@ -131,7 +138,7 @@ def _explain(
     for ion, spectrum in enumerate(ions.spectrum):
         span = slice(peaks.start[spectrum], peaks.start[spectrum + 1])
         mz, intensity = peaks.mz[span], peaks.intensity[span]
-        found = subformulas_of(mz, reach[span], ions, ion, elements, tables)
+        found = subformulas_of(mz, reach[span], ions, ion, elements, tables, LEAST_IN_LOSS)
         total = by_mz = by_square = errors = weighed = 1e-30
         for peak in range(len(mz)):
             height = np.sqrt(intensity[peak])

@@ -21,7 +21,7 @@ from chopper.readers.detect import read_structures
 from chopper.readers.record import ReadOptions
 from matcher.formulas.candidates import as_of_neutral, ion_change, ions_to_try, list_formulas, neutral_counts
 from matcher.formulas.judging import formula_features
-from matcher.formulas.subformulas import IonFormulas, subformulas_of
+from matcher.formulas.subformulas import LEAST_IN_LOSS, IonFormulas, subformulas_of
 from matcher.formulas.tables import NEGATIVE, Counted, FormulaTables, tabulated
 from matcher.scores.groups import Groups
 from matcher.search.queries import prepare_queries
@@ -92,7 +92,7 @@ def _fragments_and_losses(examples: Sequence[Example], space: FormulaSpace) -> t
                     views.metal_shift[[index]],
                     (counts + change)[None],
                 )
-                found = subformulas_of(mz, 0.002 + 5e-6 * mz, ion, 0, space.elements, nothing)
+                found = subformulas_of(mz, 0.002 + 5e-6 * mz, ion, 0, space.elements, nothing, LEAST_IN_LOSS)
                 parts = found.counts[np.isfinite(found.log_odds)]
                 own.append(
                     np.array([parts, ion.counts - parts]) @ space.elements.strides + NEGATIVE * (spectrum.polarity < 0)
