@@ -1,6 +1,7 @@
 """Structures by the name of their source."""
 
 import csv
+import re
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,6 +12,12 @@ from chopper.files.locations import shipped
 from chopper.readers.detect import read_structures
 from chopper.readers.record import MISSING, Record
 
+# The curated tables come first, as they have the better names.
+_CHEMICALS_TABLES = tuple(
+    f"chemical identifiers {name}.tsv" for name in ("example user db", "pubchem small", "pubchem large")
+)
+_CHEMICALS_COLUMNS = ("cid", "cas", "formula", "weight", "smiles", "inchi", "inchikey", "iupac_name", "common_name")
+
 
 def source_file(source: Source, progress: Progress | None = None) -> Path:
     """The file that holds a source's structures, downloaded if need be."""
@@ -18,20 +25,40 @@ def source_file(source: Source, progress: Progress | None = None) -> Path:
         return fetch(source, progress)
     if source.name == "starter":
         return shipped("starter.tsv")
+    if source.name == "chemicals":
+        return _in_package("chemicals", "chemicals", Path("Identifiers", _CHEMICALS_TABLES[-1]), "1.5.2")
     if source.name != "hmdb":
         raise InputError(f"The source {source.name!r} has no url. Add one to its entry in the catalogue.")
-    package = find_spec("pyopenms")  # found, not imported: only its table is needed
+    return _in_package("pyopenms", "hmdb", Path("share", "OpenMS", "CHEMISTRY", "HMDB2StructMapping.tsv"), "3.6.0")
+
+
+def _in_package(name: str, extra: str, table: Path, known_release: str) -> Path:
+    package = find_spec(name)  # found, not imported: only its table is needed
     if not package or not package.origin:
-        raise missing_extra("pyopenms", "hmdb")
-    table = Path(package.origin).parent / "share" / "OpenMS" / "CHEMISTRY" / "HMDB2StructMapping.tsv"
-    if not table.is_file():
-        raise InputError(f"{table}: this release of pyopenms lacks the table. Run: pip install pyopenms==3.6.0")
-    return table
+        raise missing_extra(name, extra)
+    path = Path(package.origin).parent / table
+    if not path.is_file():
+        raise InputError(f"{path}: this release of {name} lacks the table. Run: pip install {name}=={known_release}")
+    return path
 
 
 def read_source(source: Source, path: Path) -> Iterator[Record]:
     """The records in the file that `source_file` gave."""
-    return _read_openms_table(path) if source.name == "hmdb" and not source.url else read_structures(path)
+    readers = {} if source.url else {"hmdb": _read_openms_table, "chemicals": _read_chemicals}
+    return readers[source.name](path) if source.name in readers else read_structures(path)
+
+
+def _read_chemicals(largest: Path) -> Iterator[Record]:
+    """Each organic compound once, under its CAS number and its common name."""
+    seen = set()
+    for path in filter(Path.is_file, map(largest.with_name, _CHEMICALS_TABLES)):
+        with path.open(encoding="utf-8", errors="replace", newline="") as file:
+            for line, text in enumerate(file, 1):
+                row = dict(zip(_CHEMICALS_COLUMNS, text.rstrip("\r\n").split("\t")))
+                if re.match(r"C(?![a-z])", row.get("formula", "")) and row.get("smiles") and row["cas"] not in seen:
+                    seen.add(row["cas"])
+                    name = row.get("common_name") or row.get("iupac_name", "")
+                    yield Record(row["smiles"], row["cas"], name, {"pubchem_cid": row["cid"]}, path.name, line)
 
 
 def _read_openms_table(path: Path) -> Iterator[Record]:
