@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from harness import DATA, LABELLED, WORK
 from knowledge import RUN_TASKS, fit_retention_indices, read_tsv, signs_of_use
-from labelled_runs import SAMPLES, against, grown_runs, variants, with_occurrence
+from labelled_runs import BOTH_MODES, SAMPLES, against, grown_runs, variants, with_occurrence
 
 import matcher
 from chopper.model import occurrence
@@ -43,7 +43,9 @@ def fit_occurrence():
     signs, formulas = signs_of_use()
     rows = []
     runs = grown_runs()
-    for number, name in enumerate((*RUN_TASKS, *SAMPLES, "dev_more")):  # samples count twice, as they are what matters
+    for number, name in enumerate(
+        (*RUN_TASKS, *SAMPLES[:3], "dev_more")
+    ):  # samples count twice, as they are what matters
         labelled = against(runs[name])
         tree = labelled.tree
         is_right = true_leaves(labelled, tree.is_structure) & tree.is_weighed_structure
@@ -147,6 +149,8 @@ def by_folds(kinds=(weighting.WITH_OCCURRENCE, weighting.WITHOUT_OCCURRENCE)):
             own = {truth.skeleton for truth in labelled.truths.values()}
             weights = fit_weighting(cases, own - {""} if task not in ("human_serum", "mouse_serum") else own)
             searches = {task: against(labelled)}
+            if task == "liver_neg" and kind == weighting.WITH_OCCURRENCE:
+                searches[BOTH_MODES] = against(runs[BOTH_MODES])
             if task == "unknowns":
                 searches["unknowns, with its own list"] = against(labelled, short_list=own)
             for name, search in searches.items():

@@ -20,14 +20,19 @@ from matcher.annotation.runs import describe_run, grow_trees
 from matcher.chromatography.feature import as_feature
 from matcher.hypotheses.growing import Grower
 from matcher.hypotheses.properties import describe_structures
-from matcher.hypotheses.tree import LeafKind, join_trees
+from matcher.hypotheses.tree import LeafKind, join_trees, take_rows
 from matcher.search.settings import Settings, resolve
 from matcher.spectra.adducts import common_adducts
 from matcher.training.run_weights import LabelledRun, Truth, true_leaves
 
-SAMPLES = ("human_serum", "mouse_serum", "liver_neg")  # only some of their features have an answer
+BOTH_MODES = "liver_neg, with liver_pos"
+SAMPLES = ("human_serum", "mouse_serum", "liver_neg", BOTH_MODES)  # only some of their features have an answer
 FEWEST_COMPOUNDS = 40  # of a contributor's column, to make a run
+# Samples count most, as they are what users have. The liver is there twice.
+RUN_WEIGHTS = {"human_serum": 2, "mouse_serum": 2, "liver_neg": 1, BOTH_MODES: 1, "berkeley": 1, "unknowns": 1}
 WITHOUT_FORMULA = 0.05  # of the standards, whose true formula is taken out
+# The class networks learned from spectra like MassBank's, so those flatter them.
+CLASS_WEIGHTS = {"unknowns": 3.0, "berkeley": 1.0, "dev_more": 0.6, **dict.fromkeys(SAMPLES, 1.0)}
 LIPID_CLASSES = {
     **{"PC": "glycerophosphocholine", "LPC": "lysophosphatidylcholine", "SM": "sphingomyelin"},
     **{"PE": "glycerophosphoethanolamine", "LPE": "glycerophosphoethanolamine", "CAR": "acylcarnitine"},
@@ -87,28 +92,35 @@ def truths_of(name, spectra, answers):
 def grown_runs():
     """Each run against HMDB and a library of all answers, by name. They are kept, as growing takes minutes."""
     kept = WORK / "labelled-runs.pickle"
-    if not kept.exists():
+    grown = pickle.loads(kept.read_bytes()) if kept.exists() else {}
+    if BOTH_MODES not in grown:
         runs = {task: task_run(task) for task in RUN_TASKS} | dict(standards_runs())
+        positive = matcher.read_spectra(DATA / "runs/liver_pos.mgf.gz")
+        runs[BOTH_MODES] = [*runs["liver_neg"][0], *positive], runs["liver_neg"][1]
         smiles = sorted({text for _, answers in runs.values() for text in answers.values()})
         (WORK / "answers.smi").write_text("\n".join(smiles), encoding="utf-8")
         if not (WORK / "answers.db").exists():
             chopper.build(WORK / "answers.smi", WORK / "answers.db", jobs=2)
         with matcher.Searcher([library("hmdb"), WORK / "answers.db"]) as searcher:
-            kept.write_bytes(
-                pickle.dumps({name: grow(name, *run, searcher.open_libraries) for name, run in runs.items()})
-            )
-    return {name: with_current_knowledge(each) for name, each in pickle.loads(kept.read_bytes()).items()}
+            grown |= {
+                name: grow(name, *run, searcher.open_libraries) for name, run in runs.items() if name not in grown
+            }
+        kept.write_bytes(pickle.dumps(grown))
+    return {name: with_occurrence(each, load_occurrence()) for name, each in grown.items()}
 
 
 def grow(name, spectra, answers, libraries):
     settings = resolve(Settings(reactions="never"))
-    features = [as_feature(each, is_numbered=True, file=name) for each in spectra]
+    features = [as_feature(each, is_numbered=True, file=each.file if name in SAMPLES else name) for each in spectra]
     tree = join_trees(
         list(grow_trees(features, libraries, settings, Grower(tuple(libraries.sizes), heed_files=False), 2))
     )
     run = describe_run(features, np.empty((len(features), 0)), libraries, settings, AnnotationOptions())
-    if name not in RUN_TASKS:  # standards were injected one by one
-        run = replace(run, links=[])
+    if name not in (
+        *RUN_TASKS,
+        BOTH_MODES,
+    ):  # standards were injected one by one, and a library has whole series of them
+        run = replace(run, links=[], like_spectra=take_rows(run.like_spectra, []))
     truths = truths_of(name, spectra, answers)
     is_wanted = tree.structures.searched > -6
     is_wanted[tree.leaves.structure[tree.is_structure & np.isin(tree.feature, list(truths))]] = True
@@ -116,11 +128,7 @@ def grow(name, spectra, answers, libraries):
     properties = describe_structures(smiles, is_wanted, run.classes, 2)
     described = [molecule_of(text) for text, is_described in zip(smiles, properties.is_described) if is_described]
     properties.retention_index[properties.is_described] = retention_indices(described, HELD_OUT_RETENTION)
-    return LabelledRun(run, tree, properties, truths, 1.0)
-
-
-def with_current_knowledge(labelled):
-    return with_occurrence(labelled, load_occurrence())
+    return LabelledRun(run, tree, properties, truths, 1.0, CLASS_WEIGHTS.get(name, 0.3))
 
 
 def with_occurrence(labelled, table):
@@ -158,16 +166,8 @@ def without_some_formulas(labelled, random):
 
 def variants(name, labelled, random):
     """The run as users might annotate it."""
-    if name in SAMPLES:
-        return library_variants(name, without_repeats(labelled), random)
-    return (without_some_formulas(each, random) for each in library_variants(name, labelled, random))
-
-
-def without_repeats(labelled):
-    """Serum's answers are matches of spectra, blind to the time. One that stands at several keeps the strongest."""
-    strength = {number: labelled.run.features[number].heights.sum() for number in labelled.truths}
-    kept = {labelled.truths[number].skeleton or number: number for number in sorted(strength, key=strength.get)}
-    return labelled._replace(truths={number: labelled.truths[number] for number in kept.values()})
+    found = library_variants(name, labelled, random)
+    return found if name in SAMPLES else (without_some_formulas(each, random) for each in found)
 
 
 def library_variants(name, labelled, random):
@@ -184,7 +184,7 @@ def library_variants(name, labelled, random):
         """Those among so many of HMDB's that are candidates in this run."""
         return [key for key, chance in zip(others, odds * count / 250_000) if random.random() < chance]
 
-    weight = 1.0 if name in RUN_TASKS else 0.4
+    weight = RUN_WEIGHTS.get(name, 0.4)
     yield against(labelled, weight=weight)
     yield against(labelled, weight=weight / 3, learns=False, links=[])
     if name in SAMPLES:

@@ -67,7 +67,7 @@ def _of_structures(case: Case) -> Iterator[Veto]:
     has_standard = tree.of_structures(structures.time_agrees)
     hides_chains = np.array([bool(each and each.hides_chains) for each in tree.nodes.structure_set], np.bool_)
     yield Veto(tree.of_nodes(hides_chains) & ~has_standard, hand_set.UNDECIDED, "no peak shows its chains")
-    yield Veto(_is_third_time(case) & ~has_standard, hand_set.UNDECIDED, "two other times have a surer claim to it")
+    yield Veto(_is_third_time(case) & ~has_standard, hand_set.UNDECIDED, "two other times have a better claim to it")
     yield Veto(tree.of_structures(structures.explains_no_peak), hand_set.REFUTED, "it explains no peak")
     is_elsewhere = tree.of_structures(np.isfinite(structures.own_time))
     yield Veto(is_elsewhere, hand_set.REFUTED, "its standard elutes elsewhere")
@@ -78,6 +78,9 @@ def _is_third_time(case: Case) -> np.ndarray:
     is_third = np.zeros(len(case.tree), np.bool_)
     for leaves in claims_of_one_name(case, case.probability):
         taken: list[float] = []
+        # Of the sure claims the strongest feature's goes first, as a tail or a carry-over is weak.
+        stronger = case.run.abundances.are_stronger(case.tree.feature[leaves].tolist()).sum(axis=1)
+        leaves = leaves[np.lexsort((stronger, case.probability[leaves] < hand_set.SURE_HIT))]
         for leaf, seconds in zip(leaves.tolist(), case.run.seconds[case.tree.feature[leaves]].tolist()):
             if all(abs(seconds - other) > hand_set.APART_SECONDS for other in taken):
                 if len(taken) < 2:

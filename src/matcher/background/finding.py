@@ -48,7 +48,7 @@ def find_background(queries: Queries) -> dict[int, tuple[Background, float]]:
 
 
 def _probability_of(background: Background) -> float:
-    """A polymer's ions are a series, which chance does not make. A cluster's are many, and need a mass or more peaks."""
+    """A polymer's ions are a series, which chance does not make. Without a mass that fits, more is needed."""
     weight = (2 if background.kind == "polymer" else 1) / (1 if background.formula else 1.5)
     return float(np.interp(weight * background.share, *BY_BACKGROUND_SHARE))
 

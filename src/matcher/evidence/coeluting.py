@@ -61,7 +61,7 @@ def leaves_as(tree: Tree, member: Member) -> np.ndarray:
 
 
 def _speaker(case: Case, group: list[Member]) -> Member:
-    """The whole ion whose spectrum says most: by an own standard, then by a structure or a set, and less by a formula."""
+    """The whole ion whose spectrum says most: by an own standard, by a structure or a set, and less by a formula."""
     tree = case.tree
 
     def say(member: Member) -> float:
@@ -79,7 +79,8 @@ def _speaker(case: Case, group: list[Member]) -> Member:
 def coeluting_terms(case: Case) -> Features:
     """For the ion that speaks for a compound: its ion type, and what the other ions' spectra make of each leaf."""
     tree = case.tree
-    terms = {name: np.zeros(len(tree)) for name in ("ion type", "their formulas", "their structures")}
+    partners = [f"{whose} {what}" for whose in ("their", "the other polarity's") for what in ("formulas", "structures")]
+    terms = {name: np.zeros(len(tree)) for name in ("ion type", *partners)}
     for group in case.groups:
         others = [member for member in group.members if member.adduct and member != group.speaker]
         if not others:
@@ -94,7 +95,9 @@ def coeluting_terms(case: Case) -> Features:
         )
         terms["ion type"][leaves] = 0
         for member in others:
-            for name, keys in (("their formulas", _formulas), ("their structures", _skeletons)):
+            is_other = case.run.features[member.feature].polarity != case.run.features[group.speaker.feature].polarity
+            whose = "the other polarity's" if is_other else "their"
+            for name, keys in ((f"{whose} formulas", _formulas), (f"{whose} structures", _skeletons)):
                 theirs = leaves_as(tree, member)
                 said: dict[str, float] = {}
                 for key, share in zip(keys(tree, theirs), case.own_probability[theirs].tolist()):

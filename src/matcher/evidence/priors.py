@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chopper.model.occurrence import excess_odds, load_occurrence
+from chopper.model.occurrence import USUAL, excess_odds, load_occurrence
 from matcher.evidence.case import Case
 from matcher.hypotheses.tree import Tree
 from matcher.learning.holdings import learn_holdings
@@ -55,22 +55,31 @@ def list_size_terms(case: Case) -> Features:
 
 
 def holding_terms(case: Case) -> Features:
-    """What the run shows of each library: how many of its formulas that has, and how well those structures fit."""
+    """What the run shows of each library: how many of its formulas that has, and how well those structures fit.
+
+    A library's well-known compounds are learned from apart. In serum they are mostly right, and the others seldom.
+    """
     tree = case.tree
-    holdings = learn_holdings(tree, case.probability) if case.run.learns else None
-    if holdings is None or not len(tree.structures.hit):
+    libraries = tree.structures.libraries
+    is_known = tree.structures.occurrence >= USUAL
+    shelves = np.hstack([libraries, libraries & is_known[:, None], libraries & ~is_known[:, None]])
+    holdings = learn_holdings(tree, case.probability, shelves) if case.run.learns else None
+    if holdings is None or not len(libraries):
         return {}
+    count = libraries.shape[1]
     short = shortness(case.run.library_sizes)
     # A structure counts as its best library's.
-    library = np.where(tree.structures.libraries, short + holdings.formulas + holdings.fits, -np.inf).argmax(axis=1)
+    library = np.where(libraries, short + holdings.formulas[:count] + holdings.fits[:count], -np.inf).argmax(axis=1)
     terms = {
-        "the run was learned from": np.full(len(short), holdings.weight),
-        "the run was learned from, on a short list": holdings.weight * short,
-        "holds the run's formulas": holdings.formulas,
-        "holds the run's formulas, on a short list": holdings.formulas * short,
-        "its structures fit the run": holdings.fits,
+        "the run was learned from": np.full(len(library), holdings.weight),
+        "the run was learned from, on a short list": holdings.weight * short[library],
+        "the run was learned from, for a well-known compound": holdings.weight * is_known,
+        "holds the run's formulas": holdings.formulas[library],
+        "holds the run's formulas, on a short list": (holdings.formulas[:count] * short)[library],
+        "its structures fit the run": holdings.fits[library],
+        "those as well known fit the run": holdings.fits[library + np.where(is_known, count, 2 * count)],
     }
-    return _of_weighed(tree, {name: values[library] for name, values in terms.items()})
+    return _of_weighed(tree, terms)
 
 
 def _shortness(case: Case) -> np.ndarray:

@@ -57,7 +57,7 @@ def other_time_terms(case: Case) -> Features:
 
 
 def claims_of_one_name(case: Case, probability: np.ndarray) -> Iterator[np.ndarray]:
-    """For each structure that several features of one column may be: their leaves, the likeliest first.
+    """For each structure that several features of one column may be: their leaves.
 
     An ion that takes its answer from another has no claim of its own.
     """

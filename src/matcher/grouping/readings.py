@@ -25,6 +25,8 @@ from matcher.chromatography.feature import Feature
 from matcher.grouping.links import CARBON_ISOTOPE, FRAGMENT, HALOGEN_ISOTOPE, Link
 from matcher.spectra.ion_pairs import IonPair, adduct_shares, is_loss
 
+_SAME_PEAK = 0.008  # m/z, within one run
+
 
 class OwnSpectra(NamedTuple):
     """What each feature's own spectrum makes of it. Arrays are (features,)."""
@@ -138,7 +140,7 @@ class _Judge(NamedTuple):
         odds = link.odds * share * self._by_charge(light, adducts[0]) * self._by_charge(heavy, adducts[1])
         odds *= self.own.ratio_for(heavy, adducts[1])
         if is_loss(adducts[0]):
-            odds *= self._as_lesser(light, heavy) * self._fits_within(light, heavy)
+            odds *= self._as_lesser(light, heavy) * self._fits_within(light, heavy) * self._shows(heavy, light)
             return _Weighed(reading, odds, self._is_no_other(light, heavy))
         light_share, heavy_share = (adduct_shares(adduct.polarity)[adduct] for adduct in adducts)
         rarer, commoner = (light, heavy) if light_share < heavy_share else (heavy, light)
@@ -161,6 +163,12 @@ class _Judge(NamedTuple):
         """A fragment is mostly weaker than the ion that it stems from."""
         ratio = self.abundances.ratio(lesser, parent) or 1
         return 2 / (1 + ratio) if ratio * hand_set.FAINTEST_PARENT < 1 else 0.0
+
+    def _shows(self, parent: int, fragment: int) -> float:
+        """What a molecule loses in the source, it nearly always loses in the collision cell too."""
+        mz = self.features[parent].mz
+        is_shown = not len(mz) or np.abs(mz - (self.features[fragment].precursor_mz or 0)).min() < _SAME_PEAK
+        return 1.0 if is_shown else hand_set.OPEN_MIND
 
     def _fits_within(self, fragment: int, parent: int) -> float:
         """A fragment's atoms must all be its parent's, as far as both formulas are sure."""
@@ -195,7 +203,9 @@ class _Judge(NamedTuple):
 def _shows_single_charge(feature: Feature) -> bool:
     """Whether the spectrum has the precursor's 13C peak at +1.003, and none halfway."""
     beside = feature.mz - (feature.precursor_mz or 0)
-    has_whole, has_half = (bool((np.abs(beside - step) < 0.005).any()) for step in (CARBON_13_STEP, CARBON_13_STEP / 2))
+    has_whole, has_half = (
+        bool((np.abs(beside - step) < _SAME_PEAK).any()) for step in (CARBON_13_STEP, CARBON_13_STEP / 2)
+    )
     return has_whole and not has_half
 
 

@@ -10,22 +10,25 @@ from matcher.hypotheses.tree import Tree
 
 
 class Holdings(NamedTuple):
-    """Arrays are (libraries,), in log odds. They shrink to 0 with the number of features that they rest on."""
+    """Arrays are (shelves,), in log odds. They shrink to 0 with the number of features that they rest on."""
 
     weight: float  # from 0 to 1, with that number
-    formulas: np.ndarray  # that the library has a structure of a sure formula
+    formulas: np.ndarray  # that the shelf has a structure of a sure formula
     fits: np.ndarray  # that one of those is then the answer, by the evidence so far
 
 
-def learn_holdings(tree: Tree, probability: np.ndarray) -> Holdings | None:
-    """Look at the features whose formula is sure. None if they are too few."""
+def learn_holdings(tree: Tree, probability: np.ndarray, shelves: np.ndarray) -> Holdings | None:
+    """Look at the features whose formula is sure. None if they are too few.
+
+    `shelves` (structures, shelves) says which libraries, or parts of them, have each structure.
+    """
     best = likeliest_formulas(tree, probability)
     is_sure = (best.probability >= SURE_HIT) & tree.nodes.is_judged[best.place]
     count = int(is_sure.sum())
     if count < FEWEST_SURE:
         return None
     sure = best.place[is_sure]
-    in_library = tree.of_structures(tree.structures.libraries)
+    in_library = tree.of_structures(shelves)
     listed = tree.by_node.sum(in_library * probability[:, None])[sure] / best.probability[is_sure, None]
     with_formula = tree.by_node.max(in_library)[sure].sum(axis=0)
     weight = count / (count + FEWEST_SURE)

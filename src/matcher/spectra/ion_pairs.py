@@ -66,3 +66,10 @@ def ion_pairs(polarity: int) -> tuple[IonPair, ...]:
         )
         for key, odds in readings.items()
     )
+
+
+def pair_of_ions(one: Adduct, other: Adduct) -> IonPair:
+    """The pair of two singly charged ions of one molecule, such as those of two polarities."""
+    light, heavy = sorted((one, other), key=lambda adduct: adduct.shift)
+    usualness = math.exp(usual_log_odds(light) + usual_log_odds(heavy))
+    return IonPair(1.0, heavy.shift - light.shift, ((light, heavy),), (1.0,), usualness)

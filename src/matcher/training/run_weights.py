@@ -42,7 +42,14 @@ START: Regressions = {
     "standard": {"match": 1, "mismatch": 1},
     "own standard": {"its time": 1},
     "retention": {"agrees": 0.5, "disagrees": 1},
-    "co-eluting ions": {"ion type": 1, "their formulas": 0.3, "their structures": 0.3, "ions in MS1": 1},
+    "co-eluting ions": {
+        "ion type": 1,
+        "their formulas": 0.3,
+        "their structures": 0.3,
+        "ions in MS1": 1,
+        "the other polarity's formulas": 0.5,
+        "the other polarity's structures": 0.5,
+    },
     "background": {"its peaks": 1},
     "relatives": {"like spectra": 0.5, "its series": 1},
     "other times": {"stronger features": -1, "weaker features": -0.5},
@@ -72,6 +79,7 @@ class LabelledRun(NamedTuple):
     properties: Properties
     truths: dict[int, Truth]
     weight: float  # of each of those in the fit
+    class_weight: float = 1.0  # times that, in the fit of classes
 
 
 class Cases(NamedTuple):
@@ -150,7 +158,10 @@ def measure_cases(labelled: LabelledRun, weights: Regressions) -> Cases:
     }
     classes = where(classes, found.has_atoms > 0.02) if is_unlisted.any() else {}
     tables = (table, classes, _searches(labelled, is_right, features[skeletons != ""]))
-    return Cases(*(each and each | {"weight": np.full(len(each["right"]), labelled.weight)} for each in tables))
+    counts = labelled.weight * np.array([1, labelled.class_weight, 1])
+    return Cases(
+        *(each and each | {"weight": np.full(len(each["right"]), count)} for each, count in zip(tables, counts))
+    )
 
 
 def _searches(labelled: LabelledRun, is_right: np.ndarray, features: np.ndarray) -> Table:
