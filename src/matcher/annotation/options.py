@@ -9,20 +9,27 @@ from chopper.chemistry.classes import read_classes
 from chopper.chemistry.formula_space import formula_space
 from chopper.errors import InputError
 from chopper.files.unpack import FilePath, as_paths, members, readable
-from matcher.formats.feature_table import FeatureTable, read_feature_table
-from matcher.formats.sample_sheet import read_sample_sheet
+from matcher.amounts.differences import check_groups
+from matcher.formats.feature_table import FeatureTable, read_feature_table, warn_of_strays, with_subjects
+from matcher.formats.sample_sheet import SheetColumns, read_sample_sheet
 from matcher.hypotheses.own_standards import parse_time_tolerance
 from matcher.marks.rules import read_marks
+
+Table = FilePath | FeatureTable
 
 
 @dataclass(frozen=True, kw_only=True)
 class AnnotationOptions:
-    """Each has the meaning of the `matcher annotate` option of its name; see docs/commands.md."""
+    """Each has the meaning of the parameter of `annotate` that has its name."""
 
     min_confidence: float = 0.8
-    table: FilePath | FeatureTable | None = None
+    table: Table | Sequence[Table] | None = None
     table_encoding: str | None = None
     samples: FilePath | None = None
+    group_by: str | None = None
+    subject_by: str | None = None
+    injections: str | None = None
+    compare: Sequence[str] | None = None
     learn: bool = True
     retention: bool = True
     rt_tol: str | float | None = None
@@ -34,8 +41,11 @@ class AnnotationOptions:
     def __post_init__(self) -> None:
         if not 0 <= self.min_confidence <= 1:
             raise InputError(f"the least confidence is {self.min_confidence}; give a probability from 0 to 1.")
-        if self.samples and (not self.table or isinstance(self.table, FeatureTable)):
+        tables = self._given_tables
+        if self.samples and not (tables and all(map(_can_take_sheet, tables))):
             raise InputError("--samples names the columns of a feature table. Give the file of that with --table.")
+        if (self.group_by or self.subject_by) and not self.samples:
+            raise InputError("--group-by and --subject-by name columns of a sample sheet. Give that with --samples.")
         if self.rt_libraries and self.rt_tol is None:
             raise InputError("--rt-library needs --rt-tol, such as --rt-tol 6s.")
         # So that their faults show now.
@@ -57,23 +67,48 @@ class AnnotationOptions:
     def marks_path(self) -> Path | None:
         return Path(self.marks).absolute() if self.marks else None
 
-    def read_table(self) -> FeatureTable | None:
-        """The feature table, if there is one."""
-        if isinstance(self.table, FeatureTable):
-            return self.table
-        sheet = read_sample_sheet(Path(self.samples), self.table_encoding) if self.samples else None
-        return read_feature_table(members(Path(self.table)), self.table_encoding, sheet) if self.table else None
+    @property
+    def _given_tables(self) -> list[Table]:
+        if isinstance(self.table, Sequence) and not isinstance(self.table, str):
+            return list(self.table)
+        return [self.table] if self.table else []
+
+    def read_tables(self) -> list[FeatureTable]:
+        """Read the feature tables, with the sample sheet's word on their columns, and check the groups to compare."""
+        columns = SheetColumns(self.group_by, self.subject_by, self.compare or ())
+        is_unread = any(not isinstance(table, FeatureTable) for table in self._given_tables)
+        sheet = (
+            read_sample_sheet(Path(self.samples), self.table_encoding, columns) if self.samples and is_unread else None
+        )
+        tables = [
+            table
+            if isinstance(table, FeatureTable)
+            else read_feature_table(members(Path(table)), self.table_encoding, sheet)
+            for table in self._given_tables
+        ]
+        if sheet:
+            warn_of_strays(sheet, tables)
+        if self.injections:
+            tables = [with_subjects(table, self.injections) for table in tables]
+        if self.compare:
+            check_groups([sample for table in tables for sample in table.samples], self.compare)
+        return tables
 
     def resolved(self) -> dict[str, Any]:
         """As plain values, fit for JSON."""
+        tables = [each.file if isinstance(each, FeatureTable) else readable(str(each)) for each in self._given_tables]
         return {field.name: getattr(self, field.name) for field in fields(self)} | {
-            "table": self.table.file
-            if isinstance(self.table, FeatureTable)
-            else self.table and readable(str(self.table)),
+            "table": "; ".join(tables) or None,
             "samples": self.samples and readable(str(self.samples)),
+            "compare": list(self.compare) if self.compare else None,
             "rt_tol": None if self.rt_tol is None else f"{parse_time_tolerance(self.rt_tol):g}s",
             "rt_libraries": [readable(str(path)) for path in as_paths(self.rt_libraries)],
             "elements": list(self.added_elements),
             "class_table": self.class_path and readable(str(self.class_path)),
             "marks": self.marks_path and readable(str(self.marks_path)),
         }
+
+
+def _can_take_sheet(table: Table) -> bool:
+    """A file can. A table that has been read must have been read with the sheet."""
+    return not isinstance(table, FeatureTable) or bool(table.entered)

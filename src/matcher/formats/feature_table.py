@@ -1,6 +1,6 @@
 """Read a feature finder's table of peak areas. The folder `tables` knows each tool's layout."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import chain, islice
@@ -8,11 +8,12 @@ from itertools import chain, islice
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
-from chopper.errors import InputError
+from chopper.errors import InputError, log
 from chopper.files.tables import Row
 from chopper.files.text import Warnings
 from chopper.files.unpack import Member
-from matcher.formats.sample_sheet import SampleSheet
+from matcher.formats.sample_sheet import RUN_SUFFIX, SampleSheet
+from matcher.formats.tables import names
 from matcher.formats.tables.body import Body, read_body, without_comments
 from matcher.formats.tables.cells import decimal_mark, is_prose, number
 from matcher.formats.tables.guessing import Candidate, guess_samples
@@ -34,7 +35,19 @@ class Sample:
     column: str  # as the table has it
     name: str
     is_blank: bool
-    group: str = ""  # its class, where the table states one
+    group: str = ""  # by the sample sheet, or else its class where the table states one
+    is_qc: bool = False
+    subject: str = ""  # what its injections share
+
+    @property
+    def shown_group(self) -> str:
+        """What it is listed under: its role if it has a special one, and else its group."""
+        return "blanks" if self.is_blank else "QC" if self.is_qc else self.group or "samples"
+
+    @property
+    def is_compared(self) -> bool:
+        """Whether it counts when its group is compared with another."""
+        return bool(self.group) and not (self.is_blank or self.is_qc)
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,8 @@ class FeatureTable:
     areas: np.ndarray  # (rows, samples)
     passed_over: tuple[str, ...] = ()  # the columns of numbers that are no samples
     other_mz: np.ndarray | None = None  # the less likely reading, where a column may hold m/z or neutral masses
+    entered: frozenset[str] = frozenset()  # the sample sheet's names that it has a column of
+    unentered: tuple[str, ...] = ()  # its samples that the sheet lacks
 
 
 def read_feature_table(
@@ -101,11 +116,44 @@ def _table(file: str, header: Header, rows: Iterator[Row], sheet: SampleSheet | 
         mz,
         body.column(header.time),
         header.seconds_per_unit,
-        tuple(Sample(each.label, each.sample, each.is_blank, each.group) for each in samples),
+        tuple(map(_sample_of, samples)),
         np.column_stack([np.empty((len(body.ids), 0)), *(body.values[each.place] for each in samples)]),
         tuple(each.label for each in passed_over),
         other_mz,
+        entered=frozenset(each.entry.sample for each in columns if each.entry),
+        unentered=tuple(each.sample for each in samples if not each.entry),
     )
+
+
+def _sample_of(column: Column) -> Sample:
+    is_qc = column.is_qc if column.entry else names.is_qc(column.sample, column.group) and not column.is_blank
+    subject = column.entry.subject if column.entry else ""
+    return Sample(column.label, column.sample, column.is_blank, column.group, is_qc, subject)
+
+
+def warn_of_strays(sheet: SampleSheet, tables: Sequence[FeatureTable]) -> None:
+    """Name the samples that only the sheet has, and those that only a table has."""
+    entered = {name for table in tables for name in table.entered}
+    if strays := [entry for entry in sheet.entries if entry.sample not in entered]:
+        log.warning(
+            f"{sheet.file}, line {strays[0].line}: {' or '.join(table.file for table in tables)} has no sample "
+            f"{', '.join(entry.sample for entry in strays)}. Check the names."
+        )
+    for table in tables:
+        if table.unentered:
+            log.warning(
+                f"{sheet.file}: it lacks these samples of {table.file}: {', '.join(table.unentered)}. "
+                "They stay as the table has them. Add a row for each."
+            )
+
+
+def with_subjects(table: FeatureTable, mark: str) -> FeatureTable:
+    """Take samples whose names differ only after the last `mark` for one subject's, unless they have one."""
+    samples = [
+        replace(each, subject=each.subject or RUN_SUFFIX.sub("", each.name).rpartition(mark)[0])
+        for each in table.samples
+    ]
+    return replace(table, samples=tuple(samples))
 
 
 def _holds_numbers(column: Column, body: Body, shown: dict[int, list[str]], mark: str) -> bool:

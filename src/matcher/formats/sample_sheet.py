@@ -1,26 +1,34 @@
-"""A sample sheet: the user's own word on what each column of a feature table is."""
+"""A sample sheet: the user's own word on what each column of a feature table is. GNPS's metadata is one too."""
 
 import re
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple, cast, get_args
 
-from chopper.errors import InputError
+from chopper.errors import InputError, log
 from chopper.files.tables import Row, delimited_rows, is_spreadsheet, likely_delimiters, spreadsheet_sheets
 from chopper.files.text import head_text, plain_key, text_lines
 from chopper.files.unpack import Member, members
 
 Role = Literal["sample", "blank", "qc", "ignore"]
 RUN_SUFFIX = re.compile(r"\.(mzml|mzxml|mzdata|cdf|raw|d|wiff2?|lcd|abf|featurexml)(\.gz)?$", re.IGNORECASE)
-_WANTED = "Give it the columns sample and role, where a role is sample, blank, qc or ignore."
+_AMOUNT = re.compile(r" (filtered )?peak (area|height)$", re.IGNORECASE)
+_NAME_COLUMNS = ("sample", "filename")
+_ATTRIBUTE = "attribute"  # begins the names of GNPS's own columns
+_GNPS_ROLES: dict[str, Role] = {"blank": "blank", "qc": "qc", "pool": "qc", "pooled": "qc", "qcpool": "qc"}
+_MISSING = ("", "na", "n/a")
+_WANTED = "Give it a column sample, and any of group, role and subject. A role is sample, blank, qc or ignore."
 
 
 class SheetEntry(NamedTuple):
     """One row of a sample sheet."""
 
     sample: str
-    role: Role
+    role: Role | None  # None if the sheet does not say
     line: int
+    group: str | None = None  # likewise
+    subject: str = ""
 
 
 @dataclass(frozen=True)
@@ -31,25 +39,42 @@ class SampleSheet:
     entries: tuple[SheetEntry, ...]
 
 
+class SheetColumns(NamedTuple):
+    """How to find a sheet's groups and subjects, if its columns have other names."""
+
+    group: str | None = None
+    subject: str | None = None
+    compared: Collection[str] = ()  # without `group`, the one column that has these is taken
+
+
 def bare_name(sample: str) -> str:
-    """A sample's name without its folder, the ending of its raw file, or capitals."""
+    """A sample's name without its folder, the ending of its raw file, "Peak area", or capitals."""
+    sample = _AMOUNT.sub("", sample.strip())
     if RUN_SUFFIX.search(sample):
         sample = re.split(r"[/\\]", RUN_SUFFIX.sub("", sample))[-1]
     return sample.casefold()
 
 
-def read_sample_sheet(path: Path, encoding: str | None = None) -> SampleSheet:
-    """Read a CSV, TSV or xlsx with the columns sample and role. Other columns are passed over."""
-    for member in members(path):
+def read_sample_sheet(path: Path, encoding: str | None = None, columns: SheetColumns | None = None) -> SampleSheet:
+    """Read a CSV, TSV or xlsx with a column sample, and any of group, role and subject. Others are passed over."""
+    return read_sheet_from(members(path), str(path), encoding, columns)
+
+
+def read_sheet_from(
+    files: Iterable[Member], name: str, encoding: str | None = None, columns: SheetColumns | None = None
+) -> SampleSheet:
+    """The same, from the first of some open files that is a sample sheet."""
+    for member in files:
         rows = _filled_rows(member, encoding)
         for place, (_, cells) in enumerate(rows):
             if _is_header(cells):
-                return SampleSheet(member.name, _entries(member.name, cells, rows[place + 1 :]))
-    raise InputError(f"{path}: no line of it names the columns of a sample sheet. {_WANTED}")
+                sheet = _Sheet(member.name, cells, rows[place + 1 :])
+                return SampleSheet(member.name, sheet.entries(columns or SheetColumns()))
+    raise InputError(f"{name}: no line of it names the columns of a sample sheet. {_WANTED}")
 
 
 def _is_header(cells: list[str]) -> bool:
-    return {"sample", "role"} <= set(map(plain_key, cells))
+    return len(cells) > 1 and not set(map(plain_key, cells)).isdisjoint(_NAME_COLUMNS)
 
 
 def _filled_rows(member: Member, encoding: str | None) -> list[Row]:
@@ -64,25 +89,83 @@ def _filled_rows(member: Member, encoding: str | None) -> list[Row]:
     return [row for row in rows if any(row[1])]
 
 
-def _entries(file: str, header: list[str], rows: list[Row]) -> tuple[SheetEntry, ...]:
-    keys = [plain_key(name) for name in header]
-    entries: dict[str, SheetEntry] = {}
-    for line, cells in rows:
-        row = dict(zip(keys, cells))
-        sample = row.get("sample", "")
-        role = row.get("role", "").lower()
-        is_comment = cells[0].startswith("#") and role not in get_args(Role)
-        if is_comment or cells == header:
-            continue
-        if not sample:
-            raise InputError(f"{file}, line {line}: it names no sample. Fill in the name, or delete the row.")
-        if role not in get_args(Role):
-            raise InputError(
-                f"{file}, line {line}: the role of {sample} is {role!r}. Give sample, blank, qc or ignore."
+class _Sheet:
+    def __init__(self, file: str, header: list[str], rows: list[Row]) -> None:
+        self._file = file
+        self._header = header
+        self._keys = [plain_key(name) for name in header]
+        self._rows = [
+            (line, cells + [""] * (len(header) - len(cells)))
+            for line, cells in rows
+            if cells != header and not (cells[0].startswith("#") and len(list(filter(None, cells))) < len(header))
+        ]
+
+    def entries(self, columns: SheetColumns) -> tuple[SheetEntry, ...]:
+        name = next(self._keys.index(key) for key in _NAME_COLUMNS if key in self._keys)
+        group = self._group_column(columns)
+        subject = self._find(columns.subject, "--subject-by") if columns.subject else self._place("subject")
+        entries: dict[str, SheetEntry] = {}
+        for line, cells in self._rows:
+            if not cells[name]:
+                raise InputError(f"{self._file}, line {line}: it names no sample. Fill in the name, or delete the row.")
+            entry = SheetEntry(
+                sample=cells[name],
+                role=self._role(line, cells, cells[name]),
+                line=line,
+                group=None if group is None else _stated(cells[group]),
+                subject="" if subject is None else _stated(cells[subject]),
             )
-        first = entries.setdefault(sample, SheetEntry(sample, cast(Role, role), line))
-        if first.role != role:
-            raise InputError(f"{file}, line {line}: {sample} has another role in line {first.line}. Keep one of them.")
-    if not entries:
-        raise InputError(f"{file}: the sample sheet has no rows. Add one for each sample that needs a role.")
-    return tuple(entries.values())
+            first = entries.setdefault(entry.sample, entry)
+            for what in ("role", "group", "subject"):
+                if getattr(first, what) != getattr(entry, what):
+                    raise InputError(
+                        f"{self._file}, line {line}: {entry.sample} has another {what} in line {first.line}. "
+                        "Keep one of them."
+                    )
+        if not entries:
+            raise InputError(f"{self._file}: the sample sheet has no rows. Add one for each sample.")
+        return tuple(entries.values())
+
+    def _place(self, name: str) -> int | None:
+        """That of a column, with or without GNPS's prefix."""
+        key = plain_key(name)
+        return next((self._keys.index(each) for each in (key, _ATTRIBUTE + key) if each in self._keys), None)
+
+    def _find(self, name: str, option: str) -> int:
+        place = self._place(name)
+        if place is None:
+            raise InputError(
+                f"{self._file}: it has no column {name}. For {option}, choose from: {', '.join(self._header)}."
+            )
+        return place
+
+    def _group_column(self, columns: SheetColumns) -> int | None:
+        if columns.group:
+            return self._find(columns.group, "--group-by")
+        if (place := self._place("group")) is not None:
+            return place
+        others = [place for place, key in enumerate(self._keys) if key not in (*_NAME_COLUMNS, "role", "subject")]
+        with_both = [place for place in others if set(columns.compared) <= {cells[place] for _, cells in self._rows}]
+        if columns.compared and len(with_both) == 1:
+            return with_both[0]
+        if others:
+            names = ", ".join(self._header[place] for place in others)
+            log.warning(f"{self._file}: no column is named group. Choose one with --group-by, from: {names}.")
+        return None
+
+    def _role(self, line: int, cells: list[str], sample: str) -> Role | None:
+        if (place := self._place("role")) is not None:
+            role = cells[place].lower() or "sample"
+            if role not in get_args(Role):
+                raise InputError(
+                    f"{self._file}, line {line}: the role of {sample} is {role!r}. Give sample, blank, qc or ignore."
+                )
+            return cast(Role, role)
+        if (place := self._place("sampletype")) is not None:
+            kind = plain_key(cells[place])
+            return "blank" if kind.startswith("blank") else _GNPS_ROLES.get(kind, "sample")
+        return None
+
+
+def _stated(cell: str) -> str:
+    return "" if cell.lower() in _MISSING else cell

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from chopper.files.text import plain_key
+from matcher.formats.sample_sheet import SheetEntry
 from matcher.formats.tables import names
 from matcher.formats.tables.header import Header
 
@@ -33,6 +34,8 @@ class Column(NamedTuple):
     is_sample: bool | None  # None where the layout leaves that open
     is_blank: bool
     group: str = ""  # its sample's class
+    is_qc: bool = False  # these two are by a sample sheet
+    entry: SheetEntry | None = None
 
 
 def columns_of(header: Header) -> list[Column]:

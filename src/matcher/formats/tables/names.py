@@ -102,3 +102,8 @@ def _has(words: list[str], wanted: frozenset[str]) -> bool:
     """Whether one of the wanted words stands there with no number after it."""
     last_number = max((place for place, word in enumerate(words) if word.isdigit()), default=-1)
     return not wanted.isdisjoint(words[last_number + 1 :])
+
+
+def is_qc(sample: str, group: str) -> bool:
+    """Whether a sample's name or group has the word QC or pool."""
+    return bool(re.search(r"(?<![a-z])(qc|pool|pooled)(?![a-z])", f"{sample} {group}".lower()))

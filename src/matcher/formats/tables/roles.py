@@ -1,33 +1,45 @@
 """Let a sample sheet decide what a table's columns are."""
 
+from collections.abc import Iterable
+
 from chopper.errors import InputError
-from chopper.files.text import Warnings
-from matcher.formats.sample_sheet import SampleSheet, bare_name
+from matcher.formats.sample_sheet import SampleSheet, SheetEntry, bare_name
+from matcher.formats.tables import names
 from matcher.formats.tables.layouts import Column
 
 
 def with_roles(columns: list[Column], sheet: SampleSheet, table_file: str) -> list[Column]:
-    """The columns, with the sheet's roles for those that it names. InputError if it names none."""
-    named = [(entry, _named(columns, entry.sample)) for entry in sheet.entries]
-    if not any(found for _, found in named):
+    """The columns, with the sheet's word on those that it names. InputError if it names none."""
+    entries = _entries_by_place(columns, sheet.entries)
+    if not entries:
         examples = [column.sample for column in columns if column.is_sample is not False][:3]
         raise InputError(
             f"{sheet.file}, line {sheet.entries[0].line}: neither {sheet.entries[0].sample} nor any other of its "
             f"samples is a column of {table_file}. Write the names as the table does: {', '.join(examples)}"
         )
-    by_place = {column.place: column for column in columns}
-    warnings = Warnings(sheet.file)
-    for entry, found in named:
-        if not found:
-            warnings.add("unknown samples", entry.line, f"{table_file} has no sample {entry.sample}. Check its name.")
-        for column in found:
-            by_place[column.place] = column._replace(is_sample=entry.role != "ignore", is_blank=entry.role == "blank")
-    warnings.close()
-    return list(by_place.values())
+    return [_as_entered(column, entries[column.place]) if column.place in entries else column for column in columns]
 
 
-def _named(columns: list[Column], name: str) -> list[Column]:
-    """The columns of a name as it is written, or else without capitals and the ending of a raw file."""
-    found = [column for column in columns if name in (column.label, column.sample)]
-    bare = bare_name(name)
-    return found or [column for column in columns if bare_name(column.sample) == bare]
+def _as_entered(column: Column, entry: SheetEntry) -> Column:
+    """Without a role, a name or a group such as "blank" still tells."""
+    group = column.group if entry.group is None else entry.group
+    guess = "blank" if column.is_blank or names.is_blank(group) else "qc" if names.is_qc(column.sample, group) else ""
+    role = entry.role or guess or "sample"
+    return column._replace(
+        is_sample=role != "ignore", is_blank=role == "blank", is_qc=role == "qc", group=group, entry=entry
+    )
+
+
+def _entries_by_place(columns: list[Column], entries: Iterable[SheetEntry]) -> dict[int, SheetEntry]:
+    """An entry names the columns of its name as it is written, or else those of its bare name."""
+    as_written: dict[str, list[int]] = {}
+    bare: dict[str, list[int]] = {}
+    for column in columns:
+        for name in {column.label, column.sample}:
+            as_written.setdefault(name, []).append(column.place)
+        bare.setdefault(bare_name(column.sample), []).append(column.place)
+    return {
+        place: entry
+        for entry in entries
+        for place in as_written.get(entry.sample) or bare.get(bare_name(entry.sample), [])
+    }
