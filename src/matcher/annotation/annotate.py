@@ -16,7 +16,7 @@ from chopper.model.retention import PHASES
 from chopper.model.weights import SHIPPED
 from matcher.annotation.answers import MOST_KEPT, Answers
 from matcher.annotation.notes import with_repeats_noted
-from matcher.annotation.options import AnnotationOptions
+from matcher.annotation.options import AnnotationOptions, Table
 from matcher.annotation.peak_formulas import PeakFormulas
 from matcher.annotation.records import Annotation
 from matcher.annotation.relations import family_links, with_relatives
@@ -27,7 +27,6 @@ from matcher.chromatography.repeats import without_repeats
 from matcher.chromatography.study_features import study_features
 from matcher.evidence.case import Case
 from matcher.evidence.reasoning import weigh_evidence
-from matcher.formats.feature_table import FeatureTable
 from matcher.hand_set import FEWEST_SURE
 from matcher.hypotheses.growing import Grower
 from matcher.hypotheses.own_standards import own_standards
@@ -52,9 +51,13 @@ def annotate(
     jobs: int = 1,
     progress: Progress | None = None,
     min_confidence: float = 0.8,
-    table: FilePath | FeatureTable | None = None,
+    table: Table | Sequence[Table] | None = None,
     table_encoding: str | None = None,
     samples: FilePath | None = None,
+    group_by: str | None = None,
+    subject_by: str | None = None,
+    injections: str | None = None,
+    compare: Sequence[str] | None = None,
     learn: bool = True,
     retention: bool = True,
     rt_tol: str | float | None = None,
@@ -72,9 +75,13 @@ def annotate(
         jobs: How many processes may work.
         progress: Called with a stage's name, how much of it is done, and of how much.
         min_confidence: How sure an annotation must be.
-        table: A feature table, whose rows and areas are joined in.
+        table: A feature table, whose rows and areas are joined in; or one for each export.
         table_encoding: That of the table and the sample sheet, if it is not found rightly.
         samples: A sample sheet, which says what the table's columns are.
+        group_by: The sheet's column of groups, if it has another name than group.
+        subject_by: The same for subjects.
+        injections: Samples whose names differ only after the last such text, as "_", are of one subject.
+        compare: Two groups. Each feature and compound then gets a fold change, a p value and a q value.
         learn: Whether the run's mass error, adducts, times and the libraries' coverage count.
         retention: Whether predicted retention counts.
         rt_tol: Such as "6s". The retention times of your own standards then count.
@@ -93,6 +100,10 @@ def annotate(
         table=table,
         table_encoding=table_encoding,
         samples=samples,
+        group_by=group_by,
+        subject_by=subject_by,
+        injections=injections,
+        compare=compare,
         learn=learn,
         retention=retention,
         rt_tol=rt_tol,
@@ -137,20 +148,22 @@ class _Annotator:
         settings = self.settings
         self.libraries.check(settings)
         grower = self._grower()
-        table = self.options.read_table()
+        tables = self.options.read_tables()
         counts: dict[str, int] = {}
         spectra = self._counted(without_repeats(spectra), counts)
-        features, areas, matched, by = study_features(spectra, table, settings.precursor_tol, settings.fragment_tol)
-        samples = table.samples if table else ()
+        joined = study_features(spectra, tables, settings.precursor_tol, settings.fragment_tol)
+        features = joined.features
+        samples = joined.samples
+        areas = joined.areas
         facts = RunFacts(
             spectra=sum(counts.values()),
             profiles={},
             library_share=None,
-            table_rows=len(table.ids) if table else 0,
-            matched_rows=matched,
-            matched_by=by,
-            passed_over=list(table.passed_over) if table else [],
-            input_files=[str(Path(file).absolute()) for file in (*counts, table.file if table else "") if file],
+            table_rows=sum(len(table.ids) for table in tables),
+            matched_rows=joined.matched,
+            matched_by=joined.by,
+            passed_over=list(dict.fromkeys(name for table in tables for name in table.passed_over)),
+            input_files=[str(Path(file).absolute()) for file in (*counts, *(each.file for each in tables)) if file],
         )
         study = Study([], samples, areas, facts, provenance | {"files": list(counts)}, {})
         if not features:

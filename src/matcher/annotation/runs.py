@@ -10,6 +10,7 @@ from matcher.chromatography.feature import Feature
 from matcher.evidence.case import Run
 from matcher.formulas.judging import judging_model
 from matcher.grouping.links import find_links
+from matcher.grouping.modes import find_mode_links
 from matcher.grouping.readings import Abundances
 from matcher.hypotheses.class_signs import learned_classes
 from matcher.hypotheses.growing import Grower
@@ -50,6 +51,10 @@ def describe_run(
     """Find what holds of the features whatever they are. `areas` (features, samples) are without the blanks."""
     rules = read_marks(options.marks_path)
     is_coarse = settings.precursor_tol.is_coarse  # too many masses then fit by chance
+    links = []
+    if not is_coarse:
+        links += find_links(features, areas, settings.precursor_tol, settings.fragment_tol)
+        links += find_mode_links(features, areas, settings.precursor_tol)
     queries = prepare_queries(features, settings)
     is_searched = np.array([not (obstacle or is_coarse) for obstacle in queries.obstacles], np.bool_)
     signal = queries.signal._replace(precursors=np.where(is_searched, queries.precursors, np.inf))
@@ -57,7 +62,7 @@ def describe_run(
         features=features,
         settings=settings,
         abundances=Abundances(features, areas),
-        links=[] if is_coarse else find_links(features, areas, settings.precursor_tol, settings.fragment_tol),
+        links=links,
         library_sizes=np.array(list(libraries.sizes.values())),
         rules=rules,
         classes=list_classes(options.class_path, rules),

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from matcher.amounts import differences
 from matcher.annotation.records import Annotation, annotation_columns
 from matcher.formats.feature_table import Sample
 from matcher.hand_set import SURE_LINK
@@ -62,6 +64,7 @@ class Study:
     standards: dict[tuple[str, str], list[Reference]]  # those of the hits, by `reference_id` and adduct
     links: list[FeatureLink] = field(default_factory=list)
     selection_of: "Study | None" = None  # the whole study, if this holds only some of its features
+    selected: Sequence[int] = ()  # then their numbers there
 
     def __iter__(self) -> Iterator[Annotation]:
         return iter(self.annotations)
@@ -83,35 +86,108 @@ class Study:
             self.provenance["settings"]["explain"], self.provenance["settings"]["library_columns"]
         )
 
-    @property
+    @cached_property
     def amount_columns(self) -> list[str]:
         """The names of the cells of `amounts`. A sample keeps its column's, unless that is taken."""
-        names, taken = list(_BLANK_COLUMNS * any(sample.is_blank for sample in self.samples)), set(self._own_columns)
+        names = list(self.statistic_columns)
+        taken = {*self._own_columns, *names}
         for name in (sample.column for sample in self.samples):
-            while name in taken or name in names:
+            while name in taken:
                 name = f"area {name}"
             names.append(name)
+            taken.add(name)
         return names
+
+    @cached_property
+    def statistic_columns(self) -> tuple[str, ...]:
+        """The names of the cells of `statistics`."""
+        return (
+            *(differences.COLUMNS if self.compared else ()),
+            *(_BLANK_COLUMNS if any(sample.is_blank for sample in self.samples) else ()),
+            *(("qc_cv",) if any(sample.is_qc for sample in self.samples) else ()),
+        )
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """The rows of the result table."""
-        names = self.amount_columns
-        return (each.row() | dict(zip(names, self.amounts(areas))) for each, areas in zip(self, self.areas))
+        for number, each in enumerate(self):
+            amounts = self.amounts(self.areas[number], self.difference_of(number))
+            yield each.row() | dict(zip(self.amount_columns, amounts))
 
-    def amounts(self, areas: np.ndarray) -> list[Any]:
-        """The last cells of a row: what the blanks hold, if there are any, and the `areas` (samples,)."""
-        cells = [None if area != area else area for area in areas.tolist()]
-        if not any(sample.is_blank for sample in self.samples):
-            return cells
-        return [*self.in_blank(areas), *cells]
+    def amounts(self, areas: np.ndarray, difference: Sequence[float | None] = (None, None, None)) -> list[Any]:
+        """The last cells of a row: its statistics, and the `areas` (samples,)."""
+        return [*self.statistics(areas, difference), *(None if area != area else area for area in areas.tolist())]
+
+    def statistics(self, areas: np.ndarray, difference: Sequence[float | None]) -> list[Any]:
+        """How the groups differ, what the blanks hold, and how the QC samples vary, as far as the study has those."""
+        cells: list[Any] = list(difference) if self.compared else []
+        if _BLANK_COLUMNS[0] in self.statistic_columns:
+            cells += self.in_blank(areas)
+        if "qc_cv" in self.statistic_columns:
+            cells.append(differences.qc_variation(areas, self.samples))
+        return cells
+
+    @property
+    def compared(self) -> Sequence[str]:
+        """The two groups that are compared, or none."""
+        return self.provenance["annotate"].get("compare") or ()
+
+    def comparing(self, first: str, second: str) -> "Study":
+        """The same study, in which each feature and compound says how the first group differs from the second."""
+        differences.check_groups(self.samples, (first, second))
+        provenance = self.provenance | {"annotate": self.provenance["annotate"] | {"compare": [first, second]}}
+        whole = self.selection_of and self.selection_of.comparing(first, second)
+        return replace(self, provenance=provenance, selection_of=whole)
+
+    def difference_of(self, number: int, as_compound: bool = False) -> list[float | None]:
+        """The fold change, p and q of a feature, or of the compound whose main ion it is, in the whole study."""
+        if not self.compared:
+            return [None] * len(differences.COLUMNS)
+        number = self.selected[number] if self.selection_of else number
+        return (self.whole.compound_differences if as_compound else self.whole.feature_differences).cells(number)
+
+    @cached_property
+    def feature_differences(self) -> differences.Differences:
+        """How the compared groups differ in each feature."""
+        return differences.compare_groups(self.areas, self._is_measured, self.samples, self.compared)
+
+    @cached_property
+    def compound_differences(self) -> differences.Differences:
+        """The same for each compound, in the row of its main ion."""
+        areas = np.full(self.areas.shape, np.nan)
+        for numbers in self.compounds():
+            areas[numbers[0]] = self.summed_areas(numbers)
+        return differences.compare_groups(areas, self._is_measured, self.samples, self.compared)
+
+    @cached_property
+    def _is_measured(self) -> np.ndarray:
+        """Which samples (features, samples) each feature's table has: those that any feature of its export shows."""
+        exports: dict[tuple[str, int], list[int]] = {}
+        for number, each in enumerate(self):
+            exports.setdefault((each.result.spectrum.file, each.result.spectrum.polarity), []).append(number)
+        is_measured = np.zeros(self.areas.shape, np.bool_)
+        for numbers in exports.values():
+            is_measured[numbers] = np.isfinite(self.areas[numbers]).any(axis=0)
+        return is_measured
+
+    @cached_property
+    def measured_polarities(self) -> list[int]:
+        """The polarities that have areas, the positive first."""
+        has_areas = np.isfinite(self.areas).any(axis=1)
+        return sorted(
+            {self[number].result.spectrum.polarity for number in np.flatnonzero(has_areas).tolist()}, reverse=True
+        )
 
     def in_blank(self, areas: np.ndarray) -> tuple[bool | None, float | None]:
         """Whether the blanks hold a feature too, and their mean area over the samples'. A missing area counts as 0."""
-        is_blank = np.array([sample.is_blank for sample in self.samples], np.bool_)
+        is_blank = self._is_blank
         if not is_blank.any() or is_blank.all() or np.isnan(areas).all():
             return None, None
         blanks, samples = (float(np.nan_to_num(areas[chosen]).mean()) for chosen in (is_blank, ~is_blank))
         return blanks > 0 and blanks >= _IN_BLANK * samples, round(blanks / samples, 4) if samples > 0 else None
+
+    @cached_property
+    def _is_blank(self) -> np.ndarray:
+        return np.array([sample.is_blank for sample in self.samples], np.bool_)
 
     def standards_of(self, hit: Hit) -> list[Reference]:
         """The measured spectra that a hit was compared with."""
@@ -125,9 +201,18 @@ class Study:
             members.insert(len(members) if each.role else 0, number)
         return list(found.values())
 
-    def summed_areas(self, numbers: Sequence[int]) -> np.ndarray:
-        """Add up the areas (samples,) of a compound's ions that are sure to be its. NaN where none has any."""
-        areas = self.areas[[number for number in numbers if (self[number].link_confidence or 1) >= SURE_LINK]]
+    def summed_areas(self, numbers: Sequence[int], polarity: int | None = None) -> np.ndarray:
+        """Add up the areas (samples,) of a compound's ions that are sure to be its. NaN where none has any.
+
+        Areas of two polarities do not compare, so only one counts: that of the first ion, unless another is given.
+        """
+        wanted = self[numbers[0]].result.spectrum.polarity if polarity is None else polarity
+        counted = [
+            number
+            for number in numbers
+            if (self[number].link_confidence or 1) >= SURE_LINK and self[number].result.spectrum.polarity * wanted >= 0
+        ]
+        areas = self.areas[counted]
         return np.where(np.isnan(areas).all(axis=0), np.nan, np.nansum(areas, axis=0))
 
     def select(self, numbers: Sequence[int]) -> "Study":
@@ -140,7 +225,10 @@ class Study:
             if link.first in place and link.second in place
         ]
         areas = self.areas[list(numbers)]
-        return replace(self, annotations=annotations, areas=areas, links=links, selection_of=self.whole)
+        selected = [self.selected[number] for number in numbers] if self.selection_of else list(numbers)
+        return replace(
+            self, annotations=annotations, areas=areas, links=links, selection_of=self.whole, selected=selected
+        )
 
     @property
     def whole(self) -> "Study":

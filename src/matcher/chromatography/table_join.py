@@ -100,6 +100,14 @@ def join_table(features: list[Feature], table: FeatureTable, tolerance: Toleranc
     return _joined(features, table, rows, table.times * units.table, by)
 
 
+def count_matches(features: list[Feature], table: FeatureTable, tolerance: Tolerance) -> int:
+    """How many of the features have a row in a table, by their ids or else by m/z and time."""
+    table = _with_fitting_mz(table, features)
+    by_id = RowsById(table)
+    agreeing = sum(by_id.agreeing_row(feature) is not None for feature in features)
+    return max(agreeing, len(_by_place_in_either_unit(features, table, tolerance)))
+
+
 def _with_fitting_mz(table: FeatureTable, features: list[Feature]) -> FeatureTable:
     """The table with that reading of its m/z under which more rows have a precursor."""
     if table.other_mz is None:

@@ -18,15 +18,32 @@ if TYPE_CHECKING:
     from matcher.formats.feature_table import FeatureTable
 
 _OWN_OPTIONS = (
-    *("min_confidence", "table", "samples", "learn", "retention"),
+    *("min_confidence", "table", "samples", "group_by", "subject_by", "injections", "compare", "learn", "retention"),
     *("rt_tol", "rt_libraries", "elements", "class_table", "marks"),
+)
+_compare = click.option(
+    "--compare", nargs=2, metavar="GROUP GROUP", help="Give the fold change of the first over the second, with p and q."
 )
 
 
 @click.command()
 @options.spectra_and_output
-@click.option("--table", type=PATH, metavar="FEATURES", help="A feature table, whose rows and areas are joined in.")
-@click.option("--samples", type=PATH, metavar="SHEET", help="Says which of the table's columns are samples or blanks.")
+@click.option(
+    "--table",
+    type=PATH,
+    multiple=True,
+    metavar="FEATURES",
+    help="A feature table, whose rows and areas are joined in; may be repeated, one for each export.",
+)
+@click.option(
+    "--samples", type=PATH, metavar="SHEET", help="Each sample's group, role and subject; or GNPS's metadata."
+)
+@click.option("--group-by", metavar="COLUMN", help="The sheet's column of groups.  [default: group]")
+@click.option("--subject-by", metavar="COLUMN", help="The sheet's column of subjects.  [default: subject]")
+@click.option(
+    "--injections", metavar="TEXT", help="Names that differ only after the last TEXT, such as _, are of one subject."
+)
+@_compare
 @click.option(
     "--min-confidence",
     type=click.FloatRange(0, 1),
@@ -94,13 +111,12 @@ def annotate(
     reading = {name: given.pop(name) for name in ("peaks", "precursor", "polarity", "encoding")}
     spectra = given_spectra(files, **reading, with_ms1=True)
     if output:
-        check_output(
-            output,
-            [*files, *libraries, *filter(None, [own["table"], own["samples"], own["class_table"], own["marks"]])],
-        )
-        own["table"] = own["table"] or _table_kept_in(output, files)
-    if output and output.suffix.lower() == ".xlsx" and own["table"]:
-        check_table_width(output, AnnotationOptions(**own).read_table())
+        other_inputs = filter(None, [own["samples"], own["class_table"], own["marks"]])
+        check_output(output, [*files, *libraries, *own["table"], *other_inputs])
+        own["table"] = own["table"] or _tables_kept_in(output, files)
+    if output and output.suffix.lower() == ".xlsx":
+        own["table"] = AnnotationOptions(**own).read_tables()
+        check_table_width(output, own["table"])
     with matcher.Searcher(libraries, model=model) as searcher, console.stage_bars() as progress:
         study = matcher.annotate(spectra, searcher, matcher.Settings(**given), jobs=jobs, progress=progress, **own)
         if output:
@@ -116,14 +132,14 @@ def annotate(
         log.info(line)
 
 
-def _table_kept_in(output: Path, files: tuple[Path, ...]) -> "FeatureTable | None":
-    """The feature table that an existing study has for this run, so that annotating again loses no area."""
+def _tables_kept_in(output: Path, files: tuple[Path, ...]) -> "list[FeatureTable]":
+    """The feature tables that an existing study has for this run, so that annotating again loses no area."""
     from matcher.review.study_file import StudyFile
 
-    table = StudyFile(output).feature_table(files) if output.suffix.lower() == ".db" else None
-    if table:
-        log.info(f"{output}: keeping the rows and areas of {table.file}. Give --table to replace them.")
-    return table
+    tables = StudyFile(output).feature_tables(files) if output.suffix.lower() == ".db" else []
+    if tables:
+        log.info(f"{output}: keeping the rows and areas of {tables[0].file}. Give --table to replace them.")
+    return tables
 
 
 @click.command()
@@ -134,10 +150,12 @@ def _table_kept_in(output: Path, files: tuple[Path, ...]) -> "FeatureTable | Non
     type=PATH,
     required=True,
     metavar="OUT",
-    help="A table (.csv, .tsv, .json, .xlsx, .mztab, .html), or a library of the accepted features (.db, .msp, .mgf).",
+    help="A table (.csv, .tsv, .json, .xlsx, .mztab, .html, .graphml, .metaboanalyst.csv), "
+    "or a library of the accepted features (.db, .msp, .mgf).",
 )
+@_compare
 @console.writing_options
-def export(study: Path, output: Path, append: bool, overwrite: bool) -> None:
+def export(study: Path, output: Path, compare: tuple[str, str] | None, append: bool, overwrite: bool) -> None:
     """Write a STUDY with the decisions of its review.
 
     \b
@@ -146,13 +164,16 @@ def export(study: Path, output: Path, append: bool, overwrite: bool) -> None:
       matcher export study.db -o accepted.db
     """
     from matcher.results.accepted import LIBRARY_FORMATS
+    from matcher.results.annotations import STUDY_FORMATS
     from matcher.results.study_summary import summary_lines
     from matcher.results.writing import check_replaceable, format_of
 
-    is_library = format_of(output, LIBRARY_FORMATS) in LIBRARY_FORMATS
+    is_library = format_of(output, (*STUDY_FORMATS, *LIBRARY_FORMATS)) in LIBRARY_FORMATS
     protect_inputs(output, [study])
     reviewed = matcher.read_study(study)
     protect_inputs(output, map(Path, reviewed.facts.input_files))
+    if compare:
+        reviewed = reviewed.comparing(*compare)
     if is_library:
         count = matcher.write_accepted(reviewed, output, append=append, overwrite=overwrite)
         log.info(f"{output}: {counted(count, 'accepted spectrum')}.")

@@ -11,22 +11,29 @@ from matcher.annotation.study import Study
 from matcher.formats.feature_table import FeatureTable, Sample
 
 
-class KeptTable(NamedTuple):
-    """A feature table, and the run that it is of."""
+class KeptTables(NamedTuple):
+    """Feature tables, and the run that they are of."""
 
-    table: FeatureTable
+    tables: list[FeatureTable]
     spectra_names: list[str]  # of the run's files, without their folders
 
 
-def table_of(study: Study) -> KeptTable:
-    """Put together the table's rows again, from the features that they were joined to."""
-    numbers = [
-        number
-        for number, each in enumerate(study)
-        if each.result.status == NO_MS2 or np.isfinite(study.areas[number]).any()
-    ]
+def tables_of(study: Study) -> KeptTables:
+    """Put together a table for each polarity again, from the features that the rows were joined to."""
+    is_apart = {1, -1} <= set(study.measured_polarities) and 0 not in study.measured_polarities
+    rows: dict[int, list[int]] = {}
+    for number, each in enumerate(study):
+        if each.result.status == NO_MS2 or np.isfinite(study.areas[number]).any():
+            rows.setdefault(each.result.spectrum.polarity if is_apart else 0, []).append(number)
+    files = [*study.provenance["files"], *study.facts.input_files]
+    return KeptTables(
+        [_table_of(study, numbers) for numbers in rows.values()], sorted({PurePath(file).name for file in files})
+    )
+
+
+def _table_of(study: Study, numbers: list[int]) -> FeatureTable:
     spectra = [study[number].result.spectrum for number in numbers]
-    table = FeatureTable(
+    return FeatureTable(
         file=study.provenance["annotate"]["table"],
         ids=[spectrum.metadata.get("feature_id", "") for spectrum in spectra],
         lines=[spectrum.line for spectrum in spectra],
@@ -36,36 +43,38 @@ def table_of(study: Study) -> KeptTable:
         samples=study.samples,
         areas=study.areas[numbers],
     )
-    files = [*study.provenance["files"], *study.facts.input_files]
-    return KeptTable(table, sorted({PurePath(file).name for file in files}))
 
 
-def table_as_json(kept: KeptTable) -> dict[str, Any]:
-    """Turn a table of `table_of` into plain values."""
-    table = kept.table
-    return {
-        "spectra_names": kept.spectra_names,
-        "file": table.file,
-        "ids": table.ids,
-        "lines": table.lines,
-        "samples": list(map(asdict, table.samples)),
-        "mz": table.mz.tolist(),
-        "times": table.times.tolist(),
-        "areas": table.areas.tolist(),
-    }
+def tables_as_json(kept: KeptTables) -> dict[str, Any]:
+    """Turn them into plain values."""
+    tables = [
+        {
+            "file": table.file,
+            "ids": table.ids,
+            "lines": table.lines,
+            "samples": list(map(asdict, table.samples)),
+            "mz": table.mz.tolist(),
+            "times": table.times.tolist(),
+            "areas": table.areas.tolist(),
+        }
+        for table in kept.tables
+    ]
+    return {"spectra_names": kept.spectra_names, "tables": tables}
 
 
-def table_from_json(values: dict[str, Any]) -> KeptTable:
-    """The reverse of `table_as_json`."""
-    samples = tuple(Sample(**sample) for sample in values["samples"])
-    table = FeatureTable(
-        file=values["file"],
-        ids=values["ids"],
-        lines=values["lines"],
-        mz=np.array(values["mz"], np.float64),
-        times=np.array(values["times"], np.float64),
-        seconds_per_unit=1,
-        samples=samples,
-        areas=np.reshape(values["areas"], (-1, len(samples))),
-    )
-    return KeptTable(table, values["spectra_names"])
+def tables_from_json(values: dict[str, Any]) -> KeptTables:
+    """The reverse of `tables_as_json`."""
+    tables = [
+        FeatureTable(
+            file=each["file"],
+            ids=each["ids"],
+            lines=each["lines"],
+            mz=np.array(each["mz"], np.float64),
+            times=np.array(each["times"], np.float64),
+            seconds_per_unit=1,
+            samples=tuple(Sample(**sample) for sample in each["samples"]),
+            areas=np.reshape(each["areas"], (-1, len(each["samples"]))),
+        )
+        for each in values["tables"]
+    ]
+    return KeptTables(tables, values["spectra_names"])

@@ -50,7 +50,7 @@ ADDED_COLUMNS = {
         "has_open_site is_hit_discarded mark_peaks favoured"
     ),
     "candidates": "evidence",
-    "samples": "group",
+    "samples": "group is_qc subject",
     "decisions": "polarity ungrouped",
 }
 ADDED_TABLES = {"links": "first second kind what strength"}
@@ -144,7 +144,9 @@ def hit_of(fields: dict[str, Any]) -> Hit:
 
 def sample_of(row: Mapping[str, Any]) -> Sample:
     """The sample of a row of `samples`."""
-    return Sample(row["column"], row["name"], bool(row["is_blank"]), row["group"] or "")
+    return Sample(
+        row["column"], row["name"], bool(row["is_blank"]), row["group"] or "", bool(row["is_qc"]), row["subject"] or ""
+    )
 
 
 def facts_as_json(facts: RunFacts) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from matcher.annotation.study import Study
 from matcher.formats.feature_table import FeatureTable
 from matcher.review import schema, study_tables
 from matcher.review.decisions import Decision, apply_decisions
-from matcher.review.kept_table import KeptTable, table_as_json, table_from_json, table_of
+from matcher.review.kept_table import KeptTables, tables_as_json, tables_from_json, tables_of
 from matcher.review.same_feature import FeatureFinder, Identity
 from matcher.review.study_tables import insert_rows, read_meta, select_rows
 
@@ -86,14 +86,14 @@ class StudyFile:
             self._check_content(database)
             return study_tables.load_study(database), read_meta(database, "edition")
 
-    def feature_table(self, spectra_files: Iterable[Path]) -> FeatureTable | None:
-        """The feature table that the file was last annotated with, if that was for a file of one of these names."""
+    def feature_tables(self, spectra_files: Iterable[Path]) -> list[FeatureTable]:
+        """The feature tables that the file was last annotated with, if that was for a file of one of these names."""
         if not has_content(self.path):
-            return None
+            return []
         with self._transaction() as database:
-            kept = _kept_table(database)
+            kept = _kept_tables(database)
         is_same_run = kept and not {path.name for path in spectra_files}.isdisjoint(kept.spectra_names)
-        return kept.table if kept and is_same_run else None
+        return kept.tables if kept and is_same_run else []
 
     def decisions(self, edition: str, since: int = 0) -> dict[int, Decision] | None:
         """Each feature's latest decision after the revision `since`. None if the edition is no longer the file's."""
@@ -132,14 +132,14 @@ class StudyFile:
 
     def _set_table_aside(self, database: sqlite3.Connection) -> dict[str, object]:
         """Return the entries of `meta` that keep the file's areas, while it holds a study without any."""
-        kept = _kept_table(database)
+        kept = _kept_tables(database)
         if kept is None:
             return {}
         log.warning(
-            f"{self.path}: this study has no areas. Those of {kept.table.file} stay in the file, "
+            f"{self.path}: this study has no areas. Those of {kept.tables[0].file} stay in the file, "
             "and return when `matcher annotate` is given their run again."
         )
-        return {_KEPT_TABLE: table_as_json(kept)}
+        return {_KEPT_TABLE: tables_as_json(kept)}
 
     def _carry_over(self, database: sqlite3.Connection, finder: FeatureFinder) -> None:
         """Give each stored decision the number that its feature has in the new study."""
@@ -208,11 +208,11 @@ class StudyFile:
         )
 
 
-def _kept_table(database: sqlite3.Connection) -> KeptTable | None:
+def _kept_tables(database: sqlite3.Connection) -> KeptTables | None:
     if any(select_rows(database, "samples")):
-        return table_of(study_tables.load_study(database))
+        return tables_of(study_tables.load_study(database))
     kept = read_meta(database, _KEPT_TABLE)
-    return table_from_json(kept) if kept else None
+    return tables_from_json(kept) if kept else None
 
 
 def _identity_in(row: Mapping[str, Any]) -> Identity:
