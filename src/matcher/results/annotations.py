@@ -1,15 +1,18 @@
 """A study as files."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 from chopper.errors import InputError
 from chopper.files import output as files
 from chopper.files.unpack import FilePath
-from matcher.annotation.records import REVIEW_COLUMNS, annotation_columns
+from matcher.annotation.records import REVIEW_COLUMNS, Annotation, annotation_columns
 from matcher.annotation.study import Study
 from matcher.formats.feature_table import FeatureTable
+from matcher.hand_set import SURE_LINK
+from matcher.results import metaboanalyst
+from matcher.results.graphml import write_graphml
 from matcher.results.mztab.molecules import write_study_mztab
 from matcher.results.study_summary import methods_paragraph, summary_lines
 from matcher.results.tables import Sheet, check_sheet_width, flattened, write_xlsx
@@ -19,37 +22,38 @@ from matcher.review.study_file import StudyFile
 _OF_MAIN_ION = (
     *("query", "annotation", "annotation_confidence", "annotation_kind", "level", "best_formula", "formula_confidence"),
     *("class", "class_confidence", "precursor_mz", "best_adduct", "retention_time", "group"),
+    *("evidence", "marks", "background", "series", "family", "related_to"),
     *REVIEW_COLUMNS,
 )
+STUDY_FORMATS = ("graphml",)  # beyond those of a search
 _OF_NAME = ("id", "inchikey", "smiles")
 
 
 def check_output(path: Path, inputs: Iterable[Path]) -> None:
     """Raise an InputError now if a study could not be written there. Only a study may replace a study."""
-    if format_of(path, ("db",)) == "db":
+    if format_of(path, ("db", *STUDY_FORMATS)) == "db":
         files.protect_inputs(path, inputs)
         StudyFile(path).check_target()
     else:
         files.check_output(path, inputs)
 
 
-def check_table_width(path: Path, table: FeatureTable | None) -> None:
-    """Raise an InputError now if the format that `path` asks for cannot hold a column for each sample."""
-    if table and path.suffix.lower() == ".xlsx":
-        check_sheet_width(len(annotation_columns()) + len(table.samples), path)
+def check_table_width(path: Path, tables: Sequence[FeatureTable]) -> None:
+    """Raise an InputError now if a worksheet cannot hold a column for each sample."""
+    check_sheet_width(len(annotation_columns()) + sum(len(table.samples) for table in tables), path)
 
 
 def write_annotations(study: Study, output: FilePath) -> None:
-    """Write a study's file; or CSV, TSV, JSON, xlsx, mzTab-M or HTML, with the settings as OUTPUT.settings.json."""
+    """Write a study's file; or CSV, TSV, JSON, xlsx, mzTab-M, GraphML or HTML, with OUTPUT.settings.json."""
     path = Path(output)
-    if format_of(path, ("db",)) == "db":
+    if format_of(path, ("db", *STUDY_FORMATS)) == "db":
         if any(each.decision or each.rejected or each.comment for each in study):
             raise InputError(f"{path}: a study that has been reviewed is not stored anew. Copy its file.")
         StudyFile(path).write(study)
         return
     files.protect_inputs(path, map(Path, study.facts.input_files))
     about = {"methods": methods_paragraph(study), "summary": " ".join(summary_lines(study))}
-    with saving(path, study.provenance | about) as (name, scratch):
+    with saving(path, study.provenance | about, STUDY_FORMATS) as (name, scratch):
         if name == "xlsx":
             write_xlsx((_features(study), _compounds(study)), scratch, flattened(about | study.provenance))
             return
@@ -60,6 +64,10 @@ def write_annotations(study: Study, output: FilePath) -> None:
                 write_workbench(study, file, path.stem)
             elif name == "mztab":
                 write_study_mztab(study, file)
+            elif name == "graphml":
+                write_graphml(study, file)
+            elif path.name.lower().endswith(metaboanalyst.SUFFIX):
+                metaboanalyst.write_metaboanalyst(study, file)
             else:
                 stream_annotations(study, file, name)
 
@@ -75,19 +83,31 @@ def _features(study: Study) -> Sheet:
 
 
 def _compounds(study: Study) -> Sheet:
-    """A structure stands here only if it is the annotation. Areas are summed over a compound's ions."""
+    """A structure stands here only if it is the annotation. Areas are summed over a compound's ions, by polarity."""
+    samples = study.amount_columns[len(study.statistic_columns) :]
+    has_both = {1, -1} <= set(study.measured_polarities)
+    modes: dict[int | None, str] = {1: " (+)", -1: " (-)"} if has_both else {None: ""}
 
     def rows() -> Iterator[list[Any]]:
         for numbers in study.compounds():
-            main, row = study[numbers[0]], study[numbers[0]].row()
-            ions = "; ".join(f"{study[n].result.spectrum.id} ({study[n].relation})" for n in numbers[1:])
-            named = (row[name] * main.is_named for name in _OF_NAME)
+            main = study[numbers[0]]
+            row = main.row()
+            areas = (area for polarity in modes for area in study.summed_areas(numbers, polarity).tolist())
             yield [
                 *map(row.get, _OF_MAIN_ION),
-                ions,
-                *named,
+                "; ".join(_describe_ion(study[number]) for number in numbers[1:]),
+                *(row[name] if main.is_named else "" for name in _OF_NAME),
                 row["note"] if main.is_named else main.full_remark,
-                *study.amounts(study.summed_areas(numbers)),
+                *study.statistics(study.summed_areas(numbers), study.difference_of(numbers[0], as_compound=True)),
+                *(None if area != area else area for area in areas),
             ]
 
-    return Sheet("compounds", (*_OF_MAIN_ION, "other_ions", *_OF_NAME, "note", *study.amount_columns), rows())
+    areas = (name + mode for mode in modes.values() for name in samples)
+    return Sheet(
+        "compounds", (*_OF_MAIN_ION, "other_ions", *_OF_NAME, "note", *study.statistic_columns, *areas), rows()
+    )
+
+
+def _describe_ion(ion: Annotation) -> str:
+    is_summed = (ion.link_confidence or 1) >= SURE_LINK
+    return f"{ion.result.spectrum.id} ({ion.relation}{'' if is_summed else '; not sure, so its area is not added'})"

@@ -5,7 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from chopper.errors import counted
+from matcher.amounts.differences import FEWEST_SUBJECTS, SIGNIFICANT, group_names, subjects_of
 from matcher.annotation.records import KINDS, NO_MS2, Annotation
 from matcher.annotation.study import Study
 from matcher.hand_set import FEWEST_SURE
@@ -30,7 +33,14 @@ _MOST_COLUMNS = 20  # of one kind, to list; set by hand
 def summary_lines(study: Study) -> list[str]:
     """The counts, the share that is expected to be wrong, what was learned, and any advice."""
     whole = study.whole
-    about = [*_counts(whole), *_expected_errors(whole), *_of_table(whole), *learned_lines(whole), *_advice(whole)]
+    about = [
+        *_counts(whole),
+        *_expected_errors(whole),
+        *_of_table(whole),
+        *_of_comparison(whole),
+        *learned_lines(whole),
+        *_advice(whole),
+    ]
     return [*_of_selection(study), *about]
 
 
@@ -51,6 +61,15 @@ def _counts(study: Study) -> Iterator[str]:
     yield f"{counted(len(study), 'feature')}, {len(study) - kinds['']:,} annotated: {by_kind}."
     if grouped:
         yield f"{len(grouped):,} features are ions of {counted(len(set(grouped)), 'compound')}; see the column group."
+    if in_both := sum(
+        len({study[n].result.spectrum.polarity for n in numbers} - {0}) > 1 for numbers in study.compounds()
+    ):
+        yield f"Compounds that are seen in both polarities: {in_both:,}."
+    if mixed := sum(bool(each.mixed_spectrum) for each in study):
+        yield f"Spectra that are largely of another ion: {mixed:,}; see the column mixed_spectrum."
+    if of_sample := [study[numbers[0]] for numbers in study.compounds() if not study[numbers[0]].background]:
+        share = sum(bool(each.annotation) for each in of_sample) / len(of_sample)
+        yield f"Of {counted(len(of_sample), 'compound')}, background aside, {share:.0%} have an answer."
     if study.provenance["annotate"]["rt_tol"]:
         yield f"At level 1, by your own standards: {sum(each.level == '1' for each in study):,}."
 
@@ -86,12 +105,63 @@ def _of_table(study: Study) -> Iterator[str]:
 
 def _of_columns(study: Study) -> Iterator[str]:
     """What each of the table's columns of numbers was taken for, so that a wrong guess shows."""
-    samples = [sample.name for sample in study.samples if not sample.is_blank]
+    samples = [sample.name for sample in study.samples if not (sample.is_blank or sample.is_qc)]
     blanks = [sample.name for sample in study.samples if sample.is_blank]
     yield f"Samples: {_listed(samples)}."
     yield f"Blanks: {_listed(blanks)}." if blanks else "No sample is taken for a blank; --samples can name some."
+    if qc := [sample.name for sample in study.samples if sample.is_qc]:
+        yield f"QC samples: {_listed(qc)}; see the column qc_cv."
+    if groups := group_names(study.samples):
+        yield f"Groups: {_listed([_sized(study, group) for group in groups])}."
     if study.facts.passed_over:
         yield f"Columns of numbers that are not taken for samples: {_listed(study.facts.passed_over)}."
+
+
+def _sized(study: Study, group: str) -> str:
+    subjects = subjects_of(study.samples, group)
+    injections = sum(map(len, subjects.values()))
+    if injections == len(subjects):
+        return f"{group} ({counted(injections, 'sample')})"
+    return f"{group} ({counted(len(subjects), 'subject')}, {injections:,} injections)"
+
+
+def _has_enough_subjects(study: Study) -> bool:
+    return min(len(subjects_of(study.samples, group)) for group in study.compared) >= FEWEST_SUBJECTS
+
+
+def _of_comparison(study: Study) -> Iterator[str]:
+    if not study.compared:
+        return
+    first, second = (_sized(study, group) for group in study.compared)
+    if not _has_enough_subjects(study):
+        yield (
+            f"{first} against {second}: too few for a test, which needs {FEWEST_SUBJECTS} subjects in each group. "
+            "Only fold changes are given."
+        )
+        return
+    found = study.compound_differences
+    differs = found.q_value < SIGNIFICANT
+    yield (
+        f"{first} against {second}: of {counted(int(np.isfinite(found.q_value).sum()), 'compound')} tested, "
+        f"{np.count_nonzero(differs & (found.log2_fold_change > 0)):,} are up and "
+        f"{np.count_nonzero(differs & (found.log2_fold_change < 0)):,} down at q < {SIGNIFICANT}."
+    )
+
+
+def _comparison_method(study: Study) -> Iterator[str]:
+    if not study.compared:
+        return
+    first, second = (_sized(study, group) for group in study.compared)
+    yield (
+        f"Group {first} was compared with {second} on log2 peak areas, without blanks or QC samples and without "
+        "normalisation. An area that was missing or zero was set to a fifth of that feature's lowest, and a subject's "
+        "injections were averaged."
+    )
+    if _has_enough_subjects(study):
+        yield (
+            "Features and compounds that at least half the subjects of one group showed were tested by Welch's t test, "
+            "and p values were adjusted by the method of Benjamini and Hochberg."
+        )
 
 
 def _listed(names: list[str]) -> str:
@@ -185,7 +255,13 @@ def methods_paragraph(study: Study) -> str:
             f"Level 1 required an in-house standard that agreed in its spectrum "
             f"and, within {_spoken(options['rt_tol'])}, in retention time."
         )
-    return " ".join([*sentences, _outcome([each for each in study if not each.role], options["min_confidence"])])
+    return " ".join(
+        [
+            *sentences,
+            _outcome([each for each in study if not each.role], options["min_confidence"]),
+            *_comparison_method(study),
+        ]
+    )
 
 
 def _size(library: dict[str, Any]) -> str:

@@ -47,9 +47,9 @@ def write_results(
 
 
 @contextmanager
-def saving(path: Path, provenance: dict[str, Any]) -> Iterator[tuple[str, Path]]:
+def saving(path: Path, provenance: dict[str, Any], more: tuple[str, ...] = ()) -> Iterator[tuple[str, Path]]:
     """The format that `path` asks for, and a scratch file to write. If all goes well, the provenance goes beside it."""
-    name = format_of(path)
+    name = format_of(path, more)
     check_output(path)
     with replacing(path) as scratch:
         yield name, scratch

@@ -8,6 +8,7 @@ from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.formula import formula_mass, parse_formula
 from chopper.errors import InputError
 from chopper.files.output import one_line, plain_decimal
+from matcher.grouping.links import CARBON_ISOTOPE, HALOGEN_ISOTOPE
 from matcher.search.hits import Hit
 
 CONFIDENCE = "[,, chopmatch confidence, ]"
@@ -49,12 +50,11 @@ def adduct_ion(adduct: str) -> str:
     return re.sub(r"\]([+-])$", r"]1\1", name)
 
 
-def isotopomer(adduct: str, relation: str = "") -> str | None:
-    """For an isotope peak, by its adduct or its relation to its group."""
-    heavy = parse_adduct(adduct).heavy_halogens if adduct else 0
-    if relation.startswith("isotope peak"):
-        return f"[,, isotope peak, M+{2 if 'M+2' in relation else 1}]"
-    return f"[,, isotope peak, M+{2 * heavy}]" if heavy else None
+def isotopomer(adduct: str, role: str = "") -> str | None:
+    """For an isotope peak, by its adduct or its role in its group."""
+    by_adduct = 2 * parse_adduct(adduct).heavy_halogens if adduct else 0
+    step = {CARBON_ISOTOPE: 1, HALOGEN_ISOTOPE: 2}.get(role, by_adduct)
+    return f"[,, isotope peak, M+{step}]" if step else None
 
 
 def neutral_mass(formula: str) -> float | None:

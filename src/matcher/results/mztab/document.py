@@ -38,7 +38,7 @@ class Ion(NamedTuple):
     result: Result  # with the hits that its own spectrum is evidence for
     adduct: str
     amounts: Sequence[float | None]  # one for each assay
-    relation: str = ""
+    role: str = ""
     optional: Sequence[Any] = ()
 
 
@@ -48,6 +48,7 @@ class Molecule(NamedTuple):
     identity: dict[str, Any]  # by the names in IDENTITY; what is left out is null
     ions: list[Ion]
     optional: Sequence[Any]
+    amounts: Sequence[float | None] | None = None  # one for each assay; without any, the sums of its ions'
 
 
 class Layout(NamedTuple):
@@ -71,9 +72,9 @@ def write_molecules(molecules: Iterable[Molecule], file: IO[str], layout: Layout
             stack.enter_context(tempfile.TemporaryFile("w+", encoding="utf-8", newline="")) for _ in range(3)
         )
         tables = _IonTables(features, evidence)
-        for number, (identity, ions, optional) in enumerate(molecules, 1):
+        for number, (identity, ions, optional, own_amounts) in enumerate(molecules, 1):
             ids = "|".join(str(id) for ion in ions if (id := tables.add(ion)))
-            amounts = [_total(values) for values in zip(*(ion.amounts for ion in ions))]
+            amounts = own_amounts or [_total(values) for values in zip(*(ion.amounts for ion in ions))]
             means = [_mean([amounts[assay] for assay in each]) for each in variables]
             cells = (number, ids, *map(identity.get, IDENTITY), *amounts, *means, *[None] * len(means), *optional)
             summary.write(line("SML", cells))
@@ -119,7 +120,7 @@ class _IonTables:
         evidence = ("|".join(map(str, ids)), 1 if len(ids) > 1 else None)
         kind = (
             adduct_ion(ion.adduct),
-            isotopomer(ion.adduct, ion.relation),
+            isotopomer(ion.adduct, ion.role),
             spectrum.precursor_mz,
             _charge(ion.adduct, result),
         )

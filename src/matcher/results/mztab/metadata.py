@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from matcher.formats.feature_table import Sample
 from matcher.results.mztab.cells import CONFIDENCE, prefix_of
@@ -45,18 +46,19 @@ def study_variables(samples: Sequence[Sample]) -> dict[str, list[int]]:
     """The numbers of each one's assays. Without a feature table there is one assay, of all spectra."""
     if not samples:
         return {"undefined": [0]}
-    by_name = {
-        name: [n for n, each in enumerate(samples) if each.is_blank == (name == "blanks")]
-        for name in ("samples", "blanks")
-    }
-    return {name: numbers for name, numbers in by_name.items() if numbers}
+    variables: dict[str, list[int]] = {}
+    for number, sample in enumerate(samples):
+        variables.setdefault(sample.shown_group, []).append(number)
+    return dict(
+        sorted(variables.items(), key=lambda item: (samples[item[1][0]].is_blank, samples[item[1][0]].is_qc, item[0]))
+    )
 
 
 def metadata(runs: dict[str, Run], samples: Sequence[Sample], provenance: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """Keys and values. `runs` are by their files' names."""
     unit = "peak area" if samples else "precursor intensity"
     amounts = (
-        "those of the feature table; a molecule's are the sum of its ions'"
+        "those of the feature table; a molecule's are the sum of its sure ions' in its main ion's polarity"
         if samples
         else "precursor intensities, where the input gave them"
     )
@@ -72,7 +74,7 @@ def metadata(runs: dict[str, Run], samples: Sequence[Sample], provenance: dict[s
         yield f"study_variable[{number}]-assay_refs", "|".join(f"assay[{assay + 1}]" for assay in assays)
         yield (
             f"study_variable[{number}]-description",
-            f"The table's {name}, told by their names." if samples else "No study design is known to the search.",
+            f"The table's columns of: {name}" if samples else "No study design is known to the search.",
         )
     yield from (("cv[1]-label", "MS"), ("cv[1]-full_name", "PSI-MS controlled vocabulary"), ("cv[1]-version", "4.1.0"))
     yield "cv[1]-uri", "https://raw.githubusercontent.com/HUPO-PSI/psi-ms-CV/master/psi-ms.obo"
@@ -101,8 +103,8 @@ def _runs_and_assays(runs: dict[str, Run], samples: Sequence[Sample]) -> Iterato
         yield f"ms_run[{number}]-format", _FILE_FORMATS.get(run.file_format, f"[,, {run.file_format or 'peak list'}, ]")
         yield f"ms_run[{number}]-id_format", _ID_FORMATS.get(id_keys, _ANY_MZML_ID)
         yield from polarities(number, run.polarities)
-    for number in range(len(runs) + 1, len(runs) + len(samples) + 1):
-        yield f"ms_run[{number}]-location", "null"
+    for number, sample in enumerate(samples, len(runs) + 1):
+        yield f"ms_run[{number}]-location", _named_location(sample.name)
         yield from polarities(number, set().union(*(run.polarities for run in runs.values())))
     for number, sample in enumerate(samples, 1):
         yield from ((f"assay[{number}]", sample.name), (f"assay[{number}]-ms_run_ref", f"ms_run[{len(runs) + number}]"))
@@ -112,6 +114,12 @@ def _runs_and_assays(runs: dict[str, Run], samples: Sequence[Sample]) -> Iterato
 
 
 def _location(name: str) -> str:
-    """Typed peaks and standard input have none. A file within an archive has the archive's."""
+    """A file within an archive has the archive's. Typed peaks and standard input have only a name."""
     path = Path(name).resolve()
-    return next((known.as_uri() for known in (path, *path.parents) if name and known.is_file()), "null")
+    known = (each.as_uri() for each in (path, *path.parents) if name and each.is_file())
+    return next(known, _named_location(name or "peaks"))
+
+
+def _named_location(name: str) -> str:
+    """The specification allows null here, but its reference validator and GNPS's converter do not."""
+    return f"file:///{quote(name.replace(chr(92), '/').lstrip('/'))}"

@@ -5,11 +5,11 @@ from typing import IO, Any
 
 from matcher.annotation.records import ANSWER_COLUMNS, REVIEW_COLUMNS, Annotation
 from matcher.annotation.study import Study
-from matcher.results.mztab.cells import CONFIDENCE, adduct_ion, cell, names, neutral_mass
+from matcher.results.mztab.cells import CONFIDENCE, adduct_ion, cell, names, neutral_mass, prefix_of
 from matcher.results.mztab.document import IDENTITY, Ion, Layout, Molecule, write_molecules
 from matcher.search.hits import Hit, Result
 
-_WITH_FORMULA = ("structure", "lipid", "formula")  # a structure here is one without its site
+_WITH_FORMULA = ("structure", "background", "lipid", "formula")  # a structure here is one without its site
 _RELIABILITY = {"1": 1, "2a": 2, "3": 3}  # the levels of the Metabolomics Standards Initiative, by Schymanski's
 _UNKNOWN = 4
 
@@ -37,7 +37,8 @@ def write_study_mztab(study: Study, file: IO[str]) -> None:
     """Each compound is a small molecule, and its ions are features."""
     of_molecules = ("query", "status", *(name for name in ANSWER_COLUMNS if name != "relation"), *REVIEW_COLUMNS)
     of_ions = ("query", "relation", *REVIEW_COLUMNS)
-    of_molecules += ("in_blank",) * any(sample.is_blank for sample in study.samples)
+    of_molecules += ("background", "marks", "series", "family", "related_to", *study.statistic_columns)
+    database = prefix_of(study.provenance["libraries"][0]["name"])
 
     def ion(number: int) -> Ion:
         each, areas = study[number], [None if area != area else area for area in study.areas[number].tolist()]
@@ -47,15 +48,19 @@ def write_study_mztab(study: Study, file: IO[str]) -> None:
             result,
             _adduct(each),
             amounts,
-            each.relation,
+            each.role,
             (result.spectrum.id, each.relation, each.decision, each.rejected, each.comment),
         )
 
     def molecule(numbers: list[int]) -> Molecule:
         main, ions = study[numbers[0]], list(map(ion, numbers))
-        row = main.row() | {"in_blank": study.in_blank(study.summed_areas(numbers))[0]}
+        areas = study.summed_areas(numbers)
+        statistics = study.statistics(areas, study.difference_of(numbers[0], as_compound=True))
+        row = main.row() | dict(zip(study.statistic_columns, statistics))
         adducts = "|".join(dict.fromkeys(adduct_ion(each.adduct) for each in ions if each.adduct))
-        return Molecule(_identity(main) | {"adduct_ions": adducts}, ions, [row[name] for name in of_molecules])
+        amounts = [None if area != area else area for area in areas.tolist()] if study.samples else None
+        identity = _identity(main, database) | {"adduct_ions": adducts}
+        return Molecule(identity, ions, [row[name] for name in of_molecules], amounts)
 
     layout = Layout(of_molecules, of_ions, study.samples)
     write_molecules(map(molecule, study.compounds()), file, layout, study.provenance)
@@ -65,15 +70,24 @@ def _adduct(each: Annotation) -> str:
     """Only where the annotation rests on one."""
     if each.is_named:
         return each.result.hits[0].adduct
-    return each.best_adduct * (each.annotation_kind in _WITH_FORMULA)
+    has_formula = (each.formula_confidence or 0) >= (each.annotation_confidence or 0) - 1e-6
+    return each.best_adduct if each.annotation_kind in _WITH_FORMULA and has_formula else ""
 
 
-def _identity(each: Annotation) -> dict[str, Any]:
-    """The small molecule says what is sure. A structure that is not stands among the evidence alone."""
+def _identity(each: Annotation, database: str) -> dict[str, Any]:
+    """The small molecule says what is sure. A structure that is not stands among the evidence alone.
+
+    A name or a formula needs an identifier beside it, which is the database's null where that has no entry.
+    """
     identity = _named(each.result.hits[:1]) if each.is_named else {}
-    if each.annotation_kind in _WITH_FORMULA and not each.is_named:
-        identity = {"chemical_formula": each.best_formula, "theoretical_neutral_mass": neutral_mass(each.best_formula)}
-    name = each.annotation.replace("|", "/") * (each.annotation_kind != "formula")
+    if each.annotation and not each.is_named:
+        identity = {"database_identifier": f"{database}:null"}
+        if _adduct(each):
+            identity |= {
+                "chemical_formula": each.best_formula,
+                "theoretical_neutral_mass": neutral_mass(each.best_formula),
+            }
+    name = "" if each.annotation_kind == "formula" else each.annotation.replace("|", "/")
     return (
         identity
         | {"chemical_name": name}

@@ -1,0 +1,60 @@
+"""A study's compounds in MetaboAnalyst's layout, with the samples in columns."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+
+from chopper.errors import InputError
+from matcher.amounts.differences import group_names, subjects_of
+from matcher.annotation.records import Annotation
+from matcher.annotation.study import Study
+from matcher.results.tables import write_delimited
+
+SUFFIX = ".metaboanalyst.csv"
+
+
+def write_metaboanalyst(study: Study, file: IO[str]) -> None:
+    """Write a column for each subject and each QC sample, a row of their groups, and a row for each compound."""
+    columns = {
+        (subject, group): own
+        for group in group_names(study.samples)
+        for subject, own in subjects_of(study.samples, group).items()
+    }
+    if not columns:
+        raise InputError(
+            "MetaboAnalyst needs samples with groups. Annotate with --table, and with a sheet for --samples."
+        )
+    columns |= {(sample.name, "QC"): [column] for column, sample in enumerate(study.samples) if sample.is_qc}
+    repeats = Counter(subject for subject, _ in columns)
+    names = [subject if repeats[subject] == 1 else f"{subject} {group}" for subject, group in columns]
+
+    def rows() -> Iterator[list[Any]]:
+        yield ["Label", *(group for _, group in columns)]
+        taken: set[str] = set()
+        for numbers in study.compounds():
+            areas = study.summed_areas(numbers)
+            if np.isfinite(areas).any():
+                yield [_free_name(study[numbers[0]], taken), *(_mean(areas[own]) for own in columns.values())]
+
+    write_delimited(["Sample", *names], rows(), file, ",")
+
+
+def _free_name(each: Annotation, taken: set[str]) -> str:
+    """An HMDB id where the name has one, else the name. Any other compound has its m/z and time, as mz__seconds."""
+    spectrum = each.result.spectrum
+    choices = [f"{spectrum.precursor_mz or 0:.4f}__{spectrum.retention_time or 0:.1f}"]
+    choices.append(f"{choices[0]} {spectrum.id}")
+    if each.is_named and each.hit:
+        choices[:0] = re.findall(r"HMDB\d+", f"{each.hit.id} {each.hit.other_ids}")[:1] or [each.annotation]
+    name = next((choice for choice in choices if choice not in taken), choices[-1])
+    taken.add(name)
+    return name
+
+
+def _mean(areas: np.ndarray) -> float | None:
+    """Of the injections that show it. MetaboAnalyst fills in what is missing."""
+    seen = areas[areas > 0]
+    return float(seen.mean()) if len(seen) else None
