@@ -52,10 +52,11 @@ def spectrum_svg(
     title: str,
     mirror: Mirror | None,
     span: tuple[float, float] | None = None,
+    marked: Sequence[float] = (),
 ) -> str:
     """Peaks, each drawn as its state says. Heights are per cents; one above 100 is cut off, and its label says so.
 
-    `span` is the lowest and the highest m/z to show.
+    `span` is the lowest and the highest m/z to show. The peaks at the m/z `marked` get a yellow band.
     """
     low, high = span or _whole_span(mz + (mirror.mz.tolist() if mirror else []))
     bottom, scale = _BASE + (_HALF + 30 if mirror else 0), (_RIGHT - _LEFT) / (high - low)
@@ -63,7 +64,12 @@ def spectrum_svg(
     def x(value: float) -> str:
         return f"{_LEFT + (value - low) * scale:.1f}"
 
-    parts = [_grid(bottom), _caption(title, 12, "#222"), *_peaks(mz, heights, states, x, low, high)]
+    bands = (
+        f'<rect class="mark" x="-5" y="{_BASE - _HALF}" width="10" height="{_HALF}" fill="#ffe08a" '
+        f'data-mz="{value:.4f}" transform="translate({x(value)})"/>'
+        for value in marked
+    )
+    parts = [_grid(bottom), *bands, _caption(title, 12, "#222"), *_peaks(mz, heights, states, x, low, high)]
     if mirror:
         parts.append(_caption(mirror.title, bottom - 2, _BLUE))
         parts += _peaks(mirror.mz.tolist(), mirror.intensity.tolist(), ["mirror"] * len(mirror.mz), x, low, high)

@@ -61,6 +61,7 @@ class Cards:
     most_peaks: int
     pieces: int  # how many structures a peak is given, or ATOMS_ONLY
     span: tuple[float, float] | None = None  # the m/z that the plots show, if not all
+    marked: Sequence[Sequence[float]] = ()  # for each query, the m/z of the peaks that mark its class
 
     def of_hit(self, query: int, hit: Hit) -> Card:
         """The spectrum against the hit's prediction, and against its standard."""
@@ -198,8 +199,10 @@ class Cards:
         mz, heights, states = (list(column) for column in list(zip(*peaks))[:3])
         drawn: dict[str, Mirror | None] = {**mirrors} or {"alone": None}
         title = self.queries.spectra[query].id
+        marked = self.marked[query] if self.marked else ()
         return {
-            name: Markup(spectrum_svg(mz, heights, states, title, mirror, self.span)) for name, mirror in drawn.items()
+            name: Markup(spectrum_svg(mz, heights, states, title, mirror, self.span, marked))
+            for name, mirror in drawn.items()
         }
 
     def _standard(self, query: int, hit: Hit) -> Standard | None:

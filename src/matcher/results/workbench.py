@@ -5,23 +5,16 @@ from contextlib import suppress
 from functools import partial
 from typing import IO, Any, NamedTuple
 
-import numpy as np
-from markupsafe import Markup
-
-from chopper.chemistry.adducts import parse_adduct
-from chopper.chemistry.formula import parse_formula
-from chopper.chemistry.isotopes import isotope_patterns
 from chopper.errors import InputError
 from chopper.fragments.explain import ATOMS_ONLY
 from chopper.model.weights import Model, load_model
 from chopper.prediction.predict import chop_text
+from matcher.amounts.differences import group_names
 from matcher.annotation.peak_formulas import PeakFormulas
 from matcher.annotation.records import NAME_KINDS, Annotation
 from matcher.annotation.study import Study
-from matcher.chromatography.feature import Feature
-from matcher.formulas.isotope_fit import ion_counts
-from matcher.plots.bars_svg import BLUE, GREY, Bar, bars_svg, short_number
 from matcher.results.card import Card, Cards
+from matcher.results.feature_charts import Families, areas_chart, isotopes_chart
 from matcher.results.packs import packed
 from matcher.results.report import REPORTED_PEAKS
 from matcher.results.study_summary import methods_paragraph, summary_lines
@@ -36,6 +29,7 @@ from matcher.templating import render, render_to
 ROW_FIELDS = (
     *("number", "id", "mz", "seconds", "annotation", "kind", "level", "confidence", "class", "formula", "ppm"),
     *("group", "relation", "decision", "rejected", "comment", "note", "status", "blank", "ids", "revision"),
+    *("background", "expected", "family", "series", "related"),
 )
 _ERROR_KINDS = ("standard", "structure", "lipid", "formula")  # whose formula is sure
 _LEAST_REPORTED = 0.05  # confidence of a runner-up whose evidence a report holds; set by hand, for the file's size
@@ -78,6 +72,11 @@ def workbench_row(study: Study, number: int, each: Annotation, decision: Decisio
         "status": each.result.status,
         "blank": study.in_blank(study.areas[number])[0],
         "ids": f"{each.hit.id} {each.hit.other_ids} {each.hit.inchikey}" if each.hit else "",
+        "background": each.background,
+        "expected": each.expected_time if named else None,
+        "family": each.family,
+        "series": each.series,
+        "related": each.related_to,
         "revision": decision.revision if decision else 0,
     }
     return [values[field] for field in ROW_FIELDS]
@@ -87,7 +86,22 @@ def about_study(study: Study) -> dict[str, Any]:
     """The values of the templates' summary."""
     provenance = [("methods", methods_paragraph(study)), *flattened(study.provenance)]
     tolerance = resolve(Settings(**study.provenance["settings"])).precursor_tol
-    return {"summary": summary_lines(study), "provenance": provenance, "tolerance": tolerance}
+    return {
+        "summary": summary_lines(study),
+        "provenance": provenance,
+        "tolerance": tolerance,
+        "groups": group_names(study.samples),
+        "compared": study.compared,
+        "retention": study.facts.retention,
+        "has_background": any(each.background for each in study),
+    }
+
+
+def row_differences(study: Study) -> list[list[float | None]]:
+    """The fold change, p and q for each row. A main ion's are its whole compound's. None without a comparison."""
+    if not study.compared:
+        return []
+    return [study.difference_of(number, as_compound=not each.role) for number, each in enumerate(study)]
 
 
 def write_workbench(study: Study, file: IO[str], title: str) -> None:
@@ -99,7 +113,13 @@ def write_workbench(study: Study, file: IO[str], title: str) -> None:
         places[panel.number][panel.claim] = place
     packs = packed(list(map(pages.structure_of, panels)), lambda chosen: pages.of([panels[place] for place in chosen]))
     rows = [workbench_row(study, number, each) for number, each in enumerate(study)]
-    data = {"fields": ROW_FIELDS, "rows": rows, "packed": packs, "panels": places}
+    data = {
+        "fields": ROW_FIELDS,
+        "rows": rows,
+        "packed": packs,
+        "panels": places,
+        "differences": row_differences(study),
+    }
     render_to(file, "study_report.html", title=title, data=data, **about_study(study))
 
 
@@ -112,6 +132,7 @@ class FeaturePages:
         self._model = _model_of(study)
         self._settings = resolve(Settings(**study.provenance["settings"]))
         self._peaks = PeakFormulas(self._settings, self._model, tuple(study.provenance["annotate"]["elements"]))
+        self._families = Families(study)
         self._ions = {number: numbers for numbers in study.compounds() for number in numbers}
 
     def ions_of(self, number: int) -> list[int]:
@@ -138,7 +159,14 @@ class FeaturePages:
     def of(self, panels: Sequence[Panel]) -> list[str]:
         """Render the panels as HTML."""
         queries = prepare_queries([self._study[panel.number].result.spectrum for panel in panels], self._settings)
-        cards = Cards(queries, lambda hit: chop_text(hit.smiles, self._model), self._study.standards_of, *self._sizes)
+        marked = [self._study[panel.number].mark_peaks for panel in panels]
+        cards = Cards(
+            queries,
+            lambda hit: chop_text(hit.smiles, self._model),
+            self._study.standards_of,
+            *self._sizes,
+            marked=marked,
+        )
         return [self._render(panel, cards, query) for query, panel in enumerate(panels)]
 
     def _render(self, panel: Panel, cards: Cards, query: int) -> str:
@@ -146,6 +174,8 @@ class FeaturePages:
         shown = self._shown(panel)
         group = ion.annotation.group
         claims = self._claims(panel)
+        ions = [other for other in panel.compound if group and other is not ion and other.annotation.group == group]
+        counted = [ion.number, *(other.number for other in ions if not ion.annotation.role)]
         if panel.is_editable:
             clickable = set(claims)
         else:
@@ -158,10 +188,12 @@ class FeaturePages:
             clickable=clickable,
             shown=shown,
             decision=ion.decision if panel.is_editable else None,
-            ions=[other for other in panel.compound if group and other is not ion and other.annotation.group == group],
+            ions=ions,
             card=self._card(cards, query, shown),
-            isotopes=_isotopes_svg(ion.annotation, shown),
-            areas=self._areas_svg(panel.number),
+            isotopes=isotopes_chart(ion.annotation, shown),
+            areas=areas_chart(self._study, counted),
+            is_summed=len(counted) > 1,
+            family=self._families.chart(panel.number),
             in_blank=self._study.in_blank(self._study.areas[panel.number]),
             is_other_model=self._model.id != self._study.provenance["model"],
         )
@@ -181,14 +213,6 @@ class FeaturePages:
         formula, adduct = (shown.formula, shown.adduct) if shown else ("", "")
         return cards.of_formula(query, partial(self._peaks.of, formula=formula, adduct=adduct))
 
-    def _areas_svg(self, number: int) -> Markup | None:
-        areas = self._study.areas[number]
-        groups = [
-            (sample.name, [Bar(area, GREY if sample.is_blank else BLUE, f"{sample.name}: {area:,.0f}")])
-            for sample, area in zip(self._study.samples, np.nan_to_num(areas).tolist())
-        ]
-        return Markup(bars_svg(groups, "peak areas", short_number)) if np.isfinite(areas).any() else None
-
 
 def _own_ion(panel: Panel) -> ReviewedIon:
     return next(ion for ion in panel.compound if ion.number == panel.number)
@@ -199,24 +223,3 @@ def _model_of(study: Study) -> Model:
     with suppress(InputError, OSError):
         return load_model(study.provenance["model_file"])
     return load_model()
-
-
-def _isotopes_svg(each: Annotation, shown: Claim | None) -> Markup | None:
-    """The measured pattern, beside that of the formula that is shown."""
-    spectrum = each.result.spectrum
-    if not isinstance(spectrum, Feature) or not spectrum.isotopes:
-        return None
-    series = [(spectrum.isotopes.heights, BLUE, "measured")]
-    if shown and shown.formula and shown.adduct:
-        with suppress(InputError, RuntimeError):  # a reference's formula is whatever its file said
-            atoms, first = parse_formula(shown.formula), np.zeros(1, np.int64)
-            counts = ion_counts(np.array([list(atoms.values())]), tuple(atoms), [parse_adduct(shown.adduct)], first)
-            series.append((isotope_patterns(*counts)[0][0].tolist(), GREY, "calculated"))
-    groups = [
-        (
-            f"M+{step}" if step else "M",
-            [Bar(heights[step], colour, f"{name}: {heights[step]:.1%}") for heights, colour, name in series],
-        )
-        for step in range(len(spectrum.isotopes.heights))
-    ]
-    return Markup(bars_svg(groups, "isotope pattern", "{:.0%}".format))

@@ -1,9 +1,12 @@
-// The three charts above a study's table. Each shows the rows that the other filters leave, and sets its own.
+// The charts of counts above a study's table. Each shows the rows that the other filters leave, and sets its own.
 "use strict";
 
 // Okabe and Ito's colours, which stay apart for the colour-blind. The most specific kind comes first.
-const KINDS = { standard: "#007a58", structure: "#0072b2", lipid: "#cc79a7", class: "#e69f00", formula: "#56b4e9", none: "#b9bec7" };
+const KINDS = { standard: "#007a58", structure: "#0072b2", background: "#7a6a4f", lipid: "#cc79a7", class: "#e69f00", formula: "#56b4e9", none: "#b9bec7" };
 const kindOf = (row) => row.kind || "none";
+
+const SIGNIFICANT = 0.05;
+const differs = (row) => row.q != null && row.q < SIGNIFICANT;
 
 function tally(rows, key) {
   const counts = new Map();
@@ -39,13 +42,25 @@ function drawLegend(box, rows, chosen, choose) {
   }), chosen, choose);
 }
 
+// With a comparison, the classes in which most compounds differ come first.
 function drawClasses(box, rows, chosen, choose) {
-  const counts = [...tally(rows, (row) => row.class)].sort((a, b) => b[1] - a[1]);
-  toggles(box, counts.map(([name, count]) => ({
-    value: name,
-    label: `${name}: ${counted(count, "feature")}`,
-    parts: [styled("i", { width: `${(100 * count) / counts[0][1]}%` }), make("span", {}, name), make("span", {}, count)],
-  })), chosen, choose);
+  const differing = rows.filter((row) => differs(row) && !row.relation);
+  const up = tally(differing, (row) => (row.fold > 0 ? row.class : ""));
+  const down = tally(differing, (row) => (row.fold < 0 ? row.class : ""));
+  const changed = (name) => (up.get(name) ?? 0) + (down.get(name) ?? 0);
+  const counts = [...tally(rows, (row) => row.class)].sort((a, b) => changed(b[0]) - changed(a[0]) || b[1] - a[1]);
+  const most = Math.max(...counts.map(([, count]) => count));
+  const items = counts.map(([name, count]) => {
+    const arrows = [up.has(name) && `▲${up.get(name)}`, down.has(name) && `▼${down.get(name)}`].filter(Boolean);
+    const changes = changed(name) ? `; ${up.get(name) ?? 0} compounds up and ${down.get(name) ?? 0} down` : "";
+    const bar = styled("i", { width: `${(100 * count) / most}%` });
+    return {
+      value: name,
+      label: `${name}: ${counted(count, "feature")}${changes}`,
+      parts: [bar, make("span", {}, name), make("span", {}, [...arrows, count].join(" "))],
+    };
+  });
+  toggles(box, items, chosen, choose);
   if (!counts.length) box.append(make("p", { className: "quiet" }, "No class is sure."));
 }
 
@@ -69,74 +84,5 @@ class ErrorChart {
       label: `${bin === bins[0] ? "any" : edge(bin)} to ${bin === bins.at(-1) ? "any" : edge(bin + 1)} ppm: ${counted(counts.get(bin) ?? 0, "feature")}`,
       parts: [styled("i", { height: `${(100 * (counts.get(bin) ?? 0)) / most}%` }), make("span", {}, bin % 4 ? "" : edge(bin))],
     })), chosen, choose);
-  }
-}
-
-class FeatureMap {
-  static LEFT = 38;
-  static BELOW = 18;
-
-  // A run without times is laid out in the order of its file.
-  constructor(canvas, rows, { onrange, onchoose }) {
-    const isTimed = rows.some((row) => row.seconds != null), greatest = (value) => rows.reduce((most, row) => Math.max(most, value(row) ?? 0), 0);
-    this.time = (row) => (isTimed ? (row.seconds == null ? null : row.seconds / 60) : row.number);
-    const start = rows.reduce((least, row) => Math.min(least, this.time(row) ?? least), greatest(this.time)), margin = 0.02 * (greatest(this.time) - start) || 1;
-    Object.assign(this, { canvas, isTimed, rows: [], times: [Math.max(start - margin, 0), greatest(this.time) + margin], highest: 1.05 * greatest((row) => row.mz) || 100 });
-    new ResizeObserver(() => this.draw()).observe(canvas);
-    canvas.onpointerdown = (down) => {
-      canvas.setPointerCapture(down.pointerId);
-      const box = ({ offsetX, offsetY }) => {
-        const [start, end] = [down.offsetX, offsetX].map((x) => this.timeAt(x)).sort((a, b) => a - b);
-        const [low, high] = [down.offsetY, offsetY].map((y) => this.mzAt(y)).sort((a, b) => a - b);
-        return { start: start.toFixed(2), end: end.toFixed(2), low: low.toFixed(0), high: high.toFixed(0) };
-      };
-      canvas.onpointermove = (move) => this.draw(this.rows, box(move), this.chosen);
-      canvas.onpointerup = canvas.onpointercancel = (up) => {
-        canvas.onpointermove = canvas.onpointerup = null;
-        if (up.type === "pointerup" && Math.hypot(up.offsetX - down.offsetX, up.offsetY - down.offsetY) > 6) return onrange(box(up));
-        const gap = (row) => Math.hypot(this.x(this.time(row)) - down.offsetX, this.y(row.mz) - down.offsetY);
-        const nearest = this.rows.reduce((best, row) => (gap(row) < (best ? gap(best) : 8) ? row : best), null);
-        nearest ? onchoose(nearest) : onrange({ start: "", end: "", low: "", high: "" });
-      };
-    };
-  }
-
-  x = (time) => FeatureMap.LEFT + ((time - this.times[0]) / (this.times[1] - this.times[0])) * (this.canvas.clientWidth - FeatureMap.LEFT);
-  y = (mz) => (1 - mz / this.highest) * (this.canvas.clientHeight - FeatureMap.BELOW);
-  timeAt = (x) => this.times[0] + ((x - FeatureMap.LEFT) / (this.canvas.clientWidth - FeatureMap.LEFT)) * (this.times[1] - this.times[0]);
-  mzAt = (y) => (1 - y / (this.canvas.clientHeight - FeatureMap.BELOW)) * this.highest;
-
-  draw(rows = this.rows, range = this.range ?? {}, chosen = this.chosen) {
-    Object.assign(this, { rows: rows.filter((row) => row.mz && this.time(row) != null), range, chosen });
-    const { canvas } = this, { clientWidth: width, clientHeight: height } = canvas, pen = canvas.getContext("2d");
-    Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    this.drawAxes(pen, width, height);
-    const size = this.rows.length > 2000 ? 3 : 5;
-    for (const [kind, colour] of Object.entries(KINDS).reverse()) {
-      pen.fillStyle = colour;
-      for (const row of this.rows) if (kindOf(row) === kind) pen.fillRect(this.x(this.time(row)) - size / 2, this.y(row.mz) - size / 2, size, size);
-    }
-    pen.strokeStyle = "#1c2230";
-    if (range.start || range.end || range.low || range.high) {
-      const left = this.x(range.start || this.times[0]), top = this.y(range.high || this.highest);
-      pen.strokeRect(left, top, this.x(range.end || this.times[1]) - left, this.y(range.low || 0) - top);
-    }
-    if (chosen?.mz && this.time(chosen) != null) {
-      pen.lineWidth = 2;
-      pen.arc(this.x(this.time(chosen)), this.y(chosen.mz), 6, 0, 7);
-      pen.stroke();
-    }
-  }
-
-  drawAxes(pen, width, height) {
-    Object.assign(pen, { font: "12px system-ui, sans-serif", fillStyle: "#59606e", textAlign: "right" });
-    pen.fillText("m/z", FeatureMap.LEFT - 6, 10);
-    pen.fillText(this.isTimed ? "min" : "no.", width, height - 3);
-    for (let step = roundStep(this.highest / 4), mz = 0; this.y(mz) > 20; mz += step) pen.fillText(mz, FeatureMap.LEFT - 6, this.y(mz) + 2);
-    pen.textAlign = "center";
-    const step = roundStep((60 * (this.times[1] - this.times[0])) / Math.max(width, 60));
-    for (let count = Math.ceil(this.times[0] / step); this.x(count * step) < width - 40; count++) pen.fillText(+(count * step).toFixed(2), this.x(count * step), height - 3);
-    pen.fillRect(FeatureMap.LEFT, height - FeatureMap.BELOW, width, 1);
   }
 }

@@ -36,7 +36,7 @@ function showEvidence(box, html) {
       const width = Math.min(Math.max(high - low, 0.05), most - least);
       const from = Math.min(Math.max(low, least), most - width);
       plot.shown = [from, from + width];
-      for (const peak of plot.querySelectorAll("path[data-mz]")) {
+      for (const peak of plot.querySelectorAll("path[data-mz], .mark")) {
         const mz = +peak.dataset.mz;
         peak.setAttribute("transform", `translate(${xOf(plot, mz)})`);
         peak.setAttribute("visibility", mz >= from && mz <= from + width ? "visible" : "hidden");

@@ -2,9 +2,9 @@
 "use strict";
 
 class Filters {
-  constructor(form, { map, errors }) {
+  constructor(form, { scatters, errors }) {
     this.form = form;
-    this.map = map;
+    this.scatters = scatters;
     this.errors = errors;
   }
 
@@ -35,10 +35,12 @@ class Filters {
       kind: (row) => !given.kind || kindOf(row) === given.kind,
       class: (row) => !given.class || row.class === given.class,
       ppm: (row) => !given.ppm || this.errors.binOf(row) === Number(given.ppm),
-      range: (row) => isWithin(this.map.time(row), given.start, given.end) && isWithin(row.mz, given.low, given.high),
+      ...Object.fromEntries(Object.entries(this.scatters).map(([id, plot]) => [id, (row) => plot.passes(row, given)])),
       others: (row) =>
         (!given.review || review(row)) &&
         (!given.confidence || (row.confidence != null && 100 * row.confidence + 1e-6 >= given.confidence)) &&
+        (!given.differs || (differs(row) && given.differs !== (row.fold > 0 ? "down" : "up"))) &&
+        !(given.background && row.background) &&
         !(given.blank && row.blank) &&
         isFound(row),
     };
@@ -46,8 +48,10 @@ class Filters {
 
   // A number with decimals is also an m/z: within the study's tolerance, or the digits that were typed.
   finder(text) {
-    const words = (row) => [row.id, row.annotation, row.formula, row.class, row.rejected, row.comment, row.note, row.ids];
+    const words = (row) => [row.id, row.annotation, row.formula, row.class, row.rejected, row.comment, row.note, row.ids, row.related];
     const hasText = (row) => [...words(row), row.mz?.toFixed(4)].join("\n").toLowerCase().includes(text);
+    const [, kind, number] = /^(family|series) (\d+)$/.exec(text) ?? [];
+    if (kind) return (row) => parseInt(row[kind]) === Number(number);
     const [, whole, decimals] = /^(\d+)[.,](\d+)$/.exec(text) ?? [];
     if (!decimals) return text ? hasText : () => true;
     const mz = Number(`${whole}.${decimals}`);

@@ -42,6 +42,7 @@ class Review extends Workbench {
     document.getElementById("about").addEventListener("toggle", ({ target }) => {
       if (target.open) this.inTurn(() => this.refreshSummary(target.lastChild));
     });
+    document.getElementById("compare")?.addEventListener("change", ({ currentTarget }) => this.compare(currentTarget));
     addEventListener("beforeunload", (event) => {
       this.saveComment();
       if (this.drafts.size || this.unsavedChanges) event.preventDefault();
@@ -174,14 +175,21 @@ class Review extends Workbench {
     document.getElementById("saved-comment").textContent = differs ? `The saved comment is: ${row.comment}` : "";
   }
 
+  // The address holds the groups, and the page is loaded again with them.
+  compare(form) {
+    const { first, second } = Object.fromEntries(new FormData(form));
+    if (first && second && first !== second) this.inTurn(() => (location.search = new URLSearchParams({ first, second })));
+  }
+
   // An export waits for the decisions before it, and a refusal is shown here.
   download(event) {
     event.preventDefault();
     const link = event.currentTarget;
-    const only = link.id === "filtered" ? `?only=${encodeURIComponent(this.passingBits())}` : "";
+    const options = new URLSearchParams(location.search);
+    if (link.id === "filtered") options.set("only", this.passingBits());
     this.inTurn(() => {
       this.say("Exporting…", "");
-      saveDownload(link.pathname + only).then(
+      saveDownload(`${link.pathname}?${options}`).then(
         () => this.say("Exported.", ""),
         (error) => this.say("", `Not exported. ${error.message}`),
       );
@@ -195,7 +203,7 @@ class Review extends Workbench {
   }
 
   async refreshSummary(box) {
-    const response = await ask(`${this.address}/summary`);
+    const response = await ask(`${this.address}/summary${location.search}`);
     box.innerHTML = await response.text(); // escaped by its template
   }
 }
@@ -206,7 +214,7 @@ function notSaved(row) {
 
 async function startReview() {
   const address = `/api/studies/${encodeURIComponent(document.getElementById("workbench").dataset.study)}`;
-  const response = await ask(`${address}/rows`);
+  const response = await ask(`${address}/rows${location.search}`);
   new Review(address, await response.json()).start();
 }
 

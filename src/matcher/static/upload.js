@@ -2,7 +2,7 @@
 "use strict";
 
 (() => {
-  const form = document.getElementById("batch"), [chooser, tableChooser, list] = ["file", "table", "jobs"].map((id) => document.getElementById(id));
+  const form = document.getElementById("batch"), [chooser, tableChooser, sheetChooser, list] = ["file", "table", "sheet", "jobs"].map((id) => document.getElementById(id));
   const panels = new Map();
   let own = null, timer = null;
 
@@ -107,7 +107,8 @@
   async function send(files) {
     const options = new URLSearchParams(new FormData(form)), sending = new AbortController(), { panel, state } = addPanel(files[0].name, () => sending.abort());
     options.set("deisotope", form.deisotope.checked);
-    options.set("has_table", tableChooser.files.length > 0);
+    options.set("tables", tableChooser.files.length);
+    options.set("has_sheet", sheetChooser.files.length > 0);
     for (const { name, size } of files) (options.append("names", name), options.append("sizes", size));
     state.textContent = "Sending…";
     try {
@@ -125,7 +126,7 @@
     event.preventDefault();
     for (const message of form.querySelectorAll(".error")) message.textContent = "";
     for (const input of form.querySelectorAll("[aria-invalid]")) input.removeAttribute("aria-invalid");
-    const files = [...chooser.files, ...tableChooser.files];
+    const files = [...chooser.files, ...tableChooser.files, ...sheetChooser.files];
     if (!chooser.files.length) return complain("file", "Choose a file of spectra.");
     if (new Blob(files).size > form.dataset.limit) return complain("file", "The files are over the limit. Zip them, or use `matcher annotate`.");
     send(files);
@@ -141,7 +142,6 @@
     zone.classList.remove("over");
     const files = [...event.dataTransfer.files], [spectra, tables] = [new DataTransfer(), new DataTransfer()];
     for (const file of files) (files.length > 1 && /\.(csv|tsv|txt|xlsx)(\.gz)?$/i.test(file.name) ? tables : spectra).items.add(file);
-    if (tables.files.length > 1) return complain("file", "Drop one feature table at most.");
     [chooser.files, tableChooser.files] = [spectra.files, tables.files];
     form.requestSubmit();
   };

@@ -18,10 +18,12 @@ class Workbench {
   lingering = new Set(); // rows that a decision took out of the filters, and that stay until those change
 
   // `fetchPanel(number, claim)` gives the HTML of a feature's panel.
-  constructor({ fields, rows }, fetchPanel) {
+  constructor({ fields, rows, differences }, fetchPanel) {
     this.fields = fields;
     this.fetchPanel = fetchPanel;
     this.rows = rows.map((values) => this.named(values));
+    this.isCompared = differences.length > 0;
+    differences.forEach(([fold, p, q], number) => Object.assign(this.rows[number], { fold, p, q }));
     // The order is fixed now, so that a row stays under the hand when it is decided.
     this.ordered = this.rows;
     this.regroup();
@@ -37,8 +39,8 @@ class Workbench {
       classOf: (row) => `${row.relation ? "ion" : ""} ${row.decision}`,
     });
     this.errors = new ErrorChart(document.querySelector("#errors div"), this.rows);
-    this.map = new FeatureMap(document.querySelector("#map canvas"), this.rows, {
-      onrange: (range) => this.setFilters(range),
+    this.scatters = makeScatters(this.rows, {
+      onlimits: (limits) => this.setFilters(limits),
       onchoose: (row) => this.reveal(row),
     });
     this.filters = new Filters(document.getElementById("filters"), this);
@@ -65,6 +67,10 @@ class Workbench {
     };
     const marks = (row) => ({ accepted: "✓", rejected: "✗" }[row.decision] ?? "") + (row.comment ? "✎" : "");
     const note = (row) => [row.blank && "in blanks", row.note].filter(Boolean).join("; ");
+    const ofComparison = [
+      { ...number("FC", "fold", 46, (fold) => fold.toFixed(1), "n"), first: -1 },
+      number("q", "q", 54, (q) => (q < 0.001 ? q.toExponential(0) : q.toFixed(3)), "n wide"),
+    ];
     return [
       { title: "Feature", width: 70, className: "wide", value: (row) => row.id },
       { title: "Answer", value: (row) => row.annotation, cell: (row) => this.answerCell(row) },
@@ -72,14 +78,14 @@ class Workbench {
       { ...number("Conf.", "confidence", 54, percent, "n"), first: -1 },
       number("m/z", "mz", 90, (mz) => mz.toFixed(4), "n"),
       number("Min", "seconds", 54, (seconds) => (seconds / 60).toFixed(2), "n wide"),
-      { title: "Note", width: 76, className: "wide quiet", value: note },
+      ...(this.isCompared ? ofComparison : [{ title: "Note", width: 76, className: "wide quiet", value: note }]),
       { title: "✓", width: 38, className: "marks", first: -1, value: marks },
     ];
   }
 
   answerCell(row) {
     const lack = ["ok", "no candidate"].includes(row.status) ? "no answer" : row.status;
-    const text = row.relation || row.annotation || (row.decision ? row.rejected : lack);
+    const text = row.relation || row.annotation || (row.decision ? row.rejected : row.related ? `like ${row.related}` : lack);
     const dot = styled("i", { background: KINDS[kindOf(row)] });
     const parts = [dot, make("span", { className: row.annotation ? "" : "quiet" }, text)];
     const others = this.ionsOf(row).length;
@@ -103,7 +109,7 @@ class Workbench {
       this.filters.clear();
       this.setFilters({});
     };
-    this.evidence.addEventListener("click", ({ target }) => this.onPanelClick(target.closest("button")?.dataset ?? {}));
+    this.evidence.addEventListener("click", ({ target }) => this.onPanelClick(target.closest("[data-feature], [data-claim]")?.dataset ?? {}));
     document.addEventListener("click", ({ target }) => closeMenus(target));
     document.addEventListener("keydown", (event) => this.onKey(event));
     document.addEventListener("pointerdown", () => (this.pointerReleased = clickEnded()));
@@ -163,7 +169,7 @@ class Workbench {
     drawLegend(document.querySelector(".legend"), without("kind"), given.kind, setter("kind"));
     drawClasses(document.querySelector("#classes div"), without("class"), given.class, setter("class"));
     this.errors.draw(without("ppm"), given.ppm, setter("ppm"));
-    this.map.draw(without("range"), given);
+    for (const [id, plot] of Object.entries(this.scatters)) plot.show({ rows: without(id), limits: given });
     document.getElementById("unfilter").disabled = !Object.values(given).some(Boolean);
     document.querySelector("[data-count]").textContent = describeRows(this.passing);
     this.list();
@@ -198,7 +204,7 @@ class Workbench {
 
   choose(row) {
     this.table.choose(row);
-    this.map.draw(undefined, undefined, row ?? null);
+    for (const plot of Object.values(this.scatters)) plot.show({ chosen: row });
     this.remember();
     if (row) return this.show({ row, claim: "" });
     this.wanted = null;

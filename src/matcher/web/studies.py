@@ -20,10 +20,12 @@ from chopper.files.unpack import stream_members
 from matcher.annotation.annotate import Progress, annotate
 from matcher.annotation.study import Study
 from matcher.formats.detect import spectra_in
-from matcher.formats.feature_table import read_feature_table
+from matcher.formats.feature_table import read_feature_table, warn_of_strays
+from matcher.formats.sample_sheet import SheetColumns, read_sheet_from
+from matcher.results import metaboanalyst
 from matcher.results.accepted import LIBRARY_FORMATS, write_accepted
-from matcher.results.annotations import write_annotations
-from matcher.results.workbench import ROW_FIELDS, about_study
+from matcher.results.annotations import STUDY_FORMATS, write_annotations
+from matcher.results.workbench import ROW_FIELDS, about_study, row_differences
 from matcher.results.writing import FORMATS
 from matcher.review.decisions import Decision
 from matcher.review.study_file import Outdated
@@ -35,7 +37,8 @@ from matcher.web.query import Options
 from matcher.web.shelf import OpenStudy
 
 router = APIRouter(include_in_schema=False)
-_OF_COMPOUNDS = ("xlsx", "mztab", "html")  # these list compounds, which need all their ions
+_FOR_METABOANALYST = metaboanalyst.SUFFIX.lstrip(".")
+_OF_COMPOUNDS = ("xlsx", "mztab", "html", _FOR_METABOANALYST)  # these list compounds, which need all their ions
 
 
 def _open(request: Request, name: str) -> OpenStudy:
@@ -57,20 +60,30 @@ def _feature(opened: Opened, number: int, edition: str) -> int:
 FeatureNumber = Annotated[int, Depends(_feature)]
 
 
+def _reviewed(opened: Opened, first: str = "", second: str = "") -> Study:
+    """The study with its decisions, and with two groups compared if the page names any."""
+    study = opened.reviewed()
+    return study.comparing(first, second) if first or second else study
+
+
+Reviewed = Annotated[Study, Depends(_reviewed)]
+
+
 @router.get("/studies/{name}")
-def workbench(name: str, opened: Opened) -> HTMLResponse:
-    return page("study.html", title=name, name=name, **about_study(opened.reviewed()))
+def workbench(name: str, study: Reviewed) -> HTMLResponse:
+    return page("study.html", title=name, name=name, **about_study(study))
 
 
 @router.get("/api/studies/{name}/rows")
-def rows(opened: Opened, since: int | None = None) -> JSONResponse:
+def rows(opened: Opened, since: int | None = None, first: str = "", second: str = "") -> JSONResponse:
     state = {"edition": opened.edition, "revision": opened.revision}  # first, so that no later decision is missed
-    return JSONResponse(state | {"fields": ROW_FIELDS, "rows": opened.rows(since)})
+    differences = row_differences(_reviewed(opened, first, second)) if since is None else []
+    return JSONResponse(state | {"fields": ROW_FIELDS, "rows": opened.rows(since), "differences": differences})
 
 
 @router.get("/api/studies/{name}/summary")
-def summary(opened: Opened) -> HTMLResponse:
-    return page("summary.html", **about_study(opened.reviewed()))
+def summary(study: Reviewed) -> HTMLResponse:
+    return page("summary.html", **about_study(study))
 
 
 @router.get("/api/studies/{name}/features/{number}")
@@ -105,11 +118,10 @@ def remove(request: Request, name: str) -> None:
 
 
 @router.get("/studies/{name}/export.{suffix}")
-def export(name: str, opened: Opened, suffix: str, only: str = "") -> Response:
+def export(name: str, study: Reviewed, suffix: str, only: str = "") -> Response:
     """`only` has a bit for each feature, in base64."""
-    if suffix not in FORMATS + LIBRARY_FORMATS:
+    if suffix not in (*FORMATS, *STUDY_FORMATS, *LIBRARY_FORMATS, _FOR_METABOANALYST):
         raise HTTPException(404, "There is no such format.")
-    study = opened.reviewed()
     if only:
         study = _selection(study, only, whole_compounds=suffix in _OF_COMPOUNDS)
     is_library = suffix in LIBRARY_FORMATS
@@ -136,6 +148,10 @@ class _RunOptions(Options):
     names: list[Annotated[str, Field(min_length=1, max_length=255)]] = Field(min_length=1, max_length=200)
     sizes: list[Annotated[int, Field(ge=0)]]
     has_table: bool = False  # as the last file
+    tables: int = Field(0, ge=0)  # or so many
+    has_sheet: bool = False  # as the last file, after the tables
+    group_by: str = Field("", max_length=200)
+    injections: str = Field("", max_length=20)
     min_confidence: float = Field(0.8, ge=0, le=1)
     rt_tol: str = Field("", max_length=40)
 
@@ -143,16 +159,29 @@ class _RunOptions(Options):
 @router.post("/api/studies")
 async def drop(request: Request, given: Annotated[_RunOptions, Parameter()], searcher: Libraries) -> dict[str, Any]:
     searcher.open_libraries.check(resolve(given.settings()))
-    if len(given.names) == given.has_table:
+    tables = given.tables or given.has_table
+    exports = len(given.names) - tables - given.has_sheet
+    if given.has_sheet and not tables:
+        raise InputError("A sample sheet needs the feature table too.")
+    if exports < 1:
         raise InputError("Give the run's spectra too.")
     uploads, state = await _receive(request, given.names, given.sizes), request.app.state
 
     def work(progress: Progress) -> str:
         runs = [stream_members(*upload) for upload in uploads]
-        table = read_feature_table(runs.pop()) if given.has_table else None
-        spectra = chain.from_iterable(spectra_in(run, name, with_ms1=True) for run, name in zip(runs, given.names))
+        sheet = (
+            read_sheet_from(runs.pop(), given.names[-1], None, SheetColumns(given.group_by))
+            if given.has_sheet
+            else None
+        )
+        read = [read_feature_table(run, None, sheet) for run in runs[exports:]]
+        if sheet:
+            warn_of_strays(sheet, read)
+        named = zip(runs[:exports], given.names)
+        spectra = chain.from_iterable(spectra_in(run, name, with_ms1=True) for run, name in named)
         options: dict[str, Any] = {
-            "table": table,
+            "table": read,
+            "injections": given.injections or None,
             "min_confidence": given.min_confidence,
             "rt_tol": given.rt_tol.strip() or None,
         }

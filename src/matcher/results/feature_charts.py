@@ -1,0 +1,92 @@
+"""The small charts of a feature's panel: its isotope pattern, its areas and its family."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+from markupsafe import Markup
+
+from chopper.chemistry.adducts import parse_adduct
+from chopper.chemistry.formula import parse_formula
+from chopper.chemistry.isotopes import isotope_patterns
+from chopper.errors import InputError
+from matcher.annotation.records import Annotation
+from matcher.annotation.study import FeatureLink, Study
+from matcher.chromatography.feature import Feature
+from matcher.formulas.isotope_fit import ion_counts
+from matcher.plots.bars_svg import BLUE, GREY, Bar, bars_svg, short_number
+from matcher.plots.family_svg import Relative, family_svg
+from matcher.plots.groups_svg import groups_svg
+from matcher.review.claims import Claim
+
+_MOST_RELATIVES = 8  # that fit around a feature
+
+
+def areas_chart(study: Study, numbers: Sequence[int]) -> Markup | None:
+    """Draw the summed areas of a feature and some other ions: by group if the samples have any, else by sample."""
+    summed = study.summed_areas(numbers) if len(numbers) > 1 else study.areas[numbers[0]]
+    if not np.isfinite(summed).any():
+        return None
+    areas = list(zip(study.samples, np.nan_to_num(summed).tolist()))
+    if not any(sample.is_compared for sample in study.samples):
+        bars = [
+            (sample.name, [Bar(area, GREY if sample.is_blank else BLUE, f"{sample.name}: {area:,.0f}")])
+            for sample, area in areas
+        ]
+        return Markup(bars_svg(bars, "peak areas", short_number))
+    groups: dict[str, list[tuple[str, float]]] = {}
+    for sample, area in sorted(areas, key=lambda each: (not each[0].is_compared, each[0].shown_group)):
+        groups.setdefault(sample.shown_group, []).append((sample.name, area))
+    return Markup(groups_svg(groups, [sample.shown_group for sample in study.samples if not sample.is_compared]))
+
+
+class Families:
+    """Draws the features of a study amid their families."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._links: dict[int, dict[int, FeatureLink]] = {}
+        for link in study.links:  # the most alike first
+            if link.kind == "spectra" and study[link.first].family == study[link.second].family:
+                self._links.setdefault(link.first, {})[link.second] = link
+                self._links.setdefault(link.second, {})[link.first] = link
+
+    def chart(self, number: int) -> Markup | None:
+        """Draw a feature's most alike relatives, the named ones first."""
+        links = self._links.get(number, {})
+        shown = sorted(links, key=lambda other: not self._study[other].is_named)[:_MOST_RELATIVES]
+        if not shown:
+            return None
+        relatives = [self._relative(other, links[other].strength) for other in shown]
+        between = [
+            (first, second) for first in shown for second in shown if first < second and second in self._links[first]
+        ]
+        return Markup(family_svg(self._study[number].result.spectrum.id, relatives, between))
+
+    def _relative(self, number: int, similarity: float) -> Relative:
+        each = self._study[number]
+        spectrum = each.result.spectrum
+        mz = f"m/z {spectrum.precursor_mz or 0:.4f}"
+        tip = f"Feature {spectrum.id}, {mz}: {each.annotation or 'no answer'}. Similarity {similarity:.2f}"
+        return Relative(number, each.annotation or mz, each.is_named, similarity, tip)
+
+
+def isotopes_chart(each: Annotation, shown: Claim | None) -> Markup | None:
+    """Draw the measured pattern, beside that of the formula that is shown."""
+    spectrum = each.result.spectrum
+    if not isinstance(spectrum, Feature) or not spectrum.isotopes:
+        return None
+    series = [(spectrum.isotopes.heights, BLUE, "measured")]
+    if shown and shown.formula and shown.adduct:
+        with suppress(InputError, RuntimeError):  # a reference's formula is whatever its file said
+            atoms, first = parse_formula(shown.formula), np.zeros(1, np.int64)
+            counts = ion_counts(np.array([list(atoms.values())]), tuple(atoms), [parse_adduct(shown.adduct)], first)
+            series.append((isotope_patterns(*counts)[0][0].tolist(), GREY, "calculated"))
+    groups = [
+        (
+            f"M+{step}" if step else "M",
+            [Bar(heights[step], colour, f"{name}: {heights[step]:.1%}") for heights, colour, name in series],
+        )
+        for step in range(len(spectrum.isotopes.heights))
+    ]
+    return Markup(bars_svg(groups, "isotope pattern", "{:.0%}".format))
