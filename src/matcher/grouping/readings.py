@@ -149,7 +149,19 @@ class _Judge(NamedTuple):
         is_salt = any(adduct.carriers or adduct.change["N"] for adduct in adducts) and link.kind.scale == 1  # type: ignore[union-attr]
         odds *= 2 / (1 + (np.sqrt(ratio) if is_salt else ratio))
         unnamed = self._is_no_other(light, heavy, adducts[0]) * self._is_no_other(heavy, light, adducts[1])
-        return _Weighed(reading, odds * self.own.ratio_for(light, adducts[0]), unnamed)
+        odds *= self.own.ratio_for(light, adducts[0]) * self._agree_in_atoms(light, heavy, adducts)
+        return _Weighed(reading, odds, unnamed)
+
+    def _agree_in_atoms(self, light: int, heavy: int, adducts: tuple[Adduct, Adduct]) -> float:
+        """Two adducts must leave one molecule, as far as each ion's own atoms are sure."""
+        own = self.own
+        molecules = []
+        for feature, adduct in zip((light, heavy), adducts):
+            atoms = _ion_atoms(own.formula[feature], own.adduct[feature])
+            molecules.append({name: count / adduct.molecules for name, count in (atoms - adduct.change).items()})
+        if not all(molecules) or molecules[0] == molecules[1]:
+            return 1.0
+        return float(1 - own.formula_probability[light] * own.formula_probability[heavy])
 
     def _by_charge(self, feature: int, adduct: Adduct) -> float:
         """MS1's isotope peaks settle the charge, and so does a 13C peak in the spectrum. A stated one is a hint."""
