@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from matcher.annotation.records import Annotation
 from matcher.annotation.study import FeatureLink
 from matcher.evidence.case import Run
-from matcher.hand_set import SURE_HIT
 from matcher.relatives.differences import change_between, change_of_mass, describe_change
 from matcher.relatives.families import gather_families
+
+_SURE_FORMULA = 0.8  # a probability; a limit of display
 
 
 def with_relatives(annotations: Sequence[Annotation], run: Run) -> list[Annotation]:
@@ -24,7 +25,9 @@ def with_relatives(annotations: Sequence[Annotation], run: Run) -> list[Annotati
         for feature, other in ((link.first, link.second), (link.second, link.first)):
             own = related[feature]
             named = annotations[other]
-            wants_lead = not (own.related_to or own.is_named or own.role or own.background)
+            wants_lead = not (
+                own.related_to or own.is_named or own.role or own.background or own.annotation_kind == "lipid"
+            )
             if wants_lead and named.is_named and not named.role and family_of.get(feature) == family_of.get(other):
                 related[feature] = own._replace(related_to=f"{named.annotation} {_difference(named, own, run)}")
     return related
@@ -41,8 +44,8 @@ def family_links(annotations: Sequence[Annotation], run: Run) -> Iterator[Featur
 
 
 def _difference(before: Annotation, after: Annotation, run: Run) -> str:
-    """By their formulas if both are likely, else by a usual change of that mass, and else as the mass."""
-    if min(before.formula_confidence or 0, after.formula_confidence or 0) >= SURE_HIT:
+    """By their formulas if both are sure, else by a usual change of that mass, and else as the mass."""
+    if min(before.formula_confidence or 0, after.formula_confidence or 0) >= _SURE_FORMULA:
         change = change_between(before.best_formula, after.best_formula)
         if change is not None:
             return describe_change(change)

@@ -4,7 +4,8 @@ Chance makes short chains in any run. So chains are also counted with the times 
 and only lengths are kept that chance seldom gives.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from matcher.chromatography.feature import Feature
 from matcher.grouping.links import pairs_within, timed_runs
 from matcher.spectra.tolerance import Tolerance
 
-# A feature joins one series, so the more telling units come first.
+# Of two series as long, the one whose unit comes first here takes a feature.
 UNITS = ("C2H6OSi", "CF2", "C3H6O", "C2H4O", "C6H10O5", "C2F4", "CH2", "C2H4")
 _SHORTEST = 3
 _SHUFFLES = 3  # a limit of work
@@ -31,25 +32,35 @@ class Series(NamedTuple):
 
 def find_series(features: Sequence[Feature], areas: np.ndarray, tolerance: Tolerance) -> list[Series]:
     """Find each run's series. `areas` (features, samples) only say which exports a table joins."""
-    found = []
+    found: list[Series] = []
     for numbers in timed_runs(features, areas).values():
         ordered = np.array(sorted(numbers, key=lambda number: features[number].precursor_mz or 0))
         mz = np.array([features[number].precursor_mz for number in ordered.tolist()])
         seconds = np.array([features[number].retention_time for number in ordered.tolist()])
         charges = np.array([features[number].charge or 1 for number in ordered.tolist()])
         shuffled = [_shuffle_nearby(seconds, seed) for seed in range(_SHUFFLES)]
-        is_free = np.ones(len(mz), np.bool_)
+        chains = []
         for unit in UNITS:
             wanted = mz + formula_mass(parse_formula(unit)) / charges
             light, heavy = pairs_within(mz, wanted, tolerance.at(wanted) / 3)  # neighbours in a run err alike
-            is_step = is_free[light] & is_free[heavy] & (charges[light] == charges[heavy])
+            is_step = charges[light] == charges[heavy]
             steps = light[is_step], heavy[is_step]
-            chains = _chains(*steps, seconds)
-            by_chance = [len(chain) for times in shuffled for chain in _chains(*steps, times)] if chains else []
-            for chain in _beyond_chance(chains, by_chance):
-                found.append(Series(unit, ordered[chain].tolist()))
-                is_free[chain] = False
+            of_unit = _chains(*steps, seconds)
+            by_chance = [len(chain) for times in shuffled for chain in _chains(*steps, times)] if of_unit else []
+            chains += [Series(unit, ordered[chain].tolist()) for chain in _beyond_chance(of_unit, by_chance)]
+        found += _longest_first(chains)
     return sorted(found, key=lambda series: series.features)
+
+
+def _longest_first(chains: list[Series]) -> Iterator[Series]:
+    """Give each feature to one series. Ethoxylates with several alkyl chains also make short chains of C3H6O."""
+    taken: set[int] = set()
+    for chain in sorted(chains, key=lambda chain: -len(chain.features)):
+        stretches = [list(stretch) for is_taken, stretch in groupby(chain.features, taken.__contains__) if not is_taken]
+        longest = max(stretches, key=len, default=[])
+        if len(longest) >= _SHORTEST:
+            taken.update(longest)
+            yield Series(chain.unit, longest)
 
 
 def _shuffle_nearby(seconds: np.ndarray, seed: int) -> np.ndarray:
