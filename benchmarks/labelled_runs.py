@@ -184,9 +184,12 @@ def library_variants(name, labelled, random):
         """Those among so many of HMDB's that are candidates in this run."""
         return [key for key, chance in zip(others, odds * count / 250_000) if random.random() < chance]
 
-    weight = RUN_WEIGHTS.get(name, 0.4)
+    weight = RUN_WEIGHTS.get(name, 0.25)
     yield against(labelled, weight=weight)
     yield against(labelled, weight=weight / 3, learns=False, links=[])
+    # Most of a real run is on no short list. Few of those features have an answer here, so these count for them.
+    strangers = against(labelled, hmdb=False, short_list=suspects(1000), size=1000, learns=False, links=[])
+    yield strangers._replace(weight=weight * 2, class_weight=0)
     if name in SAMPLES:
         yield against(labelled, lacking=some(0.5), weight=0.05)
         return

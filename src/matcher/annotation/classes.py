@@ -7,6 +7,7 @@ compound is of the class, by a regression on the spectrum, and 0 if its formula 
 """
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +21,17 @@ from matcher.scores.calibration import Features, linear, sigmoid
 from matcher.scores.weighting import Weighting
 
 _ONLY_CHO = re.compile(r"C\d*H\d*(O\d*)?")
+# These two only shape a term.
+_VERY_SURE = 3  # log odds
+_SMALLEST_SKELETON = 9  # carbons
 # The sources that the regression's terms are shown under.
 _SOURCES = {
     "spectrum": (
         *("spectrum", "spectrum, where it is for", "spectrum, by its strength", "spectrum, with only C, H and O"),
-        "the spectrum has a say",
+        *("spectrum, where it is very sure", "the spectrum has a say"),
     ),
     "marks": ("marks", "marks alone"),
-    "relatives": ("relatives are of it",),
+    "relatives": ("relatives are of it", "relatives, with only C, H and O"),
     "listed isomers": (
         *("listed isomers are of it", "listed isomers that fit are of it", "listed isomers that fit are not"),
         "listed isomers, with only C, H and O",
@@ -89,6 +93,8 @@ def class_terms(case: Case, features: np.ndarray, of_relatives: np.ndarray) -> C
     # Their classes are many and alike, and their isomers cross between them.
     has_only_cho = np.array([bool(_ONLY_CHO.fullmatch(formula)) for formula in formulas], np.bool_)
     is_only_cho = summed(~is_described, has_only_cho[:, None]) / unlisted
+    is_subclass = np.array([bool(each.ancestors) for each in run.classes.classes])
+    is_cho_skeleton = np.array([_is_cho_skeleton(each.atoms) for each in run.classes.classes])
 
     by_spectrum = np.full((len(features), len(run.classes.classes)), np.nan, np.float32)
     column = {name: number for number, name in enumerate(run.classes.names)}
@@ -111,10 +117,20 @@ def class_terms(case: Case, features: np.ndarray, of_relatives: np.ndarray) -> C
         "listed isomers that fit are not": other_share * np.sqrt(fit),
         "listed isomers, with only C, H and O": member_share * is_only_cho,
         "relatives are of it": np.sqrt(of_relatives[features]),
+        "relatives, with only C, H and O": np.sqrt(of_relatives[features]) * is_only_cho,
+        "only C, H and O": is_only_cho,
+        "other elements, in a skeleton of C, H and O": (1 - is_only_cho - no_formula) * is_cho_skeleton,
+        "a subclass, with only C, H and O": is_only_cho * is_subclass,
+        "spectrum, where it is very sure": (by_spectrum - _VERY_SURE).clip(min=0),
         "no formula": no_formula,
         "intercept": np.ones((1, 1)),
     }
     return ClassTerms(terms, summed(~is_described, run.classes.allowed_by(formulas)) / unlisted)
+
+
+def _is_cho_skeleton(atoms: Counter[str]) -> bool:
+    """Whether a class is a whole carbon skeleton, as flavones are. A conjugate is smaller, and hangs on anything."""
+    return atoms.keys() <= set("CHO") and atoms["C"] >= _SMALLEST_SKELETON
 
 
 def _marking_nodes(case: Case) -> np.ndarray:

@@ -40,12 +40,10 @@ class Notes:
         self._least = min_confidence
         self._retention = retention_log_ratios(case)
         self._expected = np.full(len(case.tree), np.nan)
-        self._is_in_void = np.zeros(len(case.run.features), np.bool_)
         for fit in case.retention:
             leaves = np.flatnonzero(np.isin(case.tree.feature, fit.features) & np.isfinite(self._retention))
             index = case.properties.retention_index[case.tree.leaves.structure[leaves], fit.phase]
             self._expected[leaves] = fit.expected_seconds(index)
-            self._is_in_void[fit.features] = fit.is_in_void(case.run.seconds[fit.features])
         self._parent_of_standard = _parents_of_standards(case)
 
     def add(self, feature: int, annotation: Annotation, structure: Sum | None, formula: Sum | None) -> Annotation:
@@ -102,7 +100,7 @@ class Notes:
             yield f"{name_of(hit)} is not sure, as {reason}"
         if self._retention[leaf] < _FAR_OFF and hit.confidence >= _WORTH_A_REMARK and hit.level != "1":
             expected = f"{name_of(hit)} is expected at {self._expected[leaf] / 60:.1f} min"
-            yield f"{expected}, but may have come through with the void" if self._is_in_void[feature] else expected
+            yield f"{expected}, but may have come through with the void" if self._case.is_in_void[feature] else expected
 
     def add_marks(self, feature: int, annotation: Annotation, classes: np.ndarray, in_set: Sum | None) -> Annotation:
         """Add the peaks that show the feature's set, and those of its classes (classes,) that are likely."""

@@ -74,10 +74,16 @@ def _of_structures(case: Case) -> Iterator[Veto]:
 
 
 def _is_third_time(case: Case) -> np.ndarray:
-    """Which leaves (leaves,) trail claims at two other times. A second time may be a stereoisomer, or the void."""
+    """Which leaves (leaves,) trail claims at two other times. A second time may be a stereoisomer.
+
+    The void is no such time, since an overloaded column lets anything through.
+    """
     is_third = np.zeros(len(case.tree), np.bool_)
     for leaves in claims_of_one_name(case, case.probability):
         taken: list[float] = []
+        leaves = leaves[~case.is_in_void[case.tree.feature[leaves]]]
+        if not len(leaves):
+            continue
         # Of the sure claims the strongest feature's goes first, as a tail or a carry-over is weak.
         stronger = case.run.abundances.are_stronger(case.tree.feature[leaves].tolist()).sum(axis=1)
         leaves = leaves[np.lexsort((stronger, case.probability[leaves] < hand_set.SURE_HIT))]

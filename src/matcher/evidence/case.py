@@ -80,6 +80,14 @@ class Case:
         return self.in_set & (self.tree.of_nodes(self.tree.background_by_peaks) > 0)
 
     @cached_property
+    def is_in_void(self) -> np.ndarray:
+        """Which features (features,) elute with the void of a column that an index describes."""
+        is_in_void = np.zeros(len(self.run.features), np.bool_)
+        for fit in self.retention:
+            is_in_void[fit.features] = fit.is_in_void(self.run.seconds[fit.features])
+        return is_in_void
+
+    @cached_property
     def own_probability(self) -> np.ndarray:
         """`probability`, with 0 for the features whose spectrum is another ion's."""
         return np.where(np.isin(self.tree.feature, list(self.intruders)), 0, self.probability)

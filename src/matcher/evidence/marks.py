@@ -38,11 +38,13 @@ def mark_terms(case: Case) -> Features:
     tree = case.tree
     nodes = tree.nodes
     lipid_ratios = [each.log_ratio if each and each.kind == "lipid" else np.nan for each in nodes.structure_set]
-    lipid_ratio = np.where(case.in_set, tree.of_nodes(np.array(lipid_ratios)), np.nan)
+    of_node = tree.of_nodes(np.array(lipid_ratios))
+    lipid_ratio = np.where(case.in_set, of_node, np.nan)
     terms = {
         "a lipid species": np.isfinite(lipid_ratio),
         "a lipid species, by its ratio": np.nan_to_num(lipid_ratio),
         "an unlisted lipid": np.isfinite(lipid_ratio) & ~tree.is_structure,
+        "an isomer of a marked lipid": np.isfinite(of_node) & ~case.in_set,
     }
     has_class = np.array([bool(rule.compound_class) for rule in case.run.rules])
     leaves = np.flatnonzero(tree.of_nodes(nodes.marks[:, has_class].any(axis=1) & (nodes.formula != "")))

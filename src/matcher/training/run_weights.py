@@ -37,7 +37,10 @@ START: Regressions = {
     "stated formula": {"stated": 10},
     "occurrence": {"occurrence": 1},
     "your prior": {"its log": 1},
-    "marks": {"a lipid species": 3, "lacks the class's atoms": -0.3, "is not of the class": -0.3},
+    "marks": {
+        **{"a lipid species": 1, "a lipid species, by its ratio": 0.1, "an isomer of a marked lipid": -3},
+        **{"is of the class": 0.1, "lacks the class's atoms": -0.3, "is not of the class": -0.3},
+    },
     "mass error": {"in this run": 1, "less the usual": 1},
     "standard": {"match": 1, "mismatch": 1},
     "own standard": {"its time": 1},
@@ -57,9 +60,11 @@ START: Regressions = {
 # These are calibrated probabilities already, or ratios that are set by hand.
 FIXED = {("spectrum", "confidence in the search"), ("standard", "match"), ("background", "its peaks")}
 FIXED.add(("co-eluting ions", "ion type"))
-# Evidence for a compound must never lower it, so these weights stay at 0 or above.
-RATIOS = {(source, term) for source, weights in START.items() for term, weight in weights.items() if weight > 0}
-RATIOS -= {("spectrum", "good fit")}  # "a listed isomer fits" rises with it too
+# The answers of real samples were matched by their spectra alone, at any time, so a fit would learn to ignore times.
+FIXED.add(("retention", "disagrees"))
+# Evidence for a compound must never lower it, nor evidence against it raise it, so these weights keep their sign.
+SIGNED = {(source, term) for source, weights in START.items() for term in weights}
+SIGNED -= {("spectrum", "good fit")}  # "a listed isomer fits" rises with it too
 
 
 class Truth(NamedTuple):
@@ -228,7 +233,7 @@ def _fit_sources(tables: list[Table]) -> Regressions:
     groups = Groups(np.concatenate([table["feature"] + (number << 32) for number, table in enumerate(tables)]))
     start = np.array([starting_weights()[source][term] for source, term in keys], np.float64)
     stiffness = np.array([_RIGID if key in FIXED else _STIFFNESS for key in keys])
-    is_ratio = np.array([key in RATIOS for key in keys])
+    sign = np.sign(start) * [key in SIGNED for key in keys]
     weights = start.copy()
     for _ in range(30):
         score = terms @ weights.astype(np.float32)
@@ -239,7 +244,7 @@ def _fit_sources(tables: list[Table]) -> Regressions:
         scaled = centred * np.sqrt(whole["weight"] * shares).astype(np.float32)[:, None]
         step = np.linalg.solve(scaled.T @ scaled + np.diag(stiffness), gradient)
         weights += step / max(1.0, np.abs(step).max())
-        is_reversed = is_ratio & (weights < 0)
+        is_reversed = sign * weights < 0
         start[is_reversed] = weights[is_reversed] = 0
         stiffness[is_reversed] = _RIGID
         if np.abs(step).max() < 2e-3:
