@@ -57,7 +57,7 @@ function drawClasses(box, rows, chosen, choose) {
     return {
       value: name,
       label: `${name}: ${counted(count, "feature")}${changes}`,
-      parts: [bar, make("span", {}, name), make("span", {}, [...arrows, count].join(" "))],
+      parts: [bar, make("span", {}, name), make("span", {}, [...arrows, ...(arrows.length ? ["of"] : []), count].join(" "))],
     };
   });
   toggles(box, items, chosen, choose);

@@ -68,7 +68,7 @@ class Workbench {
     const marks = (row) => ({ accepted: "✓", rejected: "✗" }[row.decision] ?? "") + (row.comment ? "✎" : "");
     const note = (row) => [row.blank && "in blanks", row.note].filter(Boolean).join("; ");
     const ofComparison = [
-      { ...number("FC", "fold", 46, (fold) => fold.toFixed(1), "n"), first: -1 },
+      { ...number("log₂FC", "fold", 60, (fold) => (Math.round(10 * fold) / 10 || 0).toFixed(1), "n"), first: -1 },
       number("q", "q", 54, (q) => (q < 0.001 ? q.toExponential(0) : q.toFixed(3)), "n wide"),
     ];
     return [
