@@ -112,7 +112,8 @@ def show(wanted: str, library: Path | None, adduct: str | None, top: int, energy
 
     title, smiles = find_structure(wanted, library)
     shown = Fragmentation(chop_text(smiles, load_model(model)), parse_adduct(adduct) if adduct else None)
-    compound, ions = shown.compound, shown.all(energy)
+    compound = shown.compound
+    ions = shown.all(energy)
     strongest = set(sorted(ions, key=lambda ion: -ion.intensity)[: top or None])
     click.echo(console.printable(f"{title}  {compound.smiles}".strip()))
     depth = f"{compound.layers} layers{' (less deep, at the work limit)' * compound.limited}"
@@ -177,7 +178,8 @@ def info(library: Path, as_json: bool, skipped: bool, changed: bool) -> None:
     """
     with chopper.Library(library) as opened:
         facts = opened.info()
-        skips, changes = opened.skipped() if skipped else [], opened.changed() if changed else []
+        skips = opened.skipped() if skipped else []
+        changes = opened.changed() if changed else []
     if as_json:
         facts |= {"skipped_records": [record._asdict() for record in skips]} if skipped else {}
         facts |= {"changed_records": [record._asdict() for record in changes]} if changed else {}

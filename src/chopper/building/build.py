@@ -53,7 +53,9 @@ def build(
     `reactions` is True for the shipped table, or the path of another. A script that gives `jobs` above 1 must
     call this under `if __name__ == "__main__":`. `progress` gets the records done, and their number if known.
     """
-    paths, output, options = as_paths(files), Path(output), read_options or ReadOptions()
+    paths = as_paths(files)
+    output = Path(output)
+    options = read_options or ReadOptions()
     named = [find_source(name, "structures") for name in ([sources] if isinstance(sources, str) else sources)]
     if not paths and not named:
         raise InputError("There is nothing to build from. Give structure files, or --source.")
@@ -104,7 +106,8 @@ def store_in_order(
 
     Each record's key is its number, so the library is the same however the work was shared out.
     """
-    waiting, committed = 0, time.monotonic()
+    waiting = 0
+    committed = time.monotonic()
     with closing(result for result in results) as ordered:
         for chunk in ordered:
             for key, result in enumerate(chunk, draft.records + waiting + 1):
@@ -117,7 +120,8 @@ def store_in_order(
                 progress(draft.done + waiting, total)
             if time.monotonic() - committed > _COMMIT_EVERY:
                 draft.commit(waiting)
-                waiting, committed = 0, time.monotonic()
+                waiting = 0
+                committed = time.monotonic()
     draft.commit(waiting)
 
 

@@ -28,14 +28,16 @@ def upgrade(
     The library is replaced only once its successor is whole, and an interrupted upgrade resumes. The other arguments
     are as for `build`.
     """
-    path, model_id = Path(library), load_model(model).id
+    path = Path(library)
+    model_id = load_model(model).id
     with Library(path) as old:
         info = old.info()
     if (info["settings"]["model"], info["format_version"]) == (model_id, schema.FORMAT_VERSION):
         log.info(f"{path} is up to date.")
         return info
     job = Job(info["kind"], info["settings"] | {"model": model_id}, [], "upgrade", append=True, adds_records=False)
-    work, unusable = _Predicting(str(Path(model).resolve()) if model else None), 0
+    work = _Predicting(str(Path(model).resolve()) if model else None)
+    unusable = 0
     with drafting(path, job) as draft, Index(path) as old:
         batches = list(chunks(old.handles()[draft.done :], _CHUNK))
         results = ordered_map(work, _fetched(old, batches), jobs)

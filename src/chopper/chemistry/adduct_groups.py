@@ -43,7 +43,8 @@ def parse_groups(terms: str, charge: int) -> dict[str, int]:
     """
     groups: Counter[str] = Counter()
     for sign, digits, written in _TERM.findall(terms):
-        atoms, times = _atoms(written), int(digits or 1) * (1 if sign == "+" else -1)
+        atoms = _atoms(written)
+        times = int(digits or 1) * (1 if sign == "+" else -1)
         if len(atoms) == 1 and next(iter(atoms)) in ("H", "Na", "K"):  # [M+H+H2]3+ is [M+3H]3+
             groups[next(iter(atoms))] += times * atoms.total()
         else:

@@ -33,14 +33,20 @@ _HETERO = {
     "I": (1, 6, 4.5, 1.2),
     "Si": (4, 14, 4.8, 0.7),
 }
-_ASKED_FOR, _MOST_ASKED_FOR = (2, 2.5, 1.5), 4  # the same for an element that the user adds; and how many may be
+# The same for an element that the user adds; and how many may be.
+_ASKED_FOR = (2, 2.5, 1.5)
+_MOST_ASKED_FOR = 4
 _PERFLUORO = 9  # fluorines, as in C4F9
 MOST_RARITY = 12.6
 ELEMENTS = ("H", "C", *_HETERO)  # the first columns of every table of counts
-HYDROGENS, CARBONS, FIRST_HETERO = 0, 1, 2
+HYDROGENS = 0
+CARBONS = 1
+FIRST_HETERO = 2
 # A formula's key holds each count in bits of its own, so keys add as formulas do. It is part of the model format.
 _KEY_BITS = (8, 7, 5, 6, 3, 3, 6, 4, 4, 3, 4)
-_BAND, _CELLS = 100, 3000  # Da; and cells in 12 Da. Set by hand, and no result depends on them
+# Da; and cells in 12 Da. Set by hand, and no result depends on them.
+_BAND = 100
+_CELLS = 3000
 DEFECT = HYDROGEN - 1
 
 
@@ -91,9 +97,11 @@ def formula_space(more: tuple[str, ...] = ()) -> FormulaSpace:
     hetero = _HETERO | dict(_asked_for(more))
     species = ("H", "C", *hetero)
     masses = np.array([species_mass(name) for name in species])
-    counts, rarity = np.zeros((1, len(species)), np.int16), np.zeros(1)
+    counts = np.zeros((1, len(species)), np.int16)
+    rarity = np.zeros(1)
     for column, (element, (_, most, first, slope)) in enumerate(hetero.items(), FIRST_HETERO):
-        added, weight = [(counts, rarity)], counts @ masses
+        added = [(counts, rarity)]
+        weight = counts @ masses
         for count in range(1, most + 1):
             # Fluorines come by the chain, so a long one is no rarer than a short one.
             total = rarity + first + slope * math.log(min(count, _PERFLUORO) if element == "F" else count)
@@ -145,10 +153,13 @@ def formulas_between(
     A formula has a carbon, whole and not negative unsaturation, and no more other atoms than `is_plausible` allows.
     Of more than `most`, the commonest are kept.
     """
-    listed, found = np.empty((3, 2 * most), np.int32), 0  # each one's row, hydrogens and carbons
+    # Each one's row, hydrogens and carbons.
+    listed = np.empty((3, 2 * most), np.int32)
+    found = 0
     end = int(np.searchsorted(table.rarity, rarest, "right"))  # of the rows that count
     for hydrogens in range(int(high / 6) + 8):  # polyamines come nearest to that many
-        least, greatest = low - hydrogens * HYDROGEN, high - hydrogens * HYDROGEN
+        least = low - hydrogens * HYDROGEN
+        greatest = high - hydrogens * HYDROGEN
         band = int(min(max(greatest - 12, 0), HEAVIEST) // _BAND)
         first = int(max(least, 0) * (_CELLS / 12))
         for remainder in range(first, min(int(greatest * (_CELLS / 12)) + 1, first + _CELLS)):
@@ -160,17 +171,21 @@ def formulas_between(
                 for carbons in range(fewest, int((greatest - table.mass[row]) * (1 / 12)) + 1):
                     has_room = 2 + 2 * carbons - hydrogens + table.free_valences[row] >= 0
                     if has_room and row < end and is_plausible(table.counts, row, carbons):
-                        listed[0, found], listed[1, found], listed[2, found] = row, hydrogens, carbons
+                        listed[0, found] = row
+                        listed[1, found] = hydrogens
+                        listed[2, found] = carbons
                         found += 1
                         if found == 2 * most:
                             found, end = _keep_commonest(listed, found, most)
     if found > most:
         found, end = _keep_commonest(listed, found, most)
-    counts, rarity = np.empty((found, table.counts.shape[1]), np.int16), np.empty(found)
+    counts = np.empty((found, table.counts.shape[1]), np.int16)
+    rarity = np.empty(found)
     for place in range(found):
         for column in range(counts.shape[1]):
             counts[place, column] = table.counts[listed[0, place], column]
-        counts[place, HYDROGENS], counts[place, CARBONS] = listed[1, place], listed[2, place]
+        counts[place, HYDROGENS] = listed[1, place]
+        counts[place, CARBONS] = listed[2, place]
         rarity[place] = table.rarity[listed[0, place]]
     return counts, rarity
 
@@ -202,6 +217,9 @@ def fewest_hydrogens(least: float, whole: int) -> int:
 @kernel
 def is_plausible(counts: np.ndarray, row: int, carbons: int) -> bool:
     """Whether so many carbons can bear a row's other atoms. The limits are set by hand, wide enough for melamine."""
-    nitrogens, oxygens, phosphorus, sulfurs = counts[row, 2], counts[row, 3], counts[row, 4], counts[row, 5]
+    nitrogens = counts[row, 2]
+    oxygens = counts[row, 3]
+    phosphorus = counts[row, 4]
+    sulfurs = counts[row, 5]
     bears_acids = phosphorus + sulfurs <= carbons + 1
     return bears_acids and nitrogens <= carbons + 3 and oxygens <= carbons + 2 + 3 * (phosphorus + sulfurs) + nitrogens

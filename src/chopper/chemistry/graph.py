@@ -68,9 +68,11 @@ def depth_first(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     subtree_end = np.zeros(count, np.int32)
     next_column = np.zeros(count, np.int32)
     visited[0] = True
-    reached, current = 1, 0
+    reached = 1
+    current = 0
     while current >= 0:
-        row, column = order[current], next_column[current]
+        row = order[current]
+        column = next_column[current]
         while column < count and (matrix[row, column] == 0 or visited[column]):
             column += 1
         next_column[current] = column
@@ -79,7 +81,8 @@ def depth_first(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
             current = parent[current]
         else:
             visited[column] = True
-            order[reached], parent[reached] = column, current
+            order[reached] = column
+            parent[reached] = current
             current = reached
             reached += 1
     return order[:reached], parent, subtree_end
@@ -93,14 +96,17 @@ def bond_arrays(matrix: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.n
     total = 0
     for value in matrix.ravel():
         total += value != 0
-    source, target, orders = np.zeros(total, np.int32), np.zeros(total, np.int32), np.zeros(total, np.int32)
+    source = np.zeros(total, np.int32)
+    target = np.zeros(total, np.int32)
+    orders = np.zeros(total, np.int32)
     bond = 0
     for a in range(count):
         row = matrix[order[a]]
         for b in range(count):
             value = row[order[b]]
             if value != 0:
-                source[bond], target[bond] = a, b
+                source[bond] = a
+                target[bond] = b
                 orders[bond] = AROMATIC if value == 1.5 else min(max(int(value), 1), 3)
                 bond += 1
         start[a + 1] = bond
@@ -114,21 +120,26 @@ def ring_sizes(start: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.
     sizes = np.zeros(len(source), np.int32)
     if len(source) < 2 * count:  # a tree
         return sizes
-    distance, queue = np.zeros(count, np.int32), np.zeros(count, np.int32)
+    distance = np.zeros(count, np.int32)
+    queue = np.zeros(count, np.int32)
     for bond in range(len(source)):
-        first, last = source[bond], target[bond]
+        first = source[bond]
+        last = target[bond]
         if first < last:
             continue
         # From the later atom, so that a dead end is as short as a side chain.
         distance[:] = 0
-        distance[first], queue[0] = 1, first
-        head, tail = 0, 1
+        distance[first] = 1
+        queue[0] = first
+        head = 0
+        tail = 1
         while head < tail and distance[last] == 0:
             atom = queue[head]
             head += 1
             for other in range(start[atom], start[atom + 1]):
                 if other != bond and distance[target[other]] == 0:
-                    distance[target[other]], queue[tail] = distance[atom] + 1, target[other]
+                    distance[target[other]] = distance[atom] + 1
+                    queue[tail] = target[other]
                     tail += 1
         sizes[bond] = distance[last]
         for back in range(start[last], start[last + 1]):

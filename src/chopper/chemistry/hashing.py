@@ -34,7 +34,8 @@ def intern(code: int, slots: np.ndarray, codes: np.ndarray, count: int) -> int:
         if codes[slots[slot]] == code:
             return slots[slot]
         slot = (slot + 1) & mask
-    slots[slot], codes[count] = count, code
+    slots[slot] = count
+    codes[count] = code
     return count
 
 
@@ -50,7 +51,8 @@ def hash_slots(capacity: int) -> np.ndarray:
 @kernel
 def first_from(values: np.ndarray, lowest: float) -> int:
     """As numpy's searchsorted, for at least one value. That takes far longer to compile, and branches more."""
-    low, size = 0, len(values)
+    low = 0
+    size = len(values)
     while size > 1:
         half = size >> 1
         low += half * (values[low + half - 1] < lowest)

@@ -27,7 +27,8 @@ def isotopologue(formula: str, heavy_atoms: int) -> Isotopologue:
     """The peak at M + 2 x `heavy_atoms` of a formula."""
     atoms = parse_formula(formula)
     # Each atom multiplies in a polynomial, whose powers count the heavy ones. `shifts` is weighted by `shares`.
-    shares, shifts = np.ones(1), np.zeros(1)
+    shares = np.ones(1)
+    shifts = np.zeros(1)
     for element in (halogen for halogen in HALOGENS for _ in range(atoms[halogen])):
         _, step, heavy = _HEAVY[element]
         shifts = np.convolve(shifts, (1 - heavy, heavy)) + np.convolve(shares, (0, heavy * step))
@@ -61,7 +62,8 @@ def _series(element: str) -> tuple[np.ndarray, np.ndarray]:
     """With P for an atom's abundances and M for those times their mass steps, the power series of log P and M / P."""
     from rdkit import Chem
 
-    table, steps = Chem.GetPeriodicTable(), np.arange(PATTERN_LENGTH)
+    table = Chem.GetPeriodicTable()
+    steps = np.arange(PATTERN_LENGTH)
     isotopes = (table.GetMostCommonIsotope(element) + steps).tolist()
     shares = np.array([table.GetAbundanceForIsotope(element, isotope) for isotope in isotopes])
     shares = shares / shares[0] if shares[0] else 1.0 * (steps == 0)

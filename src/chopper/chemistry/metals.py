@@ -34,7 +34,8 @@ def with_metals_joined(mol: Chem.Mol) -> Chem.Mol:
 
     Atoms and the total charge stay as they are. Which donor atoms take the bonds is a guess, as the file has none.
     """
-    metals, parts = bound_metals(mol), Chem.GetMolFrags(mol)
+    metals = bound_metals(mol)
+    parts = Chem.GetMolFrags(mol)
     if not metals or len(parts) == 1:
         return mol
     joined = Chem.RWMol(mol)
@@ -76,7 +77,8 @@ def is_organic(part: Chem.Mol) -> bool:
 
 def _bond_anions(mol: Chem.RWMol, metals: list[int], ligands: list[tuple[int, ...]]) -> set[tuple[int, ...]]:
     """Each radical gets a bond, and so do anions while a metal has charge left. Gives the ligands that got one."""
-    held, atoms = set(), [mol.GetAtomWithIdx(index) for index in metals]
+    held = set()
+    atoms = [mol.GetAtomWithIdx(index) for index in metals]
     for part in ligands:
         # A porphyrin holds its metal by nitrogen, whatever acids it has.
         for donor in sorted(map(mol.GetAtomWithIdx, part), key=lambda atom: atom.GetAtomicNum() != 7):

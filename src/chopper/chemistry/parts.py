@@ -42,7 +42,8 @@ def main_part(mol: Chem.Mol) -> tuple[Chem.Mol, list[Change]]:
 
 
 def _without_salt_bonds(mol: Chem.Mol) -> Chem.Mol:
-    editable, bound = Chem.RWMol(mol), bound_metals(mol)
+    editable = Chem.RWMol(mol)
+    bound = bound_metals(mol)
     for metal, partner in mol.GetSubstructMatches(_SALT_BOND):
         if metal not in bound:
             editable.RemoveBond(metal, partner)

@@ -87,14 +87,18 @@ def standardise(mol: Chem.Mol, smiles: str | None = None) -> Structure:
             mol = amide
             changes.append(Change("redrawn", "C(OH)=N became an amide"))
         if mol is not original:
-            graph, smiles = graph_of(mol), None
+            graph = graph_of(mol)
+            smiles = None
         if graph is None:
             raise StructureError("its parts are held together by hydrogen alone")
         inchi = rdinchi.MolToInchi(mol, "/AuxNone")[0] or Chem.MolToInchi(_without_dative_bonds(mol))
         if not inchi:
             raise StructureError("it has no InChI, so it cannot be told from other compounds")
-        formula, mass, charge = graph.formula, formula_mass(graph.composition), int(graph.charges.sum())
-        smiles, inchikey = smiles or Chem.MolToSmiles(mol), Chem.InchiToInchiKey(inchi)
+        formula = graph.formula
+        mass = formula_mass(graph.composition)
+        charge = int(graph.charges.sum())
+        smiles = smiles or Chem.MolToSmiles(mol)
+        inchikey = Chem.InchiToInchiKey(inchi)
         return Structure(mol, graph, smiles, inchikey, formula, mass, charge, tuple(changes))
     except StructureError:
         raise

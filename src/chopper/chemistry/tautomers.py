@@ -12,23 +12,25 @@ from chopper.chemistry.graph import AROMATIC, Bonds, Graph
 from chopper.chemistry.hashing import mix
 from chopper.jit import kernel
 
-_CARBON, _NITROGEN, _OXYGEN, _SULFUR = 6, 7, 8, 16
+_CARBON = 6
+_NITROGEN = 7
+_OXYGEN = 8
+_SULFUR = 16
 
 
 def tautomer_key(graph: Graph) -> int:
     """A 47-bit number, which libraries store. It means something only between structures of one formula."""
     # One kernel that called all these would compile each of them twice.
-    bonds, element, hydrogens, unsaturated = (
-        graph.bonds,
-        graph.element,
-        graph.hydrogens.copy(),
-        np.zeros(len(graph), bool),
-    )
+    bonds = graph.bonds
+    element = graph.element
+    hydrogens = graph.hydrogens.copy()
+    unsaturated = np.zeros(len(graph), bool)
     unsaturated[bonds.source[bonds.order > 1]] = True
     mobile = _between_carbonyls(bonds, element, hydrogens, unsaturated)
     _ketonise(bonds, element, hydrogens, unsaturated, mobile)
     _add_conjugated_heteroatoms(bonds, element, unsaturated, mobile)
-    system, distances = _systems(bonds, mobile | unsaturated, np.arange(len(graph))), _distances(bonds)
+    system = _systems(bonds, mobile | unsaturated, np.arange(len(graph)))
+    distances = _distances(bonds)
     labels = _by_distance(_by_distance(_labels(bonds, element, hydrogens, mobile, system), distances), distances)
     return mix(int(labels.sum()), len(graph))
 
@@ -62,7 +64,8 @@ def _between_carbonyls(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray,
     """The middle carbons of 1,3-dicarbonyls and their like, in whichever form they are drawn."""
     is_carbonyl = np.zeros(len(element), np.bool_)
     for bond in range(len(bonds.order)):
-        atom, other = bonds.source[bond], bonds.target[bond]
+        atom = bonds.source[bond]
+        other = bonds.target[bond]
         is_terminal = element[other] in (_OXYGEN, _SULFUR) and bonds.start[other + 1] - bonds.start[other] == 1
         is_carbonyl[atom] |= (
             element[atom] == _CARBON and unsaturated[atom] and (is_terminal or element[other] == _NITROGEN)
@@ -82,13 +85,15 @@ def _ketonise(
 ) -> None:
     """Move the hydrogen of each plain enol or enamine, C=C-XH, to its far carbon. An enediol could go either way."""
     for bond in range(len(bonds.order)):
-        near, far = bonds.source[bond], bonds.target[bond]
+        near = bonds.source[bond]
+        far = bonds.target[bond]
         if bonds.order[bond] == 2 and element[near] == element[far] == _CARBON and not activated[far]:
             donor = _enol_donor(bonds, element, hydrogens, unsaturated, near)
             if donor >= 0 and _enol_donor(bonds, element, hydrogens, unsaturated, far) < 0:
                 hydrogens[donor] -= 1
                 hydrogens[far] += 1
-                unsaturated[donor], unsaturated[far] = True, False
+                unsaturated[donor] = True
+                unsaturated[far] = False
 
 
 @kernel
@@ -96,7 +101,8 @@ def _enol_donor(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, unsatu
     """The carbon's OH, or its NH that no other double bond draws on; -1 if it has neither."""
     found = -1
     for bond in range(bonds.start[carbon], bonds.start[carbon + 1]):
-        donor, pulls = bonds.target[bond], 0
+        donor = bonds.target[bond]
+        pulls = 0
         for onward in range(bonds.start[donor], bonds.start[donor + 1]):
             pulls += unsaturated[bonds.target[onward]] or bonds.order[onward] == AROMATIC
         is_donor = element[donor] in (_NITROGEN, _OXYGEN) and hydrogens[donor] > 0 and pulls == 1
@@ -112,25 +118,32 @@ def _systems(bonds: Bonds, conjugated: np.ndarray, system: np.ndarray) -> np.nda
     while changed:
         changed = False
         for bond in range(len(bonds.order)):
-            atom, other = bonds.source[bond], bonds.target[bond]
+            atom = bonds.source[bond]
+            other = bonds.target[bond]
             if conjugated[atom] and conjugated[other] and system[other] < system[atom]:
-                system[atom], changed = system[other], True
+                system[atom] = system[other]
+                changed = True
     return system
 
 
 @kernel
 def _distances(bonds: Bonds) -> np.ndarray:
     count = len(bonds.parent)
-    distances, queue = np.zeros((count, count), np.int64), np.empty(count, np.int64)
+    distances = np.zeros((count, count), np.int64)
+    queue = np.empty(count, np.int64)
     for first in range(count):
-        row, head, tail = distances[first], 0, 1
-        row[first], queue[0] = 1, first
+        row = distances[first]
+        head = 0
+        tail = 1
+        row[first] = 1
+        queue[0] = first
         while head < tail:
             atom = queue[head]
             head += 1
             for bond in range(bonds.start[atom], bonds.start[atom + 1]):
                 if row[bonds.target[bond]] == 0:
-                    row[bonds.target[bond]], queue[tail] = row[atom] + 1, bonds.target[bond]
+                    row[bonds.target[bond]] = row[atom] + 1
+                    queue[tail] = bonds.target[bond]
                     tail += 1
     return distances
 

@@ -21,7 +21,9 @@ from chopper.errors import InputError, counted, interruptible, log
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMERIC = re.compile(r"[+-]?[\d.,]+(ppm|[* ]| ?%)?")
-_MOST_NAMED, _FEW = 20, 10  # records in a report: of faults, and of harmless changes; set by hand, to fit a screen
+# Records in a report: of faults, and of harmless changes; set by hand, to fit a screen.
+_MOST_NAMED = 20
+_FEW = 10
 PATH = click.Path(path_type=Path, readable=False)
 
 
@@ -35,7 +37,8 @@ def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
     columns = []
     for title, *cells in zip(header, *rows):
         cells = [printable(" ".join(cell.splitlines())) for cell in cells]
-        width, numeric = max(map(len, (title, *cells))), all(_NUMERIC.fullmatch(cell) for cell in cells if cell)
+        width = max(map(len, (title, *cells)))
+        numeric = all(_NUMERIC.fullmatch(cell) for cell in cells if cell)
         columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in (title, *cells)])
     lines = ["  ".join(cells).rstrip() for cells in zip(*columns)]
     return [click.style(lines[0], dim=True), *lines[1:]]
@@ -169,7 +172,8 @@ def report_library(info: dict[str, Any]) -> None:
         return f"{record.file}, line {record.line}: {verb}{f' {record.id}' if record.id else ''}: {detail}"
 
     with Library(info["path"]) as library:
-        skipped, doubtful = library.skipped(_MOST_NAMED), library.changed(only_doubtful=True)
+        skipped = library.skipped(_MOST_NAMED)
+        doubtful = library.changed(only_doubtful=True)
         changed = library.changed(_FEW + 1)
     for record in skipped:
         log.warning(about(record, "skipped", record.reason))

@@ -92,7 +92,9 @@ class _Bar:
     """The part of tqdm's interface that pooch calls."""
 
     def __init__(self, progress: Progress | None) -> None:
-        self._progress, self._done, self.total = progress, 0, 0
+        self._progress = progress
+        self._done = 0
+        self.total = 0
 
     def update(self, size: int) -> None:
         self._done += size

@@ -21,7 +21,9 @@ def source_digest(module: str, salt: str = "") -> str:
 
 def imported_files(module: str) -> dict[str, Path]:
     """By name, an imported module's file and those that it imports, however indirectly, from its package or chopper."""
-    packages, found, pending = ("chopper", module.partition(".")[0]), {}, [module]
+    packages = ("chopper", module.partition(".")[0])
+    found = {}
+    pending = [module]
     while pending:
         name = pending.pop()
         file = getattr(sys.modules.get(name), "__file__", None)
@@ -34,7 +36,8 @@ def imported_files(module: str) -> dict[str, Path]:
 @cache
 def _read(file: Path) -> tuple[bytes, list[str]]:
     """The file's hash, and each name that it imports which may be a module."""
-    source, names = file.read_bytes(), []
+    source = file.read_bytes()
+    names = []
     for origin, listed in _IMPORT.findall(source):
         names.append(origin)
         names += [origin + b"." + name if origin else name for name in re.findall(rb"[\w.]+", listed)]

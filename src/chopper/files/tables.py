@@ -13,7 +13,9 @@ from chopper.files.unpack import Member, members
 
 Row = tuple[int, list[str]]  # with its line number
 _DELIMITERS = "\t|;,"
-_MOST_GAPS_PER_CELL, _MOST_GAPS = 1000, 5_000_000  # empty cells of a sheet; set by hand, to bound the time
+# Empty cells of a sheet; set by hand, to bound the time.
+_MOST_GAPS_PER_CELL = 1000
+_MOST_GAPS = 5_000_000
 
 
 def is_spreadsheet(member: Member) -> bool:
@@ -63,7 +65,8 @@ def delimited_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     held: list[tuple[int, str]] = []
     while held or (held := [item for item in [next(numbered, None)] if item]):
         number, line = held[0]
-        used, cells = 1, line.split(delimiter) if '"' not in line else None
+        used = 1
+        cells = line.split(delimiter) if '"' not in line else None
         while cells is None:
             try:
                 text = (f"{part}\n" for _, part in held[:used])
@@ -74,7 +77,8 @@ def delimited_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
                 if "end of data" in str(error) and used < min(len(held), 20):
                     used += 1
                 else:
-                    used, cells = 1, line.split(delimiter) if line.count('"') % 2 else split_cells(line, delimiter)
+                    used = 1
+                    cells = line.split(delimiter) if line.count('"') % 2 else split_cells(line, delimiter)
         del held[:used]
         yield number, [cell.strip() for cell in cells]
 

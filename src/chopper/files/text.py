@@ -34,7 +34,8 @@ def encoding_of(head: bytes, chosen: str | None = None) -> str:
         except (LookupError, UnicodeError):
             raise InputError(f"{chosen!r} is no encoding. Try one like cp1252, cp1251 or shift_jis.") from None
         return chosen
-    even, odd = head[0:400:2].count(0), head[1:400:2].count(0)
+    even = head[0:400:2].count(0)
+    odd = head[1:400:2].count(0)
     if max(even, odd) > min(len(head), 400) * 0.35 and min(even, odd) <= max(even, odd) // 10:
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8"
@@ -56,12 +57,14 @@ def text_blocks(member: Member, encoding: str | None = None) -> Iterator[str]:
     """The text in pieces, with \\n for every kind of line end."""
     name = encoding_of(member.head, encoding)
     reader = io.TextIOWrapper(member.stream, name, "surrogateescape" if name.startswith("utf-8") else "replace")
-    line, warned = 1, False
+    line = 1
+    warned = False
     while block := reader.read(_BLOCK):
         if not block.isascii() and (found := _UNDECODED.search(block)):
             block = _UNDECODED.sub(lambda m: m[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), block)
             if not warned:
-                warned, at = True, line + block.count("\n", 0, found.start())
+                warned = True
+                at = line + block.count("\n", 0, found.start())
                 log.warning(
                     f"{member.name}, line {at}: not UTF-8, so {block[found.start()]!r} and its like were read as "
                     "Windows-1252. If names look wrong, give --encoding."
@@ -76,7 +79,8 @@ def text_lines(member: Member, encoding: str | None = None) -> Iterator[str]:
 
 
 def _line_lists(member: Member, encoding: str | None) -> Iterator[list[str]]:
-    rest, count = "", 0
+    rest = ""
+    count = 0
     for block in text_blocks(member, encoding):
         lines = (rest + block).split("\n")
         if len(lines[0]) > MAX_LINE:  # the others lie within one block

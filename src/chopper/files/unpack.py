@@ -46,10 +46,13 @@ class _Allowance:
     """How many more bytes one file may unpack to. `watch` gets the number spent, until it says that it is done."""
 
     def __init__(self, limit: float, watch: Callable[[int], bool] | None = None) -> None:
-        self.left, self._spent, self._watch = limit, 0, watch
+        self.left = limit
+        self._spent = 0
+        self._watch = watch
 
     def spend(self, size: int, name: str) -> None:
-        self.left, self._spent = self.left - size, self._spent + size
+        self.left = self.left - size
+        self._spent = self._spent + size
         if self.left < 0:
             raise _too_large(name)
         if self._watch and self._watch(self._spent):
@@ -60,7 +63,9 @@ class _Guarded(io.RawIOBase):
     """Puts the head back, holds the size limit, and turns damage into a message."""
 
     def __init__(self, name: str, stream: IO[bytes], allowance: _Allowance) -> None:
-        self._name, self._stream, self._allowance = name, stream, allowance
+        self._name = name
+        self._stream = stream
+        self._allowance = allowance
         self.head = self._unread = self._read(_HEAD)
 
     def _read(self, size: int) -> bytes:
@@ -75,7 +80,8 @@ class _Guarded(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data, self._unread = self._unread[: len(buffer)] or self._read(len(buffer)), self._unread[len(buffer) :]
+        data = self._unread[: len(buffer)] or self._read(len(buffer))
+        self._unread = self._unread[len(buffer) :]
         buffer[: len(data)] = data
         return len(data)
 
@@ -132,7 +138,8 @@ def stream_members(name: str, stream: IO[bytes], size: int, in_collection: bool 
     """The same as `members`, for an open stream of `size` bytes that messages call `name`."""
     if not stream.seekable():
         return _unpacked(name, stream, _Allowance(float("inf")), in_collection, 0)
-    limit, start = max(ALWAYS_UNPACKED, MAX_UNPACK_RATIO * size), stream.tell()
+    limit = max(ALWAYS_UNPACKED, MAX_UNPACK_RATIO * size)
+    start = stream.tell()
 
     def measure_if_unusual(spent: int) -> bool:
         """Unpacking alone is far faster than parsing, so a file beyond the limit is refused that much sooner."""
@@ -153,7 +160,8 @@ def _unpacked(name: str, stream: IO[bytes], allowance: _Allowance, among: bool, 
     if depth > _MAX_NESTING:
         raise InputError(f"{name}: it is packed more than {_MAX_NESTING} times over. Unpack it first.")
     guarded = _Guarded(name, stream, allowance)
-    head, whole = guarded.head, io.BufferedReader(guarded, _HEAD)
+    head = guarded.head
+    whole = io.BufferedReader(guarded, _HEAD)
     for magic, opener in _PACKINGS:
         if re.match(magic, head):
             yield from _unpacked(name, opener(whole), allowance, among, depth + 1)

@@ -91,9 +91,11 @@ def pack(codes: np.ndarray, values: np.ndarray) -> np.ndarray:
     Each code is written as its step from the last, in LEB128, and is followed by its row of `values`.
     """
     out = np.empty(len(codes) * (9 + values.shape[1]), np.uint8)
-    size, last = 0, 0
+    size = 0
+    last = 0
     for row in range(len(codes)):
-        step, last = codes[row] - last, codes[row]
+        step = codes[row] - last
+        last = codes[row]
         while step >= 128:
             out[size] = step & 127 | 128
             step >>= 7
@@ -109,15 +111,20 @@ def pack(codes: np.ndarray, values: np.ndarray) -> np.ndarray:
 @kernel
 def unpack(blob: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
     """The reverse of `pack`: codes (n,) and values (n, width)."""
-    codes, values = np.empty(len(blob), np.int64), np.empty((len(blob), width), np.uint8)
-    position, row, code, shift = 0, 0, 0, 0
+    codes = np.empty(len(blob), np.int64)
+    values = np.empty((len(blob), width), np.uint8)
+    position = 0
+    row = 0
+    code = 0
+    shift = 0
     while position + width < len(blob):
         byte: Any = np.int64(blob[position])
         position += 1
         code += (byte & 127) << shift
         shift += 7
         if byte < 128:
-            codes[row], shift = code, 0
+            codes[row] = code
+            shift = 0
             for column in range(width):
                 values[row, column] = blob[position + column]
             position += width
@@ -128,18 +135,25 @@ def unpack(blob: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
 @kernel
 def weigh(codes: np.ndarray, radices: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mass (n,) and the hydrogen count (n,) of codes (n,), by a codec's arrays. Fastest when they are sorted."""
-    weights, hydrogens = np.empty(len(codes)), np.empty(len(codes), np.int64)
+    weights = np.empty(len(codes))
+    hydrogens = np.empty(len(codes), np.int64)
     # The last code's digits above hydrogen. Adding a step to them, with carries, spares nearly all divisions.
-    digits, base, skeleton_mass = np.zeros(len(radices), np.int64), 0, 0.0
+    digits = np.zeros(len(radices), np.int64)
+    base = 0
+    skeleton_mass = 0.0
     for row in range(len(codes)):
         step = codes[row] - base
         if not 0 <= step < radices[0]:
             if step < 0:
-                digits[:], base, step = 0, 0, codes[row]
+                digits[:] = 0
+                base = 0
+                step = codes[row]
             carry = 1 if radices[0] <= step < 2 * radices[0] else step // radices[0]
-            base, skeleton_mass = base + carry * radices[0], 0.0
+            base = base + carry * radices[0]
+            skeleton_mass = 0.0
             for place in range(1, len(radices)):
-                digit, carry = digits[place] + carry, 0
+                digit = digits[place] + carry
+                carry = 0
                 if digit >= radices[place]:
                     carry, digit = divmod(digit, radices[place])
                 digits[place] = digit

@@ -41,7 +41,8 @@ class PieceFinder:
 
         The costs are set by hand, and no score uses them.
         """
-        graph, bonds = self._graph, self._graph.bonds
+        graph = self._graph
+        bonds = self._graph.bonds
         carbon_only = (graph.element[bonds.source] == 6) & (graph.element[bonds.target] == 6)
         cost = (
             1 + 0.5 * carbon_only + 0.3 * (bonds.ring_size > 0) + np.where(bonds.order == AROMATIC, 1, bonds.order - 1)
@@ -56,7 +57,8 @@ class PieceFinder:
         codes = self._fragments.codes
         fitting, costs = _fitting(code, codes, self._fragments.cuts, self._bond_costs)
         order = costs.argsort(kind="stable")
-        graph, found = self._graph, dict[str, Piece]()
+        graph = self._graph
+        found = dict[str, Piece]()
         for fragment in fitting[order[: 8 * max(most, 1)]].tolist():
             cuts = self._fragments.cuts[fragment]
             atoms = graph.rdkit_index[fragment_atoms(graph.bonds, int(self._fragments.roots[fragment]), cuts)].tolist()
@@ -67,7 +69,8 @@ class PieceFinder:
         return list(found.values())
 
     def _smiles(self, root: int, cuts: np.ndarray) -> str:
-        graph, mol = self._graph, self._flat
+        graph = self._graph
+        mol = self._flat
         ends = [graph.rdkit_index[[graph.bonds.source[cut], graph.bonds.target[cut]]] for cut in cuts if cut != NO_CUT]
         if ends:
             indices = [mol.GetBondBetweenAtoms(*pair.tolist()).GetIdx() for pair in ends]
@@ -89,13 +92,16 @@ class PieceFinder:
 @kernel
 def _fitting(code: int, codes: np.ndarray, cuts: np.ndarray, bond_costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The fragments (n,) that moved hydrogens can give the formula `code`, and what their cuts and moves cost."""
-    fitting, costs, count = np.empty(len(codes), np.int64), np.empty(len(codes)), 0
+    fitting = np.empty(len(codes), np.int64)
+    costs = np.empty(len(codes))
+    count = 0
     for fragment in range(len(codes)):
         moved = code - codes[fragment]
         if FEWEST_MOVED <= moved <= MOST_MOVED:
             cost = 0.0
             for cut in cuts[fragment]:
                 cost += bond_costs[cut]
-            fitting[count], costs[count] = fragment, cost + 0.3 * abs(moved)
+            fitting[count] = fragment
+            costs[count] = cost + 0.3 * abs(moved)
             count += 1
     return fitting[:count], costs[:count]

@@ -10,12 +10,15 @@ from chopper.chemistry.formula import ELECTRON, charge_suffix, format_formula, f
 from chopper.fragments.codes import Codec, H, codec_for, unpack, weigh
 from chopper.jit import kernel
 
-FEWEST_MOVED, MOST_MOVED = -2, 1  # hydrogens that a piece gains; our reading of Huan et al., see docs/methods.md
+# Hydrogens that a piece gains; our reading of Huan et al., see docs/methods.md.
+FEWEST_MOVED = -2
+MOST_MOVED = 1
 PRECURSOR_MARGIN = 0.5  # half the lightest loss, a hydrogen: no fragment lies this close below its precursor
 _PRECURSOR_ISOTOPES = 3.5  # Da: its first three isotope peaks, which a wide window lets through
 _MAX_CHARGE = 3  # of a fragment; set by hand, as small molecules hardly hold more
 # Shares of the fragment intensity, set by hand. About half keeps a metal, and an anion is nearly always lost.
-_KEEPS_METAL, _KEEPS_ANION = 0.5, 0.05
+_KEEPS_METAL = 0.5
+_KEEPS_ANION = 0.05
 _MULTIPLY_CHARGED = 0.1
 
 
@@ -49,7 +52,8 @@ def ion_forms(adduct: Adduct) -> tuple[IonForm, ...]:
     """The ways in which a piece of this adduct carries a charge. The first is a proton gained or lost."""
 
     def form(carrier: str, carrier_charge: int, charge: int, share: float) -> IonForm:
-        atoms, signed = parse_formula(carrier), charge * adduct.polarity
+        atoms = parse_formula(carrier)
+        signed = charge * adduct.polarity
         protons = signed - carrier_charge
         offset = formula_mass(atoms) + formula_mass({"H": protons}) - signed * ELECTRON
         return IonForm(offset, protons, atoms["H"], charge, share, carrier)
@@ -133,7 +137,8 @@ def ions_of(codes: np.ndarray, moved: np.ndarray, codec: Codec, adduct: Adduct) 
     index, move, form = np.nonzero((held >= 0) & (held + carried <= precursor_hydrogens(codec, adduct)))
     mz = (masses[index] + moved[move] * codec.masses[H] + offset[form]) / charge[form]
     order = np.argsort(mz, kind="stable")
-    ions, index = Ions(mz, codes[index], moved[move], form).where(order), index[order]
+    ions = Ions(mz, codes[index], moved[move], form).where(order)
+    index = index[order]
     possible = form_shares(ions, codec, adduct) > 0 if adduct.heavy_halogens else slice(None)
     return ions.where(possible), index[possible]
 

@@ -7,8 +7,13 @@ from chopper.jit import kernel
 
 MAX_LAYERS = 4  # the deepest that Huan et al. chop
 NO_CUT = -1
-_FREE, _QUEUED, _INSIDE, _OUTSIDE = 0, 1, 2, 3
-_TAKE, _REFUSE, _DONE = 0, 1, 2
+_FREE = 0
+_QUEUED = 1
+_INSIDE = 2
+_OUTSIDE = 3
+_TAKE = 0
+_REFUSE = 1
+_DONE = 2
 
 
 @kernel
@@ -22,8 +27,11 @@ def enumerate_fragments(
 
     A fragment grows from its lowest atom by taking or refusing each neighbour in turn, so each is met once.
     """
-    start, target, count = bonds.start, bonds.target, len(atom_codes)
-    codes, roots = np.empty(limit, np.int64), np.empty(limit, np.int32)
+    start = bonds.start
+    target = bonds.target
+    count = len(atom_codes)
+    codes = np.empty(limit, np.int64)
+    roots = np.empty(limit, np.int32)
     cuts = np.empty((limit, MAX_LAYERS), np.int32)
     reverse = np.zeros(len(target), np.int32)
     running = np.zeros(count + 1, np.int64)
@@ -38,24 +46,32 @@ def enumerate_fragments(
                     reverse[bond] = back
 
     state = np.zeros(count, np.int8)
-    queue, step = np.zeros(count + 1, np.int32), np.zeros(count + 1, np.int8)
+    queue = np.zeros(count + 1, np.int32)
+    step = np.zeros(count + 1, np.int8)
     # Before the decision at each depth: the length of the queue, the cuts made and the code so far.
-    queued, made, code = np.zeros(count + 2, np.int32), np.zeros(count + 2, np.int32), np.zeros(count + 2, np.int64)
+    queued = np.zeros(count + 2, np.int32)
+    made = np.zeros(count + 2, np.int32)
+    code = np.zeros(count + 2, np.int64)
     border = np.zeros(MAX_LAYERS, np.int32)
     found = 0
     for root in range(count):
-        queue[0], queued[0], step[0], depth = root, 1, _TAKE, 0
+        queue[0] = root
+        queued[0] = 1
+        step[0] = _TAKE
+        depth = 0
         while depth >= 0:
             if depth == queued[depth]:
                 if found == limit:
                     return False, codes[:0], roots[:0], cuts[:0]
-                codes[found], roots[found] = code[depth], root
+                codes[found] = code[depth]
+                roots[found] = root
                 for place in range(MAX_LAYERS):
                     cuts[found, place] = border[place] if place < made[depth] else NO_CUT
                 found += 1
                 depth -= 1
                 continue
-            atom, choice = queue[depth], step[depth]
+            atom = queue[depth]
+            choice = step[depth]
             if choice == _REFUSE:  # undo the taking
                 for place in range(queued[depth], queued[depth + 1]):
                     state[queue[place]] = _FREE
@@ -64,7 +80,10 @@ def enumerate_fragments(
                 depth -= 1
                 continue
             step[depth] += 1
-            length, total, gained, allowed = queued[depth], made[depth], 0, True
+            length = queued[depth]
+            total = made[depth]
+            gained = 0
+            allowed = True
             if choice == _TAKE and depth > 0 and total == layers and hangs_on_bridge[atom]:
                 # No cut is left, so the whole branch comes along. This is what makes lipids cheap.
                 gained = running[bonds.subtree_end[atom]] - running[atom]
@@ -81,11 +100,14 @@ def enumerate_fragments(
                         border[total] = bond if taking else reverse[bond]
                         total += 1
                     elif taking and state[other] == _FREE:
-                        state[other], queue[length] = _QUEUED, other
+                        state[other] = _QUEUED
+                        queue[length] = other
                         length += 1
             queued[depth + 1] = length
             if allowed:
-                made[depth + 1], code[depth + 1], step[depth + 1] = total, code[depth] + gained, _TAKE
+                made[depth + 1] = total
+                code[depth + 1] = code[depth] + gained
+                step[depth + 1] = _TAKE
                 depth += 1
         state[root] = _OUTSIDE
     return True, codes[:found], roots[:found], cuts[:found]

@@ -168,7 +168,8 @@ class Draft:
 
     def __init__(self, target: Path, job: Job) -> None:
         self.path = draft_path(target)
-        self._target, self._job = target, job
+        self._target = target
+        self._job = job
         self._width = job.settings["shard_width"]
         self._files: dict[int | None, Database] = {}
         self.records = 0  # in the library so far; the next record's key is one more
@@ -190,7 +191,8 @@ class Draft:
         identity = json.loads(json.dumps([__version__, self._job.kind, self._job.settings, self._job.signature, base]))
         progress = self._earlier_progress()
         if progress and progress[_JOB_KEY] == identity:
-            self.records, self._records_before = progress["records"], progress["before"]
+            self.records = progress["records"]
+            self._records_before = progress["before"]
             log.info(f"Resuming {self._target} after {self.done:,} records.")
         else:
             if progress:

@@ -42,7 +42,8 @@ def export(
     `mass_list` gives every chopped ion at one height, as the published method does.
     """
     wanted: list[Adduct | None] = [parse_adduct(name) for name in ([adducts] if isinstance(adducts, str) else adducts)]
-    energy_weights, weights = None if mass_list else energy_weights_of(energy), load_model(model)
+    energy_weights = None if mass_list else energy_weights_of(energy)
+    weights = load_model(model)
     check_output(Path(output), [Path(library)])
     with Index(library) as opened:
         if products and not opened.info()["products"]:

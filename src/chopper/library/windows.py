@@ -21,7 +21,8 @@ class Windows(NamedTuple):
 
 def spans_join(table: str, column: str) -> str:
     """The FROM clause, whose one parameter is `spans_of` the windows."""
-    low, high = f"(span.value >> {_BITS})", f"(span.value & {2**_BITS - 1})"
+    low = f"(span.value >> {_BITS})"
+    high = f"(span.value & {2**_BITS - 1})"
     return (
         f"FROM json_each(?) AS span CROSS JOIN {table} AS t "
         f"ON t.{column} >= {low} / {_CELLS_PER_DA}.0 AND t.{column} < {high} / {_CELLS_PER_DA}.0"
@@ -32,7 +33,8 @@ def spans_of(windows: Windows) -> str:
     """The windows, merged where they touch, as a JSON list."""
     first, last = (np.floor(ends * _CELLS_PER_DA).clip(0, 2**_BITS - 2).astype(np.int64) for ends in windows)
     order = np.argsort(first)
-    first, after = first[order], np.maximum.accumulate(last[order]) + 1
+    first = first[order]
+    after = np.maximum.accumulate(last[order]) + 1
     begins = np.append(True, first[1:] > after[:-1])
     return json.dumps((first[begins] << _BITS | after[np.append(begins[1:], True)]).tolist())
 

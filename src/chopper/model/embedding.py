@@ -23,8 +23,11 @@ class StructureEmbedding:
     """
 
     def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
-        self._hashes, self._idf, self._centre = weights["hashes"], weights["idf"], weights["centre"]
-        self._table, self._scale = weights["table"], weights["scale"]
+        self._hashes = weights["hashes"]
+        self._idf = weights["idf"]
+        self._centre = weights["centre"]
+        self._table = weights["table"]
+        self._scale = weights["scale"]
         self._has_repetition = "priors" in weights
 
     def vector(self, graph: Graph) -> np.ndarray:
@@ -40,16 +43,24 @@ def weighted_features(found: np.ndarray, hashes: np.ndarray, idf: np.ndarray) ->
 
     `idf` has one more value than `hashes`, for unknown substructures. Those only add to the norm that is divided by.
     """
-    rows, values = np.empty(len(found), np.int64), np.empty(len(found))
-    known, distinct, repeats, squares = 0, 0, 0, 0.0
+    rows = np.empty(len(found), np.int64)
+    values = np.empty(len(found))
+    known = 0
+    distinct = 0
+    repeats = 0
+    squares = 0.0
     for place in range(len(found)):
         repeats += 1
         if place + 1 == len(found) or found[place + 1] != found[place]:
             row = min(first_from(hashes, found[place]), len(hashes) - 1)
             is_known = hashes[row] == found[place]
             value = np.sqrt(repeats) * KIND_WEIGHTS[found[place] % KINDS] * idf[row if is_known else -1]
-            rows[known], values[known] = row, value
-            known, distinct, repeats, squares = known + is_known, distinct + 1, 0, squares + value * value
+            rows[known] = row
+            values[known] = value
+            known = known + is_known
+            distinct = distinct + 1
+            repeats = 0
+            squares = squares + value * value
     return rows[:known], values[:known] / np.sqrt(squares), len(found) / distinct
 
 
@@ -58,7 +69,8 @@ def weighted_sum(table: np.ndarray, scale: np.ndarray, rows: np.ndarray, values:
     """The sum (width,) of `rows` (n,) of an int8 table, each times its `scale` and its one of `values` (n,)."""
     total = np.zeros(table.shape[1], np.float32)
     for place in range(len(rows)):
-        row, weight = table[rows[place]], np.float32(values[place] * scale[rows[place]])
+        row = table[rows[place]]
+        weight = np.float32(values[place] * scale[rows[place]])
         for column in range(len(total)):
             total[column] += weight * np.float32(row[column])
     return total

@@ -26,9 +26,12 @@ def _hashes(
     bonds: Bonds, orders: np.ndarray, element: np.ndarray, hydrogens: np.ndarray, charges: np.ndarray
 ) -> np.ndarray:
     count = len(element)
-    fine, coarse, marked = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
+    fine = np.empty(count, np.int64)
+    coarse = np.empty(count, np.int64)
+    marked = np.empty(count, np.int64)
     for atom in range(count):
-        ring, aromatic = 0, 0
+        ring = 0
+        aromatic = 0
         for bond in range(bonds.start[atom], bonds.start[atom + 1]):
             ring |= bonds.ring_size[bond] > 0
             aromatic |= bonds.order[bond] == AROMATIC
@@ -38,31 +41,44 @@ def _hashes(
         # Pairs are of atoms that stand out: heteroatoms, ends and branches.
         marked[atom] = mix(coarse[atom], degree) if element[atom] != 6 or degree != 2 else -1
 
-    found, size = np.empty(count * (5 + 2 * count) + len(orders), np.int64), 0
+    found = np.empty(count * (5 + 2 * count) + len(orders), np.int64)
+    size = 0
     for labels, first_kind, first_radius in ((fine, 0, 0), (coarse, 3, 1)):
         for radius in range(3):
             for atom in range(count if radius >= first_radius else 0):
-                found[size], size = labels[atom] * KINDS + (first_kind + radius - first_radius), size + 1
+                found[size] = labels[atom] * KINDS + (first_kind + radius - first_radius)
+                size = size + 1
             labels = widen(bonds, labels, orders)
 
-    distance, queue, path = np.full(count, -1), np.empty(count, np.int64), np.empty(count, np.int64)
+    distance = np.full(count, -1)
+    queue = np.empty(count, np.int64)
+    path = np.empty(count, np.int64)
     for first in range(count):
         if marked[first] < 0:
             continue
-        queue[0], distance[first], path[first], head, tail = first, 0, coarse[first], 0, 1
+        queue[0] = first
+        distance[first] = 0
+        path[first] = coarse[first]
+        head = 0
+        tail = 1
         while head < tail:
             atom = queue[head]
             head += 1
             if atom > first and marked[atom] >= 0:
-                low, high = min(marked[first], marked[atom]), max(marked[first], marked[atom])
-                found[size], size = mix(mix(low, high), distance[atom]) * KINDS + 5, size + 1
+                low = min(marked[first], marked[atom])
+                high = max(marked[first], marked[atom])
+                found[size] = mix(mix(low, high), distance[atom]) * KINDS + 5
+                size = size + 1
             if element[first] != 6 and 0 < distance[atom] <= 4:
-                found[size], size = path[atom] * KINDS + 6, size + 1
+                found[size] = path[atom] * KINDS + 6
+                size = size + 1
             for bond in range(bonds.start[atom], bonds.start[atom + 1]):
                 other = bonds.target[bond]
                 onward = mix(mix(path[atom], bonds.order[bond]), coarse[other])
                 if distance[other] < 0 and distance[atom] < _MAX_DISTANCE:
-                    distance[other], path[other], queue[tail] = distance[atom] + 1, onward, other
+                    distance[other] = distance[atom] + 1
+                    path[other] = onward
+                    queue[tail] = other
                     tail += 1
                 elif distance[other] == distance[atom] + 1:  # two shortest paths: choose whatever the atom order
                     path[other] = min(path[other], onward)
@@ -71,5 +87,6 @@ def _hashes(
     for bond in range(len(bonds.order)):
         if bonds.ring_size[bond] and bonds.source[bond] < bonds.target[bond]:
             ends = coarse[bonds.source[bond]] + coarse[bonds.target[bond]]
-            found[size], size = mix(mix(ends, bonds.order[bond]), bonds.ring_size[bond]) * KINDS + 7, size + 1
+            found[size] = mix(mix(ends, bonds.order[bond]), bonds.ring_size[bond]) * KINDS + 7
+            size = size + 1
     return found[:size]

@@ -89,7 +89,8 @@ def cut_rows(bonds: Bonds) -> tuple[np.ndarray, np.ndarray]:
     one: five additions, however large the fragment. A cut that only opens a ring has the sign 0. The table of these
     terms has a row for each bond, and then two more: for a fragment without atom 0, and for one with it.
     """
-    upwards, downwards = bonds.parent[bonds.source] == bonds.target, bonds.parent[bonds.target] == bonds.source
+    upwards = bonds.parent[bonds.source] == bonds.target
+    downwards = bonds.parent[bonds.target] == bonds.source
     return np.where(upwards, bonds.source, bonds.target), upwards.astype(np.float32) - downwards
 
 
@@ -120,9 +121,13 @@ def _features(
     features = np.zeros((len(element), fields.sum()), np.float32)
     kinds = np.empty(len(bonds.order), np.int64)
     for atom in range(len(element)):
-        smallest, ring_bonds, multiple, hetero = 0, 0, 0, 0
+        smallest = 0
+        ring_bonds = 0
+        multiple = 0
+        hetero = 0
         for bond in range(bonds.start[atom], bonds.start[atom + 1]):
-            ring, order = min(max(bonds.ring_size[bond] - 2, 0), 7), bonds.order[bond]
+            ring = min(max(bonds.ring_size[bond] - 2, 0), 7)
+            order = bonds.order[bond]
             to_hetero = element[bonds.target[bond]] != 0
             kinds[bond] = (order - 1) * 8 + ring
             if ring:
@@ -153,15 +158,19 @@ def _ions(
     entry_counts: np.ndarray,
     entry_is_loss: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    pieces, piece_of = np.empty(len(codes), np.int64), np.empty(len(codes), np.int32)
-    slots, piece_count = hash_slots(len(codes)), 0
+    pieces = np.empty(len(codes), np.int64)
+    piece_of = np.empty(len(codes), np.int32)
+    slots = hash_slots(len(codes))
+    piece_count = 0
     for fragment in range(len(codes)):
         piece_of[fragment] = intern(codes[fragment], slots, pieces, piece_count)
         piece_count += piece_of[fragment] == piece_count
 
     whole = (precursor * strides).sum()
     capacity = piece_count * len(CHANNELS) + len(entry_is_loss)
-    ions, slots, count = np.empty(capacity, np.int64), hash_slots(capacity), 0
+    ions = np.empty(capacity, np.int64)
+    slots = hash_slots(capacity)
+    count = 0
     ion_of = np.full((piece_count, len(CHANNELS)), -1, np.int32)
     for piece in range(piece_count):
         hydrogens = pieces[piece] % radices[H]
@@ -175,9 +184,12 @@ def _ions(
     vocabulary_entries = np.full((capacity, 2), -1, np.int32)
     available = np.array([precursor[column] if column >= 0 else 0 for column in columns])
     steps = np.array([strides[column] if column >= 0 else 0 for column in columns])
-    fits, entry_codes = np.ones(len(entry_is_loss), np.bool_), np.zeros(len(entry_is_loss), np.int64)
+    fits = np.ones(len(entry_is_loss), np.bool_)
+    entry_codes = np.zeros(len(entry_is_loss), np.int64)
     for element in range(len(columns)):
-        counts, most, step = entry_counts[element], available[element], steps[element]
+        counts = entry_counts[element]
+        most = available[element]
+        step = steps[element]
         for entry in range(len(counts)):
             fits[entry] &= counts[entry] <= most
         if most:
@@ -203,10 +215,14 @@ def _ion_kinds(ions: np.ndarray, radices: np.ndarray, strides: np.ndarray, colum
     """Odd or even electrons, by how unsaturated the ion is for its size."""
     valence_less_two = np.array([-1, 2, 1, 0, -1, 1, 0, -1, -1, -1, 2])
     kinds = np.empty(len(ions), np.int32)
-    base, skeleton, size = 0, 0, 0
+    base = 0
+    skeleton = 0
+    size = 0
     for ion in range(len(ions)):
         if ion == 0 or not 0 <= ions[ion] - base < radices[H]:
-            base, skeleton, size = ions[ion] - ions[ion] % radices[H], 2, 1
+            base = ions[ion] - ions[ion] % radices[H]
+            skeleton = 2
+            size = 1
             for element in range(C, len(columns)):
                 if columns[element] >= 0:
                     count = base // strides[columns[element]] % radices[columns[element]]

@@ -16,7 +16,9 @@ from chopper.model.inputs import ENERGIES, OUTPUTS, Inputs
 # A share is stored as one byte, in steps of 5 %; 255 stands for nothing. This is part of the library format.
 _STEPS_PER_LOG = 20
 SHARE_OF_BYTE = np.append(np.exp(-np.arange(255) / _STEPS_PER_LOG), 0)
-_MOST_IONS, _LEAST_SHARE = 130, 1e-4  # for each polarity; set by hand, to keep a compound near 3 kB on disk
+# For each polarity; set by hand, to keep a compound near 3 kB on disk.
+_MOST_IONS = 130
+_LEAST_SHARE = 1e-4
 
 
 class IntensityNetwork:
@@ -38,7 +40,8 @@ class IntensityNetwork:
 
     def shares(self, bonds: Bonds, inputs: Inputs) -> np.ndarray:
         """Each ion's share (ions, OUTPUTS) of the square-root intensities; each column sums to one."""
-        w, (atoms, row_of) = self._w, self._atoms(bonds, inputs)
+        w = self._w
+        (atoms, row_of) = self._atoms(bonds, inputs)
         pooled = np.concatenate([layers.mean_row(atoms, row_of), atoms.max(axis=0)])
         molecule = np.maximum(self._linear("molecule", pooled), 0)
         ends = layers.bond_ends(
@@ -66,7 +69,8 @@ class IntensityNetwork:
 
     def _atoms(self, bonds: Bonds, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
         """The distinct atom vectors, and each atom's row among them."""
-        w, kinds = self._w, inputs.bond_kinds
+        w = self._w
+        kinds = inputs.bond_kinds
         classes, members = layers.alike_atoms(inputs.atom_features, kinds, bonds, len(self._rounds))
         first, *later = (row[:count] for row, count in zip(members, (classes.max(axis=1) + 1).tolist()))
         atoms = layers.normalise(self._linear("embed", inputs.atom_features.take(first, axis=0)))

@@ -15,7 +15,8 @@ POOL_SCALE = 0.25  # set by hand, so that the sum over a fragment's atoms does n
 def normalise(atoms: np.ndarray) -> np.ndarray:
     """Layer normalisation of each row (n, width), in place."""
     for row in atoms:
-        total, squares = np.float32(0), np.float32(0)
+        total = np.float32(0)
+        squares = np.float32(0)
         for value in row:
             total += value
             squares += value * value
@@ -34,13 +35,16 @@ def alike_atoms(features: np.ndarray, kinds: np.ndarray, bonds: Bonds, rounds: i
     In a lipid, that is fewer than half.
     """
     count = len(features)
-    labels, distinct = np.zeros(count, np.int64), np.empty(count, np.int64)
+    labels = np.zeros(count, np.int64)
+    distinct = np.empty(count, np.int64)
     for atom in range(count):
         for column in range(features.shape[1]):
             labels[atom] = 2 * labels[atom] + (features[atom, column] > 0)
-    classes, members = np.empty((rounds + 1, count), np.int64), np.full((rounds + 1, count), -1)
+    classes = np.empty((rounds + 1, count), np.int64)
+    members = np.full((rounds + 1, count), -1)
     for round_ in range(rounds + 1):
-        slots, found = hash_slots(count), 0
+        slots = hash_slots(count)
+        found = 0
         for atom in range(count):
             classes[round_, atom] = intern(labels[atom], slots, distinct, found)
             if classes[round_, atom] == found:
@@ -66,13 +70,16 @@ def pass_messages(
     added to every atom, and `bond` (BOND_KINDS, width) to each message, by the bonds' `kinds`.
     """
     width = len(context)
-    aggregated, zero = np.empty((len(atoms), width), np.float32), np.float32(0)
+    aggregated = np.empty((len(atoms), width), np.float32)
+    zero = np.float32(0)
     for place, atom in enumerate(atoms):
-        self_term, into = both[row_of[atom]], aggregated[place]
+        self_term = both[row_of[atom]]
+        into = aggregated[place]
         for column in range(width):
             into[column] = self_term[column] + context[column]
         for edge in range(bonds.start[atom], bonds.start[atom + 1]):
-            sent, along = both[row_of[bonds.target[edge]], width:], bond[kinds[edge]]
+            sent = both[row_of[bonds.target[edge]], width:]
+            along = bond[kinds[edge]]
             for column in range(width):
                 into[column] += max(sent[column] + along[column], zero)
         for column in range(width):
@@ -83,7 +90,8 @@ def pass_messages(
 @kernel
 def mean_row(rows: np.ndarray, row_of: np.ndarray) -> np.ndarray:
     """The mean (width,) of the `rows` that `row_of` (atoms,) picks."""
-    mean, share = np.zeros(rows.shape[1], np.float32), np.float32(1 / len(row_of))
+    mean = np.zeros(rows.shape[1], np.float32)
+    share = np.float32(1 / len(row_of))
     for index in row_of:
         row = rows[index]
         for column in range(len(mean)):
@@ -99,8 +107,10 @@ def bond_ends(
     width = bond.shape[1]
     ends = np.empty((len(edges), width), np.float32)
     for place, edge in enumerate(edges):
-        near, far = both[row_of[bonds.source[edge]]], both[row_of[bonds.target[edge]], width:]
-        into, bond_term = ends[place], bond[kinds[edge]]
+        near = both[row_of[bonds.source[edge]]]
+        far = both[row_of[bonds.target[edge]], width:]
+        into = ends[place]
+        bond_term = bond[kinds[edge]]
         for column in range(width):
             into[column] = max(near[column] + far[column] + bond_term[column], np.float32(0))
     return ends
@@ -120,20 +130,26 @@ def cut_table(cuts: np.ndarray, edges: np.ndarray, inside: np.ndarray, start: np
 
     `start` (width,) is every fragment's bias. `inside` (atoms, width) is overwritten with the subtrees' sums.
     """
-    parent, source, target = bonds.parent, bonds.source, bonds.target
+    parent = bonds.parent
+    source = bonds.source
+    target = bonds.target
     for atom in range(len(inside) - 1, 0, -1):
-        above, below = inside[parent[atom]], inside[atom]
+        above = inside[parent[atom]]
+        below = inside[atom]
         for column in range(len(start)):
             above[column] += below[column]
     table = np.empty((len(source) + 2, len(start)), np.float32)
     for place, bond in enumerate(edges):
         upwards = parent[source[bond]] == target[bond]
         sign = np.float32(1 if upwards else -1 if parent[target[bond]] == source[bond] else 0)
-        into, cut, subtree = table[bond], cuts[place], inside[source[bond] if upwards else target[bond]]
+        into = table[bond]
+        cut = cuts[place]
+        subtree = inside[source[bond] if upwards else target[bond]]
         for column in range(len(start)):
             into[column] = cut[column] + sign * subtree[column]
     for column in range(len(start)):
-        table[-2, column], table[-1, column] = start[column], start[column] + inside[0, column]
+        table[-2, column] = start[column]
+        table[-1, column] = start[column] + inside[0, column]
     return table
 
 
@@ -180,7 +196,8 @@ def ion_shares(
     An ion gets its pieces' weights and `unexplained` (OUTPUTS,), times the `vocabulary_factors` (OUTPUTS, entries) of
     its formula and its loss, and the `kind_factors` (ION_KINDS, OUTPUTS) of its kind.
     """
-    shares, totals = np.zeros((len(kinds), OUTPUTS), np.float32), np.full(OUTPUTS, 1e-30, np.float32)
+    shares = np.zeros((len(kinds), OUTPUTS), np.float32)
+    totals = np.full(OUTPUTS, 1e-30, np.float32)
     for piece in range(len(ion_of)):
         for channel in range(ion_of.shape[1]):
             ion = ion_of[piece, channel]
@@ -188,7 +205,9 @@ def ion_shares(
                 for output in range(OUTPUTS):
                     shares[ion, output] += by_piece[piece, channel * OUTPUTS + output]
     for ion in range(len(kinds)):
-        formula, loss, kind = vocabulary_entries[ion, 0], vocabulary_entries[ion, 1], kinds[ion]
+        formula = vocabulary_entries[ion, 0]
+        loss = vocabulary_entries[ion, 1]
+        kind = kinds[ion]
         for output in range(OUTPUTS):
             share = (shares[ion, output] + unexplained[output]) * kind_factors[kind, output]
             share *= vocabulary_factors[output, formula] if formula >= 0 else np.float32(1)

@@ -116,7 +116,8 @@ def _load(path: Path, modified: int) -> Model:
 
 def save_model(arrays: Mapping[str, np.ndarray], path: Path) -> None:
     """Write arrays, named as `Model.arrays` names them, with the id that follows from them."""
-    arrays, digest = {_STORED_AS.get(name, name): array for name, array in arrays.items()}, hashlib.sha256()
+    arrays = {_STORED_AS.get(name, name): array for name, array in arrays.items()}
+    digest = hashlib.sha256()
     for key in sorted(key for key in arrays if key.startswith(_STRUCTURE_SIDE)):
         digest.update(key.encode() + arrays[key].tobytes())
     about = {"about/id": np.array(digest.hexdigest()[:12]), "about/version": np.array(MODEL_VERSION)}

@@ -53,7 +53,9 @@ class Fragmentation:
             )
         if not has_atoms_for(compound.formula, formed):
             raise InputError(f"{compound.formula} lacks the atoms that {formed} loses. Choose another ion type.")
-        self.compound, self.adduct, self.precursor_mz = compound, formed, formed.mz(compound.mass)
+        self.compound = compound
+        self.adduct = formed
+        self.precursor_mz = formed.mz(compound.mass)
         self._codec = codec_for(compound.formula)
         self._chopped = chopped_ions(compound.pieces, self._codec, formed)
         self._predicted, self._shares = predicted_shares(compound, formed)
@@ -90,7 +92,8 @@ class Fragmentation:
         return list(map(found.get, range(len(mz))))
 
     def _fragments(self, is_chopped: bool, numbers: np.ndarray, pieces: int, intensity: np.ndarray) -> list[Fragment]:
-        mz, sums = (self._chopped if is_chopped else self._predicted).mz[numbers], np.append(0, intensity.cumsum())
+        mz = (self._chopped if is_chopped else self._predicted).mz[numbers]
+        sums = np.append(0, intensity.cumsum())
         first, end = self._predicted.mz.searchsorted([mz - _SAME_MZ, mz + _SAME_MZ])
         heights = sums[end] - sums[first]
         described = (self._describe(is_chopped, number, pieces) for number in numbers.tolist())

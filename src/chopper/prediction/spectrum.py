@@ -36,9 +36,11 @@ def predicted_spectrum(compound: Compound, adduct: Adduct, energy_weights: np.nd
 
 def predicted_shares(compound: Compound, adduct: Adduct) -> tuple[Ions, np.ndarray]:
     """The fragment ions, and their shares (ions, ENERGIES) of the square-root intensities."""
-    codec, packed = codec_for(compound.formula), compound.positive if adduct.polarity > 0 else compound.negative
+    codec = codec_for(compound.formula)
+    packed = compound.positive if adduct.polarity > 0 else compound.negative
     codes, steps = unpack(np.frombuffer(packed, np.uint8), ENERGIES)
-    codes, shares = np.append(codes, codec.whole + 1), np.vstack([SHARE_OF_BYTE[steps], INTACT_SHARES])
+    codes = np.append(codes, codec.whole + 1)
+    shares = np.vstack([SHARE_OF_BYTE[steps], INTACT_SHARES])
     ions, index = ions_of(codes, np.array([-1]), codec, adduct)  # a stored ion is the protonated one
     kept = are_fragments(ions.mz, compound.mass, adduct)
     return ions.where(kept), (shares[index] * form_shares(ions, codec, adduct)[:, None])[kept]

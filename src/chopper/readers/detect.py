@@ -51,7 +51,8 @@ def _read(member: Member, options: ReadOptions) -> Iterator[Record]:
 
 def _delimiter_between_structures(head: str) -> str | None:
     """Of several that split the lines evenly, the likeliest that sets a structure apart."""
-    delimiters, lines = likely_delimiters(head), head.split("\n")[:20]
+    delimiters = likely_delimiters(head)
+    lines = head.split("\n")[:20]
     for delimiter in delimiters if len(delimiters) > 1 else ():
         cells = (cell.strip() for line in lines for cell in split_cells(line, delimiter)[:100])
         if any(len(cell) > 2 and is_structure(cell) for cell in cells):
@@ -76,7 +77,8 @@ def _begins_with_structures(head: str, delimiter: str) -> bool:
 
 
 def _read_spreadsheet(member: Member, options: ReadOptions) -> Iterator[Record]:
-    failures, read = [], False
+    failures = []
+    read = False
     for title, rows in spreadsheet_sheets(member):
         try:
             yield from read_table(rows, f"{member.name} [{title}]", options)

@@ -37,7 +37,8 @@ def sdf_entries(lines: Iterable[str], file: str) -> Iterator[SdfEntry]:
         if line[:4] == "$$$$":
             if any(map(str.strip, block)):
                 yield _entry(first, block)
-            block, first = [], number + 1
+            block = []
+            first = number + 1
         elif number - first > MAX_RECORD_LINES:
             raise InputError(f"{file}, line {first}: the record is over {MAX_RECORD_LINES:,} lines. Is $$$$ missing?")
         else:
