@@ -21,7 +21,8 @@ def curate_group(spectra: list[tuple[float, bytes]], tolerance: Tolerance) -> It
         cleaned.append((mz[kept], intensity[kept]))
     everyone = np.sort(np.concatenate([mz for mz, _ in cleaned]))
     for mz, intensity in cleaned:
-        low, high = mz - tolerance.at(mz), mz + tolerance.at(mz)
+        low = mz - tolerance.at(mz)
+        high = mz + tolerance.at(mz)
         in_all, in_own = (
             np.searchsorted(among, high, "right") - np.searchsorted(among, low) for among in (everyone, mz)
         )

@@ -56,7 +56,8 @@ def import_spectra(
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Make a reference library from labelled spectra, and return its `info`. Arguments are as for `chopper.build`."""
-    paths, output = as_paths(files), Path(output)
+    paths = as_paths(files)
+    output = Path(output)
     named = [find_source(name, "spectra") for name in ([sources] if isinstance(sources, str) else sources)]
     if not paths and not named:
         raise InputError("There is nothing to import. Give files of labelled spectra, or --source.")
@@ -133,9 +134,12 @@ def _prepare(spectrum: Spectrum, chopped: tuple[Structure, Compound] | str) -> _
         name = name or ("" if inchikey else fields.get("title", ""))
         name = "" if re.match(r"unknown\b", name, re.IGNORECASE) else name
         compound = Compound(inchikey or name, name, smiles="", inchikey=inchikey, formula=fields.get("formula", ""))
-        settled, calculated, changes = Settled(spectrum.adduct, spectrum.precursor_mz, chopped), None, []
+        settled = Settled(spectrum.adduct, spectrum.precursor_mz, chopped)
+        calculated = None
+        changes = []
     else:
-        compound, settled = chopped[1]._replace(name=name), settle_adduct(spectrum, chopped[0])
+        compound = chopped[1]._replace(name=name)
+        settled = settle_adduct(spectrum, chopped[0])
         calculated = settled.mz if settled.adduct and not settled.flag else None
         changes = [Changed(spectrum.file, spectrum.line, spectrum.id, *change) for change in chopped[0].changes]
     faults = (

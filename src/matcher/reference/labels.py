@@ -55,7 +55,8 @@ def label_of(spectrum: Spectrum) -> str:
 
 def settle_adduct(spectrum: Spectrum, structure: Structure) -> Settled:
     """Check the stated adduct, or without one, find the common adduct that gives the precursor."""
-    recorded, stated = spectrum.precursor_mz, spectrum.adduct
+    recorded = spectrum.precursor_mz
+    stated = spectrum.adduct
     if stated:
         # Standardising may have turned the drawn cation into its inner salt.
         tried = [stated, protonation(stated.charge)] if stated == bare(stated.charge) and recorded else [stated]

@@ -48,7 +48,8 @@ class Reference(NamedTuple):
 def pack_peaks(mz: np.ndarray, intensity: np.ndarray) -> bytes:
     """Peaks as a library stores them, sorted by m/z."""
     table = np.empty(len(mz), _PEAK)
-    table["mz"], table["intensity"] = mz, intensity
+    table["mz"] = mz
+    table["intensity"] = intensity
     return table[np.argsort(mz, kind="stable")].tobytes()
 
 
@@ -82,7 +83,8 @@ class ReferenceIndex(Index):
 
     def spectra(self, keys: np.ndarray | None = None) -> dict[int, Reference]:
         """Those with the given keys, or all."""
-        sql, parameters = f"SELECT key, {_SEARCHED} FROM spectra", []
+        sql = f"SELECT key, {_SEARCHED} FROM spectra"
+        parameters = []
         if keys is not None:
             sql = f"{sql} WHERE key IN (SELECT value FROM json_each(?))"
             parameters = [json.dumps(np.unique(keys).tolist())]
@@ -154,7 +156,8 @@ def compound_key(draft: "Draft", inchikey: str, id: str) -> int:
 def add_spectrum(draft: "Draft", key: int, reference: Reference) -> None:
     """A spectrum that is there already, with the same compound, id, settings and peaks, is passed over."""
     digest = hashlib.sha256(repr(reference[:8]).encode() + reference.peaks).hexdigest()[:24]
-    row, columns = (key, *reference, digest), ", ".join(("key", *Reference._fields, "digest"))
+    row = (key, *reference, digest)
+    columns = ", ".join(("key", *Reference._fields, "digest"))
     draft.write(f"INSERT OR IGNORE INTO spectra ({columns}) VALUES ({', '.join('?' * len(row))})", [row])
 
 

@@ -11,7 +11,8 @@ PUTATIVE = "its name was accepted in a review, without a standard"  # in the fie
 _MASSBANK_ACCESSION = re.compile(r"MSBNK-(\w+)-\w+")
 _DOWNLOAD_PREFIX = re.compile(r"^[0-9a-f]{32}-")  # which the cache gives a file
 _NOT_PROSE = ("smiles", "inchi", "inchikey", "molfile", "formula", "splash")
-_YES, _NO = ("true", "yes", "1", "y"), ("false", "no", "0", "n")
+_YES = ("true", "yes", "1", "y")
+_NO = ("false", "no", "0", "n")
 # "Predicted" is also said of retention times and the like, in records that are measured.
 _OF_SOMETHING_ELSE = r"(?![ _-]*(?:rt|ri|retention|ccs|collision|log ?p|formula|mass|m/z|smiles|class|structure|annot))"
 _PREDICTED = re.compile(

@@ -16,7 +16,9 @@ from matcher.spectra.tolerance import Tolerance
 
 _BLOCK = 32  # spectra whose bounds are passed over together; set by hand, to a few vector registers
 # The index need only find too much, never too little, so masses are rounded to cells and the end cells take the rest.
-_CELLS_PER_DA, _CELLS = 500, 750_000  # set by hand: a fifth of the usual tolerance, up to m/z 1,500
+# Set by hand: a fifth of the usual tolerance, up to m/z 1,500.
+_CELLS_PER_DA = 500
+_CELLS = 750_000
 
 
 class Postings(NamedTuple):
@@ -46,16 +48,20 @@ class PeakIndex:
         self.references: list[Reference] = []
         self.libraries = libraries
         numbers: dict[tuple[str, str], int] = {}
-        compound_of, library_of = [], []
+        compound_of = []
+        library_of = []
         for place, library in enumerate(libraries):
-            spectra, identities = list(library.spectra().values()), library.identities()
+            spectra = list(library.spectra().values())
+            identities = library.identities()
             compound_of += [numbers.setdefault(identities[spectrum.compound], len(numbers)) for spectrum in spectra]
             self.references += spectra
             library_of += [place] * len(spectra)
-        self.compound_of, self.library_of = np.array(compound_of, np.int64), np.array(library_of, np.int64)
+        self.compound_of = np.array(compound_of, np.int64)
+        self.library_of = np.array(library_of, np.int64)
         self.precursors = reference_precursors(self.references)
         self._polarity = np.array([reference.polarity for reference in self.references], np.int64)
-        self._tolerance, self._deisotope = tolerance, deisotope
+        self._tolerance = tolerance
+        self._deisotope = deisotope
         self._by_kind: dict[int, tuple[Postings, Postings]] = {}
 
     @cached_property
@@ -115,9 +121,11 @@ class PeakIndex:
         `mz` and `percent` are one query's `ramp_peaks`. References for which `excluded` holds do not count.
         """
         peaks, postings = self._for_ramp
-        tolerance, touched = self._tolerance.at(mz), np.zeros(len(self.references), np.float32)
+        tolerance = self._tolerance.at(mz)
+        touched = np.zeros(len(self.references), np.float32)
         _accumulate(touched, postings, mz, np.ones(len(mz)), tolerance, polarity)
-        gaps, counted = np.abs(self.precursors - precursor), self._polarity * polarity >= 0
+        gaps = np.abs(self.precursors - precursor)
+        counted = self._polarity * polarity >= 0
         for spectrum in np.flatnonzero(gaps < 1).tolist() if excluded else ():
             counted[spectrum] &= not (excluded and excluded(self.references[spectrum]))
         chosen = np.flatnonzero(counted & (touched > 0))
@@ -158,14 +166,16 @@ def _postings(start: np.ndarray, mass: np.ndarray, weight: np.ndarray, polarity:
                 ends[_cell(mass[peak], side)] += weight[peak] > 0
     for cell in range(1, len(ends)):
         ends[cell] += ends[cell - 1]
-    spectra, weights = np.empty(ends[-1], np.int32), np.empty(ends[-1], np.float32)
+    spectra = np.empty(ends[-1], np.int32)
+    weights = np.empty(ends[-1], np.float32)
     for spectrum in range(len(polarity) - 1, -1, -1):  # filled from the back, each end becomes its cell's start
         for side in _sides(polarity[spectrum]):
             for peak in range(start[spectrum], start[spectrum + 1]):
                 if weight[peak] > 0:
                     cell = _cell(mass[peak], side)
                     ends[cell] -= 1
-                    spectra[ends[cell]], weights[ends[cell]] = spectrum, weight[peak]
+                    spectra[ends[cell]] = spectrum
+                    weights[ends[cell]] = weight[peak]
     return Postings(ends, spectra, weights)
 
 
@@ -207,17 +217,24 @@ def _analogues(
     """
     rows = [(0, 0)][:0]
     bounds = np.zeros((len(compound_of) // _BLOCK + 1) * _BLOCK, np.float32)
-    best_spectrum, scored = np.zeros(len(best), np.int64), np.zeros(len(best), np.int64)
+    best_spectrum = np.zeros(len(best), np.int64)
+    scored = np.zeros(len(best), np.int64)
     for query in range(len(precursors)):
         span = slice(queries.start[query], queries.start[query + 1])
-        mz, weight, tolerance = queries.mz[span], query_weights[span], queries.tolerance[span]
+        mz = queries.mz[span]
+        weight = query_weights[span]
+        tolerance = queries.tolerance[span]
         bounds.fill(0)
         _accumulate(bounds, fragments, mz, weight, tolerance, polarity[query])
         if precursors[query] < np.inf:
             _accumulate(bounds, losses, precursors[query] - mz, weight, tolerance, polarity[query])
         # In falling bands, so that the bar is raised early.
         tops, highest = _block_maxima(bounds)
-        leaders, bar, upper, lower, count = np.full(most, -1), 0.0, np.inf, 0.6 * highest, 0
+        leaders = np.full(most, -1)
+        bar = 0.0
+        upper = np.inf
+        lower = 0.6 * highest
+        count = 0
         while upper > 0 and upper * 1.0001 >= bar:
             for spectrum in _between(bounds, tops, lower, upper):
                 compound = compound_of[spectrum]
@@ -234,11 +251,14 @@ def _analogues(
                 )
                 if score > best[compound]:
                     if not best[compound]:
-                        scored[count], count = compound, count + 1
-                    best[compound], best_spectrum[compound] = score, spectrum
+                        scored[count] = compound
+                        count = count + 1
+                    best[compound] = score
+                    best_spectrum[compound] = spectrum
                     if score > bar and most < len(best):
                         bar = _admit(leaders, best, compound)
-            upper, lower = lower, max(0.5 * lower if lower > 0.02 else 0.0, bar / 1.0002)
+            upper = lower
+            lower = max(0.5 * lower if lower > 0.02 else 0.0, bar / 1.0002)
         for compound in scored[:count]:
             if best[compound] >= bar:
                 rows.append((query, best_spectrum[compound]))
@@ -251,7 +271,8 @@ def _block_maxima(values: np.ndarray) -> tuple[np.ndarray, float]:
     """Each block's, and the highest of them."""
     # Floats that are not negative order as their bits do, and a maximum of integers vectorises.
     blocks = values.view(np.int32).reshape(-1, _BLOCK)
-    tops, top = np.empty(len(blocks), np.int32), 0
+    tops = np.empty(len(blocks), np.int32)
+    top = 0
     for block in range(len(blocks)):
         highest = np.int32(0)
         for place in range(_BLOCK):
@@ -275,7 +296,8 @@ def _between(values: np.ndarray, tops: np.ndarray, lower: float, upper: float) -
 @kernel
 def _admit(leaders: np.ndarray, best: np.ndarray, compound: int) -> float:
     """Put a compound among the leaders, in place of the weakest, and return the score to beat."""
-    weakest, present = 0, False
+    weakest = 0
+    present = False
     for place in range(len(leaders)):
         present |= leaders[place] == compound
         if leaders[weakest] >= 0 and (leaders[place] < 0 or best[leaders[place]] < best[leaders[weakest]]):

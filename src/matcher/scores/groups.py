@@ -11,7 +11,8 @@ class Groups:
 
     def __init__(self, numbers: np.ndarray) -> None:
         is_first = np.diff(numbers, prepend=-1) != 0
-        self.first, self.of = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        self.first = np.flatnonzero(is_first)
+        self.of = np.cumsum(is_first) - 1
         self.sizes = np.diff(self.first, append=len(numbers))
 
     def sum(self, values: np.ndarray) -> np.ndarray:

@@ -17,7 +17,9 @@ from chopper.model.weights import Model
 from matcher.spectra.signal import LEARNED_ADDUCTS, Signal, Views, height_at, survival
 
 # All set by hand, and fixed by every trained model.
-CELL_WIDTHS, _TOP_MZ = {"fine": 0.005, "coarse": 1.0005}, 500.0  # of the tables of common fragments and losses
+# Of the tables of common fragments and losses.
+CELL_WIDTHS = {"fine": 0.005, "coarse": 1.0005}
+_TOP_MZ = 500.0
 _METHYLENE = 14.01565  # a choline sheds a methyl group with its anion, and not a proton
 _FAMILIES = (
     ("[M+H]+", "[M]+", "[M-H]-"),
@@ -55,10 +57,13 @@ def ion_signs(signal: Signal, views: Views, commonness: np.ndarray, width: float
 
 @kernel
 def _signs(signal: Signal, views: Views, carrier_mz: np.ndarray, commonness: np.ndarray, width: float) -> np.ndarray:
-    signs, reach = np.zeros((len(views.spectrum), _SIGNS)), max(2 * width, 0.01) if width < 0.5 else 0.5
+    signs = np.zeros((len(views.spectrum), _SIGNS))
+    reach = max(2 * width, 0.01) if width < 0.5 else 0.5
     for view, spectrum in enumerate(views.spectrum):
         span = slice(signal.peaks.start[spectrum], signal.peaks.start[spectrum + 1])
-        mz, intensity, core = signal.peaks.mz[span], signal.peaks.intensity[span], views.core_mz[view]
+        mz = signal.peaks.mz[span]
+        intensity = signal.peaks.intensity[span]
+        core = views.core_mz[view]
         fragments, losses = commonness[int(views.polarity[view] < 0)]
         total = above = plain = with_metal = lost = commonest_loss = 0.0
         for peak in range(len(mz)):
@@ -70,7 +75,8 @@ def _signs(signal: Signal, views: Views, carrier_mz: np.ndarray, commonness: np.
                 above += height
             elif mz[peak] < core - PRECURSOR_MARGIN:
                 loss = _look_up(losses, core - mz[peak], width)
-                lost, commonest_loss = lost + height * loss, max(commonest_loss, np.sqrt(height) * loss)
+                lost = lost + height * loss
+                commonest_loss = max(commonest_loss, np.sqrt(height) * loss)
         core_height = height_at(mz, intensity, core, reach)
         values = (
             survival(signal.precursor_height[spectrum]),
@@ -100,7 +106,8 @@ class IonEvidence:
     """A network with one hidden layer, over `ion_signs`."""
 
     def __init__(self, weights: Mapping[str, np.ndarray], regime: str) -> None:
-        self._weights, self._width = weights, CELL_WIDTHS[regime]
+        self._weights = weights
+        self._width = CELL_WIDTHS[regime]
         self._commonness = weights["commonness"] / np.float32(255)
 
     def log_likelihoods(self, signal: Signal, views: Views) -> np.ndarray:

@@ -15,7 +15,9 @@ from matcher.spectra.peaks import Peaks
 
 _FILTER_SIZE = 2**15  # cells in the table of masses that could match; it fits the processor's first cache
 # The shares that any peak is granted, as noise or a missed fragment. Set by hand, and fixed by every calibration.
-_FLOOR, _LOOSE_FLOOR, _HIGH_FLOOR = 3e-4, 2e-3, 3e-2
+_FLOOR = 3e-4
+_LOOSE_FLOOR = 2e-3
+_HIGH_FLOOR = 3e-2
 
 
 class QueryPeaks(NamedTuple):
@@ -118,29 +120,37 @@ def _match_pairs(
 ) -> None:
     # Nearly all pieces match nothing. A table of the piece masses that could spares them the search.
     possible = np.zeros(_FILTER_SIZE, np.uint8)
-    marked_for, scale, intact, place, signal = (-1, -1), 1.0, 0.0, np.empty(0, np.int64), np.empty((3, 0))
+    marked_for = (-1, -1)
+    scale = 1.0
+    intact = 0.0
+    place = np.empty(0, np.int64)
+    signal = np.empty((3, 0))
     energies = energy_weights.shape[1]
     no_values = 0 * energies  # as a constant, it would have `unpack` compiled once more
     for pair in range(len(query_of)):
-        query, compound, form_set = query_of[pair], compound_of[pair], form_set_of[pair]
+        query = query_of[pair]
+        compound = compound_of[pair]
+        form_set = form_set_of[pair]
         span = slice(queries.peaks.start[query], queries.peaks.start[query + 1])
-        mz, intensity, tolerance = queries.peaks.mz[span], queries.peaks.intensity[span], queries.tolerances[span]
+        mz = queries.peaks.mz[span]
+        intensity = queries.peaks.intensity[span]
+        tolerance = queries.tolerances[span]
         forms = form_sets.forms[form_sets.start[form_set] : form_sets.start[form_set + 1]]
         if len(mz) == 0 or compounds.start[3 * compound] == compounds.start[3 * compound + 1]:
             continue
         if marked_for != (query, form_set):
-            marked_for, scale = (query, form_set), min(100.0, 2 / tolerance[0])
+            marked_for = (query, form_set)
+            scale = min(100.0, 2 / tolerance[0])
             _mark(possible, scale, mz, tolerance, forms)
             span = slice(queries.signal.start[query], queries.signal.start[query + 1])
             intact, place, signal = _signal_peaks(mz, intensity, tolerance, queries.signal.mz[span], core_mz[pair])
         formula = compounds.formula[compound]
         species = slice(compounds.species_start[formula], compounds.species_start[formula + 1])
-        radices, masses, is_halogen = (
-            compounds.radices[species],
-            compounds.masses[species],
-            compounds.is_halogen[species],
-        )
-        molecules, heavy = form_sets.molecules[form_set], form_sets.heavy_halogens[form_set]
+        radices = compounds.radices[species]
+        masses = compounds.masses[species]
+        is_halogen = compounds.is_halogen[species]
+        molecules = form_sets.molecules[form_set]
+        heavy = form_sets.heavy_halogens[form_set]
         precursor = _Precursor(
             queries.precursors[query],
             form_sets.charge[form_set],
@@ -175,18 +185,25 @@ def _signal_peaks(
     mz: np.ndarray, intensity: np.ndarray, tolerance: np.ndarray, signal_mz: np.ndarray, core_mz: float
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """The core ion's observed share; and the signal's other peaks: their places (n,), and the three arrays (3, n)."""
-    place, count, core, total, highest = np.empty(len(signal_mz), np.int64), 0, 0.0, 0.0, 0.0
+    place = np.empty(len(signal_mz), np.int64)
+    count = 0
+    core = 0.0
+    total = 0.0
+    highest = 0.0
     for wanted in signal_mz:
         peak = place[count] = first_from(mz, wanted)
         total += np.sqrt(intensity[peak])
         if abs(mz[peak] - core_mz) <= tolerance[peak]:
             core += np.sqrt(intensity[peak])
         else:
-            count, highest = count + 1, max(highest, intensity[peak])
+            count = count + 1
+            highest = max(highest, intensity[peak])
     signal = np.empty((3, count))
     for row in range(count):
         peak = place[row]
-        signal[0, row], signal[1, row], signal[2, row] = mz[peak], intensity[peak] / highest, tolerance[peak]
+        signal[0, row] = mz[peak]
+        signal[1, row] = intensity[peak] / highest
+        signal[2, row] = tolerance[peak]
     return core / total, place[:count], signal
 
 
@@ -222,10 +239,8 @@ def _mark(possible: np.ndarray, scale: float, mz: np.ndarray, tolerance: np.ndar
     for number, form in enumerate(forms):
         for moved in range(FEWEST_MOVED, MOST_MOVED + 1):
             for peak in range(len(mz)):
-                piece, reach = (
-                    mz[peak] * form.charge - form.offset - moved * HYDROGEN,
-                    tolerance[peak] * form.charge + 1e-6,
-                )
+                piece = mz[peak] * form.charge - form.offset - moved * HYDROGEN
+                reach = tolerance[peak] * form.charge + 1e-6
                 for cell in range(max(int((piece - reach) * scale), 0), int((piece + reach) * scale) + 1):
                     possible[cell & (_FILTER_SIZE - 1)] |= _bit(number, moved)
 
@@ -275,12 +290,16 @@ def _expected(
     scale: float,
 ) -> _Expected:
     close, loose, plain, accuracy = np.zeros((4, len(mz)))
-    total, in_range, squares, entropy = 1e-30, 0.0, 1e-60, 0.0
+    total = 1e-30
+    in_range = 0.0
+    squares = 1e-60
+    entropy = 0.0
     for code in range(len(pieces.mass)):
         neutral = pieces.mass[code] - HYDROGEN  # a stored ion is the protonated one
         for number in range(len(forms)):
             form = forms[number]
-            ion, share = (neutral + form.offset) / form.charge, shares[code] * form.share
+            ion = (neutral + form.offset) / form.charge
+            share = shares[code] * form.share
             if precursor.heavy_halogens:
                 share *= heavy_halogen_share(
                     pieces.halogens[code], form.heavy_halogens, precursor.halogens, precursor.heavy_halogens
@@ -290,9 +309,11 @@ def _expected(
                 or not 0 <= pieces.hydrogens[code] - 1 + form.protons <= precursor.hydrogens - form.carrier_hydrogens
             ):
                 continue
-            total, entropy = total + share, entropy - share * np.log(np.float32(share + 1e-9))
+            total = total + share
+            entropy = entropy - share * np.log(np.float32(share + 1e-9))
             if ion > mz[0] - 1:
-                in_range, squares = in_range + share, squares + share * share
+                in_range = in_range + share
+                squares = squares + share * share
             if possible[int(neutral * scale) & (_FILTER_SIZE - 1)] & _bit(number, 0):
                 peak = first_from(mz, ion - tolerance[-1])
                 while peak < len(mz) and mz[peak] <= ion + tolerance[-1]:
@@ -316,10 +337,17 @@ def _summarise(
 ) -> None:
     total = by_mz = by_mz_squared = flat_total = squares = 0.0
     for peak in range(len(mz)):
-        observed, close, loose = np.sqrt(intensity[peak]), expected.close[peak], expected.loose[peak]
-        heavy, flat = observed * mz[peak], np.sqrt(observed) * mz[peak]  # heavy ions tell more
-        total, by_mz, by_mz_squared = total + observed, by_mz + heavy, by_mz_squared + heavy * mz[peak]
-        flat_total, squares = flat_total + flat, squares + intensity[peak]
+        observed = np.sqrt(intensity[peak])
+        close = expected.close[peak]
+        loose = expected.loose[peak]
+        # Heavy ions tell more.
+        heavy = observed * mz[peak]
+        flat = np.sqrt(observed) * mz[peak]
+        total = total + observed
+        by_mz = by_mz + heavy
+        by_mz_squared = by_mz_squared + heavy * mz[peak]
+        flat_total = flat_total + flat
+        squares = squares + intensity[peak]
         match.explained[pair] += observed * matched[peak]
         match.heavy_explained[pair] += heavy * mz[peak] * (matched[peak] or loose > 0)
         if loose > 0:

@@ -18,15 +18,19 @@ def ramp_peaks(peaks: Peaks, precursors: np.ndarray, cut_off: float) -> tuple[np
 
     `precursors` is (spectra,). Gives the three arrays of a `Peaks`.
     """
-    start, mz, percent = np.zeros_like(peaks.start), np.empty_like(peaks.mz), np.empty_like(peaks.mz)
+    start = np.zeros_like(peaks.start)
+    mz = np.empty_like(peaks.mz)
+    percent = np.empty_like(peaks.mz)
     size = 0
     for spectrum in range(len(precursors)):
-        first, last = peaks.start[spectrum], peaks.start[spectrum + 1]
+        first = peaks.start[spectrum]
+        last = peaks.start[spectrum + 1]
         outside = np.abs(peaks.mz[first:last] - precursors[spectrum]) > PRECURSOR_WINDOW
         highest = (peaks.intensity[first:last] * outside).max() if last > first else 0.0
         for peak in range(first, last):
             if outside[peak - first] and peaks.intensity[peak] > cut_off * highest:
-                mz[size], percent[size] = peaks.mz[peak], 100 * peaks.intensity[peak] / highest
+                mz[size] = peaks.mz[peak]
+                percent[size] = 100 * peaks.intensity[peak] / highest
                 size += 1
         start[spectrum + 1] = size
     return start, mz[:size], percent[:size]
@@ -49,7 +53,8 @@ def match_probabilities(
     results = np.zeros(len(chosen))
     for place in range(len(chosen)):
         span = slice(references.start[chosen[place]], references.start[chosen[place] + 1])
-        other_mz, other_percent = references.mz[span], references.intensity[span]
+        other_mz = references.mz[span]
+        other_percent = references.intensity[span]
         matches = match_peaks(mz, percent, tolerance, other_mz, other_percent, 0.0)
         if len(matches) == 0:
             continue
@@ -61,6 +66,7 @@ def match_probabilities(
         if published:  # identical spectra would divide by zero
             results[place] = counted**4 / (len(mz) * len(other_mz) * max(intensity_gap, 1.0) ** 0.25)
         else:
-            signal, fragments = percent.sum() + 2 * other_percent.sum(), len(mz) + 2 * len(other_mz)
+            signal = percent.sum() + 2 * other_percent.sum()
+            fragments = len(mz) + 2 * len(other_mz)
             results[place] = counted**4 * signal**1.25 / (fragments**2 + intensity_gap + mz_gap)
     return results

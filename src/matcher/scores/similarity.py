@@ -52,16 +52,21 @@ def compare_pairs(
 @kernel
 def merge_unresolved(peaks: Peaks, width: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Sum the peaks within `width`, at the m/z of the highest. Gives the three arrays of a `Peaks`."""
-    start, mz, intensity = np.zeros_like(peaks.start), np.empty_like(peaks.mz), np.empty_like(peaks.mz)
-    size, highest = 0, 0.0
+    start = np.zeros_like(peaks.start)
+    mz = np.empty_like(peaks.mz)
+    intensity = np.empty_like(peaks.mz)
+    size = 0
+    highest = 0.0
     for spectrum in range(len(start) - 1):
         for peak in range(peaks.start[spectrum], peaks.start[spectrum + 1]):
             if size == start[spectrum] or peaks.mz[peak] - mz[size - 1] > width:
-                intensity[size], highest = 0.0, 0.0
+                intensity[size] = 0.0
+                highest = 0.0
                 size += 1
             intensity[size - 1] += peaks.intensity[peak]
             if peaks.intensity[peak] >= highest:
-                mz[size - 1], highest = peaks.mz[peak], peaks.intensity[peak]
+                mz[size - 1] = peaks.mz[peak]
+                highest = peaks.intensity[peak]
         start[spectrum + 1] = size
     return start, mz[:size], intensity[:size]
 
@@ -74,21 +79,27 @@ def _weights(peaks: Peaks) -> np.ndarray:
         total = squares = highest = signal = entropy = 0.0
         for peak in span:
             height = peaks.intensity[peak]
-            total, squares, highest = total + height, squares + height * height, max(highest, height)
+            total = total + height
+            squares = squares + height * height
+            highest = max(highest, height)
         for peak in span:
             height = peaks.intensity[peak]
-            weights[NMP, peak], weights[DOT, peak] = 1 / len(span), height / np.sqrt(squares)
+            weights[NMP, peak] = 1 / len(span)
+            weights[DOT, peak] = height / np.sqrt(squares)
             weights[SI, peak] = np.sqrt(height / total)
             if height >= NOISE * highest:
                 weights[ENTROPY, peak] = height
                 signal += height
                 entropy -= height * np.log(height)
         # Li et al. 2021: a spectrum of little entropy has its low peaks raised.
-        power, total, heavy = min(0.25 + 0.25 * (entropy / signal + np.log(signal)), 1.0), 0.0, 0.0
+        power = min(0.25 + 0.25 * (entropy / signal + np.log(signal)), 1.0)
+        total = 0.0
+        heavy = 0.0
         for peak in span:
             if weights[ENTROPY, peak] > 0:
                 weights[ENTROPY, peak] **= power
-                total, heavy = total + weights[ENTROPY, peak], heavy + weights[ENTROPY, peak] * peaks.mz[peak]
+                total = total + weights[ENTROPY, peak]
+                heavy = heavy + weights[ENTROPY, peak] * peaks.mz[peak]
         for peak in span:
             weights[MZ_WEIGHTED_ENTROPY, peak] = weights[ENTROPY, peak] * peaks.mz[peak] / heavy
             weights[ENTROPY, peak] /= total
@@ -109,7 +120,8 @@ def match_peaks(
     `weight` and `tolerance` have a value for each of `mz`. With a shift, moved peaks may match as well.
     """
     found = np.empty((len(mz) + len(other_mz), 2), np.int64)
-    count, contested = 0, shift != 0
+    count = 0
+    contested = shift != 0
     for turn in range(2 if shift != 0 else 1):
         first = 0
         for peak in range(len(mz)):
@@ -125,7 +137,8 @@ def match_peaks(
                     if count == len(found):
                         found = np.concatenate((found, found))
                     contested |= count > 0 and (found[count - 1, 0] == peak or found[count - 1, 1] >= other)
-                    found[count, 0], found[count, 1] = peak, other
+                    found[count, 0] = peak
+                    found[count, 1] = other
                     count += 1
     return _one_to_one(found[:count], mz, weight, other_mz, other_weight) if contested and count > 1 else found[:count]
 
@@ -134,15 +147,18 @@ def match_peaks(
 def _one_to_one(
     found: np.ndarray, mz: np.ndarray, weight: np.ndarray, other_mz: np.ndarray, other_weight: np.ndarray
 ) -> np.ndarray:
-    taken, other_taken = np.zeros(len(mz), np.bool_), np.zeros(len(other_mz), np.bool_)
+    taken = np.zeros(len(mz), np.bool_)
+    other_taken = np.zeros(len(other_mz), np.bool_)
     contested = False
     for row in range(len(found)):
         contested |= taken[found[row, 0]] or other_taken[found[row, 1]]
         taken[found[row, 0]] = other_taken[found[row, 1]] = True
     if not contested:
         return found
-    taken[:], other_taken[:] = False, False
-    rating, kept = np.empty(len(found)), np.zeros(len(found), np.bool_)
+    taken[:] = False
+    other_taken[:] = False
+    rating = np.empty(len(found))
+    kept = np.zeros(len(found), np.bool_)
     for row in range(len(found)):
         peak, other = found[row]
         # Between equal products, as in mass lists, the smaller error wins.
@@ -177,7 +193,8 @@ def _matches(kind: int, queries: Weighted, query: int, others: Weighted, other: 
 def _score(kind: int, weights: np.ndarray, other_weights: np.ndarray, matches: np.ndarray) -> float:
     total = 0.0
     for row in range(len(matches)):
-        a, b = weights[kind, matches[row, 0]], other_weights[kind, matches[row, 1]]
+        a = weights[kind, matches[row, 0]]
+        b = other_weights[kind, matches[row, 1]]
         if kind >= ENTROPY:
             total += (a * np.log2(1 + b / a) + b * np.log2(1 + a / b)) / 2
         else:
@@ -195,7 +212,8 @@ def similarity(kind: int, queries: Weighted, query: int, others: Weighted, other
 def _compare_pairs(
     queries: Weighted, others: Weighted, query: np.ndarray, other: np.ndarray, shifts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    by_kind, matched_peaks = np.zeros((len(queries.weights), len(query))), np.zeros(len(query))
+    by_kind = np.zeros((len(queries.weights), len(query)))
+    matched_peaks = np.zeros(len(query))
     for pair in range(len(query)):
         matches = np.empty((0, 2), np.int64)
         for kind in range(len(by_kind)):

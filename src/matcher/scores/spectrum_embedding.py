@@ -15,10 +15,19 @@ from matcher.spectra.signal import Signal, Views, survival
 BIN_WIDTHS = {"fine": 0.01, "coarse": 1.0005}  # the second follows the mass defect of organic ions
 # Set by hand, and fixed by every trained model, like the powers and weights in `binned`.
 _TOP_MZ = 1000.0
-_GAP_PEAKS, _WIDEST_GAP = 10, 200  # the gaps between the strongest peaks are losses too
+# The gaps between the strongest peaks are losses too.
+_GAP_PEAKS = 10
+_WIDEST_GAP = 200
 # Bins come in blocks. The first six are of masses, and the last is of tokens, which say what the peaks do not.
-_FRAGMENTS, _LOSSES, _NEGATIVE, _GAPS, _TOKENS = 0, 1, 2, 4, 6
-_ADDUCT, _SURVIVAL, _CORE_MZ = 0, 20, 40  # where each kind of token starts
+_FRAGMENTS = 0
+_LOSSES = 1
+_NEGATIVE = 2
+_GAPS = 4
+_TOKENS = 6
+# Where each kind of token starts.
+_ADDUCT = 0
+_SURVIVAL = 20
+_CORE_MZ = 40
 
 
 @kernel
@@ -34,18 +43,27 @@ def bin_count(width: float) -> int:
 @kernel
 def binned(signal: Signal, views: Views, view: int, width: float) -> tuple[np.ndarray, np.ndarray]:
     """One view as sparse bins (n,) and their values. Those of its masses have unit length."""
-    spectrum, core, shift = views.spectrum[view], views.core_mz[view], views.metal_shift[view]
-    first, end = signal.peaks.start[spectrum], signal.peaks.start[spectrum + 1]
+    spectrum = views.spectrum[view]
+    core = views.core_mz[view]
+    shift = views.metal_shift[view]
+    first = signal.peaks.start[spectrum]
+    end = signal.peaks.start[spectrum + 1]
     count = first_from(signal.peaks.mz[first:end], core - PRECURSOR_MARGIN) if end > first else 0
-    mz, heights, highest = signal.peaks.mz[first : first + count], np.empty(count), 0.0
+    mz = signal.peaks.mz[first : first + count]
+    heights = np.empty(count)
+    highest = 0.0
     for peak in range(count):
         highest = max(highest, signal.peaks.intensity[first + peak])
     for peak in range(count):
         heights[peak] = (signal.peaks.intensity[first + peak] / highest) ** 0.2
-    size, is_negative = 6 * count + _GAP_PEAKS**2 + 3, views.polarity[view] < 0
-    bins, values, used = np.empty(size, np.int64), np.empty(size), 0
+    size = 6 * count + _GAP_PEAKS**2 + 3
+    is_negative = views.polarity[view] < 0
+    bins = np.empty(size, np.int64)
+    values = np.empty(size)
+    used = 0
     for peak in range(count):
-        weight, blocks = heights[peak] * (mz[peak] / 100) ** 0.25, _NEGATIVE * is_negative
+        weight = heights[peak] * (mz[peak] / 100) ** 0.25
+        blocks = _NEGATIVE * is_negative
         used = _add(bins, values, used, blocks + _FRAGMENTS, mz[peak], weight * (0.7 if shift else 1), width)
         used = _add(bins, values, used, blocks + _LOSSES, core - mz[peak], 0.7 * weight, width)
         if 0 < shift < mz[peak]:
@@ -63,7 +81,8 @@ def binned(signal: Signal, views: Views, view: int, width: float) -> tuple[np.nd
         values[place] /= np.sqrt(squares)
     band = int(5.99 * survival(signal.precursor_height[spectrum])) + 6 * is_negative
     for token in (_ADDUCT + views.adduct[view], _SURVIVAL + band, _CORE_MZ + int(min(max(core, 0) / 40, 20))):
-        bins[used], values[used] = _TOKENS * _block_size(width) + token, 0.3 if token < _SURVIVAL else 0.2
+        bins[used] = _TOKENS * _block_size(width) + token
+        values[used] = 0.3 if token < _SURVIVAL else 0.2
         used += 1
     return bins[:used], values[:used]
 
@@ -75,7 +94,8 @@ def _add(bins: np.ndarray, values: np.ndarray, used: int, block: int, mass: floa
     upper_part = position % 1 if width < 0.5 else np.rint(position % 1)
     for step, part in ((0, 1 - upper_part), (1, upper_part)):
         if part:
-            bins[used], values[used] = block * _block_size(width) + int(position) + step, weight * np.sqrt(part)
+            bins[used] = block * _block_size(width) + int(position) + step
+            values[used] = weight * np.sqrt(part)
             used += 1
     return used
 
@@ -87,7 +107,9 @@ class SpectrumEmbedding:
     """
 
     def __init__(self, weights: Mapping[str, np.ndarray], regime: str) -> None:
-        self._table, self._scale, self._width = weights["table"], weights["scale"], BIN_WIDTHS[regime]
+        self._table = weights["table"]
+        self._scale = weights["scale"]
+        self._width = BIN_WIDTHS[regime]
         self._row_of_bin = np.full(bin_count(self._width), -1, np.int32)
         self._row_of_bin[weights["bins"]] = np.arange(len(weights["bins"]))
         nothing = np.zeros((0, self._table.shape[1]), np.float32)
@@ -124,13 +146,17 @@ def _directions(
         bins, values = binned(signal, views, view, width)
         known = 0
         for place in range(len(bins)):
-            bins[known], values[known] = row_of_bin[bins[place]], values[place]
+            bins[known] = row_of_bin[bins[place]]
+            values[known] = values[place]
             known += bins[known] >= 0
-        vector, squares = weighted_sum(table, scale, bins[:known], values[:known]), np.float32(0)
+        vector = weighted_sum(table, scale, bins[:known], values[:known])
+        squares = np.float32(0)
         if len(output):
-            hidden, vector = vector, output[-1].copy()
+            hidden = vector
+            vector = output[-1].copy()
             for unit in range(len(hidden)):
-                row, height = output[unit], hidden[unit] + hidden_bias[unit]
+                row = output[unit]
+                height = hidden[unit] + hidden_bias[unit]
                 for column in range(len(row) if height > 0 else 0):
                     vector[column] += height * row[column]
         for value in vector:
@@ -151,7 +177,9 @@ def similarities(
     """
     result = np.empty(len(view))
     for pair in range(len(view)):
-        direction, row, total = directions[view[pair]], steps[structure[pair]], np.int32(0)
+        direction = directions[view[pair]]
+        row = steps[structure[pair]]
+        total = np.int32(0)
         for column in range(len(direction)):
             total = np.int32(total + np.int32(direction[column]) * np.int32(row[column]))
         result[pair] = total * scale[structure[pair]] / 32_000

@@ -45,7 +45,9 @@ def _match_pooled(
 ) -> None:
     for pair in range(len(query)):
         span = slice(queries.start[query[pair]], queries.start[query[pair] + 1])
-        mz, root, tolerance = queries.mz[span], queries.weights[SI][span], queries.tolerance[span]
+        mz = queries.mz[span]
+        root = queries.weights[SI][span]
+        tolerance = queries.tolerance[span]
         spectra = chosen[first[pair] : end[pair]]
         if len(spectra) == 0 or len(mz) == 0:
             continue
@@ -67,12 +69,14 @@ def _match_pooled(
         match.seen[pair] /= _dot(root, np.ones(len(root)))
         match.mass_seen[pair] /= _dot(root, mz)
         # A poor match says less if no standard was broken down as far as the query, and a good one if it has few peaks.
-        weights, gap = queries.weights[ENTROPY][span], np.inf
+        weights = queries.weights[ENTROPY][span]
+        gap = np.inf
         centre = _dot(weights, mz)
         for spectrum in spectra:
             other_span = slice(references.start[spectrum], references.start[spectrum + 1])
             gap = min(gap, abs(centre - _dot(references.weights[ENTROPY][other_span], references.mz[other_span])))
-        match.energy_gap[pair], match.query_entropy[pair] = gap, -_dot(weights, np.log(weights + 1e-12))
+        match.energy_gap[pair] = gap
+        match.query_entropy[pair] = -_dot(weights, np.log(weights + 1e-12))
 
 
 @kernel

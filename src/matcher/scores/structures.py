@@ -42,7 +42,8 @@ def compare_structures(
     """`peaks` and `signal` are of the same spectra. Fastest in order of query and ion type."""
     adducts = [adduct for adduct, _ in pairs.ion_types]
     views, view = distinct_views(signal.precursors, pairs.query, adducts, pairs.ion_type)
-    compounds, forms = pack_compounds(pairs.compounds), pack_forms(pairs.ion_types)
+    compounds = pack_compounds(pairs.compounds)
+    forms = pack_forms(pairs.ion_types)
     cores = views.core_mz[view], energy_weights(signal, views.spectrum, views.core_mz)[view]
     by_ions = match_predictions(peaks, compounds, forms, pairs.query, pairs.compound, pairs.ion_type, *cores)
 
@@ -54,7 +55,9 @@ def compare_structures(
 
 def _of_structures(steps: np.ndarray, scale: np.ndarray, model: Model) -> np.ndarray:
     """The last four rows (4, compounds) of an `EmbeddingMatch`."""
-    vectors, scale, each = steps[:, :-1], scale.astype(np.float64), np.arange(len(steps))
+    vectors = steps[:, :-1]
+    scale = scale.astype(np.float64)
+    each = np.arange(len(steps))
     norm = np.einsum("ij,ij->i", vectors, vectors, dtype=np.int32) * scale**2
     priors = []
     for weights in model.priors:

@@ -51,7 +51,8 @@ def explain_peaks(
     """The peaks numbered `shown`, or all by m/z. Those that cleaning removes are marked as left out."""
     spectrum = queries.spectra[query]
     shown = np.argsort(spectrum.mz, kind="stable") if shown is None else shown
-    mz, is_searched = spectrum.mz[shown], queries.is_searched(query)[shown]
+    mz = spectrum.mz[shown]
+    is_searched = queries.is_searched(query)[shown]
     ions: list[Fragment | None] = [None] * len(mz)
     if candidate:
         _, predicted = candidate.spectrum(queries.energy_weights(query, candidate.adduct))
@@ -60,7 +61,8 @@ def explain_peaks(
     peaks = []
     for at, height, searched, ion in zip(mz.tolist(), spectrum.heights[shown].tolist(), is_searched.tolist(), ions):
         if ion:
-            state, error = "matched" if ion.pieces else "predicted", round(1e6 * (at - ion.mz) / ion.mz, 1) + 0.0
+            state = "matched" if ion.pieces else "predicted"
+            error = round(1e6 * (at - ion.mz) / ion.mz, 1) + 0.0
             peaks.append(ExplainedPeak(at, height, state, ion.formula, error, ion.pieces, round(ion.intensity, 2)))
         else:
             peaks.append(ExplainedPeak(at, height, "unmatched" if searched else "left out"))
@@ -74,7 +76,8 @@ def adduct_of(name: str, spectrum: Spectrum) -> Adduct:
 
 def explanations(result: Result, settings: ResolvedSettings, model: Model) -> list[str]:
     """For each hit, its matched peaks: m/z, formula, error and fragment structure."""
-    texts, queries = [], prepare_queries([result.spectrum], settings)
+    texts = []
+    queries = prepare_queries([result.spectrum], settings)
     for hit in result.hits:
         peaks = []
         if hit.fit is not None:

@@ -27,7 +27,9 @@ from matcher.spectra.spectrum import Spectrum
 
 T = TypeVar("T")
 # The sizes are set by hand, to keep a search within a few hundred MB. None changes a result.
-_BATCH, _SLOW_BATCH = 4000, 100  # spectra; small batches keep all workers and the progress bar moving
+# Spectra; small batches keep all workers and the progress bar moving.
+_BATCH = 4000
+_SLOW_BATCH = 100
 _BATCH_PEAKS = 2_000_000
 _MOST_SPECTRA_BY_COMPOUNDS = 2 * 10**9  # so that even listing the candidates takes little memory
 _COARSE_CROWDING = 20  # times as many candidates at unit resolution
@@ -86,7 +88,8 @@ def _search_batch(
 
 
 def _ranked(batch: FeatureBatch, model: Model) -> Iterable[Result]:
-    results, settings = rank_batch(batch, score_batch(batch, model)), batch.queries.settings
+    results = rank_batch(batch, score_batch(batch, model))
+    settings = batch.queries.settings
     if not settings.explain:
         return results
     from matcher.search.explain import explanations  # it brings in RDKit
@@ -108,7 +111,8 @@ def _batches(spectra: Iterable[Spectrum], size: int) -> Iterator[list[Spectrum]]
         peaks += len(spectrum.mz)
         if len(batch) == size or peaks > _BATCH_PEAKS:
             yield batch
-            batch, peaks = [], 0
+            batch = []
+            peaks = 0
     if batch:
         yield batch
 

@@ -51,7 +51,8 @@ class Queries:
 
     def is_searched(self, query: int) -> np.ndarray:
         """For each of a spectrum's own peaks, whether cleaning kept it."""
-        kept, mz = self.peaks.mz[self.peaks.start[query] : self.peaks.start[query + 1]], self.spectra[query].mz
+        kept = self.peaks.mz[self.peaks.start[query] : self.peaks.start[query + 1]]
+        mz = self.spectra[query].mz
         return kept.searchsorted(mz, "right") > kept.searchsorted(mz)
 
     def energy_weights(self, query: int, adduct: Adduct) -> np.ndarray:
@@ -67,7 +68,8 @@ class Queries:
 
     def adducts(self, query: int, as_fallback: bool = False) -> tuple[tuple[Adduct, float], ...]:
         """Those to try for one query, each with its log odds; or those to try next, if its stated adduct fails."""
-        spectrum, choose = self.spectra[query], other_adducts if as_fallback else adducts_to_try
+        spectrum = self.spectra[query]
+        choose = other_adducts if as_fallback else adducts_to_try
         tried = choose(spectrum.adduct, spectrum.polarity, spectrum.charge, self.settings.adducts)
         if not self.lacks_metal[query] or self.settings.adducts:
             return tried
@@ -88,11 +90,13 @@ class Queries:
 
 def prepare_queries(spectra: Sequence[Spectrum], settings: ResolvedSettings) -> Queries:
     """Clean the spectra. Each becomes a query, in order, even one that cannot be searched."""
-    raw, precursors = raw_peaks(spectra), precursors_of(spectra)
+    raw = raw_peaks(spectra)
+    precursors = precursors_of(spectra)
     charges = np.array([_highest_charge(spectrum, settings) for spectrum in spectra], np.int64)
     peaks = fragment_peaks(raw, precursors, settings.fragment_tol, settings.deisotope, charges)
     denoised = without_noise(peaks, charges, settings.fragment_tol)
-    peak_counts, has_precursor = np.diff(peaks.start), np.isfinite(precursors)
+    peak_counts = np.diff(peaks.start)
+    has_precursor = np.isfinite(precursors)
     obstacles = {
         DATA_INDEPENDENT: np.array([WIDE_WINDOW in spectrum.metadata for spectrum in spectra], np.bool_),
         "no precursor": ~has_precursor & (not settings.over_whole_library),

@@ -38,7 +38,8 @@ def compiling_ahead() -> Iterator[None]:
 
 def warm_up() -> None:
     """Compare a made-up spectrum with a compound that has one piece, which needs none of chopper's kernels."""
-    compound, ion = Compound("", "", "C", "", "CH4", 16.0313, pieces=b"\x01"), protonation(1)
+    compound = Compound("", "", "C", "", "CH4", 16.0313, pieces=b"\x01")
+    ion = protonation(1)
     queries = prepare_queries([Spectrum(np.array([10.0]), np.ones(1), ion.mz(compound.mass))], resolve(Settings()))
     collector = CandidateCollector(queries, load_model())
     number = collector.structure_number(compound, True)

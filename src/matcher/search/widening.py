@@ -20,7 +20,9 @@ from matcher.search.settings import ResolvedSettings
 from matcher.spectra.spectrum import Spectrum
 
 # Set by hand, to keep a search within a few hundred MB. Neither changes a result.
-_MOST_OFFERS, _MOST_COMPOUNDS = 100_000, 30_000  # held at once
+# Held at once.
+_MOST_OFFERS = 100_000
+_MOST_COMPOUNDS = 30_000
 _UNLIMITED_TOP = 2000  # what to reckon with for each spectrum, over a whole library with --top 0
 
 _GOOD_KNOWN = 0.3  # a known hit of this confidence spares the search for other adducts and for products; set by hand
@@ -45,7 +47,8 @@ def _collect_known(
     """The libraries' own compounds; or, if they are too many to hold, the number of spectra to take at a time."""
     queries = prepare_queries(spectra, settings)
     chosen = queries.with_precursor
-    windows, by_precursor = mass_windows(queries, chosen), () if settings.over_whole_library else libraries.measured
+    windows = mass_windows(queries, chosen)
+    by_precursor = () if settings.over_whole_library else libraries.measured
     listed = [library.compounds_between(windows.masses) for library in libraries.predicted]
     standards = [library.spectra_between(precursor_windows(queries, chosen)) for library in by_precursor]
 
@@ -87,7 +90,9 @@ def _with_fallbacks(
 
     To find those queries, the candidates so far go through the later stages.
     """
-    queries, settings, model = collector.queries, collector.queries.settings, libraries.model
+    queries = collector.queries
+    settings = collector.queries.settings
+    model = libraries.model
     batch = compute_features(queries, collector.candidates(), model, libraries.sizes)
     labelled = [query for query in queries.with_precursor.tolist() if queries.spectra[query].adduct]
     if labelled and len(chosen := np.setdiff1d(labelled, _borne_out(batch, model))):
@@ -102,7 +107,9 @@ def _with_products(collector: CandidateCollector, libraries: OpenLibraries, know
     """A fallback first tries few sites. Where a product then counts, all its rivals must be there to share with."""
     from matcher.search.candidates.products import add_products  # it brings in RDKit
 
-    queries, mode, model = collector.queries, collector.queries.settings.reactions, libraries.model
+    queries = collector.queries
+    mode = collector.queries.settings.reactions
+    model = libraries.model
 
     def widened(chosen: np.ndarray, all_sites: bool) -> FeatureBatch:
         for library in libraries.with_products:
@@ -112,7 +119,8 @@ def _with_products(collector: CandidateCollector, libraries: OpenLibraries, know
     if mode != "fallback":
         return widened(queries.with_precursor, all_sites=True)
     batch = widened(np.setdiff1d(queries.with_precursor, _with_good_hit(known, model, in_sum=False)), all_sites=False)
-    pairs, (_, confidence) = batch.candidates.pairs, _weighed(batch, model)
+    pairs = batch.candidates.pairs
+    (_, confidence) = _weighed(batch, model)
     counting = np.flatnonzero(np.bincount(pairs.query, confidence * pairs.is_product) >= _COUNTING_PRODUCTS)
     return widened(counting, all_sites=True) if len(counting) else batch
 
@@ -133,7 +141,8 @@ def _weighed(batch: FeatureBatch, model: Model) -> tuple[AutoScores, np.ndarray]
 
 def _with_good_hit(batch: FeatureBatch, model: Model, in_sum: bool) -> np.ndarray:
     """The numbers of such queries. `in_sum` adds up a query's confidences, as isomers of one adduct share theirs."""
-    (scores, confidence), by_query = _weighed(batch, model), batch.candidates.by_query
+    (scores, confidence) = _weighed(batch, model)
+    by_query = batch.candidates.by_query
     confidence = by_query.sum(confidence)[by_query.of] if in_sum else confidence
     return batch.candidates.pairs.query[(confidence >= _GOOD_KNOWN) | scores.is_match]
 

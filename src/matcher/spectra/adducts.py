@@ -40,7 +40,8 @@ _MISSTATED_CHARGE = -2.0
 _MISSTATED_ADDUCT = -3.0  # as if one label in twenty were wrong
 _ISOTOPE_PEAK = -1.0  # against the monoisotopic one, when it is the strongest of its pattern
 # The heavy halogens to look for: decabromodiphenyl ether peaks at five. The rarer adducts get fewer, to save time.
-_MOST_HEAVY_PROTONATED, _MOST_HEAVY = 5, 2
+_MOST_HEAVY_PROTONATED = 5
+_MOST_HEAVY = 2
 
 
 @cache

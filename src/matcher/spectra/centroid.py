@@ -4,7 +4,8 @@ import numpy as np
 
 _LARGEST_STEP = 0.2  # between the points of one peak, on an ion trap; set by hand
 # How far one ion's m/z strays between mobility bins: half the width of a time-of-flight peak. Set by hand.
-_SCATTER_DA, _SCATTER_PPM = 0.002, 20e-6
+_SCATTER_DA = 0.002
+_SCATTER_PPM = 20e-6
 
 
 def is_profile(mz: np.ndarray, intensity: np.ndarray) -> bool:
@@ -21,16 +22,20 @@ def centroid(mz: np.ndarray, intensity: np.ndarray) -> tuple[np.ndarray, np.ndar
 
     The m/z is at the top of the Gaussian through the maximum and its two neighbours.
     """
-    x, y = np.pad(mz, 1, constant_values=(-np.inf, np.inf)), np.pad(intensity, 1)
-    before, after = x[1:-1] - x[:-2], x[2:] - x[1:-1]
+    x = np.pad(mz, 1, constant_values=(-np.inf, np.inf))
+    y = np.pad(intensity, 1)
+    before = x[1:-1] - x[:-2]
+    after = x[2:] - x[1:-1]
     # Across a gap, where zeros were left out, the next point belongs to another peak.
     reach = np.minimum(3 * np.minimum(before, after), _LARGEST_STEP)
-    left, right = np.where(before <= reach, y[:-2], 0), np.where(after <= reach, y[2:], 0)
+    left = np.where(before <= reach, y[:-2], 0)
+    right = np.where(after <= reach, y[2:], 0)
     top = np.flatnonzero((intensity > left) & (intensity >= right))
     centres = mz[top].copy()
     flanked = (left[top] > 0) & (right[top] > 0) & (before[top] > 0) & (after[top] > 0)
     at = top[flanked]
-    rise, fall = np.log(intensity[at] / left[at]) / before[at], np.log(intensity[at] / right[at]) / after[at]
+    rise = np.log(intensity[at] / left[at]) / before[at]
+    fall = np.log(intensity[at] / right[at]) / after[at]
     centres[flanked] += (rise * after[at] - fall * before[at]) / (2 * (rise + fall))
     return centres, intensity[top]
 
@@ -44,7 +49,8 @@ def sum_over_mobility(mz: np.ndarray, intensity: np.ndarray, merge_near: bool) -
     intensity = np.bincount(same, intensity, len(mz))
     if not merge_near:
         return mz, intensity
-    mz, intensity = mz[intensity > 0], intensity[intensity > 0]
+    mz = mz[intensity > 0]
+    intensity = intensity[intensity > 0]
     _, ion = np.unique(claim_neighbours(mz, intensity, np.maximum(_SCATTER_DA, _SCATTER_PPM * mz)), return_inverse=True)
     summed = np.bincount(ion, intensity)
     return np.bincount(ion, mz * intensity) / summed, summed
@@ -52,7 +58,8 @@ def sum_over_mobility(mz: np.ndarray, intensity: np.ndarray, merge_near: bool) -
 
 def claim_neighbours(mz: np.ndarray, intensity: np.ndarray, reach: np.ndarray) -> np.ndarray:
     """For sorted peaks (n,), the peak (n,) that each joins. The highest go first, and take the free ones in `reach`."""
-    low, high = np.searchsorted(mz, mz - reach), np.searchsorted(mz, mz + reach, "right")
+    low = np.searchsorted(mz, mz - reach)
+    high = np.searchsorted(mz, mz + reach, "right")
     claimed_by = np.full(len(mz), -1)
     for peak in np.argsort(-intensity, kind="stable").tolist():
         if claimed_by[peak] < 0:

@@ -16,10 +16,14 @@ from matcher.spectra.peaks import Peaks
 from matcher.spectra.tolerance import Tolerance
 
 # The band of mass defects, as Da and Da per m/z. Its edges lie just beyond bromide and alkylammonium ions.
-_LOWEST_DEFECT, _HIGHEST_DEFECT = (-0.04, -0.0008), (0.02, 0.00115)
+_LOWEST_DEFECT = (-0.04, -0.0008)
+_HIGHEST_DEFECT = (0.02, 0.00115)
 # Side lobes of the Fourier transform: so near a peak, in Da at m/z 200, and under this share of it. Set by hand.
-_SHOULDER_REACH, _SHOULDER_HEIGHT = 0.03, 0.05
-_SODIUM_FORMATE, _CLUSTER_REACH = 22.98922 + 67.98742 * np.arange(1, 5), 0.0015  # Na(HCOONa)n+; the reach by hand
+_SHOULDER_REACH = 0.03
+_SHOULDER_HEIGHT = 0.05
+# Na(HCOONa)n+; the reach by hand.
+_SODIUM_FORMATE = 22.98922 + 67.98742 * np.arange(1, 5)
+_CLUSTER_REACH = 0.0015
 _FEWEST_STRAYS = 3  # peaks between the bands; fewer say nothing of a noise level
 
 
@@ -47,7 +51,9 @@ def _is_signal(peaks: Peaks, is_multiply_charged: np.ndarray) -> np.ndarray:
     kept = np.ones(len(peaks.mz), np.bool_)
     for spectrum in range(len(is_multiply_charged)):
         span = slice(peaks.start[spectrum], peaks.start[spectrum + 1])
-        mz, intensity, is_kept = peaks.mz[span], peaks.intensity[span], kept[span]
+        mz = peaks.mz[span]
+        intensity = peaks.intensity[span]
+        is_kept = kept[span]
         _drop_shoulders(mz, intensity, is_kept)
         if len(mz) and not is_multiply_charged[spectrum]:
             _drop_floor(mz, intensity, is_kept)
@@ -75,27 +81,32 @@ def _band(mz: float) -> tuple[float, float]:
 @kernel
 def _drop_floor(mz: np.ndarray, intensity: np.ndarray, is_kept: np.ndarray) -> None:
     """Drop the strays, and all up to the height at which that removes the most noise for the least signal."""
-    is_stray, has_strays, tallest, inside = is_kept.copy(), False, 0.0, 0.0
+    is_stray = is_kept.copy()
+    has_strays = False
+    tallest = 0.0
+    inside = 0.0
     for peak in range(len(mz)):
         lowest, width = _band(mz[peak])
         is_stray[peak] = (mz[peak] - lowest) % 1 > width
-        has_strays, tallest = (
-            has_strays or is_stray[peak],
-            max(tallest, intensity[peak] * (is_kept[peak] and not is_stray[peak])),
-        )
+        has_strays = has_strays or is_stray[peak]
+        tallest = max(tallest, intensity[peak] * (is_kept[peak] and not is_stray[peak]))
     if not (has_strays and tallest):
         return
     for step in range(16):
         inside += _band(mz[0] + (mz[-1] - mz[0]) * step / 15)[1] / 16
     hidden_per_stray = inside / max(1 - inside, 0.05)
-    floor, strays, gain, best_gain = 0.0, 0, 0.0, 0.0
+    floor = 0.0
+    strays = 0
+    gain = 0.0
+    best_gain = 0.0
     for peak in np.argsort(intensity, kind="mergesort"):
         if is_kept[peak]:
             strays += is_stray[peak]
             gain += 2 * hidden_per_stray if is_stray[peak] else -1
             height = intensity[peak] * (1 + 2 / max(strays, 1))  # the highest noise peak need not be a stray
             if gain > best_gain and strays >= _FEWEST_STRAYS and height < tallest:
-                floor, best_gain = height, gain
+                floor = height
+                best_gain = gain
     for peak in range(len(mz)):
         is_kept[peak] &= not is_stray[peak] and intensity[peak] > floor
 
@@ -104,7 +115,8 @@ def _drop_floor(mz: np.ndarray, intensity: np.ndarray, is_kept: np.ndarray) -> N
 def _is_among_strongest(peaks: Peaks, most: int) -> np.ndarray:
     kept = np.ones(len(peaks.mz), np.bool_)
     for spectrum in range(len(peaks.start) - 1):
-        first, end = peaks.start[spectrum], peaks.start[spectrum + 1]
+        first = peaks.start[spectrum]
+        end = peaks.start[spectrum + 1]
         if end - first > most:
             for peak in np.argsort(peaks.intensity[first:end], kind="mergesort")[:-most]:
                 kept[first + peak] = False
@@ -112,7 +124,8 @@ def _is_among_strongest(peaks: Peaks, most: int) -> np.ndarray:
 
 
 def _chosen(peaks: Peaks, kept: np.ndarray) -> Peaks:
-    start, intensity = np.append(0, np.cumsum(kept))[peaks.start], peaks.intensity[kept]
+    start = np.append(0, np.cumsum(kept))[peaks.start]
+    intensity = peaks.intensity[kept]
     counts = np.diff(start)
     highest = np.maximum.reduceat(intensity, start[:-1][counts > 0]) if len(intensity) else np.ones(0)
     return Peaks(start, peaks.mz[kept], intensity / np.repeat(highest, counts[counts > 0]))

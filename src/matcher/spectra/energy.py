@@ -32,7 +32,8 @@ def parse_energy(text: str) -> CollisionEnergy | None:
     numbers = [float(number) for number in re.findall(_NUMBER, plain)]
     if not numbers or re.search(r"mz|m/z", plain):
         return None
-    relative, absolute = re.search(r"%|nce|nominal|normali[sz]ed", plain), re.search(rf"({_NUMBER})\s*(k?)(e?)v", plain)
+    relative = re.search(r"%|nce|nominal|normali[sz]ed", plain)
+    absolute = re.search(rf"({_NUMBER})\s*(k?)(e?)v", plain)
     if relative and absolute:  # both are given, as in NCE=35% 28eV; the normalised one is what was set
         stated = re.search(rf"nce\W*({_NUMBER})|({_NUMBER})\s*(?:%|\W*nce|\W*nominal)", plain)
         numbers = [float(stated[1] or stated[2])] if stated else numbers

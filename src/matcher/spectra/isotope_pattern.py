@@ -7,7 +7,9 @@ import numpy as np
 from chopper.chemistry.isotopes import PATTERN_LENGTH
 
 # The lightest and the heaviest step to the next nominal mass, those of 15N and 13C; and by hand, a mass error.
-_LIGHTEST_STEP, _HEAVIEST_STEP, _SLACK = 0.9970, 1.0034, 0.003
+_LIGHTEST_STEP = 0.9970
+_HEAVIEST_STEP = 1.0034
+_SLACK = 0.003
 
 
 class IsotopePattern(NamedTuple):
@@ -20,7 +22,8 @@ class IsotopePattern(NamedTuple):
 
 def isotope_windows(precursor: float, charge: int) -> list[tuple[float, float]]:
     """The lowest and the highest m/z of each peak of a pattern."""
-    slack, charge = _SLACK + 5e-6 * precursor, charge or 1
+    slack = _SLACK + 5e-6 * precursor
+    charge = charge or 1
     return [
         (precursor + step * _LIGHTEST_STEP / charge - slack, precursor + step * _HEAVIEST_STEP / charge + slack)
         for step in range(PATTERN_LENGTH)

@@ -32,8 +32,10 @@ def merged_peaks(spectra: Sequence[Spectrum], tolerance: Tolerance) -> tuple[np.
 def _same_peaks(mz: np.ndarray, heights: np.ndarray, tolerance: Tolerance) -> np.ndarray:
     """A number (n,) for each peak, rising with m/z. The highest takes its neighbours, so that noise forms no chain."""
     order = np.argsort(mz, kind="stable")
-    reach, leader = tolerance.at(mz[order]) / 2, np.full(len(mz), -1)
-    first, end = mz[order].searchsorted(mz[order] - reach), mz[order].searchsorted(mz[order] + reach, "right")
+    reach = tolerance.at(mz[order]) / 2
+    leader = np.full(len(mz), -1)
+    first = mz[order].searchsorted(mz[order] - reach)
+    end = mz[order].searchsorted(mz[order] + reach, "right")
     is_alone = end - first == 1
     leader[is_alone] = np.flatnonzero(is_alone)
     for peak in np.argsort(-heights[order], kind="stable").tolist():
@@ -48,6 +50,8 @@ def _same_peaks(mz: np.ndarray, heights: np.ndarray, tolerance: Tolerance) -> np
 def shared_share(first: Spectrum, second: Spectrum, tolerance: Tolerance) -> float:
     """How much of one spectrum's fragment intensity lies in peaks that the other has too."""
     is_fragment = first.mz < (first.precursor_mz or np.inf) - 1.5
-    mz, heights, others = first.mz[is_fragment], first.heights[is_fragment], np.sort(second.mz)
+    mz = first.mz[is_fragment]
+    heights = first.heights[is_fragment]
+    others = np.sort(second.mz)
     is_shared = others.searchsorted(mz - tolerance.at(mz)) < others.searchsorted(mz + tolerance.at(mz))
     return float(heights @ is_shared / heights.sum()) if heights.sum() > 0 else 0.0

@@ -12,7 +12,9 @@ from chopper.jit import kernel
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import Tolerance
 
-_CHLORINE_DEFECT, _MOST_DEFECT_PER_DA = -0.025, 0.0013  # with room for a mass error; that of an alkylammonium ion
+# With room for a mass error; that of an alkylammonium ion.
+_CHLORINE_DEFECT = -0.025
+_MOST_DEFECT_PER_DA = 0.0013
 
 
 class Peaks(NamedTuple):
@@ -76,7 +78,9 @@ def _sorted(peaks: Peaks) -> Peaks:
 def _clean(
     peaks: Peaks, precursors: np.ndarray, charges: np.ndarray, tolerance: float, deisotope: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    start, mz, intensity = peaks.start.copy(), peaks.mz.copy(), peaks.mz.copy()
+    start = peaks.start.copy()
+    mz = peaks.mz.copy()
+    intensity = peaks.mz.copy()
     size = 0
     for spectrum in range(len(precursors)):
         raw_mz = peaks.mz[peaks.start[spectrum] : peaks.start[spectrum + 1]]
@@ -86,7 +90,8 @@ def _clean(
             usable = raw_mz[peak] > 0 and 0 < raw_intensity[peak] < np.inf
             usable = usable and is_fragment(raw_mz[peak], precursors[spectrum], charges[spectrum])
             if usable and not (deisotope and _is_isotope(raw_mz, raw_intensity, peak, tolerance)):
-                mz[size], intensity[size] = raw_mz[peak], raw_intensity[peak]
+                mz[size] = raw_mz[peak]
+                intensity[size] = raw_intensity[peak]
                 highest = max(highest, raw_intensity[peak])
                 size += 1
         for peak in range(start[spectrum], size):
@@ -105,7 +110,8 @@ def _is_isotope(mz: np.ndarray, intensity: np.ndarray, peak: int, tolerance: flo
     # At unit resolution an isotope weighs as hydrogens do, so only the natural abundance of 13C marks one.
     if tolerance > 0.08:
         return _has_partner(mz, intensity, peak, CARBON_13_STEP - 0.3, CARBON_13_STEP + 0.3, mz[peak] / 1000)
-    nearest, farthest = CARBON_13_STEP - min(tolerance, 0.004), (CARBON_13_STEP + HYDROGEN) / 2
+    nearest = CARBON_13_STEP - min(tolerance, 0.004)
+    farthest = (CARBON_13_STEP + HYDROGEN) / 2
     if _has_partner(mz, intensity, peak, nearest, farthest, min(0.15 + mz[peak] / 400, 0.999)):
         return True
     if (mz[peak] + 0.4) % 1 - 0.4 > _CHLORINE_DEFECT + _MOST_DEFECT_PER_DA * (mz[peak] - 37):

@@ -3,7 +3,9 @@
 import numpy as np
 
 # All set by hand. A set mass has been seen 0.03 off, and a list of targets often has one decimal.
-_ACCURATE_DA, _ACCURATE_PPM, _SET_MASS_REACH = 0.005, 15e-6, 0.1
+_ACCURATE_DA = 0.005
+_ACCURATE_PPM = 15e-6
+_SET_MASS_REACH = 0.1
 
 
 def accurate_reach(mz: float) -> float:

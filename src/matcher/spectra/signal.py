@@ -58,7 +58,8 @@ def is_learned(adduct: Adduct) -> bool:
 
 def signal_of(raw: Peaks, denoised: Peaks, precursors: np.ndarray, tolerance: Tolerance) -> Signal:
     """From the peaks as given, the fragments that are left of them without noise, and the precursors (spectra,)."""
-    peaks, reach = strongest_peaks(denoised, _MOST_PEAKS), max(float(tolerance.at(200.0)), _PRECURSOR_REACH)
+    peaks = strongest_peaks(denoised, _MOST_PEAKS)
+    reach = max(float(tolerance.at(200.0)), _PRECURSOR_REACH)
     return Signal(peaks, precursors, _precursor_heights(raw, peaks, precursors, reach))
 
 
@@ -66,7 +67,8 @@ def signal_of(raw: Peaks, denoised: Peaks, precursors: np.ndarray, tolerance: To
 def _precursor_heights(raw: Peaks, peaks: Peaks, precursors: np.ndarray, reach: float) -> np.ndarray:
     heights = np.zeros(len(precursors))
     for spectrum in range(len(precursors)):
-        first, end = peaks.start[spectrum], peaks.start[spectrum + 1]
+        first = peaks.start[spectrum]
+        end = peaks.start[spectrum + 1]
         if first < end:
             span = slice(raw.start[spectrum], raw.start[spectrum + 1])
             tallest = first
@@ -124,7 +126,8 @@ def energy_weights(signal: Signal, spectrum: np.ndarray, core_mz: np.ndarray) ->
     How far a spectrum is broken down stands in for the collision energy, which files often lack and instruments scale
     differently.
     """
-    loss, one_hot = _mean_mass_loss(signal, spectrum, core_mz), np.eye(len(_MASS_LOSS_AT_ENERGY))
+    loss = _mean_mass_loss(signal, spectrum, core_mz)
+    one_hot = np.eye(len(_MASS_LOSS_AT_ENERGY))
     return np.stack([np.interp(loss, _MASS_LOSS_AT_ENERGY, energy) for energy in one_hot], axis=1)
 
 

@@ -9,7 +9,9 @@ import numpy as np
 from chopper.errors import InputError
 
 _UNITS = {"da": (1.0, 0.0), "u": (1.0, 0.0), "th": (1.0, 0.0), "mda": (1e-3, 0.0), "ppm": (0.0, 1.0)}
-_MAX_DA, _MAX_PPM = 5.0, 10_000.0  # set by hand: wider than any isolation window for one precursor
+# Set by hand: wider than any isolation window for one precursor.
+_MAX_DA = 5.0
+_MAX_PPM = 10_000.0
 Mz = TypeVar("Mz", float, np.ndarray)
 
 
@@ -45,7 +47,8 @@ def parse_tolerance(text: "str | float | Tolerance") -> Tolerance:
         unit = found and (found[2] or ("da" if value <= 1 else ""))
         if not value or unit not in _UNITS:
             raise InputError(f"cannot read the tolerance {text!r}; give a number above 0 and a unit: 0.005Da or 10ppm")
-        da, ppm = max(da, value * _UNITS[unit][0]), max(ppm, value * _UNITS[unit][1])
+        da = max(da, value * _UNITS[unit][0])
+        ppm = max(ppm, value * _UNITS[unit][1])
     if da > _MAX_DA or ppm > _MAX_PPM:
         raise InputError(
             f"the tolerance {text!r} is over the limit of {_MAX_DA:g} Da or {_MAX_PPM:,.0f} ppm; "

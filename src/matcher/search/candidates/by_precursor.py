@@ -40,7 +40,8 @@ class MassWindows(NamedTuple):
 
 def precursor_windows(queries: Queries, chosen: np.ndarray) -> Windows:
     """The m/z that the precursor of each chosen query (n,) could have."""
-    mz, tolerance = queries.precursors[chosen], queries.precursor_tolerances[chosen]
+    mz = queries.precursors[chosen]
+    tolerance = queries.precursor_tolerances[chosen]
     return Windows(mz - tolerance, mz + tolerance)
 
 
@@ -57,7 +58,10 @@ def mass_windows(
         alike.setdefault((spectrum.adduct, spectrum.polarity, spectrum.charge, queries.lacks_metal[query]), []).append(
             query
         )
-    types, members, low, high = [], [], [np.empty(0)], [np.empty(0)]
+    types = []
+    members = []
+    low = [np.empty(0)]
+    high = [np.empty(0)]
     for group in map(np.array, alike.values()):
         mz = precursor_windows(queries, group)
         adducts = queries.adducts(group[0], as_fallback)
@@ -78,25 +82,32 @@ def mass_windows(
 def add_listed(collector: CandidateCollector, library: Index, windows: MassWindows, found: Found) -> None:
     """Offer the compounds that a library's look-up by mass found for the windows."""
     handles, place = np.unique(found.handle, return_inverse=True)
-    by_handle, is_current = library.compounds(handles), library.model_id == collector.model.id
+    by_handle = library.compounds(handles)
+    is_current = library.model_id == collector.model.id
     compounds = [by_handle[handle] for handle in handles.tolist()]
     numbers = [collector.structure_number(compound, is_current, library) for compound in compounds]
     structure = np.array(numbers, np.int64)[place]
     mass = np.array([compound.mass for compound in compounds])[place]
     charge = np.array([compound.charge for compound in compounds], np.int64)[place]
     is_inner_salt = np.array(["+]" in compound.smiles for compound in compounds], np.bool_)[place]
-    query, tried = windows.query[found.window], windows.ion_type[found.window]
+    query = windows.query[found.window]
+    tried = windows.ion_type[found.window]
     for number in np.unique(tried).tolist():
         ion_type = windows.ion_types[number]
-        adduct, rows = ion_type.adduct, np.flatnonzero((tried == number) & ion_type.suits(charge, is_inner_salt))
+        adduct = ion_type.adduct
+        rows = np.flatnonzero((tried == number) & ion_type.suits(charge, is_inner_salt))
         if min(adduct.change.values(), default=0) < 0:
             rows = rows[[has_atoms_for(compounds[index].formula, adduct) for index in place[rows].tolist()]]
-        mz, log_odds = adduct.mz(mass[rows]), np.full(len(rows), ion_type.log_odds)
+        mz = adduct.mz(mass[rows])
+        log_odds = np.full(len(rows), ion_type.log_odds)
         if heavy := adduct.heavy_halogens:
             peaks = [isotopologue(compounds[index].formula * adduct.molecules, heavy) for index in place[rows].tolist()]
             shift, abundance = np.array([(peak.mass_shift, peak.abundance) for peak in peaks]).reshape(-1, 2).T
-            mz, kept = mz + (shift - heavy * HALOGEN_STEP) / abs(adduct.charge), abundance >= _RAREST_ISOTOPE_PEAK
-            rows, mz, log_odds = rows[kept], mz[kept], log_odds[kept] + np.log(abundance[kept])
+            mz = mz + (shift - heavy * HALOGEN_STEP) / abs(adduct.charge)
+            kept = abundance >= _RAREST_ISOTOPE_PEAK
+            rows = rows[kept]
+            mz = mz[kept]
+            log_odds = log_odds[kept] + np.log(abundance[kept])
         collector.offer(
             query[rows],
             structure[rows],
@@ -119,11 +130,15 @@ def add_standards(
 
     `as_fallback` takes those of the adducts other than the stated one.
     """
-    queries, by_key = collector.queries, library.spectra(found.handle)
+    queries = collector.queries
+    by_key = library.spectra(found.handle)
     keys, place = np.unique(found.handle, return_inverse=True)
-    references, query = [by_key[key] for key in keys.tolist()], chosen[found.window]
+    references = [by_key[key] for key in keys.tolist()]
+    query = chosen[found.window]
     polarity = np.array([reference.polarity for reference in references], np.int64)[place]
-    kept, by_query, log_odds = polarity * queries.polarity[query] >= 0, Groups(query), np.zeros(len(query))
+    kept = polarity * queries.polarity[query] >= 0
+    by_query = Groups(query)
+    log_odds = np.zeros(len(query))
     for first, size in zip(by_query.first.tolist(), by_query.sizes.tolist()):
         if queries.spectra[query[first]].adduct or queries.settings.adducts:
             rows = slice(first, first + size)

@@ -43,7 +43,8 @@ class CandidateCollector:
     """It lives only while one batch's candidates are found. `candidates` gives what it has so far, frozen."""
 
     def __init__(self, queries: Queries, model: Model) -> None:
-        self.queries, self.model = queries, model
+        self.queries = queries
+        self.model = model
         self._structures: list[_Structure] = []
         self._structure_numbers: dict[tuple[str | int, str], int] = {}
         self._adduct_numbers: dict[Adduct, int] = {}
@@ -57,7 +58,8 @@ class CandidateCollector:
     ) -> int:
         """The number of the compound's structure. `is_current` says that the model in use made its predictions."""
         # The formula tells isotope labels apart. A standard with only an InChIKey joins what has that key.
-        formula, numbers = compound.formula if compound.pieces else "", self._structure_numbers
+        formula = compound.formula if compound.pieces else ""
+        numbers = self._structure_numbers
         keys = [(key, formula) for key in (compound.skeleton, compound.tautomer_key) if key]
         number = next((numbers[key] for key in keys if key in numbers), len(self._structures))
         for key in (*keys, (compound.skeleton, "")):
@@ -68,7 +70,8 @@ class CandidateCollector:
         if compound.pieces and compound is not structure.compound:
             is_preferred = not is_product and _tautomer_order(compound) < _tautomer_order(structure.compound)
             if is_preferred or not structure.compound.pieces:
-                structure.compound, structure.is_current = compound, is_current
+                structure.compound = compound
+                structure.is_current = is_current
         if listed_in:
             structure.listings.append(compound)
             if listed_in.name not in structure.libraries:
@@ -132,7 +135,8 @@ class CandidateCollector:
             if not (structure := self._structures[number]).is_current:
                 from chopper.prediction.predict import predicted_anew  # it brings in RDKit
 
-                structure.compound, structure.is_current = predicted_anew(structure.compound, self.model), True
+                structure.compound = predicted_anew(structure.compound, self.model)
+                structure.is_current = True
         structures = (CandidateStructure(s.compound, _scored_first(s), tuple(s.libraries)) for s in self._structures)
         return Candidates(
             pairs=pairs,
@@ -145,13 +149,15 @@ class CandidateCollector:
 
     def _merge(self, offers: _Offers, only_products: bool) -> Pairs:
         difference = self.queries.precursors[offers.query] - offers.mz
-        is_standard, is_product = offers.standard != NONE, offers.origin != NONE
+        is_standard = offers.standard != NONE
+        is_product = offers.origin != NONE
         # A pair's first offer speaks for it: a standard's or else a library's, with the smallest error.
         order = np.lexsort(
             (offers.standard, np.abs(difference).round(6), is_product, ~is_standard, offers.structure, offers.query)
         )
         by_pair = Groups(offers.query[order] * len(self._structures) + offers.structure[order])
-        first, pair_of = order[by_pair.first], np.empty(len(order), np.int64)
+        first = order[by_pair.first]
+        pair_of = np.empty(len(order), np.int64)
         pair_of[order] = by_pair.of
 
         origin = np.full(len(first), NONE)
@@ -160,8 +166,10 @@ class CandidateCollector:
         is_compared = is_standard & (offers.adduct == offers.adduct[first][pair_of]) & kept[pair_of]
         compared = order[is_compared[order]]
         standard_counts = np.bincount(pair_of[compared], minlength=len(first))[kept]
-        first, origin = first[kept], origin[kept]
-        query, structure = offers.query[first], offers.structure[first]
+        first = first[kept]
+        origin = origin[kept]
+        query = offers.query[first]
+        structure = offers.structure[first]
 
         # A standard found by its recorded precursor counts as having this mass, whatever the calculated one is.
         recorded = np.array([standard.reference.precursor_mz for standard in self._standards] + [np.nan])

@@ -35,8 +35,12 @@ _MOST_ROUTES = 6  # for each query
 _ROUTES_AT_ONCE = 100  # whose molecules are held in memory
 # A route is worth one site for each unit of rough log odds above the least, less so many for each that it lags behind
 # its query's best. On conjugates of known parents, the right route is the best one 19 times in 20.
-_LEAST, _LAG_COST = 3.5, 3
-_LIKELIHOOD_WEIGHT, _EXPLAINED_WEIGHT, _EMBEDDING_WEIGHT, _PARENT_ION_WEIGHT = 1.5, 2, 10, 4
+_LEAST = 3.5
+_LAG_COST = 3
+_LIKELIHOOD_WEIGHT = 1.5
+_EXPLAINED_WEIGHT = 2
+_EMBEDDING_WEIGHT = 10
+_PARENT_ION_WEIGHT = 4
 _RAREST_ION = -3.0  # log odds; a fallback tries no unknown compound as an unusual ion
 _LIGHTEST_CONJUGATE = 57  # Da, of glycine; any molecule may lose less
 
@@ -58,7 +62,9 @@ def add_products(collector: CandidateCollector, library: Index, chosen: np.ndarr
 
     Without `all_sites`, a weak route gets only its first few.
     """
-    queries, model, reactions = collector.queries, collector.model, library.reactions()
+    queries = collector.queries
+    model = collector.model
+    reactions = library.reactions()
     windows = mass_windows(queries, chosen)
     if queries.settings.reactions == "fallback":
         windows = windows.where(np.array([each.log_odds for each in windows.ion_types])[windows.ion_type] > _RAREST_ION)
@@ -124,10 +130,12 @@ def _parent_ion_heights(
     queries: Queries, routes: _Routes, ion_types: Sequence[IonType], reactions: dict[int, Reaction]
 ) -> np.ndarray:
     """For each route, the peak of a conjugate that has lost its group. No prediction for the parent holds that ion."""
-    peaks, charges = queries.signal.peaks, np.array([abs(each.adduct.charge) for each in ion_types])
+    peaks = queries.signal.peaks
+    charges = np.array([abs(each.adduct.charge) for each in ion_types])
     lost = np.array([reactions[number].mass for number in routes.reaction.tolist()])
     mz = queries.precursors[routes.query] - lost / charges[routes.ion_type]
-    heights, reach = np.zeros(len(mz)), queries.settings.fragment_tol.at(mz)
+    heights = np.zeros(len(mz))
+    reach = queries.settings.fragment_tol.at(mz)
     for route in np.flatnonzero(lost > _LIGHTEST_CONJUGATE).tolist():
         heights[route] = height_at(*peaks.of(routes.query[route]), mz[route], reach[route])
     return heights
@@ -137,7 +145,8 @@ def _worth_working_out(routes: _Routes, rough: np.ndarray, mode: str) -> tuple[n
     """The numbers (n,) of each query's best routes, the best first, and how many sites each is worth."""
     by_query = Groups(routes.query)
     order = np.lexsort((-rough, by_query.of))
-    place, lag = np.arange(len(order)) - by_query.first[by_query.of], by_query.max(rough)[by_query.of] - rough[order]
+    place = np.arange(len(order)) - by_query.first[by_query.of]
+    lag = by_query.max(rough)[by_query.of] - rough[order]
     sites = np.ceil(rough[order] - _LEAST - _LAG_COST * lag).clip(max=MOST_SITES).astype(np.int64)
     # Fallback has whole runs to get through. The other modes were asked for, so they look wider.
     kept = (place < _MOST_ROUTES) & (sites > 0) if mode == "fallback" else place < 3 * _MOST_ROUTES
@@ -147,7 +156,8 @@ def _worth_working_out(routes: _Routes, rough: np.ndarray, mode: str) -> tuple[n
 def _offer_product(
     collector: CandidateCollector, query: int, ion_type: IonType, product: Compound, origin: Origin
 ) -> None:
-    adduct, heavy = ion_type.adduct, ion_type.adduct.heavy_halogens
+    adduct = ion_type.adduct
+    heavy = ion_type.adduct.heavy_halogens
     suits = ion_type.suits(np.array(product.charge), np.array("+]" in product.smiles))
     has_halogens = not heavy or isotopologue(product.formula * adduct.molecules, heavy).abundance > 0
     if suits and has_halogens and has_atoms_for(product.formula, adduct):

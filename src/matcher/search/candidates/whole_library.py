@@ -13,7 +13,8 @@ from matcher.spectra.peaks import Peaks
 
 def add_analogues(collector: CandidateCollector, index: PeakIndex) -> None:
     """Offer each query the compounds whose spectra share the most fragments and losses with it."""
-    queries, settings = collector.queries, collector.queries.settings
+    queries = collector.queries
+    settings = collector.queries.settings
     query, spectrum = index.analogues(
         similarity.KINDS[settings.similarity],
         queries.for_similarities,
@@ -28,7 +29,8 @@ def add_analogues(collector: CandidateCollector, index: PeakIndex) -> None:
 
 def add_ramps(collector: CandidateCollector, index: PeakIndex, excludes: Exclusion | None) -> None:
     """Offer each query the compounds of the highest ramp."""
-    queries, settings = collector.queries, collector.queries.settings
+    queries = collector.queries
+    settings = collector.queries.settings
     peaks = Peaks(*ramp.ramp_peaks(queries.peaks, queries.precursors, ramp.CUT_OFF))
     found = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
     for query in queries.searchable.tolist():

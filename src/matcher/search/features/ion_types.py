@@ -22,7 +22,8 @@ def ion_log_odds(
 
     `prior` (n,) is how usual that is. For an adduct that is NONE or not a common one, the spectrum has no say.
     """
-    log_odds, evidence = prior.astype(np.float64), ion_evidence(model, queries.settings.regime)
+    log_odds = prior.astype(np.float64)
+    evidence = ion_evidence(model, queries.settings.regime)
     for polarity in (1, -1):
         common = common_adducts(polarity)
         column = np.array([*(_place_among(each, common) for each in adducts), -1])[adduct]

@@ -13,7 +13,10 @@ from matcher.search.queries import Queries
 from matcher.spectra.denoise import without_noise
 
 # Beyond these a feature says no more. Set by hand, and fixed by every calibration.
-_MOST_ENTROPY, _MOST_MATCHED, _MOST_PEAKS, _LARGEST_ENERGY_GAP = 3, 20, 40, 0.3
+_MOST_ENTROPY = 3
+_MOST_MATCHED = 20
+_MOST_PEAKS = 40
+_LARGEST_ENERGY_GAP = 0.3
 
 
 class MeasuredFeatures(NamedTuple):
@@ -40,15 +43,19 @@ class MeasuredFeatures(NamedTuple):
 
 def measured_features(queries: Queries, candidates: Candidates) -> MeasuredFeatures:
     """Compare every pair's query with each of its standards, and with all of them together."""
-    pairs, count, tolerance = candidates.pairs, len(candidates), queries.settings.fragment_tol
-    best_standard, is_flagged = np.full(count, NONE), np.zeros(count, np.bool_)
+    pairs = candidates.pairs
+    count = len(candidates)
+    tolerance = queries.settings.fragment_tol
+    best_standard = np.full(count, NONE)
+    is_flagged = np.zeros(count, np.bool_)
     best = denoised = Similarities(*np.zeros((len(Similarities._fields), count)))
     pooled = PooledMatch(*np.zeros((len(PooledMatch._fields), count)))
     if len(pairs.standards):  # else the kernels need not be loaded
         references = [standard.reference for standard in candidates.standards]
         peaks = reference_peaks(references, tolerance, queries.settings.deisotope)
         pair_of = np.repeat(np.arange(count), np.diff(pairs.standards_start))
-        sides, by_pair = (queries.for_similarities, weighted(peaks, tolerance)), Groups(pair_of)
+        sides = (queries.for_similarities, weighted(peaks, tolerance))
+        by_pair = Groups(pair_of)
         each = _compare_each(queries, candidates, pair_of, pairs.standards, *sides)
         best = Similarities(*(scattered(by_pair.max(values), pairs.has_standard, count) for values in each))
         best_standard[pairs.has_standard] = pairs.standards[by_pair.best(getattr(each, queries.settings.similarity))]
@@ -65,7 +72,8 @@ def measured_features(queries: Queries, candidates: Candidates) -> MeasuredFeatu
         flags = np.array([bool(reference.flag) for reference in references])
         is_flagged[pairs.has_standard] = flags[best_standard[pairs.has_standard]]
         is_flagged[is_compared] |= flags[pairs.standards[rows][by_pair.best(each.entropy)]]
-        first, end = pairs.standards_start[:-1][is_compared], pairs.standards_start[1:][is_compared]
+        first = pairs.standards_start[:-1][is_compared]
+        end = pairs.standards_start[1:][is_compared]
         together = match_pooled(sides[0], pairs.query[is_compared], sides[1], pairs.standards, first, end)
         pooled = PooledMatch(*(scattered(values, is_compared, count) for values in together))
     return MeasuredFeatures(
@@ -98,7 +106,8 @@ def _compare_each(
     standard_peaks: Weighted,
 ) -> Similarities:
     """For each of the `standards` (n,), whose pair is `pair_of` (n,)."""
-    pairs, query = candidates.pairs, candidates.pairs.query[pair_of]
+    pairs = candidates.pairs
+    query = candidates.pairs.query[pair_of]
     is_analogue = queries.settings.open & ~pairs.same_mass & np.isfinite(pairs.mz_difference)
     shifts = np.where(is_analogue, pairs.mz_difference, 0.0)[pair_of]
     scores = compare_pairs(query_peaks, standard_peaks, query, standards, shifts)

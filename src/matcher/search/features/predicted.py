@@ -15,10 +15,13 @@ from matcher.search.queries import Queries
 from matcher.spectra.signal import survival
 
 # All set by hand, and fixed by every calibration. The mass errors are those that a QTOF is usually sold with.
-_USUAL_ERROR_DA, _USUAL_ERROR_PPM = 0.002, 5e-6
+_USUAL_ERROR_DA = 0.002
+_USUAL_ERROR_PPM = 5e-6
 _WIDE_TOLERANCE = 0.02  # a user who sets more than this has a coarser instrument
 _MOST_SIGNAL = 20  # of the summed square-root intensities
-_HEAVIEST, _TYPICAL_MZ = 500, 250  # few training compounds are heavier than the first
+# Few training compounds are heavier than the first.
+_HEAVIEST = 500
+_TYPICAL_MZ = 250
 
 
 class PredictedFeatures(NamedTuple):
@@ -60,7 +63,10 @@ class PredictedFeatures(NamedTuple):
 
 def predicted_features(queries: Queries, candidates: Candidates, model: Model) -> PredictedFeatures:
     """Match every pair's query against its chopped ions, its predicted spectrum and its embedding."""
-    pairs, query, peaks, strong = candidates.pairs, candidates.pairs.query, queries.peaks, queries.signal.peaks
+    pairs = candidates.pairs
+    query = candidates.pairs.query
+    peaks = queries.peaks
+    strong = queries.signal.peaks
     match, embedded = _compare(queries, candidates, model)
     fit = match.weight / peaks.sums(peaks.mz * peaks.intensity)[query]
     signal = np.sqrt(1 + np.minimum(strong.sums(np.sqrt(strong.intensity)), _MOST_SIGNAL))[query]
@@ -105,7 +111,8 @@ def predicted_features(queries: Queries, candidates: Candidates, model: Model) -
 
 def _precursor_errors(queries: Queries, candidates: Candidates) -> np.ndarray:
     """For each pair (pairs,), in units of what is usual."""
-    pairs, query = candidates.pairs, candidates.pairs.query
+    pairs = candidates.pairs
+    query = candidates.pairs.query
     usual = np.hypot(_USUAL_ERROR_DA, _USUAL_ERROR_PPM * queries.precursors[query])
     usual += 0.5 * np.maximum(queries.precursor_tolerances[query] - _WIDE_TOLERANCE, 0)
     return np.divide(pairs.precursor_error, usual, where=pairs.has_prediction, out=np.zeros(len(query)))
@@ -113,7 +120,8 @@ def _precursor_errors(queries: Queries, candidates: Candidates) -> np.ndarray:
 
 def _compare(queries: Queries, candidates: Candidates, model: Model) -> tuple[PredictionMatch, EmbeddingMatch]:
     """An unknown adduct counts as the plain one of the query's polarity."""
-    pairs, adducts = candidates.pairs, (*candidates.adducts, protonation(1), protonation(-1))
+    pairs = candidates.pairs
+    adducts = (*candidates.adducts, protonation(1), protonation(-1))
     adduct = np.where(pairs.adduct == NONE, len(candidates.adducts) + (queries.polarity[pairs.query] < 0), pairs.adduct)
     rows = np.flatnonzero(pairs.has_prediction)
     rows = rows[np.lexsort((adduct[rows], pairs.query[rows]))]

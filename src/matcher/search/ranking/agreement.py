@@ -26,7 +26,9 @@ class Agreement(NamedTuple):
 
 def agreement_of(batch: FeatureBatch, scores: AutoScores) -> Agreement:
     """What each kind of library says, and whether that is the same."""
-    candidates, pairs, by_query = batch.candidates, batch.candidates.pairs, batch.candidates.by_query
+    candidates = batch.candidates
+    pairs = batch.candidates.pairs
+    by_query = batch.candidates.by_query
     is_offered = (pairs.is_listed | pairs.is_product) & pairs.has_prediction  # by a predicted library
     fits_well = pairs.has_prediction & (batch.predicted.fit >= GOOD_FIT)
     predicted = np.where(pairs.has_prediction, scores.predicted + batch.ion_log_odds + batch.log_prior, -np.inf)

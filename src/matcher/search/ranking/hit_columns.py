@@ -64,7 +64,8 @@ def _picked(options: Sequence[Any], numbers: np.ndarray, absent: Any = None) -> 
 
 def _identities(batch: FeatureBatch, shown: np.ndarray) -> Columns:
     """What each hit is, and where it comes from."""
-    candidates, pairs = batch.candidates, batch.candidates.pairs
+    candidates = batch.candidates
+    pairs = batch.candidates.pairs
     structures: list[CandidateStructure] = _picked(candidates.structures, pairs.structure[shown])
     origins: list[Origin | None] = _picked(candidates.origins, pairs.origin[shown])
     standards: list[Standard | None] = _picked(candidates.standards, batch.measured.best_standard[shown])
@@ -115,12 +116,10 @@ def _other_ids(structure: CandidateStructure) -> str:
 
 def _measures(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> Columns:
     """The numbers, each None where it does not apply."""
-    pairs, settings, predicted, measured = (
-        batch.candidates.pairs,
-        batch.queries.settings,
-        batch.predicted,
-        batch.measured,
-    )
+    pairs = batch.candidates.pairs
+    settings = batch.queries.settings
+    predicted = batch.predicted
+    measured = batch.measured
 
     def column(values: np.ndarray, applies: np.ndarray | bool = True, digits: int | None = 6) -> list[Any]:
         cells = (values[shown] if digits is None else values[shown].round(digits) + 0.0).astype(object)
@@ -149,7 +148,9 @@ def _measures(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> Columns
 
 def _verdicts(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> Columns:
     """What each hit rests on, and what may be claimed of it."""
-    pairs, settings, is_match = batch.candidates.pairs, batch.queries.settings, scores.auto.is_match
+    pairs = batch.candidates.pairs
+    settings = batch.queries.settings
+    is_match = scores.auto.is_match
 
     def first_that_holds(cases: dict[str, np.ndarray | bool]) -> list[str]:
         holds = [np.broadcast_to(condition, len(pairs.query))[shown] for condition in cases.values()]
@@ -176,7 +177,8 @@ def _verdicts(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> Columns
 
 def library_values(batch: FeatureBatch, shown: np.ndarray) -> list[dict[str, str]]:
     """For each of the pairs `shown` (n,), the library columns that were asked for, under their result columns."""
-    candidates, wanted = batch.candidates, batch.queries.settings.library_columns
+    candidates = batch.candidates
+    wanted = batch.queries.settings.library_columns
     structures = _picked(candidates.structures, candidates.pairs.structure[shown])
     values = []
     for structure, standard in zip(structures, _picked(candidates.standards, batch.measured.best_standard[shown])):

@@ -20,7 +20,9 @@ _LARGEST_LEARNED = 70  # heavy atoms; the training set has few that are larger
 
 def notes_of(batch: FeatureBatch, scores: AutoScores, agreement: Agreement, shown: np.ndarray) -> list[str]:
     """The note of each of the pairs `shown` (n,); empty where there is nothing to say."""
-    queries, candidates, pairs = batch.queries, batch.candidates, batch.candidates.pairs
+    queries = batch.queries
+    candidates = batch.candidates
+    pairs = batch.candidates.pairs
     compounds = [candidates.structures[number].compound for number in pairs.structure[shown].tolist()]
 
     def where(applies: np.ndarray, note: str) -> list[str]:
@@ -50,10 +52,12 @@ def notes_of(batch: FeatureBatch, scores: AutoScores, agreement: Agreement, show
 
 def _conflicts(batch: FeatureBatch, agreement: Agreement, shown: np.ndarray) -> list[str]:
     """Every hit of a query says so, since any of them may be read alone."""
-    candidates, name_of = batch.candidates, batch.candidates.name_of
+    candidates = batch.candidates
+    name_of = batch.candidates.name_of
     notes = np.full(len(agreement.verdict), "", object)
     for query in np.flatnonzero(agreement.verdict == "conflict").tolist():
-        match, predicted = agreement.best_match[query], name_of(agreement.best_predicted[query])
+        match = agreement.best_match[query]
+        predicted = name_of(agreement.best_predicted[query])
         other_side = "whose standard disagrees" if match == NONE else f"and a standard matches {name_of(match)}"
         notes[query] = f"conflict: the prediction favours {predicted}, {other_side}"
     return list(notes[candidates.by_query.of[shown]])
@@ -61,11 +65,13 @@ def _conflicts(batch: FeatureBatch, agreement: Agreement, shown: np.ndarray) -> 
 
 def _ion_notes(batch: FeatureBatch, shown: np.ndarray) -> list[str]:
     """Where the ion is an isotope peak, or another than the spectrum states."""
-    candidates, pairs = batch.candidates, batch.candidates.pairs
+    candidates = batch.candidates
+    pairs = batch.candidates.pairs
     heavy = np.array([*(adduct.heavy_halogens for adduct in candidates.adducts), 0])[pairs.adduct]
     notes = [""] * len(shown)
     for place in np.flatnonzero((heavy[shown] > 0) | pairs.is_fallback[shown]).tolist():
-        pair, parts = shown[place], []
+        pair = shown[place]
+        parts = []
         if heavy[pair]:
             compound = candidates.structures[pairs.structure[pair]].compound
             parts.append(_isotope_note(compound, candidates.adducts[pairs.adduct[pair]]))

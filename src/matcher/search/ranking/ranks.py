@@ -20,10 +20,13 @@ def rank_pairs(
 ) -> tuple[list[Result], np.ndarray]:
     """The results, and the pair (hits,) of each of their hits. `is_shown` (pairs,) chooses in place of the settings."""
     shown = np.zeros(0, np.int64)
-    queries, candidates, settings = batch.queries, batch.candidates, batch.queries.settings
+    queries = batch.queries
+    candidates = batch.candidates
+    settings = batch.queries.settings
     hits: list[list[Hit]] = [[] for _ in range(len(queries))]
     values: list[list[dict[str, str]]] = [[] for _ in range(len(queries))]
-    counts, verdicts = np.zeros(len(queries), np.int64), np.full(len(queries), "", object)
+    counts = np.zeros(len(queries), np.int64)
+    verdicts = np.full(len(queries), "", object)
     favoured: dict[int, str] = {}
     if len(candidates):
         score = _significant(scores.chosen)
@@ -31,13 +34,15 @@ def rank_pairs(
         if is_shown is None:
             is_shown = (scores.confidence >= settings.min_confidence) & (rank <= (settings.top or len(rank)))
         shown = order[is_shown[order]]
-        agreement, queries_shown = agreement_of(batch, scores.auto), candidates.pairs.query[shown].tolist()
+        agreement = agreement_of(batch, scores.auto)
+        queries_shown = candidates.pairs.query[shown].tolist()
         for query, hit in zip(queries_shown, hits_of(batch, scores, agreement, shown, rank, score)):
             hits[query].append(hit)
         for query, found in zip(queries_shown, library_values(batch, shown) if settings.library_columns else ()):
             values[query].append(found)
         with_candidates = candidates.pairs.query[candidates.by_query.first]
-        counts[with_candidates], verdicts[with_candidates] = candidates.by_query.sizes, agreement.verdict
+        counts[with_candidates] = candidates.by_query.sizes
+        verdicts[with_candidates] = agreement.verdict
         for place in np.flatnonzero(_is_overruled(batch, agreement, order)).tolist():
             favoured[with_candidates[place]] = candidates.name_of(agreement.best_predicted[place])
     none_found = [dict.fromkeys(map(library_column, settings.library_columns), "")]
@@ -76,7 +81,8 @@ def _significant(values: np.ndarray) -> np.ndarray:
 
 def _ranks(score: np.ndarray, confidence: np.ndarray, candidates: Candidates) -> tuple[np.ndarray, np.ndarray]:
     """Each pair's rank, and the order of showing. Within a tie that goes by confidence, then by InChIKey."""
-    by_query, keys = candidates.by_query, [structure.compound.skeleton for structure in candidates.structures]
+    by_query = candidates.by_query
+    keys = [structure.compound.skeleton for structure in candidates.structures]
     alphabetical = np.empty(len(keys), np.int64)
     alphabetical[sorted(range(len(keys)), key=keys.__getitem__)] = np.arange(len(keys))
     order = np.lexsort((alphabetical[candidates.pairs.structure], -confidence, -score, by_query.of))

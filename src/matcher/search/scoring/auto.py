@@ -13,7 +13,8 @@ from matcher.search.features.batch import FeatureBatch
 _MATCH_WEIGHT = 0.6
 # Many do, as the model may not know the chemistry. Between these log odds, a match becomes sure: it is then lifted
 # above what predictions reach, and its own counts for half.
-_SURE_MATCH, _SURE_MATCH_BONUS = (2.3, 3.3), 16.0
+_SURE_MATCH = (2.3, 3.3)
+_SURE_MATCH_BONUS = 16.0
 # The weight of one that disagrees. At unit resolution its log odds fall twice as fast.
 _MISMATCH_WEIGHT = {"fine": 2.0, "coarse": 1.0}
 _LEAST_MATCH_ENTROPY = 0.4
@@ -38,7 +39,8 @@ class AutoScores(NamedTuple):
 
 def auto_scores(batch: FeatureBatch, regressions: Regressions) -> AutoScores:
     """Weigh the features with the regressions of the batch's regime."""
-    pairs, features = batch.candidates.pairs, batch.predicted._asdict()
+    pairs = batch.candidates.pairs
+    features = batch.predicted._asdict()
     is_compared = pairs.has_standard & pairs.same_mass
     predicted = linear(regressions["rank"], features) + linear(regressions["query_offset"], features)
     predicted = predicted * pairs.has_prediction
@@ -66,7 +68,8 @@ def auto_scores(batch: FeatureBatch, regressions: Regressions) -> AutoScores:
 def _tie_site_isomers(score: np.ndarray, site_group: np.ndarray) -> np.ndarray:
     """Give the site isomers that the spectrum cannot tell apart one score, their mean."""
     order = np.lexsort((-score, site_group))
-    cluster, leader = np.empty(len(score), np.int64), order[0]
+    cluster = np.empty(len(score), np.int64)
+    leader = order[0]
     for pair in order.tolist():
         if site_group[pair] != site_group[leader] or score[leader] - score[pair] > _SITE_TIE_MARGIN:
             leader = pair

@@ -41,7 +41,8 @@ def score_batch(batch: FeatureBatch, model: Model) -> Scores:
 
 def similarity_of(batch: FeatureBatch, name: str) -> np.ndarray:
     """nmp, dot, si or entropy (pairs,): against the standard where there is one, and else against the prediction."""
-    unmeasured, values = ~batch.candidates.pairs.has_standard, getattr(batch.measured, name).copy()
+    unmeasured = ~batch.candidates.pairs.has_standard
+    values = getattr(batch.measured, name).copy()
     if name == "nmp":
         values[unmeasured] = batch.predicted.nmp[unmeasured]
     elif unmeasured.any():
@@ -50,8 +51,11 @@ def similarity_of(batch: FeatureBatch, name: str) -> np.ndarray:
 
 
 def _against_predictions(batch: FeatureBatch, chosen: np.ndarray) -> Similarities:
-    queries, candidates, pairs = batch.queries, batch.candidates, batch.candidates.pairs
-    mz, intensity = [], []
+    queries = batch.queries
+    candidates = batch.candidates
+    pairs = batch.candidates.pairs
+    mz = []
+    intensity = []
     for query, structure, adduct in zip(pairs.query[chosen], pairs.structure[chosen], pairs.adduct[chosen]):
         compound = candidates.structures[structure].compound
         ion_type = candidates.adducts[adduct]
