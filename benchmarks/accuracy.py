@@ -20,7 +20,9 @@ STEROID = Chem.MolFromSmarts(
 
 def swapped(task):
     """Each query with the peaks of another compound's, of the same polarity."""
-    spectra, answer, rng = tasks.queries(task), tasks.answers(task), random.Random(0)
+    spectra = tasks.queries(task)
+    answer = tasks.answers(task)
+    rng = random.Random(0)
     for query in spectra:
         others = [
             s
@@ -75,7 +77,9 @@ def ring_system(mol):
 
 def by_group():
     """Up to four dev spectra of each compound and adduct against ChEBI, with the adduct not given."""
-    rng, groups, spectra = np.random.default_rng(0), {}, []
+    rng = np.random.default_rng(0)
+    groups = {}
+    spectra = []
     for example in tasks.examples("dev"):
         for adduct in dict.fromkeys(spectrum.adduct for spectrum in example.spectra):
             alike = [spectrum for spectrum in example.spectra if spectrum.adduct == adduct]

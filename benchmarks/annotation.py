@@ -16,10 +16,8 @@ def measure():
         for task in ("berkeley", *tasks.RUNS):
             truth = tasks.truth(task)
             rows = [truth[query.id] for query in tasks.queries(task)]
-            found, answers = (
-                list(matcher.annotate(tasks.queries(task), searcher)),
-                [parse_structure(r["smiles"]) for r in rows],
-            )
+            found = list(matcher.annotate(tasks.queries(task), searcher))
+            answers = [parse_structure(r["smiles"]) for r in rows]
             plain = [
                 has_formula(*pair) for *pair, row in zip(found, answers, rows) if row["adduct"] in ("[M+H]+", "[M-H]-")
             ]
@@ -31,7 +29,8 @@ def measure():
 
 
 def _lipids(searcher):
-    verdicts, listed = [], 0
+    verdicts = []
+    listed = 0
     for task in tasks.RUNS:
         with (DATA / "tasks" / task / "lipids.tsv").open(encoding="utf-8") as file:
             truth = {row["query"]: (row["class"], row["formula"]) for row in csv.DictReader(file, delimiter="\t")}

@@ -22,7 +22,8 @@ CONTRIBUTOR = "RIKEN"
 
 
 def trained(name, examples, base, decoys=()):
-    path, work = WORK / f"{name}.npz", WORK / f"{name}.work"
+    path = WORK / f"{name}.npz"
+    work = WORK / f"{name}.work"
     work.mkdir(exist_ok=True)
     held_out = frozenset(example.key for example in tasks.examples("train") + tasks.examples("dev"))
     fitting = Fitting(examples, decoys, held_out, load_model(base), bool(base), None, 0, work)

@@ -50,7 +50,9 @@ def command(program, *arguments):
 
 def timed(*arguments, one_core=False):
     """Seconds, CPU seconds with all children, and the most memory that any one process held."""
-    before, began, memory = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter(), 0
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    began = time.perf_counter()
+    memory = 0
     with (WORK / "last.log").open("wb") as log, psutil.Popen(command(*arguments), stdout=log, stderr=log) as process:
         if one_core:
             process.cpu_affinity(process.cpu_affinity()[:1])
@@ -58,7 +60,8 @@ def timed(*arguments, one_core=False):
             with suppress(psutil.Error):
                 memory = max(memory, *(member.memory_info().rss for member in (process, *process.children())))
             time.sleep(0.02 if time.perf_counter() - began < 10 else 0.2)
-    seconds, after = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN)
+    seconds = time.perf_counter() - began
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
     if process.returncode:
         sys.exit(last_log())
     cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime

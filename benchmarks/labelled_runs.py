@@ -141,7 +141,8 @@ def against(labelled, hmdb=True, lacking=(), short_list=(), size=0, weight=1.0, 
     """The run against HMDB less the skeletons `lacking`, and against a list of so many with these among them."""
     tree = labelled.tree
     structures = tree.structures
-    lacking, short_list = set(lacking), set(short_list)
+    lacking = set(lacking)
+    short_list = set(short_list)
     libraries = np.column_stack(
         [
             structures.libraries[:, 0] & hmdb & np.array([key not in lacking for key in structures.skeleton]),

@@ -40,7 +40,8 @@ def measure():
             each.compound_class for each in lipid_series() if rule.name in each.marks
         }
         is_member = np.array([bool(wanted & own) for own in classes])
-        inside, outside = shares[is_member & (counts > 0)], shares[~is_member & (counts > 0)]
+        inside = shares[is_member & (counts > 0)]
+        outside = shares[~is_member & (counts > 0)]
         ratios.append(ratio_of(inside, outside, len(rule.conditions)))
         figures = {"members": f"{np.count_nonzero(inside)} of {len(inside)}", "others": int(np.count_nonzero(outside))}
         yield f"{rule.name} {rule.polarity:+}", figures | {"ratio": ratios[-1]}

@@ -34,7 +34,8 @@ def _entropy_spectra(path):
     import ms_entropy
 
     for spectrum in ms_entropy.read_one_spectrum(path):
-        precursor, name = float(spectrum["pepmass"].split()[0]), spectrum.get("title") or spectrum["feature_id"]
+        precursor = float(spectrum["pepmass"].split()[0])
+        name = spectrum.get("title") or spectrum["feature_id"]
         yield {"id": name, "precursor_mz": precursor, "peaks": [[float(x) for x in peak] for peak in spectrum["peaks"]]}
 
 
@@ -68,7 +69,8 @@ def matchms_search(spectra, index, output):
     from matchms.importing import load_from_mgf
     from matchms.similarity import CosineGreedy
 
-    references, cosine = pickle.loads(Path(index).read_bytes()), CosineGreedy(0.01)
+    references = pickle.loads(Path(index).read_bytes())
+    cosine = CosineGreedy(0.01)
     precursors = np.array([reference.get("precursor_mz") for reference in references])
     with open(output, "w", encoding="utf-8", newline="") as file:
         table = csv.writer(file)

@@ -16,7 +16,8 @@ GLUCURONIDE = {"glucuronide": 53}  # dev has none
 
 
 def measure():
-    plain, full = build_library("small"), build_library("products")
+    plain = build_library("small")
+    full = build_library("products")
     yield "plain build", plain
     yield "with reactions", full | {"times_plain": round(full["cpu"] / plain["cpu"], 2)}
     yield (
@@ -83,7 +84,8 @@ def _unlisted_standards():
 def _conjugates(source, losses):
     """A compound counts if the loss of the group leaves a parent. A methyl must be on a heteroatom."""
     reactions = {reaction.number: reaction for reaction in read_reactions().values()}
-    kinds, parents = {}, {}
+    kinds = {}
+    parents = {}
     for kind, number in losses.items():
         for example in tasks.examples(source):
             found = [

@@ -38,7 +38,9 @@ def speed():
     plain = {name: WORK / f"{name}.mgf" for name in ("mouse", "train")}
     for path, packed in zip(plain.values(), (MOUSE, DATA / "spectra/train.mgf.gz")):
         path.write_bytes(gzip.decompress(packed.read_bytes()))
-    flash, cosine, output = WORK / "flash.pickle", WORK / "matchms.pickle", WORK / "hits.csv"
+    flash = WORK / "flash.pickle"
+    cosine = WORK / "matchms.pickle"
+    output = WORK / "hits.csv"
     timed("flash_index", plain["train"], flash)
     timed("matchms_index", plain["train"], cosine)
     ours = (

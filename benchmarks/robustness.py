@@ -69,7 +69,8 @@ def noise():
 
 def without_the_formula():
     """Every hit is wrong here, so each one that is rated at 0.5 or more is a confident mistake."""
-    confident, count = 0, 0
+    confident = 0
+    count = 0
     for task in ("berkeley", *tasks.RUNS):
         truth = tasks.truth(task)
         labelled = [
@@ -79,7 +80,8 @@ def without_the_formula():
         count += len(labelled)
         for fold, model in enumerate(tasks.fold_models()):
             with matcher.Searcher(library("hmdb"), model=model) as searcher:
-                spectra, libraries = [s for s in labelled if tasks.fold_of(s.id) == fold], searcher.open_libraries
+                spectra = [s for s in labelled if tasks.fold_of(s.id) == fold]
+                libraries = searcher.open_libraries
                 for trial in map(trial_of, feature_batches(spectra, libraries, resolve(matcher.Settings()))):
                     batch = without_pairs(trial, trial.is_isomer).batch
                     confidence = score_batch(batch, libraries.model).confidence

@@ -13,7 +13,8 @@ METFRAG_PAIRS_PER_SECOND = 18  # MetFrag 2.6.10 at its fastest on a machine of t
 def build():
     structures = DATA / "structures/hmdb.tsv.gz"
     timed("chopper", "show", "CCO")  # so that no kernel is compiled on the clock
-    alone, loaded = timed("rdkit_floor", structures)["cpu"], [timed("rdkit_floor_on_all_cores", structures)["cpu"]]
+    alone = timed("rdkit_floor", structures)["cpu"]
+    loaded = [timed("rdkit_floor_on_all_cores", structures)["cpu"]]
     plain = timed("chopper", "build", structures, "-o", WORK / "plain.db", "--overwrite", "--no-intensities")
     full = build_library("hmdb")
     loaded.append(timed("rdkit_floor_on_all_cores", structures)["cpu"])
@@ -33,7 +34,8 @@ def pairs_in(table):
 
 
 def search():
-    hmdb, table = library("hmdb"), WORK / "serum.csv"
+    hmdb = library("hmdb")
+    table = WORK / "serum.csv"
     figures = in_turn(
         {
             "mouse serum against HMDB": ("matcher", "search", MOUSE, "-l", hmdb, "-o", table),
@@ -63,7 +65,8 @@ def search():
 
 def workloads():
     """Each against its plain search, on all cores, as a user would run it. The report is on one."""
-    hmdb, search = library("hmdb"), ("matcher", "search")
+    hmdb = library("hmdb")
+    search = ("matcher", "search")
     figures = in_turn(
         {
             "plain": (*search, HUMAN, "-l", hmdb, "-o", WORK / "human.csv"),

@@ -96,7 +96,8 @@ def _against_shuffled(spectra, searcher):
 
 
 def _calibration(task, searcher, learn):
-    study, answers = matcher.annotate(tasks.queries(task), searcher, learn=learn, jobs=2), tasks.answers(task)
+    study = matcher.annotate(tasks.queries(task), searcher, learn=learn, jobs=2)
+    answers = tasks.answers(task)
     matcher.write_annotations(study, WORK / f"{task}.csv")
     tops = [(each.hit.confidence, each.hit.key == answers[each.result.spectrum.id]) for each in study if each.hit]
     return scored(task, WORK / f"{task}.csv") | {

@@ -42,7 +42,8 @@ def calibrator():
 @cache
 def fold_models(rank=()):
     """With `rank`, only those features are ranked by."""
-    paths, shipped = [], load_model()
+    paths = []
+    shipped = load_model()
     for fold in range(FOLDS):
         without = [example.key for example in examples("dev") if fold_of(example.key) == fold]
         calibration = calibrator().fit(calibration_of(shipped), without, *([rank] if rank else []))

@@ -18,7 +18,9 @@ from playwright.sync_api import sync_playwright
 
 import matcher
 
-CLIENTS, REQUESTS, FEATURES = 20, 25, 30_000
+CLIENTS = 20
+REQUESTS = 25
+FEATURES = 30_000
 
 
 def measure():
@@ -44,7 +46,8 @@ def measure():
 def workbench():
     """A study of 30,000 features in Chromium: the human run's, over and over."""
     timed("matcher", "annotate", HUMAN, "-l", library("hmdb"), "-o", WORK / "human-study.db")
-    one, many = matcher.read_study(WORK / "human-study.db"), []
+    one = matcher.read_study(WORK / "human-study.db")
+    many = []
     for copy in range(FEATURES // len(one) + 1):
         for each in one:
             spectrum = replace(each.result.spectrum, id=f"{copy}-{each.result.spectrum.id}")

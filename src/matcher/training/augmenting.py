@@ -12,7 +12,10 @@ from matcher.spectra.spectrum import Spectrum
 from matcher.training.examples import Example
 
 # All set by hand.
-_MERGED, _CONTAMINATED, _WITHOUT_PRECURSOR = 0.4, 0.3, 0.1  # shares of the spectra
+# Shares of the spectra.
+_MERGED = 0.4
+_CONTAMINATED = 0.3
+_WITHOUT_PRECURSOR = 0.1
 _DROPPED = 0.2  # of the peaks
 _MZ_ERRORS = {"fine": 0.001, "coarse": 0.1}  # Da
 
@@ -21,16 +24,21 @@ class SpectrumSampler:
     """Draws a varied spectrum for any of the examples. Each of a compound's adducts is as likely as another."""
 
     def __init__(self, examples: Sequence[Example], random: np.random.Generator) -> None:
-        self._examples, self._random = examples, random
+        self._examples = examples
+        self._random = random
         self._by_adduct = [_by_adduct(example) for example in examples]
         self._all_mz = np.concatenate([example.signal.peaks.mz for example in examples])
         self.has_spectra = np.array([bool(groups) for groups in self._by_adduct])
 
     def draw(self, chosen: np.ndarray, regime: str) -> tuple[Signal, Views]:
         """One spectrum, and its view, for each of the examples that `chosen` (n,) numbers."""
-        random, mz, intensity, rows = self._random, [], [], []
+        random = self._random
+        mz = []
+        intensity = []
+        rows = []
         for number in chosen.tolist():
-            example, groups = self._examples[number], self._by_adduct[number]
+            example = self._examples[number]
+            groups = self._by_adduct[number]
             group = groups[random.integers(len(groups))]
             index, other = group[random.integers(len(group), size=2)]
             masses, heights = self._varied(example.signal.peaks, index, other)
@@ -47,22 +55,23 @@ class SpectrumSampler:
 
     def _varied(self, peaks: Peaks, index: int, other: int) -> tuple[np.ndarray, np.ndarray]:
         """As with stepped energies, a higher threshold, and a second ion in the isolation window."""
-        random, (mz, intensity) = self._random, peaks.of(index)
+        random = self._random
+        (mz, intensity) = peaks.of(index)
         if other != index and random.random() < _MERGED:
             more_mz, more_intensity = peaks.of(other)
             is_new = np.abs(more_mz[:, None] - mz).min(axis=1) > 0.005
-            mz, intensity = (
-                np.append(mz, more_mz[is_new]),
-                np.append(intensity, more_intensity[is_new] * random.random()),
-            )
+            mz = np.append(mz, more_mz[is_new])
+            intensity = np.append(intensity, more_intensity[is_new] * random.random())
         intensity = intensity * random.lognormal(0, 0.5, len(mz))
         kept = (random.random(len(mz)) > _DROPPED) & (intensity > 10 ** random.uniform(-4, -1.2))
         kept[intensity.argmax()] = True
-        mz, intensity = mz[kept], intensity[kept]
+        mz = mz[kept]
+        intensity = intensity[kept]
         if random.random() < _CONTAMINATED:
             foreign = self._all_mz[random.integers(len(self._all_mz), size=random.integers(1, 8))]
             heights = intensity.max() * 10 ** random.uniform(-2.5, -0.7, len(foreign))
-            mz, intensity = np.append(mz, foreign), np.append(intensity, heights)
+            mz = np.append(mz, foreign)
+            intensity = np.append(intensity, heights)
         return mz, intensity
 
 

@@ -23,7 +23,9 @@ from matcher.training.steps import RANK, Steps
 from matcher.training.trials import Trial, trial_of
 
 _BATCH = 2000  # spectra; it changes no result
-_STATED, _PRECURSOR_SPREAD = 0.3, 2e-6  # set by hand
+# Set by hand.
+_STATED = 0.3
+_PRECURSOR_SPREAD = 2e-6
 _DONORS = 200  # the nearest queries, among which another spectrum is drawn; set by hand
 _SETTINGS = {"fine": Settings(occurrence=False), "coarse": Settings(precursor_tol="0.5Da", occurrence=False)}
 
@@ -44,13 +46,15 @@ class Calibrator:
     def __init__(
         self, model: Path, training: Sequence[Example], held_out: Sequence[Example], libraries: Libraries, seed: int
     ) -> None:
-        self._trials, search = {}, partial(_search, model)
+        self._trials = {}
+        search = partial(_search, model)
         random = np.random.default_rng(seed)
         training = with_short_series(training, random)
         for regime, settings in _SETTINGS.items():
             log.info(f"Searching with the calibration spectra, at {regime} resolution.")
             each = 4 if regime == "fine" else 1  # at unit resolution a spectrum has fifty times the candidates
-            queries, trials = [_as_in_a_run(query, random) for query in _sample(held_out, each, regime, random)], {}
+            queries = [_as_in_a_run(query, random) for query in _sample(held_out, each, regime, random)]
+            trials = {}
             plain = replace(settings, reactions="never")
             for name, spectra in (("predicted", queries), ("swapped", _with_other_peaks(queries, random)[::2])):
                 trials[name] = [t for pool in libraries.candidates for t in search([pool], spectra, plain)]

@@ -9,8 +9,11 @@ from torch.nn import functional
 from matcher.scores.calibration import Features, Regressions
 
 # Set by hand, by cross-validation over the calibration compounds.
-_UNITS, _ITERATIONS = 16, 100
-_DIRECT_PENALTY, _UNIT_PENALTY = 3e-4, 1.5e-3  # of a ridge, against the mean loss
+_UNITS = 16
+_ITERATIONS = 100
+# Of a ridge, against the mean loss.
+_DIRECT_PENALTY = 3e-4
+_UNIT_PENALTY = 1.5e-3
 
 
 def fit_chance_network(
@@ -25,8 +28,10 @@ def fit_chance_network(
 ) -> Regressions:
     """As `fit_chance`, but it gives the regressions that `through_units` takes for `step`, with their intercepts."""
     table = np.column_stack([features[name] for name in names]).astype(float)
-    mean, spread = table.mean(axis=0), np.maximum(table.std(axis=0), 1e-3)
-    inputs, seeded = torch.from_numpy((table - mean) / spread), torch.Generator().manual_seed(0)
+    mean = table.mean(axis=0)
+    spread = np.maximum(table.std(axis=0), 1e-3)
+    inputs = torch.from_numpy((table - mean) / spread)
+    seeded = torch.Generator().manual_seed(0)
     # The first column is the direct term, and the others are the units.
     first, bias, second = (
         (0.1 * torch.randn(shape, generator=seeded, dtype=torch.float64)).requires_grad_()

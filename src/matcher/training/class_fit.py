@@ -13,15 +13,19 @@ from matcher.training.augmenting import SpectrumSampler
 from matcher.training.examples import Example
 
 # All set by hand.
-_FEWEST_MEMBERS, _FEWEST_TO_CHECK = 20, 3
-_DRAWS, _STEPS, _BATCH = 6, 2000, 512
+_FEWEST_MEMBERS = 20
+_FEWEST_TO_CHECK = 3
+_DRAWS = 6
+_STEPS = 2000
+_BATCH = 512
 _BLUR = 0.8  # against a unit vector. The embedding has seen these spectra, and will place others less well
 
 
 def fit_classes(examples: Sequence[Example], held_out: Sequence[Example], model: Model, seed: int) -> Arrays:
     """A model's part `class`, for the shipped classes that have enough members to learn from and to check on."""
     torch.manual_seed(seed)
-    tree, sampler = read_classes(), SpectrumSampler(examples, np.random.default_rng(seed))
+    tree = read_classes()
+    sampler = SpectrumSampler(examples, np.random.default_rng(seed))
     members, to_check = (
         np.array([np.isin(tree.names, tree.of(each.structure.mol)) for each in group]) for group in (examples, held_out)
     )

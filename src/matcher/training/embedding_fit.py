@@ -27,13 +27,24 @@ from matcher.training.schedule import Schedule
 from matcher.training.sparse_table import Bag, SparseTable
 
 # All set by hand, the sizes to keep the model file under 30 MB.
-_DIMENSIONS, _HIDDEN, _MOST_FEATURES, _MOST_BINS = 256, 512, 20_000, 24_000
-_BATCH, _PASSES = 256, 2  # compounds; and passes over them in an epoch
-_ISOMERS, _DECOYS = 3, 2  # for each compound of a batch
+_DIMENSIONS = 256
+_HIDDEN = 512
+_MOST_FEATURES = 20_000
+_MOST_BINS = 24_000
+# Compounds; and passes over them in an epoch.
+_BATCH = 256
+_PASSES = 2
+# For each compound of a batch.
+_ISOMERS = 3
+_DECOYS = 2
 _SHARPNESS = 8.0  # log odds for each unit of similarity
 _REGIME_WEIGHTS = {"fine": 1.0, "coarse": 0.3}
-_HIDDEN_DROPOUT, _FEATURE_DROPOUT, _WEIGHT_DECAY = 0.5, 0.25, 0.05
-_DENSE_RATE, _SPECTRUM_RATE, _STRUCTURE_RATE = 3e-3, 1e-2, 1e-3
+_HIDDEN_DROPOUT = 0.5
+_FEATURE_DROPOUT = 0.25
+_WEIGHT_DECAY = 0.05
+_DENSE_RATE = 3e-3
+_SPECTRUM_RATE = 1e-2
+_STRUCTURE_RATE = 1e-3
 _STRETCH = 4.0  # of the embeddings while they are trained, against those that are stored
 _PRIOR_SCALE = 3.0  # so that the priors learn as fast as the rest
 
@@ -44,10 +55,8 @@ def fit_embeddings(
     """The model's parts `structure`, `spectrum-fine` and `spectrum-coarse`. From a `start`, only the last two learn."""
     torch.manual_seed(schedule.seed)
     random = np.random.default_rng(schedule.seed)
-    sampler, structures = (
-        SpectrumSampler(examples, random),
-        _StructureTower(start["structure"] if start else _principal_axes(examples)),
-    )
+    sampler = SpectrumSampler(examples, random)
+    structures = _StructureTower(start["structure"] if start else _principal_axes(examples))
     rivals = Rivals(examples, decoys, structures.start["hashes"], structures.start["idf"], random)
     towers = {
         regime: _SpectrumTower(
@@ -70,10 +79,8 @@ def fit_embeddings(
                 _REGIME_WEIGHTS[regime] * _loss(tower(*sampler.draw(chosen, regime)), vectors, priors)
                 for regime, tower in towers.items()
             )
-            loss, rate = (
-                sum(losses, torch.zeros(())),
-                schedule.learning_rate_scale * schedule.rate_at(epoch, step, len(batches)),
-            )
+            loss = sum(losses, torch.zeros(()))
+            rate = schedule.learning_rate_scale * schedule.rate_at(epoch, step, len(batches))
             optimiser.zero_grad()
             loss.backward()
             optimiser.param_groups[0]["lr"] = _DENSE_RATE * rate
@@ -88,8 +95,10 @@ def fit_embeddings(
 
 def _loss(directions: Tensor, vectors: Tensor, priors: Tensor) -> Tensor:
     """Of spectra (n, dimensions). The rows of the others are their structures, their isomers, and then any decoys."""
-    count, first = len(directions), torch.zeros(len(directions), dtype=torch.long)
-    isomers, decoys = slice(count, count * (1 + _ISOMERS)), slice(count * (1 + _ISOMERS), None)
+    count = len(directions)
+    first = torch.zeros(len(directions), dtype=torch.long)
+    isomers = slice(count, count * (1 + _ISOMERS))
+    decoys = slice(count * (1 + _ISOMERS), None)
     in_batch = _SHARPNESS * directions @ vectors[:count].T
     own = in_batch.diagonal()[:, None] + priors[:count]
     by_isomer = _SHARPNESS * (vectors[isomers].view(count, _ISOMERS, -1) * directions[:, None]).sum(dim=2)
@@ -111,7 +120,8 @@ class _StructureTower(nn.Module):
 
     def __init__(self, start: Arrays) -> None:
         super().__init__()
-        self.start, self.table = start, SparseTable(_STRETCH * start["scale"][:, None] * start["table"])
+        self.start = start
+        self.table = SparseTable(_STRETCH * start["scale"][:, None] * start["table"])
         self.centre = _parameter(_STRETCH * start["centre"])
         self.priors = _parameter(start.get("priors", np.zeros((2, len(start["centre"])))) / (_STRETCH * _PRIOR_SCALE))
 
@@ -133,7 +143,8 @@ class _SpectrumTower(nn.Module):
 
     def __init__(self, start: Arrays, regime: str) -> None:
         super().__init__()
-        self._bins, self._width = start["bins"], BIN_WIDTHS[regime]
+        self._bins = start["bins"]
+        self._width = BIN_WIDTHS[regime]
         self._row_of_bin = np.full(bin_count(self._width), -1)
         self._row_of_bin[self._bins] = np.arange(len(self._bins))
         self.table = SparseTable(start["table"] * start["scale"][:, None])
@@ -164,7 +175,8 @@ def _principal_axes(examples: Sequence[Example]) -> Arrays:
     prints = [fingerprint(example.structure.graph) for example in examples]
     hashes, holders = np.unique(np.concatenate([np.unique(found) for found in prints]), return_counts=True)
     kept = np.sort(np.argsort(-holders, kind="stable")[:_MOST_FEATURES])
-    hashes, idf = hashes[kept], np.sqrt(np.log(2 + len(prints) / (1 + np.append(holders[kept], 0))))
+    hashes = hashes[kept]
+    idf = np.sqrt(np.log(2 + len(prints) / (1 + np.append(holders[kept], 0))))
     features = torch.zeros(len(prints), len(hashes))
     for row, found in zip(features.numpy(), prints):
         columns, values, _ = weighted_features(found, hashes, idf)

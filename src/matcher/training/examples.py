@@ -76,7 +76,9 @@ def _example(structure: Structure, spectra: list[Spectrum]) -> Example:
 
 def as_labelled(spectra: Sequence[Spectrum], tolerance: Tolerance) -> tuple[Signal, Views]:
     """Singly charged spectra as a search would see them, each as the adduct that it states."""
-    raw, precursors, each = raw_peaks(spectra), precursors_of(spectra), np.arange(len(spectra))
+    raw = raw_peaks(spectra)
+    precursors = precursors_of(spectra)
+    each = np.arange(len(spectra))
     denoised = without_noise(fragment_peaks(raw, precursors, tolerance), np.ones(len(spectra)), tolerance)
     adducts = [spectrum.adduct or protonation(1) for spectrum in spectra]
     return signal_of(raw, denoised, precursors, tolerance), views_of(precursors, each, adducts, each)

@@ -31,7 +31,9 @@ from matcher.spectra.spectrum import Spectrum
 from matcher.training.examples import Example
 
 # All set by hand.
-_HIDDEN, _STEPS, _BATCH = 64, 2500, 32
+_HIDDEN = 64
+_STEPS = 2500
+_BATCH = 32
 _FEWEST_COMPOUNDS = 5  # that must show a fragment or a loss: else a compound would vouch for itself
 _AS_UNKNOWN = 0.3  # of the answers, as a sample holds more unlisted formulas than standards do
 _WITHOUT_ANSWER = 0.15  # of the spectra, so that the network learns when none of the formulas is right
@@ -51,7 +53,8 @@ class _Case(NamedTuple):
 def fit_formulas(examples: Sequence[Example], structures: Sequence[Path], model: Model, seed: int) -> Arrays:
     """A model's part `formula`. The known molecules are those in the files `structures`; `model` weighs the adducts."""
     torch.manual_seed(seed)
-    space, random = formula_space(), np.random.default_rng(seed)
+    space = formula_space()
+    random = np.random.default_rng(seed)
     tables = FormulaTables(_molecules(structures, space), *_fragments_and_losses(examples, space))
     log.info("Listing the formulas of the training spectra.")
     cases = [
@@ -75,17 +78,17 @@ def _molecules(structures: Sequence[Path], space: FormulaSpace) -> Counted:
 
 def _fragments_and_losses(examples: Sequence[Example], space: FormulaSpace) -> tuple[Counted, Counted]:
     nothing = FormulaTables(*[tabulated(np.zeros(0, np.int64))] * 3)
-    fragments, losses = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    fragments = [np.zeros(0, np.int64)]
+    losses = [np.zeros(0, np.int64)]
     for example in examples:
-        counts, own = (
-            neutral_counts(example.structure.formula, example.structure.charge, space),
-            [np.zeros((2, 0), np.int64)],
-        )
+        counts = neutral_counts(example.structure.formula, example.structure.charge, space)
+        own = [np.zeros((2, 0), np.int64)]
         for index, spectrum in enumerate(example.spectra):
             change = ion_change(as_of_neutral(spectrum.adduct), space) if spectrum.adduct else None
             if counts is not None and change is not None:
                 mz, intensity = example.signal.peaks.of(index)
-                views, mz = example.views, mz[intensity > 0.01]
+                views = example.views
+                mz = mz[intensity > 0.01]
                 ion = IonFormulas(
                     views.spectrum[[index]],
                     views.polarity[[index]],
@@ -107,10 +110,8 @@ def _as_measured(
 ) -> Iterator[tuple[Spectrum, str, np.ndarray]]:
     """A spectrum of each compound and common adduct, with an instrument's errors; and its adduct and its formula."""
     for example in examples:
-        counts, has_peaks = (
-            neutral_counts(example.structure.formula, example.structure.charge, space),
-            np.flatnonzero(np.diff(example.signal.peaks.start)),
-        )
+        counts = neutral_counts(example.structure.formula, example.structure.charge, space)
+        has_peaks = np.flatnonzero(np.diff(example.signal.peaks.start))
         drawn = {
             example.spectra[index].adduct: example.spectra[index] for index in random.permutation(has_peaks).tolist()
         }
@@ -137,7 +138,8 @@ def _cases(
     query = ions.query[formulas.ion]
     right = (formulas.counts == np.array(answers)[query]).all(axis=1)
     as_unknown = right & (random.random(len(right)) < _AS_UNKNOWN)
-    features, by_query = formula_features(queries, ions, formulas, space, tables, as_unknown).inputs, Groups(query)
+    features = formula_features(queries, ions, formulas, space, tables, as_unknown).inputs
+    by_query = Groups(query)
     for first, size in zip(by_query.first.tolist(), by_query.sizes.tolist()):
         rows = slice(first, first + size)
         yield _Case(features[rows].copy(), ions.log_odds[formulas.ion[rows]], right[rows], adducts[query[first]])
@@ -146,14 +148,16 @@ def _cases(
 def _fit_network(cases: list[_Case], random: np.random.Generator) -> Arrays:
     """By cross-entropy over each spectrum's formulas and none, with each adduct about as often as in a sample."""
     sample = np.concatenate([case.features for case in cases[::10]])
-    mean, spread = sample.mean(axis=0), sample.std(axis=0) + np.float32(1e-3)
+    mean = sample.mean(axis=0)
+    spread = sample.std(axis=0) + np.float32(1e-3)
     layers = {
         "first": nn.Linear(len(mean), _HIDDEN),
         "second": nn.Linear(_HIDDEN, _HIDDEN // 2),
         "output": nn.Linear(_HIDDEN // 2, 1),
     }
     network = nn.Sequential(layers["first"], nn.ReLU(), layers["second"], nn.ReLU(), layers["output"])
-    optimiser, weights = torch.optim.AdamW(network.parameters(), weight_decay=0.1), _adduct_weights(cases)
+    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.1)
+    weights = _adduct_weights(cases)
     for step in range(_STEPS):
         batch = [cases[number] for number in random.choice(len(cases), _BATCH, p=weights / weights.sum()).tolist()]
         features, ion_log_odds, right = (np.concatenate(part) for part in list(zip(*batch))[:3])
@@ -174,7 +178,8 @@ def _fit_network(cases: list[_Case], random: np.random.Generator) -> Arrays:
 
 
 def _adduct_weights(cases: list[_Case]) -> np.ndarray:
-    names, weights = np.array([case.adduct for case in cases]), np.ones(len(cases))
+    names = np.array([case.adduct for case in cases])
+    weights = np.ones(len(cases))
     for adduct in common_adducts(0):
         plain, own = (names == each.name for each in (common_adducts(adduct.polarity)[0], adduct))
         weights[own] = min(np.exp(usual_log_odds(adduct)) * (plain.sum() + 1) / (own.sum() + 1), _MOST_WEIGHT)

@@ -61,7 +61,8 @@ def fit_intensities(
 
     for epoch in range(_resume(checkpoint, run_digest, [network, *optimisers]), schedule.epochs):
         torch.manual_seed(schedule.seed * 10_000 + epoch)
-        order, total = draw_epoch(series, np.random.default_rng([schedule.seed, epoch])).tolist(), 0.0
+        order = draw_epoch(series, np.random.default_rng([schedule.seed, epoch])).tolist()
+        total = 0.0
         per_epoch = math.ceil(len(order) / _BATCH)
         for step in range(per_epoch):
             rows = [data[index] for index in order[step * _BATCH : (step + 1) * _BATCH]]

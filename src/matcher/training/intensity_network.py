@@ -46,7 +46,8 @@ class Batch(NamedTuple):
 
 def batch_of(molecules: Sequence[tuple[Bonds, Inputs]], vocabulary_size: int) -> Batch:
     """Molecules, each as its bonds and its inputs, joined into one graph."""
-    all_bonds, all_ions = sum(len(bonds.order) for bonds, _ in molecules), sum(len(i.ions) for _, i in molecules)
+    all_bonds = sum(len(bonds.order) for bonds, _ in molecules)
+    all_ions = sum(len(i.ions) for _, i in molecules)
     parts = []
     atoms = bond_offset = pieces = ions = 0
     for number, (bonds, inputs) in enumerate(molecules):
@@ -71,8 +72,10 @@ def batch_of(molecules: Sequence[tuple[Bonds, Inputs]], vocabulary_size: int) ->
                 inputs.ion_kinds,
             )
         )
-        atoms, bond_offset = atoms + len(bonds.parent), bond_offset + len(bonds.order)
-        pieces, ions = pieces + len(inputs.ion_of), ions + len(inputs.ions)
+        atoms = atoms + len(bonds.parent)
+        bond_offset = bond_offset + len(bonds.order)
+        pieces = pieces + len(inputs.ion_of)
+        ions = ions + len(inputs.ions)
     joined = (torch.from_numpy(np.concatenate(column)) for column in zip(*parts))
     return Batch(*(tensor if tensor.is_floating_point() else tensor.long() for tensor in joined))
 
@@ -86,7 +89,8 @@ class _SumRows(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, table: Tensor, bags: Tensor) -> Tensor:
-        context.bags, context.rows = bags, len(table)
+        context.bags = bags
+        context.rows = len(table)
         return functional.embedding_bag(bags, table.detach(), mode="sum")
 
     @staticmethod
@@ -116,7 +120,8 @@ class IntensityNetwork(nn.Module):
 
     def __init__(self, shape: Shape, vocabulary_size: int) -> None:
         super().__init__()
-        width, inner = shape.width, shape.fragment_width
+        width = shape.width
+        inner = shape.fragment_width
         self.embed = nn.Linear(ATOM_FEATURES, width)
         self.rounds = nn.ModuleList(_Round(width) for _ in range(shape.rounds))
         self.ends = nn.Linear(width, 2 * width)

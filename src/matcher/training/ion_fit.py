@@ -18,7 +18,10 @@ from matcher.training.augmenting import at_unit_resolution
 from matcher.training.examples import TOLERANCE, Example, as_labelled, draw_epoch
 
 # All set by hand.
-_HIDDEN, _STEPS, _BATCH, _WEIGHT_DECAY = 32, 3000, 512, 0.3
+_HIDDEN = 32
+_STEPS = 3000
+_BATCH = 512
+_WEIGHT_DECAY = 0.3
 _SPECTRA_EACH = 3  # of one compound and adduct
 _FEWEST_RARE = 200  # spectra of other adducts than [M+H]+ and [M-H]-, to learn from
 _FEWEST_SHOWING = 4  # spectra, for a mass to count as common: else a spectrum would vouch for itself
@@ -28,7 +31,8 @@ _WITHOUT_PRECURSOR = 0.1  # of the spectra, as some tools remove it
 def fit_ion_evidence(examples: Sequence[Example], regime: str, seed: int) -> Arrays:
     """The arrays of an `IonEvidence`, or none if the examples have too few adducts."""
     torch.manual_seed(seed)
-    random, adducts = np.random.default_rng(seed), common_adducts(0)
+    random = np.random.default_rng(seed)
+    adducts = common_adducts(0)
     spectra = _sample(examples, random)
     if sum(spectrum.adduct != common_adducts(spectrum.polarity)[0] for spectrum in spectra) < _FEWEST_RARE:
         return {}
@@ -55,9 +59,11 @@ def fit_ion_evidence(examples: Sequence[Example], regime: str, seed: int) -> Arr
 
 def _sample(examples: Sequence[Example], random: np.random.Generator) -> list[Spectrum]:
     """A few spectra of each compound and common adduct."""
-    chosen, common = [], set(common_adducts(0))
+    chosen = []
+    common = set(common_adducts(0))
     for number in draw_epoch(np.array([example.series for example in examples]), random).tolist():
-        example, taken = examples[number], Counter[object]()
+        example = examples[number]
+        taken = Counter[object]()
         for index in random.permutation(np.flatnonzero(np.diff(example.signal.peaks.start))).tolist():
             spectrum = example.spectra[index]
             taken[spectrum.adduct] += 1
@@ -83,7 +89,8 @@ def _commonness(signal: Signal, views: Views, width: float) -> np.ndarray:
 
 def _fit_network(signs: torch.Tensor, log_odds: torch.Tensor, right: torch.Tensor) -> Arrays:
     """From signs (spectra, adducts, signs), the prior `log_odds` (spectra, adducts), and the right one (spectra,)."""
-    hidden, output = torch.nn.Linear(signs.shape[2], _HIDDEN), torch.nn.Linear(_HIDDEN, 1, bias=False)
+    hidden = torch.nn.Linear(signs.shape[2], _HIDDEN)
+    output = torch.nn.Linear(_HIDDEN, 1, bias=False)
     optimiser = torch.optim.AdamW([*hidden.parameters(), *output.parameters()], weight_decay=_WEIGHT_DECAY)
     for step in range(_STEPS):
         rows = torch.randint(len(right), (_BATCH,))

@@ -19,12 +19,15 @@ def random_isomer(graph: Graph, random: np.random.Generator) -> Graph:
 
 def _move_substituent(graph: Graph, random: np.random.Generator) -> Graph:
     """Cut a single bond outside the rings, and let one side trade places with a hydrogen of the other."""
-    bonds, element, atoms = graph.bonds, graph.element, np.arange(len(graph))
+    bonds = graph.bonds
+    element = graph.element
+    atoms = np.arange(len(graph))
     cuttable = np.flatnonzero((bonds.order == 1) & (bonds.ring_size == 0) & (graph.charges[bonds.source] == 0))
     if not len(cuttable) or "H" not in graph.species:
         return graph
     bond = random.choice(cuttable)
-    old_site, moved = bonds.source[bond], bonds.target[bond]
+    old_site = bonds.source[bond]
+    moved = bonds.target[bond]
     child = max(old_site, moved)
     stays = ((atoms >= child) & (atoms < bonds.subtree_end[child])) == (child == old_site)
     # A bond between two heteroatoms would give a decoy away.
@@ -37,8 +40,11 @@ def _move_substituent(graph: Graph, random: np.random.Generator) -> Graph:
     odds = 1 + 4 * ((element[sites] == element[old_site]) & (is_aromatic[sites] == is_aromatic[old_site]))
     new_site = random.choice(sites, p=odds / odds.sum())
 
-    matrix, hydrogens, held = _bond_matrix(graph), graph.hydrogens.copy(), graph.atoms.copy()
-    matrix[[old_site, moved], [moved, old_site]], matrix[new_site, moved] = 0, 1
+    matrix = _bond_matrix(graph)
+    hydrogens = graph.hydrogens.copy()
+    held = graph.atoms.copy()
+    matrix[[old_site, moved], [moved, old_site]] = 0
+    matrix[new_site, moved] = 1
     hydrogens[[old_site, new_site]] += (1, -1)
     held[[old_site, new_site], column] += (1, -1)
     order, parent, subtree_end = depth_first(matrix)
@@ -54,13 +60,15 @@ def _swap_atoms(graph: Graph, random: np.random.Generator) -> Graph:
     first, second = np.nonzero((pattern[:, None] == pattern) & (graph.element[:, None] < graph.element))
     if not len(first):
         return graph
-    chosen, order = random.integers(len(first)), np.arange(len(graph))
+    chosen = random.integers(len(first))
+    order = np.arange(len(graph))
     order[[first[chosen], second[chosen]]] = second[chosen], first[chosen]
     return _in_order(graph, order)
 
 
 def _bond_matrix(graph: Graph) -> np.ndarray:
-    matrix, bonds = np.zeros((len(graph), len(graph))), graph.bonds
+    matrix = np.zeros((len(graph), len(graph)))
+    bonds = graph.bonds
     matrix[bonds.source, bonds.target] = np.where(bonds.order == AROMATIC, 1.5, bonds.order)
     return matrix
 

@@ -21,7 +21,8 @@ def fit_choice(
     `query` is sorted, and every query must have a `right` candidate. `penalty` is that of a ridge.
     """
     table, scale = _standardised(features, names)
-    groups, weights = Groups(query), np.zeros(len(names))
+    groups = Groups(query)
+    weights = np.zeros(len(names))
     for _ in range(30):
         shares = groups.softmax(table @ weights + offset)
         wanted = right / groups.sum(right.astype(float))[groups.of]

@@ -9,7 +9,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_NEWTON_SCHULZ, _ITERATIONS = (3.4445, -4.775, 2.0315), 5  # as published
+# As published.
+_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
+_ITERATIONS = 5
 _MOMENTUM = 0.9
 _LIKE_ADAM = 0.2  # the root mean square of a step, at a learning rate of 1
 

@@ -23,7 +23,9 @@ from matcher.training.schedule import Schedule
 from matcher.training.targets import find_vocabulary
 
 # All set by hand.
-_EPOCHS, _FINE_TUNING_EPOCHS, _FINE_TUNING_RATE_SCALE = 20, 6, 0.1
+_EPOCHS = 20
+_FINE_TUNING_EPOCHS = 6
+_FINE_TUNING_RATE_SCALE = 0.1
 _VOCABULARY_COMPOUNDS = 10  # that must show a formula for it to enter the vocabulary
 
 Parts = dict[str, Arrays]
@@ -64,10 +66,12 @@ class Fitting:
     def intensities(self) -> Parts:
         """The intensity network and its vocabulary."""
         if self.fine_tune:
-            vocabulary, start = self.base.vocabulary, self.base.part("intensity")
+            vocabulary = self.base.vocabulary
+            start = self.base.part("intensity")
         else:
             fewest = min(_VOCABULARY_COMPOUNDS, 1 + len(self.examples) // 20)
-            vocabulary, start = find_vocabulary(self.examples, fewest), None
+            vocabulary = find_vocabulary(self.examples, fewest)
+            start = None
         weights = fit_intensities(self.examples, vocabulary, self._schedule, start, self.work / "checkpoint.pt")
         return {"vocabulary": asdict(vocabulary), "intensity": weights}
 

@@ -25,7 +25,8 @@ _NEAREST_DECOYS = 3  # on each side of those that have the example's own mass
 
 def read_decoys(paths: Sequence[Path], without: Collection[str], seed: int) -> list[Structure]:
     """A sample of the files' structures, by mass, less those whose first InChIKey block is in `without`."""
-    texts, decoys = [record.structure for record in read_structures(paths, ReadOptions())], {}
+    texts = [record.structure for record in read_structures(paths, ReadOptions())]
+    decoys = {}
     for index in np.random.default_rng(seed).permutation(len(texts))[:_MOST_DECOYS].tolist():
         with suppress(StructureError):
             structure = parse_structure(texts[index])
@@ -45,11 +46,14 @@ class Rivals:
         idf: np.ndarray,
         random: np.random.Generator,
     ) -> None:
-        self._hashes, self._idf, self._random = hashes, idf, random
+        self._hashes = hashes
+        self._idf = idf
+        self._random = random
         self.own = [self._bag(fingerprint(example.structure.graph)) for example in examples]
         self._isomers = [self._isomers_of(example.structure.graph) for example in examples]
         self._decoys = [self._bag(fingerprint(decoy.graph)) for decoy in decoys]
-        masses, own_masses = [decoy.mass for decoy in decoys], [example.structure.mass for example in examples]
+        masses = [decoy.mass for decoy in decoys]
+        own_masses = [example.structure.mass for example in examples]
         self._first = (np.searchsorted(masses, own_masses) - _NEAREST_DECOYS).clip(min=0)
         self._end = (np.searchsorted(masses, own_masses, "right") + _NEAREST_DECOYS).clip(max=len(decoys))
 
@@ -59,7 +63,8 @@ class Rivals:
 
     def _isomers_of(self, graph: Graph) -> list[Bag]:
         """A structure that has none is its own rival, which teaches nothing and harms nothing."""
-        own, others = fingerprint(graph), (fingerprint(random_isomer(graph, self._random)) for _ in range(_ISOMERS))
+        own = fingerprint(graph)
+        others = (fingerprint(random_isomer(graph, self._random)) for _ in range(_ISOMERS))
         return [self._bag(other) for other in others if not np.array_equal(other, own)] or [self._bag(own)]
 
     def isomers(self, chosen: np.ndarray, each: int) -> list[Bag]:

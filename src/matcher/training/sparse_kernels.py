@@ -4,7 +4,9 @@ import numpy as np
 
 from chopper.jit import kernel
 
-MEMORY, _SMALLEST_GRADIENT = 0.99, 1e-5  # of the running mean of squared gradients; set by hand
+# Of the running mean of squared gradients; set by hand.
+MEMORY = 0.99
+_SMALLEST_GRADIENT = 1e-5
 
 
 @kernel
@@ -15,7 +17,8 @@ def spread_gradient(
     for bag in range(len(by_bag)):
         gradient = by_bag[bag]
         for place in range(start[bag], start[bag + 1]):
-            into, value = by_row[rows[place]], values[place]
+            into = by_row[rows[place]]
+            value = values[place]
             for column in range(len(gradient)):
                 into[column] += value * gradient[column]
 
@@ -26,13 +29,16 @@ def rms_step(
 ) -> None:
     """Move each row by its gradient, and clear that. `warmth` makes up for `squares` having started at 0."""
     for row in range(len(weights)):
-        values, gradient, size = weights[row], gradients[row], np.float32(0)
+        values = weights[row]
+        gradient = gradients[row]
+        size = np.float32(0)
         if gradient[0] or gradient.any():
             for column in range(len(gradient)):
                 size += gradient[column] * gradient[column]
         squares[row] = MEMORY * squares[row] + (1 - MEMORY) * size / len(gradient)
         if size:
-            length, kept = np.float32(rate / (np.sqrt(squares[row] / warmth) + _SMALLEST_GRADIENT)), 1 - rate * decay
+            length = np.float32(rate / (np.sqrt(squares[row] / warmth) + _SMALLEST_GRADIENT))
+            kept = 1 - rate * decay
             for column in range(len(gradient)):
                 values[column] = np.float32(kept) * values[column] - length * gradient[column]
                 gradient[column] = 0

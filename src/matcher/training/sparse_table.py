@@ -20,7 +20,8 @@ class SparseTable:
 
     def __init__(self, start: np.ndarray) -> None:
         self.weights = np.array(start, np.float32, order="C")
-        self._gradient, self._squares = np.zeros_like(self.weights), np.zeros(len(start), np.float32)
+        self._gradient = np.zeros_like(self.weights)
+        self._squares = np.zeros(len(start), np.float32)
         self._steps = 0
 
     def sums(self, bags: Sequence[Bag], dropout: float = 0.0) -> Tensor:
@@ -28,7 +29,8 @@ class SparseTable:
         rows, values = (np.concatenate(part) for part in zip(*bags))
         start = np.cumsum([0, *(len(bag[0]) for bag in bags)])
         weights = functional.dropout(torch.from_numpy(values), dropout)
-        table, offsets = torch.from_numpy(self.weights), torch.from_numpy(start[:-1])
+        table = torch.from_numpy(self.weights)
+        offsets = torch.from_numpy(start[:-1])
         sums = functional.embedding_bag(torch.from_numpy(rows), table, offsets, mode="sum", per_sample_weights=weights)
         sums.requires_grad_().register_hook(
             lambda gradient: spread_gradient(

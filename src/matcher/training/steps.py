@@ -46,7 +46,8 @@ _PRECURSOR_ERROR = -1.0
 _SUREST = 0.92  # in these fits, as some answers are isomers that no fit tells apart; the weighting estimates how many
 _PRODUCT_HANDICAP = -2.0  # at the least
 # How often a library is taken to hold not even the answer's formula, only its isomers, and the answer.
-_HOLDS, _EVEN = (0.4, 0.2, 0.4), (0.5, 0.5)
+_HOLDS = (0.4, 0.2, 0.4)
+_EVEN = (0.5, 0.5)
 _RANK_PENALTY = 30  # of a ridge; a few lipids with hundreds of isomers would else sway the weights
 _CASES_PER_WEIGHT = 2  # right ones, and wrong ones
 
@@ -57,7 +58,8 @@ class Steps:
     """Each method fits some of `weights`, if it has enough cases. Later steps build on earlier ones."""
 
     def __init__(self, start: Regressions, without: Sequence[str]) -> None:
-        self.weights, self._without = dict(start), list(without)
+        self.weights = dict(start)
+        self._without = list(without)
 
     def fit_ranking(self, trials: list[Trial], swapped: list[Trial], names: Sequence[str]) -> None:
         """Fit `rank` on the features `names`, then `query_offset` and `present`, from predicted libraries.
@@ -77,7 +79,8 @@ class Steps:
                 _RANK_PENALTY,
             )
             # Zero is where a candidate is as likely as a compound that the library lacks.
-            groups, ranks = Groups(pairs["query"]), linear(self.weights["rank"], pairs) + pairs["ion_log_odds"]
+            groups = Groups(pairs["query"])
+            ranks = linear(self.weights["rank"], pairs) + pairs["ion_log_odds"]
             together = groups.max(ranks) - np.log(groups.max(groups.softmax(ranks)))
             self.weights["query_offset"] = fit_chance(
                 where(pairs, groups.first), _QUERY_OFFSET, groups.max(pairs["right"]), offset=together
@@ -112,7 +115,8 @@ class Steps:
             self._fit_present_product(trials)
 
     def _pairs(self, trials: list[Trial], columns: Callable[[FeatureBatch], Features]) -> Table:
-        parts, offset = [], 0
+        parts = []
+        offset = 0
         for batch, answer, right, _ in trials:
             part = {**columns(batch), "right": right, "query": batch.candidates.pairs.query + offset}
             parts.append(where(part, ~np.isin(answer, self._without)))
@@ -124,10 +128,8 @@ class Steps:
         from matcher.training.chance_network import fit_chance_network
 
         if (tops := self._tops("present", trials)) and _enough(tops, "present", 3 * len(_PRESENT)):
-            fixed, counts = (
-                {"precursor_error": _PRECURSOR_ERROR},
-                _in_shares(1 * tops["held"] + tops["has_formula"], _HOLDS),
-            )
+            fixed = {"precursor_error": _PRECURSOR_ERROR}
+            counts = _in_shares(1 * tops["held"] + tops["has_formula"], _HOLDS)
             ceiling = np.exp(tops["log_share"]) * _SUREST
             self.weights |= fit_chance_network(
                 "present", tops, _PRESENT, tops["right"], ceiling=ceiling, offset=linear(fixed, tops), counts=counts
@@ -147,16 +149,19 @@ class Steps:
         self, step: str, tops: Table, names: Sequence[str], surest: float, counts: np.ndarray | float
     ) -> None:
         if _enough(tops, step, len(names)):
-            fixed, ceiling = {"precursor_error": _PRECURSOR_ERROR / 2}, np.exp(tops["log_share"]) * surest
+            fixed = {"precursor_error": _PRECURSOR_ERROR / 2}
+            ceiling = np.exp(tops["log_share"]) * surest
             self.weights[step] = fixed | fit_chance(
                 tops, names, tops["right"], ceiling=ceiling, offset=linear(fixed, tops), counts=counts, penalty=3
             )
 
     def _tops(self, step: str, trials: list[Trial]) -> Table:
         """Each query's best hit, where that is of the step's kind."""
-        parts, of_standards = [], step == "present_standard"
+        parts = []
+        of_standards = step == "present_standard"
         for batch, answer, right, is_isomer in (trial for trial in trials if len(trial.right)):
-            scores, by_query = auto_scores(batch, self.weights), batch.candidates.by_query
+            scores = auto_scores(batch, self.weights)
+            by_query = batch.candidates.by_query
             top, features, _ = top_hits(batch, scores, of_standards)
             is_product = batch.candidates.pairs.is_product
             kind = scores.is_compared if of_standards else is_product == (step == "present_product")
@@ -182,7 +187,8 @@ def _ion_odds_among(trials: list[Trial]) -> Callable[[FeatureBatch], np.ndarray]
         return np.log((counts[adduct] + 1) / (plain + 1)) - usual_log_odds(adduct) if is_common else 0.0
 
     def odds(batch: FeatureBatch) -> np.ndarray:
-        pairs, is_open = batch.candidates.pairs, np.array([not spectrum.adduct for spectrum in batch.queries.spectra])
+        pairs = batch.candidates.pairs
+        is_open = np.array([not spectrum.adduct for spectrum in batch.queries.spectra])
         shifts = np.array([*map(shift, batch.candidates.adducts), 0.0])
         return batch.ion_log_odds + shifts[pairs.adduct] * is_open[pairs.query]
 
@@ -204,7 +210,8 @@ def _answerable(table: Table) -> Table:
 
 
 def _enough(table: Table, step: str, weights: int) -> bool:
-    right, wrong = int(table["right"].sum()), int((~table["right"]).sum())
+    right = int(table["right"].sum())
+    wrong = int((~table["right"]).sum())
     if min(right, wrong) < _CASES_PER_WEIGHT * weights:
         log.warning(f"The step {step!r} keeps its weights: it has only {right} right and {wrong} wrong cases.")
     return min(right, wrong) >= _CASES_PER_WEIGHT * weights

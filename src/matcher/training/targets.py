@@ -39,7 +39,8 @@ def ion_targets(example: Example, ions: np.ndarray) -> np.ndarray:
     codec = codec_for(example.structure.formula)
     masses, _ = weigh(ions, codec.radices, codec.masses)
     order = np.argsort(masses)
-    targets, weights = np.zeros((len(ions), OUTPUTS)), np.zeros(OUTPUTS)
+    targets = np.zeros((len(ions), OUTPUTS))
+    weights = np.zeros(OUTPUTS)
     for index, polarity, observed, shares in _protonated_peaks(example):
         nearest, matched = _nearest(masses[order], observed)
         outputs = slice(0, ENERGIES) if polarity > 0 else slice(ENERGIES, OUTPUTS)
@@ -71,7 +72,8 @@ def _vocabulary_entries(example: Example) -> set[tuple[int, ...]]:
     if not observed or set(atoms) - set(ELEMENTS) or np.prod(whole[1:] + 1) > _MAX_SKELETONS:
         return set()
     skeletons = np.indices((1, *(whole[1:] + 1))).reshape(len(ELEMENTS), -1).T
-    skeleton_masses, most_hydrogens = skeletons @ _MASSES, np.minimum(skeletons @ _VALENCE_LESS_TWO + 5, whole[H])
+    skeleton_masses = skeletons @ _MASSES
+    most_hydrogens = np.minimum(skeletons @ _VALENCE_LESS_TWO + 5, whole[H])
     entries = set()
     for mass in np.unique(np.concatenate(observed).round(3)):
         hydrogens = np.rint((mass - skeleton_masses) / HYDROGEN)

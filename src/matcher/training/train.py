@@ -38,12 +38,17 @@ def train(
     from matcher.training.annotating import with_annotation
     from matcher.training.parts import Fitting
 
-    paths, output, held_out, pools = as_paths(files), Path(output), as_paths(calibration), as_paths(candidates)
+    paths = as_paths(files)
+    output = Path(output)
+    held_out = as_paths(calibration)
+    pools = as_paths(candidates)
     if bool(held_out) != bool(pools) or (parents and not held_out):
         raise InputError("Calibrating needs both --calibrate, with spectra, and --candidates, with structures.")
     if epochs is not None and epochs < 1:
         raise InputError(f"--epochs is {epochs}; give at least 1.")
-    base, work, decoys = load_model(model), output.with_name(f"{output.name}.work"), as_paths(decoys)
+    base = load_model(model)
+    work = output.with_name(f"{output.name}.work")
+    decoys = as_paths(decoys)
     check_output(output, [*paths, *held_out, *pools, *decoys, base.path])
     files_signature([*held_out, *pools, *decoys, *as_paths(parents or ())])  # so that a missing file shows now
     examples = gather_examples(read_spectra(paths))

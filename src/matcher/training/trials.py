@@ -23,7 +23,8 @@ class Trial(NamedTuple):
 
 def trial_of(batch: FeatureBatch) -> Trial:
     """Each query has its answer's first InChIKey block as its id, and its formula among its metadata."""
-    pairs, spectra = batch.candidates.pairs, batch.queries.spectra
+    pairs = batch.candidates.pairs
+    spectra = batch.queries.spectra
     compounds = [structure.compound for structure in batch.candidates.structures]
     answer = np.array([spectrum.id for spectrum in spectra])[pairs.query]
     formula = np.array([spectrum.metadata["formula"] for spectrum in spectra])[pairs.query]
@@ -34,7 +35,8 @@ def trial_of(batch: FeatureBatch) -> Trial:
 
 def without_pairs(trial: Trial, dropped: np.ndarray) -> Trial:
     """As if the libraries had lacked the candidates that the mask `dropped` (pairs,) marks."""
-    batch, kept = trial.batch, ~dropped
+    batch = trial.batch
+    kept = ~dropped
     *by_pair, start, standards = batch.candidates.pairs
     counts = np.diff(start)
     pairs = Pairs._make(
