@@ -31,13 +31,15 @@ class PeakFormulas:
         """For those of the rising `mz` (peaks,) that an ion of this formula and adduct can give."""
         if not formula or not adduct or not len(mz):
             return []
-        tables, space = formula_judge(judging_model(self.model)).tables, formula_space(self.elements)
+        tables = formula_judge(judging_model(self.model)).tables
+        space = formula_space(self.elements)
         return peak_formulas(mz, formula, parse_adduct(adduct), self.settings.fragment_tol, space, tables)
 
     def fragment_adduct(self, mz: float, formula: str, adduct: str) -> str:
         """A fragment as an adduct of the whole molecule, such as [M+H-NH3]+; no text if it cannot be one."""
         for peak in self.of(np.array([mz]), formula, adduct):
-            sign, whole = charge_suffix(parse_adduct(adduct).polarity), parse_formula(formula)
+            sign = charge_suffix(parse_adduct(adduct).polarity)
+            whole = parse_formula(formula)
             whole["H"] += 1 if sign == "+" else -1
             if peak.atoms < whole and not parse_adduct(adduct).intrinsic_charge:
                 loss = format_formula(whole - peak.atoms)

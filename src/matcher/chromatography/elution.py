@@ -16,7 +16,9 @@ from matcher.chromatography.feature import Elution
 # All set by hand.
 _VALLEY = 0.7  # of the lower apex: a dip that stays above this is noise
 _RIPPLE = 0.01  # of the higher apex: so is a rise smaller than this
-_BACKGROUND_SECONDS, _BACKGROUND_LEVEL = 40.0, 0.3  # an ion that keeps this share of its height for so long
+# An ion that keeps this share of its height for so long.
+_BACKGROUND_SECONDS = 40.0
+_BACKGROUND_LEVEL = 0.3
 FEWEST_SCANS = 4  # for a trace to have a shape
 
 
@@ -25,7 +27,8 @@ def peak_at(seconds: np.ndarray, trace: np.ndarray, scan: int) -> tuple[Elution,
     smooth = _smoothed(trace)
     first, apex, last = next(peak for peak in _peaks(smooth) if peak[0] <= scan <= peak[2])
     present = first + np.flatnonzero(smooth[first : last + 1] > 0)
-    first, last = min(present.min(initial=scan), scan), max(present.max(initial=scan), scan)
+    first = min(present.min(initial=scan), scan)
+    last = max(present.max(initial=scan), scan)
     upper = first + np.flatnonzero(smooth[first : last + 1] >= 0.1 * smooth[apex])
     top = slice(int(upper[0]), int(upper[-1]) + 1)
     raised = seconds[smooth >= _BACKGROUND_LEVEL * smooth[apex]]
@@ -46,7 +49,8 @@ def _smoothed(trace: np.ndarray) -> np.ndarray:
 def _peaks(smooth: np.ndarray) -> list[tuple[int, int, int]]:
     """The first scan, the apex and the last scan of each. Neighbours share the scan of their valley."""
     valleys = 1 + np.flatnonzero((smooth[1:-1] <= smooth[:-2]) & (smooth[1:-1] < smooth[2:]))
-    edges, heights = [0, *valleys.tolist(), len(smooth) - 1], smooth.tolist()
+    edges = [0, *valleys.tolist(), len(smooth) - 1]
+    heights = smooth.tolist()
     peaks: list[tuple[int, int, int]] = []
     for first, last in pairwise(edges):
         apex = max(range(first, last + 1), key=heights.__getitem__)
@@ -64,7 +68,8 @@ def _is_one_peak(left: float, valley: float, right: float) -> bool:
 
 def correlation(first: np.ndarray, second: np.ndarray) -> float:
     """Pearson's, of two series (n,). It is 0 if one is flat."""
-    first, second = first - first.mean(), second - second.mean()
+    first = first - first.mean()
+    second = second - second.mean()
     return float(first @ second / max(np.sqrt((first @ first) * (second @ second)), 1e-300))
 
 

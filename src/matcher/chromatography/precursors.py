@@ -19,10 +19,14 @@ from matcher.spectra.set_mass import accurate_reach, is_same_ion, measured_near,
 from matcher.spectra.spectrum import Spectrum
 
 # All set by hand.
-_STRETCH, _MARGIN = 60.0, 45.0  # seconds of MS2 scans at a time, and of MS1 scans on either side of them
+# Seconds of MS2 scans at a time, and of MS1 scans on either side of them.
+_STRETCH = 60.0
+_MARGIN = 45.0
 _NEAR_SECONDS = 4.0  # an ion that MS1 misses is looked for this far from its MS2 scan
 _CHARGES = (4, 3, 2, 1)
-_SAME_SHAPE, _CLEARLY_SAME_SHAPE = 0.7, 0.9  # correlations: for an isotope peak, and for another adduct
+# Correlations: for an isotope peak, and for another adduct.
+_SAME_SHAPE = 0.7
+_CLEARLY_SAME_SHAPE = 0.9
 _CARBON_13_SHARE = (1.5e-4, 1.3e-3)  # the least and the most M+1, per Da; a hydrocarbon has 0.00085
 _STRONG_INTERFERENCE = 0.5  # of the precursor's intensity
 _UNSTATED_REACH = 0.5  # of an isolation window, in m/z
@@ -84,8 +88,10 @@ def _sighting(scan: Spectrum, ions: IonMap) -> Sighting:
 
 def _selected_ion(scan: Spectrum, ions: IonMap) -> tuple[float, int] | None:
     """Its m/z, and the nearest MS1 scan that shows it. The stated one stands if any scan shows it."""
-    stated, apart = scan.precursor_mz or 0.0, np.abs(ions.seconds - (scan.retention_time or 0))
-    reach, near = accurate_reach(stated), np.flatnonzero(apart <= max(_NEAR_SECONDS, apart.min()))
+    stated = scan.precursor_mz or 0.0
+    apart = np.abs(ions.seconds - (scan.retention_time or 0))
+    reach = accurate_reach(stated)
+    near = np.flatnonzero(apart <= max(_NEAR_SECONDS, apart.min()))
     around = ions.between(stated - 0.5, stated + 0.5, slice(near[0], near[-1] + 1))
     selected = measured_near(around.mz, around.intensity, stated)
     if not selected:
@@ -114,10 +120,12 @@ class _Peak:
     """One ion's chromatographic peak, and the ions that rise and fall with it."""
 
     def __init__(self, ions: IonMap, mz: float, scan: int) -> None:
-        self._ions, self._reach = ions, accurate_reach(mz)
+        self._ions = ions
+        self._reach = accurate_reach(mz)
         trace = ions.trace(mz - self._reach, mz + self._reach)
         self.elution, self._top = peak_at(ions.seconds, trace, scan)
-        self._shape, own = trace[self._top], ions.between(mz - self._reach, mz + self._reach, self._top)
+        self._shape = trace[self._top]
+        own = ions.between(mz - self._reach, mz + self._reach, self._top)
         self._apex = self._top.start + int(self._shape.argmax())
         self.mz = float(np.average(own.mz, weights=own.intensity)) if len(own.mz) else mz
 
@@ -180,5 +188,6 @@ class _Peak:
         at_apex = self._ions.mz_by_scan[self._apex]
         pairs = ion_pairs(polarity)
         wanted = np.array([(self.mz * p.scale + p.offset, (self.mz - p.offset) / p.scale) for p in pairs]).ravel()
-        first, end = at_apex.searchsorted(wanted - self._reach), at_apex.searchsorted(wanted + self._reach)
+        first = at_apex.searchsorted(wanted - self._reach)
+        end = at_apex.searchsorted(wanted + self._reach)
         return tuple(mz for mz in at_apex[first[first < end]].tolist() if self._share(mz, _CLEARLY_SAME_SHAPE))

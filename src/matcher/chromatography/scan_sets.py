@@ -21,7 +21,10 @@ _SHORTEST_GAP = 1.5  # no two peaks are closer
 _VALLEY = 0.3  # of the precursor intensities before and after it
 _LEAST_SHARED = 0.3  # of the fragments of two scans that only their times would join
 _LEAST_DRIFT = 3.0  # seconds that a peak may move between files, however narrow it is
-_MOST_AT_ENERGY, _MOST_SCANS, _MOST_FILES = 3, 12, 3  # that are kept of a feature, the strongest, to bound the memory
+# That are kept of a feature, the strongest, to bound the memory.
+_MOST_AT_ENERGY = 3
+_MOST_SCANS = 12
+_MOST_FILES = 3
 
 
 @dataclass
@@ -53,13 +56,12 @@ class ScanSet:
 
     def add(self, sighting: Sighting) -> None:
         """A scan of the file that the set began in."""
-        spectrum, peak = sighting.spectrum, sighting.elution
+        spectrum = sighting.spectrum
+        peak = sighting.elution
         seconds = spectrum.retention_time or 0.0
         self.scans.append((spectrum.file, spectrum.id))
-        self.start, self.end = (
-            min(self.start, peak.start if peak else seconds),
-            max(self.end, peak.end if peak else seconds),
-        )
+        self.start = min(self.start, peak.start if peak else seconds)
+        self.end = max(self.end, peak.end if peak else seconds)
         self._keep([sighting], {spectrum.file: peak} if peak else {})
 
     def join(self, other: "ScanSet") -> None:
@@ -69,7 +71,8 @@ class ScanSet:
         self._keep(other.best, other.elutions)
 
     def _keep(self, sightings: list[Sighting], elutions: dict[str, Elution]) -> None:
-        ranked, self.best = sorted(self.best + sightings, key=_weakness), []
+        ranked = sorted(self.best + sightings, key=_weakness)
+        self.best = []
         for each in ranked:
             if sum(energy_of(kept.spectrum) == energy_of(each.spectrum) for kept in self.best) < _MOST_AT_ENERGY:
                 self.best.append(each)
@@ -127,7 +130,9 @@ class _ByMass:
     """Sets, sorted by the m/z that they had when they were put in."""
 
     def __init__(self, tolerance: Tolerance) -> None:
-        self._tolerance, self._mz, self.sets = tolerance, list[float](), list[ScanSet]()
+        self._tolerance = tolerance
+        self._mz = list[float]()
+        self.sets = list[ScanSet]()
 
     def put(self, scans: ScanSet) -> None:
         place = bisect_left(self._mz, scans.mz)
@@ -153,7 +158,9 @@ class ScanMerger:
     """It takes one file after another, and keeps only the strongest scans of each feature."""
 
     def __init__(self, precursor_tol: Tolerance, fragment_tol: Tolerance) -> None:
-        self._precursor_tol, self._fragment_tol, self._all = precursor_tol, fragment_tol, _ByMass(precursor_tol)
+        self._precursor_tol = precursor_tol
+        self._fragment_tol = fragment_tol
+        self._all = _ByMass(precursor_tol)
 
     @property
     def sets(self) -> list[ScanSet]:

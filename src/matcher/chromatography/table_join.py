@@ -18,7 +18,10 @@ from matcher.spectra.tolerance import Tolerance
 _SAME_ROW_MZ = 0.05  # a spectrum's precursor is not the mean over the samples, which a table has
 _SAME_ION_MZ = 0.005
 _SAME_PEAK_SECONDS = 8.0
-_MOSTLY, _FEW, _NEXT_TO_NONE = 0.8, 0.3, 0.1  # shares of the features or of the rows, whichever are fewer
+# Shares of the features or of the rows, whichever are fewer.
+_MOSTLY = 0.8
+_FEW = 0.3
+_NEXT_TO_NONE = 0.1
 
 
 class Joined(NamedTuple):
@@ -34,7 +37,8 @@ class RowsById:
     """Finds a spectrum's row by its id. XCMS writes FT0012 for what others call 12."""
 
     def __init__(self, table: FeatureTable) -> None:
-        self._table, self._rows = table, dict[str, list[int]]()
+        self._table = table
+        self._rows = dict[str, list[int]]()
         for row, id in enumerate(table.ids):
             self._rows.setdefault(_plain_id(id), []).append(row)
         self._rows.pop("", None)
@@ -140,7 +144,8 @@ def _by_place_in_either_unit(features: list[Feature], table: FeatureTable, toler
 
 def _once(pairs: Sequence[tuple[int, int]]) -> dict[int, int]:
     """From pairs of a row and a feature, the best first, to the row of each feature."""
-    rows, taken = {}, set()
+    rows = {}
+    taken = set()
     for row, feature in pairs:
         if row not in taken and feature not in rows:
             rows[feature] = row
@@ -149,7 +154,8 @@ def _once(pairs: Sequence[tuple[int, int]]) -> dict[int, int]:
 
 
 def _by_place(features: list[Feature], table: FeatureTable, unit: int, tolerance: Tolerance) -> dict[int, int]:
-    order, pairs = np.argsort(table.mz), []
+    order = np.argsort(table.mz)
+    pairs = []
     mz = table.mz[order]
     for place, feature in enumerate(features):
         if feature.precursor_mz and feature.retention_time is not None:
@@ -170,7 +176,8 @@ def _joined(features: list[Feature], table: FeatureTable, rows: dict[int, int], 
 
     joined = list(features)
     for place, row in rows.items():
-        feature, time = features[place], stated(seconds, row)
+        feature = features[place]
+        time = stated(seconds, row)
         ids = {"feature_id": table.ids[row]} if table.ids[row] else {}
         joined[place] = replace(
             feature,

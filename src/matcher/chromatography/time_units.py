@@ -14,7 +14,9 @@ from matcher.formats.feature_table import FeatureTable
 # All set by hand.
 _LAST_MINUTE = 100  # a run has ended by then
 _FIRST_MINUTE = 20  # a run has shown a feature by then
-_SHORTEST_RUN, _LONGEST_RUN = 30, 5 * 3600  # seconds; a stated unit is doubted beyond them
+# Seconds; a stated unit is doubted beyond them.
+_SHORTEST_RUN = 30
+_LONGEST_RUN = 5 * 3600
 _FEWEST_TO_DOUBT = 3  # features
 _SAME_SECONDS = 30.0  # how far a spectrum's time may lie from its row's
 _SAME_SHARE = 0.1  # the same, as a share of the time

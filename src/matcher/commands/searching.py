@@ -70,7 +70,8 @@ def search(
     from matcher.search.settings import resolve
 
     spectra = given_spectra(files, *map(given.pop, ("peaks", "precursor", "polarity", "encoding")))
-    settings, summary = matcher.Settings(**given), Summary()
+    settings = matcher.Settings(**given)
+    summary = Summary()
     if output:
         format_of(output)
         check_output(output, [*files, *libraries])

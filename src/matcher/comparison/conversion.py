@@ -9,10 +9,13 @@ import numpy as np
 from matcher.comparison.differences import similarity_index
 from matcher.comparison.series import Series
 
-USED, EDGE, FLAT = "used", "edge", "flat"
+USED = "used"
+EDGE = "edge"
+FLAT = "flat"
 # A ridge is flat where a third of the energy range is as good as its top, to within this much similarity.
 # The paper judges that by eye, so these are set by hand.
-_AS_GOOD, _FLAT_SPAN = 0.001, 1 / 3
+_AS_GOOD = 0.001
+_FLAT_SPAN = 1 / 3
 _LEAST_POINTS = 3  # two would always fit
 
 
@@ -45,7 +48,8 @@ class Conversion:
 def conversion_of(compound: str, a: Series, b: Series) -> Conversion:
     """The similarity of every pair of energies, and its ridge. Both series must be on one m/z axis."""
     similarity = similarity_index(a.shares, b.shares)
-    ridge, best = np.array([_top(b.energies, row) for row in similarity]), similarity.argmax(axis=1)
+    ridge = np.array([_top(b.energies, row) for row in similarity])
+    best = similarity.argmax(axis=1)
     flat = np.array([_is_plateau(b.energies, row) for row in similarity])
     if len(a.energies) > 2:
         # Where one instrument's spectra stop changing, the ridge seen from the other side parts from this one.

@@ -23,11 +23,14 @@ _READINGS = (
 def on_one_axis(spectra: Sequence[Spectrum], tolerance: Tolerance) -> tuple[np.ndarray, np.ndarray]:
     """Common m/z values, and spectra x those of shares of the summed intensity. Higher peaks claim their neighbours."""
     heights = [np.where(np.isfinite(s.heights + s.mz) & (s.heights > 0), s.heights, 0) for s in spectra]
-    mz, share = np.concatenate([s.mz for s in spectra]), np.concatenate([h / max(h.sum(), 1e-300) for h in heights])
+    mz = np.concatenate([s.mz for s in spectra])
+    share = np.concatenate([h / max(h.sum(), 1e-300) for h in heights])
     owner = np.repeat(np.arange(len(spectra)), [len(s.mz) for s in spectra])
     order = np.argsort(mz, kind="stable")
     order = order[share[order] > 0]
-    mz, share, owner = mz[order], share[order], owner[order]
+    mz = mz[order]
+    share = share[order]
+    owner = owner[order]
     leaders, column = np.unique(claim_neighbours(mz, share, tolerance.at(mz)), return_inverse=True)
     table = np.zeros((len(spectra), len(leaders)))
     np.add.at(table, (owner, column), share)

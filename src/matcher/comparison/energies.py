@@ -143,7 +143,8 @@ def _equation(line: Line, conversion: Conversion) -> str:
 
 
 def _findings(conversion: Conversion) -> list[str]:
-    best, name = conversion.similarity.max(axis=1), conversion.compound
+    best = conversion.similarity.max(axis=1)
+    name = conversion.compound
     if len(best) == 1:
         measured = _with_unit(conversion.b.energies[conversion.similarity.argmax()], conversion.b)
         between = _with_unit(conversion.ridge[0], conversion.b)
@@ -164,7 +165,9 @@ def _findings(conversion: Conversion) -> list[str]:
 
 
 def _described(conversion: Conversion) -> dict[str, Any]:
-    a, b, line = conversion.a, conversion.b, line_through([conversion])
+    a = conversion.a
+    b = conversion.b
+    line = line_through([conversion])
     ridge = [
         {
             "energy_a": None if np.isnan(a.energies[row]) else float(a.energies[row]),

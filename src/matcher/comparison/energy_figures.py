@@ -15,7 +15,9 @@ _INDEX = "similarity index"
 
 def heat_map(conversion: Conversion) -> Figure:
     """The similarity for every pair of energies, with the ridge."""
-    a, b, used = conversion.a, conversion.b, conversion.state == USED
+    a = conversion.a
+    b = conversion.b
+    used = conversion.state == USED
     figure, axes = new_figure(a.axis, b.axis, (6.4, 5.2))
     figure.colorbar(
         axes.pcolormesh(a.energies, b.energies, conversion.similarity.T, shading="nearest", vmax=1), label=_INDEX
@@ -39,7 +41,8 @@ def heat_map(conversion: Conversion) -> Figure:
 
 def surface(conversion: Conversion) -> Figure:
     """The heat map as a surface."""
-    a, b = conversion.a, conversion.b
+    a = conversion.a
+    b = conversion.b
     figure = Figure((6.4, 5.2), dpi=130)
     axes: Any = figure.add_axes((0, 0.04, 1, 0.9), projection="3d", title=conversion.compound)
     axes.plot_surface(

@@ -57,7 +57,9 @@ def _save(part: Part, place: Path, folder: Path) -> dict[str, str]:
 
 
 def _parts(conversion: Conversion, ridge: list[dict[str, Any]]) -> Iterator[Part]:
-    a, b, similarity = conversion.a, conversion.b, conversion.similarity.round(6).tolist()
+    a = conversion.a
+    b = conversion.b
+    similarity = conversion.similarity.round(6).tolist()
     long_header = ("energy_a", "energy_b", "similarity")
     long: list[Sequence[Any]] = [
         (x, y, value) for x, row in zip(a.energies.tolist(), similarity) for y, value in zip(b.energies.tolist(), row)
@@ -100,7 +102,8 @@ def _parts(conversion: Conversion, ridge: list[dict[str, Any]]) -> Iterator[Part
         )
     for side, series in (("a", a), ("b", b)):
         if len(series.energies) > 1:
-            ions, energies = plots.main_ions(series), series.energies.tolist()
+            ions = plots.main_ions(series)
+            energies = series.energies.tolist()
             curves: list[Sequence[Any]] = [
                 (energy, *row) for energy, row in zip(energies, series.shares[:, ions].round(6).tolist())
             ]

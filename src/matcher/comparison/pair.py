@@ -103,7 +103,8 @@ def _with_structure(
     if queries.obstacles[0]:
         raise InputError(f"{a.place}: the spectrum has no fragments to compare.")
     collector = CandidateCollector(queries, model)
-    structure, ion = collector.structure_number(candidate.compound, True), collector.adduct_number(candidate.adduct)
+    structure = collector.structure_number(candidate.compound, True)
+    ion = collector.adduct_number(candidate.adduct)
     collector.offer(np.array([0]), structure, ion, queries.precursors[0])
     batch = compute_features(queries, collector.candidates(), model)
     ions, heights = predicted_spectrum(

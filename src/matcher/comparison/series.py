@@ -58,7 +58,8 @@ def by_compound(
     wanted = {text.lower() for text in compounds}
     groups: dict[tuple[str, int], list[Spectrum]] = {}
     for spectrum in spectra:
-        fields, block = spectrum.metadata, label_of(spectrum)
+        fields = spectrum.metadata
+        block = label_of(spectrum)
         names = {fields.get("name", "").lower(), fields.get("inchikey", "").lower(), block.lower()}
         described = " ".join(fields.get(key, "") for key in ("instrument_type", "instrument", "contributor")).lower()
         if (not wanted or wanted & names or names == {""} or is_database(path)) and (

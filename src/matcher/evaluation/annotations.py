@@ -12,7 +12,8 @@ from matcher.marks.lipids import lipid_series
 
 def measure_annotations(annotations: Iterable[Annotation], answers: Sequence[Structure]) -> dict[str, Any]:
     """Per cent with the right formula first, and for each kind of annotation its count and the per cent true."""
-    right_formulas, verdicts = 0, {kind: list[bool]() for kind in KINDS}
+    right_formulas = 0
+    verdicts = {kind: list[bool]() for kind in KINDS}
     for annotation, answer in zip(annotations, answers):
         right_formulas += has_formula(annotation, answer)
         if annotation.annotation_kind:

@@ -49,7 +49,8 @@ def evaluate(
         raise InputError(f"leave_out is {leave_out!r}; choose from {', '.join(_EXCLUSIONS)}.")
     if output:
         make_folder(Path(output))
-    libraries, excludes = searcher.open_libraries, _EXCLUSIONS[leave_out]
+    libraries = searcher.open_libraries
+    excludes = _EXCLUSIONS[leave_out]
     answers = read_truth(Path(truth)) if truth else None
     every = [(s, answers.get(s.id, Answer()) if answers else _own_label(s)) for s in spectra]
     labelled = [
@@ -63,7 +64,8 @@ def evaluate(
         )
     if len(labelled) < len(every):
         log.warning(f"{len(every) - len(labelled):,} spectra have no answer, and are left out.")
-    figures, curves = {}, {}
+    figures = {}
+    curves = {}
     for score in list(scores) or libraries.scores:
         # Over a whole library the list has no end, and only its top is counted.
         by_score = replace(
@@ -89,7 +91,8 @@ def _of_annotations(
     labelled: list[tuple[Spectrum, Answer]], searcher: Searcher, settings: Settings, excludes: Exclusion
 ) -> dict[str, Any]:
     """Over the spectra whose answer has a structure, and not at unit resolution. A stated formula is no hint here."""
-    known, parse = [], cache(parse_structure)
+    known = []
+    parse = cache(parse_structure)
     for spectrum, answer in labelled:
         with suppress(StructureError):
             known.append((spectrum, parse(answer.structure)))

@@ -22,8 +22,10 @@ class Outcome(NamedTuple):
 
 def wilson_interval(share: float, count: int) -> tuple[float, float]:
     """The ends of the 95 % interval of a share of `count` trials."""
-    z, count = 1.959964, max(count, 1)
-    centre, half = share + z * z / (2 * count), z * np.sqrt(share * (1 - share) / count + z * z / (4 * count**2))
+    z = 1.959964
+    count = max(count, 1)
+    centre = share + z * z / (2 * count)
+    half = z * np.sqrt(share * (1 - share) / count + z * z / (4 * count**2))
     return max(centre - half, 0) / (1 + z * z / count), (centre + half) / (1 + z * z / count)
 
 

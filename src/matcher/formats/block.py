@@ -46,7 +46,8 @@ def ms_level(fields: dict[str, str]) -> int:
 
 def spectrum_of(block: Block, number: int, file_format: str, polarity_override: int, warnings: Warnings) -> Spectrum:
     """The block as a spectrum, whose id is `number` if it has none. No fault in the metadata loses it."""
-    fields, level = block.fields, ms_level(block.fields)
+    fields = block.fields
+    level = ms_level(block.fields)
     precursor, *after = _numbers(block, "precursor_mz", warnings) or [0.0]
     if not precursor and (parent := re.search(r"\bParent=(\d+\.?\d*)", fields.get("comment", ""))):
         precursor = float(parent[1])
@@ -120,7 +121,8 @@ def _ion(block: Block, override: int, warnings: Warnings) -> tuple[Adduct | None
     signs = found[1] + found[3] if found and charge else ""
     by_charge = -1 if "-" in signs else int("+" in signs)  # many tools write 1 in either polarity
 
-    adduct, written = None, fields.get("adduct")
+    adduct = None
+    written = fields.get("adduct")
     in_name = None if written else _ADDUCT_IN_NAME.search(fields.get("name", ""))
     says_unknown = bool(_UNKNOWN_ADDUCT.fullmatch(written or ""))
     if (text := written or (in_name[1] if in_name else "")) and not says_unknown:

@@ -88,7 +88,8 @@ def spectra_in(
         raise InputError(f"the polarity is {polarity!r}; give positive or negative")
     scans_by_ms_level: Counter[int] = Counter()
     for member in files:
-        warnings, number = Warnings(member.name), 0
+        warnings = Warnings(member.name)
+        number = 0
         try:
             file_format, blocks = _blocks(member, encoding, warnings, with_ms1)
             for index, block in enumerate(blocks):

@@ -102,4 +102,5 @@ class Fields(dict[str, str]):
             and value
             and (field in ("title", "name") or value.lower() not in _MISSING)
         ):
-            self[field], self._ranks[field] = value, rank
+            self[field] = value
+            self._ranks[field] = rank

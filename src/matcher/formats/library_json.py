@@ -23,7 +23,8 @@ def read_library_json(blocks: Iterator[str], warnings: Warnings) -> Iterator[Blo
         if not isinstance(record, dict) or not record.keys() & _PEAK_KEYS:
             warnings.add("damaged records", line, "this JSON record has no peaks or peaks_json, and is passed over.")
             continue
-        fields, peaks = Fields(), PeakLines(warnings)
+        fields = Fields()
+        peaks = PeakLines(warnings)
         for key, value in record.items():
             if key not in _PEAK_KEYS:
                 fields.put(key, _as_text(value))
@@ -53,11 +54,15 @@ def _as_text(value: Any) -> str:
 
 
 def _records(blocks: Iterator[str], file: str) -> Iterator[tuple[int, Any]]:
-    decoder, text, position, line = json.JSONDecoder(strict=False), "", 0, 1
+    decoder = json.JSONDecoder(strict=False)
+    text = ""
+    position = 0
+    line = 1
     while True:
         gap = _BETWEEN.match(text, position)
         start = gap.end() if gap else position
-        line, position = line + text.count("\n", position, start), start
+        line = line + text.count("\n", position, start)
+        position = start
         try:
             record, end = decoder.raw_decode(text, position)
         except (ValueError, RecursionError) as error:
@@ -73,7 +78,8 @@ def _records(blocks: Iterator[str], file: str) -> Iterator[tuple[int, Any]]:
                 else ""
             )
             if more:
-                text, position = text[position:] + more, 0
+                text = text[position:] + more
+                position = 0
                 continue
             if position == len(text):
                 return
@@ -82,7 +88,8 @@ def _records(blocks: Iterator[str], file: str) -> Iterator[tuple[int, Any]]:
                 f"{file}, line {at}: the JSON is damaged or cut short. Download or export it again."
             ) from None
         yield line, record
-        line, position = line + text.count("\n", position, end), end
+        line = line + text.count("\n", position, end)
+        position = end
 
 
 def _is_only_unfinished(error: Exception, text: str) -> bool:

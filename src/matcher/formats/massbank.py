@@ -12,17 +12,24 @@ _WITH_SUBTAG = ("AC$MASS_SPECTROMETRY", "AC$CHROMATOGRAPHY", "MS$FOCUSED_ION", "
 
 def read_massbank(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     """A block for each record."""
-    fields, peaks, begun, tag = Fields(), PeakLines(warnings), 0, ""
+    fields = Fields()
+    peaks = PeakLines(warnings)
+    begun = 0
+    tag = ""
     for number, line in enumerate(lines, 1):
         text = line.strip()
         if begun and (text == "//" or text.upper().startswith("ACCESSION:")):
             yield Block(fields, *peaks.parse(), begun)
-            fields, peaks, begun, tag = Fields(), PeakLines(warnings), 0, ""
+            fields = Fields()
+            peaks = PeakLines(warnings)
+            begun = 0
+            tag = ""
         if tag == "PK$PEAK" and text and text != "N/A":
             peaks.add(number, line)
         elif ":" in text and not starts_like_peak(text):
             tag, _, value = text.partition(":")
-            tag, begun = tag.upper(), begun or number
+            tag = tag.upper()
+            begun = begun or number
             key, _, value = value.strip().partition(" ") if tag in _WITH_SUBTAG else (tag.rpartition("$")[2], "", value)
             if not tag.startswith("PK$"):
                 fields.put(key, value)

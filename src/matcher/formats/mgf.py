@@ -17,7 +17,9 @@ _INHERITED = ("charge", "ion_mode", "adduct", "instrument", "instrument_type", "
 def read_mgf(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     """A block for each BEGIN IONS, with what it inherits from the head of the file."""
     for_all = fields = Fields()
-    peaks, begun, any_begun = PeakLines(warnings), 0, False
+    peaks = PeakLines(warnings)
+    begun = 0
+    any_begun = False
 
     def block() -> Block:
         for field in _INHERITED:
@@ -43,7 +45,9 @@ def read_mgf(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
         if equals and (key[:1].isalpha() or not starts_like_peak(key)):
             if any_begun and not begun:
                 warnings.add("damaged lines", number, "BEGIN IONS is missing; a spectrum is taken to begin here.")
-                fields, peaks, begun = Fields(), PeakLines(warnings), number
+                fields = Fields()
+                peaks = PeakLines(warnings)
+                begun = number
             if value.count('"') % 2 and not line.lstrip().startswith('"'):  # the quote was the value's own
                 value += '"'
             fields.put(key, value)
@@ -52,7 +56,9 @@ def read_mgf(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
                 if marker == "BEGINIONS":
                     warnings.add("damaged lines", number, "the spectrum before this line has no END IONS.")
                 yield block()
-            fields, peaks, any_begun = Fields(), PeakLines(warnings), True
+            fields = Fields()
+            peaks = PeakLines(warnings)
+            any_begun = True
             begun = number if marker == "BEGINIONS" else 0
         elif begun:
             peaks.add(number, line)

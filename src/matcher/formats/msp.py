@@ -17,7 +17,10 @@ _ONLY_NUMBERS = re.compile(r"[\d\s.,;:()eE+-]*(\s[\"\[A-Za-z?].*)?$")
 
 def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     """A block for each record."""
-    fields, peaks, begun, after_blank = Fields(), PeakLines(warnings), 0, False
+    fields = Fields()
+    peaks = PeakLines(warnings)
+    begun = 0
+    after_blank = False
     inherited: dict[str, str] = {}
     record = 0
     for number, line in enumerate(lines, 1):
@@ -40,8 +43,11 @@ def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
                 # In a .mat, each MSTYPE begins another list of peaks of the same record.
                 inherited, record = (dict(block.fields), record) if field == "ms_level" else ({}, 0)
                 yield block
-                fields, peaks, begun = Fields(), PeakLines(warnings), 0
-            begun, record = begun or number, record * (field != "name")
+                fields = Fields()
+                peaks = PeakLines(warnings)
+                begun = 0
+            begun = begun or number
+            record = record * (field != "name")
             _put(fields, entry[1], entry[2])
             if field == "peak_count":
                 count = re.match(r"\s*([0-9]{1,9})", entry[2] or "")

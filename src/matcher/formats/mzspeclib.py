@@ -30,7 +30,10 @@ def read_mzspeclib(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     sets: Sets = {}
     stated: list[Attribute] = []
     into: list[Attribute] = []
-    peaks, begun, in_peaks, sections = PeakLines(warnings), 0, False, 0
+    peaks = PeakLines(warnings)
+    begun = 0
+    in_peaks = False
+    sections = 0
     section = ""
     for number, line in enumerate(lines, 1):
         text = line.strip()
@@ -38,14 +41,17 @@ def read_mzspeclib(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
             continue
         if text.startswith("<"):
             section, _, name = text.strip("<>").partition("=")
-            section, in_peaks, sections = section.lower(), text.lower() == "<peaks>", sections + 1
+            section = section.lower()
+            in_peaks = text.lower() == "<peaks>"
+            sections = sections + 1
             if section.startswith("attributeset"):
                 into = sets.setdefault((section.split()[-1], name), [])
             elif section == "spectrum":
                 if begun:
                     yield _block(stated, sets, peaks, begun)
                 into = stated = []
-                peaks, begun = PeakLines(warnings), number
+                peaks = PeakLines(warnings)
+                begun = number
             elif section == "cluster":
                 into = []
         elif in_peaks:

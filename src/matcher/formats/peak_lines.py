@@ -117,7 +117,8 @@ def parse_plain(lines: Sequence[str]) -> PeakArrays | None:
         values = list(map(float, tokens))
     except ValueError:
         return None
-    mz, intensity = values[::2], values[1::2]
+    mz = values[::2]
+    intensity = values[1::2]
     # A sum is also where a NaN shows. Python reads 1_0 and the digits of other scripts, which are damage here.
     sound = sum(values) < 1e30 and min(intensity) >= 0 and min(mz) > 0 and max(mz) < 1e6
     return (np.array(mz), np.array(intensity)) if sound and text.isascii() and "_" not in text else None

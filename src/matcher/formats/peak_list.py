@@ -48,7 +48,8 @@ def looks_like_peak_list(head: str) -> bool:
 
 def read_peak_list(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     """The whole file as one block."""
-    fields, peaks = Fields(), PeakLines(warnings)
+    fields = Fields()
+    peaks = PeakLines(warnings)
     columns: _Columns | None = None
     doubtful: list[tuple[int, str]] = []  # more likely damaged peaks than titles, unless a header follows
     for number, line in enumerate(lines, 1):
@@ -107,7 +108,8 @@ def _columns_by_heading(header: str) -> _Columns | None:
         fitting = (place for p in patterns for place, key in enumerate(keys) if re.fullmatch(p, key.lstrip("#")))
         return next(fitting, None)
 
-    mz, intensity = first(_MZ_HEADINGS), first(_INTENSITY_HEADINGS)
+    mz = first(_MZ_HEADINGS)
+    intensity = first(_INTENSITY_HEADINGS)
     if mz is None or (intensity is None and separator == " " and len(keys) > 1 and not first([_OTHER_HEADINGS])):
         return None  # more likely a title that speaks of m/z
     if intensity is None:
@@ -134,7 +136,8 @@ def _columns_by_content(lines: list[str]) -> _Columns | None:
         return None
     separator = _separator(lines[0].strip())
     rows = [_cells(line, separator) for line in lines]
-    width, mz = min(map(len, rows)), int(_counts_rows(rows))
+    width = min(map(len, rows))
+    mz = int(_counts_rows(rows))
     has_charge = width > mz + 2 and all(_CHARGE.fullmatch(row[mz + 1].strip() or "0") for row in rows)
     has_charge = has_charge and all(
         starts_like_peak(row[mz + 2]) and not _CHARGE.fullmatch(row[mz + 2]) for row in rows[:1]

@@ -20,9 +20,11 @@ def turn_upright(lines: list[str], place: str) -> list[str] | None:
         return None
     first, second = rows[:2]
     if len(first) > 2 and _is_fine(second) and not any(map(_count_decimals, first)):
-        masses, heights = second, first
+        masses = second
+        heights = first
     elif _could_be_masses(first) and (len(first) > 2 or _is_pair_of_masses(rows)):
-        masses, heights = first, second
+        masses = first
+        heights = second
     else:
         return None
     is_column_like = _could_be_column([masses[0], heights[0]])

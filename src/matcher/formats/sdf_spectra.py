@@ -15,7 +15,8 @@ PEAKS_FIELD = "MASS SPECTRAL PEAKS"
 def read_sdf_spectra(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     """A block for each record, with its mol block in the field molfile."""
     for line, molfile, data, _ in sdf_entries(lines, warnings.file):
-        fields, peaks = Fields(), PeakLines(warnings)
+        fields = Fields()
+        peaks = PeakLines(warnings)
         for key, value in data.items():
             if key.upper() == PEAKS_FIELD:
                 for peak in value.splitlines():

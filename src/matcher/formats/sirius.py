@@ -36,7 +36,8 @@ def read_sirius(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
         key = key.lower()
         if key == "compound":
             yield from blocks()
-            fields, sections = Fields(), []
+            fields = Fields()
+            sections = []
         if not (ms_level := _ms_level_begun_by(key)):
             is_unsigned = key == "charge" and value.isdecimal()  # here alone, a charge always has its sign
             fields.put(_KEYS.get(key, key), f"+{value}" if is_unsigned else value)

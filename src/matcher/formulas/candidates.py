@@ -25,7 +25,8 @@ from matcher.search.features.ion_types import ion_log_odds
 from matcher.search.queries import Queries
 
 # The work limits, set by hand: formulas listed for one adduct, and those of a spectrum whose peaks are then explained.
-MOST_LISTED, MOST_EXPLAINED = 1500, 250
+MOST_LISTED = 1500
+MOST_EXPLAINED = 250
 _LEAST_ION_LOG_ODDS = -7.0
 _KNOWN_BONUS = 4.0  # log odds, in choosing which to explain
 _FLUORINES = ELEMENTS.index("F")
@@ -59,7 +60,8 @@ def ions_to_try(queries: Queries, space: FormulaSpace, model: Model) -> Ions:
         ).items()
     ]
     adducts = tuple(dict.fromkeys(adduct for _, adduct, _ in rows))
-    query, prior = np.array([row[0] for row in rows], np.int64), np.array([row[2] for row in rows])
+    query = np.array([row[0] for row in rows], np.int64)
+    prior = np.array([row[2] for row in rows])
     adduct = np.array([adducts.index(row[1]) for row in rows], np.int64)
     return Ions(query, adduct, ion_log_odds(queries, query, adducts, adduct, prior, model), adducts)
 
@@ -149,21 +151,32 @@ def _list(
     reach: np.ndarray,
     usual: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    room, kept = (query[-1] + 1 if len(query) else 0) * MOST_EXPLAINED + MOST_LISTED, 0
-    ion_of, scores, listed = np.empty(room, np.int64), np.empty(room), np.empty((room, changes.shape[1]), np.int16)
-    first, floor = 0, -np.inf  # of the query's formulas: the first one's place, and the score that a new one must pass
+    room = (query[-1] + 1 if len(query) else 0) * MOST_EXPLAINED + MOST_LISTED
+    kept = 0
+    ion_of = np.empty(room, np.int64)
+    scores = np.empty(room)
+    listed = np.empty((room, changes.shape[1]), np.int16)
+    # Of the query's formulas: the first one's place, and the score that a new one must pass.
+    first = 0
+    floor = -np.inf
     for ion in range(len(query)):
         if query[ion] != query[ion - 1]:
-            first, floor = kept, -np.inf
+            first = kept
+            floor = -np.inf
         if log_odds[ion] < _LEAST_ION_LOG_ODDS:
             continue
-        low, high, rarest = mass[ion] - reach[ion], mass[ion] + reach[ion], log_odds[ion] + _KNOWN_BONUS - floor
+        low = mass[ion] - reach[ion]
+        high = mass[ion] + reach[ion]
+        rarest = log_odds[ion] + _KNOWN_BONUS - floor
         counts, rarity = formulas_between(table, low, high, MOST_LISTED, rarest)
         for row in range(len(counts)):
-            key, error, has_atoms = 0, -mass[ion], True
+            key = 0
+            error = -mass[ion]
+            has_atoms = True
             for column in range(changes.shape[1]):
                 count = listed[kept, column] = counts[row, column]
-                key, error = key + count * elements.strides[column], error + count * elements.masses[column]
+                key = key + count * elements.strides[column]
+                error = error + count * elements.masses[column]
                 has_atoms &= count + changes[ion, column] >= 0
             score = log_odds[ion] - rarity[row] - np.log1p((error / usual[ion]) ** 2)
             if has_atoms and score + _KNOWN_BONUS > floor:
@@ -173,9 +186,12 @@ def _list(
                 scores[kept] = score + _KNOWN_BONUS * (is_perfluoro or look_up(molecules, key) > 0)
                 kept += scores[kept] > floor
         if kept - first > MOST_EXPLAINED:
-            floor, end, kept = np.sort(scores[first:kept])[-MOST_EXPLAINED - 1], kept, first
+            floor = np.sort(scores[first:kept])[-MOST_EXPLAINED - 1]
+            end = kept
+            kept = first
             for row in range(first, end):
-                ion_of[kept], scores[kept] = ion_of[row], scores[row]
+                ion_of[kept] = ion_of[row]
+                scores[kept] = scores[row]
                 for column in range(changes.shape[1]):
                     listed[kept, column] = listed[row, column]
                 kept += scores[kept] > floor

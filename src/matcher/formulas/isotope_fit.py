@@ -11,10 +11,15 @@ from matcher.formulas.candidates import Formulas, Ions
 from matcher.spectra.isotope_pattern import IsotopePattern
 
 # All set by hand, wide enough for an Orbitrap, which shows low peaks too low, and for a saturated TOF.
-_RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.12, 0.012  # of a height, where the monoisotopic peak's is 1
-_SHIFT_ERROR_DA, _SHIFT_ERROR_PPM = 0.002, 4e-6
+# Of a height, where the monoisotopic peak's is 1.
+_RELATIVE_ERROR = 0.12
+_ABSOLUTE_ERROR = 0.012
+_SHIFT_ERROR_DA = 0.002
+_SHIFT_ERROR_PPM = 4e-6
 _MISSED_FLOORS = 3.0  # a peak this many times the floor may still be missing
-_WORST_EXCESS, _WORST_SHORTFALL = -4.0, -7.0  # log likelihoods: another ion can add to a peak, but not take from it
+# Log likelihoods: another ion can add to a peak, but not take from it.
+_WORST_EXCESS = -4.0
+_WORST_SHORTFALL = -7.0
 _MOST_LOG_ODDS = 3.0
 
 
@@ -22,7 +27,8 @@ def isotope_log_odds(
     patterns: Sequence[IsotopePattern | None], ions: Ions, formulas: Formulas, space: FormulaSpace
 ) -> np.ndarray:
     """For each formula (n,), against the others of its spectrum; 0 where `patterns` (queries,) has none."""
-    log_odds, query = np.zeros(len(formulas.ion)), ions.query[formulas.ion]
+    log_odds = np.zeros(len(formulas.ion))
+    query = ions.query[formulas.ion]
     rows = np.flatnonzero(np.array([pattern is not None for pattern in patterns], np.bool_)[query])
     if len(rows):
         chosen, of = np.unique(query[rows], return_inverse=True)

@@ -55,7 +55,8 @@ def formula_judge(model: Model) -> FormulaJudge:
 
 def ion_formulas(queries: Queries, ions: Ions, formulas: Formulas, space: FormulaSpace) -> IonFormulas:
     """The ion that each formula's fragments come from: of one molecule, and with all that its adduct gains or loses."""
-    query, adduct = ions.query[formulas.ion], ions.adduct[formulas.ion]
+    query = ions.query[formulas.ion]
+    adduct = ions.adduct[formulas.ion]
     views = views_of(queries.precursors, query, ions.adducts, adduct)
     return IonFormulas(
         query, views.polarity, views.metal_shift, formulas.counts + ion_changes(ions, space)[formulas.ion]
@@ -82,7 +83,8 @@ def formula_features(
     peaks = strongest_peaks(without_salt_clusters(queries.signal.peaks), MOST_PEAKS)
     whole = ion_formulas(queries, ions, formulas, space)
     explained = explain(peaks, queries.settings.fragment_tol.at(peaks.mz), whole, space.elements, tables)
-    precursor, error = queries.precursors[whole.spectrum], mz_errors(queries, ions, formulas, space)
+    precursor = queries.precursors[whole.spectrum]
+    error = mz_errors(queries, ions, formulas, space)
     against_fragments = (error - 1e-6 * explained.mean_ppm * precursor) * (explained.peaks > 0)
     *shares, peak_count, _, spread = explained
     kinds = [
@@ -111,7 +113,8 @@ def formula_features(
 def _of_formula(counts: np.ndarray, space: FormulaSpace) -> list[np.ndarray]:
     """An added element has no column, and so costs nothing but its mass."""
     hetero = counts[:, FIRST_HETERO : len(ELEMENTS)].T.astype(np.float32)
-    (nitrogens, oxygens, phosphorus, sulfurs, *halogens, _), carbons = hetero, counts[:, CARBONS].clip(min=1)
+    (nitrogens, oxygens, phosphorus, sulfurs, *halogens, _) = hetero
+    carbons = counts[:, CARBONS].clip(min=1)
     unsaturation = (1 + counts @ (space.elements.valences - 2) / 2).clip(min=0)
     return [
         np.log(counts @ space.elements.masses),

@@ -32,7 +32,8 @@ def peak_formulas(
 ) -> list[PeakFormula]:
     """Of those of the rising `mz` (peaks,) that have one. A formula with elements beyond `space` explains none."""
     neutral = as_of_neutral(adduct.with_heavy_halogens(0))
-    counts, change = neutral_counts(formula, adduct.intrinsic_charge, space), ion_change(neutral, space)
+    counts = neutral_counts(formula, adduct.intrinsic_charge, space)
+    change = ion_change(neutral, space)
     if counts is None or change is None:
         return []
     first = np.zeros(1, np.int64)
@@ -45,6 +46,7 @@ def peak_formulas(
         if found.has_metal[peak]:
             metal, charge = adduct.carriers[0]
             atoms.update({metal: 1, "H": -charge})
-        ion, error = format_formula(+atoms) + charge_suffix(adduct.polarity), 1e6 * found.error[peak] / mz[peak]
+        ion = format_formula(+atoms) + charge_suffix(adduct.polarity)
+        error = 1e6 * found.error[peak] / mz[peak]
         peaks.append(PeakFormula(float(mz[peak]), +atoms, ion, round(float(error), 1) + 0.0))
     return peaks

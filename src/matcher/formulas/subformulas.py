@@ -12,7 +12,10 @@ from matcher.spectra.peaks import Peaks
 
 # All set by hand, and fixed by every trained model.
 MOST_PEAKS = 25
-_RADICAL, _ERROR_WEIGHT, _COMMON_WEIGHT = 1.0, 1.5, 0.7  # of the log odds by which a peak's subformula is chosen
+# Of the log odds by which a peak's subformula is chosen.
+_RADICAL = 1.0
+_ERROR_WEIGHT = 1.5
+_COMMON_WEIGHT = 0.7
 _LEAST_IN_ION = -1  # twice the unsaturation, which is that of an ammonium ion
 LEAST_IN_LOSS = -4  # and of three waters
 _MOST_PARTS = 20_000  # combinations of the other atoms than carbon and hydrogen; a work limit
@@ -75,13 +78,20 @@ def subformulas_of(
     least_in_loss: int,
 ) -> Subformulas:
     """For rising `mz` (peaks,), each within its `reach`, of ion number `ion`."""
-    whole, shift, electron = ions.counts[ion], ions.metal_shift[ion], ions.polarity[ion] * ELECTRON
+    whole = ions.counts[ion]
+    shift = ions.metal_shift[ion]
+    electron = ions.polarity[ion] * ELECTRON
     log_odds, error, by_fragment, by_loss, is_radical, has_metal = np.zeros((6, len(mz)))
-    best, part = np.zeros((len(mz), len(whole)), np.int16), np.zeros(len(whole), np.int16)
-    whole_key, whole_free = (whole * elements.strides).sum(), (whole * (elements.valences - 2)).sum()
-    log_odds[:], sign = -np.inf, NEGATIVE * (ions.polarity[ion] < 0)
+    best = np.zeros((len(mz), len(whole)), np.int16)
+    part = np.zeros(len(whole), np.int16)
+    whole_key = (whole * elements.strides).sum()
+    whole_free = (whole * (elements.valences - 2)).sum()
+    log_odds[:] = -np.inf
+    sign = NEGATIVE * (ions.polarity[ion] < 0)
     heaviest_rest = 12 * whole[CARBONS] + HYDROGEN * whole[HYDROGENS]
-    mass, key, free = 0.0, 0, 0
+    mass = 0.0
+    key = 0
+    free = 0
     for _ in range(_MOST_PARTS):
         for metal in range(1 + (shift > 0)):
             for peak in range(len(mz) - 1, -1, -1):
@@ -106,15 +116,22 @@ def subformulas_of(
                         odds = _COMMON_WEIGHT * (fragment + loss) - _RADICAL * (own_free % 2 == 0)
                         odds -= _ERROR_WEIGHT * np.log1p((off / usual_fragment_error(mz[peak])) ** 2)
                         if odds > log_odds[peak]:
-                            log_odds[peak], error[peak], by_fragment[peak], by_loss[peak] = odds, off, fragment, loss
-                            is_radical[peak], has_metal[peak], best[peak] = own_free % 2 == 0, metal, part
-                            best[peak, HYDROGENS], best[peak, CARBONS] = hydrogens, carbons
+                            log_odds[peak] = odds
+                            error[peak] = off
+                            by_fragment[peak] = fragment
+                            by_loss[peak] = loss
+                            is_radical[peak] = own_free % 2 == 0
+                            has_metal[peak] = metal
+                            best[peak] = part
+                            best[peak, HYDROGENS] = hydrogens
+                            best[peak, CARBONS] = carbons
         # The next part, as an odometer counts.
         column = FIRST_HETERO
         while column < len(whole):
             step = 1 if part[column] < whole[column] else -part[column]
             part[column] += step
-            mass, key = mass + step * elements.masses[column], key + step * elements.strides[column]
+            mass = mass + step * elements.masses[column]
+            key = key + step * elements.strides[column]
             free += step * (elements.valences[column] - 2)
             if step > 0:
                 break
@@ -137,17 +154,24 @@ def _explain(
 ) -> None:
     for ion, spectrum in enumerate(ions.spectrum):
         span = slice(peaks.start[spectrum], peaks.start[spectrum + 1])
-        mz, intensity = peaks.mz[span], peaks.intensity[span]
+        mz = peaks.mz[span]
+        intensity = peaks.intensity[span]
         found = subformulas_of(mz, reach[span], ions, ion, elements, tables, LEAST_IN_LOSS)
         total = by_mz = by_square = errors = weighed = 1e-30
         for peak in range(len(mz)):
             height = np.sqrt(intensity[peak])
-            total, by_mz, by_square = total + height, by_mz + height * mz[peak], by_square + height * mz[peak] ** 2
+            total = total + height
+            by_mz = by_mz + height * mz[peak]
+            by_square = by_square + height * mz[peak] ** 2
         for peak in range(len(mz)):
             if found.log_odds[peak] > -np.inf:
-                height, off = np.sqrt(intensity[peak]), (found.error[peak] / usual_fragment_error(mz[peak])) ** 2
-                share, heavy, near = height / total, height * mz[peak] ** 2 / by_square, 1 / (1 + off / 9)
-                fragment, loss = found.fragment_commonness[peak], found.loss_commonness[peak]
+                height = np.sqrt(intensity[peak])
+                off = (found.error[peak] / usual_fragment_error(mz[peak])) ** 2
+                share = height / total
+                heavy = height * mz[peak] ** 2 / by_square
+                near = 1 / (1 + off / 9)
+                fragment = found.fragment_commonness[peak]
+                loss = found.loss_commonness[peak]
                 out.share[ion] += share
                 out.heavy_share[ion] += heavy
                 out.accurate[ion] += share / (1 + off)
@@ -160,7 +184,8 @@ def _explain(
                 out.radicals[ion] += share * found.is_radical[peak]
                 out.with_metal[ion] += share * found.has_metal[peak]
                 out.peaks[ion] += 1
-                errors, weighed = errors + height * near * found.error[peak], weighed + height * near * mz[peak]
+                errors = errors + height * near * found.error[peak]
+                weighed = weighed + height * near * mz[peak]
         slope = errors / weighed if out.peaks[ion] else 0.0
         out.mean_ppm[ion] = 1e6 * slope
         for peak in range(len(mz)):

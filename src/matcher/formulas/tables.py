@@ -48,7 +48,8 @@ def tabulated(keys: np.ndarray, fewest: int = 1) -> Counted:
 @kernel
 def look_up(table: Counted, key: int) -> float:
     """0 for a key that it lacks."""
-    low, size = 0, len(table.keys)
+    low = 0
+    size = len(table.keys)
     while size > 1:
         half = size >> 1
         low += half * (table.keys[low + half] <= key)

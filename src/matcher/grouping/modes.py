@@ -42,7 +42,8 @@ def _links(
         positive_ion, negative_ion = map(parse_adduct, names)
         wanted = negative_ion.mz(positive_ion.mass(mz[positive]))
         row, place = pairs_within(mz[negative], wanted, tolerance.at(wanted) / 2)
-        first, second = positive[row], negative[place]
+        first = positive[row]
+        second = negative[place]
         later = seconds[second] - seconds[first]
         if shift is None:
             shift = _shift(later, window)
@@ -53,7 +54,8 @@ def _links(
         odds = excess_odds(int(is_near.sum()), by_chance, pair.usualness) * np.interp(
             apart[is_near], *hand_set.BY_TIMES
         )
-        first, second = first[is_near], second[is_near]
+        first = first[is_near]
+        second = second[is_near]
         odds = odds.clip(max=hand_set.MOST_LINK_ODDS) * by_areas(areas[first], areas[second])
         for one, other, each in zip(first.tolist(), second.tolist(), odds.tolist()):
             light, heavy = (one, other) if pair.readings[0][0] == positive_ion else (other, one)

@@ -123,7 +123,8 @@ class _Judge(NamedTuple):
     own: OwnSpectra
 
     def weigh(self, link: Link) -> Iterator[_Weighed]:
-        light, heavy = link.light, link.heavy
+        light = link.light
+        heavy = link.heavy
         if isinstance(link.kind, IonPair):
             for adducts, share in zip(link.kind.readings, link.kind.shares):
                 yield self._as_adducts(link, adducts, share)
@@ -135,7 +136,8 @@ class _Judge(NamedTuple):
             yield _Weighed(Reading(light, heavy, None, link.kind, 0), odds, self._is_no_other(heavy, light))
 
     def _as_adducts(self, link: Link, adducts: tuple[Adduct, Adduct], share: float) -> _Weighed:
-        light, heavy = link.light, link.heavy
+        light = link.light
+        heavy = link.heavy
         reading = Reading(light, heavy, adducts, "", 0)
         odds = link.odds * share * self._by_charge(light, adducts[0]) * self._by_charge(heavy, adducts[1])
         odds *= self.own.ratio_for(heavy, adducts[1])

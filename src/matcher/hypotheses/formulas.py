@@ -98,15 +98,16 @@ def _stated(queries: Queries, ions: Ions, space: FormulaSpace) -> Formulas:
 
 def _of_candidates(batch: FeatureBatch, ions: Ions, space: FormulaSpace) -> tuple[np.ndarray, Formulas]:
     """The pairs (n,) whose ion is among those tried, and their formulas."""
-    candidates, pairs, kept, found = batch.candidates, batch.candidates.pairs, [], []
+    candidates = batch.candidates
+    pairs = batch.candidates.pairs
+    kept = []
+    found = []
     ion_of = {key: ion for ion, key in enumerate(zip(ions.query.tolist(), ions.adduct.tolist()))}
     numbers = {adduct: number for number, adduct in enumerate(ions.adducts)}
     adduct = np.array([*(numbers.get(as_of_neutral(each), NONE) for each in candidates.adducts), NONE])[pairs.adduct]
     for pair in np.flatnonzero(pairs.has_prediction).tolist():
-        compound, ion = (
-            candidates.structures[pairs.structure[pair]].compound,
-            ion_of.get((pairs.query[pair], adduct[pair])),
-        )
+        compound = candidates.structures[pairs.structure[pair]].compound
+        ion = ion_of.get((pairs.query[pair], adduct[pair]))
         if ion is not None and (counts := _counts(compound.formula, compound.charge, space.added)) is not None:
             kept.append(pair)
             found.append((ion, counts))

@@ -37,7 +37,8 @@ class OwnStandards:
 
     def with_agreeing_standards(self, batch: FeatureBatch) -> FeatureBatch:
         """Where some of a candidate's standards agree in time, only those are compared with the spectrum."""
-        pairs, agrees = batch.candidates.pairs, self._agreeing(batch)
+        pairs = batch.candidates.pairs
+        agrees = self._agreeing(batch)
         pair_of = np.repeat(np.arange(len(pairs.query)), np.diff(pairs.standards_start))
         kept = agrees | (np.bincount(pair_of, agrees, len(pairs.query)) == 0)[pair_of]
         start = np.append(0, np.cumsum(kept))[pairs.standards_start]
@@ -80,7 +81,9 @@ class OwnStandards:
 
     def _agreeing(self, batch: FeatureBatch) -> np.ndarray:
         """For each of the pairs' standards (n,)."""
-        pairs, standards, spectra = batch.candidates.pairs, batch.candidates.standards, batch.queries.spectra
+        pairs = batch.candidates.pairs
+        standards = batch.candidates.standards
+        spectra = batch.queries.spectra
         each = zip(np.repeat(pairs.query, np.diff(pairs.standards_start)).tolist(), pairs.standards.tolist())
         return np.array(
             [self._agrees(standards[number], spectra[query].retention_time) for query, number in each], np.bool_
@@ -94,10 +97,12 @@ class OwnStandards:
 
 def own_standards(libraries: OpenLibraries, tolerance: str | float, chosen: Sequence[Path]) -> OwnStandards:
     """Those of the `chosen` libraries, or of all. Records of MassBank and GNPS have other methods' times."""
-    seconds, paths = parse_time_tolerance(tolerance), {library.path.resolve() for library in libraries.measured}
+    seconds = parse_time_tolerance(tolerance)
+    paths = {library.path.resolve() for library in libraries.measured}
     if unknown := [path for path in chosen if path.resolve() not in paths]:
         raise InputError(f"{unknown[0]}: --rt-library must name a reference library that is also given with -l.")
-    times, names = dict[tuple[str, str], list[float]](), []
+    times = dict[tuple[str, str], list[float]]()
+    names = []
     for library in libraries.measured:
         is_chosen = not chosen or library.path.resolve() in map(Path.resolve, chosen)
         timed = [row for row in library.retention_times() if not is_public(row[0])] if is_chosen else []

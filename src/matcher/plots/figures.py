@@ -14,7 +14,9 @@ from matcher.plots.spectrum_svg import labelled_peaks
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import Tolerance
 
-RED, GREY, BLUE = "#c62828", "#8a8f98", "#1f5fa8"
+RED = "#c62828"
+GREY = "#8a8f98"
+BLUE = "#1f5fa8"
 MARKERS = "osD^v<>P"
 _LINES = ("-", "--", "-.", ":")
 
@@ -44,7 +46,8 @@ def mirror_figure(a: Spectrum, b: Spectrum, tolerance: Tolerance, title: str) ->
     figure, axes = new_figure("m/z", "relative intensity (%)", (8, 4.8))
     span = np.ptp(np.concatenate([a.mz, b.mz])) + 10
     for spectrum, other, sign in ((a, b, 1), (b, a, -1)):
-        heights, others = sign * 100 * spectrum.heights / spectrum.heights.max(), np.sort(other.mz)
+        heights = sign * 100 * spectrum.heights / spectrum.heights.max()
+        others = np.sort(other.mz)
         reach = tolerance.at(spectrum.mz)
         shared = np.searchsorted(others, spectrum.mz + reach, "right") > np.searchsorted(others, spectrum.mz - reach)
         axes.vlines(

@@ -37,7 +37,8 @@ def ion_rows(
     for number, (mz, intensity, state, formula, error, pieces, _, in_standard) in enumerate(ions):
         lit = ""
         if pieces:
-            atoms, smiles = [list(piece.atoms) for piece in pieces], " ".join(piece.smiles for piece in pieces)
+            atoms = [list(piece.atoms) for piece in pieces]
+            smiles = " ".join(piece.smiles for piece in pieces)
             lit = f' data-pieces="{atoms}" data-smiles="{escape(smiles)}"'
         ion = f"{formula_html(formula)!s}{_REMARKS.get(state, '')}" if formula else _WITHOUT_ION.get(state, state)
         off = '<td class="n">–' if error is None else f'<td class="n">{error:+z.1f}'

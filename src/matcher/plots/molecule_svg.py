@@ -9,7 +9,8 @@ from rdkit.Chem.Draw import rdMolDraw2D
 
 from chopper.chemistry.structure import molecule_of, parse_structure
 
-_CLASS, _STYLE = re.compile(" class='[^']*'"), re.compile(" style='[^']*'")
+_CLASS = re.compile(" class='[^']*'")
+_STYLE = re.compile(" style='[^']*'")
 _KEPT_STYLES = ("fill", "stroke", "stroke-width", "stroke-dasharray")
 
 
@@ -23,7 +24,9 @@ def molecule_svg(
         atom.SetProp("atomNote", str(atom.GetIdx() + 1))
     drawer = rdMolDraw2D.MolDraw2DSVG(*size, -1, -1, True)  # letters as text, which is far shorter than as outlines
     options = drawer.drawOptions()
-    options.clearBackground, options.padding, options.fixedBondLength = False, 0.08, 34
+    options.clearBackground = False
+    options.padding = 0.08
+    options.fixedBondLength = 34
     options.annotationFontScale = 0.9
     drawer.DrawMolecule(mol)
     drawer.FinishDrawing()

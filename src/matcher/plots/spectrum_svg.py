@@ -9,9 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 # In pixels, set by eye.
-_WIDTH, _LEFT, _RIGHT = 720, 44, 704
-_HALF, _BASE = 130, 164  # the height of the highest peak, and the place of the m/z axis
-_RED, _GREY, _BLUE = "#c62828", "#767b85", "#1f5fa8"
+_WIDTH = 720
+_LEFT = 44
+_RIGHT = 704
+# The height of the highest peak, and the place of the m/z axis.
+_HALF = 130
+_BASE = 164
+_RED = "#c62828"
+_GREY = "#767b85"
+_BLUE = "#1f5fa8"
 _LABELS_ACROSS = 11
 _MOST_TICKS = 10
 # Matched peaks are thicker as well as red, so that colour is never the only signal.
@@ -59,7 +65,8 @@ def spectrum_svg(
     `span` is the lowest and the highest m/z to show. The peaks at the m/z `marked` get a yellow band.
     """
     low, high = span or _whole_span(mz + (mirror.mz.tolist() if mirror else []))
-    bottom, scale = _BASE + (_HALF + 30 if mirror else 0), (_RIGHT - _LEFT) / (high - low)
+    bottom = _BASE + (_HALF + 30 if mirror else 0)
+    scale = (_RIGHT - _LEFT) / (high - low)
 
     def x(value: float) -> str:
         return f"{_LEFT + (value - low) * scale:.1f}"
@@ -110,12 +117,15 @@ def _peaks(
     mz: list[float], heights: list[float], states: Sequence[str], x: Callable[[float], str], low: float, high: float
 ) -> Iterator[str]:
     """A report has a million of these, so they are spelt out."""
-    sign, lines = -1 if "mirror" in states else 1, {state: list[str]() for state in _STROKES}
+    sign = -1 if "mirror" in states else 1
+    lines = {state: list[str]() for state in _STROKES}
     ends = [round(_BASE - sign * max(_HALF * min(height, 100) / 100, 1.5)) for height in heights]
     places = [f'data-mz="{value:.4f}" transform="translate({x(value)})"' for value in mz]
     in_sight = [peak for peak, value in enumerate(mz) if low <= value <= high]
     for peak in in_sight:
-        state, end, place = states[peak], ends[peak], places[peak]
+        state = states[peak]
+        end = ends[peak]
+        place = places[peak]
         lines[state].append(f'<path d="M0 {_BASE}V{end}" {place}' + (f' data-peak="{peak}"/>' if sign > 0 else "/>"))
     yield from (_element("g", "".join(found), **_STROKES[state]) for state, found in lines.items() if found)
     apart = (high - low) / _LABELS_ACROSS

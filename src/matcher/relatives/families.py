@@ -44,7 +44,9 @@ def find_like_spectra(signal: Signal, polarity: np.ndarray, tolerance: Tolerance
         found.append(Likenesses(first[is_alike], second[is_alike], scores.si[is_alike].round(4)))
     first, second, similarity = map(np.concatenate, zip(*found))
     order = np.lexsort((second, first, -similarity))
-    first, second, similarity = first[order], second[order], similarity[order]
+    first = first[order]
+    second = second[order]
+    similarity = similarity[order]
     is_near = (_places_among(np.column_stack([first, second]).ravel()).reshape(-1, 2) < _MOST_NEIGHBOURS).any(axis=1)
     return Likenesses(first[is_near], second[is_near], similarity[is_near])
 
@@ -64,14 +66,16 @@ def _offers(
     """The pairs that share two indexed fragments or losses, a part at a time."""
     spectrum = np.repeat(np.arange(len(precursors)), np.diff(peaks.start))
     is_usable = (np.isfinite(precursors) & (np.diff(peaks.start) >= hand_set.FEWEST_SHARED_PEAKS))[spectrum]
-    spectrum, mz = spectrum[is_usable], peaks.mz[is_usable]
+    spectrum = spectrum[is_usable]
+    mz = peaks.mz[is_usable]
     width = 2 * float(tolerance.at(200.0))
     # Bins are of the mass less its usual defect, so that few ions fall on an edge.
     bins = np.floor(np.concatenate([mz, precursors[spectrum] - mz]) / 1.0005 / width + 0.5).astype(np.int64)
     spectrum = np.tile(spectrum, 2)
     key = 4 * bins + 2 * (np.arange(len(bins)) >= len(mz)) + (polarity[spectrum] < 0)
     order = np.lexsort((spectrum, precursors[spectrum], key))
-    key, spectrum = key[order], spectrum[order]
+    key = key[order]
+    spectrum = spectrum[order]
     for start in range(0, len(precursors), _AT_ONCE):
         rows = np.flatnonzero((spectrum >= start) & (spectrum < start + _AT_ONCE))
         others = rows[:, None] + np.arange(1, 2 * _NEAREST_IN_MASS + 1)

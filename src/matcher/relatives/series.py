@@ -73,11 +73,15 @@ def _chains(light: np.ndarray, heavy: np.ndarray, seconds: np.ndarray) -> list[l
     """Make chains of the steps (n,), whose `light` is rising. The longest take their features first."""
     gap = seconds[heavy] - seconds[light]
     is_rising = (gap > hand_set.APEX_SECONDS / 3) & (gap < max(np.ptp(seconds) / 4, 10 * hand_set.APART_SECONDS))
-    light, heavy, gap = light[is_rising], heavy[is_rising], gap[is_rising]
+    light = light[is_rising]
+    heavy = heavy[is_rising]
+    gap = gap[is_rising]
     earlier, later = pairs_within(light.astype(np.float64), heavy.astype(np.float64), np.full(len(heavy), 0.5))
     unsteadiness = np.abs(np.log(gap[later] / gap[earlier]))
     is_steady = unsteadiness < np.log(hand_set.STEADY_STEPS)
-    earlier, later, unsteadiness = earlier[is_steady], later[is_steady], unsteadiness[is_steady]
+    earlier = earlier[is_steady]
+    later = later[is_steady]
+    unsteadiness = unsteadiness[is_steady]
     # Each step's best way on. A step leads only to heavier ones, so those are settled first.
     worth = np.zeros(len(light))
     onward = np.full(len(light), -1)

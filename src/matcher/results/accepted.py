@@ -50,7 +50,8 @@ def write_accepted(study: Study, output: FilePath, *, append: bool = False, over
 def _accepted(study: Study) -> Iterator[Spectrum]:
     """Not those that are named by another ion's spectrum, nor in-source fragments and isotope peaks."""
     for each in study:
-        hit, spectrum = each.hit, each.result.spectrum
+        hit = each.hit
+        spectrum = each.result.spectrum
         is_whole = each.role in ("", ADDUCT, DIMER)
         if hit and each.decision == "accepted" and each.is_named and is_whole and not hit.is_inherited:
             labels = {"name": each.annotation, "smiles": hit.smiles, "inchikey": hit.inchikey, "formula": hit.formula}

@@ -24,7 +24,8 @@ LOOSE = "loose"  # within the tolerance of an ion, but further off than an accur
 IN_STANDARD = "standard"  # no ion explains it, but the candidate's standard has it
 NOISE = "noise"  # it matches, but the search took it for noise, and found nothing else for the candidate
 # All set by hand.
-_ACCURATE_PPM, _ACCURATE_DA = 20, 0.0015
+_ACCURATE_PPM = 20
+_ACCURATE_DA = 0.0015
 _LOWEST_SHOWN = 0.5  # per cent of the highest fragment
 _LOWEST_UNDRAWN = 2.0  # the same in a compound's other standards, whose noise adds up
 
@@ -159,7 +160,8 @@ class Cards:
         mirrors = {}
         name = hit.name or hit.id
         if standard:
-            reference, (mz, heights) = standard.reference, standard.reference.peak_arrays()
+            reference = standard.reference
+            (mz, heights) = standard.reference.peak_arrays()
             highest = heights[mz < reference.precursor_mz - 1.5].max(initial=0) or heights.max()
             about = ", ".join(dict.fromkeys(filter(None, (name, reference.id, reference.energy))))
             mirrors["measured"] = self._mirror(f"measured: {about}", mz, heights, highest)
@@ -170,7 +172,8 @@ class Cards:
 
     def _shown(self, query: int) -> tuple[np.ndarray, float]:
         """The numbers of the peaks to show, fragments first, and the height of the highest fragment."""
-        heights, is_searched = self.queries.spectra[query].heights, self.queries.is_searched(query)
+        heights = self.queries.spectra[query].heights
+        is_searched = self.queries.is_searched(query)
         highest = float(heights[is_searched].max(initial=0) or heights.max(initial=0) or 1)
         tallest = np.argsort(-heights, kind="stable")[: self.most_peaks]
         tallest = tallest[100 * heights[tallest] >= _LOWEST_SHOWN * highest]
@@ -209,7 +212,8 @@ class Cards:
         if hit.is_inherited or not (every := self.standards_of(hit)):
             return None
         references = [reference for reference in every if reference.id == hit.reference_id] or every
-        settings, count = self.queries.settings, len(references)
+        settings = self.queries.settings
+        count = len(references)
         theirs = weighted(reference_peaks(references, settings.fragment_tol, settings.deisotope), settings.fragment_tol)
         shifts = np.full(count, self._shift(hit))
         scores = compare_pairs(self.queries.for_similarities, theirs, np.full(count, query), np.arange(count), shifts)

@@ -79,7 +79,8 @@ def isotopes_chart(each: Annotation, shown: Claim | None) -> Markup | None:
     series = [(spectrum.isotopes.heights, BLUE, "measured")]
     if shown and shown.formula and shown.adduct:
         with suppress(InputError, RuntimeError):  # a reference's formula is whatever its file said
-            atoms, first = parse_formula(shown.formula), np.zeros(1, np.int64)
+            atoms = parse_formula(shown.formula)
+            first = np.zeros(1, np.int64)
             counts = ion_counts(np.array([list(atoms.values())]), tuple(atoms), [parse_adduct(shown.adduct)], first)
             series.append((isotope_patterns(*counts)[0][0].tolist(), GREY, "calculated"))
     groups = [

@@ -14,7 +14,9 @@ from matcher.search.searcher import Searcher
 from matcher.search.settings import Settings, resolve
 from matcher.templating import render, render_to
 
-REPORTED_PEAKS, _MOST_HITS = 40, 10  # set by hand, to keep the file small
+# Set by hand, to keep the file small.
+REPORTED_PEAKS = 40
+_MOST_HITS = 10
 
 
 def overview_row(result: Result) -> dict[str, Any]:
@@ -43,8 +45,11 @@ def _title(hit: Hit | None) -> str:
 
 def write_report(results: Iterable[Result], file: IO[str], searcher: Searcher, settings: Settings) -> None:
     """Write the results, with the evidence for each top hit worked out anew. A short report is plain HTML."""
-    libraries, resolved, summary = searcher.open_libraries, resolve(settings), Summary()
-    rows, kept = [], []
+    libraries = searcher.open_libraries
+    resolved = resolve(settings)
+    summary = Summary()
+    rows = []
+    kept = []
     for result in summary.watching(results):
         rows.append({name: value for name, value in overview_row(result).items() if value not in (None, "")})
         kept.append(result._replace(hits=result.hits[:_MOST_HITS]))

@@ -53,7 +53,8 @@ def _of_selection(study: Study) -> Iterator[str]:
 
 
 def _counts(study: Study) -> Iterator[str]:
-    kinds, grouped = Counter(each.annotation_kind for each in study), [each.group for each in study if each.group]
+    kinds = Counter(each.annotation_kind for each in study)
+    grouped = [each.group for each in study if each.group]
     with_ms2 = sum(each.result.status != NO_MS2 for each in study)
     if with_ms2 != study.facts.spectra:
         yield f"{counted(study.facts.spectra, 'MS/MS spectrum')} make {counted(with_ms2, 'feature')}."
@@ -76,7 +77,8 @@ def _counts(study: Study) -> Iterator[str]:
 
 def _expected_errors(study: Study) -> Iterator[str]:
     """What a reviewer has decided no longer rests on the confidence alone."""
-    decisions, undecided = Counter(each.decision for each in study), [each for each in study if not each.decision]
+    decisions = Counter(each.decision for each in study)
+    undecided = [each for each in study if not each.decision]
     if len(undecided) < len(study):
         yield f"In review: {decisions['accepted']:,} accepted, {decisions['rejected']:,} rejected. For the others:"
     if annotated := [each.annotation_confidence for each in undecided if each.annotation]:
@@ -86,7 +88,8 @@ def _expected_errors(study: Study) -> Iterator[str]:
 
 
 def _of_table(study: Study) -> Iterator[str]:
-    facts, blanks = study.facts, sum(sample.is_blank for sample in study.samples)
+    facts = study.facts
+    blanks = sum(sample.is_blank for sample in study.samples)
     if not study.provenance["annotate"]["table"]:
         return
     left = len(study) - facts.table_rows
@@ -218,8 +221,11 @@ def methods_paragraph(study: Study) -> str:
     """What was done, in the past tense and with this study's settings."""
     if study.selection_of is not None:
         return " ".join([methods_paragraph(study.whole), *_of_selection(study)])
-    provenance, facts = study.provenance, study.facts
-    settings, options, version = provenance["settings"], provenance["annotate"], provenance["versions"]["chopmatch"]
+    provenance = study.provenance
+    facts = study.facts
+    settings = provenance["settings"]
+    options = provenance["annotate"]
+    version = provenance["versions"]["chopmatch"]
     libraries = "; ".join(f"{each['name']} ({_size(each)})" for each in provenance["libraries"])
     sentences = [
         f"MS/MS spectra were annotated with chopmatch {version} (model {provenance['model']}).",

@@ -13,9 +13,11 @@ def cells_of(annotation: Annotation) -> dict[str, str]:
     def rounded_down(confidence: float | None) -> str:
         return "" if confidence is None else f"{shown_confidence(confidence):.2f}"
 
-    spectrum, hits = annotation.result.spectrum, annotation.result.hits
+    spectrum = annotation.result.spectrum
+    hits = annotation.result.hits
     formula = f"{annotation.best_formula} {annotation.best_adduct} ({rounded_down(annotation.formula_confidence)})"
-    is_named, seconds = annotation.is_named, spectrum.retention_time
+    is_named = annotation.is_named
+    seconds = spectrum.retention_time
     return {
         "query": spectrum.id,
         "m/z": f"{spectrum.precursor_mz:.4f}" if spectrum.precursor_mz else "",

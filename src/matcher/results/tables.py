@@ -37,7 +37,9 @@ def _cells(values: Row, delimiter: str) -> Row:
         return [""] * len(values)
     has_text = True
     try:
-        cells, joined = values, "\0" + "\0".join(values)  # few cells need any care, so one look at them all comes first
+        # Few cells need any care, so one look at them all comes first.
+        cells = values
+        joined = "\0" + "\0".join(values)
     except TypeError:  # not all are text
         texts = {value: str(value) for value in set(values)} | {None: ""}  # numbers repeat, and are slow to print
         has_text = any(isinstance(value, str) for value in texts)

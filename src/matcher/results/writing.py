@@ -30,7 +30,8 @@ def write_results(
 ) -> None:
     """Write CSV, TSV, JSON, xlsx, mzTab-M or an HTML report, and beside it the settings, as OUTPUT.settings.json."""
     settings = settings or Settings()
-    provenance, header = searcher.provenance(settings), columns(settings.explain, settings.library_columns)
+    provenance = searcher.provenance(settings)
+    header = columns(settings.explain, settings.library_columns)
     with saving(Path(output), provenance) as (name, scratch):
         if name == "xlsx":
             tables.write_xlsx([tables.Sheet("results", header, _rows(results))], scratch, tables.flattened(provenance))

@@ -185,7 +185,8 @@ def _without(each: Annotation, rejected: Sequence[Claim]) -> Annotation:
     """Nothing less sure takes the place of the answer, or of the best structure."""
     if not rejected:
         return each
-    keys, formulas = {claim.key for claim in rejected}, {claim.text for claim in rejected if claim.kind == "formula"}
+    keys = {claim.key for claim in rejected}
+    formulas = {claim.text for claim in rejected if claim.kind == "formula"}
     hits = [hit for hit in each.result.hits if not any(claim.covers(structure_claim(hit)) for claim in rejected)]
     hits = hits if hits[:1] == each.result.hits[:1] else []
     changes: dict[str, Any] = {"result": with_hits(each.result, hits), "rejected": joined(*(c.text for c in rejected))}

@@ -76,7 +76,8 @@ _TRUTH_VALUES = ("mixed_spectrum", "has_open_site", "is_hit_discarded")
 
 def feature_row(number: int, each: Annotation, areas: np.ndarray) -> dict[str, Any]:
     """A row of `features`."""
-    result, spectrum = each.result, each.result.spectrum
+    result = each.result
+    spectrum = each.result.spectrum
     isotopes = spectrum.isotopes if isinstance(spectrum, Feature) else None
     return {
         "feature": number,

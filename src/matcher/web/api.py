@@ -163,7 +163,8 @@ async def batch(
 
 def _batch_lines(upload: IO[bytes], name: str, options: Options, searcher: Searcher) -> Iterator[dict[str, Any]]:
     with upload:
-        size, summary = upload.tell(), Summary()
+        size = upload.tell()
+        summary = Summary()
         upload.seek(0)
         steps = chunks(spectra_in(stream_members(name, upload, size), name), _STEP)
         while True:
@@ -185,7 +186,8 @@ def _batch_lines(upload: IO[bytes], name: str, options: Options, searcher: Searc
 
 def with_defaults(spectrum: Spectrum, options: Options) -> Spectrum:
     """The form's ion type and polarity, for a spectrum that states none."""
-    polarity, adduct = spectrum.polarity or {"positive": 1, "negative": -1, "": 0}[options.polarity], spectrum.adduct
+    polarity = spectrum.polarity or {"positive": 1, "negative": -1, "": 0}[options.polarity]
+    adduct = spectrum.adduct
     if options.adduct and not adduct and parse_adduct(options.adduct).polarity * polarity >= 0:
         adduct = parse_adduct(options.adduct)
     return replace(spectrum, adduct=adduct, polarity=polarity)

@@ -45,7 +45,8 @@ class Guard:
     """`remote_host` is what the server is bound to, if that is not loopback."""
 
     def __init__(self, app: ASGIApp, remote_host: str | None) -> None:
-        self._app, self._remote_host = app, remote_host
+        self._app = app
+        self._remote_host = remote_host
 
     def _is_ours(self, host: str) -> bool:
         """A foreign name that resolves to this machine is how a web site would reach in, so names must be known."""
@@ -60,7 +61,8 @@ class Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        headers, received = Headers(scope=scope), 0
+        headers = Headers(scope=scope)
+        received = 0
         host = headers.get("host", "")
         limit = MAX_UPLOAD_BYTES if scope["path"] in ("/api/batch", "/api/studies") else 4 * MAX_QUERY_BYTES
         too_large = f"The upload is over the limit of {limit // 10**6} MB. Use the command line for it."

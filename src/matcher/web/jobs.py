@@ -68,23 +68,28 @@ class Jobs:
         def progress(stage: str, done: int, total: int | None) -> None:
             if job.state == "stopping":
                 raise _Stopped
-            job.stage, job.done, job.total = stage, done, total
+            job.stage = stage
+            job.done = done
+            job.total = total
 
         try:
             while not self._turn.acquire(timeout=0.2):
                 progress(job.stage, 0, None)
             try:
                 with collected_warnings() as job.warnings:
-                    job.study, job.state = work(progress), "done"
+                    job.study = work(progress)
+                    job.state = "done"
             finally:
                 self._turn.release()
         except _Stopped:
             job.state = "stopped"
         except (InputError, OSError) as error:
-            job.error, job.state = str(error), "failed"
+            job.error = str(error)
+            job.state = "failed"
         except Exception:  # the page would else wait for ever
             log.exception(f"{job.name} could not be annotated.")
-            job.error, job.state = "A fault in chopmatch ended it. Try `matcher annotate`, and report it.", "failed"
+            job.error = "A fault in chopmatch ended it. Try `matcher annotate`, and report it."
+            job.state = "failed"
         finally:
             for upload in uploads:
                 upload.content.close()

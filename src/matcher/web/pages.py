@@ -35,7 +35,9 @@ from matcher.web.shelf import MOST_PEAKS, MOST_PIECES
 
 router = APIRouter(include_in_schema=False)
 _MOST_PREVIEWED = 60  # set by hand, to keep the pages quick
-_NARROWEST_PLOT, _HIGHEST_PLOT = 0.01, 1e7  # m/z
+# M/z.
+_NARROWEST_PLOT = 0.01
+_HIGHEST_PLOT = 1e7
 _SVG = "image/svg+xml"
 # Illustrative: calculated masses of caffeine's well-known fragments, with made-up intensities.
 _EXAMPLE = {
@@ -127,7 +129,8 @@ def _cards(
     if not found.hits or not all(key in by_key for key in keys):
         raise InputError("That candidate is not among this spectrum's hits. Was the link made with other libraries?")
     hits = [by_key[key] for key in keys] or found.hits[:1]
-    libraries, queries = searcher.open_libraries, prepare_queries([found.spectrum], resolve(query.settings()))
+    libraries = searcher.open_libraries
+    queries = prepare_queries([found.spectrum], resolve(query.settings()))
     cards = Cards(queries, libraries.compound_of, libraries.all_standards_of, MOST_PEAKS, MOST_PIECES, span)
     return found, [cards.of_hit(0, hit) for hit in hits]
 
@@ -200,7 +203,9 @@ def download(content: str | bytes, media_type: str, name: str) -> Response:
 def libraries(
     searcher: Libraries, find: str = "", offset: api.Offset = 0, smiles: str = "", adduct: str = ""
 ) -> HTMLResponse:
-    errors, preview, ion_type = {}, None, None
+    errors = {}
+    preview = None
+    ion_type = None
     try:
         ion_type = parse_adduct(adduct[:60]) if adduct.strip() else None
     except InputError as error:

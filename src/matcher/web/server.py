@@ -36,8 +36,10 @@ def create_app(
     app = FastAPIOffline(
         title="chopmatch", version=__version__, redoc_url=None, swagger_ui_parameters={"validatorUrl": None}
     )
-    app.state.searcher, app.state.shelf = searcher, shelf or Shelf((), Path(_STUDY_FOLDER))
-    app.state.jobs, app.state.processes = Jobs(), processes
+    app.state.searcher = searcher
+    app.state.shelf = shelf or Shelf((), Path(_STUDY_FOLDER))
+    app.state.jobs = Jobs()
+    app.state.processes = processes
     app.include_router(api.router)
     app.include_router(pages.router)
     app.include_router(study_routes.router)
@@ -50,7 +52,8 @@ def create_app(
 
 def _refusal(request: Request, error: Exception) -> Response:
     status, message = (error.status_code, error.detail) if isinstance(error, HTTPException) else (422, str(error))
-    status, fields = 409 if isinstance(error, Outdated) else status, {}
+    status = 409 if isinstance(error, Outdated) else status
+    fields = {}
     if isinstance(error, RequestValidationError):
         fields = {
             ".".join(map(str, fault["loc"][1:])): fault["msg"].removeprefix("Value error, ") for fault in error.errors()

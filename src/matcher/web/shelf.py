@@ -20,7 +20,9 @@ from matcher.review.decisions import Decision, ReviewedIon, apply_decisions, off
 from matcher.review.same_feature import identity_of
 from matcher.review.study_file import StudyFile
 
-MOST_PEAKS, MOST_PIECES = 300, 5  # that a page shows; set by hand, to keep it quick
+# That a page shows; set by hand, to keep it quick.
+MOST_PEAKS = 300
+MOST_PIECES = 5
 _MOST_OPEN = 3  # studies in memory; set by hand
 _LONGEST_NAME = 60  # characters, of up to four bytes each
 REMOVED = "removed"  # the folder to which a study goes that the user removes
@@ -30,9 +32,12 @@ class OpenStudy:
     """One edition of a study, in memory. Its file has the last word on decisions."""
 
     def __init__(self, file: StudyFile) -> None:
-        self.file, self.decisions, self.revision = file, dict[int, Decision](), 0
+        self.file = file
+        self.decisions = dict[int, Decision]()
+        self.revision = 0
         self.study, self.edition = file.read()
-        self._pages, self._lock = FeaturePages(self.study, MOST_PEAKS, MOST_PIECES), threading.Lock()
+        self._pages = FeaturePages(self.study, MOST_PEAKS, MOST_PIECES)
+        self._lock = threading.Lock()
 
     def catch_up(self) -> bool:
         """Take in the file's new decisions. False if it has been annotated anew."""
@@ -93,8 +98,10 @@ class Shelf:
     """A request names a study only by a key of `paths`, and never by a path."""
 
     def __init__(self, given: Iterable[Path], folder: Path) -> None:
-        self.folder, self.given = folder.absolute(), dict[str, Path]()
-        self._open, self._lock = dict[str, OpenStudy](), threading.Lock()
+        self.folder = folder.absolute()
+        self.given = dict[str, Path]()
+        self._open = dict[str, OpenStudy]()
+        self._lock = threading.Lock()
         for path in given:
             StudyFile(path).check()
             self.given[_free_name(path.stem, self.given)] = path.absolute()

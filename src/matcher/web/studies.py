@@ -165,7 +165,8 @@ async def drop(request: Request, given: Annotated[_RunOptions, Parameter()], sea
         raise InputError("A sample sheet needs the feature table too.")
     if exports < 1:
         raise InputError("Give the run's spectra too.")
-    uploads, state = await _receive(request, given.names, given.sizes), request.app.state
+    uploads = await _receive(request, given.names, given.sizes)
+    state = request.app.state
 
     def work(progress: Progress) -> str:
         runs = [stream_members(*upload) for upload in uploads]

@@ -52,7 +52,8 @@ def decode_array(text: str | None, encoding: Encoding, values_per_point: int = 1
 
 
 def _decompressed(packed: bytes, compression: str, most_bytes: int) -> bytes:
-    data, is_whole = packed, True
+    data = packed
+    is_whole = True
     if compression == "zlib":
         try:
             data = (inflater := zlib.decompressobj()).decompress(packed, most_bytes + 1)

@@ -15,13 +15,26 @@ from matcher.formats.runs.xml_stream import Element, elements, local_name, numbe
 Terms = dict[str, dict[str, str]]  # by accession, each with its attributes
 Groups = dict[str, Terms]  # the file's referenceable groups of terms, by id
 
-_MS_LEVEL, _POSITIVE, _NEGATIVE, _CENTROIDED = "MS:1000511", "MS:1000130", "MS:1000129", "MS:1000127"
-_START_TIME, _ELUTION_TIME = "MS:1000016", "MS:1000826"
-_SELECTED_MZ, _OLD_SELECTED_MZ, _CHARGE, _INTENSITY = "MS:1000744", "MS:1000040", "MS:1000041", "MS:1000042"
-_TARGET, _LOWER_OFFSET, _UPPER_OFFSET = "MS:1000827", "MS:1000828", "MS:1000829"
-_LOWER_LIMIT, _UPPER_LIMIT = "MS:1000794", "MS:1000793"  # obsolete, and still met
-_SCAN_START, _SCAN_END = "MS:1000501", "MS:1000500"
-_MZ_ARRAY, _INTENSITY_ARRAY = "MS:1000514", "MS:1000515"
+_MS_LEVEL = "MS:1000511"
+_POSITIVE = "MS:1000130"
+_NEGATIVE = "MS:1000129"
+_CENTROIDED = "MS:1000127"
+_START_TIME = "MS:1000016"
+_ELUTION_TIME = "MS:1000826"
+_SELECTED_MZ = "MS:1000744"
+_OLD_SELECTED_MZ = "MS:1000040"
+_CHARGE = "MS:1000041"
+_INTENSITY = "MS:1000042"
+_TARGET = "MS:1000827"
+_LOWER_OFFSET = "MS:1000828"
+_UPPER_OFFSET = "MS:1000829"
+# Obsolete, and still met.
+_LOWER_LIMIT = "MS:1000794"
+_UPPER_LIMIT = "MS:1000793"
+_SCAN_START = "MS:1000501"
+_SCAN_END = "MS:1000500"
+_MZ_ARRAY = "MS:1000514"
+_INTENSITY_ARRAY = "MS:1000515"
 _NOT_MASS_SPECTRA = {"MS:1000804", "MS:1000805", "MS:1000806"}  # those of a UV or fluorescence detector
 _DATA_INDEPENDENT = {"MS:1003159", "MS:1003215", *(f"MS:{number}" for number in range(1003224, 1003229))}
 _MOBILITY_ARRAYS = {
@@ -111,7 +124,8 @@ def _scan(spectrum: Element, terms: Terms, groups: Groups, file: str) -> Scan:
     precursors = [ion for precursor in spectrum.iter("{*}precursor") for ion in _precursors(precursor, groups)]
     arrays = [(_terms(array, groups), array.findtext("{*}binary")) for array in spectrum.iter("{*}binaryDataArray")]
     time = _START_TIME if _START_TIME in terms else _ELUTION_TIME
-    seconds, native_id = _value(terms, time), spectrum.get("id") or f"index={spectrum.get('index', '')}"
+    seconds = _value(terms, time)
+    native_id = spectrum.get("id") or f"index={spectrum.get('index', '')}"
     return Scan(
         native_id=native_id,
         number=found[1] if (found := _NUMBERED.fullmatch(native_id)) else "",
@@ -132,10 +146,12 @@ def _precursors(precursor: Element, groups: Groups) -> Iterator[Precursor]:
     target, below, above = (_value(window, term) for term in (_TARGET, _LOWER_OFFSET, _UPPER_OFFSET))
     if (low := _value(window, _LOWER_LIMIT)) and (high := _value(window, _UPPER_LIMIT)):
         target = target or (low + high) / 2
-        below, above = target - low, high - target
+        below = target - low
+        above = high - target
     energy = _energy(_terms(precursor.find("{*}activation"), groups))
     for ion in [_terms(selected, groups) for selected in precursor.iter("{*}selectedIon")] or [{}]:
-        mz, charge = _value(ion, _SELECTED_MZ, _OLD_SELECTED_MZ), int(_value(ion, _CHARGE) or 0)
+        mz = _value(ion, _SELECTED_MZ, _OLD_SELECTED_MZ)
+        charge = int(_value(ion, _CHARGE) or 0)
         yield Precursor(mz, _value(ion, _INTENSITY), charge, target, below, above, energy)
 
 

@@ -45,7 +45,8 @@ def _energy(scan: Element) -> str:
 def _precursor(ion: Element, energy: str) -> Precursor:
     width = number_in(ion.get("windowWideness"))
     half_width = width and width / 2
-    intensity, charge = number_in(ion.get("precursorIntensity")), int(number_in(ion.get("precursorCharge")) or 0)
+    intensity = number_in(ion.get("precursorIntensity"))
+    charge = int(number_in(ion.get("precursorCharge")) or 0)
     return Precursor(number_in(ion.text), intensity, charge, None, half_width, half_width, energy)
 
 

@@ -18,7 +18,8 @@ from matcher.spectra.spectrum import MAX_PEAKS, WIDE_WINDOW
 
 # Widths in m/z, set by hand from what instruments offer. Data-dependent windows end at about 9. Between the two, a
 # window counts as data-independent unless the file says that an ion was picked in it.
-_ALWAYS_WIDE, _NEVER_WIDE = 15.0, 5.0
+_ALWAYS_WIDE = 15.0
+_NEVER_WIDE = 5.0
 _UNSTATED_HALF_WIDTH = 1.0
 _TARGET_PRECISION = 0.006  # Thermo gives a window's target to two decimals
 
@@ -95,7 +96,9 @@ def _fields(scan: Scan) -> dict[str, str]:
 
 
 def _fragment_blocks(scan: Scan, survey: Scan | None, warnings: Warnings) -> Iterator[Block]:
-    name, fields, peaks = scan.name, _fields(scan), _peaks(scan, warnings)
+    name = scan.name
+    fields = _fields(scan)
+    peaks = _peaks(scan, warnings)
     if window := _wide_window(scan):
         yield Block(fields | {WIDE_WINDOW: window}, *peaks, 0, native_id=scan.native_id)
         return
@@ -133,7 +136,8 @@ def _as_measured(stated: float, peaks: tuple[np.ndarray, np.ndarray], survey: Sc
 def _wide_window(scan: Scan) -> str:
     """The isolation window as text, if it let many compounds through; else nothing."""
     for precursor in scan.precursors:
-        width, target = (precursor.below or 0) + (precursor.above or 0), precursor.target or precursor.mz or 0
+        width = (precursor.below or 0) + (precursor.above or 0)
+        target = precursor.target or precursor.mz or 0
         is_picked = (
             precursor.intensity or precursor.charge or abs((precursor.mz or target) - target) > _TARGET_PRECISION
         )
@@ -147,7 +151,8 @@ def _fragmented(precursor: Precursor, scan: str, warnings: Warnings) -> Precurso
     if not precursor.mz or not precursor.target:
         return precursor._replace(mz=precursor.mz or precursor.target)
     offset = precursor.target - precursor.mz
-    below, above = precursor.below or _UNSTATED_HALF_WIDTH, precursor.above or _UNSTATED_HALF_WIDTH
+    below = precursor.below or _UNSTATED_HALF_WIDTH
+    above = precursor.above or _UNSTATED_HALF_WIDTH
     step = CARBON_13_STEP / (abs(precursor.charge) or 1)
     if -above <= offset <= below or (
         0 < offset < 3.5 * step and abs(offset - round(offset / step) * step) <= _TARGET_PRECISION
@@ -191,7 +196,8 @@ def _peaks(scan: Scan, warnings: Warnings) -> tuple[np.ndarray, np.ndarray]:
         return np.empty(0), np.empty(0)
     sound = np.flatnonzero((mz > 0) & (mz < 1e6) & (np.abs(intensity) < 1e30))
     order = sound[np.argsort(mz[sound], kind="stable")]
-    mz, intensity = mz[order], np.maximum(intensity[order], 0)
+    mz = mz[order]
+    intensity = np.maximum(intensity[order], 0)
     if scan.has_mobility or (mz[1:] == mz[:-1]).any():
         mz, intensity = sum_over_mobility(mz, intensity, merge_near=False)
     if not scan.is_centroided and is_profile(mz, intensity):

@@ -101,12 +101,17 @@ def _mean(values: Sequence[float | None]) -> float | None:
 
 class _IonTables:
     def __init__(self, features: IO[str], evidence: IO[str]) -> None:
-        self._features, self._evidence, self._ions, self._hits = features, evidence, 0, 0
+        self._features = features
+        self._evidence = evidence
+        self._ions = 0
+        self._hits = 0
         self.runs: dict[str, Run] = {}
 
     def add(self, ion: Ion) -> int | None:
         """Write its rows, and return its id; None if it lacks the m/z that a feature must have."""
-        result, spectrum, place = ion.result, ion.result.spectrum, ""
+        result = ion.result
+        spectrum = ion.result.spectrum
+        place = ""
         self._ions += 1
         if getattr(spectrum, "has_ms2", True):
             run = self.runs.setdefault(spectrum.file, Run(spectrum.file_format, spectrum.native_id))

@@ -21,11 +21,9 @@ def write_results_mztab(results: Iterable[Result], file: IO[str], provenance: di
 
 def _searched(result: Result) -> Molecule:
     """Hits that share the first rank are all given, as alternatives."""
-    spectrum, tops, identity = (
-        result.spectrum,
-        [hit for hit in result.hits if hit.rank == 1],
-        dict[str, Any](reliability=_UNKNOWN),
-    )
+    spectrum = result.spectrum
+    tops = [hit for hit in result.hits if hit.rank == 1]
+    identity = dict[str, Any](reliability=_UNKNOWN)
     if tops:
         level = _UNKNOWN if tops[0].level == "5" else _RELIABILITY.get(tops[0].level, 3)
         identity = _named(tops) | _how_sure(level, tops[0].confidence) | {"adduct_ions": adduct_ion(tops[0].adduct)}
@@ -41,7 +39,8 @@ def write_study_mztab(study: Study, file: IO[str]) -> None:
     database = prefix_of(study.provenance["libraries"][0]["name"])
 
     def ion(number: int) -> Ion:
-        each, areas = study[number], [None if area != area else area for area in study.areas[number].tolist()]
+        each = study[number]
+        areas = [None if area != area else area for area in study.areas[number].tolist()]
         result = each.result._replace(hits=[hit for hit in each.result.hits if not hit.is_inherited])
         amounts = areas if study.samples else [result.spectrum.precursor_intensity]
         return Ion(
@@ -53,7 +52,8 @@ def write_study_mztab(study: Study, file: IO[str]) -> None:
         )
 
     def molecule(numbers: list[int]) -> Molecule:
-        main, ions = study[numbers[0]], list(map(ion, numbers))
+        main = study[numbers[0]]
+        ions = list(map(ion, numbers))
         areas = study.summed_areas(numbers)
         statistics = study.statistics(areas, study.difference_of(numbers[0], as_compound=True))
         row = main.row() | dict(zip(study.statistic_columns, statistics))
