@@ -176,14 +176,14 @@ def library_variants(name, labelled, random):
     answers = sorted({truth.skeleton for truth in labelled.truths.values()} - {""})
     structures = labelled.tree.structures
     others = sorted(set(structures.skeleton[structures.libraries[:, 0]]) - set(answers))
-    odds = np.exp(load_occurrence().of(others).clip(max=4))
+    odds = np.exp(load_occurrence().of(others) / 2)
 
     def some(share):
         return [key for key in answers if random.random() < share]
 
     def suspects(count):
         """Those among so many of HMDB's that are candidates in this run."""
-        return [key for key, chance in zip(others, odds * count / 250_000) if random.random() < chance]
+        return [key for key, chance in zip(others, odds * count / 150_000) if random.random() < chance]
 
     weight = RUN_WEIGHTS.get(name, 0.25)
     yield against(labelled, weight=weight)
@@ -196,7 +196,13 @@ def library_variants(name, labelled, random):
         return
     yield against(labelled, lacking=answers, weight=weight / 10)
     size = max(len(answers), 200)
-    for share, count, with_hmdb in ((1, 0, True), (0.5, size, True), (1, 2 * size, False), (0.1, 5 * size, False)):
+    for share, count, with_hmdb in (
+        (1, 0, True),
+        (0.5, size, True),
+        (1, 2 * size, False),
+        (0.1, 5 * size, False),
+        (0.02, size, False),
+    ):
         listed = some(share)
         chosen = {"short_list": [*listed, *suspects(count)], "size": len(listed) + count, "hmdb": with_hmdb}
         yield against(labelled, **chosen, weight=weight / 5)

@@ -4,7 +4,7 @@ import numpy as np
 
 from matcher.evidence.case import Case, Run
 from matcher.hypotheses.properties import Properties
-from matcher.hypotheses.tree import LeafKind, Tree
+from matcher.hypotheses.tree import LeafKind, Nodes, Tree
 from matcher.scores.calibration import Features
 
 
@@ -33,18 +33,29 @@ def class_log_ratios(run: Run, marks: np.ndarray) -> np.ndarray:
     return ratios
 
 
+def _are_twins(nodes: Nodes, is_lipid: np.ndarray) -> np.ndarray:
+    """Which other nodes (nodes,) have the very atoms of a lipid's ion, as a loss of water does, and so its error."""
+    ions = nodes.feature + 1j * np.nan_to_num(nodes.error_ppm).round(3)
+    return np.isin(ions, ions[is_lipid]) & nodes.is_judged & ~is_lipid
+
+
 def mark_terms(case: Case) -> Features:
     """Marks speak for a lipid species, for the structures of their class, and for the formulas with its atoms."""
     tree = case.tree
     nodes = tree.nodes
-    lipid_ratios = [each.log_ratio if each and each.kind == "lipid" else np.nan for each in nodes.structure_set]
-    of_node = tree.of_nodes(np.array(lipid_ratios))
+    lipid_ratios = np.array(
+        [each.log_ratio if each and each.kind == "lipid" else np.nan for each in nodes.structure_set]
+    )
+    shows_chains = np.array([bool(each and each.peaks) for each in nodes.structure_set], np.bool_)
+    of_node = tree.of_nodes(lipid_ratios)
     lipid_ratio = np.where(case.in_set, of_node, np.nan)
     terms = {
         "a lipid species": np.isfinite(lipid_ratio),
         "a lipid species, by its ratio": np.nan_to_num(lipid_ratio),
         "an unlisted lipid": np.isfinite(lipid_ratio) & ~tree.is_structure,
+        "its chains show": np.isfinite(lipid_ratio) & tree.of_nodes(shows_chains),
         "an isomer of a marked lipid": np.isfinite(of_node) & ~case.in_set,
+        "another reading of a marked lipid's ion": tree.of_nodes(_are_twins(nodes, np.isfinite(lipid_ratios))),
     }
     has_class = np.array([bool(rule.compound_class) for rule in case.run.rules])
     leaves = np.flatnonzero(tree.of_nodes(nodes.marks[:, has_class].any(axis=1) & (nodes.formula != "")))

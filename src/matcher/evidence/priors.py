@@ -7,18 +7,19 @@ from matcher.evidence.case import Case
 from matcher.hypotheses.tree import Tree
 from matcher.learning.holdings import learn_holdings
 from matcher.scores.calibration import Features, sigmoid
-from matcher.scores.priors import isomer_terms, shortness
+from matcher.scores.priors import isomer_terms, short_list_terms, shortness
+
+_FEW_HELD = -2.0  # log odds; it only shapes a term
 
 
 def occurrence_terms(case: Case) -> Features:
-    """How often the compound is met. On a short list that matters less, as its maker has chosen."""
+    """How often the compound is met."""
     if not case.run.settings.occurrence:
         return {}
     occurrence = case.tree.structures.occurrence
     terms = {
         "occurrence": occurrence,
         "occurrence, where it fits": occurrence * sigmoid(case.tree.structures.fit),
-        "occurrence, on a short list": occurrence * _shortness(case),
     }
     return _of_weighed(case.tree, terms)
 
@@ -39,7 +40,7 @@ def unlisted_isomer_terms(case: Case) -> Features:
     return {
         **terms,
         "known ones, against a listed structure": np.where(tree.is_weighed_structure, known, 0),
-        "known ones, for the unlisted": np.where(tree.is_structure, 0, known),
+        "known ones, for the unlisted": np.where(tree.is_weighed_structure, 0, known),  # a product is one too
     }
 
 
@@ -50,8 +51,9 @@ def known_unlisted(tree: Tree) -> np.ndarray:
 
 
 def list_size_terms(case: Case) -> Features:
-    """To be on a short list is a prior by itself."""
-    return _of_weighed(case.tree, {"short list": _shortness(case)})
+    """To be on a short list is a prior by itself. It adds most to an obscure compound, since its maker has chosen."""
+    occurrence = case.tree.structures.occurrence * case.run.settings.occurrence
+    return _of_weighed(case.tree, short_list_terms(_shortness(case), occurrence))
 
 
 def holding_terms(case: Case) -> Features:
@@ -68,14 +70,15 @@ def holding_terms(case: Case) -> Features:
         return {}
     count = libraries.shape[1]
     short = shortness(case.run.library_sizes)
+    # A short list holds few of a run's formulas for being short, which is nothing against those that it has.
+    formulas = holdings.formulas[:count].clip(min=_FEW_HELD)
     # A structure counts as its best library's.
-    library = np.where(libraries, short + holdings.formulas[:count] + holdings.fits[:count], -np.inf).argmax(axis=1)
+    library = np.where(libraries, short + formulas + holdings.fits[:count], -np.inf).argmax(axis=1)
     terms = {
         "the run was learned from": np.full(len(library), holdings.weight),
-        "the run was learned from, on a short list": holdings.weight * short[library],
         "the run was learned from, for a well-known compound": holdings.weight * is_known,
-        "holds the run's formulas": holdings.formulas[library],
-        "holds the run's formulas, on a short list": (holdings.formulas[:count] * short)[library],
+        "holds the run's formulas": formulas[library],
+        "holds the run's formulas, on a short list": ((formulas - _FEW_HELD) * short * holdings.weight)[library],
         "its structures fit the run": holdings.fits[library],
         "those as well known fit the run": holdings.fits[library + np.where(is_known, count, 2 * count)],
     }

@@ -42,10 +42,19 @@ def spectrum_terms(case: Case) -> Features:
     return {
         "formula": formula,
         "a judged formula": is_judged,
+        "far behind the best formula": (_behind_best_formula(tree, formula) + _SOFT_LIMIT / 4).clip(max=0),
+        "explains less than another formula": _behind_best_formula(tree, tree.of_nodes(nodes.accurate)),
         "a listed isomer fits": np.where(has_structure, np.logaddexp(0, fit), 0),
         **{name: np.where(is_weighed, values, 0) for name, values in of_structure.items()},
         "confidence in the search": np.where(is_weighed, 0, tree.of_structures(tree.structures.searched)),
     }
+
+
+def _behind_best_formula(tree: Tree, values: np.ndarray) -> np.ndarray:
+    """Give each leaf of a judged formula its value less the highest among its feature's."""
+    is_judged = tree.of_nodes(tree.nodes.is_judged)
+    highest = tree.by_feature.max(np.where(is_judged, values, -np.inf))[tree.feature]
+    return np.where(is_judged, values - highest, 0)
 
 
 def _of_best(tree: Tree, values: np.ndarray) -> np.ndarray:

@@ -63,3 +63,8 @@ def _composition(formula: str) -> _Composition:
 def shortness(compounds: np.ndarray) -> np.ndarray:
     """How short lists of so many compounds (n,) are, as a log ratio. To be on a short list is a prior by itself."""
     return np.log(_LARGE_LIBRARY / compounds.clip(_SHORTEST_LIST, _LARGE_LIBRARY))
+
+
+def short_list_terms(shortness: np.ndarray, occurrence: np.ndarray) -> Features:
+    """The terms (n,) of being on a list of this `shortness`, which lifts a compound to where a common one stands."""
+    return {"short list": shortness, "short list, beyond its occurrence": (shortness - occurrence).clip(min=0)}

@@ -30,15 +30,17 @@ _OFFSET_PENALTY = 100  # of the ridge on a class's own offset, which then strays
 START: Regressions = {
     "spectrum": {
         **{"formula": 1, "poor fit": 1, "good fit": 1, "behind the best isomer": 1, "isomers that fit alike": -1},
-        "confidence in the search": 1,
+        **{"explains less than another formula": 0.1, "confidence in the search": 1},
     },
     "adduct": {"its log odds": 1, "in this run": 0.5},
     "isotopes": {"fit of the pattern": 1},
     "stated formula": {"stated": 10},
     "occurrence": {"occurrence": 1},
+    "library": {"short list": 0.1, "short list, beyond its occurrence": 0.5},
     "your prior": {"its log": 1},
     "marks": {
-        **{"a lipid species": 1, "a lipid species, by its ratio": 0.1, "an isomer of a marked lipid": -3},
+        **{"a lipid species": 2, "a lipid species, by its ratio": 0.1, "its chains show": 2.5},
+        **{"an isomer of a marked lipid": -3, "another reading of a marked lipid's ion": -2},
         **{"is of the class": 0.1, "lacks the class's atoms": -0.3, "is not of the class": -0.3},
     },
     "mass error": {"in this run": 1, "less the usual": 1},

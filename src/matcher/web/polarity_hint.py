@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from chopper.model.occurrence import load_occurrence
 from matcher.search.hits import Hit, Result
 from matcher.search.searcher import Searcher
 from matcher.web.api import result_of
@@ -29,7 +30,12 @@ def find_polarity_hint(query: Query, result: Result, searcher: Searcher) -> Pola
     if not rival or rival.level == "5" or rival.confidence < _LEAST_CONFIDENCE:
         return None
     own = next(iter(result.hits), None) if query.score == "auto" else _best_by_auto(query, searcher)
-    return PolarityHint(turned, rival) if not own or rival.score - own.score >= _LEAST_LEAD else None
+    return PolarityHint(turned, rival) if not own or _by_spectrum(rival) - _by_spectrum(own) >= _LEAST_LEAD else None
+
+
+def _by_spectrum(hit: Hit) -> float:
+    """The hit's score without its occurrence, which says nothing of the polarity."""
+    return hit.score - float(load_occurrence().of([hit.key])[0])
 
 
 def _best_by_auto(query: Query, searcher: Searcher) -> Hit | None:

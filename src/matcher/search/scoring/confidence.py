@@ -7,7 +7,7 @@ import numpy as np
 from chopper.model.occurrence import excess_odds, load_occurrence
 from matcher.hand_set import REFUTED
 from matcher.scores.calibration import Features, Regressions, linear, sigmoid, through_units
-from matcher.scores.priors import isomer_terms, shortness
+from matcher.scores.priors import isomer_terms, short_list_terms, shortness
 from matcher.scores.weighting import weighting_for
 from matcher.search.features.batch import FeatureBatch
 from matcher.search.scoring.auto import AutoScores
@@ -59,10 +59,10 @@ def prediction_confidences(batch: FeatureBatch, scores: AutoScores, regressions:
         _known_unlisted(batch, formulas, top.pair),
         batch.list_size[top.pair],
     )
-    # A product is a guess, and so is not held to be rare for being in no source.
+    # Products were calibrated by themselves, and no source could know most of them.
     present = np.where(
         is_product,
-        linear(weighting_for(occurrence=False).search, terms),
+        fit + scores.mismatch_penalty[top.pair],
         linear(weighting_for(batch.queries.settings.occurrence).search, terms),
     )
     is_offered = (pairs.is_listed | pairs.is_product) & pairs.same_mass
@@ -92,8 +92,7 @@ def presence_terms(
         **isomer_terms(formulas, repetition),
         "occurrence": occurrence,
         "known unlisted isomers": known_unlisted,
-        "short list": shortness(list_size),
-        "occurrence, on a short list": occurrence * shortness(list_size),
+        **short_list_terms(shortness(list_size), occurrence),
         "intercept": np.ones(len(fit)),
     }
 
