@@ -3,7 +3,6 @@
 import json
 import sqlite3
 import threading
-import zlib
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -239,14 +238,6 @@ class Index(Library):
                     check_pages(self._connection(shard))
                 except sqlite3.DatabaseError as error:
                     raise _unreadable(self.path, error) from None
-
-    def checksum(self) -> int:
-        """The CRC-32 of a library that is one small file."""
-        with self._lock:
-            try:
-                return zlib.crc32(self._head.serialize())
-            except sqlite3.DatabaseError as error:
-                raise _unreadable(self.path, error) from None
 
     def handles(self) -> list[int]:
         """Those of all compounds, rising."""

@@ -1,11 +1,10 @@
 """The public front of a search."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Self
 
-from chopper.building.starter import starter_library, starter_path
+from chopper.building.starter import starter_library
 from chopper.errors import InputError
 from chopper.files.unpack import FilePath, as_paths
 from chopper.model.weights import load_model
@@ -14,7 +13,6 @@ from matcher.search.libraries import open_libraries
 from matcher.search.pipeline import search_spectra
 from matcher.search.provenance import provenance_of
 from matcher.search.settings import Settings, resolve
-from matcher.search.warming import compiling_ahead
 from matcher.spectra.spectrum import Spectrum
 
 
@@ -24,7 +22,7 @@ class Searcher:
     def __init__(self, libraries: FilePath | Iterable[FilePath] = (), *, model: FilePath | None = None) -> None:
         weights = load_model(model)
         # For the rest of matcher. Its type is internal, so programs should not rely on it.
-        self.open_libraries = open_libraries(as_paths(libraries) or [_starter()], weights)
+        self.open_libraries = open_libraries(as_paths(libraries) or [starter_library()], weights)
 
     def __enter__(self) -> Self:
         return self
@@ -47,8 +45,3 @@ class Searcher:
         if isinstance(spectra, str | Path | Spectrum):
             raise InputError("Give spectra to search as [spectrum], or as read_spectra(file).")
         return search_spectra(spectra, self.open_libraries, resolve(settings or Settings()), jobs=jobs)
-
-
-def _starter() -> Path:
-    with nullcontext() if starter_path().exists() else compiling_ahead():
-        return starter_library()

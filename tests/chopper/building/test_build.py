@@ -15,7 +15,10 @@ from rdkit import Chem
 import chopper
 from chopper import LibraryError
 from chopper.building import build as building
+from chopper.chemistry.adducts import protonation
 from chopper.chemistry.structure import parse_structure
+from chopper.files.locations import shipped
+from chopper.prediction.spectrum import energy_weights_of, predicted_spectrum
 
 COMMAND = [sys.executable, "-c", "from chopper.cli import main; main()"]
 
@@ -164,9 +167,18 @@ def test_each_starter_compound_is_what_its_database_says(data, read_tsv, starter
     ] == []
 
 
-def test_the_starter_library_is_built_once():
-    built = chopper.starter_library().stat().st_mtime_ns
-    with chopper.Library(chopper.starter_library()) as library:
-        assert (library.info()["compounds"] >= 400, library.info()["skipped"]) == (True, 0)
-        assert library.find("caffeine")[0].inchikey == "RYYVLZVUVIJVGH-UHFFFAOYSA-N"
-    assert chopper.starter_library().stat().st_mtime_ns == built
+def predicted(compound):
+    """The summed intensities of its predicted spectra, each weighted by its m/z."""
+    spectra = (predicted_spectrum(compound, protonation(sign), energy_weights_of("merged")) for sign in (1, -1))
+    return [float(ions.mz @ heights) for ions, heights in spectra]
+
+
+def test_the_shipped_starter_library_equals_a_fresh_build():
+    """To renew it: chopper build libraries/starter.tsv -o src/chopper/model/weights/starter.db --overwrite"""
+    fresh = chopper.build(shipped("starter.tsv"), "starter.db")
+    with chopper.Library(chopper.starter_library()) as ready, chopper.Library("starter.db") as built:
+        assert all(ready.info()[key] == fresh[key] for key in ("compounds", "skipped", "format_version", "settings"))
+        for one, other in zip(ready, built, strict=True):
+            assert (one.id, one.name, one.inchikey, one.pieces) == (other.id, other.name, other.inchikey, other.pieces)
+            # Another processor may round a prediction to the next byte.
+            assert predicted(one) == pytest.approx(predicted(other), rel=0.15)

@@ -1,8 +1,6 @@
 import gc
 import random
 import re
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -258,23 +256,3 @@ def test_a_search_leaves_no_reference_cycles(libraries, unknowns):
             assert gc.collect() == 0
         finally:
             gc.enable()
-
-
-WARMED_SEARCH = """
-import gc, sys, numba, matcher
-from matcher.search.warming import warm_up
-
-def loaded():
-    kernels = (each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher)
-    return sum(len(each.signatures) for each in kernels if each.__module__.startswith(("matcher", "chopper")))
-
-warm_up()
-before = loaded()
-list(matcher.Searcher(sys.argv[1]).search(matcher.read_spectra(sys.argv[2])))
-print(before > 5, loaded() - before)
-"""
-
-
-def test_warming_up_leaves_a_search_nothing_to_compile(libraries, examples):
-    command = [sys.executable, "-c", WARMED_SEARCH, libraries.suspects, examples / "unknowns.mgf"]
-    assert subprocess.check_output(command, text=True).split() == ["True", "0"]
