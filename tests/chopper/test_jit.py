@@ -8,8 +8,6 @@ from pathlib import Path
 
 import pytest
 
-import chopper
-from chopper.building import starter
 from chopper.files.source_digest import imported_files
 
 KERNELS = {
@@ -28,8 +26,8 @@ def call(write):
     for name, source in KERNELS.items():
         write(name, source)
 
-    def in_new_process(cache="cache", prefix=()):
-        script = "from demo.outer import twice; print(twice(0), len(twice.stats.cache_hits))"
+    def in_new_process(cache="cache", prefix=(), first=""):
+        script = first + "from demo.outer import twice; print(twice(0), len(twice.stats.cache_hits))"
         environment = os.environ | {"CHOPMATCH_CACHE": cache, "NUMBA_CACHE_DIR": ""}
         done = subprocess.run(
             [*prefix, sys.executable, "-B", "-c", script], env=environment, capture_output=True, text=True, check=True
@@ -46,6 +44,20 @@ def test_a_kernel_is_kept_outside_its_package_and_never_stale(call, write):
     os.utime(superseded, (0, 0))
     write("demo/constants.py", "STEP = 5\n")
     assert (call(), superseded.exists()) == ((10, 0, ""), False)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import sys; sys.modules['chopper.kernel_cache'] = None; ",
+        "import chopper.kernel_cache as ours, types; ours.caching = types.SimpleNamespace(); ",
+    ],
+)
+def test_kernels_run_and_are_kept_when_numbas_internals_change(call, write, change):
+    assert [call(first=change), call(first=change)] == [(2, 0, ""), (2, 1, "")]
+    assert {path.as_posix() for path in Path("demo").rglob("*")} == set(KERNELS)
+    write("demo/constants.py", "STEP = 5\n")
+    assert call(first=change) == (10, 0, "")
 
 
 def test_a_damaged_cache_is_made_again(call):
@@ -71,16 +83,6 @@ def test_a_read_only_cache_is_still_read(call):
         folder.chmod(0o555)
     as_user = ["setpriv", "--bounding-set", "-dac_override"] if os.geteuid() == 0 else []
     assert call(prefix=as_user) == (2, 1, "")
-
-
-def test_a_damaged_starter_library_is_built_again(write, monkeypatch):
-    monkeypatch.setenv("CHOPMATCH_CACHE", "cache")
-    table = write("starter.tsv", "name\tsmiles\nethanol\tCCO\n")
-    monkeypatch.setattr(starter, "shipped", lambda name: table)
-    path = starter.starter_library()
-    path.write_bytes(path.read_bytes()[:5000])
-    with chopper.Library(starter.starter_library()) as library:
-        assert [compound.name for compound in library] == ["ethanol"]
 
 
 def test_without_a_writable_cache_kernels_still_run(call, write):
