@@ -4,7 +4,7 @@ import click
 
 from chopper.commands import console
 from chopper.version import __version__
-from matcher.commands import annotating, comparing, files, learning, searching
+from matcher.commands import annotating, comparing, compiling, files, learning, searching
 
 
 @click.group(cls=console.Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -24,5 +24,6 @@ for command in (
     comparing.energy,
     learning.evaluate,
     learning.train,
+    compiling.compile_,
 ):
     main.add_command(command)
