@@ -6,12 +6,6 @@ from chopper.chemistry.formula import formula_mass, parse_formula
 
 
 @pytest.fixture(scope="session")
-def unhelpful(library_of):
-    """A library that offers no candidate for any of the tests' spectra."""
-    return library_of({"ethanol": "CCO"})
-
-
-@pytest.fixture(scope="session")
 def annotated(unhelpful):
     def annotate(formula, adduct, peaks, library=unhelpful, settings=None, stated=None, **options):
         ion = parse_adduct(adduct)

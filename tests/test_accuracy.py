@@ -1,0 +1,37 @@
+"""Accuracy on a real run. It needs the shared data."""
+
+import pytest
+
+import chopper
+import matcher
+
+
+@pytest.fixture(scope="module")
+def library(data, tmp_path_factory):
+    """The 8,021 compounds of HMDB's small list, since all of it would take minutes to build."""
+    path = tmp_path_factory.mktemp("serum") / "hmdb.db"
+    chopper.build(data / "structures/hmdb_8021.tsv.gz", path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def serum(data, library):
+    with matcher.Searcher(library) as searcher:
+        return matcher.annotate(matcher.read_spectra(data / "runs/human_serum.mgf.gz"), searcher)
+
+
+def test_serum_is_named_rightly(serum, data, read_tsv):
+    truths = {row["query"]: row["inchikey"][:14] for row in read_tsv(data / "tasks/human_serum/truth.tsv")}
+    held = {row["inchikey"][:14] for row in read_tsv(data / "structures/hmdb_8021.tsv.gz")}
+    answered = [(each, truths[each.result.spectrum.id]) for each in serum if each.result.spectrum.id in truths]
+    listed = sum(truth in held for _, truth in answered)
+    first = [each for each, truth in answered if each.hit and each.hit.key == truth]
+    named = sum(each.is_named for each in first)
+    assert len(first) >= 0.9 * listed > 30
+    assert named >= 0.7 * listed
+    assert named >= 0.93 * sum(each.is_named for each, _ in answered)
+
+
+def test_most_of_serum_gets_an_answer(serum):
+    assert sum(bool(each.annotation or each.mixed_spectrum) for each in serum) >= 0.55 * len(serum)
+    assert [fit.phase for fit in serum.facts.retention] == ["reversed phase"]
