@@ -1,0 +1,41 @@
+import pytest
+
+GLYCOL = {45.0335: 30, 89.0597: 100, 133.0859: 70, 177.1121: 25}
+CASES = [
+    ("PEG 11", "polymer", "C22H46O12", "[M+NH4]+", GLYCOL),
+    ("PEG 24", "polymer", "C48H98O25", "[M+2NH4]2+", GLYCOL),
+    ("C12 ethoxylate 7", "polymer", "C26H54O8", "[M+NH4]+", GLYCOL | {57.0699: 20}),
+    ("PPG 8", "polymer", "C24H50O9", "[M+NH4]+", {59.0491: 100, 117.091: 45, 175.1329: 30}),
+    ("cyclosiloxane D7", "polymer", "C14H42O7Si7", "[M+H]+", {73.0468: 60, 147.0656: 50, 281.0511: 100, 503.1075: 20}),
+    ("cluster of 4 Na, 3 formate", "cluster", "C3H3Na4O6", "[M]+", {90.9766: 100, 158.9641: 40}),
+    ("cluster of Cu(I), 2 acetonitrile", "cluster", "C4H6CuN2", "[M]+", {103.9556: 100, 121.9662: 30}),
+    ("EDTA with Fe(III)", "contaminant", "C10H13FeN2O8", "[M+H]+", {256.0141: 60, 300.0039: 100, 243.9903: 30}),
+    ("tributyl phosphate", "contaminant", "C12H27O4P", "[M+H]+", {98.9842: 100, 155.0468: 8}),
+    ("LPC 18:1-d7, an internal standard", "contaminant", "C26H45D7NO7P", "[M+H]+", {104.107: 50, 184.0733: 100}),
+]
+
+
+@pytest.mark.parametrize(("name", "kind", "formula", "adduct", "peaks"), CASES, ids=[case[0] for case in CASES])
+def test_background_is_named_by_its_mass_and_its_fragments(
+    ion, annotate, unhelpful, name, kind, formula, adduct, peaks
+):
+    (found,) = annotate([ion(formula, adduct, peaks)], unhelpful)
+    assert (found.annotation, found.annotation_kind, found.background) == (name, "background", kind)
+    assert (found.best_adduct, name in found.marks) == (adduct, True)
+
+
+@pytest.mark.parametrize(("formula", "adduct"), [case[2:4] for case in CASES])
+def test_a_mass_alone_is_never_enough(ion, annotate, unhelpful, formula, adduct):
+    (found,) = annotate([ion(formula, adduct, {77.0386: 30, 91.0542: 100, 105.0699: 50})], unhelpful)
+    assert (found.background, found.annotation_kind == "background") == ("", False)
+
+
+def test_fragments_alone_give_a_polymer_without_its_ends(ion, annotate, unhelpful):
+    (found,) = annotate([ion("C30H50Br2", "[M+H]+", GLYCOL)], unhelpful)
+    assert found.annotation == "glycol polymer, of unknown end groups"
+
+
+def test_a_listed_structure_keeps_its_name_and_is_marked(ion, annotate, library_of):
+    library = library_of({"hexaethylene glycol": "OCCOCCOCCOCCOCCOCCO"})
+    (found,) = annotate([ion("C12H26O7", "[M+H]+", GLYCOL)], library)
+    assert (found.annotation, found.background) == ("hexaethylene glycol", "polymer")
