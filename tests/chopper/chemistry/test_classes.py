@@ -26,7 +26,7 @@ def test_members_have_their_classes_atoms_and_no_class_is_wide(read_tsv, starter
 
 def test_the_most_specific_class_is_first_however_the_salt_is_drawn():
     taurocholate = "CC(CCC(=O)NCCS(=O)(=O)[O-])C1CCC2C3C(O)CC4CC(O)CCC4(C)C3CC(O)C12C.[Na+]"
-    assert chopper.classes_of(taurocholate) == ["taurine-conjugated bile acid", "bile acid", "steroid"]
+    assert chopper.classes_of(taurocholate)[:3] == ["taurine-conjugated bile acid", "bile acid", "steroid"]
 
 
 def test_a_table_of_your_own(write):

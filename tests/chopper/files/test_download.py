@@ -51,4 +51,6 @@ def test_hmdb_comes_from_the_pyopenms_table(data, read_tsv):
 
 
 def test_an_unknown_source_lists_the_known(run):
-    assert "hmdb, hmdb5, chebi" in run("chopper", "build", "--source", "kegg", "-o", "a.db", fails=True).stderr
+    assert (
+        "hmdb, chemicals, hmdb5, chebi" in run("chopper", "build", "--source", "kegg", "-o", "a.db", fails=True).stderr
+    )

@@ -108,7 +108,7 @@ def test_the_threshold_and_the_summary(run, examples, unhelpful):
     told = run("matcher", "annotate", examples / "unknowns.mgf", "-l", unhelpful, "--min-confidence", 0.3)
     assert "C8H10N4O2 [M+H]+" in told.stdout
     assert re.search(
-        r"5 features, 5 annotated: 0 by a standard.*\nExpected share of wrong annotations: \d+%", told.stderr
+        r"5 features, 5 annotated: 0 by a standard(.*\n)+Expected share of wrong annotations: \d+%", told.stderr
     )
     assert "0 annotated" in run("matcher", "annotate", examples / "unknowns.mgf", "--min-confidence", 1).stderr
 
@@ -181,7 +181,7 @@ def test_a_name_claims_no_stereochemistry(name, plain):
 
 
 def test_a_formula_that_rests_on_its_mass_alone_is_not_sure(annotated):
-    found = annotated("C16H33NO3", "[M+Na]+", {90.9771: 100, 158.964: 30})
+    found = annotated("C16H33NO3", "[M+Na]+", {91.7712: 100, 157.614: 30})
     assert (found.best_formula != "", found.formula_confidence <= 0.6, found.annotation) == (True, True, "")
 
 

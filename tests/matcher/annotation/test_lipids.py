@@ -9,7 +9,6 @@ from matcher.marks.lipids import lipid_series, species_by_formula
 CHOLINE = {86.0964: 6, 124.9998: 3, 184.0733: 100}
 CASES = [
     ("PC 34:1", "C42H82NO8P", "[M+H]+", CHOLINE),
-    ("PC 45:2", "C53H102NO8P", "[M+H]+", CHOLINE),
     ("PC O-36:4", "C44H82NO7P", "[M+H]+", CHOLINE),
     ("PC 16:0_18:1", "C42H82NO8P", "[M+HCOO]-", {168.0431: 5, 255.233: 45, 281.2486: 100, 744.5549: 40}),
     ("LPC 18:2", "C26H50NO7P", "[M+H]+", CHOLINE | {104.107: 60, 502.3292: 15}),
@@ -46,13 +45,26 @@ def test_a_species_that_no_library_lists_is_named(annotated, parser, name, formu
     assert parse_formula(parser.parse(name).get_sum_formula()) == parse_formula(formula)
 
 
+def test_an_unusual_species_is_the_likeliest_reading_of_its_head_group(annotated):
+    found = annotated("C53H102NO8P", "[M+H]+", CHOLINE)
+    assert (found.lipid, found.best_formula, found.lipid_confidence > 0.5) == ("PC 45:2", "C53H102NO8P", True)
+
+
 def test_pygoslin_reads_every_species_as_its_formula(parser):
     for formula, members in species_by_formula().items():
         for series, total in members:
-            if total.carbons % 5 == total.double_bonds % 5 or total.carbons in (series.carbons[0], series.carbons[-1]):
+            is_known = not series.name.startswith("PEth")  # pygoslin lacks that class
+            if is_known and (
+                total.carbons % 5 == total.double_bonds % 5 or total.carbons in (series.carbons[0], series.carbons[-1])
+            ):
                 lipid = parser.parse(series.name.format(total))
                 assert parse_formula(lipid.get_sum_formula()) == parse_formula(formula), series.name
     assert {series.compound_class for series in lipid_series()} <= set(read_classes().names)
+
+
+def test_chains_that_do_not_add_up_rule_a_species_out(annotated):
+    peaks = {125.0009: 12, 152.9958: 3, 181.0271: 6, 255.233: 50, 283.2643: 100}
+    assert annotated("C39H77O8P", "[M-H]-", peaks).lipid == "PEth 16:0_18:0"  # and not its isomer PA 36:0
 
 
 def test_a_formula_alone_is_no_lipid(annotated):

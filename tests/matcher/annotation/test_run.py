@@ -36,7 +36,8 @@ def test_the_mass_error_and_the_adducts_are_learned(spectra, study):
 def test_a_library_that_holds_most_answers_raises_the_confidence(spectra):
     learned, plain = (annotate(spectra, learn=learn) for learn in (True, False))
     assert (plain.facts.profiles, plain.facts.library_share) == ({}, None) and learned.facts.library_share > 0.7
-    assert sum(each.is_named for each in learned) > sum(each.is_named for each in plain)
+    with_run, without = (sum(each.hit.confidence for each in study if each.hit) for study in (learned, plain))
+    assert with_run > without + 0.5
 
 
 def test_a_small_file_keeps_the_defaults(unknowns):
@@ -163,4 +164,4 @@ def test_a_table_of_another_run_is_refused(run, write, examples):
 def test_each_stage_reports_its_progress(unknowns):
     stages = {}
     annotate(unknowns, progress=lambda stage, done, total: stages.update({stage: total}))
-    assert (next(iter(stages)), len(stages), stages["Annotating"]) == ("Reading spectra", 5, 5)
+    assert (next(iter(stages)), len(stages), stages["Annotating"]) == ("Reading spectra", 4, 5)

@@ -8,8 +8,8 @@ import pytest
 
 from chopper.errors import InputError
 from chopper.files.unpack import members
-from matcher.formats.feature_table import read_feature_table
-from matcher.formats.sample_sheet import read_sample_sheet
+from matcher.formats.feature_table import read_feature_table, warn_of_strays
+from matcher.formats.sample_sheet import SheetEntry, read_sample_sheet
 
 FACTS = {"id": [11, 12, 15, 19], "mz": [195.0877, 181.072, 205.0972, 166.0863], "rt": [2.5, 2.1, 3.0, 1.4]}
 LIVERS = {
@@ -133,7 +133,9 @@ def test_a_sheet_overrides_every_guess(table_of, caplog):
     table = table_of(columns, sheet)
     assert names(table) == ["liver_1", "liver_3", "solvent.mzML", "blank_mouse", "VIP"]
     assert [sample.name for sample in table.samples if sample.is_blank] == ["solvent.mzML"]
+    warn_of_strays(read_sample_sheet(Path("sheet.csv")), [table])
     assert "sheet.csv, line 6: table.csv has no sample lung" in caplog.text
+    assert "lacks these samples of table.csv: liver_1, liver_3." in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -157,7 +159,7 @@ def test_a_sheet_in_a_workbook():
     for row in (["Injections"], ["role", "sample"], ["blank", 12]):
         book.active.append(row)
     book.save("sheet.xlsx")
-    assert read_sample_sheet(Path("sheet.xlsx")).entries == (("12", "blank", 3),)
+    assert read_sample_sheet(Path("sheet.xlsx")).entries == (SheetEntry("12", "blank", 3),)
 
 
 def test_the_summary_names_samples_blanks_and_other_numbers(write, run):

@@ -21,7 +21,7 @@ def test_the_kernel_chooses_as_a_scan_of_every_subformula(formula, polarity, shi
     whole, (masses, valences, strides) = space.counts_of(parse_formula(formula)), space.elements
     parts = np.array(list(product(*(range(count + 1) for count in whole))))
     in_ion, in_loss = 2 + parts @ (valences - 2), 2 + (whole - parts) @ (valences - 2)
-    is_possible = (in_ion >= subformulas._LEAST_IN_ION) & (in_loss >= subformulas._LEAST_IN_LOSS)
+    is_possible = (in_ion >= subformulas._LEAST_IN_ION) & (in_loss >= subformulas.LEAST_IN_LOSS)
     parts, is_radical = parts[is_possible], in_ion[is_possible] % 2 == 0
     common = sum(
         np.array([known.get(key, 0) for key in (counts @ strides + NEGATIVE * (polarity < 0)).tolist()])
@@ -36,7 +36,7 @@ def test_the_kernel_chooses_as_a_scan_of_every_subformula(formula, polarity, shi
     expected = np.where(np.abs(error) <= 0.01, odds, -np.inf).max(axis=(1, 2))
 
     ions = IonFormulas(np.array([0]), np.array([polarity]), np.array([float(shift)]), whole[None])
-    found = subformulas_of(mz, np.full(len(mz), 0.01), ions, 0, space.elements, tables)
+    found = subformulas_of(mz, np.full(len(mz), 0.01), ions, 0, space.elements, tables, subformulas.LEAST_IN_LOSS)
     np.testing.assert_allclose(found.log_odds, expected, atol=1e-5)
     calculated, has_one = found.counts @ masses + shift * found.has_metal - polarity * ELECTRON, np.isfinite(expected)
     np.testing.assert_allclose((mz - calculated)[has_one], found.error[has_one], atol=1e-7)

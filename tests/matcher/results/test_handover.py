@@ -53,7 +53,7 @@ def test_mztab_counts_every_block_and_writes_plain_values(write, run, libraries,
         "-o",
         "a.mztab",
     )
-    assert "ms_run[1]-location\tnull" in (tmp_path / "a.mztab").read_text(encoding="utf-8")
+    assert "ms_run[1]-location\tfile:///peaks" in (tmp_path / "a.mztab").read_text(encoding="utf-8")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not allow such a name")

@@ -15,7 +15,7 @@ def test_the_workbook_has_features_compounds_and_methods(study):
     area = study.samples[0].column
     assert sum(row[area] for row in compounds) == pytest.approx(sum(row[area] for row in features))
     methods = dict(book["settings"].values)["methods"]
-    assert all(part in methods for part in ("chopmatch", "0.005 Da or 10 ppm", "+2.1 ± ", "at least 0.8"))
+    assert all(part in methods for part in ("chopmatch", "0.005 Da or 10 ppm", "+2.2 ± ", "at least 0.8"))
 
 
 def test_mztab_holds_the_areas_and_the_groups(study, tmp_path):

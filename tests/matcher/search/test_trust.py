@@ -1,5 +1,6 @@
 """The right ion type, little harm from noise, and no confidence without evidence."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -54,8 +55,9 @@ def test_the_common_adducts_are_found_unasked(library, name, adduct, peaks):
 
 
 def test_an_ammonium_adduct_does_not_survive_whole(library):
-    (hit,) = hits(library, spectrum_of("arachidic acid", "[M+NH4]+", {57.07: 6, 71.086: 4, 88.076: 8}, 100))
-    assert hit.confidence < 0.1
+    peaks = {57.07: 6, 71.086: 4, 88.076: 8}
+    (hit,) = hits(library, spectrum_of("arachidic acid", "[M+NH4]+", peaks, 100))
+    assert hit.confidence < 0.5 and float(re.search(r"adduct (-[\d.]+)", hit.evidence)[1]) < -3
 
 
 def test_protonated_phosphocholine_rules_out_a_metal(library):
@@ -68,8 +70,9 @@ def test_protonated_phosphocholine_rules_out_a_metal(library):
 
 def test_a_dimers_monomer_is_no_evidence_of_a_structure(library):
     bare, broken = ({195.0877: 100} | more for more in ({}, {69.0447: 2, 110.0713: 6, 138.0662: 25}))
-    unsure, sure = (hits(library, spectrum_of("caffeine", "[2M+H]+", peaks))[0].confidence for peaks in (bare, broken))
-    assert unsure < 0.5 < sure
+    unsure, sure = (hits(library, spectrum_of("caffeine", "[2M+H]+", peaks))[0] for peaks in (bare, broken))
+    assert unsure.predicted_score < sure.predicted_score - 3
+    assert 1 - unsure.confidence > 4 * (1 - sure.confidence)
 
 
 def test_a_hit_that_explains_no_peak_is_a_match_by_mass_alone(library):

@@ -191,7 +191,9 @@ def test_formulas_and_classes_are_learned(torch, data, write, monkeypatch, unkno
     pool = write("pool.smi", "\n".join(sorted({s.metadata["smiles"] for s in matcher.read_spectra(files.values())})))
     matcher.train(files["train"], "a.npz", epochs=2, decoys=pool, calibration=[files["dev"]], candidates=[pool])
     model = load_model("a.npz")
-    assert calibration_of(model)["fine"]["formula"] != calibration_of(load_model())["fine"]["formula"]
+    own, shipped = (each.part("formula") for each in (model, load_model()))
+    assert own.keys() == shipped.keys()
+    assert not all(np.array_equal(own[name], shipped[name]) for name in own)
     assert 0 < len(model.part("class")["names"]) < len(load_model().part("class")["names"])
     chopper.build(pool, "a.db", model="a.npz")
     with matcher.Searcher("a.db", model="a.npz") as searcher:

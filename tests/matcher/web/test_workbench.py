@@ -93,7 +93,7 @@ def test_charts_filter_groups_unfold_and_back_returns(page, server, study):
     bar.click()
     expect(count).to_contain_text(in_bar)
     page.get_by_role("button", name="Clear filters").click()
-    box = page.locator("canvas").bounding_box()
+    box = page.locator("#map canvas").bounding_box()
     page.mouse.move(box["x"] + 0.93 * box["width"], box["y"] + 1)
     page.mouse.down()
     page.mouse.move(box["x"] + box["width"] - 1, box["y"] + box["height"] / 2)
