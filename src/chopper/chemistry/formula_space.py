@@ -33,9 +33,8 @@ _HETERO = {
     "I": (1, 6, 4.5, 1.2),
     "Si": (4, 14, 4.8, 0.7),
 }
-# The same for an element that the user adds; and how many may be.
-_ASKED_FOR = (2, 2.5, 1.5)
-_MOST_ASKED_FOR = 4
+_ASKED_FOR = (2, 2.5, 1.5)  # the last three of those, for an element that the user adds
+_MOST_ASKED_FOR = 4  # elements that the user may add
 _PERFLUORO = 9  # fluorines, as in C4F9
 MOST_RARITY = 12.6
 ELEMENTS = ("H", "C", *_HETERO)  # the first columns of every table of counts
@@ -44,9 +43,9 @@ CARBONS = 1
 FIRST_HETERO = 2
 # A formula's key holds each count in bits of its own, so keys add as formulas do. It is part of the model format.
 _KEY_BITS = (8, 7, 5, 6, 3, 3, 6, 4, 4, 3, 4)
-# Da; and cells in 12 Da. Set by hand, and no result depends on them.
-_BAND = 100
-_CELLS = 3000
+# The index of a `HeteroTable`. Set by hand, and no result depends on them.
+_BAND = 100  # Da, the width of a band of masses
+_CELLS = 3000  # in 12 Da
 DEFECT = HYDROGEN - 1
 
 
@@ -153,8 +152,7 @@ def formulas_between(
     A formula has a carbon, whole and not negative unsaturation, and no more other atoms than `is_plausible` allows.
     Of more than `most`, the commonest are kept.
     """
-    # Each one's row, hydrogens and carbons.
-    listed = np.empty((3, 2 * most), np.int32)
+    listed = np.empty((3, 2 * most), np.int32)  # each formula's row, hydrogens and carbons
     found = 0
     end = int(np.searchsorted(table.rarity, rarest, "right"))  # of the rows that count
     for hydrogens in range(int(high / 6) + 8):  # polyamines come nearest to that many

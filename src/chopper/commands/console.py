@@ -21,9 +21,9 @@ from chopper.errors import InputError, counted, interruptible, log
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMERIC = re.compile(r"[+-]?[\d.,]+(ppm|[* ]| ?%)?")
-# Records in a report: of faults, and of harmless changes; set by hand, to fit a screen.
-_MOST_NAMED = 20
-_FEW = 10
+# Both set by hand, so that a build's report fits a screen.
+_MOST_NAMED = 20  # records that were skipped, or changed doubtfully
+_FEW = 10  # harmless changes; of more, none is listed
 PATH = click.Path(path_type=Path, readable=False)
 
 

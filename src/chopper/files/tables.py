@@ -13,9 +13,9 @@ from chopper.files.unpack import Member, members
 
 Row = tuple[int, list[str]]  # with its line number
 _DELIMITERS = "\t|;,"
-# Empty cells of a sheet; set by hand, to bound the time.
-_MOST_GAPS_PER_CELL = 1000
-_MOST_GAPS = 5_000_000
+# Both set by hand, to bound the time that a sheet takes.
+_MOST_GAPS_PER_CELL = 1000  # empty cells that a row may have for each filled one
+_MOST_GAPS = 5_000_000  # empty cells beyond those, in a whole sheet
 
 
 def is_spreadsheet(member: Member) -> bool:

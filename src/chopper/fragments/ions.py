@@ -10,7 +10,7 @@ from chopper.chemistry.formula import ELECTRON, charge_suffix, format_formula, f
 from chopper.fragments.codes import Codec, H, codec_for, unpack, weigh
 from chopper.jit import kernel
 
-# Hydrogens that a piece gains; our reading of Huan et al., see docs/methods.md.
+# The range of the hydrogens that a piece gains; our reading of Huan et al., see docs/methods.md.
 FEWEST_MOVED = -2
 MOST_MOVED = 1
 PRECURSOR_MARGIN = 0.5  # half the lightest loss, a hydrogen: no fragment lies this close below its precursor

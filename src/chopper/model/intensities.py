@@ -16,9 +16,9 @@ from chopper.model.inputs import ENERGIES, OUTPUTS, Inputs
 # A share is stored as one byte, in steps of 5 %; 255 stands for nothing. This is part of the library format.
 _STEPS_PER_LOG = 20
 SHARE_OF_BYTE = np.append(np.exp(-np.arange(255) / _STEPS_PER_LOG), 0)
-# For each polarity; set by hand, to keep a compound near 3 kB on disk.
-_MOST_IONS = 130
-_LEAST_SHARE = 1e-4
+# Both set by hand, to keep a compound near 3 kB on disk.
+_MOST_IONS = 130  # stored for each polarity
+_LEAST_SHARE = 1e-4  # that an ion must reach at some energy, to be stored
 
 
 class IntensityNetwork:

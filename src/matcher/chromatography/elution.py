@@ -16,9 +16,8 @@ from matcher.chromatography.feature import Elution
 # All set by hand.
 _VALLEY = 0.7  # of the lower apex: a dip that stays above this is noise
 _RIPPLE = 0.01  # of the higher apex: so is a rise smaller than this
-# An ion that keeps this share of its height for so long.
-_BACKGROUND_SECONDS = 40.0
-_BACKGROUND_LEVEL = 0.3
+_BACKGROUND_LEVEL = 0.3  # of its apex, above which an ion of the background stays
+_BACKGROUND_SECONDS = 40.0  # for which it stays there, at the least
 FEWEST_SCANS = 4  # for a trace to have a shape
 
 

@@ -19,14 +19,12 @@ from matcher.spectra.set_mass import accurate_reach, is_same_ion, measured_near,
 from matcher.spectra.spectrum import Spectrum
 
 # All set by hand.
-# Seconds of MS2 scans at a time, and of MS1 scans on either side of them.
-_STRETCH = 60.0
-_MARGIN = 45.0
+_STRETCH = 60.0  # seconds of MS2 scans that are taken at a time
+_MARGIN = 45.0  # seconds of MS1 scans that are read on either side of a stretch
 _NEAR_SECONDS = 4.0  # an ion that MS1 misses is looked for this far from its MS2 scan
 _CHARGES = (4, 3, 2, 1)
-# Correlations: for an isotope peak, and for another adduct.
-_SAME_SHAPE = 0.7
-_CLEARLY_SAME_SHAPE = 0.9
+_SAME_SHAPE = 0.7  # the least correlation of an isotope peak's trace with the ion's
+_CLEARLY_SAME_SHAPE = 0.9  # the least correlation of another adduct's trace
 _CARBON_13_SHARE = (1.5e-4, 1.3e-3)  # the least and the most M+1, per Da; a hydrocarbon has 0.00085
 _STRONG_INTERFERENCE = 0.5  # of the precursor's intensity
 _UNSTATED_REACH = 0.5  # of an isolation window, in m/z

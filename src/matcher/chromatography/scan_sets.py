@@ -21,10 +21,10 @@ _SHORTEST_GAP = 1.5  # no two peaks are closer
 _VALLEY = 0.3  # of the precursor intensities before and after it
 _LEAST_SHARED = 0.3  # of the fragments of two scans that only their times would join
 _LEAST_DRIFT = 3.0  # seconds that a peak may move between files, however narrow it is
-# That are kept of a feature, the strongest, to bound the memory.
-_MOST_AT_ENERGY = 3
-_MOST_SCANS = 12
-_MOST_FILES = 3
+# A feature keeps only its strongest, to bound the memory.
+_MOST_AT_ENERGY = 3  # scans of one collision energy
+_MOST_SCANS = 12  # scans in all
+_MOST_FILES = 3  # files whose chromatographic peak is kept
 
 
 @dataclass

@@ -19,9 +19,9 @@ _SAME_ROW_MZ = 0.05  # a spectrum's precursor is not the mean over the samples, 
 _SAME_ION_MZ = 0.005
 _SAME_PEAK_SECONDS = 8.0
 # Shares of the features or of the rows, whichever are fewer.
-_MOSTLY = 0.8
-_FEW = 0.3
-_NEXT_TO_NONE = 0.1
+_MOSTLY = 0.8  # that must agree, for a way of joining to be trusted
+_FEW = 0.3  # a join of fewer gets a warning
+_NEXT_TO_NONE = 0.1  # a join of fewer is refused
 
 
 class Joined(NamedTuple):

@@ -14,9 +14,8 @@ from matcher.formats.feature_table import FeatureTable
 # All set by hand.
 _LAST_MINUTE = 100  # a run has ended by then
 _FIRST_MINUTE = 20  # a run has shown a feature by then
-# Seconds; a stated unit is doubted beyond them.
-_SHORTEST_RUN = 30
-_LONGEST_RUN = 5 * 3600
+_SHORTEST_RUN = 30  # seconds; a unit that makes the run shorter is doubted
+_LONGEST_RUN = 5 * 3600  # seconds; so is one that makes it longer
 _FEWEST_TO_DOUBT = 3  # features
 _SAME_SECONDS = 30.0  # how far a spectrum's time may lie from its row's
 _SAME_SHARE = 0.1  # the same, as a share of the time

@@ -156,9 +156,8 @@ def _list(
     ion_of = np.empty(room, np.int64)
     scores = np.empty(room)
     listed = np.empty((room, changes.shape[1]), np.int16)
-    # Of the query's formulas: the first one's place, and the score that a new one must pass.
-    first = 0
-    floor = -np.inf
+    first = 0  # the place of the query's first formula
+    floor = -np.inf  # the score that a new formula of the query must pass
     for ion in range(len(query)):
         if query[ion] != query[ion - 1]:
             first = kept

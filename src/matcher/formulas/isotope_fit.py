@@ -11,15 +11,13 @@ from matcher.formulas.candidates import Formulas, Ions
 from matcher.spectra.isotope_pattern import IsotopePattern
 
 # All set by hand, wide enough for an Orbitrap, which shows low peaks too low, and for a saturated TOF.
-# Of a height, where the monoisotopic peak's is 1.
-_RELATIVE_ERROR = 0.12
-_ABSOLUTE_ERROR = 0.012
-_SHIFT_ERROR_DA = 0.002
-_SHIFT_ERROR_PPM = 4e-6
+_RELATIVE_ERROR = 0.12  # of a peak's own height
+_ABSOLUTE_ERROR = 0.012  # of the monoisotopic peak's height
+_SHIFT_ERROR_DA = 0.002  # of a peak's distance from the monoisotopic one
+_SHIFT_ERROR_PPM = 4e-6  # the part of that error which grows with the mass
 _MISSED_FLOORS = 3.0  # a peak this many times the floor may still be missing
-# Log likelihoods: another ion can add to a peak, but not take from it.
-_WORST_EXCESS = -4.0
-_WORST_SHORTFALL = -7.0
+_WORST_EXCESS = -4.0  # the least log likelihood of a peak that is too high, as another ion can add to it
+_WORST_SHORTFALL = -7.0  # the least of one that is too low, which no other ion explains
 _MOST_LOG_ODDS = 3.0
 
 

@@ -12,10 +12,10 @@ from matcher.spectra.peaks import Peaks
 
 # All set by hand, and fixed by every trained model.
 MOST_PEAKS = 25
-# Of the log odds by which a peak's subformula is chosen.
-_RADICAL = 1.0
-_ERROR_WEIGHT = 1.5
-_COMMON_WEIGHT = 0.7
+# The terms of the log odds by which a peak's subformula is chosen.
+_RADICAL = 1.0  # the cost of an odd electron
+_ERROR_WEIGHT = 1.5  # of the mass error
+_COMMON_WEIGHT = 0.7  # of how common the fragment and its loss are
 _LEAST_IN_ION = -1  # twice the unsaturation, which is that of an ammonium ion
 LEAST_IN_LOSS = -4  # and of three waters
 _MOST_PARTS = 20_000  # combinations of the other atoms than carbon and hydrogen; a work limit

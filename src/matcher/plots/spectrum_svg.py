@@ -12,9 +12,8 @@ import numpy as np
 _WIDTH = 720
 _LEFT = 44
 _RIGHT = 704
-# The height of the highest peak, and the place of the m/z axis.
-_HALF = 130
-_BASE = 164
+_HALF = 130  # the height of the highest peak
+_BASE = 164  # the y of the m/z axis
 _RED = "#c62828"
 _GREY = "#767b85"
 _BLUE = "#1f5fa8"

@@ -16,9 +16,8 @@ from matcher.spectra.tolerance import Tolerance
 
 _BLOCK = 32  # spectra whose bounds are passed over together; set by hand, to a few vector registers
 # The index need only find too much, never too little, so masses are rounded to cells and the end cells take the rest.
-# Set by hand: a fifth of the usual tolerance, up to m/z 1,500.
-_CELLS_PER_DA = 500
-_CELLS = 750_000
+_CELLS_PER_DA = 500  # set by hand: a cell is a fifth of the usual tolerance
+_CELLS = 750_000  # for each polarity, which reach to m/z 1,500
 
 
 class Postings(NamedTuple):

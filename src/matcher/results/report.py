@@ -15,8 +15,8 @@ from matcher.search.settings import Settings, resolve
 from matcher.templating import render, render_to
 
 # Set by hand, to keep the file small.
-REPORTED_PEAKS = 40
-_MOST_HITS = 10
+REPORTED_PEAKS = 40  # drawn of a spectrum
+_MOST_HITS = 10  # listed for a spectrum
 
 
 def overview_row(result: Result) -> dict[str, Any]:

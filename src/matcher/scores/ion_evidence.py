@@ -17,9 +17,8 @@ from chopper.model.weights import Model
 from matcher.spectra.signal import LEARNED_ADDUCTS, Signal, Views, height_at, survival
 
 # All set by hand, and fixed by every trained model.
-# Of the tables of common fragments and losses.
-CELL_WIDTHS = {"fine": 0.005, "coarse": 1.0005}
-_TOP_MZ = 500.0
+CELL_WIDTHS = {"fine": 0.005, "coarse": 1.0005}  # Da, in the tables of common fragments and losses
+_TOP_MZ = 500.0  # where those tables end
 _METHYLENE = 14.01565  # a choline sheds a methyl group with its anion, and not a proton
 _FAMILIES = (
     ("[M+H]+", "[M]+", "[M-H]-"),

@@ -340,8 +340,7 @@ def _summarise(
         observed = np.sqrt(intensity[peak])
         close = expected.close[peak]
         loose = expected.loose[peak]
-        # Heavy ions tell more.
-        heavy = observed * mz[peak]
+        heavy = observed * mz[peak]  # heavy ions tell more
         flat = np.sqrt(observed) * mz[peak]
         total = total + observed
         by_mz = by_mz + heavy

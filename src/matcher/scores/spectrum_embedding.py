@@ -16,8 +16,8 @@ BIN_WIDTHS = {"fine": 0.01, "coarse": 1.0005}  # the second follows the mass def
 # Set by hand, and fixed by every trained model, like the powers and weights in `binned`.
 _TOP_MZ = 1000.0
 # The gaps between the strongest peaks are losses too.
-_GAP_PEAKS = 10
-_WIDEST_GAP = 200
+_GAP_PEAKS = 10  # the strongest, whose gaps count
+_WIDEST_GAP = 200  # Da
 # Bins come in blocks. The first six are of masses, and the last is of tokens, which say what the peaks do not.
 _FRAGMENTS = 0
 _LOSSES = 1

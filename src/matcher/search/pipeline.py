@@ -27,9 +27,8 @@ from matcher.spectra.spectrum import Spectrum
 
 T = TypeVar("T")
 # The sizes are set by hand, to keep a search within a few hundred MB. None changes a result.
-# Spectra; small batches keep all workers and the progress bar moving.
-_BATCH = 4000
-_SLOW_BATCH = 100
+_BATCH = 4000  # spectra
+_SLOW_BATCH = 100  # spectra of a slow search; small batches keep all workers and the progress bar moving
 _BATCH_PEAKS = 2_000_000
 _MOST_SPECTRA_BY_COMPOUNDS = 2 * 10**9  # so that even listing the candidates takes little memory
 _COARSE_CROWDING = 20  # times as many candidates at unit resolution

@@ -20,9 +20,8 @@ from matcher.search.settings import ResolvedSettings
 from matcher.spectra.spectrum import Spectrum
 
 # Set by hand, to keep a search within a few hundred MB. Neither changes a result.
-# Held at once.
-_MOST_OFFERS = 100_000
-_MOST_COMPOUNDS = 30_000
+_MOST_OFFERS = 100_000  # of a candidate to a query, held at once
+_MOST_COMPOUNDS = 30_000  # distinct ones, held at once
 _UNLIMITED_TOP = 2000  # what to reckon with for each spectrum, over a whole library with --top 0
 
 _GOOD_KNOWN = 0.3  # a known hit of this confidence spares the search for other adducts and for products; set by hand

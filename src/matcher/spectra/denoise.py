@@ -21,9 +21,8 @@ _HIGHEST_DEFECT = (0.02, 0.00115)
 # Side lobes of the Fourier transform: so near a peak, in Da at m/z 200, and under this share of it. Set by hand.
 _SHOULDER_REACH = 0.03
 _SHOULDER_HEIGHT = 0.05
-# Na(HCOONa)n+; the reach by hand.
-_SODIUM_FORMATE = 22.98922 + 67.98742 * np.arange(1, 5)
-_CLUSTER_REACH = 0.0015
+_SODIUM_FORMATE = 22.98922 + 67.98742 * np.arange(1, 5)  # the m/z of Na(HCOONa)n+
+_CLUSTER_REACH = 0.0015  # Da, within which a peak is such a cluster; set by hand
 _FEWEST_STRAYS = 3  # peaks between the bands; fewer say nothing of a noise level
 
 

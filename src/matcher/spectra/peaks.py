@@ -12,9 +12,8 @@ from chopper.jit import kernel
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import Tolerance
 
-# With room for a mass error; that of an alkylammonium ion.
-_CHLORINE_DEFECT = -0.025
-_MOST_DEFECT_PER_DA = 0.0013
+_CHLORINE_DEFECT = -0.025  # the mass defect of a chlorine atom, with room for a mass error
+_MOST_DEFECT_PER_DA = 0.0013  # that of an alkylammonium ion
 
 
 class Peaks(NamedTuple):

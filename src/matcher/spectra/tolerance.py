@@ -9,7 +9,7 @@ import numpy as np
 from chopper.errors import InputError
 
 _UNITS = {"da": (1.0, 0.0), "u": (1.0, 0.0), "th": (1.0, 0.0), "mda": (1e-3, 0.0), "ppm": (0.0, 1.0)}
-# Set by hand: wider than any isolation window for one precursor.
+# The widest tolerance, in either unit. Set by hand: wider than any isolation window for one precursor.
 _MAX_DA = 5.0
 _MAX_PPM = 10_000.0
 Mz = TypeVar("Mz", float, np.ndarray)

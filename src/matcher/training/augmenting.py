@@ -12,10 +12,9 @@ from matcher.spectra.spectrum import Spectrum
 from matcher.training.examples import Example
 
 # All set by hand.
-# Shares of the spectra.
-_MERGED = 0.4
-_CONTAMINATED = 0.3
-_WITHOUT_PRECURSOR = 0.1
+_MERGED = 0.4  # of the spectra, which get the peaks of a second one of their compound
+_CONTAMINATED = 0.3  # of the spectra, which get a few peaks of other compounds
+_WITHOUT_PRECURSOR = 0.1  # of the spectra, which lose their precursor's peak
 _DROPPED = 0.2  # of the peaks
 _MZ_ERRORS = {"fine": 0.001, "coarse": 0.1}  # Da
 

@@ -24,8 +24,8 @@ from matcher.training.trials import Trial, trial_of
 
 _BATCH = 2000  # spectra; it changes no result
 # Set by hand.
-_STATED = 0.3
-_PRECURSOR_SPREAD = 2e-6
+_STATED = 0.3  # of the queries of a common adduct, which state it
+_PRECURSOR_SPREAD = 2e-6  # the standard deviation of a precursor's relative mass error
 _DONORS = 200  # the nearest queries, among which another spectrum is drawn; set by hand
 _SETTINGS = {"fine": Settings(occurrence=False), "coarse": Settings(precursor_tol="0.5Da", occurrence=False)}
 

@@ -11,9 +11,9 @@ from matcher.scores.calibration import Features, Regressions
 # Set by hand, by cross-validation over the calibration compounds.
 _UNITS = 16
 _ITERATIONS = 100
-# Of a ridge, against the mean loss.
-_DIRECT_PENALTY = 3e-4
-_UNIT_PENALTY = 1.5e-3
+# Ridge penalties, against the mean loss.
+_DIRECT_PENALTY = 3e-4  # on the weights of the direct term
+_UNIT_PENALTY = 1.5e-3  # on the weights of the hidden units
 
 
 def fit_chance_network(

@@ -31,12 +31,10 @@ _DIMENSIONS = 256
 _HIDDEN = 512
 _MOST_FEATURES = 20_000
 _MOST_BINS = 24_000
-# Compounds; and passes over them in an epoch.
-_BATCH = 256
-_PASSES = 2
-# For each compound of a batch.
-_ISOMERS = 3
-_DECOYS = 2
+_BATCH = 256  # compounds
+_PASSES = 2  # over the compounds, in an epoch
+_ISOMERS = 3  # made up for each compound of a batch
+_DECOYS = 2  # drawn for each compound of a batch
 _SHARPNESS = 8.0  # log odds for each unit of similarity
 _REGIME_WEIGHTS = {"fine": 1.0, "coarse": 0.3}
 _HIDDEN_DROPOUT = 0.5

@@ -9,9 +9,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-# As published.
-_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
-_ITERATIONS = 5
+_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)  # the coefficients of the iteration, as published
+_ITERATIONS = 5  # as published
 _MOMENTUM = 0.9
 _LIKE_ADAM = 0.2  # the root mean square of a step, at a learning rate of 1
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from chopper.jit import kernel
 
-# Of the running mean of squared gradients; set by hand.
-MEMORY = 0.99
-_SMALLEST_GRADIENT = 1e-5
+# Both set by hand.
+MEMORY = 0.99  # of the running mean of squared gradients
+_SMALLEST_GRADIENT = 1e-5  # added to a divisor, so that a tiny gradient makes no full step
 
 
 @kernel

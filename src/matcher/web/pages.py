@@ -35,9 +35,8 @@ from matcher.web.shelf import MOST_PEAKS, MOST_PIECES
 
 router = APIRouter(include_in_schema=False)
 _MOST_PREVIEWED = 60  # set by hand, to keep the pages quick
-# M/z.
-_NARROWEST_PLOT = 0.01
-_HIGHEST_PLOT = 1e7
+_NARROWEST_PLOT = 0.01  # the least range of m/z that a plot shows
+_HIGHEST_PLOT = 1e7  # the m/z at which a plot must end
 _SVG = "image/svg+xml"
 # Illustrative: calculated masses of caffeine's well-known fragments, with made-up intensities.
 _EXAMPLE = {

@@ -20,9 +20,9 @@ from matcher.review.decisions import Decision, ReviewedIon, apply_decisions, off
 from matcher.review.same_feature import identity_of
 from matcher.review.study_file import StudyFile
 
-# That a page shows; set by hand, to keep it quick.
-MOST_PEAKS = 300
-MOST_PIECES = 5
+# Both set by hand, to keep a page quick.
+MOST_PEAKS = 300  # shown of a spectrum
+MOST_PIECES = 5  # structures shown for a peak
 _MOST_OPEN = 3  # studies in memory; set by hand
 _LONGEST_NAME = 60  # characters, of up to four bytes each
 REMOVED = "removed"  # the folder to which a study goes that the user removes

@@ -28,9 +28,8 @@ _INTENSITY = "MS:1000042"
 _TARGET = "MS:1000827"
 _LOWER_OFFSET = "MS:1000828"
 _UPPER_OFFSET = "MS:1000829"
-# Obsolete, and still met.
-_LOWER_LIMIT = "MS:1000794"
-_UPPER_LIMIT = "MS:1000793"
+_LOWER_LIMIT = "MS:1000794"  # of an isolation window; obsolete, and still met
+_UPPER_LIMIT = "MS:1000793"  # obsolete too
 _SCAN_START = "MS:1000501"
 _SCAN_END = "MS:1000500"
 _MZ_ARRAY = "MS:1000514"

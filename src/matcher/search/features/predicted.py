@@ -19,9 +19,8 @@ _USUAL_ERROR_DA = 0.002
 _USUAL_ERROR_PPM = 5e-6
 _WIDE_TOLERANCE = 0.02  # a user who sets more than this has a coarser instrument
 _MOST_SIGNAL = 20  # of the summed square-root intensities
-# Few training compounds are heavier than the first.
-_HEAVIEST = 500
-_TYPICAL_MZ = 250
+_HEAVIEST = 500  # m/z; few training compounds are heavier
+_TYPICAL_MZ = 250  # at which the feature `log_mz` is 0
 
 
 class PredictedFeatures(NamedTuple):
