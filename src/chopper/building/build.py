@@ -48,10 +48,29 @@ def build(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Chop the structures in `files` and in the named `sources` into a library, and return its `info`.
+    """Chop structures into a library of predicted fragments.
 
-    `reactions` is True for the shipped table, or the path of another. A script that gives `jobs` above 1 must
-    call this under `if __name__ == "__main__":`. `progress` gets the records done, and their number if known.
+    Args:
+        files: Mol files, SDF, SMILES lists or tables, or folders and archives of them.
+        output: The library to write.
+        sources: The names of public databases to add, such as "chebi".
+        reactions: True to list the products of the shipped reactions too, or the path of your own table.
+        intensities: Whether to predict intensities. Without them, the library holds mass lists alone.
+        model: A model file, in place of the shipped one.
+        read_options: The files' columns and encoding, if they are not found rightly.
+        append: Whether to add to a library that exists.
+        overwrite: Whether to replace a library that exists.
+        shard_width: In Da. The library is then a folder, with a file for each such range of masses.
+        jobs: How many processes may work. Above 1, a script must call this under `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler, whose workers then do the chopping.
+        progress: Called with the records done, and their number if it is known.
+
+    Returns:
+        The library's `info`.
+
+    Example:
+        >>> chopper.build("examples/suspects.smi", "mine.db")["compounds"]
+        6
     """
     paths = as_paths(files)
     output = Path(output)

@@ -23,10 +23,23 @@ _CHUNK = 500  # compounds for a worker at a time, and so the most work that an i
 def upgrade(
     library: FilePath, *, model: FilePath | None = None, jobs: int = 1, progress: Progress | None = None
 ) -> dict[str, Any]:
-    """Predict every compound of a library of either kind again, and return its `info`.
+    """Bring a library of either kind to the current format and model, by predicting every compound again.
 
-    The library is replaced only once its successor is whole, and an interrupted upgrade resumes. The other arguments
-    are as for `build`.
+    The library is replaced only once its successor is whole, and an interrupted upgrade resumes.
+
+    Args:
+        library: The library's path.
+        model: A model file, in place of the shipped one.
+        jobs: How many processes may work, as for `build`.
+        progress: Called with the compounds done, and their number.
+
+    Returns:
+        The library's `info`.
+
+    Example:
+        >>> _ = chopper.build("examples/suspects.smi", "plain.db", intensities=False)
+        >>> chopper.upgrade("plain.db")["compounds"]
+        6
     """
     path = Path(library)
     model_id = load_model(model).id

@@ -53,7 +53,19 @@ class ClassTree:
 
 
 def classes_of(smiles: str, *, table: FilePath | None = None) -> list[str]:
-    """The names of a structure's classes, the most specific first. `table` is your own class table."""
+    """Find the compound classes that a structure belongs to.
+
+    Args:
+        smiles: The structure. An InChI or a mol block will do too.
+        table: Your own table of classes, in place of the shipped one.
+
+    Returns:
+        The names of its classes, the most specific first.
+
+    Example:
+        >>> chopper.classes_of("Cn1cnc2c1c(=O)n(C)c(=O)n2C")[0]
+        'xanthine'
+    """
     return read_classes(table).of(parse_structure(smiles).mol)
 
 

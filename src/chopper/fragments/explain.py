@@ -20,10 +20,16 @@ ATOMS_ONLY = 0  # as a number of pieces: the likeliest alone, without the SMILES
 
 @dataclass(frozen=True)
 class Piece:
-    """A connected part of a molecule. In `smiles`, a * stands where a bond was cut."""
+    """A connected part of a molecule.
+
+    Attributes:
+        smiles: Its structure, in which a * stands where a bond was cut.
+        atoms: RDKit's indices of its atoms, in the molecule parsed from the compound's SMILES.
+        hydrogens_moved: How many hydrogens it gains, or with a negative number loses, to have the ion's formula.
+    """
 
     smiles: str
-    atoms: tuple[int, ...]  # RDKit's indices, in the molecule parsed from the compound's SMILES
+    atoms: tuple[int, ...]
     hydrogens_moved: int
 
 

@@ -37,9 +37,24 @@ def export(
     model: FilePath | None = None,
     progress: Progress | None = None,
 ) -> int:
-    """Write a predicted spectrum for each compound and adduct, and return their number.
+    """Write a library as MSP or MGF, with a predicted spectrum for each compound and adduct.
 
-    `mass_list` gives every chopped ion at one height, as the published method does.
+    Args:
+        library: The library's path.
+        output: The file to write. Its name ends in .msp or .mgf, or in either and .gz.
+        adducts: Such as "[M-H]-". Without any, [M+H]+ or the compound's own charge.
+        energy: The collision energy: "low", "medium", "high" or "merged".
+        mass_list: Whether to give every chopped ion at one height instead, as the published method does.
+        products: Whether to write the reactions' products too.
+        model: A model file, in place of the shipped one.
+        progress: Called with the compounds done, and their number.
+
+    Returns:
+        The number of spectra written.
+
+    Example:
+        >>> chopper.export("suspects.db", "suspects.msp", adducts=["[M+H]+", "[M-H]-"])
+        12
     """
     wanted: list[Adduct | None] = [parse_adduct(name) for name in ([adducts] if isinstance(adducts, str) else adducts)]
     energy_weights = None if mass_list else energy_weights_of(energy)

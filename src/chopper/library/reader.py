@@ -77,7 +77,18 @@ class Match(NamedTuple):
 
 
 class Library:
-    """A finished library, predicted or measured, in one file or a folder of shards. Threads may share it."""
+    """A finished library, predicted or measured, open for reading. Iterating gives its compounds.
+
+    Threads may share it.
+
+    Args:
+        path: Its file, or its folder of shards.
+
+    Example:
+        >>> with chopper.Library("suspects.db") as library:
+        ...     [compound.name for compound in library][:2]
+        ['Paraxanthine', 'Theobromine']
+    """
 
     def __init__(self, path: FilePath) -> None:
         self.path = Path(path)
@@ -103,32 +114,72 @@ class Library:
         self.close()
 
     def close(self) -> None:
-        """Close its files."""
+        """Close its files. Leaving a `with` block does so too.
+
+        Example:
+            >>> library = chopper.Library("suspects.db")
+            >>> library.close()
+        """
         with self._lock:
             for connection in (self._head, *self._shards.values()):
                 connection.close()
 
     @property
     def kind(self) -> str:
-        """predicted or reference."""
+        """Its kind: predicted or reference."""
         return str(self._meta["kind"])
 
     @property
     def model_id(self) -> str | None:
+        """The id of the model that made its predictions, or None if it has none."""
         return self._meta["settings"]["model"]
 
     def info(self) -> dict[str, Any]:
-        """Counts, format version and the settings that it was built with."""
+        """Describe the library.
+
+        Returns:
+            Its path, name, kind, format version, inputs and counts, and the settings that it was built with.
+
+        Example:
+            >>> with chopper.Library("suspects.db") as library:
+            ...     library.info()["kind"], library.info()["compounds"]
+            ('predicted', 6)
+        """
         described = {key: self._meta[key] for key in ("kind", "format_version", "settings", "inputs")}
         return {"path": str(self.path), "name": self.name, **described, **self._meta["counts"]}
 
     def skipped(self, most: int | None = None) -> list[Skipped]:
-        """The records that could not be used, or the first `most` of them."""
+        """List the records that its build could not use.
+
+        Args:
+            most: How many to give at the most. Without it, all.
+
+        Returns:
+            Each record's file, line, id and reason, in the order of the input.
+
+        Example:
+            >>> with chopper.Library("suspects.db") as library:
+            ...     library.skipped()
+            []
+        """
         sql = "SELECT file, line, id, reason FROM skipped ORDER BY record LIMIT ?"
         return [Skipped(*row) for row in self._query(sql, [-1 if most is None else most])]
 
     def changed(self, most: int | None = None, *, only_doubtful: bool = False) -> list[Changed]:
-        """What was done to the records' structures, or the first `most` of it. A library of format 1 does not say."""
+        """List what its build did to the records' structures, such as dropping a counter-ion.
+
+        Args:
+            most: How many changes to give at the most. Without it, all.
+            only_doubtful: Whether to give only those after which a structure may not be what its name says.
+
+        Returns:
+            The changes, in the order of the input. A library of format 1 does not say, and gives none.
+
+        Example:
+            >>> with chopper.Library("suspects.db") as library:
+            ...     library.changed(only_doubtful=True)
+            []
+        """
         if self._meta["format_version"] < 2:
             return []
         sql = "SELECT file, line, id, kind, change, is_doubtful FROM changes WHERE is_doubtful >= ?"
@@ -143,9 +194,20 @@ class Library:
                 last = rows[-1][0]
 
     def find(self, text: str, partial: int = 0) -> list[Compound]:
-        """Look up by id, name or InChIKey, or failing those, by the key's first block.
+        """Look compounds up.
 
-        With `partial`, give up to so many, and take in all with that block, that formula, or the text in their name.
+        Args:
+            text: An id, a name or an InChIKey. If none has it, the key's first block is tried.
+            partial: Above 0, give up to so many, and take in all with that block, that formula, or the text in
+                their name.
+
+        Returns:
+            The compounds; with `partial`, the best match first.
+
+        Example:
+            >>> with chopper.Library("suspects.db") as library:
+            ...     [compound.name for compound in library.find("theo", partial=5)]
+            ['Theobromine', 'Theophylline']
         """
         if partial:
             return [self._compound_at(match.handle) for match in self._matches(text, _LOOSE_MATCHES, partial)]

@@ -21,18 +21,41 @@ _SAME_MZ = 1e-6  # two ways to one formula differ by rounding alone
 
 @dataclass(frozen=True)
 class Fragment:
-    """An ion. One without `pieces` is predicted from its formula alone: a rearrangement, or a deeper cut."""
+    """A fragment ion of a structure.
+
+    Attributes:
+        mz: Its calculated m/z.
+        formula: With its charge, such as C7H5O+.
+        intensity: As predicted; the highest has 100.
+        pieces: The parts of the molecule that it can be. An ion without any is predicted from its formula alone: a
+            rearrangement, or a deeper cut.
+    """
 
     mz: float
     formula: str
-    intensity: float  # predicted; the highest has 100
+    intensity: float
     pieces: tuple[Piece, ...]
 
 
 def fragment_ions(
     structure: str, adduct: str | None = None, *, energy: str = "merged", model: FilePath | None = None
 ) -> list[Fragment]:
-    """The fragment ions of a SMILES, InChI or mol block, by m/z. The adduct is [M+H]+ or the molecule's own charge."""
+    """Predict the fragment ions of one structure.
+
+    Args:
+        structure: A SMILES, an InChI or a mol block.
+        adduct: Such as "[M-H]-". Without one, [M+H]+ or the molecule's own charge.
+        energy: The collision energy: "low", "medium", "high" or "merged".
+        model: A model file, in place of the shipped one.
+
+    Returns:
+        The ions, by rising m/z.
+
+    Example:
+        >>> ions = chopper.fragment_ions("OC(=O)CNC(=O)c1ccccc1")
+        >>> [ion.formula for ion in ions if round(ion.mz, 3) == 105.033]
+        ['C7H5O+']
+    """
     return Fragmentation(chop_text(structure, load_model(model)), parse_adduct(adduct) if adduct else None).all(energy)
 
 

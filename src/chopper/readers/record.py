@@ -38,7 +38,16 @@ class Record:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Columns go by name or by number, from 1. In an SDF, the id and name columns are data fields."""
+    """How to read structure files, where that is not found rightly.
+
+    Columns go by name or by number, from 1. In an SDF, the id and name columns are data fields.
+
+    Args:
+        structure_column: The column of SMILES or InChI.
+        id_column: The column of ids.
+        name_column: The column of names.
+        encoding: The files' code page, such as "cp1251", if they are not Unicode.
+    """
 
     structure_column: str | None = None
     id_column: str | None = None

@@ -30,7 +30,27 @@ def compare_energies(
     polarity: str | None = None,
     encoding: str | None = None,
 ) -> dict[str, Any]:
-    """Which energy on B gives the spectrum of each energy on A. Figures, tables and a page go into `output`."""
+    """Find which collision energy on instrument B gives the spectrum of each energy on instrument A.
+
+    Args:
+        a: A's spectra with their energies, as a file or a reference library.
+        b: B's, likewise. It needs at least two energies of a compound.
+        output: A folder for the figures, their tables and a page.
+        compounds: The names or InChIKeys of those to compare. Without any, all that both have.
+        instrument_a: A part of the instrument's name, if `a` holds the spectra of several.
+        instrument_b: The same for `b`.
+        fragment_tol: Within which two peaks are one ion.
+        polarity: "positive" or "negative", in place of what the files say.
+        encoding: The files' code page, if they are not Unicode.
+
+    Returns:
+        Plain values: a line and a ridge for each of the `compounds`, the `pooled` line, `findings` and `warnings`.
+
+    Example:
+        >>> summary = matcher.compare_energies("examples/energies_a.mgf", "examples/energies_b.mgf")
+        >>> [each["compound"] for each in summary["compounds"]]
+        ['Caffeine [M+H]+']
+    """
     if output:
         make_folder(Path(output))
     paths = (Path(a), Path(b))

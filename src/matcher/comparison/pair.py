@@ -36,7 +36,24 @@ def compare(
     plot: FilePath | None = None,
     model: FilePath | None = None,
 ) -> dict[str, Any]:
-    """`b` is a spectrum, or a SMILES, InChI or mol block. `plot` is where to save the mirror plot."""
+    """Score one spectrum against another, or against a structure's predicted spectrum.
+
+    Args:
+        a: The spectrum.
+        b: Another spectrum, or a SMILES, an InChI or a mol block.
+        fragment_tol: Within which two peaks match.
+        adduct: The structure's ion type, in place of the one that `a` states or its precursor implies.
+        plot: Where to save the mirror plot, as PNG, SVG or PDF.
+        model: A model file, in place of the shipped one.
+
+    Returns:
+        The ids of the two, and every score by its name.
+
+    Example:
+        >>> first, *_ = matcher.read_spectra("examples/unknowns.mgf")
+        >>> matcher.compare(first, "Cn1cnc2c1c(=O)n(C)c(=O)n2C")["adduct"]
+        '[M+H]+'
+    """
     settings = resolve(Settings(fragment_tol=fragment_tol))
     for spectrum in (a, b):
         if isinstance(spectrum, Spectrum) and not (spectrum.heights > 0).any():

@@ -44,7 +44,26 @@ def evaluate(
     leave_out: str = "record",
     output: FilePath | None = None,
 ) -> dict[str, dict[str, Any]]:
-    """For each score: top-1, 3 and 10 with intervals, the ROC area and the best cut-off. `output` is a folder."""
+    """Search spectra whose answers are known, and measure how often each score is right.
+
+    Args:
+        spectra: Labelled with a SMILES, an InChI or an InChIKey, unless there is a `truth`.
+        searcher: Its libraries give the candidates.
+        settings: Those of the searches. The ones that choose a score and the hits to show do not apply.
+        scores: The names of those to measure. Without any, all that the libraries allow.
+        truth: A table of the answers, with the columns query and inchikey.
+        leave_out: The standards that a spectrum may not meet: its own "record", or all of its "contributor".
+        output: A folder for the figures as tables, and the ROC curves.
+
+    Returns:
+        By score: the top-1, top-3 and top-10 rates with their intervals, the ROC area and the best cut-off.
+
+    Example:
+        >>> with matcher.Searcher("suspects.db") as searcher:
+        ...     figures = matcher.evaluate(matcher.read_spectra("examples/standards.msp"), searcher, scores=["fit"])
+        >>> figures["fit"]["queries"], figures["fit"]["answerable"]
+        (3, 2)
+    """
     if leave_out not in _EXCLUSIONS:
         raise InputError(f"leave_out is {leave_out!r}; choose from {', '.join(_EXCLUSIONS)}.")
     if output:

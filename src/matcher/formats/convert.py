@@ -13,7 +13,21 @@ from matcher.spectra.spectrum import Spectrum
 def convert(
     files: FilePath | Iterable[FilePath], output: FilePath, *, polarity: str | None = None, encoding: str | None = None
 ) -> int:
-    """Write every MS2 spectrum of `files` as MGF, or all but the empty ones as MSP. Returns their number."""
+    """Write the MS2 spectra of any files as one MGF or MSP. An MSP gets no empty spectra.
+
+    Args:
+        files: Files, folders or archives, in any format that `read_spectra` reads.
+        output: The file to write. Its name ends in .mgf or .msp, or in either and .gz.
+        polarity: "positive" or "negative", in place of what the files say.
+        encoding: The files' code page, if they are not Unicode.
+
+    Returns:
+        The number of spectra written.
+
+    Example:
+        >>> matcher.convert("examples/unknowns.mgf", "unknowns.msp")
+        5
+    """
     paths = as_paths(files)
     check_output(Path(output), paths)
     return write_text_spectra(map(as_text, read_spectra(paths, polarity=polarity, encoding=encoding)), Path(output))

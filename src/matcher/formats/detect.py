@@ -53,16 +53,39 @@ def read_spectra(
     encoding: str | None = None,
     with_ms1: bool = False,
 ) -> Iterator[Spectrum]:
-    """Stream the MS2 spectra of files, folders and archives. `polarity` overrides what they say.
+    """Read the MS2 spectra of files, whose formats are told by their content.
 
-    `with_ms1` gives the MS1 spectra too, which only `annotate` can use.
+    Args:
+        files: Files, folders or archives.
+        polarity: "positive" or "negative", in place of what the files say.
+        encoding: The files' code page, if they are not Unicode.
+        with_ms1: Whether to give the MS1 spectra too, which only `annotate` can use.
+
+    Returns:
+        The spectra, in order and as a stream.
+
+    Example:
+        >>> [spectrum.id for spectrum in matcher.read_spectra("examples/unknowns.mgf")][:2]
+        ['feature_1', 'feature_2']
     """
     for path in as_paths(files):
         yield from spectra_in(members(path), str(path), polarity, encoding, with_ms1)
 
 
 def parse_spectra(text: str, *, polarity: str | None = None) -> list[Spectrum]:
-    """The same for typed or pasted text. Peaks may stand on one line, as 138.066 100; 110.071 20."""
+    """Read spectra from typed or pasted text.
+
+    Args:
+        text: Records in a text format that `read_spectra` reads, or bare peaks, which may stand on one line.
+        polarity: "positive" or "negative", in place of what the text says.
+
+    Returns:
+        The spectra, in order.
+
+    Example:
+        >>> matcher.parse_spectra("138.066 100; 110.071 20")[0].mz.tolist()
+        [138.066, 110.071]
+    """
     text = text.replace("\\n", "\n").strip() if "\n" not in text else text
     if "\n" not in text and not text.lstrip("[ ").startswith("{"):
         if ";" in text or ":" in text:

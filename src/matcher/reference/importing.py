@@ -55,7 +55,29 @@ def import_spectra(
     jobs: int = 1,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Make a reference library from labelled spectra, and return its `info`. Arguments are as for `chopper.build`."""
+    """Make a reference library from labelled spectra.
+
+    Args:
+        files: Files, folders or archives, in any format that `read_spectra` reads.
+        output: The library to write.
+        sources: The names of public collections to add, such as "massbank".
+        curate: Whether to clean the spectra by the MSforID rules.
+        curate_tolerance: Within which curating takes the peaks of two spectra for one ion.
+        polarity: "positive" or "negative", in place of what the files say.
+        encoding: The files' code page, if they are not Unicode.
+        model: A model file, in place of the shipped one.
+        append: Whether to add to a library that exists.
+        overwrite: Whether to replace a library that exists.
+        jobs: How many processes may work, as for `chopper.build`.
+        progress: Called with the records done, and their number if it is known.
+
+    Returns:
+        The library's `info`.
+
+    Example:
+        >>> matcher.import_spectra("examples/standards.msp", "standards.db")["spectra"]
+        3
+    """
     paths = as_paths(files)
     output = Path(output)
     named = [find_source(name, "spectra") for name in ([sources] if isinstance(sources, str) else sources)]

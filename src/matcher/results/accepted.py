@@ -21,9 +21,20 @@ LIBRARY_FORMATS = ("db", "msp", "mgf")
 
 
 def write_accepted(study: Study, output: FilePath, *, append: bool = False, overwrite: bool = False) -> int:
-    """Write the accepted structures' spectra as a library, MSP or MGF, and return their number.
+    """Write the spectra of the structures that a reviewer accepted, for use as standards.
 
-    A file that exists needs `append` or `overwrite`. Appending leaves out the spectra that the file already has.
+    Args:
+        study: A reviewed study, as `read_study` gives it.
+        output: A reference library (.db), an MSP or an MGF. One that exists needs `append` or `overwrite`.
+        append: Whether to add to it. The spectra that it already has are left out.
+        overwrite: Whether to replace it.
+
+    Returns:
+        The number of spectra written.
+
+    Example:
+        >>> matcher.write_accepted(matcher.read_study("study.db"), "accepted.msp")
+        1
     """
     path = Path(output)
     protect_inputs(path, map(Path, study.facts.input_files))

@@ -44,7 +44,16 @@ def check_table_width(path: Path, tables: Sequence[FeatureTable]) -> None:
 
 
 def write_annotations(study: Study, output: FilePath) -> None:
-    """Write a study's file; or CSV, TSV, JSON, xlsx, mzTab-M, GraphML or HTML, with OUTPUT.settings.json."""
+    """Write a study to a file. Any but a study's own file gets its settings beside it, as OUTPUT.settings.json.
+
+    Args:
+        study: As `annotate` or `read_study` gives it.
+        output: Its ending says what to write: .db for a study's file, or .csv, .tsv, .json, .xlsx, .mztab, .graphml
+            or .html.
+
+    Example:
+        >>> matcher.write_annotations(matcher.read_study("study.db"), "study.csv")
+    """
     path = Path(output)
     if format_of(path, ("db", *STUDY_FORMATS)) == "db":
         if any(each.decision or each.rejected or each.comment for each in study):

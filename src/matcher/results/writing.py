@@ -28,7 +28,19 @@ def format_of(path: Path, more: tuple[str, ...] = ()) -> str:
 def write_results(
     results: Iterable[Result], output: FilePath, searcher: Searcher, settings: Settings | None = None
 ) -> None:
-    """Write CSV, TSV, JSON, xlsx, mzTab-M or an HTML report, and beside it the settings, as OUTPUT.settings.json."""
+    """Write a search's results to a file, and beside it the settings, as OUTPUT.settings.json.
+
+    Args:
+        results: As `Searcher.search` gives them.
+        output: Its ending says what to write: .csv, .tsv, .json, .xlsx, .mztab, or .html for a report.
+        searcher: The one that gave the results. It must still be open.
+        settings: Those of the search.
+
+    Example:
+        >>> with matcher.Searcher("suspects.db") as searcher:
+        ...     results = searcher.search(matcher.read_spectra("examples/unknowns.mgf"))
+        ...     matcher.write_results(results, "hits.csv", searcher)
+    """
     settings = settings or Settings()
     provenance = searcher.provenance(settings)
     header = columns(settings.explain, settings.library_columns)

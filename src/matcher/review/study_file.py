@@ -33,7 +33,19 @@ class Outdated(InputError):
 
 
 def read_study(path: FilePath) -> Study:
-    """Read a study's file, and apply its reviewer's decisions."""
+    """Read a study's file, and apply its reviewer's decisions.
+
+    Args:
+        path: A .db that `write_annotations` or `matcher annotate` wrote.
+
+    Returns:
+        The study, as the review leaves it.
+
+    Example:
+        >>> study = matcher.read_study("study.db")
+        >>> [each.annotation for each in study if each.decision == "accepted"]
+        ['Hippuric acid']
+    """
     file = StudyFile(Path(path))
     study, edition = file.read()
     decisions = file.decisions(edition)

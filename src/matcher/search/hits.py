@@ -10,7 +10,10 @@ DATA_INDEPENDENT = "DIA or all-ion"  # the status of a scan that mixes many comp
 
 
 class Hit(NamedTuple):
-    """One candidate for one spectrum. What does not apply to it is None or empty."""
+    """One candidate for one spectrum.
+
+    Its fields are the columns of those names in docs/results.md. What does not apply to it is None or empty.
+    """
 
     rank: int
     kind: str
@@ -60,16 +63,27 @@ class Hit(NamedTuple):
 
 
 class Result(NamedTuple):
-    """All that a search says of one spectrum."""
+    """All that a search says of one spectrum.
+
+    Attributes:
+        spectrum: The query.
+        status: "ok", or why it has no hits.
+        hits: The best first.
+        candidates: How many were scored.
+        agreement: Whether the standards and the prediction name the same compound.
+        explanations: The matched peaks of each hit, if they were asked for.
+        library_values: For each row, the library columns that were asked for.
+        favoured: The name of the prediction's favourite, where standards put another compound first.
+    """
 
     spectrum: Spectrum
     status: str
     hits: list[Hit]
     candidates: int = 0
     agreement: str = ""
-    explanations: list[str] | None = None  # one for each hit, if asked for
-    library_values: list[dict[str, str]] | None = None  # for each row, the library columns that were asked for
-    favoured: str = ""  # the name of the prediction's favourite, where standards put another compound first
+    explanations: list[str] | None = None
+    library_values: list[dict[str, str]] | None = None
+    favoured: str = ""
 
     def rows(self) -> list[dict[str, Any]]:
         """The rows of the result table: one for each hit, or a single one without."""

@@ -12,12 +12,29 @@ from matcher.spectra.tolerance import Tolerance, parse_tolerance
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Each has the meaning of the `matcher search` option of its name; see docs/commands.md."""
+    """How to search. Each has the meaning of the `matcher search` option of its name; see docs/commands.md.
+
+    Args:
+        score: What to rank by: "auto", "fit", "nmp", "dot", "si", "entropy" or "ramp".
+        top: How many ranks to keep for a spectrum, or 0 for all.
+        precursor_tol: In Da or ppm. With both, the wider counts.
+        fragment_tol: Likewise. Without it 0.01 Da, or the precursor's tolerance if that is of unit resolution.
+        adducts: Those to try. Without any, the spectrum's own, or else the common ones.
+        deisotope: Whether to leave out the fragments' isotope peaks.
+        reactions: When to try a library's reaction products: "never", "fallback", "always" or "only".
+        open: Whether to search measured spectra whatever their precursor, to find analogues.
+        min_confidence: Hits that are less sure are left out.
+        prior: A library's column of numbers, such as citations, that makes a compound likelier.
+        ramp_formula: That of the match probability behind "ramp": "optimized" or "published".
+        explain: Whether to list each hit's matched peaks.
+        library_columns: A library's own columns, to be copied into the results.
+        occurrence: Whether it counts how often a compound is met.
+    """
 
     score: str = "auto"
     top: int = 5
     precursor_tol: str = "0.005Da,10ppm"
-    fragment_tol: str | None = None  # 0.01 Da, or the precursor's tolerance if that is of unit resolution
+    fragment_tol: str | None = None
     adducts: Sequence[str] = ()
     deisotope: bool = True
     reactions: str = "fallback"

@@ -14,11 +14,31 @@ WIDE_WINDOW = "unresolved_window"
 
 @dataclass(eq=False)
 class Spectrum:
-    """Peaks in the order given, and what is known about them.
+    """One spectrum: its peaks in the order given, and what is known about them.
 
-    Without `intensity`, the peaks are a mass list. `polarity` is 1, -1, or 0 when unknown, and `charge` is
-    the precursor's, unsigned, or 0. `metadata` holds text under lower-case keys, such as name, smiles,
-    inchikey, collision_energy and instrument_type.
+    Args:
+        mz: The peaks' m/z.
+        intensity: Their heights. Without them, the peaks are a mass list.
+        precursor_mz: The m/z of the ion that was fragmented.
+        adduct: Its ion type, such as "[M+H]+".
+        polarity: 1, -1, or 0 when unknown.
+        charge: The precursor's, unsigned, or 0 when unknown.
+        id: What the results call it.
+        retention_time: In seconds.
+        precursor_intensity: The precursor's height, as its file states it.
+        metadata: Text under lower-case keys, such as name, smiles, inchikey, collision_energy and instrument_type.
+        file: The file that it was read from.
+        line: Its first line there, or 0.
+        file_format: Such as mzML, MGF or MSP.
+        native_id: What finds it in its file: a run's own id, or else index=N over all records, from 0.
+        ms_level: 1 only where MS1 spectra were asked for.
+        record: Where a record is a whole feature, as in .ms and .mat, a line that its spectra share; else 0.
+        isolation_window: Its lowest and highest m/z, if a raw run states them.
+        scan_windows: The ranges of m/z that an MS1 scan measured, likewise.
+
+    Example:
+        >>> matcher.Spectrum([110.0713, 138.0662], [25, 100], 195.0877, "[M+H]+").polarity
+        1
     """
 
     mz: np.ndarray
@@ -28,17 +48,17 @@ class Spectrum:
     polarity: int = 0
     charge: int = 0
     id: str = "query"
-    retention_time: float | None = None  # seconds
+    retention_time: float | None = None
     precursor_intensity: float | None = None
     metadata: dict[str, str] = field(default_factory=dict)
     file: str = ""
     line: int = 0
-    file_format: str = ""  # such as mzML, MGF or MSP
-    native_id: str = ""  # what finds it in its file: a run's own id, or else index=N over all records, from 0
-    ms_level: int = 2  # 1 only where MS1 spectra were asked for
-    record: int = 0  # where a record is a whole feature, as in .ms and .mat, a line that its spectra share; else 0
-    isolation_window: tuple[float, float] | None = None  # its lowest and highest m/z, if a raw run states them
-    scan_windows: tuple[tuple[float, float], ...] = ()  # the ranges of m/z that an MS1 scan measured, likewise
+    file_format: str = ""
+    native_id: str = ""
+    ms_level: int = 2
+    record: int = 0
+    isolation_window: tuple[float, float] | None = None
+    scan_windows: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         self.mz = np.asarray(self.mz, np.float64)

@@ -33,7 +33,28 @@ def train(
     keep_work: bool = False,
     jobs: int = 1,
 ) -> str:
-    """Train on labelled spectra and write a model file. Returns the model's id. See docs/model.md."""
+    """Train a model on labelled spectra, and write its file. It needs the extra `train`. See docs/model.md.
+
+    Args:
+        files: The spectra to learn from, each with a SMILES or an InChI.
+        output: The model file to write.
+        fine_tune: Whether to go on from the weights of `model`, and not from nothing.
+        model: The model to start from, in place of the shipped one. What is not fitted anew is taken from it.
+        calibration: Labelled spectra of other compounds, on which the ranking and the confidence are fitted.
+        candidates: Structure files in which those spectra are searched. Calibrating needs both.
+        parents: Structures whose reaction products are searched too, to calibrate the confidence of products.
+        decoys: Structure files of the compounds that a spectrum is taught not to be of.
+        epochs: Passes over the compounds. Without it 20, or 6 for fine-tuning.
+        seed: Of all that is drawn at random.
+        keep_work: Whether to keep the folder OUTPUT.work, from which an interrupted run resumes.
+        jobs: How many processes may build the libraries for calibrating.
+
+    Returns:
+        The model's id.
+
+    Example:
+        >>> model_id = matcher.train("examples/standards.msp", "mine.npz", fine_tune=True)  # doctest: +SKIP
+    """
     import_extra("torch", "train")
     from matcher.training.annotating import with_annotation
     from matcher.training.parts import Fitting

@@ -74,7 +74,21 @@ def serve(
     study_folder: FilePath = _STUDY_FOLDER,
     jobs: int = 1,
 ) -> None:
-    """Run the web app until it is interrupted. It opens on the first of `studies`."""
+    """Run the web app until it is interrupted.
+
+    Args:
+        searcher: Its libraries give the candidates.
+        port: Where to listen, or 0 for any port that is free.
+        host: The address to listen on. Any but this machine's own needs `allow_remote`.
+        allow_remote: Whether other machines may be let in. There is no login.
+        studies: Studies' files to review. The app opens on the first.
+        study_folder: Where the studies of dropped runs are kept.
+        jobs: How many processes may annotate a dropped run.
+
+    Example:
+        >>> with matcher.Searcher("suspects.db") as searcher:  # doctest: +SKIP
+        ...     matcher.serve(searcher, studies="study.db")
+    """
     shelf = Shelf(as_paths(studies), Path(study_folder))
     if not is_loopback(host):
         if not allow_remote:
