@@ -1,8 +1,17 @@
 // The charts of counts above a study's table. Each shows the rows that the other filters leave, and sets its own.
+/* exported KINDS, kindOf, differs, roundStep, styled, drawLegend, drawClasses, ErrorChart */
 "use strict";
 
 // Okabe and Ito's colours, which stay apart for the colour-blind. The most specific kind comes first.
-const KINDS = { standard: "#007a58", structure: "#0072b2", background: "#7a6a4f", lipid: "#cc79a7", class: "#e69f00", formula: "#56b4e9", none: "#b9bec7" };
+const KINDS = {
+  standard: "#007a58",
+  structure: "#0072b2",
+  background: "#7a6a4f",
+  lipid: "#cc79a7",
+  class: "#e69f00",
+  formula: "#56b4e9",
+  none: "#b9bec7",
+};
 const kindOf = (row) => row.kind || "none";
 
 const SIGNIFICANT = 0.05;
@@ -21,10 +30,16 @@ function roundStep(least) {
 // Buttons that each turn one value of a filter on and off. The one with the focus keeps it.
 function toggles(box, items, chosen, choose) {
   const focused = box.contains(document.activeElement) ? document.activeElement.value : null;
-  box.replaceChildren(...items.map(({ value, label, parts }) => {
-    const onclick = () => choose(String(value) === chosen ? "" : value);
-    return make("button", { type: "button", value, title: label, ariaLabel: label, ariaPressed: String(value) === chosen, onclick }, ...parts);
-  }));
+  box.replaceChildren(
+    ...items.map(({ value, label, parts }) => {
+      const onclick = () => choose(String(value) === chosen ? "" : value);
+      return make(
+        "button",
+        { type: "button", value, title: label, ariaLabel: label, ariaPressed: String(value) === chosen, onclick },
+        ...parts,
+      );
+    }),
+  );
   [...box.children].find((button) => button.value === focused)?.focus();
 }
 
@@ -36,10 +51,17 @@ function styled(tag, style, ...children) {
 
 function drawLegend(box, rows, chosen, choose) {
   const counts = tally(rows, kindOf);
-  toggles(box, Object.entries(KINDS).filter(([kind]) => counts.has(kind) || kind === chosen).map(([kind, background]) => {
-    const label = `${kind === "none" ? "no answer" : kind} ${(counts.get(kind) ?? 0).toLocaleString("en")}`;
-    return { value: kind, label, parts: [styled("i", { background }), label] };
-  }), chosen, choose);
+  toggles(
+    box,
+    Object.entries(KINDS)
+      .filter(([kind]) => counts.has(kind) || kind === chosen)
+      .map(([kind, background]) => {
+        const label = `${kind === "none" ? "no answer" : kind} ${(counts.get(kind) ?? 0).toLocaleString("en")}`;
+        return { value: kind, label, parts: [styled("i", { background }), label] };
+      }),
+    chosen,
+    choose,
+  );
 }
 
 // With a comparison, the classes in which most compounds differ come first.
@@ -57,7 +79,11 @@ function drawClasses(box, rows, chosen, choose) {
     return {
       value: name,
       label: `${name}: ${counted(count, "feature")}${changes}`,
-      parts: [bar, make("span", {}, name), make("span", {}, [...arrows, ...(arrows.length ? ["of"] : []), count].join(" "))],
+      parts: [
+        bar,
+        make("span", {}, name),
+        make("span", {}, [...arrows, ...(arrows.length ? ["of"] : []), count].join(" ")),
+      ],
     };
   });
   toggles(box, items, chosen, choose);
@@ -69,20 +95,40 @@ class ErrorChart {
 
   // The bins are fixed by the whole run. The outer two take all that lies beyond.
   constructor(box, rows) {
-    const errors = rows.map((row) => row.ppm).filter((error) => error != null).sort((a, b) => a - b);
-    const reach = Math.max(-(errors[Math.floor(0.01 * errors.length)] ?? 0), errors[Math.floor(0.99 * errors.length)] ?? 0, 2);
+    const errors = rows
+      .map((row) => row.ppm)
+      .filter((error) => error != null)
+      .sort((a, b) => a - b);
+    const reach = Math.max(
+      -(errors[Math.floor(0.01 * errors.length)] ?? 0),
+      errors[Math.floor(0.99 * errors.length)] ?? 0,
+      2,
+    );
     Object.assign(this, { box, step: roundStep((2 * reach) / ErrorChart.BINS) });
   }
 
-  binOf = (row) => (row.ppm == null ? null : Math.min(Math.max(Math.floor(row.ppm / this.step), -ErrorChart.BINS / 2), ErrorChart.BINS / 2 - 1));
+  binOf = (row) =>
+    row.ppm == null
+      ? null
+      : Math.min(Math.max(Math.floor(row.ppm / this.step), -ErrorChart.BINS / 2), ErrorChart.BINS / 2 - 1);
 
   draw(rows, chosen, choose) {
-    const counts = tally(rows, this.binOf), most = Math.max(...counts.values(), 1), edge = (bin) => +(bin * this.step).toFixed(2);
+    const counts = tally(rows, this.binOf),
+      most = Math.max(...counts.values(), 1),
+      edge = (bin) => +(bin * this.step).toFixed(2);
     const bins = Array.from({ length: ErrorChart.BINS }, (_, place) => place - ErrorChart.BINS / 2);
-    toggles(this.box, bins.map((bin) => ({
-      value: bin,
-      label: `${bin === bins[0] ? "any" : edge(bin)} to ${bin === bins.at(-1) ? "any" : edge(bin + 1)} ppm: ${counted(counts.get(bin) ?? 0, "feature")}`,
-      parts: [styled("i", { height: `${(100 * (counts.get(bin) ?? 0)) / most}%` }), make("span", {}, bin % 4 ? "" : edge(bin))],
-    })), chosen, choose);
+    toggles(
+      this.box,
+      bins.map((bin) => ({
+        value: bin,
+        label: `${bin === bins[0] ? "any" : edge(bin)} to ${bin === bins.at(-1) ? "any" : edge(bin + 1)} ppm: ${counted(counts.get(bin) ?? 0, "feature")}`,
+        parts: [
+          styled("i", { height: `${(100 * (counts.get(bin) ?? 0)) / most}%` }),
+          make("span", {}, bin % 4 ? "" : edge(bin)),
+        ],
+      })),
+      chosen,
+      choose,
+    );
   }
 }

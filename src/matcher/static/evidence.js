@@ -1,4 +1,5 @@
 // Zooming a spectrum, and lighting up a peak's fragment. Listeners sit on the document, as a report adds its hits later.
+/* exported make, showEvidence */
 "use strict";
 
 function make(tag, properties = {}, ...children) {
@@ -49,7 +50,8 @@ function showEvidence(box, html) {
 
   // The saved plot shows what the page shows.
   function pointDownload(plot, isZoomed) {
-    const link = plot.closest("figure").querySelector("[data-plot-file]"), [low, high] = plot.shown;
+    const link = plot.closest("figure").querySelector("[data-plot-file]"),
+      [low, high] = plot.shown;
     if (!link) return;
     link.whole ??= link.getAttribute("href");
     link.href = link.whole + (isZoomed ? `&low=${low.toFixed(4)}&high=${high.toFixed(4)}` : "");
@@ -59,8 +61,15 @@ function showEvidence(box, html) {
   function peaksOf(plot) {
     const labels = [...plot.querySelectorAll("text[data-mz]")];
     const peaks = [...plot.querySelectorAll("path[data-mz]")].map((line) => {
-      const [base, end] = line.getAttribute("d").match(/[\d.]+/g).slice(1).map(Number), isAbove = end < base;
-      const label = labels.find((text) => text.dataset.mz === line.dataset.mz && text.getAttribute("y") < base === isAbove);
+      const [base, end] = line
+          .getAttribute("d")
+          .match(/[\d.]+/g)
+          .slice(1)
+          .map(Number),
+        isAbove = end < base;
+      const label = labels.find(
+        (text) => text.dataset.mz === line.dataset.mz && text.getAttribute("y") < base === isAbove,
+      );
       return { line, label, isAbove, height: Math.abs(base - end), labelY: end + (isAbove ? -4 : 13) };
     });
     return peaks.sort((a, b) => b.height - a.height || !a.label - !b.label);
@@ -71,15 +80,28 @@ function showEvidence(box, html) {
     plot.peaks ??= peaksOf(plot);
     for (const peak of plot.peaks) peak.label?.remove();
     for (const isAbove of [true, false]) {
-      const inSight = plot.peaks.filter((peak) => peak.isAbove === isAbove && peak.line.getAttribute("visibility") === "visible");
+      const inSight = plot.peaks.filter(
+        (peak) => peak.isAbove === isAbove && peak.line.getAttribute("visibility") === "visible",
+      );
       const taken = [];
       for (const peak of inSight) {
-        const { mz } = peak.line.dataset, x = xOf(plot, +mz);
+        const { mz } = peak.line.dataset,
+          x = xOf(plot, +mz);
         const inwards = Math.min(0, plot.viewBox.baseVal.width - 36 - x) + Math.max(0, 34 + +plot.dataset.left - x);
-        if (peak.height < LOWEST_LABELLED * inSight[0].height || taken.some((other) => Math.abs(other - x - inwards) < LABEL_WIDTH)) continue;
+        if (
+          peak.height < LOWEST_LABELLED * inSight[0].height ||
+          taken.some((other) => Math.abs(other - x - inwards) < LABEL_WIDTH)
+        )
+          continue;
         taken.push(x + inwards);
         peak.label ??= Object.assign(document.createElementNS(plot.namespaceURI, "text"), { textContent: mz });
-        const attributes = { "data-mz": mz, x: inwards, y: peak.labelY, transform: `translate(${x})`, visibility: "visible" };
+        const attributes = {
+          "data-mz": mz,
+          x: inwards,
+          y: peak.labelY,
+          transform: `translate(${x})`,
+          visibility: "visible",
+        };
         for (const [name, value] of Object.entries(attributes)) peak.label.setAttribute(name, value);
         plot.append(peak.label);
       }
@@ -88,7 +110,10 @@ function showEvidence(box, html) {
 
   // A plot is laid out anew for its width and not scaled, so that its letters keep their size.
   const fitter = new ResizeObserver((entries) => {
-    for (const { target: figure, contentRect: { width } } of entries) {
+    for (const {
+      target: figure,
+      contentRect: { width },
+    } of entries) {
       const plot = figure.querySelector(".spectrum");
       if (!width) continue;
       plot.setAttribute("viewBox", `0 0 ${width} ${plot.viewBox.baseVal.height}`);
@@ -105,7 +130,9 @@ function showEvidence(box, html) {
   fitPlots();
 
   function drawTicks(plot, from, width) {
-    const ticks = plot.querySelector(".ticks"), model = (ticks.model ??= ticks.firstChild), most = Math.min(plot.dataset.right / 60, 10);
+    const ticks = plot.querySelector(".ticks"),
+      model = (ticks.model ??= ticks.firstChild),
+      most = Math.min(plot.dataset.right / 60, 10);
     const power = 10 ** Math.floor(Math.log10(width / most));
     const step = [1, 2, 5, 10].map((size) => size * power).find((size) => width / size <= most);
     ticks.replaceChildren();
@@ -118,17 +145,24 @@ function showEvidence(box, html) {
 
   function light(evidence, atoms) {
     for (const glow of evidence.querySelectorAll("[data-atoms]")) {
-      glow.classList.toggle("on", glow.dataset.atoms.split(" ").every((atom) => atoms.includes(+atom)));
+      glow.classList.toggle(
+        "on",
+        glow.dataset.atoms.split(" ").every((atom) => atoms.includes(+atom)),
+      );
     }
   }
 
   function choose(evidence, number) {
-    for (const part of evidence.querySelectorAll("[data-peak]")) part.classList.toggle("on", part.dataset.peak === number);
-    const row = evidence.querySelector("tr.on"), box = evidence.querySelector(".chosen"), list = row.closest(".scroll");
+    for (const part of evidence.querySelectorAll("[data-peak]"))
+      part.classList.toggle("on", part.dataset.peak === number);
+    const row = evidence.querySelector("tr.on"),
+      box = evidence.querySelector(".chosen"),
+      list = row.closest(".scroll");
     const top = row.getBoundingClientRect().top - list.getBoundingClientRect().top;
     if (top < 30 || top > list.clientHeight - 30) list.scrollTop += top - list.clientHeight / 2;
     if (!box) return;
-    const pieces = JSON.parse(row.dataset.pieces ?? "[]"), [mz, , ion, error] = row.cells;
+    const pieces = JSON.parse(row.dataset.pieces ?? "[]"),
+      [mz, , ion, error] = row.cells;
     const buttons = pieces.map((atoms, place) => {
       const button = make("button", { type: "button" }, row.dataset.smiles.split(" ")[place]);
       button.hidden = !button.textContent;
@@ -148,16 +182,21 @@ function showEvidence(box, html) {
 
   function chooseNearest(plot, x) {
     const gap = (peak) => Math.abs(xOf(plot, +peak.dataset.mz) - x) - peak.getBBox().height / 60;
-    const nearest = [...plot.querySelectorAll("[data-peak]")].reduce((best, peak) => (gap(peak) < gap(best) ? peak : best));
+    const nearest = [...plot.querySelectorAll("[data-peak]")].reduce((best, peak) =>
+      gap(peak) < gap(best) ? peak : best,
+    );
     if (gap(nearest) < 12) choose(plot.closest(".evidence"), nearest.dataset.peak);
   }
 
   document.addEventListener("click", ({ target }) => {
-    const evidence = target.closest(".evidence"), row = target.closest("tr[data-peak]");
+    const evidence = target.closest(".evidence"),
+      row = target.closest("tr[data-peak]");
     if (row) return choose(evidence, row.dataset.peak);
     const { zoom, pan } = target.dataset ?? {};
     if (!zoom && !pan) return;
-    const plot = target.closest("figure").querySelector(".spectrum"), [low, high] = range(plot), width = high - low;
+    const plot = target.closest("figure").querySelector(".spectrum"),
+      [low, high] = range(plot),
+      width = high - low;
     if (pan) return show(evidence, low + pan * width, high + pan * width);
     if (zoom === "0") return show(evidence, 0, Infinity);
     const centre = +(plot.querySelector(".on")?.dataset.mz ?? low + width / 2);
@@ -167,21 +206,32 @@ function showEvidence(box, html) {
   document.addEventListener("pointerdown", (down) => {
     const plot = down.target.closest(".spectrum");
     if (!plot || down.button) return;
-    const from = pointerX(plot, down), band = plot.appendChild(plot.querySelector("rect").cloneNode()), drag = new AbortController();
+    const from = pointerX(plot, down),
+      band = plot.appendChild(plot.querySelector("rect").cloneNode()),
+      drag = new AbortController();
     const follow = (event) => {
       const to = pointerX(plot, event);
-      for (const [name, value] of Object.entries({ x: Math.min(from, to), width: Math.abs(to - from), fill: "#1f5fa822" })) band.setAttribute(name, value);
+      for (const [name, value] of Object.entries({
+        x: Math.min(from, to),
+        width: Math.abs(to - from),
+        fill: "#1f5fa822",
+      }))
+        band.setAttribute(name, value);
       return to;
     };
     follow(down);
     drag.signal.onabort = () => band.remove();
     document.addEventListener("pointermove", follow, { signal: drag.signal });
     document.addEventListener("pointercancel", () => drag.abort(), { signal: drag.signal });
-    document.addEventListener("pointerup", (up) => {
-      const to = follow(up);
-      drag.abort();
-      if (Math.abs(to - from) < 6) chooseNearest(plot, to);
-      else show(plot.closest(".evidence"), mzAt(plot, Math.min(from, to)), mzAt(plot, Math.max(from, to)));
-    }, { signal: drag.signal });
+    document.addEventListener(
+      "pointerup",
+      (up) => {
+        const to = follow(up);
+        drag.abort();
+        if (Math.abs(to - from) < 6) chooseNearest(plot, to);
+        else show(plot.closest(".evidence"), mzAt(plot, Math.min(from, to)), mzAt(plot, Math.max(from, to)));
+      },
+      { signal: drag.signal },
+    );
   });
 })();

@@ -1,4 +1,5 @@
 // The filters of a study's table. The form holds their values, the charts' too.
+/* exported Filters, isWithin */
 "use strict";
 
 class Filters {
@@ -30,7 +31,8 @@ class Filters {
   tests() {
     const given = this.values;
     const isFound = this.finder(given.text.trim().toLowerCase());
-    const review = (row) => (given.review === "commented" ? row.comment : (row.decision || "undecided") === given.review);
+    const review = (row) =>
+      given.review === "commented" ? row.comment : (row.decision || "undecided") === given.review;
     return {
       kind: (row) => !given.kind || kindOf(row) === given.kind,
       class: (row) => !given.class || row.class === given.class,
@@ -48,7 +50,17 @@ class Filters {
 
   // A number with decimals is also an m/z: within the study's tolerance, or the digits that were typed.
   finder(text) {
-    const words = (row) => [row.id, row.annotation, row.formula, row.class, row.rejected, row.comment, row.note, row.ids, row.related];
+    const words = (row) => [
+      row.id,
+      row.annotation,
+      row.formula,
+      row.class,
+      row.rejected,
+      row.comment,
+      row.note,
+      row.ids,
+      row.related,
+    ];
     const hasText = (row) => [...words(row), row.mz?.toFixed(4)].join("\n").toLowerCase().includes(text);
     const [, kind, number] = /^(family|series) (\d+)$/.exec(text) ?? [];
     if (kind) return (row) => parseInt(row[kind]) === Number(number);

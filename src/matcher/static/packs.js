@@ -1,4 +1,5 @@
 // One piece of a report's HTML, from the packs of results/packs.py.
+/* exported unpack */
 "use strict";
 
 async function unpack({ packs, size, places }, number) {

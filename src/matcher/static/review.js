@@ -1,4 +1,7 @@
 // Decisions and comments. Each is bound to its view at the click or key, and is shown only once the server has saved it.
+//
+// The server has the last word: a change is queued, sent, and read back as rows. All that this tab knows beyond those
+// rows is in the fields of `Review`. `wanted`, `drawn` and the queue are the Workbench's; see workbench.js.
 "use strict";
 
 class Review extends Workbench {
@@ -7,24 +10,32 @@ class Review extends Workbench {
 
   toolbar = document.querySelector(".decide");
   commentField = document.getElementById("comment");
-  // Comments that are not saved yet, by row: the `text`, and the saved comment that it `replaces`.
-  drafts = new Map();
-  // For each change of this tab's: the revision that it made, by "feature:revision before".
-  ownRevisions = new Map();
-  // The rows whose last change was refused. The message stays until they are saved.
-  refused = new Set();
-  unsavedChanges = 0;
+
+  // What the server has.
+  address; // of the study's API
+  edition; // of the study; it is new each time that the run is annotated, and then the page must be reloaded
+  revision; // the last one whose rows this tab has taken in
+
+  // What is on its way there.
+  drafts = new Map(); // row -> { text, replaces }: a comment that is not saved yet, and the saved one before it
+  unsavedChanges = 0; // those that are queued or being sent
+  refused = new Set(); // the rows whose last change was refused; the message stays until they are saved
+  ownRevisions = new Map(); // "feature:revision" -> the revision that this tab's own change made of it
 
   constructor(address, data) {
-    const featureAddress = (number) => `${address}/features/${number}?edition=${data.edition}`;
-    super(data, async (number, claim) => {
-      const response = await ask(`${featureAddress(number)}&claim=${encodeURIComponent(claim)}`);
-      return response.text();
-    });
+    super(data, (number, claim) => this.askForPanel(number, claim));
     this.address = address;
-    this.featureAddress = featureAddress;
     this.edition = data.edition;
     this.revision = data.revision;
+  }
+
+  featureAddress(number) {
+    return `${this.address}/features/${number}?edition=${this.edition}`;
+  }
+
+  async askForPanel(number, claim) {
+    const response = await ask(`${this.featureAddress(number)}&claim=${encodeURIComponent(claim)}`);
+    return response.text();
   }
 
   start() {
@@ -48,7 +59,9 @@ class Review extends Workbench {
       if (this.drafts.size || this.unsavedChanges) event.preventDefault();
     });
     addEventListener("focus", () => this.poll());
-    setInterval(() => document.hidden || this.poll(), Review.POLL_MS);
+    setInterval(() => {
+      if (!document.hidden) this.poll();
+    }, Review.POLL_MS);
     super.start();
   }
 
@@ -118,8 +131,7 @@ class Review extends Workbench {
 
   // The server refuses a change if anyone else has changed the feature since the view was drawn.
   async send({ row, revision }, change) {
-    let seen = revision;
-    while (this.ownRevisions.has(`${row.number}:${seen}`)) seen = this.ownRevisions.get(`${row.number}:${seen}`);
+    const seen = this.afterOwnChanges(row, revision);
     const response = await ask(this.featureAddress(row.number), {
       method: "POST",
       body: JSON.stringify({ ...change, revision: seen }),
@@ -127,6 +139,12 @@ class Review extends Workbench {
       keepalive: true,
     });
     this.ownRevisions.set(`${row.number}:${seen}`, Number(response.headers.get("x-revision")));
+  }
+
+  // Follows a revision through this tab's own changes, which are no news to its user.
+  afterOwnChanges(row, revision) {
+    const next = this.ownRevisions.get(`${row.number}:${revision}`);
+    return next === undefined ? revision : this.afterOwnChanges(row, next);
   }
 
   poll() {
@@ -171,14 +189,17 @@ class Review extends Workbench {
     const draft = this.drafts.get(row);
     const text = draft?.text ?? row.comment;
     if (this.commentField.value !== text) this.commentField.value = text;
-    const differs = draft && row.comment && row.comment !== draft.text.trim();
-    document.getElementById("saved-comment").textContent = differs ? `The saved comment is: ${row.comment}` : "";
+    const isOtherText = draft && row.comment && row.comment !== draft.text.trim();
+    document.getElementById("saved-comment").textContent = isOtherText ? `The saved comment is: ${row.comment}` : "";
   }
 
   // The address holds the groups, and the page is loaded again with them.
   compare(form) {
     const { first, second } = Object.fromEntries(new FormData(form));
-    if (first && second && first !== second) this.inTurn(() => (location.search = new URLSearchParams({ first, second })));
+    if (!first || !second || first === second) return;
+    this.inTurn(() => {
+      location.search = new URLSearchParams({ first, second });
+    });
   }
 
   // An export waits for the decisions before it, and a refusal is shown here.
@@ -196,6 +217,7 @@ class Review extends Workbench {
     });
   }
 
+  // A bit for each feature, set if it passes the filters, in base64.
   passingBits() {
     const bytes = new Uint8Array(Math.ceil(this.rows.length / 8));
     for (const { number } of this.passing) bytes[number >> 3] |= 1 << (number & 7);

@@ -1,4 +1,5 @@
 // A plot of a study's rows as points. A click chooses a row, and a dragged box sets the limits of a filter.
+/* exported makeScatters */
 "use strict";
 
 class Scatter {
@@ -18,7 +19,9 @@ class Scatter {
 
   // Whether a row lies within the limits that the filters' values set.
   passes(row, values) {
-    return Object.values(this.axes).every(({ value, fields }) => isWithin(value(row), ...fields.map((name) => values[name])));
+    return Object.values(this.axes).every(({ value, fields }) =>
+      isWithin(value(row), ...fields.map((name) => values[name])),
+    );
   }
 
   followDrag(down) {
@@ -150,7 +153,10 @@ class Scatter {
 function ticks([low, high], most) {
   const step = roundStep((high - low) / Math.max(most, 1));
   const first = Math.ceil(low / step);
-  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, place) => +((first + place) * step).toFixed(4));
+  return Array.from(
+    { length: Math.floor(high / step) - first + 1 },
+    (_, place) => +((first + place) * step).toFixed(4),
+  );
 }
 
 // From the lowest value of some rows to the highest, with a margin.
@@ -166,7 +172,12 @@ function spanOf(rows, value, lowest = Infinity) {
 function makeScatters(rows, handlers) {
   const isTimed = rows.some((row) => row.seconds != null);
   const minutes = (seconds) => (seconds == null ? null : seconds / 60);
-  const axis = (title, value, fields = [], lowest = Infinity) => ({ title, value, fields, span: spanOf(rows, value, lowest) });
+  const axis = (title, value, fields = [], lowest = Infinity) => ({
+    title,
+    value,
+    fields,
+    span: spanOf(rows, value, lowest),
+  });
   const time = axis(isTimed ? "min" : "no.", (row) => (isTimed ? minutes(row.seconds) : row.number), ["start", "end"]);
   const fold = axis("log₂ FC", (row) => (row.relation ? null : row.fold), ["fold_low", "fold_high"]);
   const minusLog = (p) => (p == null ? null : -Math.log10(Math.max(p, 1e-99)));

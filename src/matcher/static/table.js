@@ -1,4 +1,5 @@
 // A sortable table of any length. Only the rows in sight are in the document, so that it stays quick.
+/* exported percent, counted, wrongShare, Table */
 "use strict";
 
 // In whole per cents, rounded down, and never certain.
@@ -14,8 +15,12 @@ class Table {
   // A column has a `title`, a `value` to sort by, and may have a `cell`, a `width` and a `className`.
   constructor(box, { columns, rowHeight, onsort, onchoose, classOf = () => "" }) {
     Object.assign(this, { box, columns, rowHeight, onsort, classOf, rows: [], chosen: null, sort: null });
-    this.body = make("tbody", { onclick: ({ target }) => target.closest("tr")?.row && onchoose(target.closest("tr").row) });
-    box.replaceChildren(make("table", {}, make("thead", {}, make("tr", {}, ...columns.map((column) => this.heading(column)))), this.body));
+    this.body = make("tbody", {
+      onclick: ({ target }) => target.closest("tr")?.row && onchoose(target.closest("tr").row),
+    });
+    box.replaceChildren(
+      make("table", {}, make("thead", {}, make("tr", {}, ...columns.map((column) => this.heading(column)))), this.body),
+    );
     box.onscroll = () => this.draw();
     new ResizeObserver(() => this.draw()).observe(box);
   }
@@ -51,7 +56,12 @@ class Table {
   // Rows without a value come last, either way.
   sorted(rows) {
     if (!this.sort) return rows;
-    const { column: { value }, sign } = this.sort, words = new Intl.Collator("en", { numeric: true }), has = (row) => (value(row) ?? "") !== "";
+    const {
+        column: { value },
+        sign,
+      } = this.sort,
+      words = new Intl.Collator("en", { numeric: true }),
+      has = (row) => (value(row) ?? "") !== "";
     const order = (a, b) => (typeof a === "number" ? a - b : words.compare(a, b));
     return [...rows.filter(has).sort((a, b) => sign * order(value(a), value(b))), ...rows.filter((row) => !has(row))];
   }
@@ -62,7 +72,8 @@ class Table {
   }
 
   choose(row) {
-    const place = this.rows.indexOf((this.chosen = row)), { box, rowHeight } = this;
+    const place = this.rows.indexOf((this.chosen = row)),
+      { box, rowHeight } = this;
     const lowest = (place + 1) * rowHeight + this.body.offsetTop - box.clientHeight;
     if (place >= 0) box.scrollTop = Math.min(Math.max(box.scrollTop, lowest), place * rowHeight);
     this.draw();
@@ -74,15 +85,25 @@ class Table {
   }
 
   draw() {
-    const { box, rows, rowHeight } = this, count = Math.ceil(box.clientHeight / rowHeight) + 12;
-    const first = Math.max(Math.min(Math.floor(box.scrollTop / rowHeight) - 6, rows.length - count), 0), shown = rows.slice(first, first + count);
+    const { box, rows, rowHeight } = this,
+      count = Math.ceil(box.clientHeight / rowHeight) + 12;
+    const first = Math.max(Math.min(Math.floor(box.scrollTop / rowHeight) - 6, rows.length - count), 0),
+      shown = rows.slice(first, first + count);
     const sized = (line, times) => ((line.style.height = `${times * rowHeight}px`), line);
     const cell = (row, column) => {
-      const content = make("td", { className: column.className ?? "" }, ...[(column.cell ?? column.value)(row) ?? ""].flat());
+      const content = make(
+        "td",
+        { className: column.className ?? "" },
+        ...[(column.cell ?? column.value)(row) ?? ""].flat(),
+      );
       return Object.assign(content, { title: content.textContent });
     };
     const lines = shown.map((row) => {
-      const line = make("tr", { row, className: this.classOf(row), ariaSelected: row === this.chosen }, ...this.columns.map((column) => cell(row, column)));
+      const line = make(
+        "tr",
+        { row, className: this.classOf(row), ariaSelected: row === this.chosen },
+        ...this.columns.map((column) => cell(row, column)),
+      );
       return sized(line, 1);
     });
     const gap = (times) => sized(make("tr", { ariaHidden: true }), times);

@@ -2,9 +2,13 @@
 "use strict";
 
 (() => {
-  const form = document.getElementById("batch"), [chooser, tableChooser, sheetChooser, list] = ["file", "table", "sheet", "jobs"].map((id) => document.getElementById(id));
+  const form = document.getElementById("batch"),
+    [chooser, tableChooser, sheetChooser, list] = ["file", "table", "sheet", "jobs"].map((id) =>
+      document.getElementById(id),
+    );
   const panels = new Map();
-  let own = null, timer = null;
+  let own = null,
+    timer = null;
 
   function complain(field, message) {
     const input = document.getElementById(field) ?? chooser;
@@ -14,8 +18,21 @@
   }
 
   function addPanel(name, stop) {
-    const parts = { bar: make("progress", { ariaLabel: `Progress of ${name}` }), state: make("p"), button: make("button", { type: "button", onclick: stop }, "Stop") };
-    list.prepend((parts.panel = make("section", { className: "panel" }, make("h2", {}, name), parts.bar, parts.state, parts.button)));
+    const parts = {
+      bar: make("progress", { ariaLabel: `Progress of ${name}` }),
+      state: make("p"),
+      button: make("button", { type: "button", onclick: stop }, "Stop"),
+    };
+    list.prepend(
+      (parts.panel = make(
+        "section",
+        { className: "panel" },
+        make("h2", {}, name),
+        parts.bar,
+        parts.state,
+        parts.button,
+      )),
+    );
     return parts;
   }
 
@@ -45,7 +62,10 @@
   function show(job) {
     if (!panels.has(job.id)) {
       if (!isActive(job) && job.state !== "failed" && !(job.id in awaited())) return;
-      panels.set(job.id, addPanel(job.name, () => dismiss(job.id)));
+      panels.set(
+        job.id,
+        addPanel(job.name, () => dismiss(job.id)),
+      );
     }
     const { bar, state, button } = Object.assign(panels.get(job.id), { job });
     const address = `/studies/${encodeURIComponent(job.study)}`;
@@ -105,19 +125,26 @@
   }
 
   async function send(files) {
-    const options = new URLSearchParams(new FormData(form)), sending = new AbortController(), { panel, state } = addPanel(files[0].name, () => sending.abort());
+    const options = new URLSearchParams(new FormData(form)),
+      sending = new AbortController(),
+      { panel, state } = addPanel(files[0].name, () => sending.abort());
     options.set("deisotope", form.deisotope.checked);
     options.set("tables", tableChooser.files.length);
     options.set("has_sheet", sheetChooser.files.length > 0);
     for (const { name, size } of files) (options.append("names", name), options.append("sizes", size));
     state.textContent = "Sending…";
     try {
-      own = (await (await ask(`/api/studies?${options}`, { method: "POST", body: new Blob(files), signal: sending.signal })).json()).id;
+      own = (
+        await (
+          await ask(`/api/studies?${options}`, { method: "POST", body: new Blob(files), signal: sending.signal })
+        ).json()
+      ).id;
       setAwaited(own, files[0].name);
       await follow();
     } catch (error) {
       const faults = Object.entries(error.fields ?? {});
-      if (error.name !== "AbortError") (faults.length ? faults : [["file", error.message]]).forEach((fault) => complain(...fault));
+      if (error.name !== "AbortError")
+        (faults.length ? faults : [["file", error.message]]).forEach((fault) => complain(...fault));
     }
     panel.remove();
   }
@@ -128,7 +155,8 @@
     for (const input of form.querySelectorAll("[aria-invalid]")) input.removeAttribute("aria-invalid");
     const files = [...chooser.files, ...tableChooser.files, ...sheetChooser.files];
     if (!chooser.files.length) return complain("file", "Choose a file of spectra.");
-    if (new Blob(files).size > form.dataset.limit) return complain("file", "The files are over the limit. Zip them, or use `matcher annotate`.");
+    if (new Blob(files).size > form.dataset.limit)
+      return complain("file", "The files are over the limit. Zip them, or use `matcher annotate`.");
     send(files);
   };
 
@@ -140,8 +168,10 @@
   document.ondrop = (event) => {
     event.preventDefault();
     zone.classList.remove("over");
-    const files = [...event.dataTransfer.files], [spectra, tables] = [new DataTransfer(), new DataTransfer()];
-    for (const file of files) (files.length > 1 && /\.(csv|tsv|txt|xlsx)(\.gz)?$/i.test(file.name) ? tables : spectra).items.add(file);
+    const files = [...event.dataTransfer.files],
+      [spectra, tables] = [new DataTransfer(), new DataTransfer()];
+    for (const file of files)
+      (files.length > 1 && /\.(csv|tsv|txt|xlsx)(\.gz)?$/i.test(file.name) ? tables : spectra).items.add(file);
     [chooser.files, tableChooser.files] = [spectra.files, tables.files];
     form.requestSubmit();
   };

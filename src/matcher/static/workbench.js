@@ -2,6 +2,7 @@
 //
 // A view is what the panel shows: a `row`, and the `claim` whose evidence is drawn. Loading it adds its `html`, the
 // `revision` of its decision and its `candidates`. A loaded view never changes, so whatever holds one knows what was seen.
+/* exported Workbench */
 "use strict";
 
 class Workbench {
@@ -65,7 +66,7 @@ class Workbench {
       const cell = (row) => (row[key] == null ? "" : layout(row[key]));
       return { title, width, className, value: (row) => row[key], cell };
     };
-    const marks = (row) => ({ accepted: "✓", rejected: "✗" }[row.decision] ?? "") + (row.comment ? "✎" : "");
+    const marks = (row) => (({ accepted: "✓", rejected: "✗" })[row.decision] ?? "") + (row.comment ? "✎" : "");
     const note = (row) => [row.blank && "in blanks", row.note].filter(Boolean).join("; ");
     const ofComparison = [
       { ...number("log₂FC", "fold", 60, (fold) => (Math.round(10 * fold) / 10 || 0).toFixed(1), "n"), first: -1 },
@@ -85,7 +86,8 @@ class Workbench {
 
   answerCell(row) {
     const lack = ["ok", "no candidate"].includes(row.status) ? "no answer" : row.status;
-    const text = row.relation || row.annotation || (row.decision ? row.rejected : row.related ? `like ${row.related}` : lack);
+    const text =
+      row.relation || row.annotation || (row.decision ? row.rejected : row.related ? `like ${row.related}` : lack);
     const dot = styled("i", { background: KINDS[kindOf(row)] });
     const parts = [dot, make("span", { className: row.annotation ? "" : "quiet" }, text)];
     const others = this.ionsOf(row).length;
@@ -109,7 +111,9 @@ class Workbench {
       this.filters.clear();
       this.setFilters({});
     };
-    this.evidence.addEventListener("click", ({ target }) => this.onPanelClick(target.closest("[data-feature], [data-claim]")?.dataset ?? {}));
+    this.evidence.addEventListener("click", ({ target }) =>
+      this.onPanelClick(target.closest("[data-feature], [data-claim]")?.dataset ?? {}),
+    );
     document.addEventListener("click", ({ target }) => closeMenus(target));
     document.addEventListener("keydown", (event) => this.onKey(event));
     document.addEventListener("pointerdown", () => (this.pointerReleased = clickEnded()));
@@ -304,7 +308,11 @@ class Workbench {
     clearTimeout(this.remembering);
     // Browsers limit how often an address may change.
     this.remembering = setTimeout(() => {
-      const state = { ...this.filters.values, sort: this.table.sortState, feature: `${this.table.chosen?.number ?? ""}` };
+      const state = {
+        ...this.filters.values,
+        sort: this.table.sortState,
+        feature: `${this.table.chosen?.number ?? ""}`,
+      };
       history.replaceState(null, "", `#${new URLSearchParams(Object.entries(state).filter(([, value]) => value))}`);
     }, 150);
   }
@@ -333,7 +341,8 @@ function closeMenus(kept = null) {
 // A list or a context menu may swallow the pointer's release, so this does not wait for ever.
 function clickEnded() {
   return new Promise((resolve) => {
-    for (const name of ["pointerup", "pointercancel"]) addEventListener(name, () => setTimeout(resolve), { once: true });
+    for (const name of ["pointerup", "pointercancel"])
+      addEventListener(name, () => setTimeout(resolve), { once: true });
     setTimeout(resolve, 2000);
   });
 }
