@@ -8,6 +8,9 @@ from contextlib import contextmanager
 import pytest
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+# For any one wait. The machine may be busy, and a kernel may have to be compiled first; a test that passes never waits
+# this long.
+PATIENCE_MS = 180_000
 
 
 @pytest.fixture(scope="session")
@@ -16,9 +19,9 @@ def browser():
     program = os.environ.get("CHOPMATCH_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
     if not program:
         pytest.skip("there is no Chromium on PATH or in CHOPMATCH_BROWSER")
-    api.expect.set_options(timeout=30_000)  # a kernel may have to be compiled first
+    api.expect.set_options(timeout=PATIENCE_MS)
     with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+        yield playwright.chromium.launch(executable_path=program, args=QUIET, timeout=PATIENCE_MS)
 
 
 @pytest.fixture(scope="session")
@@ -37,10 +40,23 @@ def serving():
     return serve
 
 
+@pytest.fixture(scope="session")
+def new_context(browser):
+    """Makes a browser context whose clicks, loads and downloads wait as long as `expect` does."""
+
+    def make(**options):
+        context = browser.new_context(**options)
+        context.set_default_timeout(PATIENCE_MS)
+        return context
+
+    return make
+
+
 @pytest.fixture
-def new_page(browser):
+def new_page(new_context):
     """A page fails the test on any script error, breach of the security policy, or request that leaves the machine."""
-    faults, context = [], browser.new_context(viewport={"width": 1366, "height": 768})
+    faults = []
+    context = new_context(viewport={"width": 1366, "height": 768})
     own = ("http://127.0.0.1:", "data:", "blob:", "file:")
     context.on("weberror", lambda fault: faults.append(fault.error))
     context.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))

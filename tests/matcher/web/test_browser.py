@@ -17,6 +17,7 @@ def test_from_the_example_to_a_lit_fragment(page, address):
     page.get_by_role("link", name="try an example").click()
     page.get_by_role("link", name="Caffeine").click()
     expect(page.locator(".spectrum")).to_have_count(2)
+    page.wait_for_load_state()  # the plots are there before the script that answers keys
     page.get_by_role("button", name="138.0662").press("Enter")
     expect(page.locator(".chosen")).to_contain_text("C6H8N3O+")
     assert (
@@ -42,8 +43,10 @@ def test_a_search_by_keyboard_alone_and_two_candidates(page, address):
     page.keyboard.press("Enter")
     expect(page.locator("#precursor_mz")).to_be_focused()
     expect(page.locator("#precursor_mz-error")).to_contain_text("Give the precursor")
+    page.wait_for_load_state()
     page.keyboard.type("181.072\n")
     expect(page.locator(".candidates h2").first).to_have_text("Theobromine")
+    page.wait_for_load_state()
     page.get_by_role("button", name="Compare the two").press("Enter")
     expect(page.locator("#telling")).to_contain_text("138.0662")
 
@@ -53,6 +56,8 @@ def test_a_compound_is_looked_up_and_previewed(page, address):
     page.get_by_label("Name, id, formula").fill("hippuric")
     page.keyboard.press("Enter")
     page.get_by_role("link", name="Hippuric acid").click()
+    expect(page.get_by_role("button", name="105.0335")).to_be_visible()
+    page.wait_for_load_state()  # the button is there before its script
     page.get_by_role("button", name="105.0335").click()
     expect(page.locator(".chosen")).to_contain_text("C7H5O+")
 
@@ -105,14 +110,15 @@ def test_a_report_gives_names_and_ids_room_first(page, report, width):
 def test_a_report_filters_by_confidence_as_it_is_shown(page, report):
     page.goto(report)
     cells = page.locator("#overview td.n:not(.wide)")
+    expect(cells.first).to_be_visible()
     shown = [int(text.rstrip("%")) for text in cells.all_inner_texts() if text]
     for least in (min(shown), min(shown) + 1):
         page.get_by_label("Confidence from").fill(str(least))
         expect(cells).to_have_count(sum(each >= least for each in shown))
 
 
-def test_a_zoom_by_touch_adds_labels_and_is_saved(browser, address):
-    with browser.new_context(viewport={"width": 390, "height": 800}, has_touch=True, is_mobile=True) as phone:
+def test_a_zoom_by_touch_adds_labels_and_is_saved(new_context, address):
+    with new_context(viewport={"width": 390, "height": 800}, has_touch=True, is_mobile=True) as phone:
         page = phone.new_page()
         query = {"precursor_mz": 195.0877, "mz": [42.0338, 108.0556, 110.0713, 138.0662], "intensity": [9, 9, 40, 100]}
         link = page.request.post(f"{address}api/search", data=query).json()["link"]

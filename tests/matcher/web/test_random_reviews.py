@@ -132,6 +132,7 @@ def test_what_is_saved_is_what_was_on_the_screen(page, serving, study, seed):
     delays = random.Random(seed)
 
     def delay(route):
+        """Hold some requests back, so that keys overtake answers. Nothing relies on how long this takes."""
         time.sleep(delays.choice([0, 0, 0.03, 0.12]))
         route.continue_()
 
