@@ -98,7 +98,6 @@ def annotate(
         ...     study = matcher.annotate(matcher.read_spectra("examples/unknowns.mgf"), searcher)
         >>> len(study), study[3].best_formula
         (5, 'C9H9NO3')
-        @@
     """
     if isinstance(spectra, str | Path | Spectrum):
         raise InputError("Give spectra to annotate as [spectrum], or as read_spectra(file, with_ms1=True).")
