@@ -23,7 +23,7 @@ class LibraryError(InputError):
 
 
 def counted(number: int, noun: str) -> str:
-    """1 record, 2 records; 1 spectrum, 2 spectra."""
+    """Write a number with its noun: 1 record, 2 records; 1 spectrum, 2 spectra."""
     plural = noun.replace("spectrum", "spectra") if "spectrum" in noun else f"{noun}s"
     return f"{number:,} {noun if number == 1 else plural}"
 
@@ -70,7 +70,7 @@ class _Collector(logging.Handler):
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """This thread's warnings, for a page to show."""
+    """Collect this thread's warnings in a list, for a page to show."""
     log.addHandler(collector := _Collector())
     try:
         yield collector.messages

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def lazy_names(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """A module's __getattr__, from each name's module."""
+    """Make a package's __getattr__, which imports each name from its module in `homes`."""
 
     def find(name: str) -> Any:
         if name not in homes:

@@ -82,13 +82,13 @@ def build(
         raise InputError(f"--shard-width is {shard_width:g}; give at least 1 Da.")
     table = check_reactions(read_reactions(None if reactions is True else reactions)) if reactions else ()
     model_id = load_model(model).id if intensities else None
-    settings: dict[str, Any] = {"model": model_id, "reactions": _digest(table), "shard_width": shard_width}
+    settings: dict[str, Any] = {"model": model_id, "reactions": _digest_reactions(table), "shard_width": shard_width}
     settings |= {"max_fragments": MAX_FRAGMENTS}
     check_target(output, append, overwrite)
     if append and intensities:
         upgrade_before_appending(output, model, jobs)
     if append and (earlier := existing_settings(output, "predicted")):
-        settings, table = _as_before(output, earlier, settings)
+        settings, table = _adopt_earlier_settings(output, earlier, settings)
     fetched = [source_file(source, progress) for source in named]
 
     def records() -> Iterator[Record]:
@@ -108,7 +108,8 @@ def build(
     with drafting(output, job) as draft:
         draft.set_reactions(table)
         results = ordered_map(work, chunks(islice(records(), draft.done, None), _CHUNK), jobs, scheduler)
-        total = _count(records()) if progress and sum(size for _, size, _ in signature[0]) < _QUICK_TO_COUNT else None
+        input_bytes = sum(size for _, size, _ in signature[0])
+        total = _count_records(records()) if progress and input_bytes < _QUICK_TO_COUNT else None
         store_in_order(draft, results, Draft.add, progress, total)
     with Library(output) as library:
         return library.info()
@@ -144,7 +145,7 @@ def store_in_order(
     draft.commit(waiting)
 
 
-def _count(records: Iterator[Record]) -> int:
+def _count_records(records: Iterator[Record]) -> int:
     log.disabled = True  # the build itself gives the same warnings
     try:
         return sum(1 for _ in records)
@@ -152,23 +153,25 @@ def _count(records: Iterator[Record]) -> int:
         log.disabled = False
 
 
-def _digest(table: tuple[Reaction, ...]) -> str | None:
+def _digest_reactions(table: tuple[Reaction, ...]) -> str | None:
     return hashlib.sha256(repr(table).encode()).hexdigest()[:12] if table else None
 
 
-def _as_before(
+def _adopt_earlier_settings(
     output: Path, earlier: dict[str, Any], asked: dict[str, Any]
 ) -> tuple[dict[str, Any], tuple[Reaction, ...]]:
-    """What is appended is treated as the rest of the library was."""
+    """Return the library's own settings and reactions, so that what is appended is treated as the rest was.
+
+    LibraryError if this build asks for others.
+    """
     for setting, what in (("model", "model"), ("reactions", "reaction table"), ("shard_width", "shard width")):
         required = earlier[setting] if setting == "model" else asked[setting]
         if required and asked[setting] != earlier[setting]:
+            upgrading = " `chopper upgrade` changes a library's model." if setting == "model" else ""
             raise LibraryError(
                 f"{output}: its {what} is {earlier[setting] or 'none'}, and this build's is "
                 f"{asked[setting] or 'none'}. "
-                "Append with the options that built it, or build a second library and search both."
-                + " `chopper upgrade` changes a library's model."
-                * (setting == "model")
+                f"Append with the options that built it, or build a second library and search both.{upgrading}"
             )
     with Index(output) as library:
         return earlier, tuple(library.reactions().values())

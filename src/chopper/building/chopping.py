@@ -18,7 +18,7 @@ from chopper.readers.record import Record
 
 @dataclass(frozen=True)
 class Chopping:
-    """Called with records, it gives for each its library entry or the reason to skip it. It can be sent to a worker."""
+    """The work on a chunk: each record becomes its library entry, or the reason to skip it. Picklable, for workers."""
 
     model_id: str | None  # None: mass lists alone
     model_path: str | None  # None: the shipped model
@@ -52,6 +52,7 @@ class Chopping:
 
 
 def _parse(record: Record) -> Structure | Skipped:
+    """Parse a record's structure, or failing that its second one. Without either, give the reason to skip it."""
     try:
         return parse_structure(record.structure)
     except StructureError as error:

@@ -53,7 +53,7 @@ def upgrade(
     unusable = 0
     with drafting(path, job) as draft, Index(path) as old:
         batches = list(chunks(old.handles()[draft.done :], _CHUNK))
-        results = ordered_map(work, _fetched(old, batches), jobs)
+        results = ordered_map(work, _fetch_compounds(old, batches), jobs)
         with closing(result for result in results) as ordered:
             for handles, compounds in zip(batches, ordered):
                 draft.replace_predictions(handles, compounds)
@@ -71,7 +71,7 @@ def upgrade(
 
 
 def upgrade_before_appending(path: Path, model: FilePath | None, jobs: int) -> None:
-    """A library that an earlier release built with its shipped model takes this release's, so that it can grow."""
+    """Upgrade a library that an earlier release built with its shipped model, so that it can grow."""
     if not model and path.exists():
         with Library(path) as library:
             is_outdated = library.model_id in FORMERLY_SHIPPED and library.model_id != load_model().id
@@ -80,7 +80,7 @@ def upgrade_before_appending(path: Path, model: FilePath | None, jobs: int) -> N
             upgrade(path, jobs=jobs)
 
 
-def _fetched(library: Index, batches: list[list[int]]) -> Iterator[list[Compound]]:
+def _fetch_compounds(library: Index, batches: list[list[int]]) -> Iterator[list[Compound]]:
     for handles in batches:
         compounds = library.compounds(handles)
         yield [compounds[handle] for handle in handles]
@@ -88,6 +88,8 @@ def _fetched(library: Index, batches: list[list[int]]) -> Iterator[list[Compound
 
 @dataclass(frozen=True)
 class _Predicting:
+    """The work on a chunk: predict its compounds anew. Picklable, for workers."""
+
     model_path: str | None
 
     def __call__(self, compounds: list[Compound]) -> list[Compound]:

@@ -24,15 +24,19 @@ def all_cores() -> int:
 
 
 def use_one_blas_thread() -> None:
-    """Takes effect only before numpy is imported, in this process and in those that it starts."""
+    """Limit BLAS to one thread, here and in the processes that this one starts.
+
+    It takes effect only before numpy is imported.
+    """
     for name in _ONE_THREAD:
         os.environ.setdefault(name, "1")
 
 
 def keep_freed_memory() -> None:
-    """Else glibc hands each freed megabyte back to the system, which costs a fifth of predicting a molecule.
+    """Make glibc keep the memory that is freed, by freeing one large block.
 
-    It keeps as much as twice the largest block that it has seen freed. Other allocators lose nothing by this.
+    Else it hands each freed megabyte back to the system, which costs a fifth of predicting a molecule. It keeps as much
+    as twice the largest block that it has seen freed. Other allocators lose nothing by this.
     """
     bytes(30_000_000)
 
@@ -51,7 +55,7 @@ def ordered_map(
     scheduler: str | None = None,
     here: Callable[[T], R] | None = None,
 ) -> Iterator[R]:
-    """`function` of each item of `work`, in order, from `jobs` processes or the Dask cluster at `scheduler`.
+    """Map `function` over `work`, in order, in `jobs` processes or on the Dask cluster at `scheduler`.
 
     `here`, if given, stands in for `function` in this process, and need not be fit to send to another.
     """
@@ -59,11 +63,12 @@ def ordered_map(
     if jobs < 1:
         raise InputError(f"--jobs is {jobs}; it must be at least 1.")
     if scheduler:
-        return _on_cluster(function, work, scheduler)
-    return map(here, work) if jobs == 1 else _on_cores(function, here, iter(work), jobs)
+        return _map_on_cluster(function, work, scheduler)
+    return map(here, work) if jobs == 1 else _map_on_cores(function, here, iter(work), jobs)
 
 
-def _in_order(submit: Callable[[T], Any], work: Iterable[T], ahead: Callable[[], int]) -> Iterator[Any]:
+def _collect_in_order(submit: Callable[[T], Any], work: Iterable[T], ahead: Callable[[], int]) -> Iterator[Any]:
+    """Submit the work and yield its results in order, with at most `ahead()` chunks pending."""
     pending: deque[Any] = deque()
     for chunk in work:
         pending.append(submit(chunk))
@@ -73,7 +78,7 @@ def _in_order(submit: Callable[[T], Any], work: Iterable[T], ahead: Callable[[],
         yield pending.popleft().result()
 
 
-def _on_cores(function: Callable[[T], R], here: Callable[[T], R], work: Iterator[T], jobs: int) -> Iterator[R]:
+def _map_on_cores(function: Callable[[T], R], here: Callable[[T], R], work: Iterator[T], jobs: int) -> Iterator[R]:
     import multiprocessing
     from concurrent.futures import Future
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
@@ -84,7 +89,7 @@ def _on_cores(function: Callable[[T], R], here: Callable[[T], R], work: Iterator
         return
     yield here(first[0])  # so that kernels are compiled once and not by every worker
     # Spawned on every system, so that what is tested anywhere is what runs on Windows, where 61 is the most.
-    pool = ProcessPoolExecutor(min(jobs - 1, 61), multiprocessing.get_context("spawn"), _serve_parent)
+    pool = ProcessPoolExecutor(min(jobs - 1, 61), multiprocessing.get_context("spawn"), _set_up_worker)
     pending: deque[Future[R]] = deque()
     try:
         for chunk in chain(first[1:], work):
@@ -106,8 +111,8 @@ def _on_cores(function: Callable[[T], R], here: Callable[[T], R], work: Iterator
         pool.shutdown(cancel_futures=True)
 
 
-def _serve_parent() -> None:
-    """Leave Ctrl-C to the parent, and never outlive it."""
+def _set_up_worker() -> None:
+    """Make a worker use one thread, leave Ctrl-C to the parent, and never outlive it."""
     import multiprocessing
 
     from threadpoolctl import threadpool_limits
@@ -124,7 +129,7 @@ def _serve_parent() -> None:
     threading.Thread(target=follow, daemon=True).start()
 
 
-def _on_cluster(function: Callable[[T], R], work: Iterable[T], address: str) -> Iterator[R]:
+def _map_on_cluster(function: Callable[[T], R], work: Iterable[T], address: str) -> Iterator[R]:
     distributed = import_extra("distributed", "cluster")
     try:
         client = distributed.Client(address, timeout=15, set_as_default=False)
@@ -133,7 +138,7 @@ def _on_cluster(function: Callable[[T], R], work: Iterable[T], address: str) -> 
     with client:
         try:
             # Dask runs again whatever a lost worker held. Workers may join at any time.
-            yield from _in_order(
+            yield from _collect_in_order(
                 lambda chunk: client.submit(function, chunk, pure=False),
                 work,
                 lambda: 4 + 3 * sum(client.nthreads().values()),

@@ -43,8 +43,8 @@ def parse_groups(terms: str, charge: int) -> dict[str, int]:
     """
     groups: Counter[str] = Counter()
     for sign, digits, written in _TERM.findall(terms):
-        atoms = _atoms(written)
-        times = int(digits or 1) * (1 if sign == "+" else -1)
+        atoms = _parse_group(written)
+        times = int(sign + (digits or "1"))
         if len(atoms) == 1 and next(iter(atoms)) in ("H", "Na", "K"):  # [M+H+H2]3+ is [M+3H]3+
             groups[next(iter(atoms))] += times * atoms.total()
         else:
@@ -70,7 +70,7 @@ def implied_charge(groups: dict[str, int]) -> int:
     return sum(GROUP_CHARGES.get(group, 0) * times for group, times in groups.items())
 
 
-def _atoms(written: str) -> Counter[str]:
+def _parse_group(written: str) -> Counter[str]:
     if written.upper() in _ABBREVIATIONS:
         return parse_formula(_ABBREVIATIONS[written.upper()])
     # A zero is often typed for an O, as in H20 and C02.

@@ -32,7 +32,7 @@ class Adduct:
 
     @cached_property
     def name(self) -> str:
-        terms = "".join(f"{'+' if n > 0 else '-'}{abs(n) if abs(n) > 1 else ''}{group}" for group, n in self.groups)
+        terms = "".join(_write_term(group, times) for group, times in self.groups)
         terms += f"+{2 * self.heavy_halogens}i" if self.heavy_halogens else ""
         return f"[{self.molecules if self.molecules > 1 else ''}M{terms}]{charge_suffix(self.charge)}"
 
@@ -53,6 +53,7 @@ class Adduct:
 
     @cached_property
     def shift(self) -> float:
+        """The mass in Da that the ion has beyond its molecules'."""
         return formula_mass(self.change) - self.charge * ELECTRON + self.heavy_halogens * HALOGEN_STEP
 
     @cached_property
@@ -103,26 +104,34 @@ def parse_adduct(text: str, polarity: int = 0) -> Adduct:
     if not found or found[1] == "0" or is_carbon_13:
         raise unreadable
     try:
-        groups = parse_groups(found[2], _charge(found[3] or ""))
+        groups = parse_groups(found[2], _parse_charge(found[3] or ""))
     except InputError:
         raise unreadable from None
-    charge = _charge(found[3]) if found[3] else implied_charge(groups) or polarity
+    charge = _parse_charge(found[3]) if found[3] else implied_charge(groups) or polarity
     if not charge:
         raise InputError(f"the adduct {text!r} has no charge; end it with + or -, like [M]+")
     order = sorted(groups.items(), key=lambda item: (item[1] < 0, item[0] != "H", item[0]))
     return Adduct(int(found[1] or 1), tuple(order), charge, heavy_halogens)
 
 
-def _charge(text: str) -> int:
+def _write_term(group: str, times: int) -> str:
+    """Write a gain or a loss as in an adduct's name: +H, or -2H2O."""
+    sign = "+" if times > 0 else "-"
+    count = abs(times) if abs(times) > 1 else ""
+    return f"{sign}{count}{group}"
+
+
+def _parse_charge(text: str) -> int:
     digits = text.strip("+-")
-    return (int(digits) if digits else len(text)) * (-1 if "-" in text else 1)
+    size = int(digits) if digits else len(text)  # ++ is 2
+    return -size if "-" in text else size
 
 
 def protonation(charge: int) -> Adduct:
-    """[M+H]+, [M-2H]2- and so on."""
+    """The adduct that has its charge by protons alone: [M+H]+, [M-2H]2- and so on."""
     return Adduct(1, (("H", charge),), charge)
 
 
 def bare(charge: int) -> Adduct:
-    """[M]+, [M]2- and so on."""
+    """The adduct of a molecule that is charged as it is: [M]+, [M]2- and so on."""
     return Adduct(1, (), charge)

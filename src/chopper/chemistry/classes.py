@@ -70,17 +70,18 @@ def classes_of(smiles: str, *, table: FilePath | None = None) -> list[str]:
 
 
 def read_classes(path: FilePath | None = None) -> ClassTree:
-    """The shipped table, or the user's."""
+    """Read the user's class table, or the shipped one."""
     file = Path(path) if path else shipped("classes.tsv")
-    return _read(file.absolute(), file.stat().st_mtime_ns if file.exists() else 0)
+    return _read_table(file.absolute(), file.stat().st_mtime_ns if file.exists() else 0)
 
 
 @lru_cache(maxsize=4)
-def _read(file: Path, modified: int) -> ClassTree:
+def _read_table(file: Path, modified: int) -> ClassTree:
+    """Read a class table, once for each time that it was `modified`."""
     classes: dict[str, CompoundClass] = {}
     for place, (name, parent, atoms, smarts) in named_rows(file, _COLUMNS):
         try:
-            classes[name] = _class_of(name, parent, atoms, smarts, classes)
+            classes[name] = _parse_class(name, parent, atoms, smarts, classes)
         except InputError as error:
             raise InputError(f"{place}: {error}.") from None
     if not classes:
@@ -88,7 +89,7 @@ def _read(file: Path, modified: int) -> ClassTree:
     return ClassTree(tuple(sorted(classes.values(), key=lambda each: -len(each.ancestors))))
 
 
-def _class_of(name: str, parent: str, atoms: str, smarts: str, earlier: dict[str, CompoundClass]) -> CompoundClass:
+def _parse_class(name: str, parent: str, atoms: str, smarts: str, earlier: dict[str, CompoundClass]) -> CompoundClass:
     if not name or name in earlier:
         raise InputError(f"give the class a name that no other has, not {name!r}")
     if parent and parent not in earlier:

@@ -66,7 +66,7 @@ def is_counter_ion(part: Chem.Mol) -> bool:
 
 
 def _skeleton(mol: Chem.Mol) -> str:
-    """The same for every stereoisomer and state of protonation."""
+    """The first block of the InChIKey, which is the same for every stereoisomer and state of protonation."""
     return str(Chem.MolToInchiKey(mol))[:14]
 
 

@@ -36,12 +36,12 @@ _SPECIES = re.compile(r"\[?(\d*)([A-Z][a-z]?)\]?")
 
 
 def species_name(element: str, isotope: int = 0) -> str:
-    """('C', 13) gives '[13C]', and ('C', 0) gives 'C'."""
+    """Name an element or one of its isotopes: ('C', 13) gives '[13C]', and ('C', 0) gives 'C'."""
     return f"[{isotope}{element}]" if isotope else element
 
 
 def split_species(species: str) -> tuple[str, int]:
-    """'[13C]' gives ('C', 13), and 'C' gives ('C', 0)."""
+    """Split a species into element and isotope: '[13C]' gives ('C', 13), and 'C' gives ('C', 0)."""
     found = _SPECIES.fullmatch(species)
     if not found:
         raise InputError(f"{species!r} is no element")
@@ -50,7 +50,7 @@ def split_species(species: str) -> tuple[str, int]:
 
 @cache
 def species_mass(species: str) -> float:
-    """In Da: a label's own mass, or that of an element's most common isotope. InputError for what is neither."""
+    """The mass in Da of a label, or of an element's most common isotope. InputError for what is neither."""
     if species in COMMON_MASSES:
         return COMMON_MASSES[species]
     from rdkit import Chem
@@ -81,7 +81,7 @@ def parse_formula(text: str) -> Counter[str]:
 
 
 def neutral_atoms(formula: str, charge: int) -> Counter[str]:
-    """Those of a compound that has lost its charge as protons."""
+    """The atoms of a compound once it has lost its charge as protons."""
     atoms = parse_formula(formula)
     atoms["H"] -= charge
     return atoms
@@ -107,7 +107,8 @@ def formula_mass(counts: Mapping[str, int]) -> float:
 
 
 def charge_suffix(charge: int) -> str:
-    """1 gives '+', -2 gives '2-', and 0 nothing."""
+    """Write a charge as it ends a formula: 1 gives '+', -2 gives '2-', and 0 nothing."""
     if not charge:
         return ""
-    return (str(abs(charge)) if abs(charge) > 1 else "") + ("+" if charge > 0 else "-")
+    sign = "+" if charge > 0 else "-"
+    return f"{abs(charge)}{sign}" if abs(charge) > 1 else sign

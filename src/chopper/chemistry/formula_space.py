@@ -50,7 +50,7 @@ DEFECT = HYDROGEN - 1
 
 
 class Elements(NamedTuple):
-    """Each is (elements,)."""
+    """What is known of a formula space's elements. Each array is (elements,)."""
 
     masses: np.ndarray
     valences: np.ndarray
@@ -86,14 +86,14 @@ class FormulaSpace(NamedTuple):
         return np.array([atoms.get(name, 0) for name in self.species], np.int16) if is_within else None
 
     def text_of(self, counts: np.ndarray) -> str:
-        """In Hill order."""
+        """Write counts (elements,) as a formula, in Hill order."""
         return format_formula(dict(zip(self.species, counts.tolist())))
 
 
 @lru_cache(maxsize=4)
 def formula_space(more: tuple[str, ...] = ()) -> FormulaSpace:
-    """Of ELEMENTS and `more`, each written like Se, or with its most atoms like B3."""
-    hetero = _HETERO | dict(_asked_for(more))
+    """Tabulate the formulas of ELEMENTS and of `more`, each written like Se, or with its most atoms like B3."""
+    hetero = _HETERO | dict(_parse_added_elements(more))
     species = ("H", "C", *hetero)
     masses = np.array([species_mass(name) for name in species])
     counts = np.zeros((1, len(species)), np.int16)
@@ -108,17 +108,19 @@ def formula_space(more: tuple[str, ...] = ()) -> FormulaSpace:
             added.append((counts[kept] + np.int16(count) * (np.arange(len(species)) == column), total[kept]))
         counts, rarity = (np.concatenate(part) for part in zip(*added))
     order = np.argsort(rarity, kind="stable")
-    counts, rarity, mass = counts[order], rarity[order], counts[order] @ masses
+    counts = counts[order]
+    rarity = rarity[order]
+    mass = counts @ masses
     valences = np.array([1, 4, *(valence for valence, *_ in hetero.values())])
     free_valences = counts @ (valences - 2)
     *usual, beyond = (1 << sum(_KEY_BITS[:place]) for place in range(len(ELEMENTS) + 1))
     strides = np.array(usual + [beyond * 3**place for place in range(len(species) - len(ELEMENTS))])
-    table = HeteroTable(*_index(mass, free_valences), mass, counts, rarity, free_valences)
+    table = HeteroTable(*_build_index(mass, free_valences), mass, counts, rarity, free_valences)
     return FormulaSpace(species, Elements(masses, valences, strides), table, more)
 
 
-def _index(mass: np.ndarray, free_valences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`start` and `row` of a `HeteroTable`."""
+def _build_index(mass: np.ndarray, free_valences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Build the `start` and `row` of a `HeteroTable`."""
     cell = (free_valences % 2 * _CELLS + (mass * (_CELLS / 12)).astype(np.int64) % _CELLS).astype(np.int16)
     order = np.argsort(cell, kind="stable").astype(np.int32)
     weights = mass[order]
@@ -127,7 +129,7 @@ def _index(mass: np.ndarray, free_valences: np.ndarray) -> tuple[np.ndarray, np.
     return np.append(0, np.cumsum(sizes)), np.concatenate(bands)
 
 
-def _asked_for(texts: Sequence[str]) -> list[tuple[str, tuple[int, int, float, float]]]:
+def _parse_added_elements(texts: Sequence[str]) -> list[tuple[str, tuple[int, int, float, float]]]:
     added = []
     for text in texts:
         if not (found := re.fullmatch(r"([A-Z][a-z]?)([1-9]?)", text)):
@@ -207,7 +209,10 @@ def _keep_commonest(listed: np.ndarray, found: int, most: int) -> tuple[int, int
 
 @kernel
 def fewest_hydrogens(least: float, whole: int) -> int:
-    """Of a hydrocarbon of this nominal mass that weighs `least` or more. Any other has 12 more, or 24, and so on."""
+    """The fewest hydrogens with which a hydrocarbon of the nominal mass `whole` weighs `least` or more.
+
+    Any other such hydrocarbon has 12 more, or 24, and so on.
+    """
     hydrogens = max(math.ceil((least - whole) * (1 / DEFECT)), 0)
     return hydrogens + (whole - hydrogens) % 12
 

@@ -29,9 +29,9 @@ def graph_of(mol: Chem.Mol) -> Graph | None:
     hashes = rdMolDescriptors.GetConnectivityInvariants(mol, False)
     if mol.GetNumHeavyAtoms() == len(hashes):
         distinct = sorted(set(hashes))
-        kinds = tuple(_KINDS.get(h) or _learn(h, mol.GetAtomWithIdx(hashes.index(h))) for h in distinct)
+        kinds = tuple(_KINDS.get(h) or _learn_kind(h, mol.GetAtomWithIdx(hashes.index(h))) for h in distinct)
         matrix = Chem.GetAdjacencyMatrix(mol, useBO=True, force=True)
-        graph = _assemble(
+        graph = _assemble_graph(
             kinds,
             np.array(distinct).searchsorted(np.fromiter(hashes, np.int64, len(hashes))),
             matrix,
@@ -44,7 +44,7 @@ def graph_of(mol: Chem.Mol) -> Graph | None:
 
 
 def graph_atom_by_atom(mol: Chem.Mol) -> Graph | None:
-    """The same as `graph_of`, by the slow way that serves every isotope."""
+    """Turn a molecule into arrays as `graph_of` does, but by the slow way that serves every isotope."""
     heavy = [atom for atom in mol.GetAtoms() if atom.GetAtomicNum() != 1]
     if not heavy:
         raise StructureError("it has no atoms but hydrogen")
@@ -52,17 +52,18 @@ def graph_atom_by_atom(mol: Chem.Mol) -> Graph | None:
         return None
     index = np.array([atom.GetIdx() for atom in heavy])
     matrix = np.ascontiguousarray(Chem.GetAdjacencyMatrix(mol, useBO=True, force=True)[np.ix_(index, index)])
-    return _assemble(tuple(map(_describe, heavy)), np.arange(len(heavy)), matrix, index)
+    return _assemble_graph(tuple(map(_describe_atom, heavy)), np.arange(len(heavy)), matrix, index)
 
 
-def _learn(hashed: int, atom: Chem.Atom) -> _Atom:
-    kind = _describe(atom)
+def _learn_kind(hashed: int, atom: Chem.Atom) -> _Atom:
+    """Describe an atom, and remember its kind under the hash unless it is an isotope."""
+    kind = _describe_atom(atom)
     if not atom.GetIsotope():
         _KINDS[hashed] = kind
     return kind
 
 
-def _describe(atom: Chem.Atom) -> _Atom:
+def _describe_atom(atom: Chem.Atom) -> _Atom:
     if atom.GetAtomicNum() == 0:
         raise StructureError("it has an R group or wildcard atom, so its mass is not defined")
     drawn = [species_name("H", other.GetIsotope()) for other in atom.GetNeighbors() if other.GetAtomicNum() == 1]
@@ -78,7 +79,7 @@ def _ion_mass(graph: Graph) -> float:
 
 
 @lru_cache(maxsize=4096)
-def _tabulate(kinds: tuple[_Atom, ...]) -> tuple[tuple[str, ...], np.ndarray]:
+def _tabulate_kinds(kinds: tuple[_Atom, ...]) -> tuple[tuple[str, ...], np.ndarray]:
     """A row for each kind: element, hydrogens, charge, then its count of each species."""
     species = tuple(sorted({name for kind in kinds for name in kind.holds}))
     rows = [
@@ -88,13 +89,15 @@ def _tabulate(kinds: tuple[_Atom, ...]) -> tuple[tuple[str, ...], np.ndarray]:
     return species, np.array(rows, np.int64)
 
 
-def _assemble(kinds: tuple[_Atom, ...], kind_of: np.ndarray, matrix: np.ndarray, index: np.ndarray) -> Graph | None:
+def _assemble_graph(
+    kinds: tuple[_Atom, ...], kind_of: np.ndarray, matrix: np.ndarray, index: np.ndarray
+) -> Graph | None:
     order, parent, subtree_end = depth_first(matrix)
     if len(order) < len(matrix):
         return None
     start, source, target, orders = bond_arrays(matrix, order)
     bonds = Bonds(start, source, target, orders, ring_sizes(start, source, target), parent, subtree_end)
-    species, table = _tabulate(kinds)
+    species, table = _tabulate_kinds(kinds)
     rows = table[kind_of[order]]
     element, hydrogens, charges = np.ascontiguousarray(rows[:, :3].T)
     return Graph(species, rows[:, 3:], element, hydrogens, charges, bonds, index[order])

@@ -90,7 +90,7 @@ def depth_first(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
 
 @kernel
 def bond_arrays(matrix: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """`start`, `source`, `target` and `order` of `Bonds`, from the matrix and the order that `depth_first` gave."""
+    """Build `start`, `source`, `target` and `order` of `Bonds`, from a matrix and the order of `depth_first`."""
     count = len(order)
     start = np.zeros(count + 1, np.int32)
     total = 0

@@ -50,7 +50,10 @@ def hash_slots(capacity: int) -> np.ndarray:
 
 @kernel
 def first_from(values: np.ndarray, lowest: float) -> int:
-    """As numpy's searchsorted, for at least one value. That takes far longer to compile, and branches more."""
+    """The place of the first of the rising `values` that is at least `lowest`.
+
+    There must be a value. It is numpy's searchsorted, which takes far longer to compile, and branches more.
+    """
     low = 0
     size = len(values)
     while size > 1:

@@ -42,12 +42,12 @@ def isotopologue(formula: str, heavy_atoms: int) -> Isotopologue:
 
 
 def isotope_patterns(counts: np.ndarray, elements: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """For formulas (n, elements): each nominal peak's height against the monoisotopic one, and its mean mass above it.
+    """Compute the patterns of formulas (n, elements): each nominal peak's height and mean mass shift against M.
 
     Both are (n, PATTERN_LENGTH). A pattern is a product of one polynomial for each atom, so their logarithms add.
     Isotopes lighter than an element's commonest, as boron and selenium have, are left out.
     """
-    logs, moments = (counts @ np.array(series) for series in zip(*map(_series, elements)))
+    logs, moments = (counts @ np.array(series) for series in zip(*map(_power_series, elements)))
     heights, weighted = np.zeros((2, *logs.shape))
     heights[:, 0] = 1
     for step in range(1, PATTERN_LENGTH):
@@ -58,7 +58,7 @@ def isotope_patterns(counts: np.ndarray, elements: tuple[str, ...]) -> tuple[np.
 
 
 @cache
-def _series(element: str) -> tuple[np.ndarray, np.ndarray]:
+def _power_series(element: str) -> tuple[np.ndarray, np.ndarray]:
     """With P for an atom's abundances and M for those times their mass steps, the power series of log P and M / P."""
     from rdkit import Chem
 
@@ -66,7 +66,7 @@ def _series(element: str) -> tuple[np.ndarray, np.ndarray]:
     steps = np.arange(PATTERN_LENGTH)
     isotopes = (table.GetMostCommonIsotope(element) + steps).tolist()
     shares = np.array([table.GetAbundanceForIsotope(element, isotope) for isotope in isotopes])
-    shares = shares / shares[0] if shares[0] else 1.0 * (steps == 0)
+    shares = shares / shares[0] if shares[0] else (steps == 0).astype(float)
     masses = np.array([table.GetMassForIsotope(element, isotope) for isotope in isotopes]) - species_mass(element)
     times_p = np.tril(shares[steps[:, None] - steps])
     return np.linalg.solve(times_p, steps * shares) / steps.clip(min=1), np.linalg.solve(times_p, masses * shares)

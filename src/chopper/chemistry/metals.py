@@ -96,6 +96,7 @@ def _bond_anions(mol: Chem.RWMol, metals: list[int], ligands: list[tuple[int, ..
 
 
 def _raise_bond(mol: Chem.RWMol, donor: Chem.Atom, metal: Chem.Atom) -> None:
+    """Bond a donor to a metal, or raise the order of the bond that they have."""
     if bond := mol.GetBondBetweenAtoms(donor.GetIdx(), metal.GetIdx()):
         bond.SetBondType(Chem.BondType.values[int(bond.GetBondTypeAsDouble()) + 1])
     else:
@@ -104,12 +105,13 @@ def _raise_bond(mol: Chem.RWMol, donor: Chem.Atom, metal: Chem.Atom) -> None:
 
 
 def _is_anion(atom: Chem.Atom) -> bool:
-    """The oxygen of a nitro group or of an N-oxide has its charge from the drawing alone."""
+    """Whether an atom is truly negative. The oxygen of a nitro group or an N-oxide is so by the drawing alone."""
     is_ylide = any(other.GetFormalCharge() > 0 and other.GetSymbol() in _NON_METALS for other in atom.GetNeighbors())
     return bool(atom.GetFormalCharge() < 0 and not is_ylide)
 
 
 def _bond_neutral(mol: Chem.RWMol, metals: list[int], part: tuple[int, ...], piece: Chem.Mol) -> None:
+    """Give a neutral ligand a dative bond to the metal that has the fewest, if it has a donor atom."""
     if donor := piece.GetSubstructMatch(_NEUTRAL_DONOR):
         metal = min(metals, key=lambda index: mol.GetAtomWithIdx(index).GetDegree())
         mol.AddBond(sorted(part)[donor[0]], metal, Chem.BondType.DATIVE)

@@ -28,16 +28,16 @@ def main_part(mol: Chem.Mol) -> tuple[Chem.Mol, list[Change]]:
     parts = Chem.GetMolFrags(joined, asMols=True)
     if len(parts) == 1:
         return parts[0], changes
-    kept, *dropped = sorted(parts, key=_claim, reverse=True)
+    kept, *dropped = sorted(parts, key=_rank_part, reverse=True)
     others = [part for part in dropped if Chem.MolToSmiles(part) != Chem.MolToSmiles(kept)]
     for part in others:
         # An inorganic complex anion, such as tetrachlorozincate, is a counter-ion like any other.
         is_complex_anion = not is_organic(part) and Chem.GetFormalCharge(part) < 0 < Chem.GetFormalCharge(kept)
         if (metals := bound_metals(part)) and not is_complex_anion:
             raise metal_not_kept(part, metals)
-    text = f"kept {CalcMolFormula(kept)} and dropped {_listed(dropped)}"
+    text = f"kept {CalcMolFormula(kept)} and dropped {_list_formulas(dropped)}"
     if unknown := [part for part in others if not is_counter_ion(part)]:
-        return kept, [*changes, Change("stripped", f"{text}; {_listed(unknown)} is no known counter-ion", True)]
+        return kept, [*changes, Change("stripped", f"{text}; {_list_formulas(unknown)} is no known counter-ion", True)]
     return kept, [*changes, Change("stripped", text)]
 
 
@@ -54,11 +54,12 @@ def _without_salt_bonds(mol: Chem.Mol) -> Chem.Mol:
     return editable.GetMol()
 
 
-def _claim(part: Chem.Mol) -> tuple[bool, bool, int, int, str]:
+def _rank_part(part: Chem.Mol) -> tuple[bool, bool, int, int, str]:
+    """A key that is highest for the part to keep: organic, then no counter-ion, then the largest."""
     atoms = part.GetNumHeavyAtoms(), part.GetNumAtoms(onlyExplicit=False)
     return is_organic(part), not is_counter_ion(part), *atoms, Chem.MolToSmiles(part)
 
 
-def _listed(parts: list[Chem.Mol]) -> str:
+def _list_formulas(parts: list[Chem.Mol]) -> str:
     counts = Counter(map(CalcMolFormula, parts))
     return ", ".join(f"{count} {formula}" if count > 1 else formula for formula, count in counts.items())

@@ -44,7 +44,7 @@ class Structure:
 def parse_structure(text: str) -> Structure:
     """Standardise a SMILES, an InChI or a mol block."""
     if "\n" in text.strip():
-        return standardise(_from_mol_block(text))
+        return standardise(_parse_mol_block(text))
     text = text.strip()
     if not text:
         raise StructureError("it has no structure")
@@ -53,18 +53,21 @@ def parse_structure(text: str) -> Structure:
     if not text.isascii():  # RDKit would stop at the first such character and return a part
         raise StructureError(f"{_shorten(text)} is no SMILES or InChI")
     if text[:6].lower() == "inchi=":
-        return _without_redrawing(standardise(_from_inchi("InChI=" + text[6:])))
+        return _without_redrawing(standardise(_parse_inchi("InChI=" + text[6:])))
     if re.search(r"\s(?!\|)", text):  # RDKit would take the rest for a name
         raise StructureError(f"the SMILES {_shorten(text)} has a space in it")
     mol = Chem.MolFromSmiles(text)
     if mol is None:
-        raise _refusal(Chem.MolFromSmiles(text, sanitize=False), f"{_shorten(text)} is no valid SMILES")
+        raise _explain_refusal(Chem.MolFromSmiles(text, sanitize=False), f"{_shorten(text)} is no valid SMILES")
     return standardise(mol, None if " " in text else text)
 
 
 @lru_cache(maxsize=64)
 def molecule_of(smiles: str) -> Chem.Mol:
-    """For a `Structure`'s own SMILES, which needs no standardising. Atoms are numbered as written. It is shared."""
+    """Parse a `Structure`'s own SMILES, which needs no standardising.
+
+    Atoms are numbered as written. The molecule is cached, and so must not be changed.
+    """
     return Chem.MolFromSmiles(smiles) or parse_structure(smiles).mol
 
 
@@ -80,10 +83,10 @@ def standardise(mol: Chem.Mol, smiles: str | None = None) -> Structure:
         changes: list[Change] = []
         if not _is_settled(graph):
             part, changes = main_part(mol)
-            mol = _neutral(part)
+            mol = _neutralise(part)
             if Chem.GetFormalCharge(part) != Chem.GetFormalCharge(mol):
                 changes.append(Change("neutralised", f"{CalcMolFormula(part)} became {CalcMolFormula(mol)}"))
-        if (graph is None or "N" in graph.species) and (amide := _with_amides(mol)) is not mol:
+        if (graph is None or "N" in graph.species) and (amide := _redraw_amides(mol)) is not mol:
             mol = amide
             changes.append(Change("redrawn", "C(OH)=N became an amide"))
         if mol is not original:
@@ -107,12 +110,12 @@ def standardise(mol: Chem.Mol, smiles: str | None = None) -> Structure:
 
 
 def _without_redrawing(structure: Structure) -> Structure:
-    """An InChI does not say where a mobile hydrogen sits, so to draw its amides changes nothing that it gave."""
+    """Drop the changes that only redrew amides. An InChI does not say where a mobile hydrogen sits."""
     return replace(structure, changes=tuple(change for change in structure.changes if change.kind != "redrawn"))
 
 
 def _without_dative_bonds(mol: Chem.Mol) -> Chem.Mol:
-    """InChI has no such bond, and leaves metals unconnected in any case."""
+    """The molecule without its dative bonds. InChI has none, and leaves metals unconnected in any case."""
     editable = Chem.RWMol(mol)
     for bond in mol.GetBonds():
         if bond.GetBondType() == Chem.BondType.DATIVE:
@@ -124,7 +127,8 @@ def _shorten(text: str) -> str:
     return repr(text if len(text) < 60 else text[:57] + "...")
 
 
-def _refusal(unsanitised: Chem.Mol | None, otherwise: str) -> StructureError:
+def _explain_refusal(unsanitised: Chem.Mol | None, otherwise: str) -> StructureError:
+    """The error for a structure that RDKit refused: its first problem of chemistry, or else `otherwise`."""
     try:
         problems = Chem.DetectChemistryProblems(unsanitised) if unsanitised is not None else ()
     except RuntimeError:
@@ -132,7 +136,7 @@ def _refusal(unsanitised: Chem.Mol | None, otherwise: str) -> StructureError:
     return StructureError(f"impossible chemistry: {problems[0].Message().strip()}" if problems else otherwise)
 
 
-def _from_inchi(text: str) -> Chem.Mol:
+def _parse_inchi(text: str) -> Chem.Mol:
     try:
         mol = Chem.MolFromInchi(text, logLevel=None)
     except (ValueError, RuntimeError):
@@ -143,7 +147,10 @@ def _from_inchi(text: str) -> Chem.Mol:
 
 
 def _with_stated_protons(mol: Chem.Mol, inchi: str) -> Chem.Mol:
-    """InChI's own parser can fail to take a proton off a ligand, and would make a cation of chlorophyll."""
+    """Take protons off pyrroles until the molecule has the charge that its InChI states.
+
+    InChI's own parser can fail to take a proton off a ligand, and would make a cation of chlorophyll.
+    """
     terms = re.findall(r"(?:(\d+)\*)?([+-]\d+)", ";".join(re.findall(r"/[qp]([^/]+)", inchi)))
     excess = Chem.GetFormalCharge(mol) - sum(int(count or 1) * int(charge) for count, charge in terms)
     for (index,) in mol.GetSubstructMatches(_PYRROLE_NH)[: max(excess, 0)]:
@@ -153,12 +160,12 @@ def _with_stated_protons(mol: Chem.Mol, inchi: str) -> Chem.Mol:
     return mol
 
 
-def _from_mol_block(text: str) -> Chem.Mol:
+def _parse_mol_block(text: str) -> Chem.Mol:
     try:
         mol = Chem.MolFromMolBlock(text, strictParsing=False)
         if mol is None:
             unsanitised = Chem.MolFromMolBlock(text, sanitize=False, strictParsing=False)
-            raise _refusal(unsanitised, "its mol block is damaged")
+            raise _explain_refusal(unsanitised, "its mol block is damaged")
     except (RuntimeError, UnicodeError):
         raise StructureError("its mol block is damaged") from None
     if any(group.HasProp("TYPE") and group.GetProp("TYPE") == "SRU" for group in Chem.GetMolSubstanceGroups(mol)):
@@ -167,13 +174,16 @@ def _from_mol_block(text: str) -> Chem.Mol:
 
 
 def _is_settled(graph: Graph | None) -> bool:
-    """True for one part without charges, and for nitro groups and inner salts, whose charges no proton can remove."""
+    """Whether a molecule needs no stripping or neutralising.
+
+    That holds for one part without charges, and for nitro groups and inner salts, whose charges no proton can remove.
+    """
     if graph is None or graph.charges.sum() or not SALT_METALS.isdisjoint(graph.species):
         return False
     return not graph.hydrogens[graph.charges > 0].any()
 
 
-def _neutral(mol: Chem.Mol) -> Chem.Mol:
+def _neutralise(mol: Chem.Mol) -> Chem.Mol:
     mol = _UNCHARGER.uncharge(mol)
     excess = Chem.GetFormalCharge(mol)
     if excess > 0 and (acids := mol.GetSubstructMatches(_ACID)):  # carnitine drawn as a cation is an inner salt
@@ -191,8 +201,11 @@ def _set_hydrogens(atom: Chem.Atom, count: int) -> None:
     atom.SetNoImplicit(True)
 
 
-def _with_amides(mol: Chem.Mol) -> Chem.Mol:
-    """InChI, and databases made from it, draw C(=O)NH as C(OH)=N. Both must give the same fragments."""
+def _redraw_amides(mol: Chem.Mol) -> Chem.Mol:
+    """Turn each C(OH)=N into C(=O)NH.
+
+    InChI, and databases made from it, draw the former, and both must give the same fragments.
+    """
     while matches := mol.GetSubstructMatches(_IMINOL):
         ranks = list(Chem.CanonicalRankAtoms(mol, includeChirality=False))
         moved = (_move_hydrogen(mol, *match) for match in sorted(matches, key=lambda m: [ranks[a] for a in m]))
@@ -204,6 +217,7 @@ def _with_amides(mol: Chem.Mol) -> Chem.Mol:
 
 
 def _move_hydrogen(mol: Chem.Mol, oxygen: int, carbon: int, nitrogen: int) -> Chem.Mol | None:
+    """The molecule with one hydrogen moved from oxygen to nitrogen, or None if that cannot be done."""
     if not mol.GetAtomWithIdx(oxygen).GetTotalNumHs():  # a deuterium label stays where it is
         return None
     amide = Chem.RWMol(mol)

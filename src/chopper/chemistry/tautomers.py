@@ -19,7 +19,10 @@ _SULFUR = 16
 
 
 def tautomer_key(graph: Graph) -> int:
-    """A 47-bit number, which libraries store. It means something only between structures of one formula."""
+    """Compute the 47-bit key that a structure's tautomers share.
+
+    Libraries store it, and it means something only between structures of one formula.
+    """
     # One kernel that called all these would compile each of them twice.
     bonds = graph.bonds
     element = graph.element
@@ -29,9 +32,11 @@ def tautomer_key(graph: Graph) -> int:
     mobile = _between_carbonyls(bonds, element, hydrogens, unsaturated)
     _ketonise(bonds, element, hydrogens, unsaturated, mobile)
     _add_conjugated_heteroatoms(bonds, element, unsaturated, mobile)
-    system = _systems(bonds, mobile | unsaturated, np.arange(len(graph)))
-    distances = _distances(bonds)
-    labels = _by_distance(_by_distance(_labels(bonds, element, hydrogens, mobile, system), distances), distances)
+    system = _number_systems(bonds, mobile | unsaturated, np.arange(len(graph)))
+    distances = _measure_distances(bonds)
+    labels = _label_atoms(bonds, element, hydrogens, mobile, system)
+    for _ in range(2):
+        labels = _mix_by_distance(labels, distances)
     return mix(int(labels.sum()), len(graph))
 
 
@@ -44,10 +49,10 @@ def _add_conjugated_heteroatoms(bonds: Bonds, element: np.ndarray, unsaturated: 
 
 
 @kernel
-def _labels(
+def _label_atoms(
     bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, mobile: np.ndarray, system: np.ndarray
 ) -> np.ndarray:
-    """Of each atom, with the mobile hydrogens of its system in place of its own."""
+    """Hash each atom, with the mobile hydrogens of its system in place of its own."""
     count = len(element)
     pooled = np.zeros(count, np.int64)
     for atom in range(count):
@@ -112,7 +117,7 @@ def _enol_donor(bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, unsatu
 
 
 @kernel
-def _systems(bonds: Bonds, conjugated: np.ndarray, system: np.ndarray) -> np.ndarray:
+def _number_systems(bonds: Bonds, conjugated: np.ndarray, system: np.ndarray) -> np.ndarray:
     """Lowers each atom's number in `system` to the lowest that it reaches over conjugated atoms."""
     changed = True
     while changed:
@@ -127,7 +132,8 @@ def _systems(bonds: Bonds, conjugated: np.ndarray, system: np.ndarray) -> np.nda
 
 
 @kernel
-def _distances(bonds: Bonds) -> np.ndarray:
+def _measure_distances(bonds: Bonds) -> np.ndarray:
+    """For each two atoms (atoms, atoms), one more than the number of bonds between them."""
     count = len(bonds.parent)
     distances = np.zeros((count, count), np.int64)
     queue = np.empty(count, np.int64)
@@ -149,8 +155,11 @@ def _distances(bonds: Bonds) -> np.ndarray:
 
 
 @kernel
-def _by_distance(labels: np.ndarray, distances: np.ndarray) -> np.ndarray:
-    """Neighbours alone, as in Morgan's algorithm, could not tell 2,7- from 2,8-dichlorodibenzodioxin."""
+def _mix_by_distance(labels: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """Mix every atom's label into each other's, with the distance between them.
+
+    Neighbours alone, as in Morgan's algorithm, could not tell 2,7- from 2,8-dichlorodibenzodioxin.
+    """
     wider = np.zeros(len(labels), np.int64)
     for atom in range(len(labels)):
         for other in range(len(labels)):

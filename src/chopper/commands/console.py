@@ -28,7 +28,7 @@ PATH = click.Path(path_type=Path, readable=False)
 
 
 def printable(text: str) -> str:
-    """Text from a file must not steer the terminal."""
+    """Replace control characters, as text from a file must not steer the terminal."""
     return _CONTROL.sub("?", text)
 
 
@@ -47,9 +47,8 @@ def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
 class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, since a progress bar stands in for the stream while it runs.
-        print(
-            ("Warning: " if record.levelno >= logging.WARNING else "") + printable(record.getMessage()), file=sys.stderr
-        )
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + printable(record.getMessage()), file=sys.stderr)
 
 
 @contextmanager
@@ -66,7 +65,7 @@ def _ending_cleanly_on_kill() -> Iterator[None]:
 
 
 class Commands(click.Group):
-    """Turns a user's mistake into a message, without a traceback."""
+    """A group of commands that turns a user's mistake into a message, without a traceback."""
 
     def main(self, *arguments: Any, **options: Any) -> Any:
         use_one_blas_thread()
@@ -93,7 +92,7 @@ class Commands(click.Group):
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int | None], None] | None]:
-    """On standard error, if a person is watching."""
+    """Show a progress bar on standard error, and give the function that moves it. None if nobody is watching."""
     with stage_bars() as show:
         if show:
             show(label, 0, None)
@@ -102,7 +101,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int | None], None] | Non
 
 @contextmanager
 def stage_bars() -> Iterator[Callable[[str, int, int | None], None] | None]:
-    """The same, with a bar for each stage that is named."""
+    """Show progress as `progress_bar` does, with a bar for each stage that is named."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -126,7 +125,9 @@ def stage_bars() -> Iterator[Callable[[str, int, int | None], None] | None]:
                     bars.update(earlier.id, total=1, completed=1, count="done")
                 bars.add_task(stage, total=None, count="")
             bars.tasks[-1].total = total
-            count = f"{done:,} of {total:,}" if total else f"{done:,}" * bool(done)
+            count = f"{done:,}" if done or total else ""
+            if total:
+                count += f" of {total:,}"
             bars.update(bars.tasks[-1].id, completed=done, count=count)
 
         yield show
@@ -164,12 +165,13 @@ writing_options = options(
 
 
 def report_library(info: dict[str, Any]) -> None:
-    """What a build or an import made, and the first records that it skipped or changed."""
+    """Log what a build or an import made, and the first records that it skipped or changed."""
     from chopper.library.reader import Library
     from chopper.library.schema import CHANGE_KINDS
 
     def about(record: Any, verb: str, detail: str) -> str:
-        return f"{record.file}, line {record.line}: {verb}{f' {record.id}' if record.id else ''}: {detail}"
+        what = f"{verb} {record.id}" if record.id else verb
+        return f"{record.file}, line {record.line}: {what}: {detail}"
 
     with Library(info["path"]) as library:
         skipped = library.skipped(_MOST_NAMED)
@@ -184,9 +186,10 @@ def report_library(info: dict[str, Any]) -> None:
         log.warning(about(change, change.kind, change.change))
     if len(doubtful) > _MOST_NAMED:
         log.warning(f"{len(doubtful) - _MOST_NAMED:,} more lost a part that is no known counter-ion.")
-    for change in changed if len(changed) <= _FEW else ():
-        if not change.is_doubtful:
-            log.info(about(change, change.kind, change.change))
+    if len(changed) <= _FEW:
+        for change in changed:
+            if not change.is_doubtful:
+                log.info(about(change, change.kind, change.change))
     nouns = {"spectra": "spectrum", "compounds": "compound", "products": "product", "duplicates": "duplicate"}
     states = {state: state for state in ("skipped", "flagged", *CHANGE_KINDS)} | {"limited": "chopped less deep"}
     counts = [counted(info[key], noun) for key, noun in nouns.items() if info.get(key)]

@@ -15,23 +15,23 @@ def find_structure(text: str, library: FilePath | None = None) -> tuple[str, str
 
     A library that is given comes first, since an id such as CO may read as a SMILES too.
     """
-    if library and (found := _in_library(text, library)):
+    if library and (found := _find_in_library(text, library)):
         return found
     try:
-        return "", _announced(text)
+        return "", _standardise_with_warnings(text)
     except StructureError as error:
         fault = error
     if len(text) < 250 and Path(text).is_file():
         record = next(read_structures(text))
-        return record.name or record.id, _announced(record.structure)
-    if not library and (found := _in_library(text, starter_library())):
+        return record.name or record.id, _standardise_with_warnings(record.structure)
+    if not library and (found := _find_in_library(text, starter_library())):
         return found
     raise InputError(
         f"{text[:80]!r} is no id or name in {library or 'the starter library'}, and no usable structure: {fault}."
     )
 
 
-def _announced(text: str) -> str:
+def _standardise_with_warnings(text: str) -> str:
     """The standardised SMILES, with a warning for each change."""
     structure = parse_structure(text)
     for change in structure.changes:
@@ -39,7 +39,7 @@ def _announced(text: str) -> str:
     return structure.smiles
 
 
-def _in_library(text: str, path: FilePath) -> tuple[str, str] | None:
+def _find_in_library(text: str, path: FilePath) -> tuple[str, str] | None:
     with Library(path) as library:
         found = [compound for compound in library.find(text) if compound.smiles]
     if len({compound.inchikey[:14] for compound in found}) > 1:

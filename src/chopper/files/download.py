@@ -51,7 +51,7 @@ def find_source(name: str, holds: str) -> Source:
 
 
 def fetch(source: Source, progress: Progress | None = None) -> Path:
-    """Download once. Only a whole file that is no error page enters the cache."""
+    """Download a source, once, and return its path. Only a whole file that is no error page enters the cache."""
     import pooch
     import requests
 

@@ -79,8 +79,9 @@ def _is_other_writer(process: int) -> bool:
 def copy_permissions(old: Path, new: Path) -> None:
     """Give a file or folder the permissions of the one that it replaces, if there is any."""
     if old.exists() and old.is_dir() == new.is_dir():
-        for file in new.iterdir() if new.is_dir() else ():
-            copy_permissions(old / file.name, file)
+        if new.is_dir():
+            for file in new.iterdir():
+                copy_permissions(old / file.name, file)
         with suppress(PermissionError):  # some file systems have none
             shutil.copymode(old, new)
 
@@ -136,11 +137,11 @@ def has_content(path: Path) -> bool:
 
 
 def one_line(text: object) -> str:
-    """For formats in which a line break would begin a new field."""
+    """Put text on one line, without tabs, for formats in which either would begin a new field."""
     return " ".join(str(text).replace("\t", " ").splitlines())
 
 
 def plain_decimal(value: float) -> str:
-    """All the digits, and never an exponent: MS-DIAL reads 5e-05 as 5, and mzTab forbids it."""
+    """Write a number with all its digits and no exponent: MS-DIAL reads 5e-05 as 5, and mzTab forbids it."""
     text = repr(float(value))
     return format(Decimal(text), "f") if "e" in text else text

@@ -36,7 +36,7 @@ class TextSpectrum(NamedTuple):
 
 
 def write_text_spectra(spectra: Iterable[TextSpectrum], path: Path) -> int:
-    """The format goes by the extension. Returns the number written.
+    """Write spectra as MGF or MSP, by the file's extension, and return the number written.
 
     An MSP gets no empty spectra: matchms and mzmine would give their fields to the next one.
     """
@@ -45,7 +45,7 @@ def write_text_spectra(spectra: Iterable[TextSpectrum], path: Path) -> int:
     count = left_out = 0
     with replacing(path) as scratch, opener(scratch, "wt", encoding="utf-8", newline="\n") as file:
         for spectrum in spectra:
-            if spectrum.peaks or layout is _mgf:
+            if spectrum.peaks or layout is _write_mgf_record:
                 file.write("\n".join(layout(spectrum)) + "\n\n")
                 count += 1
             else:
@@ -65,7 +65,7 @@ def append_text_spectra(spectra: Iterable[TextSpectrum], path: Path) -> int:
             present = file.read()
     except (OSError, EOFError) as error:
         raise InputError(f"{path}: it cannot be read ({error}), so nothing was added. Choose another name.") from None
-    if (b"begin ions" if layout is _mgf else b"num peaks") not in present.lower():
+    if (b"begin ions" if layout is _write_mgf_record else b"num peaks") not in present.lower():
         raise InputError(f"{path}: it holds no spectra in the format of its name. Choose another name.")
     known = present.replace(b"\r\n", b"\n")
     records = ("\n".join(layout(spectrum)).encode() + b"\n" for spectrum in spectra if spectrum.peaks)
@@ -77,7 +77,9 @@ def append_text_spectra(spectra: Iterable[TextSpectrum], path: Path) -> int:
 
 
 def _layout_for(path: Path) -> Callable[[TextSpectrum], Iterator[str]]:
-    layout = {".mgf": _mgf, ".msp": _msp}.get(Path(path.name.lower().removesuffix(".gz")).suffix)
+    layout = {".mgf": _write_mgf_record, ".msp": _write_msp_record}.get(
+        Path(path.name.lower().removesuffix(".gz")).suffix
+    )
     if not layout:
         raise InputError(f"{path}: the name must end in .mgf or .msp, which says what to write.")
     return layout
@@ -101,13 +103,15 @@ def _fields(spectrum: TextSpectrum) -> Iterator[tuple[str, str]]:
 
 @lru_cache(maxsize=1024)
 def _safe_key(key: str) -> str:
+    """Respell a field's key so that no other tool misreads it."""
     key = re.sub(r"^[\W\d_]+|[=:\s]", "", key).lower()  # else it would read as a peak or a comment
-    for part, replacement in _MISREAD_PARTS.items() if key not in _MEANT_KEYS else ():
-        key = re.sub(part, replacement, key)
+    if key not in _MEANT_KEYS:
+        for part, replacement in _MISREAD_PARTS.items():
+            key = re.sub(part, replacement, key)
     return key
 
 
-def _mgf(spectrum: TextSpectrum) -> Iterator[str]:
+def _write_mgf_record(spectrum: TextSpectrum) -> Iterator[str]:
     yield "BEGIN IONS"
     yield f"TITLE={one_line(spectrum.title)}"
     if spectrum.precursor_mz:
@@ -117,7 +121,7 @@ def _mgf(spectrum: TextSpectrum) -> Iterator[str]:
     yield "END IONS"
 
 
-def _msp(spectrum: TextSpectrum) -> Iterator[str]:
+def _write_msp_record(spectrum: TextSpectrum) -> Iterator[str]:
     yield f"NAME: {one_line(spectrum.fields.get('name') or spectrum.title)}"
     yield f"TITLE: {one_line(spectrum.title)}"
     if spectrum.precursor_mz:

@@ -29,20 +29,22 @@ def find_delimiter(head: str) -> str | None:
 
 
 def likely_delimiters(head: str) -> list[str]:
-    """Those that give most of a file's first lines the same number of cells, the likeliest first."""
+    """The delimiters that give most of a file's first lines the same number of cells, the likeliest first."""
     lines = [line for line in head.split("\n")[:60] if line.strip()]
     if lines and lines[0].lower().strip('"').startswith("sep="):
         return list(lines[0].strip('"')[4:5])
     ratings: dict[str, float] = {}
     for delimiter in _DELIMITERS:
-        widths = [0 if _splits_a_quote(cells := split_cells(line, delimiter)) else len(cells) for line in lines]
+        rows = (split_cells(line, delimiter) for line in lines)
+        widths = [len(cells) for cells in rows if not _splits_a_quote(cells)]
         count = max(Counter(width for width in widths if width > 1).values(), default=0)
         if count >= len(lines) / 2 and count:
             ratings[delimiter] = count
     # A sign that stands within the cells leaves the header whole. Where both split it, the comma must do clearly
     # better, as it stands in names and InChIs too.
     for delimiter in ratings:
-        ratings[delimiter] += 0.25 * len(lines) * (delimiter != "," and delimiter in lines[0])
+        if delimiter != "," and delimiter in lines[0]:
+            ratings[delimiter] += 0.25 * len(lines)
     return sorted(ratings, key=lambda delimiter: -ratings[delimiter])
 
 
@@ -63,24 +65,31 @@ def delimited_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     csv.field_size_limit(max(csv.field_size_limit(), 20 * MAX_LINE))
     numbered = enumerate(lines, 1)
     held: list[tuple[int, str]] = []
-    while held or (held := [item for item in [next(numbered, None)] if item]):
-        number, line = held[0]
-        used = 1
-        cells = line.split(delimiter) if '"' not in line else None
-        while cells is None:
-            try:
-                text = (f"{part}\n" for _, part in held[:used])
-                cells = next(csv.reader(text, delimiter=delimiter, strict=True, skipinitialspace=True))
-            except csv.Error as error:
-                if used == len(held) and (more := next(numbered, None)):
-                    held.append(more)
-                if "end of data" in str(error) and used < min(len(held), 20):
-                    used += 1
-                else:
-                    used = 1
-                    cells = line.split(delimiter) if line.count('"') % 2 else split_cells(line, delimiter)
-        del held[:used]
-        yield number, [cell.strip() for cell in cells]
+    for first in numbered:
+        held.append(first)
+        while held:
+            yield _take_row(held, numbered, delimiter)
+
+
+def _take_row(held: list[tuple[int, str]], numbered: Iterator[tuple[int, str]], delimiter: str) -> Row:
+    """Take one row off the front of the lines that are `held`. An open quote draws more of them from `numbered`."""
+    number, line = held[0]
+    used = 1
+    cells = line.split(delimiter) if '"' not in line else None
+    while cells is None:
+        try:
+            text = (f"{part}\n" for _, part in held[:used])
+            cells = next(csv.reader(text, delimiter=delimiter, strict=True, skipinitialspace=True))
+        except csv.Error as error:
+            if used == len(held) and (more := next(numbered, None)):
+                held.append(more)
+            if "end of data" in str(error) and used < min(len(held), 20):
+                used += 1
+            else:
+                used = 1
+                cells = line.split(delimiter) if line.count('"') % 2 else split_cells(line, delimiter)
+    del held[:used]
+    return number, [cell.strip() for cell in cells]
 
 
 def spreadsheet_sheets(member: Member) -> Iterator[tuple[str, Iterator[Row]]]:
@@ -144,7 +153,9 @@ def named_rows(path: Path, columns: Sequence[str]) -> Iterator[tuple[str, list[s
         head = "\n".join(line for line in (head_text(member) or "").split("\n") if not line.startswith("#"))
         rows = delimited_rows(text_lines(member), find_delimiter(head) or "\t")
         header: list[str] = []
-        for line, cells in ((line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")):
+        for line, cells in rows:
+            if not any(cells) or cells[0].startswith("#"):
+                continue
             if header:
                 yield f"{member.name}, line {line}", [dict(zip(header, cells)).get(column, "") for column in columns]
             elif set(columns) <= set(map(str.lower, cells)):

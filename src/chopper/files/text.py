@@ -24,7 +24,7 @@ _INVISIBLE = re.compile("[\ufeff\u200b\x1a\x00]")
 
 
 def encoding_of(head: bytes, chosen: str | None = None) -> str:
-    """What the file's first bytes declare, else the user's choice, else UTF-8."""
+    """A file's encoding: what its first bytes declare, else the user's choice, else UTF-8."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -46,10 +46,10 @@ def head_text(member: Member, encoding: str | None = None) -> str | None:
     text = member.head.decode(encoding_of(member.head, encoding), "replace")
     if len(re.findall("[\x00-\x08\x0e-\x19]", text[:4000])) > max(2, len(text[:4000]) // 100):
         return None
-    return _plain(text).replace("\r\n", "\n").replace("\r", "\n")
+    return _drop_invisible(text).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _plain(text: str) -> str:
+def _drop_invisible(text: str) -> str:
     return _INVISIBLE.sub("", text).replace("\xa0", " ")
 
 
@@ -70,11 +70,11 @@ def text_blocks(member: Member, encoding: str | None = None) -> Iterator[str]:
                     "Windows-1252. If names look wrong, give --encoding."
                 )
         line += block.count("\n")
-        yield block if block.isascii() and "\x1a" not in block and "\x00" not in block else _plain(block)
+        yield block if block.isascii() and "\x1a" not in block and "\x00" not in block else _drop_invisible(block)
 
 
 def text_lines(member: Member, encoding: str | None = None) -> Iterator[str]:
-    """Lines without their ends."""
+    """The file's lines, decoded and without their ends."""
     return chain.from_iterable(_line_lists(member, encoding))
 
 

@@ -60,7 +60,7 @@ class _Allowance:
 
 
 class _Guarded(io.RawIOBase):
-    """Puts the head back, holds the size limit, and turns damage into a message."""
+    """A stream that puts its head back, holds the size limit, and turns damage into a message."""
 
     def __init__(self, name: str, stream: IO[bytes], allowance: _Allowance) -> None:
         self._name = name
@@ -135,28 +135,31 @@ def members(path: Path) -> Iterator[Member]:
 
 
 def stream_members(name: str, stream: IO[bytes], size: int, in_collection: bool = False) -> Iterator[Member]:
-    """The same as `members`, for an open stream of `size` bytes that messages call `name`."""
+    """Each file in an open stream of `size` bytes, as `members` gives them. Messages call it `name`."""
     if not stream.seekable():
-        return _unpacked(name, stream, _Allowance(float("inf")), in_collection, 0)
+        return _unpack(name, stream, _Allowance(float("inf")), in_collection, 0)
     limit = max(ALWAYS_UNPACKED, MAX_UNPACK_RATIO * size)
     start = stream.tell()
 
     def measure_if_unusual(spent: int) -> bool:
-        """Unpacking alone is far faster than parsing, so a file beyond the limit is refused that much sooner."""
+        """Unpack the whole file if it is unusually dense, and say whether that was done.
+
+        Unpacking alone is far faster than parsing, so a file beyond the limit is refused that much sooner.
+        """
         position = stream.tell()
         if spent <= _USUAL_RATIO * min(max(position - start, _HEAD), size):
             return False
         stream.seek(start)
-        for member in _unpacked(name, stream, _Allowance(limit), in_collection, 0):
+        for member in _unpack(name, stream, _Allowance(limit), in_collection, 0):
             while member.stream.read(2**20):
                 pass
         stream.seek(position)
         return True
 
-    return _unpacked(name, stream, _Allowance(limit, measure_if_unusual if size else None), in_collection, 0)
+    return _unpack(name, stream, _Allowance(limit, measure_if_unusual if size else None), in_collection, 0)
 
 
-def _unpacked(name: str, stream: IO[bytes], allowance: _Allowance, among: bool, depth: int) -> Iterator[Member]:
+def _unpack(name: str, stream: IO[bytes], allowance: _Allowance, among: bool, depth: int) -> Iterator[Member]:
     if depth > _MAX_NESTING:
         raise InputError(f"{name}: it is packed more than {_MAX_NESTING} times over. Unpack it first.")
     guarded = _Guarded(name, stream, allowance)
@@ -164,7 +167,7 @@ def _unpacked(name: str, stream: IO[bytes], allowance: _Allowance, among: bool, 
     whole = io.BufferedReader(guarded, _HEAD)
     for magic, opener in _PACKINGS:
         if re.match(magic, head):
-            yield from _unpacked(name, opener(whole), allowance, among, depth + 1)
+            yield from _unpack(name, opener(whole), allowance, among, depth + 1)
             return
     if not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         yield Member(name, head, whole, among)
@@ -183,6 +186,6 @@ def _unpacked(name: str, stream: IO[bytes], allowance: _Allowance, among: bool, 
             raise InputError(f"{name}: the archive has no files.")
         for entry in sorted(entries, key=lambda entry: entry.filename):
             with archive.open(entry) as inner:
-                yield from _unpacked(f"{name}/{entry.filename}", inner, allowance, among or len(entries) > 1, depth + 1)
+                yield from _unpack(f"{name}/{entry.filename}", inner, allowance, among or len(entries) > 1, depth + 1)
     except (*_DAMAGE, NotImplementedError, RuntimeError, UnicodeError) as error:  # RuntimeError: encrypted
         raise _damaged(name, error) from None

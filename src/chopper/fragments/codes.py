@@ -110,7 +110,7 @@ def pack(codes: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 @kernel
 def unpack(blob: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """The reverse of `pack`: codes (n,) and values (n, width)."""
+    """Read the codes (n,) and their values (n, width) from what `pack` wrote."""
     codes = np.empty(len(blob), np.int64)
     values = np.empty((len(blob), width), np.uint8)
     position = 0

@@ -43,9 +43,9 @@ class PieceFinder:
 
     @cached_property
     def _bond_costs(self) -> np.ndarray:
-        """Only for the order of showing: bonds to heteroatoms break first, rings and multiple bonds last.
+        """What it costs to cut each bond: those to heteroatoms break first, rings and multiple bonds last.
 
-        The costs are set by hand, and no score uses them.
+        The costs are set by hand. They only order the pieces that are shown, and no score uses them.
         """
         graph = self._graph
         bonds = self._graph.bonds
@@ -61,20 +61,20 @@ class PieceFinder:
         `most` may be ATOMS_ONLY.
         """
         codes = self._fragments.codes
-        fitting, costs = _fitting(code, codes, self._fragments.cuts, self._bond_costs)
+        fitting, costs = _find_fitting(code, codes, self._fragments.cuts, self._bond_costs)
         order = costs.argsort(kind="stable")
         graph = self._graph
         found = dict[str, Piece]()
         for fragment in fitting[order[: 8 * max(most, 1)]].tolist():
             cuts = self._fragments.cuts[fragment]
             atoms = graph.rdkit_index[fragment_atoms(graph.bonds, int(self._fragments.roots[fragment]), cuts)].tolist()
-            smiles = "" if most == ATOMS_ONLY else self._smiles(atoms[0], cuts)
+            smiles = "" if most == ATOMS_ONLY else self._write_smiles(atoms[0], cuts)
             found.setdefault(smiles, Piece(smiles, tuple(sorted(atoms)), code - int(codes[fragment])))
             if len(found) >= most:
                 break
         return list(found.values())
 
-    def _smiles(self, root: int, cuts: np.ndarray) -> str:
+    def _write_smiles(self, root: int, cuts: np.ndarray) -> str:
         graph = self._graph
         mol = self._flat
         ends = [graph.rdkit_index[[graph.bonds.source[cut], graph.bonds.target[cut]]] for cut in cuts if cut != NO_CUT]
@@ -88,7 +88,7 @@ class PieceFinder:
 
     @cached_property
     def _flat(self) -> Chem.Mol:
-        """Kekulised, because a part of an aromatic ring is no valid SMILES."""
+        """The molecule without stereochemistry, and kekulised, as a part of an aromatic ring is no valid SMILES."""
         mol = Chem.Mol(self._mol)
         Chem.RemoveStereochemistry(mol)
         Chem.Kekulize(mol, clearAromaticFlags=True)
@@ -96,7 +96,9 @@ class PieceFinder:
 
 
 @kernel
-def _fitting(code: int, codes: np.ndarray, cuts: np.ndarray, bond_costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _find_fitting(
+    code: int, codes: np.ndarray, cuts: np.ndarray, bond_costs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The fragments (n,) that moved hydrogens can give the formula `code`, and what their cuts and moves cost."""
     fitting = np.empty(len(codes), np.int64)
     costs = np.empty(len(codes))

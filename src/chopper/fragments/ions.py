@@ -23,7 +23,7 @@ _MULTIPLY_CHARGED = 0.1
 
 
 class IonForm(NamedTuple):
-    """m/z = (piece + offset) / charge."""
+    """One way in which a piece carries a charge. Its m/z is (piece + offset) / charge."""
 
     offset: float
     protons: int
@@ -35,7 +35,10 @@ class IonForm(NamedTuple):
 
 
 class Ions(NamedTuple):
-    """Sorted by m/z. An ion is the formula `code`, with `moved` more hydrogens, in one of the adduct's forms."""
+    """A molecule's ions, by m/z.
+
+    Each is the formula `code`, with `moved` more hydrogens, in one of the adduct's forms.
+    """
 
     mz: np.ndarray
     code: np.ndarray
@@ -79,6 +82,7 @@ def heavy_halogen_share(held: int, heavy: int, total: int, total_heavy: int) -> 
 
 @kernel
 def _ways(among: int, chosen: int) -> float:
+    """The binomial coefficient."""
     ways = 1.0 if 0 <= chosen <= among else 0.0
     for taken in range(chosen):
         ways *= (among - taken) / (taken + 1)

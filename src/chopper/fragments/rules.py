@@ -28,7 +28,9 @@ def atom_codes(graph: Graph, codec: Codec) -> np.ndarray:
 
 def layers_for(splittable_bonds: int) -> int:
     """The depth that Huan et al. give for a molecule of this size."""
-    return 4 if splittable_bonds < 40 else 3 if splittable_bonds <= 60 else 2
+    if splittable_bonds < 40:
+        return 4
+    return 3 if splittable_bonds <= 60 else 2
 
 
 def deepest_within(graph: Graph, codec: Codec, breakable: np.ndarray, wanted: int, limit: int) -> Fragments:

@@ -18,7 +18,8 @@ from chopper.files.databases import copy_database, database_owner, remove_journa
 from chopper.files.output import copy_permissions
 from chopper.files.unpack import files_under
 from chopper.library import schema
-from chopper.library.reader import SHARD_BITS, Changed, Index, Library, Skipped, draft_path
+from chopper.library.opening import draft_path
+from chopper.library.reader import SHARD_BITS, Changed, Index, Library, Skipped
 from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
 from chopper.version import __version__
@@ -55,7 +56,7 @@ def files_signature(paths: Iterable[Path]) -> list[Any]:
 
 
 def existing_settings(path: Path, kind: str) -> dict[str, Any] | None:
-    """Those of the library that is to be appended to, if there is one."""
+    """The settings of the library that is to be appended to, or None if there is none."""
     if not path.exists():
         return None
     with Library(path) as library:
@@ -68,7 +69,10 @@ def existing_settings(path: Path, kind: str) -> dict[str, Any] | None:
 
 @contextmanager
 def drafting(path: Path, job: Job) -> Iterator["Draft"]:
-    """On leaving without an error the library is finished. After an interruption, the same job resumes."""
+    """Lock a library, and give the draft to write it in.
+
+    On leaving without an error the library is finished. After an interruption, the same job resumes.
+    """
     check_target(path, job.append, job.overwrite)
     path = path.resolve() if path.is_symlink() or not path.name else path
     lock = FileLock(path.with_name(path.name + ".lock"), timeout=0)
@@ -152,6 +156,7 @@ def _copy_library(source: Path, target: Path) -> None:
 
 
 def _publish(draft: Path, path: Path) -> None:
+    """Put a finished draft in the library's place."""
     copy_permissions(path, draft)
     remove_journals(path)
     if path.exists() and (path.is_dir() or draft.is_dir()):  # only files replace each other in one step
@@ -177,6 +182,7 @@ class Draft:
 
     @property
     def head(self) -> Database:
+        """The database that holds what no shard does; without shards, the only one."""
         return self._file(None)
 
     @property
@@ -223,6 +229,7 @@ class Draft:
         self.write("INSERT OR REPLACE INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in values.items()])
 
     def _file(self, shard: int | None) -> Database:
+        """The database of a shard, or for None the head, opened or created if need be."""
         shard = shard if self._width else None
         if shard not in self._files:
             if len(self._files) > _OPEN_SHARDS:
@@ -239,7 +246,10 @@ class Draft:
         return int(self._file(shard).conn.executemany(sql, rows).rowcount)
 
     def add(self, key: int, entry: Entry) -> None:
-        """A compound whose InChIKey and id are both there already is passed over."""
+        """Store a record's entry under `key`.
+
+        A compound whose InChIKey and id are both there already is passed over.
+        """
         compound = entry.compound
         shard = int(compound.mass // self._width) if self._width else None
         row = (key, *(getattr(compound, column) for column in schema.COMPOUND_COLUMNS))
@@ -270,7 +280,10 @@ class Draft:
         self.write("INSERT OR REPLACE INTO reactions VALUES (?, ?, ?, ?)", map(astuple, reactions))
 
     def commit(self, more_records: int) -> None:
-        """The shards go first. If the head's turn never comes, adding the same rows again does no harm."""
+        """Keep what was written, with the count of the records that are in.
+
+        The shards go first. If the head's turn never comes, adding the same rows again does no harm.
+        """
         self.records += more_records
         progress = {_JOB_KEY: self._job_identity, "records": self.records, "before": self._records_before}
         self._set_meta(progress=progress, complete=False)

@@ -69,19 +69,20 @@ def export(
 
         def spectra() -> Iterator[TextSpectrum]:
             unformed = 0
-            for compound in _compounds(opened, products, weights, progress):
+            for compound in _compounds_to_export(opened, products, weights, progress):
                 compound = predicted_anew(compound, weights) if is_stale else compound
                 for adduct in (adduct_for(compound.charge, one) for one in wanted or [None]):
-                    unformed += not adduct
                     if adduct:
-                        yield _spectrum(compound, adduct, energy_weights)
+                        yield _make_spectrum(compound, adduct, energy_weights)
+                    else:
+                        unformed += 1
             if unformed:
                 log.warning(f"Left out, as a permanent charge rules the adduct out: {counted(unformed, 'spectrum')}.")
 
         return write_text_spectra(spectra(), Path(output))
 
 
-def _compounds(library: Index, products: bool, model: Model, progress: Progress | None) -> Iterator[Compound]:
+def _compounds_to_export(library: Index, products: bool, model: Model, progress: Progress | None) -> Iterator[Compound]:
     reactions = library.reactions() if products else {}
     seen = {compound.inchikey[:14] for compound in library} if products else set()
     for done, compound in enumerate((compound for compound in library if compound.pieces), 1):
@@ -99,7 +100,7 @@ def _compounds(library: Index, products: bool, model: Model, progress: Progress 
             progress(done, library.info()["compounds"])
 
 
-def _spectrum(compound: Compound, adduct: Adduct, energy_weights: np.ndarray | None) -> TextSpectrum:
+def _make_spectrum(compound: Compound, adduct: Adduct, energy_weights: np.ndarray | None) -> TextSpectrum:
     precursor = adduct.mz(compound.mass)
     if energy_weights is None:
         mz = chopped_ions(compound.pieces, codec_for(compound.formula), adduct).mz

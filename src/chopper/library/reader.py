@@ -12,10 +12,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from chopper.errors import LibraryError
-from chopper.files.databases import check_pages, sqlite_uri
+from chopper.files.databases import check_pages
 from chopper.files.unpack import FilePath, readable
 from chopper.library import schema
 from chopper.library.finding import HAS_FORMULA, HAS_SKELETON, HOLDS_TEXT, IS_NAMED, search_terms
+from chopper.library.opening import (
+    find_head_file,
+    newer_format_error,
+    open_database,
+    unfinished_error,
+    unreadable_error,
+)
 from chopper.library.windows import Windows, rows_in_windows, spans_join, spans_of
 from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
@@ -26,7 +33,7 @@ _LOOSE_MATCHES = (IS_NAMED, HAS_SKELETON, HAS_FORMULA, HOLDS_TEXT)
 
 
 def _select_compounds(format_version: int) -> str:
-    """The key, and then the fields of a Compound."""
+    """The SQL that selects a compound's key, and then the fields of a Compound."""
     columns = {name: f"coalesce({name}, x'')" for name in schema.FRAGMENT_COLUMNS}
     columns |= {"tautomer_key": "0"} if format_version < 2 else {}
     listed = ", ".join(columns.get(name, name) for name in Compound._fields)
@@ -54,14 +61,20 @@ class Changed(NamedTuple):
 
 
 class Found(NamedTuple):
-    """Row `i` of a look-up lies in window number `window[i]`, and is fetched by `handle[i]`."""
+    """The rows that a look-up by mass found.
+
+    Row `i` lies in window number `window[i]`, and is fetched by `handle[i]`.
+    """
 
     window: np.ndarray
     handle: np.ndarray
 
 
 class FoundProducts(NamedTuple):
-    """Product `i` lies in window number `window[i]`, and is what `reaction[i]` makes of the handle `parent[i]`."""
+    """The reaction products that a look-up by mass found.
+
+    Product `i` lies in window number `window[i]`, and is what `reaction[i]` makes of the handle `parent[i]`.
+    """
 
     window: np.ndarray
     parent: np.ndarray
@@ -95,13 +108,13 @@ class Library:
         self.name = readable(self.path.resolve().stem)
         self._lock = threading.RLock()
         self._shards: OrderedDict[int, sqlite3.Connection] = OrderedDict()
-        self._head = _connect(_head_file(self.path))
+        self._head = open_database(find_head_file(self.path))
         try:
             self._meta = {key: json.loads(value) for key, value in self._query("SELECT key, value FROM meta")}
             if not self._meta.get("complete"):
-                raise _unfinished(self.path)
+                raise unfinished_error(self.path)
             if self._meta["format_version"] > schema.FORMAT_VERSION:
-                raise _newer(self.path, self._meta["format_version"])
+                raise newer_format_error(self.path, self._meta["format_version"])
             self._select = _select_compounds(self._meta["format_version"])
         except BaseException:
             self.close()
@@ -239,7 +252,7 @@ class Library:
             try:
                 return self._connection(shard).execute(sql, parameters).fetchall()
             except sqlite3.DatabaseError as error:
-                raise _unreadable(self.path, error) from None
+                raise unreadable_error(self.path, error) from None
 
     def _connection(self, shard: int | None) -> sqlite3.Connection:
         if shard is None or not self._meta["settings"]["shard_width"]:
@@ -249,7 +262,7 @@ class Library:
                 raise LibraryError(f"{file}: this shard is missing. Copy the library's whole folder.")
             if len(self._shards) == _OPEN_SHARDS:
                 self._shards.popitem(last=False)[1].close()
-            self._shards[shard] = _connect(file)
+            self._shards[shard] = open_database(file)
         self._shards.move_to_end(shard)
         return self._shards[shard]
 
@@ -279,14 +292,14 @@ class Library:
 
 
 class Index(Library):
-    """The look-ups that a search needs. They are not part of the public API."""
+    """A library with the look-ups that a search needs. They are not part of the public API."""
 
     def compounds_between(self, windows: Windows) -> Found:
         """The compounds whose mass lies in each window."""
         return Found(*self._in_windows("compounds", ["key"], windows))
 
     def halogenated_between(self, windows: Windows) -> Found:
-        """The same, among the compounds that hold chlorine or bromine."""
+        """The compounds with chlorine or bromine whose mass lies in each window."""
         return Found(*self._in_windows("compounds", ["key"], windows, condition=schema.HAS_HALOGEN))
 
     def products_between(self, windows: Windows) -> FoundProducts:
@@ -300,7 +313,7 @@ class Index(Library):
                 try:
                     check_pages(self._connection(shard))
                 except sqlite3.DatabaseError as error:
-                    raise _unreadable(self.path, error) from None
+                    raise unreadable_error(self.path, error) from None
 
     def checksum(self) -> int:
         """The CRC-32 of a library that is one small file."""
@@ -308,10 +321,10 @@ class Index(Library):
             try:
                 return zlib.crc32(self._head.serialize())
             except sqlite3.DatabaseError as error:
-                raise _unreadable(self.path, error) from None
+                raise unreadable_error(self.path, error) from None
 
     def handles(self) -> list[int]:
-        """Those of all compounds, rising."""
+        """The handles of all compounds, rising."""
         sql = "SELECT key FROM compounds ORDER BY key"
         return [shard << SHARD_BITS | key for shard in self._shard_numbers() for (key,) in self._query(sql, (), shard)]
 
@@ -325,7 +338,7 @@ class Index(Library):
             for row in self._query(f"{self._select} WHERE key IN (SELECT value FROM json_each(?))", (keys,), shard):
                 found[base + row[0]] = Compound._make(row[1:])
         if len(found) < len(distinct) or any(compound.mass is None for compound in found.values()):
-            raise _unreadable(self.path, sqlite3.DatabaseError("some compounds are damaged"))
+            raise unreadable_error(self.path, sqlite3.DatabaseError("some compounds are damaged"))
         return found
 
     def matches(self, text: str, most: int) -> list[Match]:
@@ -361,65 +374,3 @@ class Index(Library):
     def reactions(self) -> dict[int, Reaction]:
         """The library's reactions, by number."""
         return {row[0]: Reaction(*row) for row in self._query("SELECT number, name, change, smarts FROM reactions")}
-
-
-def draft_path(path: Path) -> Path:
-    """Where the library grows until it is whole."""
-    return path.with_name(path.name + schema.DRAFT_SUFFIX)
-
-
-def _head_file(path: Path) -> Path:
-    if not path.exists():
-        if path.name and draft_path(path).exists():
-            raise _unfinished(path)
-        raise LibraryError(f"{path}: there is no such library. Make one with `chopper build` or `matcher import`.")
-    if path.is_dir() and not (path / schema.HEAD_FILE).is_file():
-        raise LibraryError(f"{path}: this folder is no library. Give a file that `chopper build` made.")
-    return path / schema.HEAD_FILE if path.is_dir() else path
-
-
-def _connect(file: Path) -> sqlite3.Connection:
-    try:
-        connection = sqlite3.connect(sqlite_uri(file, "ro"), uri=True, check_same_thread=False)
-    except sqlite3.DatabaseError as error:
-        raise _unreadable(file, error) from None
-    try:
-        owner, version = connection.execute("SELECT * FROM pragma_application_id, pragma_user_version").fetchone()
-        if owner != schema.APPLICATION_ID:
-            raise _no_library(file)
-        if version > schema.FORMAT_VERSION:
-            raise _newer(file, version)
-    except (sqlite3.DatabaseError, LibraryError) as error:
-        connection.close()
-        raise (error if isinstance(error, LibraryError) else _unreadable(file, error)) from None
-    return connection
-
-
-def _newer(path: Path, version: int) -> LibraryError:
-    return LibraryError(
-        f"{path}: its format version is {version}, newer than the {schema.FORMAT_VERSION} that this chopmatch reads. "
-        "Upgrade chopmatch."
-    )
-
-
-def _no_library(path: Path) -> LibraryError:
-    return LibraryError(
-        f"{path}: this is not a chopmatch library. "
-        "Make one from structures with `chopper build`, or from spectra with `matcher import`. A study needs no -l."
-    )
-
-
-def _unreadable(path: Path, error: sqlite3.DatabaseError) -> LibraryError:
-    if "not a database" in str(error):
-        return _no_library(path)
-    if path.name.endswith(schema.DRAFT_SUFFIX):
-        return _unfinished(path)
-    return LibraryError(
-        f"{path}: the library cannot be read ({error}). Check its permissions, or copy or build it again."
-    )
-
-
-def _unfinished(path: Path) -> LibraryError:
-    return LibraryError(
-        f"{path}: the library is unfinished. Let its build end, or run the same command again to resume."
-    )

@@ -20,7 +20,7 @@ class Windows(NamedTuple):
 
 
 def spans_join(table: str, column: str) -> str:
-    """The FROM clause, whose one parameter is `spans_of` the windows."""
+    """The FROM clause that joins a table's rows to spans by `column`. Its one parameter is `spans_of` the windows."""
     low = f"(span.value >> {_BITS})"
     high = f"(span.value & {2**_BITS - 1})"
     return (

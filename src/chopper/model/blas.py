@@ -11,7 +11,10 @@ _LOCK = threading.Lock()  # the limit is the whole process's, so one caller at a
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """On some processors a product is rounded differently when threads share it, and a prediction would then vary."""
+    """Hold BLAS to one thread for a while.
+
+    On some processors a product is rounded differently when threads share it, and a prediction would then vary.
+    """
     with _LOCK, _controller().limit(limits=1, user_api="blas"):
         yield
 

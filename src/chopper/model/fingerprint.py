@@ -17,12 +17,14 @@ KINDS = 8  # in a hash's lowest three bits: fine environments of radius 0 to 2, 
 def fingerprint(graph: Graph) -> np.ndarray:
     """The hashes (n,) of the molecule's substructures: sorted, and with repeats."""
     return np.sort(
-        _hashes(graph.bonds, graph.bonds.order.astype(np.int64), graph.element, graph.hydrogens, graph.charges)
+        _hash_substructures(
+            graph.bonds, graph.bonds.order.astype(np.int64), graph.element, graph.hydrogens, graph.charges
+        )
     )
 
 
 @kernel
-def _hashes(
+def _hash_substructures(
     bonds: Bonds, orders: np.ndarray, element: np.ndarray, hydrogens: np.ndarray, charges: np.ndarray
 ) -> np.ndarray:
     count = len(element)

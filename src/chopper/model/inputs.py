@@ -66,11 +66,13 @@ def model_inputs(graph: Graph, codec: Codec, vocabulary: Vocabulary) -> Inputs:
     precursor = codec.counts.copy()
     precursor[H] += min(max(1 - int(graph.charges.sum()), -precursor[H]), 2)
     columns = np.array([codec.species.index(name) if name in codec.species else -1 for name in ELEMENTS])
-    features, kinds = _features(bonds, _ELEMENT_CLASS[graph.element], graph.hydrogens, graph.charges, _ATOM_FIELDS)
-    piece_of, ion_of, ions, vocabulary_entries, ion_kinds = _ions(
+    features, kinds = _encode_atoms_and_bonds(
+        bonds, _ELEMENT_CLASS[graph.element], graph.hydrogens, graph.charges, _ATOM_FIELDS
+    )
+    piece_of, ion_of, ions, vocabulary_entries, ion_kinds = _list_ions(
         fragments.codes, precursor, codec.radices, codec.strides, columns, vocabulary.counts, vocabulary.is_loss
     )
-    bags = _bags(fragments.roots, fragments.cuts, len(bonds.order))
+    bags = _make_bags(fragments.roots, fragments.cuts, len(bonds.order))
     return Inputs(
         features, kinds, np.flatnonzero(breakable), bags, piece_of, ion_of, ions, vocabulary_entries, ion_kinds
     )
@@ -95,7 +97,8 @@ def cut_rows(bonds: Bonds) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _bags(roots: np.ndarray, cuts: np.ndarray, bond_count: int) -> np.ndarray:
+def _make_bags(roots: np.ndarray, cuts: np.ndarray, bond_count: int) -> np.ndarray:
+    """The `bags` of `Inputs`: for each fragment, the row that says whether it has atom 0, and then its cuts."""
     bags = np.empty((len(roots), MAX_LAYERS + 1), np.int32)
     for fragment in range(len(roots)):
         bags[fragment, 0] = bond_count + (roots[fragment] == 0)
@@ -115,9 +118,10 @@ def _near_function(bonds: Bonds, element: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _features(
+def _encode_atoms_and_bonds(
     bonds: Bonds, element: np.ndarray, hydrogens: np.ndarray, charges: np.ndarray, fields: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The `atom_features` and the `bond_kinds` of `Inputs`."""
     features = np.zeros((len(element), fields.sum()), np.float32)
     kinds = np.empty(len(bonds.order), np.int64)
     for atom in range(len(element)):
@@ -137,7 +141,12 @@ def _features(
             if order == AROMATIC:
                 multiple = max(multiple, 1) if multiple < 3 else 5
             elif order > 1:
-                multiple = max(multiple, 5 if multiple == 1 else 4 if order == 3 else 3 if to_hetero else 2)
+                if multiple == 1:  # beside an aromatic bond
+                    multiple = 5
+                elif order == 3:
+                    multiple = max(multiple, 4)
+                else:
+                    multiple = max(multiple, 3 if to_hetero else 2)
         degree = bonds.start[atom + 1] - bonds.start[atom]
         charge = 1 + min(max(charges[atom], -1), 1)
         values = np.array([element[atom], degree, hydrogens[atom], charge, smallest, ring_bonds, multiple, hetero])
@@ -149,7 +158,7 @@ def _features(
 
 
 @kernel
-def _ions(
+def _list_ions(
     codes: np.ndarray,
     precursor: np.ndarray,
     radices: np.ndarray,
@@ -158,6 +167,7 @@ def _ions(
     entry_counts: np.ndarray,
     entry_is_loss: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """List the ions that the fragments and the vocabulary can give. Returns the last five fields of `Inputs`."""
     pieces = np.empty(len(codes), np.int64)
     piece_of = np.empty(len(codes), np.int32)
     slots = hash_slots(len(codes))
@@ -206,13 +216,13 @@ def _ions(
         ion_of,
         ions[:count],
         vocabulary_entries[:count],
-        _ion_kinds(ions[:count], radices, strides, columns),
+        _classify_ions(ions[:count], radices, strides, columns),
     )
 
 
 @kernel
-def _ion_kinds(ions: np.ndarray, radices: np.ndarray, strides: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Odd or even electrons, by how unsaturated the ion is for its size."""
+def _classify_ions(ions: np.ndarray, radices: np.ndarray, strides: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Each ion's kind (ions,): odd or even electrons, by how unsaturated it is for its size."""
     valence_less_two = np.array([-1, 2, 1, 0, -1, 1, 0, -1, -1, -1, 2])
     kinds = np.empty(len(ions), np.int32)
     base = 0

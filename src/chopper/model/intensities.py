@@ -41,7 +41,7 @@ class IntensityNetwork:
     def shares(self, bonds: Bonds, inputs: Inputs) -> np.ndarray:
         """Each ion's share (ions, OUTPUTS) of the square-root intensities; each column sums to one."""
         w = self._w
-        (atoms, row_of) = self._atoms(bonds, inputs)
+        atoms, row_of = self._embed_atoms(bonds, inputs)
         pooled = np.concatenate([layers.mean_row(atoms, row_of), atoms.max(axis=0)])
         molecule = np.maximum(self._linear("molecule", pooled), 0)
         ends = layers.bond_ends(
@@ -67,7 +67,7 @@ class IntensityNetwork:
             inputs.ion_kinds,
         )
 
-    def _atoms(self, bonds: Bonds, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+    def _embed_atoms(self, bonds: Bonds, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
         """The distinct atom vectors, and each atom's row among them."""
         w = self._w
         kinds = inputs.bond_kinds
@@ -94,11 +94,11 @@ def pack_shares(ions: np.ndarray, shares: np.ndarray) -> bytes:
     """The strongest of one polarity's ions (n,), with their shares (n, ENERGIES), as a library stores them."""
     kept = layers.are_strongest(shares, _MOST_IONS, _LEAST_SHARE).nonzero()[0]
     kept = kept[ions[kept].argsort()]
-    return pack(ions[kept], _as_bytes(shares, kept)).tobytes()
+    return pack(ions[kept], _encode_shares(shares, kept)).tobytes()
 
 
 @kernel
-def _as_bytes(shares: np.ndarray, kept: np.ndarray) -> np.ndarray:
+def _encode_shares(shares: np.ndarray, kept: np.ndarray) -> np.ndarray:
     steps = np.empty((len(kept), ENERGIES), np.uint8)
     for row in range(len(kept)):
         for energy in range(ENERGIES):

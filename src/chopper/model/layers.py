@@ -141,7 +141,8 @@ def cut_table(cuts: np.ndarray, edges: np.ndarray, inside: np.ndarray, start: np
     table = np.empty((len(source) + 2, len(start)), np.float32)
     for place, bond in enumerate(edges):
         upwards = parent[source[bond]] == target[bond]
-        sign = np.float32(1 if upwards else -1 if parent[target[bond]] == source[bond] else 0)
+        downwards = parent[target[bond]] == source[bond]
+        sign = np.float32(int(upwards) - int(downwards))  # 0 for a bond that only closes a ring
         into = table[bond]
         cut = cuts[place]
         subtree = inside[source[bond] if upwards else target[bond]]
@@ -233,16 +234,19 @@ def are_strongest(shares: np.ndarray, most: int, floor: float) -> np.ndarray:
             tops[row] = max(tops[row], shares[row, column])
     # Halving the range of a limit takes only counts, which vectorise.
     low = high = np.float32(floor)
-    if _above(tops, low) > most:
+    if _count_above(tops, low) > most:
         high = np.float32(1)
         for _ in range(16):
             middle = np.sqrt(low * high)
-            low, high = (middle, high) if _above(tops, middle) > most else (low, middle)
+            if _count_above(tops, middle) > most:
+                low = middle
+            else:
+                high = middle
     return tops > high
 
 
 @kernel
-def _above(values: np.ndarray, limit: np.float32) -> np.int32:
+def _count_above(values: np.ndarray, limit: np.float32) -> np.int32:
     count = np.int32(0)
     for place in range(len(values)):
         count = np.int32(count + (values[place] > limit))

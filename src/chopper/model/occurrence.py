@@ -20,7 +20,7 @@ _STEP = 0.05  # log odds; a stored value is a byte
 
 
 class OccurrenceTable(NamedTuple):
-    """Rising hashes (n,), and for each its log odds (n,) in steps."""
+    """How often each skeleton and formula is met: rising hashes (n,), and for each its log odds (n,) in steps."""
 
     hashes: np.ndarray
     steps: np.ndarray

@@ -40,7 +40,7 @@ Arrays = dict[str, np.ndarray]
 
 
 class Model:
-    """Each part is read when it is first needed."""
+    """A model file, open. Each part is read when it is first needed."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -90,7 +90,7 @@ class Model:
         return arrays["structure/priors"] if arrays else np.zeros((2, 1))
 
     def predict(self, graphs: Sequence[Graph]) -> Iterator[tuple[bytes, bytes, bytes]]:
-        """For each: positive ions, negative ions and the embedding, as a library stores them."""
+        """Predict each molecule's positive ions, negative ions and embedding, as a library stores them."""
         for start in range(0, len(graphs), _PREDICTED_AT_ONCE):
             # Stage by stage, so that one network's weights stay in the processor's caches.
             part = graphs[start : start + _PREDICTED_AT_ONCE]

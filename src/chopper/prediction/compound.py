@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 
 class Compound(NamedTuple):
-    """docs/library.md describes the four byte strings. The last three are empty without a model."""
+    """A structure with its chopped pieces and its predictions.
+
+    docs/library.md describes the four byte strings. The last three are empty without a model.
+    """
 
     id: str
     name: str

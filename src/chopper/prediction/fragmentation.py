@@ -56,7 +56,8 @@ def fragment_ions(
         >>> [ion.formula for ion in ions if round(ion.mz, 3) == 105.033]
         ['C7H5O+']
     """
-    return Fragmentation(chop_text(structure, load_model(model)), parse_adduct(adduct) if adduct else None).all(energy)
+    compound = chop_text(structure, load_model(model))
+    return Fragmentation(compound, parse_adduct(adduct) if adduct else None).all(energy)
 
 
 def adduct_for(charge: int, wanted: Adduct | None) -> Adduct | None:
@@ -67,7 +68,7 @@ def adduct_for(charge: int, wanted: Adduct | None) -> Adduct | None:
 
 
 class Fragmentation:
-    """A compound as one adduct. None stands for [M+H]+ or its own charge."""
+    """The ions of a compound as one adduct. None stands for [M+H]+ or its own charge."""
 
     def __init__(self, compound: Compound, adduct: Adduct | None) -> None:
         if not (formed := adduct_for(compound.charge, adduct)):
@@ -104,8 +105,8 @@ class Fragmentation:
 
         `intensity` is that of a `spectrum`. `chopped_first` is for masses too coarse to say which ion is nearer.
         """
-        chopped, chopped_error = _nearest(self._chopped.mz, mz)
-        predicted, predicted_error = _nearest(self._predicted.mz, mz)
+        chopped, chopped_error = _find_nearest(self._chopped.mz, mz)
+        predicted, predicted_error = _find_nearest(self._predicted.mz, mz)
         is_chopped = (chopped_error <= tolerances) & (chopped_first | (chopped_error <= predicted_error + _SAME_MZ))
         is_predicted = (predicted_error <= tolerances) & ~is_chopped
         found: dict[int, Fragment] = {}
@@ -119,13 +120,13 @@ class Fragmentation:
         sums = np.append(0, intensity.cumsum())
         first, end = self._predicted.mz.searchsorted([mz - _SAME_MZ, mz + _SAME_MZ])
         heights = sums[end] - sums[first]
-        described = (self._describe(is_chopped, number, pieces) for number in numbers.tolist())
+        described = (self._describe_ion(is_chopped, number, pieces) for number in numbers.tolist())
         return [
             Fragment(at, formula, height, parts)
             for at, height, (formula, parts) in zip(mz.tolist(), heights.tolist(), described)
         ]
 
-    def _describe(self, is_chopped: bool, number: int, pieces: int) -> tuple[str, tuple[Piece, ...]]:
+    def _describe_ion(self, is_chopped: bool, number: int, pieces: int) -> tuple[str, tuple[Piece, ...]]:
         if (key := (is_chopped, number, pieces)) not in self._described:
             ions = self._chopped if is_chopped else self._predicted
             code = int(ions.code[number] + ions.moved[number])
@@ -134,7 +135,7 @@ class Fragmentation:
         return self._described[key]
 
 
-def _nearest(rising: np.ndarray, mz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _find_nearest(rising: np.ndarray, mz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each of `mz` (n,), the place of the nearest in `rising`, and how far off that is."""
     if not len(rising):
         return np.zeros(len(mz), np.int64), np.full(len(mz), np.inf)

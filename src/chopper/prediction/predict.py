@@ -38,7 +38,7 @@ def chop_structure(structure: Structure, model: Model | None, id: str = "", name
 
 @lru_cache(maxsize=64)
 def chop_text(structure: str, model: Model) -> Compound:
-    """The same for a SMILES, an InChI or a mol block."""
+    """Parse a SMILES, an InChI or a mol block, and chop it with this model's predictions."""
     return chop_structure(parse_structure(structure), model)
 
 

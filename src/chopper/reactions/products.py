@@ -22,12 +22,14 @@ _parsed = lru_cache(maxsize=1024)(parse_structure)  # a search asks for some sit
 
 @dataclass(frozen=True)
 class Product:
+    """What a reaction makes of a parent at one site."""
+
     structure: Structure
     site: str  # the atoms that react, such as O7: element, and place in the parent's SMILES, from 1
 
 
 @cache
-def _templates(smarts: str) -> tuple[tuple[rdChemReactions.ChemicalReaction, Chem.Mol], ...]:
+def _parse_templates(smarts: str) -> tuple[tuple[rdChemReactions.ChemicalReaction, Chem.Mol], ...]:
     templates = [rdChemReactions.ReactionFromSmarts(text) for text in smarts.split()]
     for template in templates:
         template.Initialize()
@@ -42,7 +44,7 @@ def check_reactions(reactions: Mapping[str, Reaction]) -> tuple[Reaction, ...]:
         try:
             if not any(reaction.atoms.values()):
                 raise InputError("its change is nothing")
-            _templates(reaction.smarts)
+            _parse_templates(reaction.smarts)
         except InputError as error:
             raise InputError(f"{place}: {error}.") from None
         except (ValueError, RuntimeError) as error:
@@ -50,7 +52,8 @@ def check_reactions(reactions: Mapping[str, Reaction]) -> tuple[Reaction, ...]:
     return tuple(reactions.values())
 
 
-def _changed(atoms: Counter[str], reaction: Reaction) -> Counter[str] | None:
+def _change_atoms(atoms: Counter[str], reaction: Reaction) -> Counter[str] | None:
+    """The atoms after a reaction, or None if it takes away more than there are."""
     after = atoms.copy()
     after.update(reaction.atoms)
     return +after if min(after.values()) >= 0 else None
@@ -62,16 +65,16 @@ def possible_products(structure: Structure, reactions: Sequence[Reaction]) -> li
     return [
         (reaction.number, formula_mass(after))
         for reaction in reactions
-        if (after := _changed(atoms, reaction))
-        and any(structure.mol.HasSubstructMatch(pattern) for _, pattern in _templates(reaction.smarts))
+        if (after := _change_atoms(atoms, reaction))
+        and any(structure.mol.HasSubstructMatch(pattern) for _, pattern in _parse_templates(reaction.smarts))
     ]
 
 
 def products_of(parent: Structure | Compound, reaction: Reaction, most: int = MOST_SITES) -> list[Product]:
     """The distinct products, without stereochemistry. The earlier templates' come first."""
-    expected = _changed(parse_formula(parent.formula), reaction)
+    expected = _change_atoms(parse_formula(parent.formula), reaction)
     products: dict[str, Product] = {}
-    for smiles, site in _outcomes(molecule_of(parent.smiles), reaction):
+    for smiles, site in _run_templates(molecule_of(parent.smiles), reaction):
         try:
             structure = _parsed(smiles)
         except StructureError:
@@ -89,22 +92,21 @@ def as_compound(product: Compound, parent: Compound, reaction: Reaction, site: s
     return product._replace(id=f"{parent.id}/{reaction.number}/{product.inchikey[:14]}", name=name)
 
 
-def _outcomes(parent: Chem.Mol, reaction: Reaction) -> Iterator[tuple[str, str]]:
+def _run_templates(parent: Chem.Mol, reaction: Reaction) -> Iterator[tuple[str, str]]:
+    """Apply a reaction wherever it fits, and yield each distinct product's SMILES and its site."""
     flat = Chem.Mol(parent)
     Chem.RemoveStereochemistry(flat)
     seen = set()
-    for template, _ in _templates(reaction.smarts):
+    for template, _ in _parse_templates(reaction.smarts):
         for (mol,) in template.RunReactants((flat,), _MAX_MATCHES):
             matching = mol.GetAtomsMatchingQuery(_was_mapped())
             mapped = [matching[place] for place in range(len(matching))]  # iterating ends in a slow C++ exception
             places = [atom.GetIntProp("react_atom_idx") for atom in mapped]
-            if _mend(mol, mapped) and (smiles := Chem.MolToSmiles(mol)) not in seen:
+            if _mend_hydrogens(mol, mapped) and (smiles := Chem.MolToSmiles(mol)) not in seen:
                 seen.add(smiles)
                 changed = [i for i, atom in zip(places, mapped) if _state(atom) != _state(flat.GetAtomWithIdx(i))]
-                yield (
-                    smiles,
-                    "/".join(f"{flat.GetAtomWithIdx(i).GetSymbol()}{i + 1}" for i in sorted(changed or places)),
-                )
+                site = "/".join(f"{flat.GetAtomWithIdx(i).GetSymbol()}{i + 1}" for i in sorted(changed or places))
+                yield smiles, site
 
 
 @cache
@@ -116,7 +118,7 @@ def _state(atom: Chem.Atom) -> tuple[int, list[int]]:
     return atom.GetTotalNumHs(), sorted(other.GetAtomicNum() for other in atom.GetNeighbors())
 
 
-def _mend(mol: Chem.Mol, mapped: list[Chem.Atom]) -> bool:
+def _mend_hydrogens(mol: Chem.Mol, mapped: list[Chem.Atom]) -> bool:
     """Let hydrogens follow the new bonds, so that a template need not spell them out."""
     for atom in mapped:
         atom.SetNoImplicit(False)

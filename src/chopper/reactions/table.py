@@ -26,12 +26,15 @@ class Reaction:
 
     @cached_property
     def atoms(self) -> Counter[str]:
-        """Gained, and with a negative count, lost."""
+        """The atoms that it adds, and with a negative count, takes away."""
         if not re.fullmatch(r"([+-]\w+)+", self.change):
             raise InputError(f"cannot read the change {self.change!r}; write it like +O, -H2 or +NH-O")
         atoms: Counter[str] = Counter()
         for sign, formula in re.findall(r"([+-])(\w+)", self.change):
-            (atoms.update if sign == "+" else atoms.subtract)(parse_formula(formula))
+            if sign == "+":
+                atoms.update(parse_formula(formula))
+            else:
+                atoms.subtract(parse_formula(formula))
         return atoms
 
     @cached_property
@@ -40,7 +43,7 @@ class Reaction:
 
 
 def read_reactions(path: FilePath | None = None) -> dict[str, Reaction]:
-    """The shipped table or the user's, each reaction under its file and line."""
+    """Read the user's table of reactions or the shipped one, each reaction under its file and line."""
     file = Path(path) if path else shipped("reactions.tsv")
     reactions: dict[str, Reaction] = {}
     for place, (number, *rest) in named_rows(file, _COLUMNS):

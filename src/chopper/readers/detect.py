@@ -17,7 +17,7 @@ def read_structures(files: FilePath | Iterable[FilePath], options: ReadOptions |
         empty = True
         for member in members(path):
             try:
-                for record in _read(member, options or ReadOptions()):
+                for record in _read_member(member, options or ReadOptions()):
                     empty = False
                     yield record
             except NoStructureColumn:
@@ -31,7 +31,7 @@ def read_structures(files: FilePath | Iterable[FilePath], options: ReadOptions |
             raise InputError(f"{path}: it holds no structures. Give an SDF, mol files, or a table of SMILES or InChI.")
 
 
-def _read(member: Member, options: ReadOptions) -> Iterator[Record]:
+def _read_member(member: Member, options: ReadOptions) -> Iterator[Record]:
     if is_spreadsheet(member):
         return _read_spreadsheet(member, options)
     head = head_text(member, options.encoding)
@@ -53,10 +53,11 @@ def _delimiter_between_structures(head: str) -> str | None:
     """Of several that split the lines evenly, the likeliest that sets a structure apart."""
     delimiters = likely_delimiters(head)
     lines = head.split("\n")[:20]
-    for delimiter in delimiters if len(delimiters) > 1 else ():
-        cells = (cell.strip() for line in lines for cell in split_cells(line, delimiter)[:100])
-        if any(len(cell) > 2 and is_structure(cell) for cell in cells):
-            return delimiter
+    if len(delimiters) > 1:
+        for delimiter in delimiters:
+            cells = (cell.strip() for line in lines for cell in split_cells(line, delimiter)[:100])
+            if any(len(cell) > 2 and is_structure(cell) for cell in cells):
+                return delimiter
     return next(iter(delimiters), None)
 
 
@@ -64,14 +65,17 @@ def _begins_with_structures(head: str, delimiter: str) -> bool:
     """True if the delimiter is only a part of the names or InChIs in a list of one structure a line."""
     lines = [line.strip() for line in head.split("\n")[:20] if line.strip()]
     if delimiter == "\t":  # then only if some lines use spaces instead
-        return any("\t" not in line and " " in line and is_structure(line.split()[0]) for line in lines[1:]) and all(
-            line.count("\t") < 2 for line in lines
-        )
+        with_spaces = (line for line in lines[1:] if "\t" not in line and " " in line)
+        has_spaced_structure = any(is_structure(line.split()[0]) for line in with_spaces)
+        return has_spaced_structure and all(line.count("\t") < 2 for line in lines)
     words = [line.split()[0] for line in lines]
-    # An InChI has commas of its own, but a table's would be quoted.
-    whole = sum(
-        delimiter == "," if w[:6].lower() == "inchi=" else delimiter not in w and is_structure(w) for w in words
-    )
+
+    def is_whole_structure(word: str) -> bool:
+        if word[:6].lower() == "inchi=":
+            return delimiter == ","  # an InChI has commas of its own, but a table's would be quoted
+        return delimiter not in word and is_structure(word)
+
+    whole = sum(map(is_whole_structure, words))
     has_header = delimiter in words[0] and words[0][:6].lower() != "inchi="
     return whole >= len(lines) / 2 and not has_header
 

@@ -24,7 +24,7 @@ MISSING = frozenset(("", "-", "n/a", "na", "nan", "null", "none", "#n/a"))
 
 @dataclass(frozen=True)
 class Record:
-    """`structure` is a SMILES, an InChI or a mol block. Without an `id`, the InChIKey serves as one."""
+    """One structure as its file gives it: a SMILES, an InChI or a mol block. Without an `id`, the InChIKey serves."""
 
     structure: str
     id: str = ""

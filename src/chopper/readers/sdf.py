@@ -36,7 +36,7 @@ def sdf_entries(lines: Iterable[str], file: str) -> Iterator[SdfEntry]:
     for number, line in enumerate(lines, 1):
         if line[:4] == "$$$$":
             if any(map(str.strip, block)):
-                yield _entry(first, block)
+                yield _parse_entry(first, block)
             block = []
             first = number + 1
         elif number - first > MAX_RECORD_LINES:
@@ -44,10 +44,11 @@ def sdf_entries(lines: Iterable[str], file: str) -> Iterator[SdfEntry]:
         else:
             block.append(line)
     if any(map(str.strip, block)):
-        yield _entry(first, block)
+        yield _parse_entry(first, block)
 
 
-def _entry(first: int, block: list[str]) -> SdfEntry:
+def _parse_entry(first: int, block: list[str]) -> SdfEntry:
+    """Split a record's lines into its mol block, which is mended, and its fields."""
     # The counts line anchors the header, since stray and lost blank lines move it.
     counts = next((i for i, line in enumerate(block[:40]) if _COUNTS.match(line) and len(line.split()) > 1), None)
     body = 0 if counts is None else counts
@@ -76,15 +77,15 @@ def _entry(first: int, block: list[str]) -> SdfEntry:
 
 
 def read_sdf(lines: Iterable[str], file: str, options: ReadOptions) -> Iterator[Record]:
-    """A record for each entry. Where none is drawn, a SMILES or InChI among its fields serves."""
+    """Read a record from each entry. Where none is drawn, a SMILES or InChI among its fields serves."""
     stem, _, extension = PurePath(file).name.removesuffix(".gz").rpartition(".")
     unseen = {name for name in (options.id_column, options.name_column) if name}
     for line, block, fields, repairs in sdf_entries(lines, file):
         title = block.partition("\n")[0].strip()
         title = "" if _FILE_NAME.match(title) else title
         unseen = {name for name in unseen if not fields_named(fields, [plain_key(name)])}
-        id_ = _take(fields, options.id_column, ID_FIELDS)
-        name = _take(fields, options.name_column, NAME_FIELDS)
+        id_ = _take_field(fields, options.id_column, ID_FIELDS)
+        name = _take_field(fields, options.name_column, NAME_FIELDS)
         # A lone mol file is known by its file name.
         id_ = id_ or (stem if extension.lower() == "mol" else title)
         written = [fields[key] for key in fields_named(fields, STRUCTURE_FIELDS) if fields[key]]
@@ -95,7 +96,8 @@ def read_sdf(lines: Iterable[str], file: str, options: ReadOptions) -> Iterator[
         raise InputError(f"{file}: no record has a field named {min(unseen)!r}. Check the name against the file.")
 
 
-def _take(fields: dict[str, str], chosen: str | None, usual: Iterable[str]) -> str:
+def _take_field(fields: dict[str, str], chosen: str | None, usual: Iterable[str]) -> str:
+    """Remove the chosen field, or else the best of the usual ones, and return its first line."""
     for name in fields_named(fields, [plain_key(chosen)] if chosen else usual):
         if fields[name]:
             return fields.pop(name).partition("\n")[0]

@@ -19,11 +19,9 @@ _FORMULA_HEADING = re.compile(r"(?:mol|molecular|chemical|sum|summen|empirical|n
 class NoStructureColumn(InputError):
     """A file holds no structures at all, which in a folder or an archive is no error."""
 
-    pass
-
 
 def spaced_rows(lines: Iterable[str]) -> Iterator[Row]:
-    """A structure, then after any white space, the rest of the line."""
+    """Split each line in two cells: a structure, and after any white space, the rest."""
     for number, line in enumerate(lines, 1):
         line = line.strip()
         if len(line) > 1 and line[0] == line[-1] == '"':
@@ -41,18 +39,28 @@ def is_structure(text: str) -> bool:
 
 
 def read_table(rows: Iterable[Row], file: str, options: ReadOptions) -> Iterator[Record]:
-    """A record for each row of data. `file` names the table in messages."""
+    """Read a record from each row of data. `file` names the table in messages."""
     filled = (row for row in rows if any(row[1]))
     sample = list(islice(filled, _SAMPLE))
-    header, body, structures = _layout(sample, file, options)
+    header, body, structures = _find_layout(sample, file, options)
     names = [name or f"column {i + 1}" for i, name in enumerate(header)]
     names = [f"{name} ({i + 1})" if name in names[:i] else name for i, name in enumerate(names)]
-    id_at = _column(options.id_column, header, file) if options.id_column else _named(header, ID_FIELDS)
-    name_at = _column(options.name_column, header, file) if options.name_column else _named(header, NAME_FIELDS)
+    id_at = (
+        _find_chosen_column(options.id_column, header, file)
+        if options.id_column
+        else _find_named_column(header, ID_FIELDS)
+    )
+    name_at = (
+        _find_chosen_column(options.name_column, header, file)
+        if options.name_column
+        else _find_named_column(header, NAME_FIELDS)
+    )
     if not header:  # the other columns are an id, then a name; a single one is both
         others = [i for i in range(max(len(cells) for _, cells in body)) if i not in (*structures, id_at, name_at)]
-        id_at = others.pop(0) if id_at is None and others else id_at
-        name_at = name_at if name_at is not None else others[0] if others else id_at
+        if id_at is None and others:
+            id_at = others.pop(0)
+        if name_at is None:
+            name_at = others[0] if others else id_at
     warnings = Warnings(file)
     for line, cells in chain(body, filled):
         if cells == header or (cells[0].startswith("#") and not _cell(cells, structures[0]).strip("#")[:1].isalpha()):
@@ -76,13 +84,13 @@ def _cell(cells: list[str], index: int | None) -> str:
     return cells[index] if index is not None and index < len(cells) else ""
 
 
-def _named(header: list[str], wanted: Iterable[str]) -> int | None:
+def _find_named_column(header: list[str], wanted: Iterable[str]) -> int | None:
     found = fields_named(header, wanted)
     return header.index(found[0]) if found else None
 
 
-def _column(chosen: str, header: list[str], file: str) -> int:
-    index = _named(header, [plain_key(chosen)])
+def _find_chosen_column(chosen: str, header: list[str], file: str) -> int:
+    index = _find_named_column(header, [plain_key(chosen)])
     if index is None and chosen.isdecimal() and 0 < int(chosen) <= (len(header) or int(chosen)):
         return int(chosen) - 1
     if index is None:
@@ -91,7 +99,7 @@ def _column(chosen: str, header: list[str], file: str) -> int:
     return index
 
 
-def _layout(sample: list[Row], file: str, options: ReadOptions) -> tuple[list[str], list[Row], list[int]]:
+def _find_layout(sample: list[Row], file: str, options: ReadOptions) -> tuple[list[str], list[Row], list[int]]:
     """The header (empty if there is none), the sample's rows of data, and the columns that hold structures."""
     chosen = options.structure_column
     wanted = [plain_key(chosen)] if chosen else STRUCTURE_FIELDS
@@ -129,12 +137,15 @@ def _layout(sample: list[Row], file: str, options: ReadOptions) -> tuple[list[st
     is_header = len(above) > column and above[column] and sum(map(bool, above)) > len(sample[first][1]) / 2
     header = above if is_header and not above[0].startswith("#") else []
     if chosen and not chosen.isdecimal():
-        _column(chosen, header, file)
+        _find_chosen_column(chosen, header, file)
     return header, sample[first:], [column]
 
 
 def _formula_columns(sample: list[Row]) -> set[int]:
-    """A few formulas, such as CO and NO, read as SMILES of other compounds. The heading or the other cells tell."""
+    """The columns of formulas, by their heading or their cells.
+
+    A few formulas, such as CO and NO, read as SMILES of other compounds.
+    """
     votes: Counter[int] = Counter()
     for _, cells in sample:
         for i, cell in enumerate(cells[:100]):
@@ -146,6 +157,6 @@ def _formula_columns(sample: list[Row]) -> set[int]:
 
 
 def _is_damaged_structure(cell: str) -> bool:
-    """Told from a heading by holding SMILES punctuation or ring digits, and no word."""
+    """Whether a cell is a broken SMILES and no heading: it has punctuation or ring digits, and no word."""
     outside_brackets = re.sub(r"\[[^\]]*\]|Cl|Br", "", cell)
     return bool(cell) and not re.search(r"[ad-mqrt-z_ ]|^#", outside_brackets) and bool(re.search(r"[\d(=\[]", cell))

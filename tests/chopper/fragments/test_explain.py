@@ -2,7 +2,7 @@ import random
 
 import numpy as np
 
-from chopper.fragments.explain import PieceFinder, _fitting
+from chopper.fragments.explain import PieceFinder, _find_fitting
 from chopper.fragments.ions import FEWEST_MOVED, MOST_MOVED
 
 
@@ -14,6 +14,6 @@ def test_the_fitting_fragments_and_their_costs_are_those_of_plain_arithmetic(sta
         for moved in range(FEWEST_MOVED, MOST_MOVED + 1):
             code = int(rng.choice(codes)) + moved
             plain = np.flatnonzero((code - codes >= FEWEST_MOVED) & (code - codes <= MOST_MOVED))
-            fitting, costs = _fitting(code, codes, cuts, bond_costs)
+            fitting, costs = _find_fitting(code, codes, cuts, bond_costs)
             assert fitting.tolist() == plain.tolist() != []
             assert np.allclose(costs, bond_costs[cuts[plain]].sum(axis=1) + 0.3 * np.abs(code - codes[plain]))
