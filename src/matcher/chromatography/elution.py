@@ -23,8 +23,8 @@ FEWEST_SCANS = 4  # for a trace to have a shape
 
 def peak_at(seconds: np.ndarray, trace: np.ndarray, scan: int) -> tuple[Elution, slice]:
     """The peak of a trace (scans,) that holds a scan, and the scans of its upper part."""
-    smooth = _smoothed(trace)
-    first, apex, last = next(peak for peak in _peaks(smooth) if peak[0] <= scan <= peak[2])
+    smooth = _smooth_trace(trace)
+    first, apex, last = next(peak for peak in _find_peaks(smooth) if peak[0] <= scan <= peak[2])
     present = first + np.flatnonzero(smooth[first : last + 1] > 0)
     first = min(present.min(initial=scan), scan)
     last = max(present.max(initial=scan), scan)
@@ -38,15 +38,15 @@ def peak_at(seconds: np.ndarray, trace: np.ndarray, scan: int) -> tuple[Elution,
     return Elution(middle, seconds[first], seconds[last], float(trace[top].max()), *shape, is_background), top
 
 
-def _smoothed(trace: np.ndarray) -> np.ndarray:
-    """An ion that one scan misses is filled in first."""
+def _smooth_trace(trace: np.ndarray) -> np.ndarray:
+    """Smooth a trace (scans,), after filling in an ion that one scan misses."""
     padded = np.concatenate([trace[:1], trace, trace[-1:]])
     padded[1:-1] = np.where(trace > 0, trace, np.minimum(padded[:-2], padded[2:]))
     return np.convolve(padded, (0.25, 0.5, 0.25), "valid")
 
 
-def _peaks(smooth: np.ndarray) -> list[tuple[int, int, int]]:
-    """The first scan, the apex and the last scan of each. Neighbours share the scan of their valley."""
+def _find_peaks(smooth: np.ndarray) -> list[tuple[int, int, int]]:
+    """The first scan, the apex and the last scan of each peak. Neighbours share the scan of their valley."""
     valleys = 1 + np.flatnonzero((smooth[1:-1] <= smooth[:-2]) & (smooth[1:-1] < smooth[2:]))
     edges = [0, *valleys.tolist(), len(smooth) - 1]
     heights = smooth.tolist()
@@ -66,14 +66,14 @@ def _is_one_peak(left: float, valley: float, right: float) -> bool:
 
 
 def correlation(first: np.ndarray, second: np.ndarray) -> float:
-    """Pearson's, of two series (n,). It is 0 if one is flat."""
+    """Pearson's correlation of two series (n,). It is 0 if one is flat."""
     first = first - first.mean()
     second = second - second.mean()
     return float(first @ second / max(np.sqrt((first @ first) * (second @ second)), 1e-300))
 
 
 def shape_correlation(first: Elution, second: Elution) -> float | None:
-    """Of two peaks in one file, over the scans of both. None if they have too few."""
+    """The correlation of two peaks in one file, over the scans of both. None if they have too few."""
     seconds = np.union1d(first.seconds, second.seconds)
     if len(seconds) < FEWEST_SCANS:
         return None

@@ -33,7 +33,7 @@ class Interference(NamedTuple):
 
 @dataclass(eq=False)
 class Feature(Spectrum):
-    """Its merged MS/MS spectrum, with what MS1 and the rest of the run say of it."""
+    """One ion at one retention time: its merged MS/MS spectrum, with what MS1 and the rest of the run say of it."""
 
     is_numbered: bool = False  # by a feature finder
     has_ms2: bool = True  # else it is only a row of the feature table

@@ -37,8 +37,8 @@ def features_of(
         scans: list[tuple[int, Spectrum]] = []
         with closing(Surveys()) as surveys:
             for place, spectrum in of_file:
-                if key := _key(spectrum, row_of):
-                    _put(blocks.setdefault(key, []), place, spectrum)
+                if key := _feature_key(spectrum, row_of):
+                    _add_block(blocks.setdefault(key, []), place, spectrum)
                 elif spectrum.ms_level == 1:
                     surveys.add(spectrum)
                 elif WIDE_WINDOW in spectrum.metadata:  # it gets no name, and a run of them would fill the memory
@@ -52,12 +52,12 @@ def features_of(
             merger.add_file(zip((place for place, _ in scans), sightings_of((scan for _, scan in scans), surveys)))
         files += bool(scans)
         for parts in (parts for found in blocks.values() for parts in found):
-            placed += _numbered(parts, fragment_tol)
+            placed += _merge_blocks(parts, fragment_tol)
     placed += [(each.place, each.feature(fragment_tol, with_files=files > 1)) for each in merger.sets]
     return [feature for _, feature in sorted(placed, key=lambda item: item[0])]
 
 
-def _key(spectrum: Spectrum, row_of: Callable[[Spectrum], int | None]) -> object:
+def _feature_key(spectrum: Spectrum, row_of: Callable[[Spectrum], int | None]) -> object:
     """What the blocks of one numbered feature share; None for a scan."""
     if spectrum.is_raw_scan:
         return None
@@ -67,7 +67,8 @@ def _key(spectrum: Spectrum, row_of: Callable[[Spectrum], int | None]) -> object
     return None if row is None else ("row", row)
 
 
-def _put(features: list[list[tuple[int, Spectrum]]], place: int, spectrum: Spectrum) -> None:
+def _add_block(features: list[list[tuple[int, Spectrum]]], place: int, spectrum: Spectrum) -> None:
+    """Add a spectrum to the first of the features of its id that it fits, or else begin another."""
     for blocks in features:
         first = blocks[0][1]
         apart = abs(first.precursor_mz - spectrum.precursor_mz) if first.precursor_mz and spectrum.precursor_mz else 0
@@ -79,8 +80,8 @@ def _put(features: list[list[tuple[int, Spectrum]]], place: int, spectrum: Spect
     features.append([(place, spectrum)])
 
 
-def _numbered(parts: list[tuple[int, Spectrum]], tolerance: Tolerance) -> list[tuple[int, Feature]]:
-    """The feature of some blocks, unless they are all MS1."""
+def _merge_blocks(parts: list[tuple[int, Spectrum]], tolerance: Tolerance) -> list[tuple[int, Feature]]:
+    """Merge the blocks of one numbered feature. Gives it with its place, or nothing if they are all MS1."""
     fragmented = [spectrum for _, spectrum in parts if spectrum.ms_level == 2]
     if not fragmented:
         return []
@@ -100,7 +101,10 @@ def _numbered(parts: list[tuple[int, Spectrum]], tolerance: Tolerance) -> list[t
 
 
 def _exported_pattern(survey: Spectrum, feature: Spectrum) -> IsotopePattern | None:
-    """An export that lists no isotope peak may simply not have looked for any."""
+    """The isotope pattern in an export's MS1 block.
+
+    None without an isotope peak, as the export may not have looked for any.
+    """
     precursor = feature.precursor_mz and measured_near(survey.mz, survey.heights, feature.precursor_mz)
     if not precursor or survey.intensity is None:
         return None

@@ -24,11 +24,11 @@ def with_bins_summed(scans: list[Placed], tolerance: Tolerance) -> Iterator[Plac
         for place, scan in of_time:
             frames.setdefault((scan.precursor_mz,) if scan.is_raw_scan else place, []).append((place, scan))
         for bins in frames.values():
-            edges = [0, *_changes([scan for _, scan in bins], tolerance), len(bins)]
-            yield from (_summed(bins[first:end]) for first, end in pairwise(edges))
+            edges = [0, *_find_changes([scan for _, scan in bins], tolerance), len(bins)]
+            yield from (_sum_bins(bins[first:end]) for first, end in pairwise(edges))
 
 
-def _changes(bins: list[Spectrum], tolerance: Tolerance) -> list[int]:
+def _find_changes(bins: list[Spectrum], tolerance: Tolerance) -> list[int]:
     """The bins at which another energy or another compound begins."""
     neighbours = list(enumerate(pairwise(bins), 1))
     of_energy = [place for place, pair in neighbours if not are_energies_similar(*map(energy_of, pair))]
@@ -39,7 +39,7 @@ def _changes(bins: list[Spectrum], tolerance: Tolerance) -> list[int]:
     return of_energy if is_sparse else sorted(of_energy + of_compound)
 
 
-def _summed(bins: list[Placed]) -> Placed:
+def _sum_bins(bins: list[Placed]) -> Placed:
     if len(bins) == 1:
         return bins[0]
     scans = [scan for _, scan in bins]

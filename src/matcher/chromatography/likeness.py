@@ -32,9 +32,10 @@ def likeness(first: Spectrum, second: Spectrum, tolerance: Tolerance) -> float |
 def are_energies_similar(first: str, second: str) -> bool:
     """Whether two collision energies give much the same fragments. One that is not stated may."""
     values = [energy.value for text in (first, second) if (energy := parse_energy(text))]
-    return len(values) < 2 or max(values) <= max(
-        min(values) * _SIMILAR_ENERGY_RATIO, min(values) + _SIMILAR_ENERGY_STEP
-    )
+    if len(values) < 2:
+        return True
+    low, high = sorted(values)
+    return high <= max(low * _SIMILAR_ENERGY_RATIO, low + _SIMILAR_ENERGY_STEP)
 
 
 def _shows_fragments(scan: Spectrum, least_share: float) -> bool:

@@ -43,7 +43,10 @@ class Sighting(NamedTuple):
 
 
 def sightings_of(scans: Iterable[Spectrum], surveys: Surveys) -> Iterator[Sighting]:
-    """For the MS2 scans of one file, which all have a precursor and a time. Give them by polarity and time."""
+    """Look each MS2 scan of one file up in its MS1 scans.
+
+    The scans must all have a precursor and a time, and be sorted by polarity and time.
+    """
 
     def stretch_of(scan: Spectrum) -> tuple[int, float]:
         return scan.polarity, (scan.retention_time or 0) // _STRETCH * _STRETCH
@@ -53,7 +56,7 @@ def sightings_of(scans: Iterable[Spectrum], surveys: Surveys) -> Iterator[Sighti
 
 
 def _sightings_among(scans: Iterable[Spectrum], ions: IonMap | None) -> Iterator[Sighting]:
-    """An MS1 scan says nothing of a precursor outside its windows, so each is looked for in the others only."""
+    """Look each scan's precursor up in those MS1 scans whose windows hold it. The others say nothing of it."""
     if not ions:
         yield from map(Sighting, scans)
         return
@@ -64,10 +67,10 @@ def _sightings_among(scans: Iterable[Spectrum], ions: IonMap | None) -> Iterator
 
     for scan in scans:
         is_measured = ions.measures(scan.precursor_mz or 0.0)
-        yield _sighting(scan, of_scans(is_measured.tobytes())) if is_measured.any() else Sighting(scan)
+        yield _sight_precursor(scan, of_scans(is_measured.tobytes())) if is_measured.any() else Sighting(scan)
 
 
-def _sighting(scan: Spectrum, ions: IonMap) -> Sighting:
+def _sight_precursor(scan: Spectrum, ions: IonMap) -> Sighting:
     if not (found := _selected_ion(scan, ions)):
         return Sighting(scan)
     selected, nearest = found
@@ -79,13 +82,13 @@ def _sighting(scan: Spectrum, ions: IonMap) -> Sighting:
     peak = _Peak(ions, mz, nearest) if is_isotope_peak else peak
     charge = charge or peak.charge() or scan.charge
     spectrum = replace(scan, precursor_mz=round(peak.mz, 6), charge=abs(scan.adduct.charge) if scan.adduct else charge)
-    interference = _interference(ions.between(low, high, slice(nearest, nearest + 1)), selected, peak.mz, charge)
+    interference = _find_interference(ions.between(low, high, slice(nearest, nearest + 1)), selected, peak.mz, charge)
     companions = peak.companions(scan.polarity)
     return Sighting(spectrum, peak.elution, peak.isotopes(charge), companions, interference, is_isotope_peak)
 
 
 def _selected_ion(scan: Spectrum, ions: IonMap) -> tuple[float, int] | None:
-    """Its m/z, and the nearest MS1 scan that shows it. The stated one stands if any scan shows it."""
+    """The selected ion's m/z, and the nearest MS1 scan that shows it. The stated m/z stands if any scan shows it."""
     stated = scan.precursor_mz or 0.0
     apart = np.abs(ions.seconds - (scan.retention_time or 0))
     reach = accurate_reach(stated)
@@ -103,7 +106,7 @@ def _selected_ion(scan: Spectrum, ions: IonMap) -> tuple[float, int] | None:
     return float(around.mz[peak]), int(around.scan[peak])
 
 
-def _interference(window: IonMap, selected: float, monoisotopic: float, charge: int) -> Interference | None:
+def _find_interference(window: IonMap, selected: float, monoisotopic: float, charge: int) -> Interference | None:
     height = window.intensity[window.mz == selected].sum()
     is_own = np.any(
         [(window.mz >= low) & (window.mz <= high) for low, high in isotope_windows(monoisotopic, charge)], 0
@@ -139,7 +142,7 @@ class _Peak:
         return self._shape[is_measured], self._ions.trace(low, high)[self._top][is_measured]
 
     def charge(self) -> int:
-        """By the spacing of its 13C peaks; 0 if none shows."""
+        """The ion's charge, by the spacing of its 13C peaks; 0 if none shows."""
         for charge in _CHARGES:
             least, most = (share * self.mz * charge for share in _CARBON_13_SHARE)
             if least / 3 <= self._share(self.mz + CARBON_13_STEP / charge) <= most or self._is_heavier_by(1, charge):

@@ -50,13 +50,13 @@ def with_unique_ids(features: list[Feature]) -> list[Feature]:
         f"{PurePath(each.file).name}:{each.id}" if each.file and len(files_by_id[each.id]) > 1 else each.id
         for each in features
     ]
-    ids = _counted_on(ids)
+    ids = _number_repeats(ids)
     _warn_of_shared_ids(features, ids)
     return [feature if id == feature.id else replace(feature, id=id) for feature, id in zip(features, ids)]
 
 
-def _counted_on(ids: list[str]) -> list[str]:
-    """The first of each id keeps it. The others get the next count that no id has."""
+def _number_repeats(ids: list[str]) -> list[str]:
+    """Make ids unique. The first of each keeps it, and the others get the next count that no id has."""
     given = set(ids)
     counts: Counter[str] = Counter()
     unique = []
@@ -69,7 +69,7 @@ def _counted_on(ids: list[str]) -> list[str]:
 
 
 def _warn_of_shared_ids(features: list[Feature], unique_ids: list[str]) -> None:
-    """Raw files are left out, since each numbers its scans from 1."""
+    """Warn of exported features that share an id. Raw files are left out, since each numbers its scans from 1."""
     exported = [(each, id) for each, id in zip(features, unique_ids) if each.has_ms2 and not each.is_raw_scan]
     counts = Counter(feature.id for feature, _ in exported)
     if shared := [(feature, id) for feature, id in exported if counts[feature.id] > 1]:

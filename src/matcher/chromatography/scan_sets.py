@@ -55,7 +55,7 @@ class ScanSet:
         return next((peak.apex for peak in self.elutions.values()), self.strongest.retention_time or 0.0)
 
     def add(self, sighting: Sighting) -> None:
-        """A scan of the file that the set began in."""
+        """Add a scan of the file that the set began in."""
         spectrum = sighting.spectrum
         peak = sighting.elution
         seconds = spectrum.retention_time or 0.0
@@ -65,12 +65,13 @@ class ScanSet:
         self._keep([sighting], {spectrum.file: peak} if peak else {})
 
     def join(self, other: "ScanSet") -> None:
-        """The same peak in another file."""
+        """Take in the set of the same peak in another file."""
         self.apexes = [*(self.apexes or [self.seconds]), other.seconds]
         self.scans += other.scans
         self._keep(other.best, other.elutions)
 
     def _keep(self, sightings: list[Sighting], elutions: dict[str, Elution]) -> None:
+        """Take in more scans and peaks, and keep only the strongest."""
         ranked = sorted(self.best + sightings, key=_weakness)
         self.best = []
         for each in ranked:
@@ -81,7 +82,7 @@ class ScanSet:
         self.elutions = dict(sorted(highest.items(), key=lambda item: -item[1].height)[:_MOST_FILES])
 
     def feature(self, tolerance: Tolerance, with_files: bool) -> Feature:
-        """`with_files` names each scan's file too."""
+        """Merge the strongest scans into a feature. `with_files` names each scan's file too."""
         first = self.best[0]
         used = [each.spectrum for each in self.best if each.is_isotope_peak == first.is_isotope_peak]
         mz, intensity = merged_peaks(used, tolerance)
@@ -104,7 +105,7 @@ class ScanSet:
             elutions=self.elutions,
             isotopes=highest.isotopes,
             companions=highest.companions,
-            note=_note(first, self.shares_peak),
+            note=_write_note(first, self.shares_peak),
         )
 
 
@@ -113,8 +114,10 @@ def _weakness(sighting: Sighting) -> tuple[bool, float]:
     return sighting.is_isotope_peak, -(spectrum.precursor_intensity or float(spectrum.heights.sum()))
 
 
-def _note(sighting: Sighting, shares_peak: bool) -> str:
-    notes = ["only its 13C peak was fragmented"] * sighting.is_isotope_peak
+def _write_note(sighting: Sighting, shares_peak: bool) -> str:
+    notes = []
+    if sighting.is_isotope_peak:
+        notes.append("only its 13C peak was fragmented")
     if other := sighting.interference:
         notes.append(
             f"its isolation window held another strong ion: m/z {other.mz:.4f}, {other.share:.1f} times as high"
@@ -140,7 +143,7 @@ class _ByMass:
         self.sets.insert(place, scans)
 
     def like(self, spectrum: Spectrum) -> list[ScanSet]:
-        """Those whose precursor could be the spectrum's."""
+        """The sets whose precursor could be the spectrum's."""
         mz = spectrum.precursor_mz or 0.0
         reach = float(self._tolerance.at(mz))
         near = self.sets[bisect_left(self._mz, mz - reach) : bisect_right(self._mz, mz + reach)]
@@ -148,14 +151,14 @@ class _ByMass:
 
 
 def _is_same_kind(first: Spectrum, second: Spectrum) -> bool:
-    """Records that state different compounds or adducts are different, whatever their times."""
+    """Whether two records can be of one ion: they state no different polarity, compound, adduct or charge."""
     stated: list[tuple[object, object]] = [(first.adduct, second.adduct), (first.charge, second.charge)]
     stated += [(first.metadata.get(key), second.metadata.get(key)) for key in ("inchikey", "smiles")]
     return first.polarity == second.polarity and all(not a or not b or a == b for a, b in stated)
 
 
 class ScanMerger:
-    """It takes one file after another, and keeps only the strongest scans of each feature."""
+    """Merges scans into features, one file after another. It keeps only the strongest scans of each."""
 
     def __init__(self, precursor_tol: Tolerance, fragment_tol: Tolerance) -> None:
         self._precursor_tol = precursor_tol
@@ -198,7 +201,10 @@ class ScanMerger:
         return not shares or (shares[0] >= least and min(shares) >= NEXT_TO_NOTHING)
 
     def _add_across_files(self, new: list[ScanSet]) -> None:
-        """The nearest in time are joined first, and two peaks of one file or unlike spectra never."""
+        """Join a file's sets to those of earlier files.
+
+        The nearest in time are joined first, and two peaks of one file or unlike spectra never.
+        """
         pairs = [
             (abs(old.seconds - each.seconds), each.place, old.place, each, old)
             for each in new
@@ -232,6 +238,7 @@ def _is_on(scans: ScanSet, sighting: Sighting, intensities: list[float]) -> bool
 
 
 def _is_within(first: ScanSet, second: ScanSet) -> bool:
+    """Whether one set's time lies on the other's peak."""
     margin = 0.0 if second.elutions else _LONGEST_GAP / 2
     return (
         second.start - margin <= first.seconds <= second.end + margin

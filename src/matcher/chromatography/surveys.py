@@ -67,7 +67,7 @@ class _Stored(NamedTuple):
 
 
 class Surveys:
-    """Scans may come in any order, as some converters write a run function by function."""
+    """A file's MS1 scans, kept on disk. They may come in any order, as some converters write function by function."""
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 - `close` does
@@ -78,7 +78,7 @@ class Surveys:
 
     def add(self, scan: Spectrum) -> None:
         """Keep a scan, unless it has no time or no peaks."""
-        peaks = _highest(scan.mz, scan.heights)
+        peaks = _keep_highest(scan.mz, scan.heights)
         if scan.retention_time is not None and len(peaks):
             offset = self._file.seek(0, 2)
             self._scans.append(_Stored(scan.retention_time, scan.polarity, scan.scan_windows, offset, peaks.nbytes))
@@ -90,20 +90,20 @@ class Surveys:
         if not chosen:
             return None
         frames = [list(bins) for _, bins in groupby(chosen, lambda scan: (scan.seconds, scan.polarity, scan.windows))]
-        scans = [self._summed(bins) for bins in frames]
+        scans = [self._read_frame(bins) for bins in frames]
         peaks = np.concatenate(scans)
         order = np.argsort(peaks["mz"])
         return IonMap(
             seconds=np.array([bins[0].seconds for bins in frames]),
             floors=np.array([each["intensity"].min() for each in scans], np.float64),
-            windows=_padded([bins[0].windows or _EVERYWHERE for bins in frames]),
+            windows=_pad_windows([bins[0].windows or _EVERYWHERE for bins in frames]),
             mz_by_scan=[np.sort(each["mz"]) for each in scans],
             mz=peaks["mz"][order],
             intensity=peaks["intensity"][order].astype(np.float64),
             scan=np.repeat(np.arange(len(scans)), list(map(len, scans)))[order],
         )
 
-    def _summed(self, bins: list[_Stored]) -> np.ndarray:
+    def _read_frame(self, bins: list[_Stored]) -> np.ndarray:
         """The peaks of one time. With ion mobility, a converter may write a scan for each bin of a frame."""
         parts = []
         for stored in bins:
@@ -112,10 +112,10 @@ class Surveys:
         if len(parts) == 1:
             return parts[0]
         peaks = np.concatenate(parts)
-        return _highest(*sum_over_mobility(peaks["mz"], peaks["intensity"], merge_near=True))
+        return _keep_highest(*sum_over_mobility(peaks["mz"], peaks["intensity"], merge_near=True))
 
 
-def _highest(mz: np.ndarray, intensity: np.ndarray) -> np.ndarray:
+def _keep_highest(mz: np.ndarray, intensity: np.ndarray) -> np.ndarray:
     """The peaks that are kept of a scan."""
     kept = np.flatnonzero(intensity > 0)
     if len(kept) > _MOST_PEAKS:
@@ -126,7 +126,7 @@ def _highest(mz: np.ndarray, intensity: np.ndarray) -> np.ndarray:
     return peaks
 
 
-def _padded(windows: list[_Windows]) -> np.ndarray:
-    """As an array (scans, windows, 2), in which a scan with fewer than others repeats its first."""
+def _pad_windows(windows: list[_Windows]) -> np.ndarray:
+    """Put scans' windows in an array (scans, windows, 2), in which a scan with fewer than others repeats its first."""
     most = max(map(len, windows))
     return np.array([own + own[:1] * (most - len(own)) for own in windows])

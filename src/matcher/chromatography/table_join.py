@@ -75,10 +75,10 @@ def join_table(features: list[Feature], table: FeatureTable, tolerance: Toleranc
     named = sum(bool(by_id.rows(feature)) for feature in features)
     pairs = [(row, place) for place, feature in enumerate(features) for row in by_id.agreeing_rows(feature)]
     agreeing = len({place for _, place in pairs})
-    rows = _once(pairs)
+    rows = _assign_rows(pairs)
     by = "id"
     if agreeing < max(_MOSTLY * min(named, most), _FEW * most):
-        near = _by_place_in_either_unit(features, table, tolerance)
+        near = _match_in_either_unit(features, table, tolerance)
         # Two runs of one method share many features, and their ids overlap, so only nearly all will do.
         if named >= _FEW * most and len(near) < _MOSTLY * most:
             raise InputError(
@@ -99,9 +99,9 @@ def join_table(features: list[Feature], table: FeatureTable, tolerance: Toleranc
     is_raw = any(features[place].is_raw_scan for place in rows)
     units = settle_units(table, list(rows.values()), stated, may_rescale=not is_raw)
     if units.spectra != 1:
-        features = _rescaled(features, {features[place].file for place in rows}, units.spectra)
-        rows = rows if by == "id" else _by_place(features, table, units.table, tolerance)
-    return _joined(features, table, rows, table.times * units.table, by)
+        features = _rescale_times(features, {features[place].file for place in rows}, units.spectra)
+        rows = rows if by == "id" else _match_by_place(features, table, units.table, tolerance)
+    return _attach_rows(features, table, rows, table.times * units.table, by)
 
 
 def count_matches(features: list[Feature], table: FeatureTable, tolerance: Tolerance) -> int:
@@ -109,7 +109,7 @@ def count_matches(features: list[Feature], table: FeatureTable, tolerance: Toler
     table = _with_fitting_mz(table, features)
     by_id = RowsById(table)
     agreeing = sum(by_id.agreeing_row(feature) is not None for feature in features)
-    return max(agreeing, len(_by_place_in_either_unit(features, table, tolerance)))
+    return max(agreeing, len(_match_in_either_unit(features, table, tolerance)))
 
 
 def _with_fitting_mz(table: FeatureTable, features: list[Feature]) -> FeatureTable:
@@ -124,7 +124,7 @@ def _with_fitting_mz(table: FeatureTable, features: list[Feature]) -> FeatureTab
     return replace(table, mz=max(table.mz, table.other_mz, key=fitting_rows), other_mz=None)
 
 
-def _rescaled(features: list[Feature], files: set[str], factor: float) -> list[Feature]:
+def _rescale_times(features: list[Feature], files: set[str], factor: float) -> list[Feature]:
     """The features, with the times of some files multiplied."""
     return [
         replace(each, retention_time=round(each.retention_time * factor, 6))
@@ -134,16 +134,16 @@ def _rescaled(features: list[Feature], files: set[str], factor: float) -> list[F
     ]
 
 
-def _by_place_in_either_unit(features: list[Feature], table: FeatureTable, tolerance: Tolerance) -> dict[int, int]:
+def _match_in_either_unit(features: list[Feature], table: FeatureTable, tolerance: Tolerance) -> dict[int, int]:
     """Join by m/z and time. A unit that the table states counts, unless the other one joins far more rows."""
-    joins = {unit: _by_place(features, table, unit, tolerance) for unit in (60, 1)}
+    joins = {unit: _match_by_place(features, table, unit, tolerance) for unit in (60, 1)}
     best = max(joins.values(), key=len)
     stated = joins.get(table.seconds_per_unit or 0, best)
     return stated if len(stated) >= _FEW * len(best) else best
 
 
-def _once(pairs: Sequence[tuple[int, int]]) -> dict[int, int]:
-    """From pairs of a row and a feature, the best first, to the row of each feature."""
+def _assign_rows(pairs: Sequence[tuple[int, int]]) -> dict[int, int]:
+    """Give each feature one row and each row one feature at most, from pairs of the two, the best first."""
     rows = {}
     taken = set()
     for row, feature in pairs:
@@ -153,24 +153,28 @@ def _once(pairs: Sequence[tuple[int, int]]) -> dict[int, int]:
     return rows
 
 
-def _by_place(features: list[Feature], table: FeatureTable, unit: int, tolerance: Tolerance) -> dict[int, int]:
+def _match_by_place(features: list[Feature], table: FeatureTable, unit: int, tolerance: Tolerance) -> dict[int, int]:
+    """The row of each feature that has one at its m/z and time. `unit` is the seconds in one of the table's."""
     order = np.argsort(table.mz)
     pairs = []
     mz = table.mz[order]
     for place, feature in enumerate(features):
         if feature.precursor_mz and feature.retention_time is not None:
             reach = tolerance.at(feature.precursor_mz)
-            for row in order[
-                slice(*mz.searchsorted((feature.precursor_mz - reach, feature.precursor_mz + reach)))
-            ].tolist():
+            first, end = mz.searchsorted((feature.precursor_mz - reach, feature.precursor_mz + reach))
+            for row in order[first:end].tolist():
                 seconds = table.times[row] * unit
                 apart = abs(seconds - feature.retention_time)
                 if apart <= _SAME_PEAK_SECONDS or any(peak.holds(seconds) for peak in feature.elutions.values()):
                     pairs.append((apart + abs(table.mz[row] - feature.precursor_mz) / reach, row, place))
-    return _once([(row, place) for _, row, place in sorted(pairs)])
+    return _assign_rows([(row, place) for _, row, place in sorted(pairs)])
 
 
-def _joined(features: list[Feature], table: FeatureTable, rows: dict[int, int], seconds: np.ndarray, by: str) -> Joined:
+def _attach_rows(
+    features: list[Feature], table: FeatureTable, rows: dict[int, int], seconds: np.ndarray, by: str
+) -> Joined:
+    """Give the features their rows' ids, times and areas, and add a feature for each row that is left."""
+
     def stated(values: np.ndarray, row: int) -> float | None:
         return round(float(values[row]), 6) if 0 <= values[row] < 1e6 else None
 

@@ -47,7 +47,7 @@ def settle_units(table: FeatureTable, rows: list[int], seconds: np.ndarray, may_
     as_stated = [each for each in fitting if _is_as_stated(each, table, len(times))]
     as_likely = [each for each in fitting if each.table == likely_unit]
     units = next(iter(as_stated + as_likely + fitting), TimeUnits(table.seconds_per_unit or likely_unit))
-    _warn(table, units, times * units.table, seconds * units.spectra)
+    _warn_of_units(table, units, times * units.table, seconds * units.spectra)
     return units
 
 
@@ -65,7 +65,7 @@ def _is_as_stated(units: TimeUnits, table: FeatureTable, features: int) -> bool:
     return features < _FEWEST_TO_DOUBT or _SHORTEST_RUN <= np.nanmax(table.times) * units.table <= _LONGEST_RUN
 
 
-def _warn(table: FeatureTable, units: TimeUnits, of_rows: np.ndarray, of_spectra: np.ndarray) -> None:
+def _warn_of_units(table: FeatureTable, units: TimeUnits, of_rows: np.ndarray, of_spectra: np.ndarray) -> None:
     if table.seconds_per_unit not in (None, units.table):
         log.warning(
             f"{table.file}: the spectra show that its times are in {_UNITS[units.table]}, though their column's name "

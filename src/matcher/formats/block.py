@@ -36,7 +36,7 @@ class Block(NamedTuple):
 
 
 def ms_level(fields: dict[str, str]) -> int:
-    """2 unless the record says otherwise."""
+    """A record's MS level: 2 unless it says otherwise."""
     text = fields.get("ms_level", "2").upper()
     if text in ("MS", "CORRELATED MS", "EI", "EI-MS"):
         return 1
@@ -48,15 +48,17 @@ def spectrum_of(block: Block, number: int, file_format: str, polarity_override: 
     """The block as a spectrum, whose id is `number` if it has none. No fault in the metadata loses it."""
     fields = block.fields
     level = ms_level(block.fields)
-    precursor, *after = _numbers(block, "precursor_mz", warnings) or [0.0]
+    precursor, *after = _read_numbers(block, "precursor_mz", warnings) or [0.0]
     if not precursor and (parent := re.search(r"\bParent=(\d+\.?\d*)", fields.get("comment", ""))):
         precursor = float(parent[1])
     # PEPMASS may carry the intensity second; a MassBank record may list an MS3's precursors there.
-    heights = after if after and "/" not in fields["precursor_mz"] else _numbers(block, "precursor_intensity", warnings)
-    adduct, polarity, charge = _ion(block, polarity_override, warnings)
+    heights = (
+        after if after and "/" not in fields["precursor_mz"] else _read_numbers(block, "precursor_intensity", warnings)
+    )
+    adduct, polarity, charge = _read_ion(block, polarity_override, warnings)
     scans = fields.get("scans", "-1")
     named = fields.get("title") or fields.get("feature_id") or fields.get("accession") or (scans != "-1" and scans)
-    seconds = _seconds(block, warnings)
+    seconds = _read_seconds(block, warnings)
     if not _LEVEL.fullmatch(kind := fields.get("ms_level", "2").upper()) and kind not in ("MSMS", "MS/MS"):
         fields.setdefault("spectrum_origin", fields["ms_level"])  # such as in-silico
     for field in _READ:
@@ -83,7 +85,7 @@ def spectrum_of(block: Block, number: int, file_format: str, polarity_override: 
     )
 
 
-def _numbers(block: Block, field: str, warnings: Warnings) -> list[float]:
+def _read_numbers(block: Block, field: str, warnings: Warnings) -> list[float]:
     text = block.fields.get(field)
     if text is None or text.startswith("-"):  # -1 is how tools write that they do not know
         return []
@@ -103,15 +105,16 @@ def _numbers(block: Block, field: str, warnings: Warnings) -> list[float]:
     return []
 
 
-def _seconds(block: Block, warnings: Warnings) -> float | None:
+def _read_seconds(block: Block, warnings: Warnings) -> float | None:
     for field, minutes in (("seconds", False), ("minutes", True), ("retention_time", block.plain_time_is_minutes)):
-        if field in block.fields and (values := _numbers(block, field, warnings)):
+        if field in block.fields and (values := _read_numbers(block, field, warnings)):
             unit = _TIME_UNIT.search(block.fields[field].lower())
-            return round(values[0] * (60 if (unit[1] == "m" if unit else minutes) else 1), 6)
+            is_in_minutes = unit[1] == "m" if unit else minutes
+            return round(values[0] * (60 if is_in_minutes else 1), 6)
     return None
 
 
-def _ion(block: Block, override: int, warnings: Warnings) -> tuple[Adduct | None, int, int]:
+def _read_ion(block: Block, override: int, warnings: Warnings) -> tuple[Adduct | None, int, int]:
     """Adduct, polarity and unsigned charge. The adduct outranks the ion mode, and that outranks the charge."""
     fields = block.fields
     mode = fields.get("ion_mode", "").rpartition("|")[2].lower().removeprefix("esi").strip(' (_"')
@@ -136,11 +139,8 @@ def _ion(block: Block, override: int, warnings: Warnings) -> tuple[Adduct | None
     by_adduct = adduct.polarity if adduct else {"+": 1, "-": -1}.get((written or " ")[-1], 0)
     polarity = override or by_adduct or by_mode or by_charge
     if not override and {1, -1} <= {by_adduct, by_mode, by_charge}:
-        stated = ", ".join(
-            f"{k.replace('_', ' ')} {v}"
-            for k, v in (("adduct", text), *((k, fields.get(k)) for k in ("ion_mode", "charge")))
-            if v
-        )
+        sources = {"adduct": text, "ion mode": fields.get("ion_mode"), "charge": fields.get("charge")}
+        stated = ", ".join(f"{name} {value}" for name, value in sources.items() if value)
         warnings.add(
             "polarity conflicts",
             block.line,

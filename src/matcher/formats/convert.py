@@ -34,7 +34,7 @@ def convert(
 
 
 def as_text(spectrum: Spectrum) -> TextSpectrum:
-    """Ready to be written."""
+    """Turn a spectrum into the fields and lines that an MGF or MSP holds."""
     fields = {key: value for key, value in spectrum.metadata.items() if key not in ("title", "molfile")}
     if "adduct" in fields:  # it could not be read here, and would stop SIRIUS
         fields["unread_precursor_type"] = fields.pop("adduct")

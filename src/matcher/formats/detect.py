@@ -106,7 +106,7 @@ def parse_spectra(text: str, *, polarity: str | None = None) -> list[Spectrum]:
 def spectra_in(
     files: Iterable[Member], name: str, polarity: str | None = None, encoding: str | None = None, with_ms1: bool = False
 ) -> Iterator[Spectrum]:
-    """The same as `read_spectra`, for files that are open already. Messages call them all `name`."""
+    """Read spectra as `read_spectra` does, from files that are open already. Messages call them all `name`."""
     if polarity not in _POLARITIES:
         raise InputError(f"the polarity is {polarity!r}; give positive or negative")
     scans_by_ms_level: Counter[int] = Counter()
@@ -114,7 +114,7 @@ def spectra_in(
         warnings = Warnings(member.name)
         number = 0
         try:
-            file_format, blocks = _blocks(member, encoding, warnings, with_ms1)
+            file_format, blocks = _read_blocks(member, encoding, warnings, with_ms1)
             for index, block in enumerate(blocks):
                 level = ms_level(block.fields)
                 scans_by_ms_level[level] += 1
@@ -130,25 +130,29 @@ def spectra_in(
     others = {level: count for level, count in scans_by_ms_level.items() if level != 2}
     if not scans_by_ms_level[2]:
         why = (
-            f"only {_by_level(others)} scans. Export the MS/MS scans too"
+            f"only {_describe_levels(others)} scans. Export the MS/MS scans too"
             if others
             else f"nor any others. Give {_FORMATS}"
         )
         raise InputError(f"{name}: it has no MS2 spectra, {why}.")
-    if left_out := {level: count for level, count in others.items() if level > with_ms1}:
-        log.info(f"{name}: left out {_by_level(left_out)} {'spectrum' if sum(left_out.values()) == 1 else 'spectra'}.")
+    if left_out := {level: count for level, count in others.items() if level > (1 if with_ms1 else 0)}:
+        log.info(
+            f"{name}: left out {_describe_levels(left_out)} {'spectrum' if sum(left_out.values()) == 1 else 'spectra'}."
+        )
 
 
-def _by_level(counts: dict[int, int]) -> str:
+def _describe_levels(counts: dict[int, int]) -> str:
     return " and ".join(f"{count:,} MS{level}" for level, count in sorted(counts.items()))
 
 
-def _blocks(member: Member, encoding: str | None, warnings: Warnings, with_ms1: bool) -> tuple[str, Iterator[Block]]:
+def _read_blocks(
+    member: Member, encoding: str | None, warnings: Warnings, with_ms1: bool
+) -> tuple[str, Iterator[Block]]:
     """The file's format, and its records."""
     if is_spreadsheet(member):
         rows = next((rows for _, rows in spreadsheet_sheets(member)), iter(()))
         text = "\n".join("\t".join(cells) for _, cells in rows).encode()
-        return _blocks(Member(member.name, text[:65_536], io.BytesIO(text)), "utf-8", warnings, with_ms1)
+        return _read_blocks(Member(member.name, text[:65_536], io.BytesIO(text)), "utf-8", warnings, with_ms1)
     head = head_text(member, encoding)
     if member.head.startswith(b"SQLite format"):
         raise _NotSpectra(f"{member.name}: it is a library or a study, not a file of spectra. Give a library with -l.")
@@ -168,12 +172,14 @@ def _blocks(member: Member, encoding: str | None, warnings: Warnings, with_ms1: 
         if re.search(rf'^[ \t"]*{mark}', head, re.MULTILINE | re.IGNORECASE):
             return file_format, reader(text_lines(member, encoding), warnings)
     if looks_like_peak_list(head):
-        return "peak list", (_named(block, member) for block in read_peak_list(text_lines(member, encoding), warnings))
+        return "peak list", (
+            _name_after_file(block, member) for block in read_peak_list(text_lines(member, encoding), warnings)
+        )
     if "\n" not in head and len(member.head) >= 65_536:
         next(text_lines(member, encoding))  # a line over the limit is named as that
     raise _NotSpectra(f"{member.name}: it holds no spectra in a format that is known here. Give {_FORMATS}.")
 
 
-def _named(block: Block, member: Member) -> Block:
+def _name_after_file(block: Block, member: Member) -> Block:
     block.fields.setdefault("title", PurePath(member.name).name.partition(".")[0])
     return block

@@ -42,7 +42,9 @@ class Sample:
     @property
     def shown_group(self) -> str:
         """What it is listed under: its role if it has a special one, and else its group."""
-        return "blanks" if self.is_blank else "QC" if self.is_qc else self.group or "samples"
+        if self.is_blank:
+            return "blanks"
+        return "QC" if self.is_qc else self.group or "samples"
 
     @property
     def is_compared(self) -> bool:
@@ -76,11 +78,11 @@ def read_feature_table(
     for member in files:
         name = member.name
         if found := find_header(member, encoding):
-            return _table(name, *found, sheet)
+            return _read_table(name, *found, sheet)
     raise InputError(f"{name}: no line of it names the columns of a feature table. {_WANTED}")
 
 
-def _table(file: str, header: Header, rows: Iterator[Row], sheet: SampleSheet | None) -> FeatureTable:
+def _read_table(file: str, header: Header, rows: Iterator[Row], sheet: SampleSheet | None) -> FeatureTable:
     warnings = Warnings(file)
     rows = without_comments(rows, header, warnings)
     first = list(islice(rows, _FIRST_ROWS))
@@ -182,12 +184,12 @@ def _mz_readings(header: Header, body: Body) -> tuple[np.ndarray, np.ndarray | N
     stated = body.column(header.mz)
     if not header.is_metaboscape:
         return stated, None
-    adducts = map(cache(_adduct), body.adducts)
+    adducts = map(cache(_parse_adduct_cell), body.adducts)
     of_ions = np.array([adduct.mz(mass) if adduct else np.nan for adduct, mass in zip(adducts, stated.tolist())])
     return (of_ions, stated) if header.is_later_metaboscape else (stated, of_ions)
 
 
-def _adduct(cell: str) -> Adduct | None:
+def _parse_adduct_cell(cell: str) -> Adduct | None:
     try:
         return parse_adduct(cell.removeprefix("ION="))
     except InputError:

@@ -18,8 +18,8 @@ _BETWEEN = re.compile(r"[\s,\[\]]*")
 
 
 def read_library_json(blocks: Iterator[str], warnings: Warnings) -> Iterator[Block]:
-    """A block for each record, from the file's text in pieces of any size."""
-    for line, record in _records(blocks, warnings.file):
+    """Read a block from each record of a JSON library, whose text comes in pieces of any size."""
+    for line, record in _decode_records(blocks, warnings.file):
         if not isinstance(record, dict) or not record.keys() & _PEAK_KEYS:
             warnings.add("damaged records", line, "this JSON record has no peaks or peaks_json, and is passed over.")
             continue
@@ -43,7 +43,10 @@ def _peak_lines(key: str, value: Any) -> list[str]:
 
 
 def _as_text(value: Any) -> str:
-    """A list of numbers, such as stepped energies, is joined by slashes. What is nested deeper is left out."""
+    """Write a JSON value as a field's text.
+
+    A list of numbers, such as stepped energies, is joined by slashes. What is nested deeper is left out.
+    """
     if isinstance(value, list):
         parts = [
             f"{item:g}" if isinstance(item, float) else _as_text(item) for item in value if not isinstance(item, list)
@@ -53,7 +56,8 @@ def _as_text(value: Any) -> str:
     return str(value).encode(errors="replace").decode() if isinstance(value, str | int | float) else ""
 
 
-def _records(blocks: Iterator[str], file: str) -> Iterator[tuple[int, Any]]:
+def _decode_records(blocks: Iterator[str], file: str) -> Iterator[tuple[int, Any]]:
+    """Yield each JSON record with its first line, reading no more text than that takes."""
     decoder = json.JSONDecoder(strict=False)
     text = ""
     position = 0

@@ -11,7 +11,7 @@ _WITH_SUBTAG = ("AC$MASS_SPECTROMETRY", "AC$CHROMATOGRAPHY", "MS$FOCUSED_ION", "
 
 
 def read_massbank(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
-    """A block for each record."""
+    """Read a block from each MassBank record."""
     fields = Fields()
     peaks = PeakLines(warnings)
     begun = 0
@@ -30,7 +30,10 @@ def read_massbank(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
             tag, _, value = text.partition(":")
             tag = tag.upper()
             begun = begun or number
-            key, _, value = value.strip().partition(" ") if tag in _WITH_SUBTAG else (tag.rpartition("$")[2], "", value)
+            if tag in _WITH_SUBTAG:
+                key, _, value = value.strip().partition(" ")
+            else:
+                key = tag.rpartition("$")[2]
             if not tag.startswith("PK$"):
                 fields.put(key, value)
     if begun:

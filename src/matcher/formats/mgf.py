@@ -15,7 +15,7 @@ _INHERITED = ("charge", "ion_mode", "adduct", "instrument", "instrument_type", "
 
 
 def read_mgf(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
-    """A block for each BEGIN IONS, with what it inherits from the head of the file."""
+    """Read a block from each BEGIN IONS, with what it inherits from the head of the file."""
     for_all = fields = Fields()
     peaks = PeakLines(warnings)
     begun = 0
@@ -29,7 +29,7 @@ def read_mgf(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
             fields.setdefault("feature_id", found[1])
         # Exports for GNPS give a feature's number as SCANS, with MSLEVEL. Converters of raw files write a TITLE.
         is_feature = "scans" in fields and "ms_level" in fields and "title" not in fields
-        return Block(fields, *peaks.parse(), begun, plain_time_is_minutes=False, record=begun * is_feature)
+        return Block(fields, *peaks.parse(), begun, plain_time_is_minutes=False, record=begun if is_feature else 0)
 
     for number, line in enumerate(lines, 1):
         if begun and "0" <= line < ":":

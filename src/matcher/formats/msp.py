@@ -16,7 +16,7 @@ _ONLY_NUMBERS = re.compile(r"[\d\s.,;:()eE+-]*(\s[\"\[A-Za-z?].*)?$")
 
 
 def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
-    """A block for each record."""
+    """Read a block from each record of an MSP or a .mat."""
     fields = Fields()
     peaks = PeakLines(warnings)
     begun = 0
@@ -38,17 +38,23 @@ def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
                 field in ("name", "precursor_mz") and field in fields and (after_blank or entry[1].lower() == "name")
             )
             if (in_peaks and not peaks_due) or repeated:
-                record = record or begun * (field == "ms_level")
-                block = _block(_completed(fields, inherited), peaks, begun, record, warnings)
+                if field == "ms_level" and not record:
+                    record = begun
+                block = _make_block(_inherit_fields(fields, inherited), peaks, begun, record, warnings)
                 # In a .mat, each MSTYPE begins another list of peaks of the same record.
-                inherited, record = (dict(block.fields), record) if field == "ms_level" else ({}, 0)
+                if field == "ms_level":
+                    inherited = dict(block.fields)
+                else:
+                    inherited = {}
+                    record = 0
                 yield block
                 fields = Fields()
                 peaks = PeakLines(warnings)
                 begun = 0
             begun = begun or number
-            record = record * (field != "name")
-            _put(fields, entry[1], entry[2])
+            if field == "name":
+                record = 0
+            _put_field(fields, entry[1], entry[2])
             if field == "peak_count":
                 count = re.match(r"\s*([0-9]{1,9})", entry[2] or "")
                 peaks.declared = int(count[1]) if count else None
@@ -56,16 +62,16 @@ def read_msp(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
             peaks.add(number, line)
         after_blank = False
     if begun:
-        yield _block(_completed(fields, inherited), peaks, begun, record, warnings)
+        yield _make_block(_inherit_fields(fields, inherited), peaks, begun, record, warnings)
 
 
-def _completed(fields: Fields, inherited: dict[str, str]) -> Fields:
+def _inherit_fields(fields: Fields, inherited: dict[str, str]) -> Fields:
     if "name" not in fields:
         fields.update({key: value for key, value in inherited.items() if key not in fields})
     return fields
 
 
-def _put(fields: Fields, key: str, value: str | None) -> None:
+def _put_field(fields: Fields, key: str, value: str | None) -> None:
     if value is not None:
         fields.put(key, value)
         if key.lower() == "comment" and (found := _MSDIAL_4_COMMENT.fullmatch(value)):
@@ -75,7 +81,7 @@ def _put(fields: Fields, key: str, value: str | None) -> None:
 
 
 def add_fields_from_comment(fields: Fields, pairs: Iterable[tuple[str, str]]) -> None:
-    """MoNA keeps the structure and the licence in the comment."""
+    """Fill in missing fields from a comment's keys and values. MoNA keeps the structure and the licence there."""
     found = Fields()
     for key, value in pairs:
         found.put(key, value if key.upper() != "INCHI" or value.startswith("InChI=") else f"InChI={value}")
@@ -83,7 +89,7 @@ def add_fields_from_comment(fields: Fields, pairs: Iterable[tuple[str, str]]) ->
         fields.setdefault(field, found[field])
 
 
-def _block(fields: Fields, peaks: PeakLines, line: int, record: int, warnings: Warnings) -> Block:
+def _make_block(fields: Fields, peaks: PeakLines, line: int, record: int, warnings: Warnings) -> Block:
     add_fields_from_comment(fields, ((a or c, b or d) for a, b, c, d in _IN_COMMENT.findall(fields.get("comment", ""))))
     # MS-DIAL 4's id may stand alone too. A library could mean anything by a number, so it replaces no real name.
     has_number = fields.get("comment", "").isdecimal() and "retention_time" in fields

@@ -26,7 +26,7 @@ Sets = dict[tuple[str, str], list[Attribute]]  # by section and name
 
 
 def read_mzspeclib(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
-    """A block for each spectrum, with the attributes of the sets that it claims."""
+    """Read a block from each spectrum, with the attributes of the sets that it claims."""
     sets: Sets = {}
     stated: list[Attribute] = []
     into: list[Attribute] = []
@@ -48,7 +48,7 @@ def read_mzspeclib(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
                 into = sets.setdefault((section.split()[-1], name), [])
             elif section == "spectrum":
                 if begun:
-                    yield _block(stated, sets, peaks, begun)
+                    yield _make_block(stated, sets, peaks, begun)
                 into = stated = []
                 peaks = PeakLines(warnings)
                 begun = number
@@ -62,10 +62,10 @@ def read_mzspeclib(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
         else:
             warnings.add("damaged lines", number, f"{text[:60]!r} is no attribute, and is passed over.")
     if begun:
-        yield _block(stated, sets, peaks, begun)
+        yield _make_block(stated, sets, peaks, begun)
 
 
-def _block(stated: list[Attribute], sets: Sets, peaks: PeakLines, line: int) -> Block:
+def _make_block(stated: list[Attribute], sets: Sets, peaks: PeakLines, line: int) -> Block:
     # An entry's own attributes prevail, then the set that it claims last, then "all". The first put counts.
     claims = [(a.section, a.value) for a in reversed(stated) if a.name == "library attribute set name"]
     claims += [key for key in sets if key[1] == "all"]

@@ -56,17 +56,17 @@ class PeakLines:
             raise too_many_peaks(f"{self._warnings.file}, line {self.numbers[0]}")
 
     def parse(self) -> PeakArrays:
-        """m/z, and intensity unless it is a mass list. A damaged line is named and passed over."""
+        """Parse the lines into m/z, and intensity unless it is a mass list. A damaged line is named and passed over."""
         return parse_plain(self.lines) or self.parse_any()
 
     def parse_any(self) -> PeakArrays:
-        """The slow path, for every other way to write peaks."""
+        """Parse peaks in any way of writing them. This is the slow path."""
         lines = _join_thousands(self.lines)
         has_points = any(map(_POINT_FIRST.match, lines))
         decimal_commas = not has_points and any(map(_DECIMAL_COMMA.match, lines))
         if lines and not has_points and not decimal_commas and all(map(_BARE_PAIR.fullmatch, lines)):
             self._settle_bare_pairs()
-        rows = _read_among_points(lines) if has_points else [_numbers(line, decimal_commas) for line in lines]
+        rows = _read_among_points(lines) if has_points else [_read_numbers(line, decimal_commas) for line in lines]
         is_mass_list = sum(len(row) == 1 for row in rows) > sum(len(row) > 1 for row in rows)
         several = self.declared is not None and self.declared > len(lines)
         peaks: list[tuple[float, float]] = []
@@ -87,7 +87,10 @@ class PeakLines:
         return table[:, 0].copy(), None if is_mass_list else table[:, 1].copy()
 
     def _settle_bare_pairs(self) -> None:
-        """138,0662 may be a mass or a peak. Only a mass has digits after the comma that begin with a zero."""
+        """Raise an InputError if lines such as 138,0662 may be masses as well as peaks.
+
+        Only a mass has digits after the comma that begin with a zero.
+        """
         if (
             any(re.search(r",0\d", line) for line in self.lines)
             or len({len(x.split(",")[1].strip()) for x in self.lines}) == 1
@@ -107,7 +110,7 @@ def too_many_peaks(place: str) -> InputError:
 
 
 def parse_plain(lines: Sequence[str]) -> PeakArrays | None:
-    """The fast path, for two sound numbers on every line."""
+    """Parse lines that each have two sound numbers, or give None. This is the fast path."""
     text = " | ".join(lines)
     tokens = text.split()
     if len(tokens) != 3 * len(lines) - 1 or tokens[2::3].count("|") != len(lines) - 1:
@@ -140,8 +143,8 @@ def _read_among_points(lines: list[str]) -> list[list[float]]:
     """The numbers of lines that have decimal points, though a few may have a decimal comma. None for a doubtful one."""
     if not any(map(_POINT_THEN_COMMA.match, lines)):
         lines = [_without_thousands(line.lstrip()) for line in lines]
-        return [_numbers(_LONE_COMMA.sub(r"\1.\2", line), False) for line in lines]
-    rows = [_numbers(line, False) for line in lines]
+        return [_read_numbers(_LONE_COMMA.sub(r"\1.\2", line), False) for line in lines]
+    rows = [_read_numbers(line, False) for line in lines]
     widest = max(len(row) for line, row in zip(lines, rows) if _POINT_FIRST.match(line))
     return [[] if len(row) > widest and _COMMA_FIRST.match(line) else row for line, row in zip(lines, rows)]
 
@@ -150,7 +153,7 @@ def _without_thousands(line: str) -> str:
     return _THOUSANDS.sub(lambda found: found[0].replace(",", ""), line)
 
 
-def _numbers(line: str, decimal_commas: bool) -> list[float]:
+def _read_numbers(line: str, decimal_commas: bool) -> list[float]:
     """The numbers that a line begins with. What follows them is an annotation."""
     line = _ANNOTATION.sub(" ", line).replace("[", " [").replace("{", " ").replace("}", " ")
     if line.lstrip().startswith("["):
@@ -171,9 +174,8 @@ def _numbers(line: str, decimal_commas: bool) -> list[float]:
 
 
 def _holds_several(line: str, row: list[float]) -> bool:
-    """Several peaks, and not one with further columns: they are set apart in pairs."""
-    if re.match(r"[\s(\[{]*[\d.,eE+]+[\s:,(]+[\d.,eE+%-]+\s*(\"[^\"]*\")?\s*[;)\]}]", line) or re.match(
-        r"\s*[\d.]+:\d", line
-    ):
+    """Whether a line holds several peaks, and not one with further columns: they are set apart in pairs."""
+    is_pair_closed = re.match(r"[\s(\[{]*[\d.,eE+]+[\s:,(]+[\d.,eE+%-]+\s*(\"[^\"]*\")?\s*[;)\]}]", line)
+    if is_pair_closed or re.match(r"\s*[\d.]+:\d", line):
         return True
     return len(row) >= 6 and len(row) % 2 == 0 and row[::2] == sorted(set(row[::2]))

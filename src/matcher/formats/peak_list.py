@@ -76,32 +76,35 @@ def read_peak_list(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
     if not columns and (upright := turn_upright(peaks.lines, place)):
         peaks.lines = upright
         peaks.numbers = peaks.numbers[:1] * len(upright)
-    elif columns := _checked(columns, peaks.lines) or _columns_by_content(peaks.lines):
-        peaks.lines = [_picked(line, columns) for line in peaks.lines]
+    elif columns := _fit_columns_to_rows(columns, peaks.lines) or _columns_by_content(peaks.lines):
+        peaks.lines = [_pick_columns(line, columns) for line in peaks.lines]
     yield Block(fields, *peaks.parse(), 1)
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def _split_line(line: str, separator: str) -> list[str]:
     return line.split() if separator == " " else split_cells(line, separator)
 
 
-def _separator(line: str) -> str:
+def _find_separator(line: str) -> str:
     return next((mark for mark in "\t;|," if mark in line), " ")
 
 
-def _picked(line: str, columns: _Columns) -> str:
-    cells = _cells(line, columns.separator)
+def _pick_columns(line: str, columns: _Columns) -> str:
+    cells = _split_line(line, columns.separator)
     # Within a cell, a space can only part the thousands.
     picked = (re.sub(r"\s", "", cells[place]) or "?" for place in columns.places if place < len(cells))
     return "\t".join(picked).removesuffix("\t?") or line
 
 
 def _columns_by_heading(header: str) -> _Columns | None:
-    """With an m/z heading but none known for the intensity, that is the next column that is not known as another."""
-    separator = _separator(header.strip())
+    """Find the columns of m/z and intensity in a header.
+
+    With an m/z heading but none known for the intensity, that is the next column that is not known as another.
+    """
+    separator = _find_separator(header.strip())
     if separator == " ":  # a lone # marks a comment here, and a heading may be two words
         header = re.sub(r"(?i)\b(rel|abs|relative|absolute)\.? +(?=int|abund)| +(?=[(\[%])", r"\1", header.lstrip("# "))
-    cells = _cells(header, separator)
+    cells = _split_line(header, separator)
     keys = [plain_key(cell if "thomson" in cell.lower() else re.sub(r"[(\[].*", "", cell)) for cell in cells]
 
     def first(patterns: Sequence[str]) -> int | None:
@@ -118,24 +121,27 @@ def _columns_by_heading(header: str) -> _Columns | None:
     return _Columns(separator, [mz] if intensity is None else [mz, intensity]) if len(keys) > 1 else None
 
 
-def _checked(columns: _Columns | None, lines: list[str]) -> _Columns | None:
-    """A header may lack a heading for the row numbers, as R writes it, or use another separator than its rows."""
+def _fit_columns_to_rows(columns: _Columns | None, lines: list[str]) -> _Columns | None:
+    """Correct a header's columns by the rows below it.
+
+    A header may lack a heading for the row numbers, as R writes it, or use another separator than its rows.
+    """
     if not columns or not lines:
         return columns
     if columns.separator != " " and not any(columns.separator in line for line in lines):
-        columns = columns._replace(separator=_separator(lines[0].strip()))
-    rows = [_cells(line, columns.separator) for line in lines]
+        columns = columns._replace(separator=_find_separator(lines[0].strip()))
+    rows = [_split_line(line, columns.separator) for line in lines]
     if columns.places[0] == 0 and _counts_rows(rows) and len(rows[0]) > columns.places[-1] + 1:
         return columns._replace(places=[place + 1 for place in columns.places])
     return columns
 
 
 def _columns_by_content(lines: list[str]) -> _Columns | None:
-    """Without a header: None, unless row numbers or charges stand where m/z or intensity would."""
+    """Find the columns without a header. None, unless row numbers or charges stand where m/z or intensity would."""
     if not lines:
         return None
-    separator = _separator(lines[0].strip())
-    rows = [_cells(line, separator) for line in lines]
+    separator = _find_separator(lines[0].strip())
+    rows = [_split_line(line, separator) for line in lines]
     width = min(map(len, rows))
     mz = int(_counts_rows(rows))
     has_charge = width > mz + 2 and all(_CHARGE.fullmatch(row[mz + 1].strip() or "0") for row in rows)

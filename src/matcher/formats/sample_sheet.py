@@ -63,7 +63,7 @@ def read_sample_sheet(path: Path, encoding: str | None = None, columns: SheetCol
 def read_sheet_from(
     files: Iterable[Member], name: str, encoding: str | None = None, columns: SheetColumns | None = None
 ) -> SampleSheet:
-    """The same, from the first of some open files that is a sample sheet."""
+    """Read the first of some open files that is a sample sheet."""
     for member in files:
         rows = _filled_rows(member, encoding)
         for place, (_, cells) in enumerate(rows):
@@ -90,6 +90,8 @@ def _filled_rows(member: Member, encoding: str | None) -> list[Row]:
 
 
 class _Sheet:
+    """The header and the rows of a sample sheet, while they are read."""
+
     def __init__(self, file: str, header: list[str], rows: list[Row]) -> None:
         self._file = file
         self._header = header
@@ -127,7 +129,7 @@ class _Sheet:
         return tuple(entries.values())
 
     def _place(self, name: str) -> int | None:
-        """That of a column, with or without GNPS's prefix."""
+        """The place of a column, with or without GNPS's prefix, or None."""
         key = plain_key(name)
         return next((self._keys.index(each) for each in (key, _ATTRIBUTE + key) if each in self._keys), None)
 

@@ -13,7 +13,7 @@ PEAKS_FIELD = "MASS SPECTRAL PEAKS"
 
 
 def read_sdf_spectra(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
-    """A block for each record, with its mol block in the field molfile."""
+    """Read a block from each record, with its mol block in the field molfile."""
     for line, molfile, data, _ in sdf_entries(lines, warnings.file):
         fields = Fields()
         peaks = PeakLines(warnings)

@@ -11,7 +11,7 @@ _KEYS = {"parentmass": "precursormz", "retention": "rt", "ionization": "adduct",
 
 
 def read_sirius(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
-    """A block for each list of peaks, with its compound's fields."""
+    """Read a block from each list of peaks, with its compound's fields."""
     fields = Fields()
     sections: list[tuple[int, dict[str, str], PeakLines]] = []
 
@@ -50,7 +50,12 @@ def read_sirius(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
 
 
 def _ms_level_begun_by(option: str) -> str:
-    """SIRIUS goes by a part of the name. Settings, such as ppm-max-ms2, have no peaks and begin nothing."""
+    """The MS level of the peaks that follow an option, or nothing.
+
+    SIRIUS goes by a part of the name. Settings, such as ppm-max-ms2, have no peaks and begin nothing.
+    """
     if "." in option or option.startswith("ppm"):
         return ""
-    return "2" if any(part in option for part in ("ms2", "collision", "energy")) else "1" if "ms1" in option else ""
+    if any(part in option for part in ("ms2", "collision", "energy")):
+        return "2"
+    return "1" if "ms1" in option else ""

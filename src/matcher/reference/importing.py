@@ -99,7 +99,7 @@ def import_spectra(
         library.create_spectra_table(draft)
         spectra = islice(read_spectra(paths, polarity=polarity, encoding=encoding), draft.done, None)
         work = _Preparing(str(Path(model).resolve()) if model else None)
-        store_in_order(draft, ordered_map(work, chunks(spectra, _CHUNK), jobs), _add, progress)
+        store_in_order(draft, ordered_map(work, chunks(spectra, _CHUNK), jobs), _add_to_draft, progress)
         if settings["curate"]:
             library.rewrite_curated(draft, partial(curate_group, tolerance=parse_tolerance(settings["curate"])))
     with ReferenceIndex(output) as finished:
@@ -114,7 +114,7 @@ def import_spectra(
         return finished.info()
 
 
-def _add(draft: Draft, key: int, prepared: _Prepared) -> None:
+def _add_to_draft(draft: Draft, key: int, prepared: _Prepared) -> None:
     compound = prepared.compound
     draft.add(key, Entry(compound, changes=prepared.changes))
     reference = prepared.reference._replace(compound=library.compound_key(draft, compound.inchikey, compound.id))
@@ -123,6 +123,8 @@ def _add(draft: Draft, key: int, prepared: _Prepared) -> None:
 
 @dataclass(frozen=True)
 class _Preparing:
+    """The work on a chunk: each spectrum becomes its compound and its row, or is skipped. Picklable, for workers."""
+
     model_path: str | None
 
     def __call__(self, spectra: list[Spectrum]) -> list[_Prepared | Skipped]:
@@ -132,11 +134,11 @@ class _Preparing:
             texts = structure_texts(spectrum)
             if texts not in chopped:
                 chopped[texts] = self._chop(texts)
-            results.append(_prepare(spectrum, chopped[texts]))
+            results.append(_prepare_spectrum(spectrum, chopped[texts]))
         return results
 
     def _chop(self, texts: tuple[str, ...]) -> tuple[Structure, Compound] | str:
-        """The structure, or why there is none."""
+        """Chop the first of a record's structures that can be used, or else say why there is none."""
         fault = ""
         for text in texts:
             try:
@@ -147,7 +149,7 @@ class _Preparing:
         return fault
 
 
-def _prepare(spectrum: Spectrum, chopped: tuple[Structure, Compound] | str) -> _Prepared | Skipped:
+def _prepare_spectrum(spectrum: Spectrum, chopped: tuple[Structure, Compound] | str) -> _Prepared | Skipped:
     fields = spectrum.metadata
     name = fields.get("name", "")
     if isinstance(chopped, str):
@@ -176,8 +178,8 @@ def _prepare(spectrum: Spectrum, chopped: tuple[Structure, Compound] | str) -> _
     extra: dict[str, Any] = {key: value for key, value in fields.items() if key not in _IN_COLUMNS}
     extra |= {"retention_time": spectrum.retention_time} if spectrum.retention_time is not None else {}
     doubts = (
-        library.NOT_MEASURED * is_predicted(spectrum),
-        PUTATIVE * (fields.get("evidence") == PUTATIVE),
+        library.NOT_MEASURED if is_predicted(spectrum) else "",
+        PUTATIVE if fields.get("evidence") == PUTATIVE else "",
         settled.flag,
     )
     reference = Reference(

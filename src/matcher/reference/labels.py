@@ -28,7 +28,8 @@ class Settled(NamedTuple):
 def structure_texts(spectrum: Spectrum) -> tuple[str, ...]:
     """The structures that the record gives, best first."""
     texts = {field: spectrum.metadata.get(field, "") for field in ("smiles", "inchi", "molfile")}
-    texts["smiles"], texts["inchi"] = texts["smiles"].strip('" '), texts["inchi"].strip('" ')
+    for field in ("smiles", "inchi"):
+        texts[field] = texts[field].strip('" ')
     if texts["inchi"].startswith("1S/"):
         texts["inchi"] = f"InChI={texts['inchi']}"
     return tuple(filter(None, texts.values()))
@@ -76,7 +77,10 @@ def settle_adduct(spectrum: Spectrum, structure: Structure) -> Settled:
 
 
 def _allowance(spectrum: Spectrum, recorded: float) -> float:
-    """A precursor with few decimals, or from a quadrupole or a trap, is only nominal. The limits are set by hand."""
+    """How far in Da a recorded precursor may be off.
+
+    With few decimals, or from a quadrupole or a trap, it is only nominal. The limits are set by hand.
+    """
     instrument = spectrum.metadata.get("instrument_type", "").upper()
     nominal = round(recorded, 2) == recorded or instrument.endswith(("QQ", "-IT", "QIT", "-Q"))
     return 0.7 if nominal else max(0.02, 30e-6 * recorded)

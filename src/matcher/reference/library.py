@@ -82,7 +82,7 @@ class ReferenceIndex(Index):
         return Found(*np.divmod(both[np.diff(both, prepend=-1) != 0], 2**32))
 
     def spectra(self, keys: np.ndarray | None = None) -> dict[int, Reference]:
-        """Those with the given keys, or all."""
+        """The spectra with the given keys, or all, as they are searched and by key."""
         sql = f"SELECT key, {_SEARCHED} FROM spectra"
         parameters = []
         if keys is not None:
@@ -96,7 +96,7 @@ class ReferenceIndex(Index):
         return {key: (block, formula) for key, block, formula in self._query(sql)}
 
     def spectra_of(self, inchikeys_or_ids: Sequence[str]) -> list[Reference]:
-        """As imported, with the precursor peak that curating takes away."""
+        """The spectra of some compounds as imported, with the precursor peak that curating takes away."""
         sql = (
             f"SELECT {', '.join(Reference._fields)} FROM spectra WHERE compound IN (SELECT key FROM compounds "
             "WHERE inchikey IN (SELECT value FROM json_each(?1)) OR inchikey = '' AND id IN (SELECT value FROM "
@@ -106,7 +106,7 @@ class ReferenceIndex(Index):
         return [Reference._make(row) for row in self._query(sql, [json.dumps(list(inchikeys_or_ids))])]
 
     def spectra_named(self, id: str, formula: str) -> list[Reference]:
-        """Those with this record's id, among the compounds of a formula."""
+        """The spectra with this record's id, among the compounds of a formula."""
         compounds = "SELECT key FROM compounds WHERE formula = ?"
         sql = f"SELECT {', '.join(Reference._fields)} FROM spectra WHERE id = ? AND compound IN ({compounds})"
         return [Reference._make(row) for row in self._query(sql, [id, formula])]
@@ -154,7 +154,10 @@ def compound_key(draft: "Draft", inchikey: str, id: str) -> int:
 
 
 def add_spectrum(draft: "Draft", key: int, reference: Reference) -> None:
-    """A spectrum that is there already, with the same compound, id, settings and peaks, is passed over."""
+    """Store a spectrum under `key`.
+
+    A spectrum that is there already, with the same compound, id, settings and peaks, is passed over.
+    """
     digest = hashlib.sha256(repr(reference[:8]).encode() + reference.peaks).hexdigest()[:24]
     row = (key, *reference, digest)
     columns = ", ".join(("key", *Reference._fields, "digest"))
@@ -162,7 +165,10 @@ def add_spectrum(draft: "Draft", key: int, reference: Reference) -> None:
 
 
 def rewrite_curated(draft: "Draft", curate: Callable[[list[tuple[float, bytes]]], Iterator[bytes]]) -> None:
-    """`curate` gets the precursor and the peaks of every spectrum of one compound and adduct."""
+    """Store every spectrum's curated peaks.
+
+    `curate` gets the precursor and the peaks of every spectrum of one compound and adduct.
+    """
     groups = (
         "SELECT json_group_array(spectra.key) FROM spectra JOIN compounds ON compounds.key = compound "
         "GROUP BY coalesce(nullif(substr(inchikey, 1, 14), ''), compounds.id), formula, adduct, polarity"

@@ -59,7 +59,7 @@ def is_decoy(spectrum: Spectrum) -> bool:
 
 
 def _says(spectrum: Spectrum, pattern: re.Pattern[str]) -> bool:
-    """In a value, or in the name of a field whose value is yes."""
+    """Whether the pattern is in a field's value, or in the name of a field whose value is yes."""
     texts = [
         key.removeprefix("is") if plain_key(value) in _YES else value
         for key, value in spectrum.metadata.items()

@@ -21,7 +21,10 @@ _CELLS = 750_000  # for each polarity, which reach to m/z 1,500
 
 
 class Postings(NamedTuple):
-    """Cell `i` holds the peaks `start[i]:start[i + 1]`. Negative ions have the second `_CELLS` cells."""
+    """The peaks of all spectra, by cell of mass.
+
+    Cell `i` holds the peaks `start[i]:start[i + 1]`. Negative ions have the second `_CELLS` cells.
+    """
 
     start: np.ndarray
     spectrum: np.ndarray
@@ -36,12 +39,15 @@ def reference_peaks(references: Sequence[Reference], tolerance: Tolerance, deiso
 
 
 def reference_charges(references: Sequence[Reference]) -> np.ndarray:
-    """Each one's unsigned charge (n,); 1 where the adduct is unknown."""
+    """Each reference's unsigned charge (n,); 1 where the adduct is unknown."""
     return np.array([abs(parse_adduct(r.adduct).charge) if r.adduct else 1 for r in references], np.int64)
 
 
 class PeakIndex:
-    """Spectrum `i` is `references[i]`, from `libraries[library_of[i]]`, and of compound number `compound_of[i]`."""
+    """The spectra of some reference libraries, indexed by their peaks.
+
+    Spectrum `i` is `references[i]`, from `libraries[library_of[i]]`, and of compound number `compound_of[i]`.
+    """
 
     def __init__(self, libraries: Sequence[ReferenceIndex], tolerance: Tolerance, deisotope: bool) -> None:
         self.references: list[Reference] = []
@@ -71,7 +77,7 @@ class PeakIndex:
     def _for_ramp(self) -> tuple[Peaks, Postings]:
         peaks = reference_peaks(self.references, self._tolerance, self._deisotope)
         peaks = Peaks(*ramp.ramp_peaks(peaks, self.precursors, 0.0))
-        return peaks, _postings(peaks.start, peaks.mz, peaks.intensity, self._polarity)
+        return peaks, _build_postings(peaks.start, peaks.mz, peaks.intensity, self._polarity)
 
     def analogues(
         self,
@@ -90,8 +96,8 @@ class PeakIndex:
         if kind not in self._by_kind:
             weights = _bound_weights(kind, references.weights, is_query=False)
             losses = np.repeat(self.precursors, np.diff(references.start)) - references.mz
-            fragments = _postings(references.start, references.mz, weights, self._polarity)
-            self._by_kind[kind] = fragments, _postings(references.start, losses, weights, self._polarity)
+            fragments = _build_postings(references.start, references.mz, weights, self._polarity)
+            self._by_kind[kind] = fragments, _build_postings(references.start, losses, weights, self._polarity)
         asked = (
             queries,
             _bound_weights(kind, queries.weights, is_query=True),
@@ -101,7 +107,7 @@ class PeakIndex:
         )
         best = np.zeros(self.compound_of.max() + 1)
         held = (references, self.precursors, self.compound_of, *self._by_kind[kind])
-        rows = _analogues(kind, *asked, *held, best, min(most or len(best), len(best)))
+        rows = _find_analogues(kind, *asked, *held, best, min(most or len(best), len(best)))
         query, spectrum = rows.T
         return query, spectrum
 
@@ -151,13 +157,13 @@ def _cell(mass: float, side: int) -> int:
 
 @kernel
 def _sides(polarity: int) -> range:
-    """An unknown polarity is both."""
+    """The halves of the index that a polarity has: 0 is positive, 1 negative, and an unknown one is both."""
     return range(1 if polarity < 0 else 0, 1 if polarity > 0 else 2)
 
 
 @kernel
-def _postings(start: np.ndarray, mass: np.ndarray, weight: np.ndarray, polarity: np.ndarray) -> Postings:
-    """A counting sort."""
+def _build_postings(start: np.ndarray, mass: np.ndarray, weight: np.ndarray, polarity: np.ndarray) -> Postings:
+    """Sort the peaks that have a weight into their cells, by a counting sort."""
     ends = np.zeros(2 * _CELLS + 1, np.int32)
     for spectrum in range(len(polarity)):
         for side in _sides(polarity[spectrum]):
@@ -182,6 +188,7 @@ def _postings(start: np.ndarray, mass: np.ndarray, weight: np.ndarray, polarity:
 def _accumulate(
     sums: np.ndarray, postings: Postings, mass: np.ndarray, weight: np.ndarray, tolerance: np.ndarray, polarity: int
 ) -> None:
+    """Add to each spectrum's sum the products of its peaks' weights with those of the query's peaks near them."""
     for side in _sides(polarity):
         for peak in range(len(mass)):
             if weight[peak] > 0:
@@ -195,7 +202,7 @@ def _accumulate(
 
 
 @kernel
-def _analogues(
+def _find_analogues(
     kind: int,
     queries: Weighted,
     query_weights: np.ndarray,
@@ -210,11 +217,12 @@ def _analogues(
     best: np.ndarray,
     most: int,
 ) -> np.ndarray:
-    """The index bounds every score. Only a spectrum whose bound could still make the list is matched exactly.
+    """Find each query's `most` best compounds, as rows (n, 2) of a query and a spectrum.
 
+    The index bounds every score. Only a spectrum whose bound could still make the list is matched exactly.
     `best` (compounds,) is zeros, as room for each one's score.
     """
-    rows = [(0, 0)][:0]
+    rows = [(0, 0)][:0]  # an empty list whose type numba can tell
     bounds = np.zeros((len(compound_of) // _BLOCK + 1) * _BLOCK, np.float32)
     best_spectrum = np.zeros(len(best), np.int64)
     scored = np.zeros(len(best), np.int64)
@@ -235,7 +243,7 @@ def _analogues(
         lower = 0.6 * highest
         count = 0
         while upper > 0 and upper * 1.0001 >= bar:
-            for spectrum in _between(bounds, tops, lower, upper):
+            for spectrum in _find_between(bounds, tops, lower, upper):
                 compound = compound_of[spectrum]
                 if bounds[spectrum] * 1.0001 < max(bar, best[compound]):
                     continue
@@ -255,7 +263,7 @@ def _analogues(
                     best[compound] = score
                     best_spectrum[compound] = spectrum
                     if score > bar and most < len(best):
-                        bar = _admit(leaders, best, compound)
+                        bar = _admit_leader(leaders, best, compound)
             upper = lower
             lower = max(0.5 * lower if lower > 0.02 else 0.0, bar / 1.0002)
         for compound in scored[:count]:
@@ -267,7 +275,7 @@ def _analogues(
 
 @kernel
 def _block_maxima(values: np.ndarray) -> tuple[np.ndarray, float]:
-    """Each block's, and the highest of them."""
+    """Each block's highest value, and the highest of them."""
     # Floats that are not negative order as their bits do, and a maximum of integers vectorises.
     blocks = values.view(np.int32).reshape(-1, _BLOCK)
     tops = np.empty(len(blocks), np.int32)
@@ -282,7 +290,8 @@ def _block_maxima(values: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 @kernel
-def _between(values: np.ndarray, tops: np.ndarray, lower: float, upper: float) -> list[int]:
+def _find_between(values: np.ndarray, tops: np.ndarray, lower: float, upper: float) -> list[int]:
+    """The places of the values above `lower` and up to `upper`. `tops` are the blocks' maxima."""
     found = [0][:0]
     for block in range(len(tops)):
         if tops[block] > lower:
@@ -293,7 +302,7 @@ def _between(values: np.ndarray, tops: np.ndarray, lower: float, upper: float) -
 
 
 @kernel
-def _admit(leaders: np.ndarray, best: np.ndarray, compound: int) -> float:
+def _admit_leader(leaders: np.ndarray, best: np.ndarray, compound: int) -> float:
     """Put a compound among the leaders, in place of the weakest, and return the score to beat."""
     weakest = 0
     present = False

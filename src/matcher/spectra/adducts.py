@@ -21,7 +21,10 @@ _LOG_ODDS = {
 
 @cache
 def common_adducts(polarity: int, charge: int = 0) -> tuple[Adduct, ...]:
-    """Of both polarities when it is 0. Tools often get the charge wrong, so a higher one only adds to the list."""
+    """The common adducts of a polarity, or of both for 0.
+
+    Tools often get the charge wrong, so a higher one only adds to the list.
+    """
     adducts: list[Adduct] = []
     for sign in (polarity,) if polarity else (1, -1):
         adducts += [adduct for adduct in map(parse_adduct, _LOG_ODDS) if adduct.polarity == sign]
@@ -31,7 +34,10 @@ def common_adducts(polarity: int, charge: int = 0) -> tuple[Adduct, ...]:
 
 
 def usual_log_odds(adduct: Adduct) -> float:
-    """Against [M+H]+ and [M-H]-. An uncommon one is only tried when it is asked for, and then starts level."""
+    """An adduct's log odds against [M+H]+ and [M-H]-.
+
+    An uncommon one is only tried when it is asked for, and then starts level.
+    """
     return _LOG_ODDS.get(adduct.name, 0.0)
 
 
@@ -48,25 +54,31 @@ _MOST_HEAVY = 2
 def adducts_to_try(
     stated: Adduct | None, polarity: int, charge: int, chosen: tuple[Adduct, ...]
 ) -> tuple[tuple[Adduct, float], ...]:
-    """Each with its log odds. The user's choice comes first, then the spectrum's own, then the common ones."""
+    """The adducts to try, each with its log odds: the user's choice, else the spectrum's own, else the common ones."""
     if chosen:
         fitting = tuple(adduct for adduct in chosen if adduct.polarity * polarity >= 0)
         # Among the chosen, a spectrum's own adduct still decides.
         tried = (stated,) if stated and stated in fitting else fitting
     else:
         tried = (stated,) if stated else common_adducts(polarity, charge)
-    odds = [usual_log_odds(adduct) + _MISSTATED_CHARGE * (charge not in (0, abs(adduct.charge))) for adduct in tried]
-    return tuple((adduct, value - max(odds) * (len(tried) == 1)) for adduct, value in zip(tried, odds))
+    if len(tried) == 1:
+        return ((tried[0], 0.0),)  # it has no rival
+    weighed = []
+    for adduct in tried:
+        penalty = 0.0 if charge in (0, abs(adduct.charge)) else _MISSTATED_CHARGE
+        weighed.append((adduct, usual_log_odds(adduct) + penalty))
+    return tuple(weighed)
 
 
 @cache
 def other_adducts(
     stated: Adduct | None, polarity: int, charge: int, chosen: tuple[Adduct, ...]
 ) -> tuple[tuple[Adduct, float], ...]:
-    """Those to fall back on, with their log odds, when only the stated adduct was tried and gave nothing good."""
+    """The adducts to fall back on, with their log odds, when only the stated one was tried and gave nothing good."""
     if not stated or (chosen and stated not in chosen):
         return ()
-    others = adducts_to_try(None, polarity, charge * (charge != abs(stated.charge)), chosen)
+    own_charge = 0 if charge == abs(stated.charge) else charge  # one that the adduct implies is doubted with it
+    others = adducts_to_try(None, polarity, own_charge, chosen)
     return tuple((adduct, log_odds + _MISSTATED_ADDUCT) for adduct, log_odds in others if adduct != stated)
 
 
@@ -105,7 +117,10 @@ class IonType(NamedTuple):
 
 @cache
 def ion_types(adducts: tuple[tuple[Adduct, float], ...]) -> tuple[IonType, ...]:
-    """A label cannot know how a compound is drawn: [M+H]+ also finds choline as [M]+, and [M]+ finds betaine."""
+    """The ion types to look compounds up as, for some adducts.
+
+    A label cannot know how a compound is drawn: [M+H]+ also finds choline as [M]+, and [M]+ finds betaine.
+    """
     types = []
     for adduct, log_odds in adducts:
         types.append(IonType(adduct, log_odds))

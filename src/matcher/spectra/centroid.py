@@ -9,7 +9,10 @@ _SCATTER_PPM = 20e-6
 
 
 def is_profile(mz: np.ndarray, intensity: np.ndarray) -> bool:
-    """Converters label centroided scans as profiles too. In a true one, the top stands on a flank of close points."""
+    """Whether a scan's points are a profile.
+
+    Converters label centroided scans as profiles too. In a true one, the top stands on a flank of close points.
+    """
     if len(mz) < 3:
         return False
     tops = np.argsort(intensity)[-3:]
@@ -18,7 +21,7 @@ def is_profile(mz: np.ndarray, intensity: np.ndarray) -> bool:
 
 
 def centroid(mz: np.ndarray, intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From a profile (points,), the m/z and height of each local maximum.
+    """Find the m/z and the height of each local maximum of a profile (points,).
 
     The m/z is at the top of the Gaussian through the maximum and its two neighbours.
     """

@@ -32,17 +32,20 @@ def without_noise(peaks: Peaks, charges: np.ndarray, tolerance: Tolerance) -> Pe
     Multiply charged ions lie between the bands too, so where `charges` (spectra,) is above 1, only shoulders go. At
     unit resolution nothing does, and no spectrum loses all its peaks.
     """
-    return peaks if tolerance.is_coarse else _chosen(peaks, _is_signal(peaks, charges > 1))
+    return peaks if tolerance.is_coarse else _select_peaks(peaks, _is_signal(peaks, charges > 1))
 
 
 def without_salt_clusters(peaks: Peaks) -> Peaks:
-    """Without the sodium formate ions that an eluent puts into many spectra. A spectrum may lose all its peaks."""
-    return _chosen(peaks, np.abs(peaks.mz[:, None] - _SODIUM_FORMATE).min(axis=1) > _CLUSTER_REACH)
+    """The peaks without the sodium formate ions that an eluent puts into many spectra.
+
+    A spectrum may lose all its peaks.
+    """
+    return _select_peaks(peaks, np.abs(peaks.mz[:, None] - _SODIUM_FORMATE).min(axis=1) > _CLUSTER_REACH)
 
 
 def strongest_peaks(peaks: Peaks, most: int) -> Peaks:
-    """At most so many of each spectrum, still in order. Of equal ones, the heavier stay."""
-    return _chosen(peaks, _is_among_strongest(peaks, most))
+    """The `most` strongest peaks of each spectrum, still in order. Of equal ones, the heavier stay."""
+    return _select_peaks(peaks, _is_among_strongest(peaks, most))
 
 
 @kernel
@@ -122,7 +125,8 @@ def _is_among_strongest(peaks: Peaks, most: int) -> np.ndarray:
     return kept
 
 
-def _chosen(peaks: Peaks, kept: np.ndarray) -> Peaks:
+def _select_peaks(peaks: Peaks, kept: np.ndarray) -> Peaks:
+    """The peaks that a mask (peaks,) keeps, with each spectrum's highest at 1 again."""
     start = np.append(0, np.cumsum(kept))[peaks.start]
     intensity = peaks.intensity[kept]
     counts = np.diff(start)

@@ -21,7 +21,9 @@ class CollisionEnergy:
         return sum(self.values) / len(self.values)
 
     def __str__(self) -> str:
-        return f"{('-' if self.is_ramp else '/').join(f'{value:g}' for value in self.values)} {self.unit}".strip()
+        between = "-" if self.is_ramp else "/"
+        numbers = between.join(f"{value:g}" for value in self.values)
+        return f"{numbers} {self.unit}".strip()
 
 
 def parse_energy(text: str) -> CollisionEnergy | None:
@@ -39,6 +41,13 @@ def parse_energy(text: str) -> CollisionEnergy | None:
         numbers = [float(stated[1] or stated[2])] if stated else numbers
     elif absolute and absolute[2]:
         numbers = [1000 * number for number in numbers]
-    in_volts = "V" if absolute and not absolute[3] else "eV" if absolute or re.search(r"\bev\b", plain) else ""
+    if relative:
+        unit = "NCE"
+    elif absolute and not absolute[3]:
+        unit = "V"
+    elif absolute or re.search(r"\bev\b", plain):
+        unit = "eV"
+    else:
+        unit = ""
     is_ramp = len(numbers) == 2 and bool(re.search(r"ramp|\d\s*(e?v|%)?\s*(->?|to)\s*-?\d", plain))
-    return CollisionEnergy(tuple(numbers), "NCE" if relative else in_volts, is_ramp)
+    return CollisionEnergy(tuple(numbers), unit, is_ramp)

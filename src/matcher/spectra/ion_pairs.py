@@ -17,7 +17,7 @@ _RAREST_PAIR = -6.0  # summed log odds; set by hand
 
 
 class IonPair(NamedTuple):
-    """The heavier ion lies at `scale` times the lighter one's m/z, plus `offset`."""
+    """Two ions of one molecule. The heavier ion lies at `scale` times the lighter one's m/z, plus `offset`."""
 
     scale: float
     offset: float
@@ -48,7 +48,10 @@ def adduct_log_odds(polarity: int) -> dict[Adduct, float]:
 
 @cache
 def ion_pairs(polarity: int) -> tuple[IonPair, ...]:
-    """Of one polarity. Adducts that differ alike are one pair: [M+H]+ to [M+NH4]+, and [M+H-NH3]+ to [M+H]+."""
+    """The pairs of ions that one molecule can give in a polarity.
+
+    Adducts that differ alike are one pair: [M+H]+ to [M+NH4]+, and [M+H-NH3]+ to [M+H]+.
+    """
     log_odds = adduct_log_odds(polarity)
     plain = protonation(polarity)
     readings: dict[tuple[float, float], dict[tuple[Adduct, Adduct], float]] = {}
@@ -60,12 +63,12 @@ def ion_pairs(polarity: int) -> tuple[IonPair, ...]:
             key = round(heavy.mz(light.mass(1.0)) - offset, 6), round(offset, 5)
             readings.setdefault(key, {})[light, heavy] = math.exp(log_odds[light] + log_odds[heavy])
     usual = math.exp(usual_log_odds(parse_adduct("[M+Na]+")))
-    return tuple(
-        IonPair(
-            *key, tuple(odds), tuple(each / sum(odds.values()) for each in odds.values()), sum(odds.values()) / usual
-        )
-        for key, odds in readings.items()
-    )
+    pairs = []
+    for (scale, offset), odds in readings.items():
+        total = sum(odds.values())
+        shares = tuple(each / total for each in odds.values())
+        pairs.append(IonPair(scale, offset, tuple(odds), shares, total / usual))
+    return tuple(pairs)
 
 
 def pair_of_ions(one: Adduct, other: Adduct) -> IonPair:

@@ -33,7 +33,10 @@ def isotope_windows(precursor: float, charge: int) -> list[tuple[float, float]]:
 def pattern_of(
     mz: np.ndarray, intensity: np.ndarray, precursor: float, charge: int, floor: float
 ) -> IsotopePattern | None:
-    """From MS1 peaks (n,) and the least intensity that can be seen. None without the precursor among them."""
+    """Measure a precursor's pattern in MS1 peaks (n,), or give None if it is not among them.
+
+    `floor` is the least intensity that can be seen.
+    """
     within = [(mz >= low) & (mz <= high) for low, high in isotope_windows(precursor, charge)]
     heights = np.array([intensity[peaks].sum() for peaks in within])
     if not heights[0] > 0:

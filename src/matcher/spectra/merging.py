@@ -9,12 +9,15 @@ from matcher.spectra.tolerance import Tolerance
 
 
 def energy_of(spectrum: Spectrum) -> str:
-    """As its file writes it; empty if it does not."""
+    """A spectrum's collision energy, as its file writes it; empty if it does not."""
     return spectrum.metadata.get("collision_energy", "")
 
 
 def merged_peaks(spectra: Sequence[Spectrum], tolerance: Tolerance) -> tuple[np.ndarray, np.ndarray | None]:
-    """Scans of one energy are summed, so that the strong ones count most. Each energy then counts alike."""
+    """Merge spectra into one list of m/z and intensities.
+
+    Scans of one energy are summed, so that the strong ones count most. Each energy then counts alike.
+    """
     spectra = [spectrum for spectrum in spectra if len(spectrum.mz)] or spectra[:1]
     if len(spectra) == 1:
         return spectra[0].mz, spectra[0].intensity
@@ -23,13 +26,13 @@ def merged_peaks(spectra: Sequence[Spectrum], tolerance: Tolerance) -> tuple[np.
         totals[energy_of(spectrum)] += spectrum.heights.sum()
     mz = np.concatenate([spectrum.mz for spectrum in spectra])
     heights = np.concatenate([each.heights * (max(totals.values()) / totals[energy_of(each)]) for each in spectra])
-    peak = _same_peaks(mz, heights, tolerance)
+    peak = _group_peaks(mz, heights, tolerance)
     summed = np.bincount(peak, heights + 1e-300)
     is_mass_list = all(spectrum.intensity is None for spectrum in spectra)
     return (np.bincount(peak, mz * (heights + 1e-300)) / summed).round(6), None if is_mass_list else summed
 
 
-def _same_peaks(mz: np.ndarray, heights: np.ndarray, tolerance: Tolerance) -> np.ndarray:
+def _group_peaks(mz: np.ndarray, heights: np.ndarray, tolerance: Tolerance) -> np.ndarray:
     """A number (n,) for each peak, rising with m/z. The highest takes its neighbours, so that noise forms no chain."""
     order = np.argsort(mz, kind="stable")
     reach = tolerance.at(mz[order]) / 2

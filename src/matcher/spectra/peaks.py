@@ -17,7 +17,7 @@ _MOST_DEFECT_PER_DA = 0.0013  # that of an alkylammonium ion
 
 
 class Peaks(NamedTuple):
-    """Spectrum `i` is `start[i]:start[i + 1]`."""
+    """The peaks of many spectra, in flat arrays. Spectrum `i` is `start[i]:start[i + 1]`."""
 
     start: np.ndarray
     mz: np.ndarray
@@ -29,13 +29,13 @@ class Peaks(NamedTuple):
         return self.mz[part], self.intensity[part]
 
     def sums(self, per_peak: np.ndarray) -> np.ndarray:
-        """From a value for each peak to a sum for each spectrum."""
+        """Sum a value that each peak has over each spectrum."""
         counts = np.diff(self.start)
         return np.bincount(np.repeat(np.arange(len(counts)), counts), per_peak, len(counts))
 
 
 def join_peaks(mz: Sequence[np.ndarray], intensity: Sequence[np.ndarray]) -> Peaks:
-    """From an array of m/z and one of intensities for each spectrum."""
+    """Join an array of m/z and one of intensities for each spectrum into flat ones."""
     start = np.cumsum([0, *map(len, mz)], dtype=np.int64)
     return Peaks(start, np.concatenate([np.empty(0), *mz]), np.concatenate([np.empty(0), *intensity]))
 
@@ -62,10 +62,10 @@ def fragment_peaks(
     `precursors` and their unsigned `charges` are (spectra,). Without charges, each is taken to be 1.
     """
     charges = np.ones(len(precursors), np.int64) if charges is None else charges
-    return Peaks(*_clean(_sorted(peaks), precursors, charges, float(tolerance.at(200.0)), deisotope))
+    return Peaks(*_clean_peaks(_sort_by_mz(peaks), precursors, charges, float(tolerance.at(200.0)), deisotope))
 
 
-def _sorted(peaks: Peaks) -> Peaks:
+def _sort_by_mz(peaks: Peaks) -> Peaks:
     falls = np.flatnonzero(~(peaks.mz[1:] >= peaks.mz[:-1])) + 1
     if np.isin(falls, peaks.start).all():
         return peaks
@@ -74,7 +74,7 @@ def _sorted(peaks: Peaks) -> Peaks:
 
 
 @kernel
-def _clean(
+def _clean_peaks(
     peaks: Peaks, precursors: np.ndarray, charges: np.ndarray, tolerance: float, deisotope: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     start = peaks.start.copy()
@@ -123,6 +123,7 @@ def _is_isotope(mz: np.ndarray, intensity: np.ndarray, peak: int, tolerance: flo
 def _has_partner(
     mz: np.ndarray, intensity: np.ndarray, peak: int, nearest: float, farthest: float, largest_ratio: float
 ) -> bool:
+    """Whether a lighter peak lies from `nearest` to `farthest` below this one, and is high enough for the ratio."""
     for lighter in range(peak - 1, -1, -1):
         if mz[peak] - mz[lighter] > farthest:
             break

@@ -21,9 +21,8 @@ def strongest_near(mz: np.ndarray, intensity: np.ndarray, wanted: float, reach: 
 
 def measured_near(mz: np.ndarray, intensity: np.ndarray, stated: float) -> float | None:
     """The peak at the stated m/z, or else the highest that a set mass could stand for."""
-    return strongest_near(mz, intensity, stated, accurate_reach(stated)) or strongest_near(
-        mz, intensity, stated, _SET_MASS_REACH
-    )
+    at_stated = strongest_near(mz, intensity, stated, accurate_reach(stated))
+    return at_stated or strongest_near(mz, intensity, stated, _SET_MASS_REACH)
 
 
 def is_same_ion(first: float, second: float) -> bool:

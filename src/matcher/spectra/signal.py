@@ -33,7 +33,7 @@ LEARNED_ADDUCTS = (
 
 
 class Signal(NamedTuple):
-    """Arrays are (spectra,)."""
+    """What the learned scores see of some spectra. Arrays are (spectra,)."""
 
     peaks: Peaks  # the strongest fragments that are no noise, each spectrum's highest at 1
     precursors: np.ndarray  # m/z
@@ -57,7 +57,7 @@ def is_learned(adduct: Adduct) -> bool:
 
 
 def signal_of(raw: Peaks, denoised: Peaks, precursors: np.ndarray, tolerance: Tolerance) -> Signal:
-    """From the peaks as given, the fragments that are left of them without noise, and the precursors (spectra,)."""
+    """Make the signal from the peaks as given, the fragments that are left without noise, and the precursors."""
     peaks = strongest_peaks(denoised, _MOST_PEAKS)
     reach = max(float(tolerance.at(200.0)), _PRECURSOR_REACH)
     return Signal(peaks, precursors, _precursor_heights(raw, peaks, precursors, reach))
@@ -91,7 +91,10 @@ def height_at(mz: np.ndarray, intensity: np.ndarray, wanted: float, reach: float
 
 @kernel
 def survival(precursor_height: Any) -> Any:
-    """Of one height or an array: from 0 for a precursor that is gone, to 1 for one that dwarfs its fragments."""
+    """How far the precursor survives, from its height or an array of them.
+
+    It is 0 for one that is gone, and 1 for one that dwarfs its fragments.
+    """
     return np.sqrt(precursor_height) / (1 + np.sqrt(precursor_height))
 
 
@@ -115,7 +118,8 @@ def _core_of(adduct: Adduct) -> tuple[float, float, float, int, int]:
     light = adduct.with_heavy_halogens(0)
     plain, *others = ion_forms(light)
     shift = others[0].offset - plain.offset if light.has_metal and light.polarity > 0 else 0.0
-    proton = light.polarity * (HYDROGEN * (not light.intrinsic_charge) - ELECTRON)
+    hydrogen = 0.0 if light.intrinsic_charge else HYDROGEN
+    proton = light.polarity * (hydrogen - ELECTRON)
     number = LEARNED_ADDUCTS.index(light.name) if light.name in LEARNED_ADDUCTS else len(LEARNED_ADDUCTS)
     return abs(light.charge) / light.molecules, light.mass(0.0) + proton + shift, shift, light.polarity, number
 

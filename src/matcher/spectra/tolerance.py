@@ -29,7 +29,7 @@ class Tolerance:
 
     @property
     def is_coarse(self) -> bool:
-        """Too wide to tell formulas apart."""
+        """Whether it is too wide to tell formulas apart."""
         return bool(self.at(200.0) > 0.08)
 
     def __str__(self) -> str:

@@ -34,29 +34,33 @@ def decode_array(text: str | None, encoding: Encoding, values_per_point: int = 1
     if not encoding.dtype and not is_numpress:
         raise ValueError("its type of number is not stated")
     most = MAX_POINTS * values_per_point
-    # A dictionary has an index of up to four bytes beside each value.
-    width = _NUMPRESS_BYTES if is_numpress else np.dtype(encoding.dtype).itemsize + 4 * bool(encoding.transform)
-    data = _decompressed(packed, encoding.compression, most * width + 16)
+    if is_numpress:
+        width = _NUMPRESS_BYTES
+    else:
+        index_bytes = 4 if encoding.transform else 0  # a dictionary has an index beside each value
+        width = np.dtype(encoding.dtype).itemsize + index_bytes
+    data = _decompress(packed, encoding.compression, most * width + 16)
     if not data:
         return np.empty(0)
     if is_numpress:
-        values = _from_numpress(data, encoding.transform)
+        values = _decode_numpress(data, encoding.transform)
     elif encoding.transform == "dictionary":
-        values = _from_dictionary(data, encoding.dtype, most)
+        values = _decode_dictionary(data, encoding.dtype, most)
     else:
-        values = _unshuffled(data, encoding.dtype) if encoding.transform else np.frombuffer(data, encoding.dtype)
+        values = _unshuffle(data, encoding.dtype) if encoding.transform else np.frombuffer(data, encoding.dtype)
     if len(values) > most:
         raise TooManyPoints
     with np.errstate(invalid="ignore"):  # a signalling NaN
         return np.asarray(values, np.float64)
 
 
-def _decompressed(packed: bytes, compression: str, most_bytes: int) -> bytes:
+def _decompress(packed: bytes, compression: str, most_bytes: int) -> bytes:
     data = packed
     is_whole = True
     if compression == "zlib":
         try:
-            data = (inflater := zlib.decompressobj()).decompress(packed, most_bytes + 1)
+            inflater = zlib.decompressobj()
+            data = inflater.decompress(packed, most_bytes + 1)
         except zlib.error as error:
             raise ValueError(error) from None
         is_whole = inflater.eof
@@ -66,7 +70,8 @@ def _decompressed(packed: bytes, compression: str, most_bytes: int) -> bytes:
         else:
             from backports import zstd
         try:
-            data = (unpacker := zstd.ZstdDecompressor()).decompress(packed, most_bytes + 1)
+            unpacker = zstd.ZstdDecompressor()
+            data = unpacker.decompress(packed, most_bytes + 1)
         except zstd.ZstdError as error:
             raise ValueError(error) from None
         is_whole = unpacker.eof
@@ -77,7 +82,7 @@ def _decompressed(packed: bytes, compression: str, most_bytes: int) -> bytes:
     return data
 
 
-def _from_numpress(data: bytes, method: str) -> np.ndarray:
+def _decode_numpress(data: bytes, method: str) -> np.ndarray:
     import pynumpress
 
     try:
@@ -86,17 +91,26 @@ def _from_numpress(data: bytes, method: str) -> np.ndarray:
         raise ValueError(error) from None
 
 
-def _unshuffled(data: bytes, dtype: str) -> np.ndarray:
-    """A shuffled array has the first byte of every value, then the second of every value, and so on."""
+def _unshuffle(data: bytes, dtype: str) -> np.ndarray:
+    """Decode a shuffled array, which has the first byte of every value, then the second, and so on."""
     planes = np.frombuffer(data, np.uint8).reshape(np.dtype(dtype).itemsize, -1)
     return np.ascontiguousarray(planes.T).view(dtype).ravel()
 
 
-def _from_dictionary(data: bytes, dtype: str, most: int) -> np.ndarray:
-    """Two 64-bit numbers say where the indices begin and how many values there are. Both lists are shuffled."""
+def _decode_dictionary(data: bytes, dtype: str, most: int) -> np.ndarray:
+    """Decode an array that is stored as its distinct values and their indices.
+
+    Two 64-bit numbers say where the indices begin and how many values there are. Both lists are shuffled.
+    """
     indices_start, distinct = np.frombuffer(data[:16], "<u8").tolist()
-    values = _unshuffled(data[16:indices_start], dtype)
-    indices = _unshuffled(data[indices_start:], "u1" if distinct <= 2**8 else "<u2" if distinct <= 2**16 else "<u4")
+    values = _unshuffle(data[16:indices_start], dtype)
+    if distinct <= 2**8:
+        index_type = "u1"
+    elif distinct <= 2**16:
+        index_type = "<u2"
+    else:
+        index_type = "<u4"
+    indices = _unshuffle(data[indices_start:], index_type)
     if len(indices) > most:
         raise TooManyPoints
     if len(values) != distinct or (indices >= distinct).any():

@@ -80,19 +80,22 @@ _NUMBERED = re.compile(r"(?:controllerType=0 controllerNumber=1 scan|scan|scanId
 
 
 def read_mzml(member: Member, head: str) -> Iterator[Scan]:
-    """Each mass spectrum. `head` is the beginning of the file, as text."""
+    """Read each mass spectrum of a run. `head` is the beginning of the file, as text."""
     groups: Groups = {}
     for element in elements(member, head, ("referenceableParamGroup", "spectrum")):
-        terms = _terms(element, groups)
+        terms = _read_terms(element, groups)
         if local_name(element) != "spectrum":
             groups[element.get("id", "")] = terms
         elif _NOT_MASS_SPECTRA.isdisjoint(terms):
-            yield _scan(element, terms, groups, member.name)
+            yield _read_scan(element, terms, groups, member.name)
 
 
-def _terms(element: Element | None, groups: Groups) -> Terms:
+def _read_terms(element: Element | None, groups: Groups) -> Terms:
+    """An element's own terms, and those of the groups that it refers to."""
     terms: Terms = {}
-    for child in element.iterchildren("{*}cvParam", "{*}referenceableParamGroupRef") if element is not None else ():
+    if element is None:
+        return terms
+    for child in element.iterchildren("{*}cvParam", "{*}referenceableParamGroupRef"):
         if reference := child.get("ref"):
             terms |= groups.get(reference, {})
         else:
@@ -101,7 +104,7 @@ def _terms(element: Element | None, groups: Groups) -> Terms:
 
 
 def _value(terms: Terms, *accessions: str) -> float | None:
-    """That of the first of the terms that has a number."""
+    """The value of the first of the terms that has a number."""
     values = (number_in(terms[accession].get("value")) for accession in accessions if accession in terms)
     return next((value for value in values if value is not None), None)
 
@@ -111,17 +114,19 @@ def _unit(term: dict[str, str]) -> str:
 
 
 def _seconds_per_unit(time: dict[str, str]) -> float:
-    """A time without a known unit is in minutes."""
+    """The seconds in a time's unit. A time without a known unit is in minutes."""
     name = time.get("unitName", "").lower().removesuffix("s")
     return _SECONDS_IN.get(time.get("unitAccession", "")) or _SECONDS_IN.get(name, 60)
 
 
-def _scan(spectrum: Element, terms: Terms, groups: Groups, file: str) -> Scan:
-    terms = _terms(next(spectrum.iter("{*}scan"), None), groups) | terms  # mzML 1.0 has the polarity there
-    windows = [_terms(window, groups) for window in spectrum.iter("{*}isolationWindow")]
-    ranges = [_terms(window, groups) for window in spectrum.iter("{*}scanWindow")]
-    precursors = [ion for precursor in spectrum.iter("{*}precursor") for ion in _precursors(precursor, groups)]
-    arrays = [(_terms(array, groups), array.findtext("{*}binary")) for array in spectrum.iter("{*}binaryDataArray")]
+def _read_scan(spectrum: Element, terms: Terms, groups: Groups, file: str) -> Scan:
+    terms = _read_terms(next(spectrum.iter("{*}scan"), None), groups) | terms  # mzML 1.0 has the polarity there
+    windows = [_read_terms(window, groups) for window in spectrum.iter("{*}isolationWindow")]
+    ranges = [_read_terms(window, groups) for window in spectrum.iter("{*}scanWindow")]
+    precursors = [ion for precursor in spectrum.iter("{*}precursor") for ion in _read_precursors(precursor, groups)]
+    arrays = [
+        (_read_terms(array, groups), array.findtext("{*}binary")) for array in spectrum.iter("{*}binaryDataArray")
+    ]
     time = _START_TIME if _START_TIME in terms else _ELUTION_TIME
     seconds = _value(terms, time)
     native_id = spectrum.get("id") or f"index={spectrum.get('index', '')}"
@@ -135,38 +140,39 @@ def _scan(spectrum: Element, terms: Terms, groups: Groups, file: str) -> Scan:
         is_data_independent=any(not _DATA_INDEPENDENT.isdisjoint(stated) for stated in (terms, *windows)),
         is_centroided=_CENTROIDED in terms,
         has_mobility=any(not _MOBILITY_ARRAYS.isdisjoint(stated) for stated, _ in arrays),
-        points=partial(_points, arrays, f"{file}, scan {native_id}"),
+        points=partial(_decode_points, arrays, f"{file}, scan {native_id}"),
         limits=[(_value(stated, _SCAN_START), _value(stated, _SCAN_END)) for stated in ranges],
     )
 
 
-def _precursors(precursor: Element, groups: Groups) -> Iterator[Precursor]:
-    window = _terms(precursor.find("{*}isolationWindow"), groups)
+def _read_precursors(precursor: Element, groups: Groups) -> Iterator[Precursor]:
+    window = _read_terms(precursor.find("{*}isolationWindow"), groups)
     target, below, above = (_value(window, term) for term in (_TARGET, _LOWER_OFFSET, _UPPER_OFFSET))
     if (low := _value(window, _LOWER_LIMIT)) and (high := _value(window, _UPPER_LIMIT)):
         target = target or (low + high) / 2
         below = target - low
         above = high - target
-    energy = _energy(_terms(precursor.find("{*}activation"), groups))
-    for ion in [_terms(selected, groups) for selected in precursor.iter("{*}selectedIon")] or [{}]:
+    energy = _read_energy(_read_terms(precursor.find("{*}activation"), groups))
+    for ion in [_read_terms(selected, groups) for selected in precursor.iter("{*}selectedIon")] or [{}]:
         mz = _value(ion, _SELECTED_MZ, _OLD_SELECTED_MZ)
         charge = int(_value(ion, _CHARGE) or 0)
         yield Precursor(mz, _value(ion, _INTENSITY), charge, target, below, above, energy)
 
 
-def _energy(activation: Terms) -> str:
+def _read_energy(activation: Terms) -> str:
     for accessions, implied_unit in _ENERGIES:
         values = [_value(activation, accession) for accession in accessions]
         if None not in values:
             unit = _ENERGY_UNITS.get(_unit(activation[accessions[0]]), implied_unit)
             text = "-".join(f"{abs(value or 0):g}" for value in values)
-            return f"{'Ramp ' * (len(values) > 1)}{text} {unit}".strip()
+            kind = "Ramp " if len(values) > 1 else ""
+            return f"{kind}{text} {unit}".strip()
     return ""
 
 
-def _points(arrays: list[tuple[Terms, str | None]], place: str) -> tuple[np.ndarray, np.ndarray]:
+def _decode_points(arrays: list[tuple[Terms, str | None]], place: str) -> tuple[np.ndarray, np.ndarray]:
     decoded = {
-        kind: decode_array(text, _encoding(terms, place))
+        kind: decode_array(text, _read_encoding(terms, place))
         for terms, text in arrays
         for kind in (_MZ_ARRAY, _INTENSITY_ARRAY)
         if kind in terms and text
@@ -174,8 +180,11 @@ def _points(arrays: list[tuple[Terms, str | None]], place: str) -> tuple[np.ndar
     return decoded.get(_MZ_ARRAY, np.empty(0)), decoded.get(_INTENSITY_ARRAY, np.empty(0))
 
 
-def _encoding(terms: Terms, place: str) -> Encoding:
-    """An unknown compression is the one term that cannot be passed over: its bytes would read as numbers."""
+def _read_encoding(terms: Terms, place: str) -> Encoding:
+    """Read how an array is encoded.
+
+    An unknown compression is the one term that cannot be passed over: its bytes would read as numbers.
+    """
     packings = [_PACKINGS[accession] for accession in terms if accession in _PACKINGS]
     names = [term.get("name", "") for accession, term in terms.items() if accession not in _PACKINGS]
     if unknown := [name for name in names if re.search("compress|encod", name, re.IGNORECASE)]:

@@ -16,33 +16,33 @@ _DURATION = re.compile(r"P(?:0+[YMD])*T?(?:([\d.eE+-]+)H)?(?:([\d.eE+-]+)M)?(?:(
 
 def read_mzxml(member: Member, head: str) -> Iterator[Scan]:
     """Each scan. One that holds others comes after them. `head` is the beginning of the file, as text."""
-    return map(_scan, elements(member, head, ("scan",)))
+    return map(_read_scan, elements(member, head, ("scan",)))
 
 
-def _scan(scan: Element) -> Scan:
-    precursors = [_precursor(ion, _energy(scan)) for ion in scan.iterchildren("{*}precursorMz")]
+def _read_scan(scan: Element) -> Scan:
+    precursors = [_read_precursor(ion, _read_energy(scan)) for ion in scan.iterchildren("{*}precursorMz")]
     arrays = {peaks.get("contentType", "m/z-int"): peaks for peaks in scan.iterchildren("{*}peaks")}
     return Scan(
         native_id=f"scan={scan.get('num', '')}",
         number=scan.get("num", ""),
         ms_level=int(number_in(scan.get("msLevel")) or (2 if precursors else 1)),
         polarity={"+": 1, "-": -1}.get(scan.get("polarity", ""), 0),
-        seconds=_seconds(scan.get("retentionTime", "")),
+        seconds=_parse_duration(scan.get("retentionTime", "")),
         precursors=precursors,
         is_data_independent=False,  # the format cannot say so; only a window's width tells
         is_centroided=scan.get("centroided") in ("1", "true"),
         has_mobility=False,
-        points=partial(_points, arrays),
+        points=partial(_decode_points, arrays),
         limits=[(number_in(scan.get("startMz")), number_in(scan.get("endMz")))],  # lowMz is only the lowest peak
     )
 
 
-def _energy(scan: Element) -> str:
+def _read_energy(scan: Element) -> str:
     energy = number_in(scan.get("collisionEnergy"))
     return "" if energy is None else f"{abs(energy):g}"
 
 
-def _precursor(ion: Element, energy: str) -> Precursor:
+def _read_precursor(ion: Element, energy: str) -> Precursor:
     width = number_in(ion.get("windowWideness"))
     half_width = width and width / 2
     intensity = number_in(ion.get("precursorIntensity"))
@@ -50,23 +50,23 @@ def _precursor(ion: Element, energy: str) -> Precursor:
     return Precursor(number_in(ion.text), intensity, charge, None, half_width, half_width, energy)
 
 
-def _seconds(duration: str) -> float | None:
+def _parse_duration(duration: str) -> float | None:
     found = _DURATION.fullmatch(duration.strip())
     if not found or not any(found.groups()):
         return number_in(duration)
     return sum((number_in(part) or 0) * seconds for part, seconds in zip(found.groups(), (3600, 60, 1)))
 
 
-def _points(arrays: dict[str, Element]) -> tuple[np.ndarray, np.ndarray]:
+def _decode_points(arrays: dict[str, Element]) -> tuple[np.ndarray, np.ndarray]:
     if "m/z-int" in arrays:
-        mz, intensity = _decoded(arrays["m/z-int"], 2).reshape(-1, 2).T
+        mz, intensity = _decode_peaks(arrays["m/z-int"], 2).reshape(-1, 2).T
         return mz, intensity
     if arrays and not {"m/z", "intensity"} <= arrays.keys():
         raise ValueError(f"it holds {' and '.join(arrays)}, not m/z and intensity")
-    return (_decoded(arrays["m/z"]), _decoded(arrays["intensity"])) if arrays else (np.empty(0), np.empty(0))
+    return (_decode_peaks(arrays["m/z"]), _decode_peaks(arrays["intensity"])) if arrays else (np.empty(0), np.empty(0))
 
 
-def _decoded(peaks: Element, values_per_point: int = 1) -> np.ndarray:
+def _decode_peaks(peaks: Element, values_per_point: int = 1) -> np.ndarray:
     dtype = ">f8" if peaks.get("precision") == "64" else ">f4"
     compression = peaks.get("compressionType", "none")
     if compression not in ("none", "zlib"):

@@ -68,18 +68,23 @@ class Scan:
 
     @property
     def states_set_mass(self) -> bool:
-        """Waters gives the quadrupole's setting as the precursor, without the lock mass."""
+        """Whether its precursor is only the quadrupole's setting, without the lock mass, as Waters gives it."""
         return self.native_id.startswith("function=")
 
 
 def blocks_of(scans: Iterable[Scan], warnings: Warnings, with_ms1: bool) -> Iterator[Block]:
-    """For an MS2 scan, a block for each of its precursors. Any other gives one to be counted, mostly without peaks."""
+    """Turn scans into blocks.
+
+    An MS2 scan gives one for each of its precursors. Any other gives one to be counted, mostly without peaks.
+    """
     surveys: dict[int, Scan] = {}  # the last MS1 scan of each polarity, which is decoded only if it is needed
     for scan in scans:
         if scan.ms_level == 2:
             yield from _fragment_blocks(scan, surveys.get(scan.polarity), warnings)
         elif scan.ms_level == 1 and with_ms1:
-            yield Block(_fields(scan), *_peaks(scan, warnings), 0, native_id=scan.native_id, scan_windows=scan.windows)
+            yield Block(
+                _fields(scan), *_decode_peaks(scan, warnings), 0, native_id=scan.native_id, scan_windows=scan.windows
+            )
         else:
             yield Block({"ms_level": str(scan.ms_level)}, np.empty(0), np.empty(0), 0)
         if scan.ms_level == 1:
@@ -98,11 +103,13 @@ def _fields(scan: Scan) -> dict[str, str]:
 def _fragment_blocks(scan: Scan, survey: Scan | None, warnings: Warnings) -> Iterator[Block]:
     name = scan.name
     fields = _fields(scan)
-    peaks = _peaks(scan, warnings)
+    peaks = _decode_peaks(scan, warnings)
     if window := _wide_window(scan):
         yield Block(fields | {WIDE_WINDOW: window}, *peaks, 0, native_id=scan.native_id)
         return
-    ions = _distinct([_fragmented(precursor, name, warnings) for precursor in scan.precursors]) or [Precursor(None)]
+    ions = _merge_energy_steps([_find_fragmented_ion(precursor, name, warnings) for precursor in scan.precursors]) or [
+        Precursor(None)
+    ]
     if len(ions) > 1:
         warnings.add(
             "scans with several precursors",
@@ -110,19 +117,24 @@ def _fragment_blocks(scan: Scan, survey: Scan | None, warnings: Warnings) -> Ite
             f"scan {name} has {len(ions)} precursors. Each is a query of its own, with the fragments of all.",
         )
     for place, ion in enumerate(ions, 1):
-        mz = _as_measured(ion.mz, peaks, survey, warnings) if ion.mz and survey and scan.states_set_mass else ion.mz
+        mz = (
+            _correct_set_mass(ion.mz, peaks, survey, warnings) if ion.mz and survey and scan.states_set_mass else ion.mz
+        )
         stated = {"precursor_mz": mz, "precursor_intensity": ion.intensity, "collision_energy": ion.energy}
         stated |= {"charge": ion.charge, "title": f"{name} (precursor {place})" if len(ions) > 1 else ""}
         own = {key: str(value) for key, value in stated.items() if value}
         yield Block(fields | own, *peaks, 0, native_id=scan.native_id, isolation_window=ion.window)
 
 
-def _as_measured(stated: float, peaks: tuple[np.ndarray, np.ndarray], survey: Scan, warnings: Warnings) -> float:
-    """The stated m/z stands, unless the scan's own precursor peak and the MS1 scan before it agree on another."""
+def _correct_set_mass(stated: float, peaks: tuple[np.ndarray, np.ndarray], survey: Scan, warnings: Warnings) -> float:
+    """The precursor's m/z as it was measured.
+
+    The stated m/z stands, unless the scan's own precursor peak and the MS1 scan before it agree on another.
+    """
     surviving = measured_near(*peaks, stated)
     if not surviving or is_same_ion(stated, surviving):
         return stated
-    measured = measured_near(*_peaks(survey, warnings), stated)
+    measured = measured_near(*_decode_peaks(survey, warnings), stated)
     if not measured or is_same_ion(stated, measured) or not is_same_ion(measured, surviving):
         return stated
     warnings.add(
@@ -146,17 +158,20 @@ def _wide_window(scan: Scan) -> str:
     return "all ions" if scan.is_data_independent else ""
 
 
-def _fragmented(precursor: Precursor, scan: str, warnings: Warnings) -> Precursor:
-    """A selected ion outside its window was not fragmented, unless the window held one of its 13C peaks."""
+def _find_fragmented_ion(precursor: Precursor, scan: str, warnings: Warnings) -> Precursor:
+    """The ion that a window let through.
+
+    A selected ion outside its window was not fragmented, unless the window held one of its 13C peaks.
+    """
     if not precursor.mz or not precursor.target:
         return precursor._replace(mz=precursor.mz or precursor.target)
     offset = precursor.target - precursor.mz
     below = precursor.below or _UNSTATED_HALF_WIDTH
     above = precursor.above or _UNSTATED_HALF_WIDTH
     step = CARBON_13_STEP / (abs(precursor.charge) or 1)
-    if -above <= offset <= below or (
-        0 < offset < 3.5 * step and abs(offset - round(offset / step) * step) <= _TARGET_PRECISION
-    ):
+    is_in_window = -above <= offset <= below
+    is_isotope_peak = 0 < offset < 3.5 * step and abs(offset - round(offset / step) * step) <= _TARGET_PRECISION
+    if is_in_window or is_isotope_peak:
         return precursor
     warnings.add(
         "selected ions outside their windows",
@@ -167,8 +182,8 @@ def _fragmented(precursor: Precursor, scan: str, warnings: Warnings) -> Precurso
     return precursor._replace(mz=precursor.target, intensity=None, charge=0)
 
 
-def _distinct(precursors: list[Precursor]) -> list[Precursor]:
-    """Stepped energies may list one ion once for each step."""
+def _merge_energy_steps(precursors: list[Precursor]) -> list[Precursor]:
+    """Give each ion once, with all its energies. Stepped energies may list it once for each step."""
     by_mz: dict[float, list[Precursor]] = {}
     for precursor in precursors:
         by_mz.setdefault(round(precursor.mz or 0, 3), []).append(precursor)
@@ -179,7 +194,8 @@ def _distinct(precursors: list[Precursor]) -> list[Precursor]:
     ]
 
 
-def _peaks(scan: Scan, warnings: Warnings) -> tuple[np.ndarray, np.ndarray]:
+def _decode_peaks(scan: Scan, warnings: Warnings) -> tuple[np.ndarray, np.ndarray]:
+    """A scan's sound peaks, sorted and centroided. A damaged scan has none, and gets a warning."""
     name = scan.name
     try:
         mz, intensity = scan.points()

@@ -59,7 +59,7 @@ def guess_samples(candidates: list[Candidate], mz: np.ndarray, npeaks_place: int
     ambiguous = [each for each in undecided if names.is_ambiguous(each.name)]
     plain = [each for each in undecided if not names.is_ambiguous(each.name) and not _is_named_otherwise(each)]
     filled = [each for each in plain if not each.is_empty]
-    samples = sure + _of_area_size(filled, sure)
+    samples = sure + _keep_area_sized(filled, sure)
     samples += [each for each in ambiguous if _is_like_samples(each, samples, mz)]
     samples = _without_statistics(sorted(samples or _one_measure(ambiguous), key=lambda each: each.column.place))
     samples += [each for each in plain if each.is_empty and _belongs_with(each, samples)]
@@ -73,13 +73,13 @@ def _is_named_otherwise(candidate: Candidate) -> bool:
 
 
 def _one_measure(candidates: list[Candidate]) -> list[Candidate]:
-    """A table of one sample has columns such as Height and Area. The area counts."""
+    """The one column that counts in a table of one sample, which has such as Height and Area: the area."""
     measures = [each for each in candidates if names.is_measure(each.name) and not each.is_empty]
     return sorted(measures, key=lambda each: "area" not in each.name.lower())[:1]
 
 
 def _class_counts(candidates: list[Candidate], npeaks_place: int | None) -> set[int]:
-    """XCMS counts the peaks of each class of samples after npeaks, in columns named as the classes."""
+    """The places of the columns after npeaks in which XCMS counts the peaks of each class of samples."""
     if npeaks_place is None:
         return set()
     counts = []
@@ -108,7 +108,7 @@ def _usual_highest(samples: list[Candidate]) -> float:
     return float(np.median([each.highest for each in samples if not each.column.is_blank] or [0]))
 
 
-def _of_area_size(candidates: list[Candidate], sure: list[Candidate]) -> list[Candidate]:
+def _keep_area_sized(candidates: list[Candidate], sure: list[Candidate]) -> list[Candidate]:
     """Leave out the numbers of the rows and, in a table of large areas, what is negative or tiny."""
     candidates = [each for each in candidates if not _counts_rows(each)]
     large = [each for each in sure + candidates if each.highest >= _LARGE]

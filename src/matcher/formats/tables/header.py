@@ -93,7 +93,7 @@ def find_header(member: Member, encoding: str | None) -> tuple[Header, Iterator[
         first = list(islice(rows, _MOST_ABOVE_HEADER))
         places = [place for place, (_, cells) in enumerate(first) if _is_header(cells)]
         if not places:
-            if found := _of_metaboanalyst(first, rows):
+            if found := _find_metaboanalyst_header(first, rows):
                 return found
             continue
         # OpenMS has a header for each kind of line, and that of the features is not the first.
@@ -112,8 +112,8 @@ def _is_of_classes(cells: list[str], names: list[str]) -> bool:
     return is_label_row(cells) and (mz is None or not any(map(str.isdigit, "".join(cells[mz : mz + 1]))))
 
 
-def _of_metaboanalyst(first: list[Row], rows: Iterator[Row]) -> tuple[Header, Iterator[Row]] | None:
-    """Its header names only the samples, so the row of labels below it must show it."""
+def _find_metaboanalyst_header(first: list[Row], rows: Iterator[Row]) -> tuple[Header, Iterator[Row]] | None:
+    """Find MetaboAnalyst's header. It names only the samples, so the row of labels below it must show it."""
     filled = [row for row in first if any(row[1])]
     for place, ((_, names), (_, labels)) in enumerate(pairwise(filled)):
         if is_label_row(labels) and any(names[1:]):
@@ -139,7 +139,7 @@ def _sheets(member: Member, encoding: str | None) -> Iterator[Iterator[Row]]:
 
 
 def _keys(names: list[str]) -> list[str]:
-    """A header may be written as a comment, as #id is."""
+    """A header's names as plain keys. A header may be written as a comment, as #id is."""
     keys = [plain_key(name) for name in names]
     if len(keys) > 1 and keys[0].strip("#"):
         keys[0] = keys[0].lstrip("#")

@@ -53,6 +53,7 @@ def _column(header: Header, place: int, is_sample: bool | None, sample: str = ""
 
 
 def _open_after(header: Header, last_fact: int) -> list[Column]:
+    """Every column: no sample up to the place `last_fact`, and left open after it."""
     return [_column(header, place, None if place > last_fact else False) for place in range(len(header.names))]
 
 
@@ -60,8 +61,8 @@ def _facts(header: Header) -> list[Column]:
     return _open_after(header, len(header.names))
 
 
-def _marked(header: Header) -> list[Column]:
-    """mzmine and Compound Discoverer: a mark in the column's name."""
+def _read_marked(header: Header) -> list[Column]:
+    """The columns of mzmine and Compound Discoverer, which mark a sample in the column's name."""
     for mark in _MARKS:
         marked = {place: found[1] for place, name in enumerate(header.names) if (found := mark.fullmatch(name))}
         if samples := {place: name for place, name in marked.items() if not names.is_statistic(name)}:
@@ -71,8 +72,8 @@ def _marked(header: Header) -> list[Column]:
     return []
 
 
-def _openms(header: Header) -> list[Column]:
-    """intensity_3 holds the areas of the file in the line MAP 3."""
+def _read_openms(header: Header) -> list[Column]:
+    """The columns of OpenMS, where intensity_3 holds the areas of the file in the line MAP 3."""
     if not header.is_openms:
         return []
     files = {cells[1]: re.split(r"[/\\]", cells[2])[-1] for cells in header.above if len(cells) > 2}
@@ -84,15 +85,18 @@ def _openms(header: Header) -> list[Column]:
     return columns
 
 
-def _progenesis(header: Header) -> list[Column]:
-    """A first row marks where each block of abundances begins, and a second where each class does."""
+def _read_progenesis(header: Header) -> list[Column]:
+    """The columns of Progenesis.
+
+    A first row marks where each block of abundances begins, and a second where each class does.
+    """
     top = next(
         (row for row, cells in enumerate(header.above) if set(map(plain_key, cells)) & {*_PROGENESIS_BLOCKS}), -1
     )
     if top < 0:
         return []
-    titles = _filled_rightwards(header.above[top], len(header.names))
-    classes = _filled_rightwards(header.above[-1] if top < len(header.above) - 1 else [], len(header.names))
+    titles = _fill_rightwards(header.above[top], len(header.names))
+    classes = _fill_rightwards(header.above[-1] if top < len(header.above) - 1 else [], len(header.names))
     blocks = [[place for place, title in enumerate(titles) if plain_key(title) == key] for key in _PROGENESIS_BLOCKS]
     blocks = [block for block in blocks if block]
     if not blocks:
@@ -105,25 +109,28 @@ def _progenesis(header: Header) -> list[Column]:
     for place in blocks[0]:
         columns[place] = _column(header, place, True if len(blocks) > 1 else None, group=classes[place])
     for place in (place for block in blocks[1:] for place in block):
-        columns[place] = _qualified(columns[place], titles[place])
+        columns[place] = _mark_as_no_sample(columns[place], titles[place])
     return columns
 
 
-def _filled_rightwards(cells: list[str], width: int) -> list[str]:
+def _fill_rightwards(cells: list[str], width: int) -> list[str]:
     filled = [""]
     for place in range(width):
         filled.append(cells[place] if place < len(cells) and cells[place] else filled[-1])
     return filled[1:]
 
 
-def _qualified(column: Column, kind: str) -> Column:
+def _mark_as_no_sample(column: Column, kind: str) -> Column:
     """A column that is no sample, though it may have a sample's name."""
     label = f"{column.label} ({kind})"
     return column._replace(label=label, sample=label, is_sample=False)
 
 
-def _msdial(header: Header) -> list[Column]:
-    """Rows above the header give each sample's class and type, and mark the classes' statistics that follow."""
+def _read_msdial(header: Header) -> list[Column]:
+    """The columns of MS-DIAL.
+
+    Rows above the header give each sample's class and type, and mark the classes' statistics that follow.
+    """
     if "alignmentid" not in header.keys:
         return []
     classes = next((cells for cells in header.above if "Class" in cells), [])
@@ -133,7 +140,7 @@ def _msdial(header: Header) -> list[Column]:
     for place in range(last_fact + 1, len(columns)):
         about = header.cells_above(place)
         if statistic := next((cell for cell in about if cell in _MSDIAL_STATISTICS), ""):
-            columns[place] = _qualified(columns[place], statistic)
+            columns[place] = _mark_as_no_sample(columns[place], statistic)
         elif about:
             is_described = beside_classes is not None and set(about) != {"NA"}
             column = _column(header, place, is_described or None, group="".join(classes[place : place + 1]))
@@ -141,13 +148,16 @@ def _msdial(header: Header) -> list[Column]:
     return columns
 
 
-def _metaboscape(header: Header) -> list[Column]:
-    """The samples follow a fixed row of facts."""
+def _read_metaboscape(header: Header) -> list[Column]:
+    """The columns of MetaboScape, whose samples follow a fixed row of facts."""
     return _open_after(header, header.place(("maxintensity", "cas")) or 0) if header.is_metaboscape else []
 
 
-def _any_other(header: Header) -> list[Column]:
-    """XCMS has only facts up to npeaks. In a table of one's own, a raw file's name or a class shows a sample."""
+def _read_any_other(header: Header) -> list[Column]:
+    """The columns of XCMS or of any other table.
+
+    XCMS has only facts up to npeaks. In a table of one's own, a raw file's name or a class shows a sample.
+    """
     is_xcms = "mzmed" in header.keys and "npeaks" in header.keys
     columns = _open_after(header, header.keys.index("npeaks") if is_xcms else -1)
     return [
@@ -157,16 +167,16 @@ def _any_other(header: Header) -> list[Column]:
 
 
 def _has_class(column: Column) -> bool:
-    """A row of labels may run on under the means of its classes."""
+    """Whether a column's class shows it to be a sample. A row of labels may run on under the classes' means."""
     return bool(column.group) and column.is_sample is None and not names.is_statistic(column.label)
 
 
 # Each gives every column, or none if the table is not its tool's.
 _LAYOUTS: tuple[Callable[[Header], list[Column]], ...] = (
-    _openms,
-    _progenesis,
-    _msdial,
-    _marked,
-    _metaboscape,
-    _any_other,
+    _read_openms,
+    _read_progenesis,
+    _read_msdial,
+    _read_marked,
+    _read_metaboscape,
+    _read_any_other,
 )

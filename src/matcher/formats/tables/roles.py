@@ -17,21 +17,30 @@ def with_roles(columns: list[Column], sheet: SampleSheet, table_file: str) -> li
             f"{sheet.file}, line {sheet.entries[0].line}: neither {sheet.entries[0].sample} nor any other of its "
             f"samples is a column of {table_file}. Write the names as the table does: {', '.join(examples)}"
         )
-    return [_as_entered(column, entries[column.place]) if column.place in entries else column for column in columns]
+    return [_apply_entry(column, entries[column.place]) if column.place in entries else column for column in columns]
 
 
-def _as_entered(column: Column, entry: SheetEntry) -> Column:
-    """Without a role, a name or a group such as "blank" still tells."""
+def _apply_entry(column: Column, entry: SheetEntry) -> Column:
+    """Give a column its entry's role and group. Without a role, a name or a group such as "blank" still tells."""
     group = column.group if entry.group is None else entry.group
-    guess = "blank" if column.is_blank or names.is_blank(group) else "qc" if names.is_qc(column.sample, group) else ""
-    role = entry.role or guess or "sample"
+    if entry.role:
+        role = entry.role
+    elif column.is_blank or names.is_blank(group):
+        role = "blank"
+    elif names.is_qc(column.sample, group):
+        role = "qc"
+    else:
+        role = "sample"
     return column._replace(
         is_sample=role != "ignore", is_blank=role == "blank", is_qc=role == "qc", group=group, entry=entry
     )
 
 
 def _entries_by_place(columns: list[Column], entries: Iterable[SheetEntry]) -> dict[int, SheetEntry]:
-    """An entry names the columns of its name as it is written, or else those of its bare name."""
+    """The sheet's entry for each column that has one.
+
+    An entry names the columns of its name as it is written, or else those of its bare name.
+    """
     as_written: dict[str, list[int]] = {}
     bare: dict[str, list[int]] = {}
     for column in columns:
