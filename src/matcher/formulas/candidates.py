@@ -50,15 +50,15 @@ class Formulas(NamedTuple):
 
 
 def ions_to_try(queries: Queries, space: FormulaSpace, model: Model) -> Ions:
-    """For the queries of high resolution and up to the heaviest mass. A stated adduct is a hint here too."""
-    rows = [
-        (query, adduct, log_odds)
-        for query in queries.with_precursor.tolist()
-        if queries.precursors[query] <= HEAVIEST and has_exact_masses(queries)
-        for adduct, log_odds in _searchable(
-            (*queries.adducts(query), *queries.adducts(query, True)), space.added
-        ).items()
-    ]
+    """The ion types to try for the queries of high resolution, up to the heaviest mass.
+
+    A stated adduct is a hint here too.
+    """
+    rows = []
+    for number in queries.with_precursor.tolist():
+        if queries.precursors[number] <= HEAVIEST and has_exact_masses(queries):
+            tried = (*queries.adducts(number), *queries.adducts(number, True))
+            rows += [(number, *ion) for ion in _searchable(tried, space.added).items()]
     adducts = tuple(dict.fromkeys(adduct for _, adduct, _ in rows))
     query = np.array([row[0] for row in rows], np.int64)
     prior = np.array([row[2] for row in rows])
@@ -103,7 +103,10 @@ def neutral_counts(formula: str, charge: int, space: FormulaSpace) -> np.ndarray
 
 
 def ion_change(adduct: Adduct, space: FormulaSpace) -> np.ndarray | None:
-    """From a molecule to its ion (elements,), with protons in place of a metal. None if that has another element."""
+    """The atoms (elements,) that an ion has beyond its molecule, with protons in place of a metal.
+
+    None if the adduct has an element beyond `space`.
+    """
     change = adduct.change.copy()
     for metal, charge in adduct.carriers:
         if charge > 0:
@@ -112,18 +115,18 @@ def ion_change(adduct: Adduct, space: FormulaSpace) -> np.ndarray | None:
 
 
 def ion_changes(ions: Ions, space: FormulaSpace) -> np.ndarray:
-    """The same for each of the ions (n, elements)."""
+    """The `ion_change` of each of the ions (n, elements)."""
     by_adduct = np.array([ion_change(adduct, space) for adduct in ions.adducts], np.int16)
     return by_adduct.reshape(-1, len(space.species))[ions.adduct]
 
 
 def usual_precursor_error(mz: np.ndarray) -> np.ndarray:
-    """In Da. Set by hand, and fixed by every trained model."""
+    """The usual mass error of a precursor, in Da. Set by hand, and fixed by every trained model."""
     return np.hypot(0.0005, 3e-6 * mz)
 
 
 def list_formulas(queries: Queries, ions: Ions, space: FormulaSpace, molecules: Counted) -> Formulas:
-    """Within the precursor's tolerance. Of a spectrum with too many, the likeliest by mass error and rarity."""
+    """List the formulas within each precursor's tolerance. Of too many, the likeliest by mass error and rarity."""
     scale, offset = (
         np.array([(a.mass(1.0) - a.mass(0.0), a.mass(0.0)) for a in ions.adducts]).reshape(-1, 2)[ions.adduct].T
     )
@@ -136,11 +139,13 @@ def list_formulas(queries: Queries, ions: Ions, space: FormulaSpace, molecules: 
         ]
     )
     changes = ion_changes(ions, space)
-    return Formulas(*_list(space.table, space.elements, molecules, ions.query, ions.log_odds, changes, *windows))
+    return Formulas(
+        *_list_likeliest(space.table, space.elements, molecules, ions.query, ions.log_odds, changes, *windows)
+    )
 
 
 @kernel
-def _list(
+def _list_likeliest(
     table: HeteroTable,
     elements: Elements,
     molecules: Counted,
@@ -198,7 +203,7 @@ def _list(
 
 
 def with_more(formulas: Formulas, more: Formulas, space: FormulaSpace) -> tuple[Formulas, np.ndarray]:
-    """Both, each formula once and in order, and the place (n,) of each of `more` among them."""
+    """Merge two lists, each formula once and in order. Also gives the place (n,) of each of `more` among them."""
     ion, counts = (np.concatenate(parts) for parts in zip(formulas, more))
     keys = counts @ space.elements.strides
     order = np.lexsort((keys, ion))

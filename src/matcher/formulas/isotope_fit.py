@@ -24,7 +24,10 @@ _MOST_LOG_ODDS = 3.0
 def isotope_log_odds(
     patterns: Sequence[IsotopePattern | None], ions: Ions, formulas: Formulas, space: FormulaSpace
 ) -> np.ndarray:
-    """For each formula (n,), against the others of its spectrum; 0 where `patterns` (queries,) has none."""
+    """The log odds (n,) that its isotope pattern gives each formula, against the others of its spectrum.
+
+    They are 0 where `patterns` (queries,) has none.
+    """
     log_odds = np.zeros(len(formulas.ion))
     query = ions.query[formulas.ion]
     rows = np.flatnonzero(np.array([pattern is not None for pattern in patterns], np.bool_)[query])
@@ -43,7 +46,10 @@ def isotope_log_odds(
 def ion_counts(
     counts: np.ndarray, species: tuple[str, ...], adducts: Sequence[Adduct], adduct: np.ndarray
 ) -> tuple[np.ndarray, tuple[str, ...]]:
-    """From molecules (n, species), each as the one of `adducts` that `adduct` (n,) numbers, to whole ions."""
+    """Count the atoms of whole ions, and name their elements.
+
+    Each of the molecules (n, species) is taken as the one of `adducts` that `adduct` (n,) numbers.
+    """
     elements = tuple(dict.fromkeys((*species, *(name for each in adducts for name in each.change))))
     whole = np.array([[each.change[name] for name in elements] for each in adducts], np.float64)[adduct]
     whole[:, : len(species)] += counts * np.array([each.molecules for each in adducts])[adduct, None]
@@ -58,7 +64,7 @@ def _log_likelihoods(
     seen_shifts: np.ndarray,
     floor: np.ndarray,
 ) -> np.ndarray:
-    """Of Student's distribution, for each formula (n,). A perfect fit has 0."""
+    """The log likelihood (n,) of each formula's measured pattern, by Student's distribution. A perfect fit has 0."""
     floor = floor.clip(max=0.1)[:, None]
     excess = np.where(seen > 0, seen - heights, -(heights - _MISSED_FLOORS * floor).clip(min=0))
     usual = _RELATIVE_ERROR * np.where(seen > 0, np.minimum(seen, heights), 0) + _ABSOLUTE_ERROR + floor / 2

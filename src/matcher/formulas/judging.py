@@ -35,7 +35,10 @@ class FormulaJudge:
     weights: Arrays
 
     def log_odds(self, features: np.ndarray) -> np.ndarray:
-        """For each row (n,), against the answer's being none of its spectrum's formulas; before the adduct's odds."""
+        """Each row's log odds (n,) against the answer's being none of its spectrum's formulas.
+
+        The adduct's odds are not in them.
+        """
         values = (features - self.weights["mean"]) / self.weights["spread"]
         for layer in ("first", "second"):
             values = np.maximum(values @ self.weights[layer].T + self.weights[f"{layer}_bias"], 0)
@@ -49,7 +52,7 @@ def judging_model(model: Model) -> Model:
 
 @lru_cache(maxsize=4)
 def formula_judge(model: Model) -> FormulaJudge:
-    """That of a model which has one."""
+    """The judge of formulas of a model which has one."""
     return FormulaJudge(FormulaTables.of(model.part("formula")), model.part("formula"))
 
 
@@ -78,7 +81,10 @@ def formula_features(
     tables: FormulaTables,
     as_unknown: np.ndarray | bool = False,
 ) -> FormulaFeatures:
-    """Formulas marked `as_unknown` (n,) are taken to be of no known molecule."""
+    """Compute what the judge sees of each formula.
+
+    Formulas marked `as_unknown` (n,) are taken to be of no known molecule.
+    """
     # Else C3O2Na+ would explain the commonest of those clusters, for any sodium adduct.
     peaks = strongest_peaks(without_salt_clusters(queries.signal.peaks), MOST_PEAKS)
     whole = ion_formulas(queries, ions, formulas, space)
@@ -91,7 +97,7 @@ def formula_features(
         (a.has_metal, a.molecules > 1, min(a.change.values()) < -1, a.change["N"] > 0, bool(a.carriers))
         for a in ions.adducts
     ]
-    known = _of_known(formulas.counts, space, tables.molecules, as_unknown)
+    known = _known_molecule_features(formulas.counts, space, tables.molecules, as_unknown)
     columns = (
         *shares,
         spread,
@@ -104,14 +110,14 @@ def formula_features(
         whole.polarity,
         ions.log_odds[formulas.ion],
         *np.array(kinds).reshape(-1, 5)[ions.adduct[formulas.ion]].T,
-        *_of_formula(formulas.counts, space),
+        *_composition_features(formulas.counts, space),
         *known,
     )
     return FormulaFeatures(np.array(columns, np.float32).T, explained.share, explained.accurate, known[0] > 0)
 
 
-def _of_formula(counts: np.ndarray, space: FormulaSpace) -> list[np.ndarray]:
-    """An added element has no column, and so costs nothing but its mass."""
+def _composition_features(counts: np.ndarray, space: FormulaSpace) -> list[np.ndarray]:
+    """The features of the formula alone. An added element has no column, and so costs nothing but its mass."""
     hetero = counts[:, FIRST_HETERO : len(ELEMENTS)].T.astype(np.float32)
     (nitrogens, oxygens, phosphorus, sulfurs, *halogens, _) = hetero
     carbons = counts[:, CARBONS].clip(min=1)
@@ -130,9 +136,10 @@ def _of_formula(counts: np.ndarray, space: FormulaSpace) -> list[np.ndarray]:
     ]
 
 
-def _of_known(
+def _known_molecule_features(
     counts: np.ndarray, space: FormulaSpace, molecules: Counted, as_unknown: np.ndarray | bool
 ) -> list[np.ndarray]:
+    """The features that say how many known molecules have each formula, or one a step from it."""
     keys = counts @ space.elements.strides
     known = look_up_all(molecules, keys) * np.logical_not(as_unknown)
     steps = [space.counts_of(step) @ space.elements.strides for step in _NEIGHBOURS]

@@ -30,7 +30,10 @@ class PeakFormula(NamedTuple):
 def peak_formulas(
     mz: np.ndarray, formula: str, adduct: Adduct, tolerance: Tolerance, space: FormulaSpace, tables: FormulaTables
 ) -> list[PeakFormula]:
-    """Of those of the rising `mz` (peaks,) that have one. A formula with elements beyond `space` explains none."""
+    """The subformulas of those of the rising `mz` (peaks,) that have one.
+
+    A formula with elements beyond `space` explains none.
+    """
     neutral = as_of_neutral(adduct.with_heavy_halogens(0))
     counts = neutral_counts(formula, adduct.intrinsic_charge, space)
     change = ion_change(neutral, space)

@@ -31,7 +31,7 @@ class IonFormulas(NamedTuple):
 
 
 class Subformulas(NamedTuple):
-    """For each peak of one spectrum. Arrays are (peaks,), but for the last."""
+    """The likeliest subformula of each peak of one spectrum. Arrays are (peaks,), but for the last."""
 
     log_odds: np.ndarray  # minus infinity if it has no subformula
     error: np.ndarray  # the measured m/z less the calculated one
@@ -43,7 +43,7 @@ class Subformulas(NamedTuple):
 
 
 class Explained(NamedTuple):
-    """For each of some `IonFormulas` (n,). Shares are of the square-root intensities."""
+    """How well each of some `IonFormulas` (n,) explains its spectrum. Shares are of the square-root intensities."""
 
     share: np.ndarray  # of the peaks that have a subformula
     heavy_share: np.ndarray  # the same, by m/z squared
@@ -63,7 +63,7 @@ class Explained(NamedTuple):
 
 @kernel
 def usual_fragment_error(mz: float) -> float:
-    """In Da."""
+    """The usual mass error of a fragment, in Da."""
     return np.sqrt(0.001**2 + (4e-6 * mz) ** 2)
 
 
@@ -77,7 +77,7 @@ def subformulas_of(
     tables: FormulaTables,
     least_in_loss: int,
 ) -> Subformulas:
-    """For rising `mz` (peaks,), each within its `reach`, of ion number `ion`."""
+    """Find the likeliest subformula of ion number `ion` for each of the rising `mz` (peaks,), within its `reach`."""
     whole = ions.counts[ion]
     shift = ions.metal_shift[ion]
     electron = ions.polarity[ion] * ELECTRON

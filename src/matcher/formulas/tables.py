@@ -18,7 +18,10 @@ class Counted(NamedTuple):
 
 
 class FormulaTables(NamedTuple):
-    """A fragment counts as the protonated or deprotonated one, whatever metal it holds."""
+    """The common formulas of molecules, fragments and losses.
+
+    A fragment counts as the protonated or deprotonated one, whatever metal it holds.
+    """
 
     molecules: Counted
     fragments: Counted
@@ -26,11 +29,11 @@ class FormulaTables(NamedTuple):
 
     @classmethod
     def of(cls, arrays: Arrays) -> "FormulaTables":
-        """From a model's part `formula`."""
+        """Read the tables from a model's part `formula`."""
         return cls(*(Counted(arrays[f"{name}_keys"], arrays[f"{name}_values"]) for name in cls._fields))
 
     def arrays(self) -> Arrays:
-        """The reverse."""
+        """The tables as a model's part `formula` holds them."""
         return {
             f"{name}_{field}": array
             for name, table in self._asdict().items()
@@ -47,7 +50,7 @@ def tabulated(keys: np.ndarray, fewest: int = 1) -> Counted:
 
 @kernel
 def look_up(table: Counted, key: int) -> float:
-    """0 for a key that it lacks."""
+    """The value of a key in the table, or 0 if it lacks the key."""
     low = 0
     size = len(table.keys)
     while size > 1:
@@ -59,5 +62,5 @@ def look_up(table: Counted, key: int) -> float:
 
 @kernel
 def look_up_all(table: Counted, keys: np.ndarray) -> np.ndarray:
-    """The same for each of the keys (n,)."""
+    """The value of each of the keys (n,), as `look_up` gives it."""
     return np.array([look_up(table, key) for key in keys], np.float64)

@@ -41,18 +41,18 @@ _STORED_AS = {
 def calibration_of(model: Model) -> Calibration:
     """The regressions that a model file holds."""
     stored = json.loads(str(model.part("calibration")["weights"]))
-    return _renamed(stored, {key: name for name, key in _STORED_AS.items()})
+    return _rename_keys(stored, {key: name for name, key in _STORED_AS.items()})
 
 
 def calibration_arrays(calibration: Calibration) -> dict[str, np.ndarray]:
     """The regressions as `save_model` takes them."""
-    return {"calibration/weights": np.array(json.dumps(_renamed(calibration, _STORED_AS), sort_keys=True))}
+    return {"calibration/weights": np.array(json.dumps(_rename_keys(calibration, _STORED_AS), sort_keys=True))}
 
 
-def _renamed(tree: Any, names: Mapping[str, str]) -> Any:
+def _rename_keys(tree: Any, names: Mapping[str, str]) -> Any:
     if not isinstance(tree, dict):
         return tree
-    return {names.get(key, key): _renamed(branch, names) for key, branch in tree.items()}
+    return {names.get(key, key): _rename_keys(branch, names) for key, branch in tree.items()}
 
 
 def linear(weights: Weights, features: Features) -> np.ndarray:
@@ -62,7 +62,7 @@ def linear(weights: Weights, features: Features) -> np.ndarray:
 
 
 def through_units(regressions: Regressions, step: str, features: Features) -> np.ndarray:
-    """As `linear`, for a step that may be a small network: a feature that is itself a step is a hidden unit."""
+    """The weighted sum (n,) of a step that may be a small network: a feature that is itself a step is a hidden unit."""
     units = {name: np.tanh(linear(regressions[name], features)) for name in regressions[step] if name in regressions}
     return linear(regressions[step], {**features, **units})
 

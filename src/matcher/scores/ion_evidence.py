@@ -50,12 +50,14 @@ def ion_signs(signal: Signal, views: Views, commonness: np.ndarray, width: float
 
     `commonness` (polarity, fragment or loss, cells) runs from 0 to 1 with how many plain ions show that mass.
     """
-    signs = _signs(signal, views, _CARRIER_MZ[views.adduct], commonness, width)
+    signs = _measure_signs(signal, views, _CARRIER_MZ[views.adduct], commonness, width)
     return np.column_stack([signs, _IS_OF_FAMILY[views.adduct], views.polarity < 0])
 
 
 @kernel
-def _signs(signal: Signal, views: Views, carrier_mz: np.ndarray, commonness: np.ndarray, width: float) -> np.ndarray:
+def _measure_signs(
+    signal: Signal, views: Views, carrier_mz: np.ndarray, commonness: np.ndarray, width: float
+) -> np.ndarray:
     signs = np.zeros((len(views.spectrum), _SIGNS))
     reach = max(2 * width, 0.01) if width < 0.5 else 0.5
     for view, spectrum in enumerate(views.spectrum):
@@ -110,9 +112,12 @@ class IonEvidence:
         self._commonness = weights["commonness"] / np.float32(255)
 
     def log_likelihoods(self, signal: Signal, views: Views) -> np.ndarray:
-        """For views (views,) of learned adducts. Only the differences between those of one spectrum mean anything."""
+        """The log likelihood (views,) of each view, which is of a learned adduct.
+
+        Only the differences between those of one spectrum mean anything.
+        """
         signs = ion_signs(signal, views, self._commonness, self._width)
-        return _through_network(signs, self._weights["hidden"], self._weights["hidden_bias"], self._weights["output"])
+        return _run_network(signs, self._weights["hidden"], self._weights["hidden_bias"], self._weights["output"])
 
 
 @lru_cache(maxsize=8)
@@ -123,7 +128,7 @@ def ion_evidence(model: Model, regime: str) -> IonEvidence | None:
 
 
 @kernel
-def _through_network(signs: np.ndarray, hidden: np.ndarray, hidden_bias: np.ndarray, output: np.ndarray) -> np.ndarray:
+def _run_network(signs: np.ndarray, hidden: np.ndarray, hidden_bias: np.ndarray, output: np.ndarray) -> np.ndarray:
     # No matrix product, whose rounding would depend on the other rows.
     results = np.zeros(len(signs))
     for row in range(len(signs)):

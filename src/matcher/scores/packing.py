@@ -20,7 +20,10 @@ _ION_FORM = np.dtype(
 
 
 class PackedCompounds(NamedTuple):
-    """Compound `i` has its pieces, positive ions and negative ions in `data`, at `start[3 * i]` and the next two."""
+    """Compounds in flat arrays.
+
+    Compound `i` has its pieces, positive ions and negative ions in `data`, at `start[3 * i]` and the next two.
+    """
 
     start: np.ndarray
     data: np.ndarray
@@ -65,7 +68,7 @@ def pack_compounds(compounds: Sequence[Compound]) -> PackedCompounds:
 
 
 def pack_forms(sets: Sequence[tuple[Adduct, Sequence[IonForm]]]) -> FormSets:
-    """From each adduct and the forms that its fragments take."""
+    """Pack each adduct, with the forms that its fragments take, into flat arrays."""
     every = [form for _, forms in sets for form in forms]
     return FormSets(
         start=np.cumsum([0, *(len(forms) for _, forms in sets)], dtype=np.int64),

@@ -30,7 +30,9 @@ class QueryPeaks(NamedTuple):
 
 
 class PredictionMatch(NamedTuple):
-    """Each is (pairs,). The first two are over all peaks, and the others over the signal.
+    """How well each structure's ions match its spectrum.
+
+    Each array is (pairs,). The first two are over all peaks, and the others over the signal.
 
     A peak is observed as the square root of its intensity, as the network predicts it. The core ion, such as a dimer's
     monomer, shows the ion type but nothing of the structure, so after `intact` it is left out.
@@ -80,7 +82,7 @@ class _Precursor(NamedTuple):
 
 
 class _Pieces(NamedTuple):
-    """Each is (codes,)."""
+    """The mass, the hydrogens and the halogens of a compound's codes. Each is (codes,)."""
 
     mass: np.ndarray
     hydrogens: np.ndarray
@@ -141,7 +143,7 @@ def _match_pairs(
         if marked_for != (query, form_set):
             marked_for = (query, form_set)
             scale = min(100.0, 2 / tolerance[0])
-            _mark(possible, scale, mz, tolerance, forms)
+            _mark_possible_masses(possible, scale, mz, tolerance, forms)
             span = slice(queries.signal.start[query], queries.signal.start[query + 1])
             intact, place, signal = _signal_peaks(mz, intensity, tolerance, queries.signal.mz[span], core_mz[pair])
         formula = compounds.formula[compound]
@@ -160,8 +162,8 @@ def _match_pairs(
         )
 
         codes, _ = unpack(compounds.data[compounds.start[3 * compound] : compounds.start[3 * compound + 1]], no_values)
-        pieces = _pieces(codes, radices, masses, is_halogen, heavy > 0)
-        matched = _chopped(pieces, precursor, forms, mz, tolerance, possible, scale)
+        pieces = _weigh_pieces(codes, radices, masses, is_halogen, heavy > 0)
+        matched = _match_chopped(pieces, precursor, forms, mz, tolerance, possible, scale)
         for peak in range(len(mz)):
             match.weight[pair] += matched[peak] * mz[peak] * intensity[peak]
             match.matched_peaks[pair] += matched[peak]
@@ -175,9 +177,9 @@ def _match_pairs(
         for energy in range(energies):
             for ion in range(len(codes)):
                 shares[ion] += SHARE_OF_BYTE[steps[ion, energy]] * energy_weights[pair, energy]
-        ions = _pieces(codes, radices, masses, is_halogen, heavy > 0)
-        expected = _expected(ions, shares, precursor, forms, signal[0], signal[2], possible, scale)
-        _summarise(match, pair, signal[0], signal[1], matched[place], expected)
+        ions = _weigh_pieces(codes, radices, masses, is_halogen, heavy > 0)
+        expected = _match_predicted(ions, shares, precursor, forms, signal[0], signal[2], possible, scale)
+        _summarise_pair(match, pair, signal[0], signal[1], matched[place], expected)
 
 
 @kernel
@@ -208,7 +210,7 @@ def _signal_peaks(
 
 
 @kernel
-def _pieces(
+def _weigh_pieces(
     codes: np.ndarray, radices: np.ndarray, masses: np.ndarray, is_halogen: np.ndarray, count_halogens: bool
 ) -> _Pieces:
     halogens = np.empty(len(codes) * count_halogens, np.int64)
@@ -234,7 +236,10 @@ def _bit(form: int, moved: int) -> int:
 
 
 @kernel
-def _mark(possible: np.ndarray, scale: float, mz: np.ndarray, tolerance: np.ndarray, forms: np.ndarray) -> None:
+def _mark_possible_masses(
+    possible: np.ndarray, scale: float, mz: np.ndarray, tolerance: np.ndarray, forms: np.ndarray
+) -> None:
+    """Mark in `possible` the mass of every piece that could give one of the peaks, with the bit of that ion."""
     possible[:] = 0
     for number, form in enumerate(forms):
         for moved in range(FEWEST_MOVED, MOST_MOVED + 1):
@@ -246,7 +251,7 @@ def _mark(possible: np.ndarray, scale: float, mz: np.ndarray, tolerance: np.ndar
 
 
 @kernel
-def _chopped(
+def _match_chopped(
     pieces: _Pieces,
     precursor: _Precursor,
     forms: np.ndarray,
@@ -279,7 +284,7 @@ def _chopped(
 
 
 @kernel
-def _expected(
+def _match_predicted(
     pieces: _Pieces,
     shares: np.ndarray,
     precursor: _Precursor,
@@ -289,6 +294,7 @@ def _expected(
     possible: np.ndarray,
     scale: float,
 ) -> _Expected:
+    """Lay the predicted ions' shares on the peaks of the signal."""
     close, loose, plain, accuracy = np.zeros((4, len(mz)))
     total = 1e-30
     in_range = 0.0
@@ -332,9 +338,10 @@ def _expected(
 
 
 @kernel
-def _summarise(
+def _summarise_pair(
     match: PredictionMatch, pair: int, mz: np.ndarray, intensity: np.ndarray, matched: np.ndarray, expected: _Expected
 ) -> None:
+    """Fill in one pair's row of `match`, from what is observed and what is expected at each peak."""
     total = by_mz = by_mz_squared = flat_total = squares = 0.0
     for peak in range(len(mz)):
         observed = np.sqrt(intensity[peak])

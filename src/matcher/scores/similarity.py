@@ -24,7 +24,10 @@ class Weighted(NamedTuple):
 
 
 class Similarities(NamedTuple):
-    """Each is (pairs,). The first five are in the order of the kinds, and run from 0 to 1."""
+    """The similarities of pairs of spectra.
+
+    Each is (pairs,). The first five are in the order of the kinds, and run from 0 to 1.
+    """
 
     nmp: np.ndarray
     dot: np.ndarray
@@ -38,7 +41,7 @@ def weighted(peaks: Peaks, tolerance: Tolerance) -> Weighted:
     """Cleaned peaks, ready to be compared. At unit resolution, those that would not be resolved are summed."""
     if tolerance.is_coarse:
         peaks = Peaks(*merge_unresolved(peaks, min(float(tolerance.at(200.0)), 0.5)))
-    return Weighted(peaks.start, peaks.mz, _weights(peaks), tolerance.at(peaks.mz))
+    return Weighted(peaks.start, peaks.mz, _weigh_peaks(peaks), tolerance.at(peaks.mz))
 
 
 def compare_pairs(
@@ -72,7 +75,8 @@ def merge_unresolved(peaks: Peaks, width: float) -> tuple[np.ndarray, np.ndarray
 
 
 @kernel
-def _weights(peaks: Peaks) -> np.ndarray:
+def _weigh_peaks(peaks: Peaks) -> np.ndarray:
+    """Each kind's normalised weight for every peak (kinds, peaks)."""
     weights = np.zeros((MZ_WEIGHTED_ENTROPY + 1, len(peaks.mz)))
     for spectrum in range(len(peaks.start) - 1):
         span = range(peaks.start[spectrum], peaks.start[spectrum + 1])
@@ -140,13 +144,18 @@ def match_peaks(
                     found[count, 0] = peak
                     found[count, 1] = other
                     count += 1
-    return _one_to_one(found[:count], mz, weight, other_mz, other_weight) if contested and count > 1 else found[:count]
+    return (
+        _keep_one_to_one(found[:count], mz, weight, other_mz, other_weight)
+        if contested and count > 1
+        else found[:count]
+    )
 
 
 @kernel
-def _one_to_one(
+def _keep_one_to_one(
     found: np.ndarray, mz: np.ndarray, weight: np.ndarray, other_mz: np.ndarray, other_weight: np.ndarray
 ) -> np.ndarray:
+    """Keep each peak's best match, taking the largest products of weights first."""
     taken = np.zeros(len(mz), np.bool_)
     other_taken = np.zeros(len(other_mz), np.bool_)
     contested = False
@@ -170,8 +179,11 @@ def _one_to_one(
 
 
 @kernel
-def _matches(kind: int, queries: Weighted, query: int, others: Weighted, other: int, shift: float) -> np.ndarray:
-    """As places in the whole arrays. NMP, DOT and SI share one matching; the entropies have another, without noise."""
+def _match_for_kind(kind: int, queries: Weighted, query: int, others: Weighted, other: int, shift: float) -> np.ndarray:
+    """Match two spectra for a kind of similarity, and give the peaks as places in the whole arrays.
+
+    NMP, DOT and SI share one matching; the entropies have another, without noise.
+    """
     span = slice(queries.start[query], queries.start[query + 1])
     other_span = slice(others.start[other], others.start[other + 1])
     by = ENTROPY if kind >= ENTROPY else DOT
@@ -190,7 +202,7 @@ def _matches(kind: int, queries: Weighted, query: int, others: Weighted, other: 
 
 
 @kernel
-def _score(kind: int, weights: np.ndarray, other_weights: np.ndarray, matches: np.ndarray) -> float:
+def _score_matches(kind: int, weights: np.ndarray, other_weights: np.ndarray, matches: np.ndarray) -> float:
     total = 0.0
     for row in range(len(matches)):
         a = weights[kind, matches[row, 0]]
@@ -205,7 +217,9 @@ def _score(kind: int, weights: np.ndarray, other_weights: np.ndarray, matches: n
 @kernel
 def similarity(kind: int, queries: Weighted, query: int, others: Weighted, other: int, shift: float) -> float:
     """One kind of similarity, of spectrum number `query` with spectrum number `other`."""
-    return _score(kind, queries.weights, others.weights, _matches(kind, queries, query, others, other, shift))
+    return _score_matches(
+        kind, queries.weights, others.weights, _match_for_kind(kind, queries, query, others, other, shift)
+    )
 
 
 @kernel
@@ -218,8 +232,8 @@ def _compare_pairs(
         matches = np.empty((0, 2), np.int64)
         for kind in range(len(by_kind)):
             if kind == NMP or (kind == ENTROPY and len(matches)):
-                matches = _matches(kind, queries, query[pair], others, other[pair], shifts[pair])
+                matches = _match_for_kind(kind, queries, query[pair], others, other[pair], shifts[pair])
             if kind == NMP:
                 matched_peaks[pair] = len(matches)
-            by_kind[kind, pair] = _score(kind, queries.weights, others.weights, matches)
+            by_kind[kind, pair] = _score_matches(kind, queries.weights, others.weights, matches)
     return by_kind, matched_peaks

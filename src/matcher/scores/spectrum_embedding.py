@@ -64,16 +64,16 @@ def binned(signal: Signal, views: Views, view: int, width: float) -> tuple[np.nd
     for peak in range(count):
         weight = heights[peak] * (mz[peak] / 100) ** 0.25
         blocks = _NEGATIVE * is_negative
-        used = _add(bins, values, used, blocks + _FRAGMENTS, mz[peak], weight * (0.7 if shift else 1), width)
-        used = _add(bins, values, used, blocks + _LOSSES, core - mz[peak], 0.7 * weight, width)
+        used = _add_to_bins(bins, values, used, blocks + _FRAGMENTS, mz[peak], weight * (0.7 if shift else 1), width)
+        used = _add_to_bins(bins, values, used, blocks + _LOSSES, core - mz[peak], 0.7 * weight, width)
         if 0 < shift < mz[peak]:
-            used = _add(bins, values, used, blocks + _FRAGMENTS, mz[peak] - shift, 0.7 * weight, width)
+            used = _add_to_bins(bins, values, used, blocks + _FRAGMENTS, mz[peak] - shift, 0.7 * weight, width)
     strongest = np.argsort(heights, kind="mergesort")[-_GAP_PEAKS:]
     for heavy in strongest:
         for light in strongest:
             if 0 < mz[heavy] - mz[light] < _WIDEST_GAP:
                 weight = 0.3 * np.sqrt(heights[heavy] * heights[light])
-                used = _add(bins, values, used, _GAPS + is_negative, mz[heavy] - mz[light], weight, width)
+                used = _add_to_bins(bins, values, used, _GAPS + is_negative, mz[heavy] - mz[light], weight, width)
     squares = 0.0
     for place in range(used):
         squares += values[place] ** 2
@@ -88,7 +88,9 @@ def binned(signal: Signal, views: Views, view: int, width: float) -> tuple[np.nd
 
 
 @kernel
-def _add(bins: np.ndarray, values: np.ndarray, used: int, block: int, mass: float, weight: float, width: float) -> int:
+def _add_to_bins(
+    bins: np.ndarray, values: np.ndarray, used: int, block: int, mass: float, weight: float, width: float
+) -> int:
     """Share a mass between its two nearest bins; at unit resolution it goes to the nearest. Gives the new `used`."""
     position = min(mass, _TOP_MZ) / width
     upper_part = position % 1 if width < 0.5 else np.rint(position % 1)
@@ -120,7 +122,7 @@ class SpectrumEmbedding:
     def directions(self, signal: Signal, views: Views) -> np.ndarray:
         """The unit vector (views, size) that each view predicts, in 32,000ths."""
         layers = (self._table, self._scale, self._row_of_bin, self._hidden_bias, self._output)
-        return _directions(signal, views, *layers, self._width)
+        return _predict_directions(signal, views, *layers, self._width)
 
 
 @lru_cache(maxsize=8)
@@ -130,7 +132,7 @@ def spectrum_embedding(model: Model, regime: str) -> SpectrumEmbedding:
 
 
 @kernel
-def _directions(
+def _predict_directions(
     signal: Signal,
     views: Views,
     table: np.ndarray,

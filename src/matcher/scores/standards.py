@@ -11,7 +11,7 @@ _BLEND_ROUNDS = 6  # set by hand, and fixed by every calibration
 
 
 class PooledMatch(NamedTuple):
-    """Each is (pairs,)."""
+    """How well all of a compound's standards together match its query. Each is (pairs,)."""
 
     seen: np.ndarray  # the share of the query's square-root intensity that some standard shows
     mass_seen: np.ndarray  # the same, with each peak weighted by its m/z
@@ -23,7 +23,7 @@ class PooledMatch(NamedTuple):
 def match_pooled(
     queries: Weighted, query: np.ndarray, references: Weighted, chosen: np.ndarray, first: np.ndarray, end: np.ndarray
 ) -> PooledMatch:
-    """Pair `i` is the spectrum `query[i]` and the references `chosen[first[i]:end[i]]`.
+    """Match pair `i`: the spectrum `query[i]` against all of the references `chosen[first[i]:end[i]]`.
 
     A query from another instrument often lies between two of the standard's energies, or spans several, so its
     peaks are also looked for in all of them at once.
@@ -100,7 +100,7 @@ def _best_blend(shares: np.ndarray, root: np.ndarray) -> np.ndarray:
 
 @kernel
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
-    """Numba's own sum has scipy imported, where that is installed, which is a tenth of a search."""
+    """The dot product. Numba's own has scipy imported, where that is installed, which is a tenth of a search."""
     total = 0.0
     for place in range(len(first)):
         total += first[place] * second[place]

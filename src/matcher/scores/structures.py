@@ -17,7 +17,10 @@ from matcher.spectra.signal import Signal, distinct_views, energy_weights
 
 
 class Pairings(NamedTuple):
-    """Pair `i` is the spectrum `query[i]` and `compounds[compound[i]]`, as `ion_types[ion_type[i]]`."""
+    """The spectra and the structures to compare.
+
+    Pair `i` is the spectrum `query[i]` and `compounds[compound[i]]`, as `ion_types[ion_type[i]]`.
+    """
 
     query: np.ndarray
     compound: np.ndarray
@@ -27,7 +30,7 @@ class Pairings(NamedTuple):
 
 
 class EmbeddingMatch(NamedTuple):
-    """Each is (pairs,). All but the first follow from the structure alone."""
+    """What the embeddings say of each pair (pairs,). All but the first follow from the structure alone."""
 
     similarity: np.ndarray
     norm: np.ndarray  # squared; it is large for a structure like those that the model was trained on
@@ -39,7 +42,10 @@ class EmbeddingMatch(NamedTuple):
 def compare_structures(
     peaks: QueryPeaks, signal: Signal, pairs: Pairings, model: Model, regime: str
 ) -> tuple[PredictionMatch, EmbeddingMatch]:
-    """`peaks` and `signal` are of the same spectra. Fastest in order of query and ion type."""
+    """Match each pair by its predicted ions and by its embeddings.
+
+    `peaks` and `signal` are of the same spectra. Fastest in order of query and ion type.
+    """
     adducts = [adduct for adduct, _ in pairs.ion_types]
     views, view = distinct_views(signal.precursors, pairs.query, adducts, pairs.ion_type)
     compounds = pack_compounds(pairs.compounds)
@@ -50,10 +56,10 @@ def compare_structures(
     embedding = spectrum_embedding(model, regime)
     steps, scale = unpack_vectors([compound.embedding for compound in pairs.compounds], embedding.size)
     similarity = similarities(embedding.directions(signal, views), view, steps, scale, pairs.compound)
-    return by_ions, EmbeddingMatch(similarity, *_of_structures(steps, scale, model)[:, pairs.compound])
+    return by_ions, EmbeddingMatch(similarity, *_measure_structures(steps, scale, model)[:, pairs.compound])
 
 
-def _of_structures(steps: np.ndarray, scale: np.ndarray, model: Model) -> np.ndarray:
+def _measure_structures(steps: np.ndarray, scale: np.ndarray, model: Model) -> np.ndarray:
     """The last four rows (4, compounds) of an `EmbeddingMatch`."""
     vectors = steps[:, :-1]
     scale = scale.astype(np.float64)

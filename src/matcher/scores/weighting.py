@@ -15,7 +15,7 @@ WITHOUT_OCCURRENCE = "without occurrence"
 
 
 class Weighting(NamedTuple):
-    """Each set of weights is by the names of its terms."""
+    """The weights that were fitted on whole runs. Each set is by the names of its terms."""
 
     search: Weights  # of the confidence of a search's predictions
     sources: Regressions  # of each source of `annotate`'s evidence, by its name

@@ -38,7 +38,7 @@ class ExplainedPeak(NamedTuple):
 
 @lru_cache(maxsize=32)
 def fragmentation_of(compound: Compound, adduct: Adduct) -> Fragmentation | None:
-    """None for a reference whose adduct its structure cannot form."""
+    """A compound's ions as an adduct, cached. None for a reference whose adduct its structure cannot form."""
     try:
         return Fragmentation(compound, adduct)
     except InputError:
@@ -48,7 +48,10 @@ def fragmentation_of(compound: Compound, adduct: Adduct) -> Fragmentation | None
 def explain_peaks(
     queries: Queries, query: int, candidate: Fragmentation | None, pieces: int = 1, shown: np.ndarray | None = None
 ) -> list[ExplainedPeak]:
-    """The peaks numbered `shown`, or all by m/z. Those that cleaning removes are marked as left out."""
+    """Find the candidate's ion for the peaks numbered `shown`, or for all by m/z.
+
+    Those that cleaning removes are marked as left out.
+    """
     spectrum = queries.spectra[query]
     shown = np.argsort(spectrum.mz, kind="stable") if shown is None else shown
     mz = spectrum.mz[shown]

@@ -106,13 +106,14 @@ _NO_HIT = tuple("" if kind is str else None for kind in Hit.__annotations__.valu
 
 
 def shown_confidence(confidence: float) -> float:
-    """In whole per cents for people to read: rounded down, and never certain."""
+    """A confidence as people read it: in whole per cents, rounded down, and never certain."""
     return min(int(100 * confidence + 1e-6), 99) / 100
 
 
 def columns(explained: bool = False, library_columns: Sequence[str] = ()) -> tuple[str, ...]:
     """The names of the result table's columns, in order."""
-    optional = (*(("explanation",) if explained else ()), *map(library_column, library_columns))
+    optional = ["explanation"] if explained else []
+    optional += map(library_column, library_columns)
     return ("query", "status", *Hit._fields, *_ABOUT_QUERY, *optional)
 
 

@@ -42,9 +42,12 @@ def search_spectra(
     jobs: int = 1,
     excludes: Exclusion | None = None,
 ) -> Iterator[Result]:
-    """One result for each spectrum, in order and as a stream. With several `jobs`, `excludes` must be picklable."""
+    """Search spectra, giving one result for each, in order and as a stream.
+
+    With several `jobs`, `excludes` must be picklable.
+    """
     size = _SLOW_BATCH if is_worth_workers(libraries, settings) else _BATCH
-    return run_batches(spectra, libraries, settings, _ranked, size, jobs, excludes)
+    return run_batches(spectra, libraries, settings, _score_and_rank, size, jobs, excludes)
 
 
 def run_batches(
@@ -60,10 +63,10 @@ def run_batches(
     libraries.check(settings)
     work = partial(_search_batch, settings=settings, excludes=excludes, finish=finish)
     in_worker = _InWorker(tuple(library.path for library in libraries.all), libraries.model.path, work)
-    batches = _batches(spectra, min(most, _largest_batch(libraries, settings)))
+    batches = _split_into_batches(spectra, min(most, _largest_batch(libraries, settings)))
 
     def here(batch: list[Spectrum]) -> Iterable[T]:
-        """Beside workers it must be done at once, or they would wait while it is streamed."""
+        """Do a batch in this process. Beside workers it is done at once, or they would wait while it is streamed."""
         return work(batch, libraries) if jobs == 1 else list(work(batch, libraries))
 
     return chain.from_iterable(ordered_map(in_worker, batches, jobs, here=here))
@@ -86,7 +89,7 @@ def _search_batch(
     return chain.from_iterable(map(finish, batches, repeat(libraries.model)))
 
 
-def _ranked(batch: FeatureBatch, model: Model) -> Iterable[Result]:
+def _score_and_rank(batch: FeatureBatch, model: Model) -> Iterable[Result]:
     results = rank_batch(batch, score_batch(batch, model))
     settings = batch.queries.settings
     if not settings.explain:
@@ -102,7 +105,7 @@ def _largest_batch(libraries: OpenLibraries, settings: ResolvedSettings) -> int:
     return 1 + _MOST_SPECTRA_BY_COMPOUNDS // max(crowding, 1)
 
 
-def _batches(spectra: Iterable[Spectrum], size: int) -> Iterator[list[Spectrum]]:
+def _split_into_batches(spectra: Iterable[Spectrum], size: int) -> Iterator[list[Spectrum]]:
     batch: list[Spectrum] = []
     peaks = 0
     for spectrum in spectra:

@@ -10,7 +10,7 @@ from matcher.search.settings import Settings
 
 
 def provenance_of(libraries: OpenLibraries, settings: Settings) -> dict[str, Any]:
-    """Plain values, fit for JSON."""
+    """Describe what makes a search's results, as plain values that are fit for JSON."""
     from importlib.metadata import version
 
     packages = {name: version(name) for name in ("rdkit", "numpy", "numba")}

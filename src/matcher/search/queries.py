@@ -20,7 +20,7 @@ from matcher.spectra.spectrum import WIDE_WINDOW, Spectrum
 
 @dataclass(frozen=True)
 class Queries:
-    """Arrays are (queries,), unless they say otherwise."""
+    """A batch of spectra, cleaned for searching. Arrays are (queries,), unless they say otherwise."""
 
     spectra: Sequence[Spectrum]
     settings: ResolvedSettings
@@ -67,7 +67,7 @@ class Queries:
         return {}
 
     def adducts(self, query: int, as_fallback: bool = False) -> tuple[tuple[Adduct, float], ...]:
-        """Those to try for one query, each with its log odds; or those to try next, if its stated adduct fails."""
+        """The adducts to try for one query, each with its log odds; or those to try next, if its stated one fails."""
         spectrum = self.spectra[query]
         choose = other_adducts if as_fallback else adducts_to_try
         tried = choose(spectrum.adduct, spectrum.polarity, spectrum.charge, self.settings.adducts)
@@ -120,7 +120,7 @@ def prepare_queries(spectra: Sequence[Spectrum], settings: ResolvedSettings) -> 
 
 
 def _highest_charge(spectrum: Spectrum, settings: ResolvedSettings) -> int:
-    """Among the adducts that are tried."""
+    """The highest charge among the adducts that are tried for a spectrum."""
     if not spectrum.adduct and not settings.adducts and spectrum.charge < 2:
         return 1
     tried = adducts_to_try(spectrum.adduct, spectrum.polarity, spectrum.charge, settings.adducts)

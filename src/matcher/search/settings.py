@@ -64,7 +64,7 @@ class Settings:
         resolve(self)  # so that a fault in a tolerance or an adduct shows now
 
     def resolved(self) -> dict[str, Any]:
-        """As plain values, with every default filled in. `Settings(**resolved)` searches the same way."""
+        """The settings as plain values, with every default filled in. `Settings(**resolved)` searches the same way."""
         parsed = resolve(self)
         tolerances = {"precursor_tol": str(parsed.precursor_tol), "fragment_tol": str(parsed.fragment_tol)}
         return (
@@ -105,7 +105,7 @@ class ResolvedSettings:
 
     @property
     def similarity(self) -> str:
-        """The one that picks a compound's best standard: the score if that is a similarity, and otherwise entropy."""
+        """The similarity that picks a compound's best standard: the score if that is one, and otherwise entropy."""
         return self.score if self.score in ("nmp", "dot", "si") else "entropy"
 
 

@@ -52,7 +52,8 @@ def _collect_known(
     standards = [library.spectra_between(precursor_windows(queries, chosen)) for library in by_precursor]
 
     offers = sum(len(found.handle) for found in listed + standards)
-    offers += settings.over_whole_library * len(spectra) * (settings.top or _UNLIMITED_TOP)
+    if settings.over_whole_library:
+        offers += len(spectra) * (settings.top or _UNLIMITED_TOP)
     compounds = sum(np.count_nonzero(np.diff(np.sort(found.handle))) for found in listed)
     if (excess := max(offers / _MOST_OFFERS, compounds / _MOST_COMPOUNDS)) > 1 and len(spectra) > 1:
         return max(int(0.6 * len(spectra) / excess), 1)  # with room to spare, as candidates are spread unevenly
@@ -73,7 +74,10 @@ def _collect_known(
 def _add_isotope_peaks(
     collector: CandidateCollector, libraries: OpenLibraries, chosen: np.ndarray, as_fallback: bool = False
 ) -> None:
-    """A standard is of the monoisotopic ion, so a reference library's compounds are predicted for this, like others."""
+    """Offer the compounds whose 37Cl or 81Br peak has a query's mass.
+
+    A standard is of the monoisotopic ion, so a reference library's compounds are predicted for this, like others.
+    """
     settings = collector.queries.settings
     if not settings.precursor_tol.is_coarse and not settings.over_whole_library:  # else two hydrogens would do as well
         windows = mass_windows(collector.queries, chosen, as_fallback=as_fallback, of_isotope_peaks=True)
@@ -94,7 +98,7 @@ def _with_fallbacks(
     model = libraries.model
     batch = compute_features(queries, collector.candidates(), model, libraries.sizes)
     labelled = [query for query in queries.with_precursor.tolist() if queries.spectra[query].adduct]
-    if labelled and len(chosen := np.setdiff1d(labelled, _borne_out(batch, model))):
+    if labelled and len(chosen := np.setdiff1d(labelled, _find_borne_out(batch, model))):
         _add_other_adducts(collector, libraries, chosen, excludes)
         batch = compute_features(queries, collector.candidates(), model, libraries.sizes)
     if libraries.with_products and settings.reactions != "never":
@@ -103,7 +107,10 @@ def _with_fallbacks(
 
 
 def _with_products(collector: CandidateCollector, libraries: OpenLibraries, known: FeatureBatch) -> FeatureBatch:
-    """A fallback first tries few sites. Where a product then counts, all its rivals must be there to share with."""
+    """Widen the search to reaction products.
+
+    A fallback first tries few sites. Where a product then counts, all its rivals must be there to share with.
+    """
     from matcher.search.candidates.products import add_products  # it brings in RDKit
 
     queries = collector.queries
@@ -117,30 +124,33 @@ def _with_products(collector: CandidateCollector, libraries: OpenLibraries, know
 
     if mode != "fallback":
         return widened(queries.with_precursor, all_sites=True)
-    batch = widened(np.setdiff1d(queries.with_precursor, _with_good_hit(known, model, in_sum=False)), all_sites=False)
+    batch = widened(np.setdiff1d(queries.with_precursor, _find_good_hits(known, model, in_sum=False)), all_sites=False)
     pairs = batch.candidates.pairs
-    (_, confidence) = _weighed(batch, model)
+    _, confidence = _score_and_weigh(batch, model)
     counting = np.flatnonzero(np.bincount(pairs.query, confidence * pairs.is_product) >= _COUNTING_PRODUCTS)
     return widened(counting, all_sites=True) if len(counting) else batch
 
 
-def _borne_out(batch: FeatureBatch, model: Model) -> np.ndarray:
+def _find_borne_out(batch: FeatureBatch, model: Model) -> np.ndarray:
     """The queries whose stated adduct stands. The published scores do not weigh adducts, so a good fit will do."""
-    with_good_hit = _with_good_hit(batch, model, in_sum=True)
+    with_good_hit = _find_good_hits(batch, model, in_sum=True)
     if batch.queries.settings.score == "auto":
         return with_good_hit
     return np.union1d(with_good_hit, batch.candidates.pairs.query[batch.predicted.fit >= GOOD_FIT])
 
 
-def _weighed(batch: FeatureBatch, model: Model) -> tuple[AutoScores, np.ndarray]:
+def _score_and_weigh(batch: FeatureBatch, model: Model) -> tuple[AutoScores, np.ndarray]:
     regressions = calibration_of(model)[batch.queries.settings.regime]
     scores = auto_scores(batch, regressions)
     return scores, confidences(batch, scores, regressions)
 
 
-def _with_good_hit(batch: FeatureBatch, model: Model, in_sum: bool) -> np.ndarray:
-    """The numbers of such queries. `in_sum` adds up a query's confidences, as isomers of one adduct share theirs."""
-    (scores, confidence) = _weighed(batch, model)
+def _find_good_hits(batch: FeatureBatch, model: Model, in_sum: bool) -> np.ndarray:
+    """The numbers of the queries that have a good hit.
+
+    `in_sum` adds up a query's confidences, as isomers of one adduct share theirs.
+    """
+    scores, confidence = _score_and_weigh(batch, model)
     by_query = batch.candidates.by_query
     confidence = by_query.sum(confidence)[by_query.of] if in_sum else confidence
     return batch.candidates.pairs.query[(confidence >= _GOOD_KNOWN) | scores.is_match]
@@ -153,7 +163,8 @@ def _add_other_adducts(
     windows = mass_windows(queries, chosen, as_fallback=True)
     for library in libraries.predicted:
         add_listed(collector, library, windows, library.compounds_between(windows.masses))
-    for library in () if queries.settings.over_whole_library else libraries.measured:
-        found = library.spectra_between(precursor_windows(queries, chosen))
-        add_standards(collector, library, chosen, found, excludes, as_fallback=True)
+    if not queries.settings.over_whole_library:
+        for library in libraries.measured:
+            found = library.spectra_between(precursor_windows(queries, chosen))
+            add_standards(collector, library, chosen, found, excludes, as_fallback=True)
     _add_isotope_peaks(collector, libraries, chosen, as_fallback=True)

@@ -14,7 +14,10 @@ _FEWEST_COMPOUNDS = 2000  # set by hand
 
 
 def with_annotation(arrays: Arrays, fitting: Fitting, held_out: Sequence[Example]) -> Arrays:
-    """The arrays of a model, with more. With too few compounds or no decoys, `annotate` will use the shipped ones."""
+    """Add the parts `formula` and `class` to a model's arrays.
+
+    With too few compounds or no decoys none are added, and `annotate` will use the shipped ones.
+    """
     if len(fitting.examples) < _FEWEST_COMPOUNDS or not fitting.decoys:
         return arrays
     examples = with_short_series(fitting.examples, np.random.default_rng(fitting.seed))

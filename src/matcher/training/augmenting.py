@@ -40,7 +40,7 @@ class SpectrumSampler:
             groups = self._by_adduct[number]
             group = groups[random.integers(len(groups))]
             index, other = group[random.integers(len(group), size=2)]
-            masses, heights = self._varied(example.signal.peaks, index, other)
+            masses, heights = self._vary_peaks(example.signal.peaks, index, other)
             masses = masses + random.normal(0, _MZ_ERRORS[regime], len(masses))
             order = np.argsort(masses)
             mz.append(masses[order])
@@ -52,10 +52,10 @@ class SpectrumSampler:
         peaks = Peaks(*merge_unresolved(peaks, 0.5)) if regime == "coarse" else peaks
         return Signal(peaks, precursors, survivors), Views(np.arange(len(rows)), *view_columns)
 
-    def _varied(self, peaks: Peaks, index: int, other: int) -> tuple[np.ndarray, np.ndarray]:
-        """As with stepped energies, a higher threshold, and a second ion in the isolation window."""
+    def _vary_peaks(self, peaks: Peaks, index: int, other: int) -> tuple[np.ndarray, np.ndarray]:
+        """Vary a spectrum as stepped energies, a higher threshold, and a second ion in the isolation window would."""
         random = self._random
-        (mz, intensity) = peaks.of(index)
+        mz, intensity = peaks.of(index)
         if other != index and random.random() < _MERGED:
             more_mz, more_intensity = peaks.of(other)
             is_new = np.abs(more_mz[:, None] - mz).min(axis=1) > 0.005
@@ -81,7 +81,7 @@ def _by_adduct(example: Example) -> list[np.ndarray]:
 
 
 def at_unit_resolution(spectrum: Spectrum, random: np.random.Generator) -> Spectrum:
-    """As a quadrupole would have recorded it."""
+    """The spectrum as a quadrupole would have recorded it."""
     order = np.argsort(spectrum.mz)
     _, mz, intensity = merge_unresolved(join_peaks([spectrum.mz[order]], [spectrum.heights[order]]), 0.5)
     precursor = round((spectrum.precursor_mz or 0) + random.normal(0, 0.1), 1)

@@ -32,7 +32,7 @@ _SETTINGS = {"fine": Settings(occurrence=False), "coarse": Settings(precursor_to
 
 @dataclass(frozen=True)
 class Libraries:
-    """All built with the model that is calibrated."""
+    """The libraries that a calibration searches, all built with the model that is calibrated."""
 
     candidates: Sequence[Path] = ()  # each is searched by itself
     products: Path | None = None
@@ -41,7 +41,7 @@ class Libraries:
 
 
 class Calibrator:
-    """Searches once. `fit` can then leave any compounds out, for cross-validation."""
+    """Runs a calibration's searches, once. `fit` can then leave any compounds out, for cross-validation."""
 
     def __init__(
         self, model: Path, training: Sequence[Example], held_out: Sequence[Example], libraries: Libraries, seed: int
@@ -53,7 +53,7 @@ class Calibrator:
         for regime, settings in _SETTINGS.items():
             log.info(f"Searching with the calibration spectra, at {regime} resolution.")
             each = 4 if regime == "fine" else 1  # at unit resolution a spectrum has fifty times the candidates
-            queries = [_as_in_a_run(query, random) for query in _sample(held_out, each, regime, random)]
+            queries = [_as_in_a_run(query, random) for query in _sample_spectra(held_out, each, regime, random)]
             trials = {}
             plain = replace(settings, reactions="never")
             for name, spectra in (("predicted", queries), ("swapped", _with_other_peaks(queries, random)[::2])):
@@ -61,17 +61,20 @@ class Calibrator:
             trials["products"] = search([libraries.products], queries, settings) if libraries.products else []
             trials["measured"] = trials["held_out"] = []
             if libraries.training and libraries.calibration:
-                by_source = _sample(training, each, regime, random, source_of)
+                by_source = _sample_spectra(training, each, regime, random, source_of)
                 trials["measured"] = search([libraries.training], by_source, settings, same_source)
                 both = [libraries.training, libraries.calibration]
-                by_source = _sample(held_out, each, regime, random, source_of)
+                by_source = _sample_spectra(held_out, each, regime, random, source_of)
                 trials["held_out"] = search(both, by_source, settings, same_source)
                 beside = [*libraries.candidates[:1], *both]
                 trials["held_out"] += search(beside, by_source[::2], plain, same_source)
             self._trials[regime] = trials
 
     def fit(self, start: Calibration, without: Collection[str] = (), rank: Sequence[str] = RANK) -> Calibration:
-        """A step that has too few queries keeps its weights from `start`. Fewer `rank` features make an ablation."""
+        """Fit the regressions of each regime.
+
+        A step that has too few queries keeps its weights from `start`. Fewer `rank` features make an ablation.
+        """
         calibration = {}
         for regime, trials in self._trials.items():
             steps = Steps(start[regime], list(without))
@@ -94,7 +97,10 @@ def _search(
 
 
 def _as_in_a_run(spectrum: Spectrum, random: np.random.Generator) -> Spectrum:
-    """Libraries state the adduct and its calculated m/z. A run measures the m/z, and often states no adduct."""
+    """A library's spectrum as a run would give it.
+
+    Libraries state the adduct and its calculated m/z. A run measures the m/z, and often states no adduct.
+    """
     is_stated = spectrum.adduct not in common_adducts(0) or random.random() < _STATED
     precursor = (spectrum.precursor_mz or 0) * (1 + random.normal(0, _PRECURSOR_SPREAD))
     return replace(spectrum, precursor_mz=precursor, adduct=spectrum.adduct if is_stated else None)
@@ -120,7 +126,7 @@ def _with_other_peaks(queries: list[Spectrum], random: np.random.Generator) -> l
     return swapped
 
 
-def _sample(
+def _sample_spectra(
     examples: Sequence[Example],
     each: int,
     regime: str,

@@ -26,7 +26,10 @@ def fit_chance_network(
     offset: np.ndarray,
     counts: np.ndarray,
 ) -> Regressions:
-    """As `fit_chance`, but it gives the regressions that `through_units` takes for `step`, with their intercepts."""
+    """Fit a chance as `fit_chance` does, but with hidden units.
+
+    Gives the regressions that `through_units` takes for `step`, with their intercepts.
+    """
     table = np.column_stack([features[name] for name in names]).astype(float)
     mean = table.mean(axis=0)
     spread = np.maximum(table.std(axis=0), 1e-3)

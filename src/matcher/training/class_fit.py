@@ -22,7 +22,7 @@ _BLUR = 0.8  # against a unit vector. The embedding has seen these spectra, and 
 
 
 def fit_classes(examples: Sequence[Example], held_out: Sequence[Example], model: Model, seed: int) -> Arrays:
-    """A model's part `class`, for the shipped classes that have enough members to learn from and to check on."""
+    """Fit a model's part `class`, for the shipped classes with enough members to learn from and to check on."""
     torch.manual_seed(seed)
     tree = read_classes()
     sampler = SpectrumSampler(examples, np.random.default_rng(seed))

@@ -62,7 +62,9 @@ def fit_embeddings(
         )
         for regime in BIN_WIDTHS
     }
-    learning: list[_SpectrumTower | _StructureTower] = [*towers.values(), *[structures] * (not start)]
+    learning: list[_SpectrumTower | _StructureTower] = [*towers.values()]
+    if not start:
+        learning.append(structures)
     dense = [parameter for tower in learning for parameter in tower.parameters()] or [nn.Parameter(torch.zeros(1))]
     optimiser = torch.optim.AdamW(dense, weight_decay=_WEIGHT_DECAY, fused=True)
     series = np.array([example.series for example in examples])
@@ -92,7 +94,10 @@ def fit_embeddings(
 
 
 def _loss(directions: Tensor, vectors: Tensor, priors: Tensor) -> Tensor:
-    """Of spectra (n, dimensions). The rows of the others are their structures, their isomers, and then any decoys."""
+    """The loss of spectra (n, dimensions) over the three line-ups.
+
+    The rows of `vectors` and `priors` are their structures, their isomers, and then any decoys.
+    """
     count = len(directions)
     first = torch.zeros(len(directions), dtype=torch.long)
     isomers = slice(count, count * (1 + _ISOMERS))
@@ -129,7 +134,10 @@ class _StructureTower(nn.Module):
         return vectors, _PRIOR_SCALE * vectors @ self.priors.T
 
     def arrays(self, bags: Sequence[Bag]) -> Arrays:
-        """As a model file holds them, centred on these structures. No loss minds a shift, so the centre drifts."""
+        """The weights as a model file holds them, centred on these structures.
+
+        No loss minds a shift, so the centre drifts.
+        """
         table, scale = quantise(self.table.weights / _STRETCH)
         centre = np.mean([weighted_sum(table, scale, *bag) for bag in bags], axis=0)
         priors = _STRETCH * _PRIOR_SCALE * self.priors.detach().numpy()
@@ -162,7 +170,7 @@ class _SpectrumTower(nn.Module):
         return functional.normalize(vectors)
 
     def arrays(self) -> Arrays:
-        """As a model file holds them."""
+        """The weights as a model file holds them."""
         table, scale = quantise(self.table.weights)
         dense = {name: parameter.detach().numpy() for name, parameter in self.dense.items()}
         return {"bins": self._bins, "table": table, "scale": scale} | dense

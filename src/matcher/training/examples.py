@@ -44,7 +44,7 @@ class Example:
 
 
 def gather_examples(spectra: Iterable[Spectrum]) -> list[Example]:
-    """Sorted by InChIKey. Spectra that cannot teach anything are counted in a warning."""
+    """Gather spectra by compound, sorted by InChIKey. Those that cannot teach anything are counted in a warning."""
     parse = lru_cache(maxsize=None)(parse_structure)
     groups: dict[tuple[str, str], tuple[Structure, list[Spectrum]]] = {}
     left_out: Counter[str] = Counter()

@@ -51,21 +51,24 @@ class _Case(NamedTuple):
 
 
 def fit_formulas(examples: Sequence[Example], structures: Sequence[Path], model: Model, seed: int) -> Arrays:
-    """A model's part `formula`. The known molecules are those in the files `structures`; `model` weighs the adducts."""
+    """Fit a model's part `formula`.
+
+    The known molecules are those in the files `structures`, and `model` weighs the adducts.
+    """
     torch.manual_seed(seed)
     space = formula_space()
     random = np.random.default_rng(seed)
-    tables = FormulaTables(_molecules(structures, space), *_fragments_and_losses(examples, space))
+    tables = FormulaTables(_count_molecules(structures, space), *_count_fragments_and_losses(examples, space))
     log.info("Listing the formulas of the training spectra.")
     cases = [
         case
         for chunk in chunks(_as_measured(examples, space, random), 500)
-        for case in _cases(chunk, space, tables, model, random)
+        for case in _make_cases(chunk, space, tables, model, random)
     ]
     return tables.arrays() | _fit_network(cases, random)
 
 
-def _molecules(structures: Sequence[Path], space: FormulaSpace) -> Counted:
+def _count_molecules(structures: Sequence[Path], space: FormulaSpace) -> Counted:
     keys = []
     for record in read_structures(structures, ReadOptions()):
         with suppress(InputError):
@@ -76,7 +79,7 @@ def _molecules(structures: Sequence[Path], space: FormulaSpace) -> Counted:
     return tabulated(np.array(keys, np.int64))
 
 
-def _fragments_and_losses(examples: Sequence[Example], space: FormulaSpace) -> tuple[Counted, Counted]:
+def _count_fragments_and_losses(examples: Sequence[Example], space: FormulaSpace) -> tuple[Counted, Counted]:
     nothing = FormulaTables(*[tabulated(np.zeros(0, np.int64))] * 3)
     fragments = [np.zeros(0, np.int64)]
     losses = [np.zeros(0, np.int64)]
@@ -124,7 +127,7 @@ def _as_measured(
                 yield replace(spectrum, mz=mz, precursor_mz=precursor, adduct=None), as_of_neutral(adduct).name, counts
 
 
-def _cases(
+def _make_cases(
     labelled: list[tuple[Spectrum, str, np.ndarray]],
     space: FormulaSpace,
     tables: FormulaTables,
@@ -146,7 +149,10 @@ def _cases(
 
 
 def _fit_network(cases: list[_Case], random: np.random.Generator) -> Arrays:
-    """By cross-entropy over each spectrum's formulas and none, with each adduct about as often as in a sample."""
+    """Fit the judge's layers.
+
+    By cross-entropy over each spectrum's formulas and none, with each adduct about as often as in a sample.
+    """
     sample = np.concatenate([case.features for case in cases[::10]])
     mean = sample.mean(axis=0)
     spread = sample.std(axis=0) + np.float32(1e-3)

@@ -21,7 +21,7 @@ from matcher.training.muon import Muon
 from matcher.training.schedule import Schedule
 from matcher.training.targets import ion_targets
 
-_BATCH = 16  # compounds; set by hand, like the rates in `_optimisers`
+_BATCH = 16  # compounds; set by hand, like the rates in `_make_optimisers`
 
 
 class _Sample(NamedTuple):
@@ -52,7 +52,7 @@ def fit_intensities(
     network = IntensityNetwork(Shape(), vocabulary_size)
     if start:
         network.load_state_dict({name: torch.from_numpy(array) for name, array in start.items()})
-    optimisers = _optimisers(network, schedule.learning_rate_scale)
+    optimisers = _make_optimisers(network, schedule.learning_rate_scale)
     rates = [[group["lr"] for group in optimiser.param_groups] for optimiser in optimisers]
     series = np.array([row.series for row in data])
     run_digest = hashlib.sha256(
@@ -88,7 +88,7 @@ def fit_intensities(
     return {name: tensor.numpy() for name, tensor in network.state_dict().items()}
 
 
-def _optimisers(network: IntensityNetwork, learning_rate_scale: float) -> list[torch.optim.Optimizer]:
+def _make_optimisers(network: IntensityNetwork, learning_rate_scale: float) -> list[torch.optim.Optimizer]:
     """Muon for the hidden matrices. The tables of formulas decay hard, as they are where the network overfits."""
     named = dict(network.named_parameters())
     tables = [named.pop(name) for name in ("vocabulary_keys", "vocabulary_bias", "kind_bias")]
@@ -107,6 +107,7 @@ def _optimisers(network: IntensityNetwork, learning_rate_scale: float) -> list[t
 
 
 def _resume(checkpoint: Path, run_digest: str, parts: Sequence[torch.nn.Module | torch.optim.Optimizer]) -> int:
+    """Load the parts' states from a checkpoint of this very run, and return its finished epochs; else 0."""
     saved = torch.load(checkpoint, weights_only=True) if checkpoint.exists() else {}
     if saved.get("ticket") != run_digest:
         return 0

@@ -33,14 +33,14 @@ def fit_ion_evidence(examples: Sequence[Example], regime: str, seed: int) -> Arr
     torch.manual_seed(seed)
     random = np.random.default_rng(seed)
     adducts = common_adducts(0)
-    spectra = _sample(examples, random)
+    spectra = _sample_spectra(examples, random)
     if sum(spectrum.adduct != common_adducts(spectrum.polarity)[0] for spectrum in spectra) < _FEWEST_RARE:
         return {}
     if regime == "coarse":
         spectra = [at_unit_resolution(spectrum, random) for spectrum in spectra]
     signal, own = as_labelled(spectra, TOLERANCE if regime == "fine" else Tolerance(0.5))
     signal.precursor_height[random.random(len(spectra)) < _WITHOUT_PRECURSOR] = 0
-    commonness = _commonness(signal, own, CELL_WIDTHS[regime])
+    commonness = _count_commonness(signal, own, CELL_WIDTHS[regime])
     spectrum, adduct = np.divmod(np.arange(len(spectra) * len(adducts)), len(adducts))
     views = views_of(signal.precursors, spectrum, adducts, adduct)
     signs = ion_signs(signal, views, commonness / np.float32(255), CELL_WIDTHS[regime])
@@ -57,7 +57,7 @@ def fit_ion_evidence(examples: Sequence[Example], regime: str, seed: int) -> Arr
     return {"commonness": commonness} | _fit_network(inputs, torch.tensor(odds).log(), torch.tensor(right))
 
 
-def _sample(examples: Sequence[Example], random: np.random.Generator) -> list[Spectrum]:
+def _sample_spectra(examples: Sequence[Example], random: np.random.Generator) -> list[Spectrum]:
     """A few spectra of each compound and common adduct."""
     chosen = []
     common = set(common_adducts(0))
@@ -72,8 +72,11 @@ def _sample(examples: Sequence[Example], random: np.random.Generator) -> list[Sp
     return chosen
 
 
-def _commonness(signal: Signal, views: Views, width: float) -> np.ndarray:
-    """As `ion_signs` takes it, in 255ths, from the spectra whose precursor is its own core and has no metal."""
+def _count_commonness(signal: Signal, views: Views, width: float) -> np.ndarray:
+    """Count how common each fragment and loss is, in 255ths and as `ion_signs` takes it.
+
+    Only the spectra count whose precursor is its own core and has no metal.
+    """
     counts = np.zeros((2, 2, cell_count(width)))
     is_plain = (np.abs(views.core_mz - signal.precursors) < 0.1) & (views.metal_shift == 0)
     for spectrum in np.flatnonzero(is_plain).tolist():
@@ -88,7 +91,7 @@ def _commonness(signal: Signal, views: Views, width: float) -> np.ndarray:
 
 
 def _fit_network(signs: torch.Tensor, log_odds: torch.Tensor, right: torch.Tensor) -> Arrays:
-    """From signs (spectra, adducts, signs), the prior `log_odds` (spectra, adducts), and the right one (spectra,)."""
+    """Fit the layers to signs (spectra, adducts, signs), prior `log_odds` (spectra, adducts) and the right adducts."""
     hidden = torch.nn.Linear(signs.shape[2], _HIDDEN)
     output = torch.nn.Linear(_HIDDEN, 1, bias=False)
     optimiser = torch.optim.AdamW([*hidden.parameters(), *output.parameters()], weight_decay=_WEIGHT_DECAY)

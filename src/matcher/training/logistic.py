@@ -20,14 +20,14 @@ def fit_choice(
 
     `query` is sorted, and every query must have a `right` candidate. `penalty` is that of a ridge.
     """
-    table, scale = _standardised(features, names)
+    table, scale = _standardise(features, names)
     groups = Groups(query)
     weights = np.zeros(len(names))
     for _ in range(30):
         shares = groups.softmax(table @ weights + offset)
         wanted = right / groups.sum(right.astype(float))[groups.of]
         centred = table - groups.sum(table * shares[:, None])[groups.of]
-        weights += _step(centred, wanted - shares, shares, weights, penalty)
+        weights += _newton_step(centred, wanted - shares, shares, weights, penalty)
     return dict(zip(names, (weights / scale).round(6).tolist()))
 
 
@@ -45,24 +45,24 @@ def fit_chance(
 
     Each row counts `counts` times. `penalty` is that of a ridge.
     """
-    table, scale = _standardised(features, names)
+    table, scale = _standardise(features, names)
     weights = np.zeros(len(names))
     for _ in range(60):
         share = sigmoid(table @ weights + offset)
         chance = np.clip(ceiling * share, 1e-9, 1 - 1e-9)
         slope = counts * (1 - share) / (1 - chance)
-        weights += _step(table, (right - chance) * slope, slope * chance * (1 - share), weights, penalty)
+        weights += _newton_step(table, (right - chance) * slope, slope * chance * (1 - share), weights, penalty)
     return dict(zip(names, (weights / scale).round(6).tolist()))
 
 
-def _standardised(features: Features, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+def _standardise(features: Features, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     table = np.column_stack([features[name] for name in names]).astype(float)
     spread = table.std(axis=0)
     scale = np.where(spread > 1e-9, spread, 0.1)  # an intercept is hardly held back
     return table / scale, scale
 
 
-def _step(
+def _newton_step(
     table: np.ndarray, residual: np.ndarray, curvature: np.ndarray, weights: np.ndarray, penalty: float
 ) -> np.ndarray:
     hessian = (table * curvature[:, None]).T @ table + penalty * np.eye(len(weights))

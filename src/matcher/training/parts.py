@@ -45,11 +45,14 @@ class Fitting:
     work: Path
 
     def arrays(self) -> Arrays:
-        """All but the calibration, by their names in a model file."""
+        """Fit all but the calibration, and give the arrays by their names in a model file."""
         return self.kept(self.ion_types) | self.kept(self.embeddings) | self.kept(self.intensities)
 
     def ion_types(self) -> Parts:
-        """A laboratory's standards seldom hold enough adducts, and then the base model's networks stay."""
+        """Fit the networks that tell ion types apart.
+
+        A laboratory's standards seldom hold enough adducts, and then the base model's networks stay.
+        """
         fitted = {
             f"ion-{regime}": {} if self.fine_tune else fit_ion_evidence(self.examples, regime, self.seed)
             for regime in BIN_WIDTHS
@@ -57,14 +60,14 @@ class Fitting:
         return {name: arrays or self.base.part(name) for name, arrays in fitted.items()}
 
     def embeddings(self) -> Parts:
-        """Those of structures and of spectra."""
+        """Fit the embeddings of structures and of spectra."""
         names = ("structure", *(f"spectrum-{regime}" for regime in BIN_WIDTHS))
         start = {name: self.base.part(name) for name in names} if self.fine_tune else None
         decoys = read_decoys(self.decoys, self.held_out | {example.key for example in self.examples}, self.seed)
         return fit_embeddings(self.examples, decoys, self._schedule, start)
 
     def intensities(self) -> Parts:
-        """The intensity network and its vocabulary."""
+        """Fit the intensity network and its vocabulary."""
         if self.fine_tune:
             vocabulary = self.base.vocabulary
             start = self.base.part("intensity")
@@ -105,7 +108,10 @@ class Fitting:
 
 @contextmanager
 def _steady_torch() -> Iterator[None]:
-    """One thread, so that a seed gives the same weights. And no denormal numbers, which make a step thrice as slow."""
+    """Hold torch to one thread, so that a seed gives the same weights.
+
+    Denormal numbers are flushed too, as they make a step thrice as slow.
+    """
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)

@@ -62,21 +62,23 @@ class Rivals:
         return rows.copy(), values.astype(np.float32)
 
     def _isomers_of(self, graph: Graph) -> list[Bag]:
-        """A structure that has none is its own rival, which teaches nothing and harms nothing."""
+        """Make up isomers of a structure.
+
+        A structure that has none is its own rival, which teaches nothing and harms nothing.
+        """
         own = fingerprint(graph)
         others = (fingerprint(random_isomer(graph, self._random)) for _ in range(_ISOMERS))
         return [self._bag(other) for other in others if not np.array_equal(other, own)] or [self._bag(own)]
 
     def isomers(self, chosen: np.ndarray, each: int) -> list[Bag]:
-        """So many for each of the examples that `chosen` (n,) numbers, in their order."""
+        """Draw `each` isomers for every example that `chosen` (n,) numbers, in their order."""
         lists = [self._isomers[number] for number in chosen.repeat(each).tolist()]
         return [bags[index] for bags, index in zip(lists, self._random.integers([len(bags) for bags in lists]))]
 
     def decoys(self, chosen: np.ndarray, each: int) -> list[Bag]:
-        """The same, of about each one's mass; none if no decoys were given."""
+        """Draw `each` decoys of about every chosen example's mass; none if no decoys were given."""
         if not self._decoys:
             return []
-        return [
-            self._decoys[index]
-            for index in self._random.integers(*(a[chosen].repeat(each) for a in (self._first, self._end)))
-        ]
+        first = self._first[chosen].repeat(each)
+        end = self._end[chosen].repeat(each)
+        return [self._decoys[index] for index in self._random.integers(first, end)]

@@ -7,7 +7,7 @@ _WARM_UP = 0.05  # of the steps; set by hand
 
 @dataclass(frozen=True)
 class Schedule:
-    """The learning rates rise briefly, and then fall to zero."""
+    """How long and how fast to train. The learning rates rise briefly, and then fall to zero."""
 
     epochs: int
     learning_rate_scale: float  # against the rates for training from nothing

@@ -16,7 +16,7 @@ Bag = tuple[np.ndarray, np.ndarray]  # rows (n,) of a table, and their float32 w
 
 
 class SparseTable:
-    """Its optimiser is RMSprop with one second moment for each row."""
+    """A table of weights with its own optimiser, which is RMSprop with one second moment for each row."""
 
     def __init__(self, start: np.ndarray) -> None:
         self.weights = np.array(start, np.float32, order="C")

@@ -55,7 +55,10 @@ Table = dict[str, np.ndarray]
 
 
 class Steps:
-    """Each method fits some of `weights`, if it has enough cases. Later steps build on earlier ones."""
+    """The regressions of one regime, while they are fitted.
+
+    Each method fits some of `weights`, if it has enough cases. Later steps build on earlier ones.
+    """
 
     def __init__(self, start: Regressions, without: Sequence[str]) -> None:
         self.weights = dict(start)
@@ -68,7 +71,7 @@ class Steps:
         """
         odds = _ion_odds_among(trials)
         pairs = self._pairs(trials, lambda batch: batch.predicted._asdict() | {"ion_log_odds": odds(batch)})
-        if pairs and _enough(known := _answerable(pairs), "rank", len(names)):
+        if pairs and _has_enough_cases(known := _keep_answerable(pairs), "rank", len(names)):
             fixed = {"precursor_error": _PRECURSOR_ERROR}
             self.weights["rank"] = fixed | fit_choice(
                 known,
@@ -86,14 +89,14 @@ class Steps:
                 where(pairs, groups.first), _QUERY_OFFSET, groups.max(pairs["right"]), offset=together
             )
             without_formula = [without_pairs(trial, trial.is_isomer) for trial in trials]
-            unrelated = [t._replace(right=t.right & False, is_isomer=t.right & False) for t in swapped]
+            unrelated = [t._replace(right=np.zeros_like(t.right), is_isomer=np.zeros_like(t.right)) for t in swapped]
             self._fit_present(trials + without_formula + unrelated)
 
     def fit_standards(self, training: list[Trial], held_out: list[Trial], is_coarse: bool) -> None:
         """Fit `match` on searches of the training spectra, and `present_standard` on the held-out ones too."""
         pairs = self._pairs(training, lambda batch: batch.measured._asdict())
         names = (*_MATCH, "energy_gap") if is_coarse else _MATCH  # only there does the gap help to rank
-        if pairs and _enough(pairs, "match", len(names)):
+        if pairs and _has_enough_cases(pairs, "match", len(names)):
             self.weights["match"] = fit_chance(
                 pairs, names, pairs["right"], counts=_in_shares(pairs["right"], _EVEN), penalty=3
             )
@@ -109,7 +112,7 @@ class Steps:
             }
 
         pairs = self._pairs(trials, columns)
-        if pairs and _enough(known := _answerable(pairs), "product", 10):
+        if pairs and _has_enough_cases(known := _keep_answerable(pairs), "product", 10):
             fitted = fit_choice(known, ("intercept",), known["query"], known["right"], known["predicted"])
             self.weights["product"] = {"intercept": min(fitted["intercept"], _PRODUCT_HANDICAP)}
             self._fit_present_product(trials)
@@ -124,10 +127,10 @@ class Steps:
         return joined(parts)
 
     def _fit_present(self, trials: list[Trial]) -> None:
-        """Without enough cases it is as before, and so may be a plain regression."""
+        """Fit `present`, as a small network. Without enough cases it is as before, and so may be a plain regression."""
         from matcher.training.chance_network import fit_chance_network
 
-        if (tops := self._tops("present", trials)) and _enough(tops, "present", 3 * len(_PRESENT)):
+        if (tops := self._tops("present", trials)) and _has_enough_cases(tops, "present", 3 * len(_PRESENT)):
             fixed = {"precursor_error": _PRECURSOR_ERROR}
             counts = _in_shares(1 * tops["held"] + tops["has_formula"], _HOLDS)
             ceiling = np.exp(tops["log_share"]) * _SUREST
@@ -137,7 +140,7 @@ class Steps:
             self.weights["present"] |= fixed
 
     def _fit_present_standard(self, trials: list[Trial]) -> None:
-        """A reference library is taken to hold the answer as often as not."""
+        """Fit `present_standard`. A reference library is taken to hold the answer as often as not."""
         if tops := self._tops("present_standard", trials):
             self._fit_linear("present_standard", tops, _PRESENT_STANDARD, 1.0, _in_shares(tops["held"], _EVEN))
 
@@ -148,7 +151,7 @@ class Steps:
     def _fit_linear(
         self, step: str, tops: Table, names: Sequence[str], surest: float, counts: np.ndarray | float
     ) -> None:
-        if _enough(tops, step, len(names)):
+        if _has_enough_cases(tops, step, len(names)):
             fixed = {"precursor_error": _PRECURSOR_ERROR / 2}
             ceiling = np.exp(tops["log_share"]) * surest
             self.weights[step] = fixed | fit_chance(
@@ -205,11 +208,11 @@ def where(table: Table, kept: np.ndarray) -> Table:
     return {name: values[kept] for name, values in table.items()}
 
 
-def _answerable(table: Table) -> Table:
+def _keep_answerable(table: Table) -> Table:
     return where(table, np.isin(table["query"], table["query"][table["right"]]))
 
 
-def _enough(table: Table, step: str, weights: int) -> bool:
+def _has_enough_cases(table: Table, step: str, weights: int) -> bool:
     right = int(table["right"].sum())
     wrong = int((~table["right"]).sum())
     if min(right, wrong) < _CASES_PER_WEIGHT * weights:

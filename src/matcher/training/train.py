@@ -86,8 +86,9 @@ def train(
     fitting = Fitting(examples, decoys, frozenset(check.key for check in checks), base, fine_tune, epochs, seed, work)
     arrays = fitting.arrays() | calibration_arrays(calibration_of(base))
     if checks:
-        save_model(arrays, draft := work / "uncalibrated.npz")
-        libraries = _libraries(draft, paths, held_out, pools, parents, jobs)
+        draft = work / "uncalibrated.npz"
+        save_model(arrays, draft)
+        libraries = _make_libraries(draft, paths, held_out, pools, parents, jobs)
         arrays |= calibration_arrays(Calibrator(draft, examples, checks, libraries, seed).fit(calibration_of(base)))
         arrays = with_annotation(arrays, fitting, checks)
     else:
@@ -98,10 +99,13 @@ def train(
     return load_model(output).id
 
 
-def _libraries(
+def _make_libraries(
     model: Path, training: list[Path], held_out: list[Path], pools: list[Path], parents: FilePath | None, jobs: int
 ) -> Libraries:
-    """Beside the draft model. Those that an interrupted run finished are used again."""
+    """Make the libraries to calibrate against, beside the draft model.
+
+    Those that an interrupted run finished are used again.
+    """
 
     def made(make: Callable[..., object], files: list[Path], **options: bool) -> Path:
         digest = hashlib.sha256(repr((load_model(model).id, files_signature(files), options)).encode()).hexdigest()[:8]

@@ -22,7 +22,10 @@ class Trial(NamedTuple):
 
 
 def trial_of(batch: FeatureBatch) -> Trial:
-    """Each query has its answer's first InChIKey block as its id, and its formula among its metadata."""
+    """Mark which of a batch's pairs are right.
+
+    Each query has its answer's first InChIKey block as its id, and its formula among its metadata.
+    """
     pairs = batch.candidates.pairs
     spectra = batch.queries.spectra
     compounds = [structure.compound for structure in batch.candidates.structures]
@@ -34,7 +37,7 @@ def trial_of(batch: FeatureBatch) -> Trial:
 
 
 def without_pairs(trial: Trial, dropped: np.ndarray) -> Trial:
-    """As if the libraries had lacked the candidates that the mask `dropped` (pairs,) marks."""
+    """The trial as if the libraries had lacked the candidates that the mask `dropped` (pairs,) marks."""
     batch = trial.batch
     kept = ~dropped
     *by_pair, start, standards = batch.candidates.pairs

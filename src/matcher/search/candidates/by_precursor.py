@@ -24,7 +24,10 @@ _RAREST_ISOTOPE_PEAK = 0.1  # of the strongest in its pattern; set by hand
 
 
 class MassWindows(NamedTuple):
-    """Window `i` holds the neutral masses that `query[i]` could have, as an ion of `ion_types[ion_type[i]]`."""
+    """The neutral masses to look up.
+
+    Window `i` holds the neutral masses that `query[i]` could have, as an ion of `ion_types[ion_type[i]]`.
+    """
 
     masses: Windows
     query: np.ndarray
@@ -55,9 +58,8 @@ def mass_windows(
     alike: dict[tuple[Adduct | None, int, int, bool], list[int]] = {}
     for query in chosen.tolist():
         spectrum = queries.spectra[query]
-        alike.setdefault((spectrum.adduct, spectrum.polarity, spectrum.charge, queries.lacks_metal[query]), []).append(
-            query
-        )
+        kind = (spectrum.adduct, spectrum.polarity, spectrum.charge, queries.lacks_metal[query])
+        alike.setdefault(kind, []).append(query)
     types = []
     members = []
     low = [np.empty(0)]
@@ -162,6 +164,10 @@ def _log_odds_by_name(adducts: tuple[tuple[Adduct, float], ...]) -> dict[str, fl
 
 
 def _spellings(adduct: Adduct) -> tuple[str, ...]:
-    """[M]+ and [M+H]+ are one ion for a compound that can be drawn with a charge or without."""
+    """The names under which a standard may state an adduct, or none.
+
+    [M]+ and [M+H]+ are one ion for a compound that can be drawn with a charge or without.
+    """
     twins = (bare(adduct.charge), protonation(adduct.charge))
-    return ("", *(twin.name for twin in (twins if adduct in twins else (adduct,))))
+    alike = twins if adduct in twins else (adduct,)
+    return ("", *(each.name for each in alike))

@@ -40,7 +40,7 @@ class _Structure:
 
 
 class CandidateCollector:
-    """It lives only while one batch's candidates are found. `candidates` gives what it has so far, frozen."""
+    """Gathers the offers for one batch's queries. `candidates` gives what it has so far, frozen."""
 
     def __init__(self, queries: Queries, model: Model) -> None:
         self.queries = queries
@@ -148,6 +148,7 @@ class CandidateCollector:
         )
 
     def _merge(self, offers: _Offers, only_products: bool) -> Pairs:
+        """Merge the offers into one pair for each query and structure."""
         difference = self.queries.precursors[offers.query] - offers.mz
         is_standard = offers.standard != NONE
         is_product = offers.origin != NONE
@@ -210,13 +211,19 @@ class CandidateCollector:
 
 
 def _tautomer_order(compound: Compound) -> tuple[int, int, str]:
-    """The form that is scored is the most aromatic, then the most keto. Ids and the order in a file must not count."""
+    """A key that is lowest for the tautomer to score: the most aromatic, then the most keto.
+
+    Ids and the order in a file must not count.
+    """
     smiles = compound.smiles
     return -smiles.count("c"), -smiles.count("=O") - smiles.startswith("O="), smiles
 
 
 def _calculated_mz(reference: Reference, compound: Compound) -> float:
-    """What its structure gives, also where that disagrees with the record, so that a hit shows its real mass error."""
+    """A standard's precursor m/z.
+
+    What its structure gives, also where that disagrees with the record, so that a hit shows its real mass error.
+    """
     if reference.calculated_mz or not reference.flag or not compound.pieces:
         return reference.calculated_mz or reference.precursor_mz
     adducts = [parse_adduct(reference.adduct)] if reference.adduct else common_adducts(reference.polarity)
@@ -224,7 +231,7 @@ def _calculated_mz(reference: Reference, compound: Compound) -> float:
 
 
 def _scored_first(structure: _Structure) -> tuple[Compound, ...]:
-    """The first listing names the hit, so it is one of the tautomer that is scored, if there is any."""
+    """A structure's listings, with those of the tautomer that is scored first, as the first names the hit."""
     if len(structure.listings) < 2:
         return tuple(structure.listings)
     return tuple(sorted(structure.listings, key=lambda listing: listing.skeleton != structure.compound.skeleton))

@@ -93,7 +93,7 @@ def add_products(collector: CandidateCollector, library: Index, chosen: np.ndarr
 
 
 def _without_stereoisomers(routes: _Routes, parents: list[Compound]) -> _Routes:
-    """Stereoisomers of a parent have the same products, so the first stands for all."""
+    """Keep one route of those from a parent's stereoisomers, which have the same products."""
     _, skeletons = np.unique([parent.skeleton + parent.formula for parent in parents], return_inverse=True)
     keys = np.stack([skeletons[routes.parent], routes.reaction, routes.ion_type, routes.query])
     order = np.lexsort((routes.parent, *keys))

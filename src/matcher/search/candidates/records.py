@@ -40,7 +40,7 @@ class Origin(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """Sorted by query. Arrays are (pairs,), but for the last two."""
+    """Each query with each of its candidate structures, sorted by query. Arrays are (pairs,), but for the last two."""
 
     query: np.ndarray
     structure: np.ndarray

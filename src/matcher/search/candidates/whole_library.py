@@ -37,7 +37,9 @@ def add_ramps(collector: CandidateCollector, index: PeakIndex, excludes: Exclusi
         precursor = (queries.precursors[query], queries.polarity[query], queries.precursor_tolerances[query])
         excluded = partial(excludes, queries.spectra[query]) if excludes else None
         spectra, ramps = index.ramps(*peaks.of(query), *precursor, settings.ramp_formula == "published", excluded)
-        kept = ramps >= np.sort(ramps)[-settings.top :][:1].sum() * (1 - 1e-6)  # with top at 0, the lowest of all
+        best = np.sort(ramps)[-settings.top :]  # with top at 0, all
+        least = best[0] if len(best) else 0.0
+        kept = ramps >= least * (1 - 1e-6)
         found.append((np.full(kept.sum(), query), spectra[kept], ramps[kept]))
     _offer(collector, index, *map(np.concatenate, zip(*found)))
 

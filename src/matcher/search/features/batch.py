@@ -21,7 +21,10 @@ _PRIOR_WEIGHT = 0.5  # set by hand: a hundred times the citations count as ten t
 
 @dataclass(frozen=True)
 class FeatureBatch:
-    """All that scoring needs. No calibration has touched it, so one can be fitted on it."""
+    """A batch's queries, candidates and features.
+
+    All that scoring needs. No calibration has touched it, so one can be fitted on it.
+    """
 
     queries: Queries
     candidates: Candidates
@@ -58,7 +61,10 @@ def compute_features(
 
 
 def _occurrence(candidates: Candidates) -> np.ndarray:
-    """A compound counts as its best known tautomer. A standard that has only a name counts as a usual compound."""
+    """The log odds (pairs,) of meeting each compound.
+
+    A compound counts as its best known tautomer. A standard that has only a name counts as a usual compound.
+    """
     table = load_occurrence()
     drawings = [(each.compound, *each.listings) for each in candidates.structures]
     keys = [compound.inchikey[:14] for compounds in drawings for compound in compounds]
@@ -84,7 +90,7 @@ def _log_prior(candidates: Candidates, column: str | None) -> np.ndarray:
 
 
 def _number_in(extra: str, column: str) -> float:
-    """What is missing, negative or no number counts as 0."""
+    """The number in a column of a compound's extra fields. What is missing, negative or no number counts as 0."""
     text = next((value for key, value in json.loads(extra).items() if key.lower() == column.lower()), "0")
     try:
         value = float(re.sub(r",(?=\d{3}(\D|$))", "", text).replace(",", "."))

@@ -53,7 +53,10 @@ def _priors(stated: Adduct | None, charge: int, chosen: tuple[Adduct, ...], pola
 
 @cache
 def _place_among(adduct: Adduct, common: tuple[Adduct, ...]) -> int:
-    """Or -1. A permanently charged molecule's ion counts as the one that it is taken for: [M]+ as [M+H]+."""
+    """An adduct's place among the common ones, or -1.
+
+    A permanently charged molecule's ion counts as the one that it is taken for: [M]+ as [M+H]+.
+    """
     light = adduct.with_heavy_halogens(0)
     forms = [other.for_charged(light.charge) for other in common] if light.intrinsic_charge else list(common)
     return forms.index(light) if light in forms else -1

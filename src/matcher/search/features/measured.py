@@ -20,7 +20,10 @@ _LARGEST_ENERGY_GAP = 0.3
 
 
 class MeasuredFeatures(NamedTuple):
-    """Each is (pairs,). Those that need a standard are 0 for a pair without one."""
+    """How like its query each pair's standards are.
+
+    Each is (pairs,), and 0 for a pair without the standard that it needs.
+    """
 
     best_standard: np.ndarray  # its number, by the similarity that the search ranks by; NONE without one
     is_flagged: np.ndarray  # that standard is, or the one with the best entropy similarity
@@ -105,7 +108,7 @@ def _compare_each(
     query_peaks: Weighted,
     standard_peaks: Weighted,
 ) -> Similarities:
-    """For each of the `standards` (n,), whose pair is `pair_of` (n,)."""
+    """Compare each of the `standards` (n,) with the query of its pair, which is `pair_of` (n,)."""
     pairs = candidates.pairs
     query = candidates.pairs.query[pair_of]
     is_analogue = queries.settings.open & ~pairs.same_mass & np.isfinite(pairs.mz_difference)

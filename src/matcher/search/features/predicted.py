@@ -24,7 +24,10 @@ _TYPICAL_MZ = 250  # at which the feature `log_mz` is 0
 
 
 class PredictedFeatures(NamedTuple):
-    """Each is (pairs,). Those that need a structure are 0 for a pair without a prediction."""
+    """How well each pair's structure accounts for its query.
+
+    Each is (pairs,), and 0 for a pair without the prediction that it needs.
+    """
 
     fit: np.ndarray  # the three published scores, which see every peak; the rest see only the signal
     initial: np.ndarray
@@ -109,7 +112,7 @@ def predicted_features(queries: Queries, candidates: Candidates, model: Model) -
 
 
 def _precursor_errors(queries: Queries, candidates: Candidates) -> np.ndarray:
-    """For each pair (pairs,), in units of what is usual."""
+    """Each pair's precursor error (pairs,), in units of what is usual."""
     pairs = candidates.pairs
     query = candidates.pairs.query
     usual = np.hypot(_USUAL_ERROR_DA, _USUAL_ERROR_PPM * queries.precursors[query])
@@ -118,7 +121,7 @@ def _precursor_errors(queries: Queries, candidates: Candidates) -> np.ndarray:
 
 
 def _compare(queries: Queries, candidates: Candidates, model: Model) -> tuple[PredictionMatch, EmbeddingMatch]:
-    """An unknown adduct counts as the plain one of the query's polarity."""
+    """Match the pairs that have a prediction. An unknown adduct counts as the plain one of the query's polarity."""
     pairs = candidates.pairs
     adducts = (*candidates.adducts, protonation(1), protonation(-1))
     adduct = np.where(pairs.adduct == NONE, len(candidates.adducts) + (queries.polarity[pairs.query] < 0), pairs.adduct)

@@ -17,7 +17,7 @@ _TIE = 1e-4  # in log odds; scores that print alike are alike
 
 
 class Agreement(NamedTuple):
-    """Each has a value for every query that has candidates."""
+    """What the standards and the prediction each say. Each array has a value for every query that has candidates."""
 
     verdict: np.ndarray  # both, conflict, reference only, predicted only, or nothing
     best_predicted: np.ndarray  # a pair, or NONE if no candidate has a structure

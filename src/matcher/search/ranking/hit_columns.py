@@ -32,9 +32,9 @@ def hits_of(
         "site_group": _site_groups(batch.candidates, shown, score),
         "note": notes_of(batch, scores.auto, agreement, shown),
         "evidence": _evidence(batch, scores, shown),
-        **_identities(batch, shown),
-        **_measures(batch, scores, shown),
-        **_verdicts(batch, scores, shown),
+        **_identity_columns(batch, shown),
+        **_measure_columns(batch, scores, shown),
+        **_verdict_columns(batch, scores, shown),
     }
     return list(map(Hit._make, zip(*(columns[name] for name in Hit._fields))))
 
@@ -57,28 +57,23 @@ def _evidence(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> list[st
     return [describe_evidence(zip(parts, row)) for row in rows]
 
 
-def _picked(options: Sequence[Any], numbers: np.ndarray, absent: Any = None) -> list[Any]:
-    """NONE picks `absent`."""
+def _pick(options: Sequence[Any], numbers: np.ndarray, absent: Any = None) -> list[Any]:
+    """The options that `numbers` (n,) point at. NONE picks `absent`."""
     return list(map([*options, absent].__getitem__, numbers.tolist()))
 
 
-def _identities(batch: FeatureBatch, shown: np.ndarray) -> Columns:
+def _identity_columns(batch: FeatureBatch, shown: np.ndarray) -> Columns:
     """What each hit is, and where it comes from."""
     candidates = batch.candidates
     pairs = batch.candidates.pairs
-    structures: list[CandidateStructure] = _picked(candidates.structures, pairs.structure[shown])
-    origins: list[Origin | None] = _picked(candidates.origins, pairs.origin[shown])
-    standards: list[Standard | None] = _picked(candidates.standards, batch.measured.best_standard[shown])
+    structures: list[CandidateStructure] = _pick(candidates.structures, pairs.structure[shown])
+    origins: list[Origin | None] = _pick(candidates.origins, pairs.origin[shown])
+    standards: list[Standard | None] = _pick(candidates.standards, batch.measured.best_standard[shown])
     is_listed = pairs.is_listed[shown].tolist()
     compounds = list(map(_named_as, structures, is_listed, standards, origins))
     reference_ids = [standard.reference.id if standard else "" for standard in standards]
     return {
-        "library": [
-            joined(
-                *structure.libraries * listed, standard.library if standard else "", origin.library if origin else ""
-            )
-            for structure, listed, standard, origin in zip(structures, is_listed, standards, origins)
-        ],
+        "library": list(map(_name_libraries, structures, is_listed, standards, origins)),
         "id": [
             compound.id if listed else record or compound.id
             for compound, listed, record in zip(compounds, is_listed, reference_ids)
@@ -87,7 +82,7 @@ def _identities(batch: FeatureBatch, shown: np.ndarray) -> Columns:
         "formula": [compound.formula for compound in compounds],
         "inchikey": [compound.inchikey for compound in compounds],
         "smiles": [compound.smiles for compound in compounds],
-        "adduct": _picked([adduct.name for adduct in candidates.adducts], pairs.adduct[shown], ""),
+        "adduct": _pick([adduct.name for adduct in candidates.adducts], pairs.adduct[shown], ""),
         "other_ids": [
             _other_ids(structure) if listed and len(structure.listings) > 1 else ""
             for structure, listed in zip(structures, is_listed)
@@ -101,12 +96,23 @@ def _identities(batch: FeatureBatch, shown: np.ndarray) -> Columns:
     }
 
 
+def _name_libraries(
+    structure: CandidateStructure, listed: bool, standard: Standard | None, origin: Origin | None
+) -> str:
+    """Name the libraries that list a hit, that hold its standard, and that hold its parent."""
+    listing = structure.libraries if listed else ()
+    return joined(*listing, standard.library if standard else "", origin.library if origin else "")
+
+
 def _named_as(
     structure: CandidateStructure, listed: bool, standard: Standard | None, origin: Origin | None
 ) -> Compound:
+    """The compound that names a hit: a library's listing, else its standard's, else the reaction's product."""
     if listed:
         return structure.listings[0]
-    return standard.compound if standard else origin.product if origin else structure.compound
+    if standard:
+        return standard.compound
+    return origin.product if origin else structure.compound
 
 
 def _other_ids(structure: CandidateStructure) -> str:
@@ -114,7 +120,7 @@ def _other_ids(structure: CandidateStructure) -> str:
     return "; ".join(others)
 
 
-def _measures(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> Columns:
+def _measure_columns(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> Columns:
     """The numbers, each None where it does not apply."""
     pairs = batch.candidates.pairs
     settings = batch.queries.settings
@@ -146,7 +152,7 @@ def _measures(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> Columns
     }
 
 
-def _verdicts(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> Columns:
+def _verdict_columns(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> Columns:
     """What each hit rests on, and what may be claimed of it."""
     pairs = batch.candidates.pairs
     settings = batch.queries.settings
@@ -154,7 +160,7 @@ def _verdicts(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> Columns
 
     def first_that_holds(cases: dict[str, np.ndarray | bool]) -> list[str]:
         holds = [np.broadcast_to(condition, len(pairs.query))[shown] for condition in cases.values()]
-        return _picked(list(cases), np.select(holds, list(range(len(cases))), NONE), "")
+        return _pick(list(cases), np.select(holds, list(range(len(cases))), NONE), "")
 
     is_library_match = is_match & (batch.measured.matched_peaks > 1) & ~batch.measured.is_flagged
     is_ramp = settings.score == "ramp"
@@ -179,9 +185,9 @@ def library_values(batch: FeatureBatch, shown: np.ndarray) -> list[dict[str, str
     """For each of the pairs `shown` (n,), the library columns that were asked for, under their result columns."""
     candidates = batch.candidates
     wanted = batch.queries.settings.library_columns
-    structures = _picked(candidates.structures, candidates.pairs.structure[shown])
+    structures = _pick(candidates.structures, candidates.pairs.structure[shown])
     values = []
-    for structure, standard in zip(structures, _picked(candidates.standards, batch.measured.best_standard[shown])):
+    for structure, standard in zip(structures, _pick(candidates.standards, batch.measured.best_standard[shown])):
         stored = [json.loads(listing.extra) for listing in structure.listings]
         stored += [standard.reference.other_fields()] if standard else []
         fields = {key.lower(): str(value) for record in reversed(stored) for key, value in record.items()}

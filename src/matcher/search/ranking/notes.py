@@ -51,7 +51,10 @@ def notes_of(batch: FeatureBatch, scores: AutoScores, agreement: Agreement, show
 
 
 def _conflicts(batch: FeatureBatch, agreement: Agreement, shown: np.ndarray) -> list[str]:
-    """Every hit of a query says so, since any of them may be read alone."""
+    """The notes on a conflict of standard and prediction.
+
+    Every hit of a query says so, since any of them may be read alone.
+    """
     candidates = batch.candidates
     name_of = batch.candidates.name_of
     notes = np.full(len(agreement.verdict), "", object)
@@ -64,7 +67,7 @@ def _conflicts(batch: FeatureBatch, agreement: Agreement, shown: np.ndarray) -> 
 
 
 def _ion_notes(batch: FeatureBatch, shown: np.ndarray) -> list[str]:
-    """Where the ion is an isotope peak, or another than the spectrum states."""
+    """The notes that say where the ion is an isotope peak, or another than the spectrum states."""
     candidates = batch.candidates
     pairs = batch.candidates.pairs
     heavy = np.array([*(adduct.heavy_halogens for adduct in candidates.adducts), 0])[pairs.adduct]
@@ -97,5 +100,5 @@ def _range_note(formula: str) -> str:
 
 @lru_cache(maxsize=1024)
 def joined(*parts: str) -> str:
-    """Each part once, without the empty ones."""
+    """Join parts with semicolons: each once, and without the empty ones."""
     return "; ".join(dict.fromkeys(filter(None, parts)))

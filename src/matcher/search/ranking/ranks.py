@@ -29,8 +29,8 @@ def rank_pairs(
     verdicts = np.full(len(queries), "", object)
     favoured: dict[int, str] = {}
     if len(candidates):
-        score = _significant(scores.chosen)
-        rank, order = _ranks(score, scores.confidence, candidates)
+        score = _round_for_ranking(scores.chosen)
+        rank, order = _rank_within_queries(score, scores.confidence, candidates)
         if is_shown is None:
             is_shown = (scores.confidence >= settings.min_confidence) & (rank <= (settings.top or len(rank)))
         shown = order[is_shown[order]]
@@ -38,8 +38,9 @@ def rank_pairs(
         queries_shown = candidates.pairs.query[shown].tolist()
         for query, hit in zip(queries_shown, hits_of(batch, scores, agreement, shown, rank, score)):
             hits[query].append(hit)
-        for query, found in zip(queries_shown, library_values(batch, shown) if settings.library_columns else ()):
-            values[query].append(found)
+        if settings.library_columns:
+            for query, found in zip(queries_shown, library_values(batch, shown)):
+                values[query].append(found)
         with_candidates = candidates.pairs.query[candidates.by_query.first]
         counts[with_candidates] = candidates.by_query.sizes
         verdicts[with_candidates] = agreement.verdict
@@ -53,7 +54,7 @@ def rank_pairs(
             hits=hits[query],
             candidates=count,
             agreement=verdicts[query],
-            library_values=values[query] or none_found if settings.library_columns else None,
+            library_values=(values[query] or none_found) if settings.library_columns else None,
             favoured=favoured.get(query, ""),
         )
         for query, count in enumerate(counts.tolist())
@@ -69,17 +70,21 @@ def _is_overruled(batch: FeatureBatch, agreement: Agreement, order: np.ndarray) 
 
 
 def _status(hits: list[Hit], candidates: int) -> str:
-    return "ok" if hits else "low confidence" if candidates else "no candidate"
+    if hits:
+        return "ok"
+    return "low confidence" if candidates else "no candidate"
 
 
-def _significant(values: np.ndarray) -> np.ndarray:
-    """Rounded to eight digits before ranking, so that hits that print alike also tie."""
+def _round_for_ranking(values: np.ndarray) -> np.ndarray:
+    """Round scores to eight digits, so that hits that print alike also tie."""
     values = np.nan_to_num(values, nan=0.0, posinf=1e9, neginf=-1e9)
     scale = 10.0 ** np.clip(7 - np.floor(np.log10(np.maximum(np.abs(values), 1e-13))), 0, 20)
     return np.rint(values * scale) / scale + 0.0
 
 
-def _ranks(score: np.ndarray, confidence: np.ndarray, candidates: Candidates) -> tuple[np.ndarray, np.ndarray]:
+def _rank_within_queries(
+    score: np.ndarray, confidence: np.ndarray, candidates: Candidates
+) -> tuple[np.ndarray, np.ndarray]:
     """Each pair's rank, and the order of showing. Within a tie that goes by confidence, then by InChIKey."""
     by_query = candidates.by_query
     keys = [structure.compound.skeleton for structure in candidates.structures]

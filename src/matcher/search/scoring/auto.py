@@ -25,7 +25,7 @@ OTHER_MASS_SCORE = -100.0  # below any that a candidate of the right mass gets
 
 
 class AutoScores(NamedTuple):
-    """Each is (pairs,). The numbers are log odds."""
+    """The auto score and its parts. Each is (pairs,), and the numbers are log odds."""
 
     score: np.ndarray
     predicted: np.ndarray  # from the structure alone

@@ -25,7 +25,10 @@ class TopHits(NamedTuple):
 
 
 def confidences(batch: FeatureBatch, scores: AutoScores, regressions: Regressions) -> np.ndarray:
-    """For each pair (pairs,). The standards take the probability that they earn, and the predictions share the rest."""
+    """The probability (pairs,) that each pair is right.
+
+    The standards take the probability that they earn, and the predictions share the rest.
+    """
     by_query = batch.candidates.by_query
     by_standard = standard_confidences(batch, scores, regressions)
     left_over = (1 - by_query.sum(by_standard))[by_query.of]
@@ -111,7 +114,7 @@ def lone_fits(batch: FeatureBatch, scores: AutoScores, regressions: Regressions)
 
 
 def top_hits(batch: FeatureBatch, scores: AutoScores, of_standards: bool) -> TopHits:
-    """Among the candidates that have a standard, or else among all as if no standard matched."""
+    """Find each query's best candidate: among those with a standard, or else among all as if no standard matched."""
     by_query = batch.candidates.by_query
     score = scores.score if of_standards else scores.without_match
     top = by_query.best(np.where(scores.is_compared, score, -np.inf) if of_standards else score)

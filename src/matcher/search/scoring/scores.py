@@ -16,7 +16,7 @@ from matcher.spectra.peaks import join_peaks
 
 @dataclass(frozen=True)
 class Scores:
-    """Arrays are (pairs,)."""
+    """Every score of a batch's pairs. Arrays are (pairs,)."""
 
     auto: AutoScores
     confidence: np.ndarray
