@@ -41,27 +41,27 @@ class Conversion:
 
     @property
     def used(self) -> np.ndarray:
-        """Rows of A's and B's energy."""
+        """The points that the line goes through, as rows of A's and B's energy."""
         return np.column_stack([self.a.energies, self.ridge])[self.state == USED]
 
 
 def conversion_of(compound: str, a: Series, b: Series) -> Conversion:
     """The similarity of every pair of energies, and its ridge. Both series must be on one m/z axis."""
     similarity = similarity_index(a.shares, b.shares)
-    ridge = np.array([_top(b.energies, row) for row in similarity])
+    ridge = np.array([_interpolate_top(b.energies, row) for row in similarity])
     best = similarity.argmax(axis=1)
     flat = np.array([_is_plateau(b.energies, row) for row in similarity])
     if len(a.energies) > 2:
         # Where one instrument's spectra stop changing, the ridge seen from the other side parts from this one.
         flat |= np.array([_is_plateau(a.energies, column) for column in similarity.T])[best]
-        back = np.interp(ridge, b.energies, [_top(a.energies, column) for column in similarity.T])
+        back = np.interp(ridge, b.energies, [_interpolate_top(a.energies, column) for column in similarity.T])
         flat |= np.abs(back - a.energies) > np.maximum(1.5 * np.gradient(a.energies), 0.05 * np.ptp(a.energies))
     at_edge = (best == 0) | (best == len(b.energies) - 1)
     return Conversion(compound, a, b, similarity, ridge, np.select([at_edge, flat], [EDGE, FLAT], USED))
 
 
-def _top(energies: np.ndarray, values: np.ndarray) -> float:
-    """Of the parabola through the highest value and its neighbours."""
+def _interpolate_top(energies: np.ndarray, values: np.ndarray) -> float:
+    """The energy at the top of the parabola through the highest value and its neighbours."""
     best = int(values.argmax())
     if best in (0, len(values) - 1):
         return float(energies[best])

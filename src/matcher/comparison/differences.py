@@ -38,12 +38,12 @@ def on_one_axis(spectra: Sequence[Spectrum], tolerance: Tolerance) -> tuple[np.n
 
 
 def similarity_index(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Of shares on one axis; for tables, of every row with every row."""
+    """The similarity index of two spectra's shares on one axis; for tables, of every row with every row."""
     return np.minimum(np.sqrt(first) @ np.sqrt(second).T, 1.0)
 
 
 def _above_cut_off(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A peak counts if either spectrum has it above the cut-off. In the other it is then at least the cut-off."""
+    """The peaks that either spectrum has above the cut-off. In the other, each is raised to the cut-off."""
     kept = np.maximum(first, second) >= min(CUT_OFF, max(first.max(), second.max()))
     return np.maximum(first[kept], CUT_OFF), np.maximum(second[kept], CUT_OFF)
 

@@ -64,7 +64,9 @@ def compare_energies(
     ]
     warnings: list[str] = []
     conversions = [
-        found for sides in _paired(first, second, warnings) if (found := _convert(sides, labels, tolerance, warnings))
+        found
+        for sides in _pair_series(first, second, warnings)
+        if (found := _convert(sides, labels, tolerance, warnings))
     ]
     if not conversions:
         why = "\n".join(dict.fromkeys(warnings[:10]))
@@ -75,10 +77,10 @@ def compare_energies(
     for path, series in zip(paths, ([c.a for c in with_series], [c.b for c in with_series])):
         one_unit([one.unit for one in series], readable(str(path)), warnings)
     pooled = line_through(with_series) if len(with_series) > 1 else None
-    findings = [line for conversion in conversions for line in _findings(conversion)]
-    findings += [f"All compounds: {_equation(pooled, with_series[0])}"] if pooled else []
+    findings = [line for conversion in conversions for line in _write_findings(conversion)]
+    findings += [f"All compounds: {_write_equation(pooled, with_series[0])}"] if pooled else []
     summary = {
-        "compounds": [_described(conversion) for conversion in conversions],
+        "compounds": [_describe_conversion(conversion) for conversion in conversions],
         "pooled": pooled._asdict() if pooled else None,
         "findings": findings,
         "warnings": list(dict.fromkeys(warnings)),
@@ -96,8 +98,8 @@ def compare_energies(
 Groups = dict[tuple[str, int], list[Spectrum]]
 
 
-def _paired(first: Groups, second: Groups, warnings: list[str]) -> list[tuple[list[Spectrum], list[Spectrum]]]:
-    """By compound and precursor; where a side has no labels to go by, by the precursor alone."""
+def _pair_series(first: Groups, second: Groups, warnings: list[str]) -> list[tuple[list[Spectrum], list[Spectrum]]]:
+    """Pair A's and B's spectra by compound and precursor; where a side has no labels, by the precursor alone."""
     pairs = []
     for (name, precursor), spectra in first.items():
         given_name = spectra[0].metadata.get("name", "").lower()
@@ -122,13 +124,10 @@ def _paired(first: Groups, second: Groups, warnings: list[str]) -> list[tuple[li
 def _convert(
     sides: tuple[list[Spectrum], list[Spectrum]], labels: list[str], tolerance: Tolerance, warnings: list[str]
 ) -> Conversion | None:
+    """Work out one compound's conversion. None, with a warning, if it has too few energies."""
     some = sides[0][0]
-    name = " ".join(
-        filter(
-            None,
-            (some.metadata.get("name") or f"m/z {some.precursor_mz or 'unknown'}", str(some.adduct or "")),
-        )
-    )
+    compound = some.metadata.get("name") or f"m/z {some.precursor_mz or 'unknown'}"
+    name = f"{compound} {some.adduct}" if some.adduct else compound
     a, b = (with_energies(spectra, warnings) for spectra in sides)
     if not a[0] or len(set(b[1])) < 2:
         warnings.append(f"{name} is left out: it needs a spectrum in A, and two energies in B.")
@@ -156,13 +155,13 @@ def _with_unit(value: float | str, series: Series) -> str:
     return f"{value if isinstance(value, str) else format(value, '.3g')} {series.unit}".strip()
 
 
-def _equation(line: Line, conversion: Conversion) -> str:
+def _write_equation(line: Line, conversion: Conversion) -> str:
     a, b = (f"{side} ({series.unit or 'no unit given'})" for side, series in (("A", conversion.a), ("B", conversion.b)))
     intercept = f"{'-' if line.intercept < 0 else '+'} {abs(line.intercept):.2f}"
     return f"{b} = {line.slope:.3f} x {a} {intercept}; R² {line.r_squared:.3f}, from {line.points} points."
 
 
-def _findings(conversion: Conversion) -> list[str]:
+def _write_findings(conversion: Conversion) -> list[str]:
     best = conversion.similarity.max(axis=1)
     name = conversion.compound
     if len(best) == 1:
@@ -177,14 +176,15 @@ def _findings(conversion: Conversion) -> list[str]:
         f"{side} {'outside the measured range' if s.half_energy is None else _with_unit(s.half_energy, s)}"
         for side, s in (("A", conversion.a), ("B", conversion.b))
     ]
+    equation = _write_equation(line, conversion) if line else "too few points of the ridge are usable for a line."
     return [
-        f"{name}: {_equation(line, conversion) if line else 'too few points of the ridge are usable for a line.'}",
+        f"{name}: {equation}",
         f"{name}: the best similarity ranges from {best.min():.3f} to {best.max():.3f}.",
         f"{name}: 50 % survival yield: {'; '.join(halves)}.",
     ]
 
 
-def _described(conversion: Conversion) -> dict[str, Any]:
+def _describe_conversion(conversion: Conversion) -> dict[str, Any]:
     a = conversion.a
     b = conversion.b
     line = line_through([conversion])

@@ -57,10 +57,10 @@ def conversion_figure(conversions: Sequence[Conversion], line: Line | None) -> F
     """The ridges' points, and the line through them if there is one."""
     figure, axes = new_figure(conversions[0].a.axis, conversions[0].b.axis)
     for number, conversion in enumerate(conversions):
-        label = conversion.compound if number < len(MARKERS) else None
-        axes.plot(
-            *conversion.used.T, MARKERS[number % len(MARKERS)], label=label and f" {label}"
-        )  # a leading _ would hide it
+        label = None
+        if number < len(MARKERS) and conversion.compound:
+            label = f" {conversion.compound}"  # a leading _ would hide it
+        axes.plot(*conversion.used.T, MARKERS[number % len(MARKERS)], label=label)
     left_out = np.concatenate([np.column_stack([c.a.energies, c.ridge])[c.state != USED] for c in conversions])
     if len(left_out):
         axes.plot(*left_out.T, "x", color=GREY, label=" left out: edge or flat")

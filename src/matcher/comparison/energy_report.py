@@ -22,7 +22,10 @@ Part = tuple[str, str, Figure, Sequence[Any], list[Sequence[Any]]]  # file name,
 def write_energy_report(
     folder: Path, conversions: list[Conversion], pooled: Line | None, summary: dict[str, Any]
 ) -> None:
-    """Fill an existing folder. `summary` is what `compare_energies` returns."""
+    """Write the figures, the tables and the page into an existing folder.
+
+    `summary` is what `compare_energies` returns.
+    """
     sections = []
     if pooled:
         rows: list[Sequence[Any]] = [
@@ -38,17 +41,17 @@ def write_energy_report(
             ("compound", *Line._fields),
             [*rows, ("pooled", *pooled)],
         )
-        sections.append({"title": "All compounds", "ridge": [], "figures": [_save(part, folder, folder)]})
+        sections.append({"title": "All compounds", "ridge": [], "figures": [_save_part(part, folder, folder)]})
     for number, (conversion, described) in enumerate(zip(conversions, summary["compounds"]), 1):
         name = re.sub(r"[^A-Za-z0-9]+", "-", conversion.compound)[:40].strip("-")
         place = make_folder(folder / f"{number}-{name}") if len(conversions) > 1 else folder
-        figures = [_save(part, place, folder) for part in _parts(conversion, described["ridge"])]
+        figures = [_save_part(part, place, folder) for part in _make_parts(conversion, described["ridge"])]
         sections.append({"title": conversion.compound, "ridge": described["ridge"], "figures": figures})
     (folder / "summary.json").write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
     (folder / "index.html").write_text(render("energy.html", sections=sections, summary=summary), encoding="utf-8")
 
 
-def _save(part: Part, place: Path, folder: Path) -> dict[str, str]:
+def _save_part(part: Part, place: Path, folder: Path) -> dict[str, str]:
     name, caption, figure, header, rows = part
     save_figure(figure, place / f"{name}.png")
     save_csv(place / f"{name}.csv", header, rows)
@@ -56,7 +59,7 @@ def _save(part: Part, place: Path, folder: Path) -> dict[str, str]:
     return {"caption": caption, "picture": picture, "table": (place / f"{name}.csv").relative_to(folder).as_posix()}
 
 
-def _parts(conversion: Conversion, ridge: list[dict[str, Any]]) -> Iterator[Part]:
+def _make_parts(conversion: Conversion, ridge: list[dict[str, Any]]) -> Iterator[Part]:
     a = conversion.a
     b = conversion.b
     similarity = conversion.similarity.round(6).tolist()

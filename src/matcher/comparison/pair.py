@@ -59,9 +59,9 @@ def compare(
         if isinstance(spectrum, Spectrum) and not (spectrum.heights > 0).any():
             raise InputError(f"{spectrum.place}: the spectrum has no peaks to compare.")
     if isinstance(b, Spectrum):
-        scores = _of_two_spectra(a, b, settings)
+        scores = _score_two_spectra(a, b, settings)
     else:
-        a, b, scores = _with_structure(a, b, adduct, settings, load_model(model))
+        a, b, scores = _score_structure(a, b, adduct, settings, load_model(model))
     if plot:
         from matcher.plots.figures import mirror_figure, save_figure
 
@@ -75,7 +75,7 @@ def compare(
     }
 
 
-def _of_two_spectra(a: Spectrum, b: Spectrum, settings: ResolvedSettings) -> dict[str, Any]:
+def _score_two_spectra(a: Spectrum, b: Spectrum, settings: ResolvedSettings) -> dict[str, Any]:
     if a.polarity * b.polarity < 0:
         log.warning(f"{a.id} and {b.id} are of opposite polarity, so they share no ions.")
     both = prepare_queries([a, b], settings)
@@ -104,10 +104,10 @@ def _of_two_spectra(a: Spectrum, b: Spectrum, settings: ResolvedSettings) -> dic
     }
 
 
-def _with_structure(
+def _score_structure(
     a: Spectrum, text: str, adduct: str | None, settings: ResolvedSettings, model: Model
 ) -> tuple[Spectrum, Spectrum, dict[str, Any]]:
-    """Also gives `a` with its precursor filled in, and the predicted spectrum."""
+    """Score a spectrum against a structure. Returns it with its precursor, the predicted one, and the scores."""
     a = replace(a, adduct=parse_adduct(adduct), polarity=0) if adduct else a
     settled = settle_adduct(a, parse_structure(text))
     if settled.flag:
@@ -150,9 +150,11 @@ def is_structure_file(path: Path) -> bool:
 def pick_spectrum(
     path: Path, wanted: str | None, precursor: float | None, polarity: str | None, encoding: str | None
 ) -> Spectrum:
-    """By id, or by number from 1; otherwise the first."""
+    """Read one spectrum of a file: by id, or by number from 1; otherwise the first."""
     spectra = list(read_spectra(path, polarity=polarity, encoding=encoding))
-    chosen = [s for s in spectra if s.id == wanted] or [s for n, s in enumerate(spectra, 1) if wanted in (None, str(n))]
+    chosen = [spectrum for spectrum in spectra if spectrum.id == wanted]
+    if not chosen:
+        chosen = [spectrum for number, spectrum in enumerate(spectra, 1) if wanted in (None, str(number))]
     if not chosen:
         raise InputError(
             f"{path}: no spectrum has the id {wanted!r}. The first are: {', '.join(s.id for s in spectra[:5])}."

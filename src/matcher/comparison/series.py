@@ -19,7 +19,7 @@ from matcher.spectra.spectrum import Spectrum
 
 @dataclass(frozen=True)
 class Series:
-    """Repeats at one energy are averaged."""
+    """One compound's spectra on one instrument, by collision energy. Repeats at one energy are averaged."""
 
     label: str
     unit: str
@@ -49,9 +49,9 @@ class Series:
 def by_compound(
     path: Path, compounds: Sequence[str], instrument: str | None, polarity: str | None, encoding: str | None
 ) -> dict[tuple[str, int], list[Spectrum]]:
-    """Under the compound's InChIKey block, or its name, and the nominal precursor, signed."""
+    """Read spectra, grouped by their compound's InChIKey block or name, and by the nominal precursor, signed."""
     spectra = (
-        _from_library(path, compounds)
+        _read_library(path, compounds)
         if is_database(path)
         else read_spectra(path, polarity=polarity, encoding=encoding)
     )
@@ -62,22 +62,18 @@ def by_compound(
         block = label_of(spectrum)
         names = {fields.get("name", "").lower(), fields.get("inchikey", "").lower(), block.lower()}
         described = " ".join(fields.get(key, "") for key in ("instrument_type", "instrument", "contributor")).lower()
-        if (not wanted or wanted & names or names == {""} or is_database(path)) and (
-            instrument or ""
-        ).lower() in described:
-            groups.setdefault(
-                (block or fields.get("name", "").lower(), round(spectrum.precursor_mz or 0) * (spectrum.polarity or 1)),
-                [],
-            ).append(spectrum)
+        is_wanted = not wanted or wanted & names or names == {""} or is_database(path)
+        if is_wanted and (instrument or "").lower() in described:
+            label = block or fields.get("name", "").lower()
+            precursor = round(spectrum.precursor_mz or 0) * (spectrum.polarity or 1)
+            groups.setdefault((label, precursor), []).append(spectrum)
     if not groups:
-        raise InputError(
-            f"{path}: no spectrum is of "
-            f"{' or '.join(compounds) or 'any compound'}{f' on {instrument!r}' if instrument else ''}."
-        )
+        on_instrument = f" on {instrument!r}" if instrument else ""
+        raise InputError(f"{path}: no spectrum is of {' or '.join(compounds) or 'any compound'}{on_instrument}.")
     return groups
 
 
-def _from_library(path: Path, compounds: Sequence[str]) -> Iterator[Spectrum]:
+def _read_library(path: Path, compounds: Sequence[str]) -> Iterator[Spectrum]:
     with ReferenceIndex(path) as library:
         if library.kind != "reference":
             raise InputError(f"{path}: a predicted library has no measured energies. Give one from `matcher import`.")
@@ -101,7 +97,7 @@ def _from_library(path: Path, compounds: Sequence[str]) -> Iterator[Spectrum]:
 
 
 def with_energies(spectra: list[Spectrum], warnings: list[str]) -> tuple[list[Spectrum], np.ndarray, str]:
-    """Those that can stand in a series, their energies, and the one unit. A lone spectrum needs no energy."""
+    """The spectra that can stand in a series, their energies, and the one unit. A lone spectrum needs no energy."""
     usable: list[tuple[Spectrum, CollisionEnergy]] = []
     for spectrum in spectra:
         energy = parse_energy(spectrum.metadata.get("collision_energy", ""))

@@ -26,13 +26,19 @@ def measure_annotations(annotations: Iterable[Annotation], answers: Sequence[Str
 
 
 def has_formula(annotation: Annotation, answer: Structure) -> bool:
-    """A charged compound's formula counts with its charge, or without it as protons."""
+    """Whether the best formula is the answer's.
+
+    A charged compound's formula counts with its charge, or without it as protons.
+    """
     neutral = neutral_atoms(answer.formula, answer.charge)
     return annotation.best_formula == answer.formula or parse_formula(annotation.best_formula) == +neutral
 
 
 def is_true(annotation: Annotation, answer: Structure) -> bool:
-    """A lipid species is true if its formula is, and the answer is of its class. Its chains are not checked."""
+    """Whether an annotation is true of the answer.
+
+    A lipid species is true if its formula is, and the answer is of its class. Its chains are not checked.
+    """
     if annotation.annotation_kind in ("standard", "structure"):
         return annotation.result.hits[0].inchikey[:14] == answer.inchikey[:14]
     if annotation.annotation_kind in ("formula", "background"):

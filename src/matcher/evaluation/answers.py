@@ -15,7 +15,7 @@ from matcher.spectra.spectrum import Spectrum
 
 
 def is_same_record(query: Spectrum, reference: Reference) -> bool:
-    """By its id and precursor, or under another id, by its peaks."""
+    """Whether a reference is the query itself: by its id and precursor, or under another id, by its peaks."""
     same_id = reference.id in (query.id, query.metadata.get("accession"))
     if same_id and abs(reference.precursor_mz - (query.precursor_mz or 0)) < 1e-6:
         return True
@@ -36,7 +36,7 @@ class Answer(NamedTuple):
 
 
 def read_truth(path: Path) -> dict[str, Answer]:
-    """For each query, its answer."""
+    """Read a table of answers, by query."""
     truth: dict[str, Answer] = {}
     for member in members(path):
         header: list[str] = []
@@ -52,7 +52,10 @@ def read_truth(path: Path) -> dict[str, Answer]:
 
 
 def is_held(spectrum: Spectrum, answer: str, libraries: Sequence[ReferenceIndex], excludes: Exclusion) -> bool:
-    """In a reference library, that takes a spectrum of the same polarity which the query may be compared with."""
+    """Whether the libraries hold a spectrum's answer.
+
+    In a reference library, that takes a spectrum of the same polarity which the query may be compared with.
+    """
     for library in libraries:
         keys = library.inchikeys_of(answer)
         if keys and library.kind == "predicted":

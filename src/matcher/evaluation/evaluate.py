@@ -87,18 +87,17 @@ def evaluate(
     curves = {}
     for score in list(scores) or libraries.scores:
         # Over a whole library the list has no end, and only its top is counted.
-        by_score = replace(
-            settings or Settings(), score=score, top=10 * (score == "ramp"), min_confidence=0, explain=False, open=False
-        )
+        top = 10 if score == "ramp" else 0
+        by_score = replace(settings or Settings(), score=score, top=top, min_confidence=0, explain=False, open=False)
         results = search_spectra(
             (spectrum for spectrum, _, _ in labelled), libraries, resolve(by_score), excludes=excludes
         )
-        outcomes = [_outcome(result, answer, held) for result, (_, answer, held) in zip(results, labelled)]
+        outcomes = [_judge_result(result, answer, held) for result, (_, answer, held) in zip(results, labelled)]
         figures[score], curves[score] = summarise(outcomes, by_confidence=score == "auto")
     if "auto" in figures:
-        figures["auto"] |= _of_annotations(every, searcher, settings or Settings(), excludes)
+        figures["auto"] |= _evaluate_annotations(every, searcher, settings or Settings(), excludes)
     if output:
-        _save(make_folder(Path(output)), figures, curves, searcher.provenance(settings))
+        _save_figures(make_folder(Path(output)), figures, curves, searcher.provenance(settings))
     return figures
 
 
@@ -106,10 +105,13 @@ def _own_label(spectrum: Spectrum) -> Answer:
     return Answer(label_of(spectrum), None, next(iter(structure_texts(spectrum)), ""))
 
 
-def _of_annotations(
+def _evaluate_annotations(
     labelled: list[tuple[Spectrum, Answer]], searcher: Searcher, settings: Settings, excludes: Exclusion
 ) -> dict[str, Any]:
-    """Over the spectra whose answer has a structure, and not at unit resolution. A stated formula is no hint here."""
+    """Annotate the spectra whose answer has a structure, and count; but not at unit resolution.
+
+    A stated formula is no hint here.
+    """
     known = []
     parse = cache(parse_structure)
     for spectrum, answer in labelled:
@@ -123,7 +125,7 @@ def _of_annotations(
     )
 
 
-def _outcome(result: Result, answer: str, answerable: bool) -> Outcome:
+def _judge_result(result: Result, answer: str, answerable: bool) -> Outcome:
     if not result.hits:
         return Outcome(answerable, 0, 0, -np.inf, 0.0)
     rank = next((hit.rank for hit in result.hits if hit.inchikey[:14] == answer), 0)
@@ -131,15 +133,15 @@ def _outcome(result: Result, answer: str, answerable: bool) -> Outcome:
     return Outcome(answerable, max(rank - 1, 0), tied, result.hits[0].score, result.hits[0].confidence)
 
 
-def _flat(figures: dict[str, Any]) -> dict[str, Any]:
-    """An interval takes two columns, so that a spreadsheet sees numbers."""
+def _flatten_intervals(figures: dict[str, Any]) -> dict[str, Any]:
+    """Give each interval two columns, so that a spreadsheet sees numbers."""
     cells: dict[str, Any] = {}
     for name, value in figures.items():
         cells |= {f"{name}_low": value[0], f"{name}_high": value[1]} if isinstance(value, list) else {name: value}
     return cells
 
 
-def _save(
+def _save_figures(
     folder: Path, figures: dict[str, dict[str, Any]], curves: dict[str, np.ndarray], provenance: dict[str, Any]
 ) -> None:
     from matcher.plots.figures import roc_figure, save_figure
@@ -149,7 +151,7 @@ def _save(
     )
     points = ((score, *row) for score, curve in curves.items() for row in curve.tolist())
     save_csv(folder / "roc.csv", ("score", "cut_off", "false_positive_rate", "sensitivity"), points)
-    rows = [{"score": score} | _flat(measures) for score, measures in figures.items()]
+    rows = [{"score": score} | _flatten_intervals(measures) for score, measures in figures.items()]
     header = list(dict.fromkeys(name for row in rows for name in row))
     save_csv(folder / "scores.csv", header, ([row.get(name) for name in header] for row in rows))
     (folder / "settings.json").write_text(json.dumps(provenance, indent=2) + "\n", encoding="utf-8")

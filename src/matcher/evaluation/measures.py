@@ -36,7 +36,12 @@ def roc_curve(outcomes: Sequence[Outcome], ratings: np.ndarray) -> np.ndarray:
     true positive. Where the libraries lack none, the negatives are the wrong top hits.
     """
     answerable, right = np.array([(o.answerable, o.answerable * o.within(1)) for o in outcomes], float).T
-    negative, positives = (1 - right, right.sum()) if answerable.all() else (1 - answerable, answerable.sum())
+    if answerable.all():
+        negative = 1 - right
+        positives = right.sum()
+    else:
+        negative = 1 - answerable
+        positives = answerable.sum()
     if not negative.sum() or not positives:
         return np.empty((0, 3))
     cut_offs, place = np.unique(-ratings, return_inverse=True)
@@ -48,6 +53,7 @@ def roc_curve(outcomes: Sequence[Outcome], ratings: np.ndarray) -> np.ndarray:
 
 
 def _sensitivity_at_95(outcomes: Sequence[Outcome], ratings: np.ndarray) -> float | None:
+    """The per cent of answers found above the rating that 95 % of the unanswerable queries stay within."""
     answerable = np.array([outcome.answerable for outcome in outcomes])
     if answerable.all() or not answerable.any():
         return None

@@ -32,22 +32,22 @@ def family_svg(label: str, relatives: Sequence[Relative], between: Sequence[tupl
         each.feature: (centre[0] + _REACH[0] * math.sin(angle), centre[1] - _REACH[1] * math.cos(angle))
         for each, angle in zip(relatives, angles)
     }
-    parts = [_line(places[first], places[second], 0.6) for first, second in between]
-    parts += [_line(centre, places[each.feature], 1 + 8 * (each.similarity - 0.7)) for each in relatives]
+    parts = [_draw_line(places[first], places[second], 0.6) for first, second in between]
+    parts += [_draw_line(centre, places[each.feature], 1 + 8 * (each.similarity - 0.7)) for each in relatives]
     for each in relatives:
-        node = _node(places[each.feature], each.label, BLUE if each.is_named else GREY)
+        node = _draw_node(places[each.feature], each.label, BLUE if each.is_named else GREY)
         parts.append(f'<g data-feature="{each.feature}" cursor="pointer"><title>{escape(each.tip)}</title>{node}</g>')
-    parts.append(_node(centre, label, "#222"))
+    parts.append(_draw_node(centre, label, "#222"))
     frame = f'class="bars" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="its family"'
     return f'<svg {frame} font-size="11" text-anchor="middle">{"".join(parts)}</svg>'
 
 
-def _line(start: tuple[float, float], end: tuple[float, float], width: float) -> str:
+def _draw_line(start: tuple[float, float], end: tuple[float, float], width: float) -> str:
     path = f"M{start[0]:.0f} {start[1]:.0f}L{end[0]:.0f} {end[1]:.0f}"
     return f'<path d="{path}" stroke="#c5cad3" stroke-width="{width:.1f}"/>'
 
 
-def _node(place: tuple[float, float], label: str, colour: str) -> str:
+def _draw_node(place: tuple[float, float], label: str, colour: str) -> str:
     x, y = place
     text = escape(label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 1]}…")
     baseline = y - 10 if y < _HEIGHT / 2 else y + 18

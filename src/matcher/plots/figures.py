@@ -42,7 +42,7 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def mirror_figure(a: Spectrum, b: Spectrum, tolerance: Tolerance, title: str) -> Figure:
-    """`a` above and `b` below, with the peaks that they share drawn thick."""
+    """Draw `a` above and `b` below, with the peaks that they share thick."""
     figure, axes = new_figure("m/z", "relative intensity (%)", (8, 4.8))
     span = np.ptp(np.concatenate([a.mz, b.mz])) + 10
     for spectrum, other, sign in ((a, b, 1), (b, a, -1)):

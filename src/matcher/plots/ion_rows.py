@@ -21,7 +21,7 @@ _WITHOUT_ION = {"standard": "in the standard", "noise": "within the noise"}
 
 @lru_cache(maxsize=20_000)
 def formula_html(text: str) -> Markup:
-    """With subscripts, and the charge raised."""
+    """Write a formula as HTML, with subscripts and the charge raised."""
     body, sign = re.split(r"((?<=\])\d[+-]|[+-]|)$", text, maxsplit=1)[:2]
     shown = re.sub(r"(?<=[A-Za-z\]])(\d+)", r"<sub>\1</sub>", escape(body, quote=False))
     return Markup(f"{shown}<sup>{sign.replace('-', '−')}</sup>" if sign else shown)
@@ -32,7 +32,7 @@ def ion_rows(
     with_errors: bool = True,
     with_standard: bool = False,
 ) -> Markup:
-    """Each is an `ExplainedPeak`. static/evidence.js lights up a row's pieces."""
+    """Write a table's row for each `ExplainedPeak`. static/evidence.js lights up a row's pieces."""
     rows = []
     for number, (mz, intensity, state, formula, error, pieces, _, in_standard) in enumerate(ions):
         lit = ""
@@ -41,10 +41,10 @@ def ion_rows(
             smiles = " ".join(piece.smiles for piece in pieces)
             lit = f' data-pieces="{atoms}" data-smiles="{escape(smiles)}"'
         ion = f"{formula_html(formula)!s}{_REMARKS.get(state, '')}" if formula else _WITHOUT_ION.get(state, state)
-        off = '<td class="n">–' if error is None else f'<td class="n">{error:+z.1f}'
-        measured = f'<td class="n">{in_standard:.1f}' if in_standard else '<td class="n">–'
-        rows.append(
-            f'<tr data-peak="{number}" class="{state}"{lit}><td><button type="button">{mz:.4f}</button>'
-            f'<td class="n">{intensity:.1f}<td>{ion}{off * with_errors}{measured * with_standard}'
-        )
+        cells = f'<td><button type="button">{mz:.4f}</button><td class="n">{intensity:.1f}<td>{ion}'
+        if with_errors:
+            cells += '<td class="n">–' if error is None else f'<td class="n">{error:+z.1f}'
+        if with_standard:
+            cells += f'<td class="n">{in_standard:.1f}' if in_standard else '<td class="n">–'
+        rows.append(f'<tr data-peak="{number}" class="{state}"{lit}>{cells}')
     return Markup("".join(rows))

@@ -18,10 +18,11 @@ _KEPT_STYLES = ("fill", "stroke", "stroke-width", "stroke-dasharray")
 def molecule_svg(
     smiles: str, size: tuple[int, int] = (340, 250), numbered: bool = False, lightable: bool = False
 ) -> str:
-    """Of a standardised SMILES. `lightable` puts a hidden glow under each atom and bond, for a script to show."""
+    """Draw a standardised SMILES. `lightable` puts a hidden glow under each atom and bond, for a script to show."""
     mol = Chem.Mol(molecule_of(smiles))
-    for atom in mol.GetAtoms() if numbered else ():
-        atom.SetProp("atomNote", str(atom.GetIdx() + 1))
+    if numbered:
+        for atom in mol.GetAtoms():
+            atom.SetProp("atomNote", str(atom.GetIdx() + 1))
     drawer = rdMolDraw2D.MolDraw2DSVG(*size, -1, -1, True)  # letters as text, which is far shorter than as outlines
     options = drawer.drawOptions()
     options.clearBackground = False
@@ -47,7 +48,7 @@ def molecule_svg(
 
 @lru_cache(maxsize=1024)
 def _as_attributes(style: str) -> str:
-    """The pages' security policy allows no inline styles."""
+    """Turn an inline style into attributes, as the pages' security policy allows no inline styles."""
     declared = dict(part.split(":", 1) for part in style.split("'")[1].split(";") if ":" in part)
     return "".join(f" {name}='{declared[name]}'" for name in (*_KEPT_STYLES, "font-size") if name in declared)
 

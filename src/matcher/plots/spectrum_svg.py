@@ -75,18 +75,23 @@ def spectrum_svg(
         f'data-mz="{value:.4f}" transform="translate({x(value)})"/>'
         for value in marked
     )
-    parts = [_grid(bottom), *bands, _caption(title, 12, "#222"), *_peaks(mz, heights, states, x, low, high)]
+    parts = [
+        _draw_grid(bottom),
+        *bands,
+        _draw_caption(title, 12, "#222"),
+        *_draw_peaks(mz, heights, states, x, low, high),
+    ]
     if mirror:
-        parts.append(_caption(mirror.title, bottom - 2, _BLUE))
-        parts += _peaks(mirror.mz.tolist(), mirror.intensity.tolist(), ["mirror"] * len(mirror.mz), x, low, high)
+        parts.append(_draw_caption(mirror.title, bottom - 2, _BLUE))
+        parts += _draw_peaks(mirror.mz.tolist(), mirror.intensity.tolist(), ["mirror"] * len(mirror.mz), x, low, high)
     ticks = "".join(f'<text x="{x(at)}" y="{bottom + 16}">{at:.10g}</text>' for at in _ticks(low, high))
-    parts.append(_element("g", ticks, class_="ticks"))
+    parts.append(_write_element("g", ticks, class_="ticks"))
     frame = {"xmlns": "http://www.w3.org/2000/svg", "class_": "spectrum", "viewBox": f"0 0 {_WIDTH} {bottom + 34}"}
     matched = sum(map(states.count, ("matched", "predicted", "standard")))
-    spoken = {"role": "img", "aria_label": _plain(f"{matched} of {len(mz)} peaks matched in {title}")}
+    spoken = {"role": "img", "aria_label": _escape_text(f"{matched} of {len(mz)} peaks matched in {title}")}
     axis = {"data_low": f"{low:.3f}", "data_high": f"{high:.3f}", "data_left": _LEFT, "data_right": _RIGHT}
     font = {"font_family": "sans-serif", "font_size": 12, "text_anchor": "middle", "fill": "#222"}
-    return _element("svg", "".join(parts), **frame, **spoken, **axis, **font)
+    return _write_element("svg", "".join(parts), **frame, **spoken, **axis, **font)
 
 
 def _whole_span(mz: list[float]) -> tuple[float, float]:
@@ -103,19 +108,19 @@ def _ticks(low: float, high: float) -> list[float]:
 
 
 @cache
-def _grid(bottom: int) -> str:
-    parts = [_element("rect", width="100%", height="100%", fill="#fff")]
+def _draw_grid(bottom: int) -> str:
+    parts = [_write_element("rect", width="100%", height="100%", fill="#fff")]
     for share in (1, 0.5, 0, -0.5, -1) if bottom > _BASE else (1, 0.5, 0):
         y = round(_BASE - share * _HALF)
-        parts.append(_element("line", x1=_LEFT, x2="98%", y1=y, y2=y, stroke="#e6e8ec" if share else "#222"))
-        parts.append(_element("text", f"{abs(share):.0%}", x=_LEFT - 6, y=y + 4, text_anchor="end"))
-    return "".join(parts) + _element("text", "m/z", x="52%", y=bottom + 30, font_style="italic")
+        parts.append(_write_element("line", x1=_LEFT, x2="98%", y1=y, y2=y, stroke="#e6e8ec" if share else "#222"))
+        parts.append(_write_element("text", f"{abs(share):.0%}", x=_LEFT - 6, y=y + 4, text_anchor="end"))
+    return "".join(parts) + _write_element("text", "m/z", x="52%", y=bottom + 30, font_style="italic")
 
 
-def _peaks(
+def _draw_peaks(
     mz: list[float], heights: list[float], states: Sequence[str], x: Callable[[float], str], low: float, high: float
 ) -> Iterator[str]:
-    """A report has a million of these, so they are spelt out."""
+    """Draw the peaks that are in sight, and their labels. A report has a million, so their SVG is spelt out."""
     sign = -1 if "mirror" in states else 1
     lines = {state: list[str]() for state in _STROKES}
     ends = [round(_BASE - sign * max(_HALF * min(height, 100) / 100, 1.5)) for height in heights]
@@ -126,23 +131,26 @@ def _peaks(
         end = ends[peak]
         place = places[peak]
         lines[state].append(f'<path d="M0 {_BASE}V{end}" {place}' + (f' data-peak="{peak}"/>' if sign > 0 else "/>"))
-    yield from (_element("g", "".join(found), **_STROKES[state]) for state, found in lines.items() if found)
+    yield from (_write_element("g", "".join(found), **_STROKES[state]) for state, found in lines.items() if found)
     apart = (high - low) / _LABELS_ACROSS
     labelled = labelled_peaks([mz[peak] for peak in in_sight], [heights[peak] for peak in in_sight], apart)
     for peak in (in_sight[number] for number in labelled):
-        beyond = ("↑" if sign > 0 else "↓") * (heights[peak] > 100.5)
+        arrow = "↑" if sign > 0 else "↓"
+        beyond = arrow if heights[peak] > 100.5 else ""
         yield f'<text y="{ends[peak] + (-4 if sign > 0 else 13)}" {places[peak]}>{mz[peak]:.4f}{beyond}</text>'
 
 
-def _caption(text: str, y: int, colour: str) -> str:
-    return _element("text", _plain(text), x=_LEFT, y=y, text_anchor="start", font_weight="bold", fill=colour)
+def _draw_caption(text: str, y: int, colour: str) -> str:
+    return _write_element(
+        "text", _escape_text(text), x=_LEFT, y=y, text_anchor="start", font_weight="bold", fill=colour
+    )
 
 
-def _element(tag: str, content: str = "", /, **attributes: object) -> str:
-    """Nothing is escaped here: users' text goes through `_plain` first."""
+def _write_element(tag: str, content: str = "", /, **attributes: object) -> str:
+    """Write an SVG element. Nothing is escaped here: users' text goes through `_escape_text` first."""
     written = " ".join(f'{name.rstrip("_").replace("_", "-")}="{value}"' for name, value in attributes.items())
     return f"<{tag} {written}>{content}</{tag}>" if content else f"<{tag} {written}/>"
 
 
-def _plain(text: str) -> str:
+def _escape_text(text: str) -> str:
     return escape("".join(character for character in text[:100] if character.isprintable()))

@@ -38,7 +38,7 @@ def write_accepted(study: Study, output: FilePath, *, append: bool = False, over
     """
     path = Path(output)
     protect_inputs(path, map(Path, study.facts.input_files))
-    spectra = list(map(as_text, _accepted(study)))
+    spectra = list(map(as_text, _label_accepted(study)))
     if not spectra:
         raise InputError(
             "No structure has been accepted for a feature with MS2. Review the study with `matcher serve`."
@@ -58,8 +58,11 @@ def write_accepted(study: Study, output: FilePath, *, append: bool = False, over
     return append_text_spectra(spectra, path)
 
 
-def _accepted(study: Study) -> Iterator[Spectrum]:
-    """Not those that are named by another ion's spectrum, nor in-source fragments and isotope peaks."""
+def _label_accepted(study: Study) -> Iterator[Spectrum]:
+    """Yield the spectra of the accepted structures, labelled.
+
+    Left out are those that are named by another ion's spectrum, in-source fragments and isotope peaks.
+    """
     for each in study:
         hit = each.hit
         spectrum = each.result.spectrum

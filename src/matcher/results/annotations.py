@@ -1,5 +1,6 @@
 """A study as files."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -64,7 +65,7 @@ def write_annotations(study: Study, output: FilePath) -> None:
     about = {"methods": methods_paragraph(study), "summary": " ".join(summary_lines(study))}
     with saving(path, study.provenance | about, STUDY_FORMATS) as (name, scratch):
         if name == "xlsx":
-            write_xlsx((_features(study), _compounds(study)), scratch, flattened(about | study.provenance))
+            write_xlsx((_features_sheet(study), _compounds_sheet(study)), scratch, flattened(about | study.provenance))
             return
         with open_text(scratch) as file:
             if name == "html":
@@ -83,16 +84,19 @@ def write_annotations(study: Study, output: FilePath) -> None:
 
 def stream_annotations(study: Study, file: IO[str], name: str) -> None:
     """Write to an open file, as csv, tsv or json."""
-    write_rows(*_features(study)[1:], file, name)
+    write_rows(*_features_sheet(study)[1:], file, name)
 
 
-def _features(study: Study) -> Sheet:
+def _features_sheet(study: Study) -> Sheet:
     header = study.columns
     return Sheet("features", header, ([row[name] for name in header] for row in study.rows()))
 
 
-def _compounds(study: Study) -> Sheet:
-    """A structure stands here only if it is the annotation. Areas are summed over a compound's ions, by polarity."""
+def _compounds_sheet(study: Study) -> Sheet:
+    """The sheet with a row for each compound.
+
+    A structure stands here only if it is the annotation. Areas are summed over a compound's ions, by polarity.
+    """
     samples = study.amount_columns[len(study.statistic_columns) :]
     has_both = {1, -1} <= set(study.measured_polarities)
     modes: dict[int | None, str] = {1: " (+)", -1: " (-)"} if has_both else {None: ""}
@@ -108,7 +112,7 @@ def _compounds(study: Study) -> Sheet:
                 *(row[name] if main.is_named else "" for name in _OF_NAME),
                 row["note"] if main.is_named else main.full_remark,
                 *study.statistics(study.summed_areas(numbers), study.difference_of(numbers[0], as_compound=True)),
-                *(None if area != area else area for area in areas),
+                *(None if math.isnan(area) else area for area in areas),
             ]
 
     areas = (name + mode for mode in modes.values() for name in samples)

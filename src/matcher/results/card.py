@@ -71,17 +71,19 @@ class Cards:
     def of_hits(self, hits: Mapping[int, Hit]) -> dict[int, Card]:
         """The card of each query's hit. Stage by stage, which keeps the processor's caches warm."""
         candidates = {query: self._fragmentation(query, hit) for query, hit in hits.items()}
-        standards = {query: self._standard(query, hit) for query, hit in hits.items()}
-        peaks = {query: self._explained(query, candidates[query]) for query in hits}
+        standards = {query: self._choose_standard(query, hit) for query, hit in hits.items()}
+        peaks = {query: self._explain_peaks(query, candidates[query]) for query in hits}
         peaks = {query: self._with_standard(peaks[query], hit, standards[query]) for query, hit in hits.items()}
         peaks = {query: self._with_noise_marked(query, peaks[query], hit) for query, hit in hits.items()}
-        mirrors = {query: self._mirrors(query, hit, candidates[query], standards[query]) for query, hit in hits.items()}
-        plots = {query: self._plots(query, peaks[query], mirrors[query]) for query in hits}
+        mirrors = {
+            query: self._make_mirrors(query, hit, candidates[query], standards[query]) for query, hit in hits.items()
+        }
+        plots = {query: self._draw_plots(query, peaks[query], mirrors[query]) for query in hits}
         return {
             query: Card(
                 hit,
                 peaks[query],
-                self._hidden(query, peaks[query]),
+                self._count_hidden(query, peaks[query]),
                 plots[query],
                 molecule=Markup(molecule_svg(hit.smiles, lightable=True)) if hit.smiles else None,
                 parent=Markup(molecule_svg(hit.parent_smiles, numbered=True)) if hit.parent_smiles else None,
@@ -91,8 +93,8 @@ class Cards:
         }
 
     def of_formula(self, query: int, explain: Callable[[np.ndarray], list[PeakFormula]]) -> Card:
-        """`explain` gives the subformulas of rising m/z."""
-        shown, highest = self._shown(query)
+        """The card of a formula. `explain` gives the subformulas of rising m/z."""
+        shown, highest = self._choose_peaks(query)
         plain = explain_peaks(self.queries, query, None, shown=shown)
         found = {ion.mz: ion for ion in explain(np.sort([peak.mz for peak in plain if peak.state == "unmatched"]))}
         peaks = [
@@ -101,17 +103,17 @@ class Cards:
             else peak
             for peak in plain
         ]
-        peaks = self._judged(peaks, highest)
-        return Card(None, peaks, self._hidden(query, peaks), self._plots(query, peaks, {}))
+        peaks = self._scale_and_mark_loose(peaks, highest)
+        return Card(None, peaks, self._count_hidden(query, peaks), self._draw_plots(query, peaks, {}))
 
     def _fragmentation(self, query: int, hit: Hit) -> Fragmentation | None:
         if not hit.smiles or (hit.is_inherited and not hit.adduct):
             return None
         return fragmentation_of(self.compound_of(hit), adduct_of(hit.adduct, self.queries.spectra[query]))
 
-    def _explained(self, query: int, candidate: Fragmentation | None) -> list[ExplainedPeak]:
-        shown, highest = self._shown(query)
-        return self._judged(explain_peaks(self.queries, query, candidate, self.pieces, shown), highest)
+    def _explain_peaks(self, query: int, candidate: Fragmentation | None) -> list[ExplainedPeak]:
+        shown, highest = self._choose_peaks(query)
+        return self._scale_and_mark_loose(explain_peaks(self.queries, query, candidate, self.pieces, shown), highest)
 
     def _with_standard(self, peaks: list[ExplainedPeak], hit: Hit, standard: Standard | None) -> list[ExplainedPeak]:
         """Give each peak its height in the standard that is drawn, or failing that, in the compound's others."""
@@ -143,7 +145,7 @@ class Cards:
         return (hit.mass_difference or 0.0) if self.queries.settings.open and hit.error_ppm is None else 0.0
 
     def _with_noise_marked(self, query: int, peaks: list[ExplainedPeak], hit: Hit) -> list[ExplainedPeak]:
-        """A hit that is said to match by mass alone must not be drawn with matched peaks."""
+        """Mark as noise the matched peaks of a hit that is said to match by mass alone."""
         if hit.level != "5":
             return peaks
         signal = set(self.queries.signal.peaks.of(query)[0].tolist())
@@ -154,23 +156,23 @@ class Cards:
             for peak in peaks
         ]
 
-    def _mirrors(
+    def _make_mirrors(
         self, query: int, hit: Hit, candidate: Fragmentation | None, standard: Standard | None
     ) -> dict[str, Mirror]:
         mirrors = {}
         name = hit.name or hit.id
         if standard:
             reference = standard.reference
-            (mz, heights) = standard.reference.peak_arrays()
+            mz, heights = standard.reference.peak_arrays()
             highest = heights[mz < reference.precursor_mz - 1.5].max(initial=0) or heights.max()
             about = ", ".join(dict.fromkeys(filter(None, (name, reference.id, reference.energy))))
-            mirrors["measured"] = self._mirror(f"measured: {about}", mz, heights, highest)
+            mirrors["measured"] = self._make_mirror(f"measured: {about}", mz, heights, highest)
         if candidate:
             mz, heights = candidate.spectrum(self.queries.energy_weights(query, candidate.adduct))
-            mirrors["predicted"] = self._mirror(f"predicted: {name}", mz, heights, 100)
+            mirrors["predicted"] = self._make_mirror(f"predicted: {name}", mz, heights, 100)
         return mirrors
 
-    def _shown(self, query: int) -> tuple[np.ndarray, float]:
+    def _choose_peaks(self, query: int) -> tuple[np.ndarray, float]:
         """The numbers of the peaks to show, fragments first, and the height of the highest fragment."""
         heights = self.queries.spectra[query].heights
         is_searched = self.queries.is_searched(query)
@@ -179,10 +181,10 @@ class Cards:
         tallest = tallest[100 * heights[tallest] >= _LOWEST_SHOWN * highest]
         return tallest[np.argsort(~is_searched[tallest], kind="stable")], highest
 
-    def _hidden(self, query: int, peaks: list[ExplainedPeak]) -> int:
+    def _count_hidden(self, query: int, peaks: list[ExplainedPeak]) -> int:
         return len(self.queries.spectra[query].mz) - len(peaks)
 
-    def _judged(self, peaks: list[ExplainedPeak], highest: float) -> list[ExplainedPeak]:
+    def _scale_and_mark_loose(self, peaks: list[ExplainedPeak], highest: float) -> list[ExplainedPeak]:
         is_fine = self.queries.settings.regime == "fine"
 
         def state(peak: ExplainedPeak) -> str:
@@ -191,15 +193,17 @@ class Cards:
 
         return [ExplainedPeak(peak.mz, 100 * peak.intensity / highest, state(peak), *peak[3:]) for peak in peaks]
 
-    def _mirror(self, title: str, mz: np.ndarray, heights: np.ndarray, highest: float) -> Mirror:
+    def _make_mirror(self, title: str, mz: np.ndarray, heights: np.ndarray, highest: float) -> Mirror:
         kept = np.argsort(-heights)[: self.most_peaks]
         kept = kept[100 * heights[kept] >= _LOWEST_SHOWN * highest]
         return Mirror(title, mz[kept], 100 * heights[kept] / highest)
 
-    def _plots(self, query: int, peaks: list[ExplainedPeak], mirrors: dict[str, Mirror]) -> dict[str, Markup]:
+    def _draw_plots(self, query: int, peaks: list[ExplainedPeak], mirrors: dict[str, Mirror]) -> dict[str, Markup]:
         if not peaks:
             return {}
-        mz, heights, states = (list(column) for column in list(zip(*peaks))[:3])
+        mz = [peak.mz for peak in peaks]
+        heights = [peak.intensity for peak in peaks]
+        states = [peak.state for peak in peaks]
         drawn: dict[str, Mirror | None] = {**mirrors} or {"alone": None}
         title = self.queries.spectra[query].id
         marked = self.marked[query] if self.marked else ()
@@ -208,7 +212,8 @@ class Cards:
             for name, mirror in drawn.items()
         }
 
-    def _standard(self, query: int, hit: Hit) -> Standard | None:
+    def _choose_standard(self, query: int, hit: Hit) -> Standard | None:
+        """Of the hit's standards, the one to draw: its own record, or else the one most like the query."""
         if hit.is_inherited or not (every := self.standards_of(hit)):
             return None
         references = [reference for reference in every if reference.id == hit.reference_id] or every

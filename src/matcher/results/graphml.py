@@ -23,18 +23,18 @@ def write_graphml(study: Study, file: IO[str]) -> None:
     for owner, columns in (("node", types), ("edge", _OF_EDGES)):
         keys[owner] = {name: f"{owner[0]}{number}" for number, name in enumerate(columns)}
         for name, kind in columns.items():
-            file.write(f'<key id="{keys[owner][name]}" for="{owner}" attr.name={_quoted(name)} attr.type="{kind}"/>\n')
+            file.write(f'<key id="{keys[owner][name]}" for="{owner}" attr.name={_quote(name)} attr.type="{kind}"/>\n')
     file.write('<graph id="study" edgedefault="undirected">\n')
     for row in rows:
-        file.write(f"<node id={_quoted(row['query'])}>{_data(row, keys['node'])}</node>\n")
+        file.write(f"<node id={_quote(row['query'])}>{_write_data(row, keys['node'])}</node>\n")
     for first, second, values in _edges(study):
-        ends = f"source={_quoted(rows[first]['query'])} target={_quoted(rows[second]['query'])}"
-        file.write(f"<edge {ends}>{_data(values, keys['edge'])}</edge>\n")
+        ends = f"source={_quote(rows[first]['query'])} target={_quote(rows[second]['query'])}"
+        file.write(f"<edge {ends}>{_write_data(values, keys['edge'])}</edge>\n")
     file.write("</graph>\n</graphml>\n")
 
 
 def _edges(study: Study) -> Iterator[tuple[int, int, dict[str, Any]]]:
-    """The ions are as the review has left them."""
+    """Yield each edge's two features and its values. The ions are as the review has left them."""
     for link in study.links:
         if link.kind == "spectra" and study[link.first].family == study[link.second].family:
             yield (
@@ -50,16 +50,19 @@ def _edges(study: Study) -> Iterator[tuple[int, int, dict[str, Any]]]:
     for number in sorted(range(len(study)), key=lambda number: study[number].result.spectrum.precursor_mz or 0):
         series.setdefault(study[number].series, []).append(number)
     for name, numbers in series.items():
-        for first, second in pairwise(numbers) if name else ():
-            yield first, second, {"interaction": "series", "difference": name}
+        if name:
+            for first, second in pairwise(numbers):
+                yield first, second, {"interaction": "series", "difference": name}
 
 
 def _type_of(values: list[Any]) -> str:
     kinds = {type(value) for value in values if value is not None}
-    return "double" if kinds == {int, float} else _TYPES.get(kinds.pop(), "string") if len(kinds) == 1 else "string"
+    if kinds == {int, float}:
+        return "double"
+    return _TYPES.get(kinds.pop(), "string") if len(kinds) == 1 else "string"
 
 
-def _data(values: Mapping[str, Any], keys: Mapping[str, str]) -> str:
+def _write_data(values: Mapping[str, Any], keys: Mapping[str, str]) -> str:
     texts = {
         name: str(value).lower() if isinstance(value, bool) else str(value)
         for name, value in values.items()
@@ -70,5 +73,5 @@ def _data(values: Mapping[str, Any], keys: Mapping[str, str]) -> str:
     )
 
 
-def _quoted(text: str) -> str:
+def _quote(text: str) -> str:
     return quoteattr(_NOT_XML.sub("", text))

@@ -43,7 +43,10 @@ def write_metaboanalyst(study: Study, file: IO[str]) -> None:
 
 
 def _free_name(each: Annotation, taken: set[str]) -> str:
-    """An HMDB id where the name has one, else the name. Any other compound has its m/z and time, as mz__seconds."""
+    """Choose a compound's name that is not `taken` yet, and take it.
+
+    An HMDB id where the name has one, else the name. Any other compound has its m/z and time, as mz__seconds.
+    """
     spectrum = each.result.spectrum
     choices = [f"{spectrum.precursor_mz or 0:.4f}__{spectrum.retention_time or 0:.1f}"]
     choices.append(f"{choices[0]} {spectrum.id}")
@@ -55,6 +58,6 @@ def _free_name(each: Annotation, taken: set[str]) -> str:
 
 
 def _mean(areas: np.ndarray) -> float | None:
-    """Of the injections that show it. MetaboAnalyst fills in what is missing."""
+    """The mean area over the injections that show it, or None. MetaboAnalyst fills in what is missing."""
     seen = areas[areas > 0]
     return float(seen.mean()) if len(seen) else None

@@ -21,6 +21,6 @@ def packed(structures: Sequence[str], render: Callable[[list[int]], list[str]]) 
 
 
 def _pack(pieces: list[str]) -> str:
-    """NUL parts the pieces. HTML cannot hold one, and so it spares escaping them."""
+    """Join pieces, and compress them. NUL parts the pieces. HTML cannot hold one, and so it spares escaping them."""
     text = "\0".join(piece.replace("\0", "") for piece in pieces)
     return base64.b64encode(gzip.compress(text.encode(errors="replace"), 4, mtime=0)).decode()

@@ -34,17 +34,17 @@ def summary_lines(study: Study) -> list[str]:
     """The counts, the share that is expected to be wrong, what was learned, and any advice."""
     whole = study.whole
     about = [
-        *_counts(whole),
-        *_expected_errors(whole),
-        *_of_table(whole),
-        *_of_comparison(whole),
+        *_describe_counts(whole),
+        *_describe_errors(whole),
+        *_describe_table(whole),
+        *_describe_comparison(whole),
         *learned_lines(whole),
-        *_advice(whole),
+        *_give_advice(whole),
     ]
-    return [*_of_selection(study), *about]
+    return [*_describe_selection(study), *about]
 
 
-def _of_selection(study: Study) -> Iterator[str]:
+def _describe_selection(study: Study) -> Iterator[str]:
     if study.selection_of is not None:
         yield (
             f"This is a selection of {counted(len(study), 'feature')}. "
@@ -52,7 +52,7 @@ def _of_selection(study: Study) -> Iterator[str]:
         )
 
 
-def _counts(study: Study) -> Iterator[str]:
+def _describe_counts(study: Study) -> Iterator[str]:
     kinds = Counter(each.annotation_kind for each in study)
     grouped = [each.group for each in study if each.group]
     with_ms2 = sum(each.result.status != NO_MS2 for each in study)
@@ -62,9 +62,8 @@ def _counts(study: Study) -> Iterator[str]:
     yield f"{counted(len(study), 'feature')}, {len(study) - kinds['']:,} annotated: {by_kind}."
     if grouped:
         yield f"{len(grouped):,} features are ions of {counted(len(set(grouped)), 'compound')}; see the column group."
-    if in_both := sum(
-        len({study[n].result.spectrum.polarity for n in numbers} - {0}) > 1 for numbers in study.compounds()
-    ):
+    polarities = ({study[number].result.spectrum.polarity for number in numbers} for numbers in study.compounds())
+    if in_both := sum({1, -1} <= seen for seen in polarities):
         yield f"Compounds that are seen in both polarities: {in_both:,}."
     if mixed := sum(bool(each.mixed_spectrum) for each in study):
         yield f"Spectra that are largely of another ion: {mixed:,}; see the column mixed_spectrum."
@@ -75,8 +74,8 @@ def _counts(study: Study) -> Iterator[str]:
         yield f"At level 1, by your own standards: {sum(each.level == '1' for each in study):,}."
 
 
-def _expected_errors(study: Study) -> Iterator[str]:
-    """What a reviewer has decided no longer rests on the confidence alone."""
+def _describe_errors(study: Study) -> Iterator[str]:
+    """Say what share is expected to be wrong. What a reviewer has decided no longer rests on the confidence alone."""
     decisions = Counter(each.decision for each in study)
     undecided = [each for each in study if not each.decision]
     if len(undecided) < len(study):
@@ -87,40 +86,39 @@ def _expected_errors(study: Study) -> Iterator[str]:
         yield f"Expected share of wrong names among all best structures, sure or not: {wrong_share(tops)}."
 
 
-def _of_table(study: Study) -> Iterator[str]:
+def _describe_table(study: Study) -> Iterator[str]:
     facts = study.facts
     blanks = sum(sample.is_blank for sample in study.samples)
     if not study.provenance["annotate"]["table"]:
         return
     left = len(study) - facts.table_rows
+    lacking = f" Features with MS2 that it lacks: {left:,}." if left else ""
     yield (
         f"The table has {counted(facts.table_rows, 'row')} and {counted(len(study.samples), 'sample')}: "
         f"{facts.matched_rows:,} matched a spectrum by {facts.matched_by}, and "
-        f"{facts.table_rows - facts.matched_rows:,} have no MS2."
-        + f" Features with MS2 that it lacks: {left:,}."
-        * bool(left)
+        f"{facts.table_rows - facts.matched_rows:,} have no MS2.{lacking}"
     )
-    yield from _of_columns(study)
+    yield from _describe_columns(study)
     if 0 < blanks < len(study.samples):
         held = sum(bool(study.in_blank(areas)[0]) for areas in study.areas)
         yield f"Features that the {counted(blanks, 'blank')} hold too: {held:,}; see the column in_blank."
 
 
-def _of_columns(study: Study) -> Iterator[str]:
+def _describe_columns(study: Study) -> Iterator[str]:
     """What each of the table's columns of numbers was taken for, so that a wrong guess shows."""
     samples = [sample.name for sample in study.samples if not (sample.is_blank or sample.is_qc)]
     blanks = [sample.name for sample in study.samples if sample.is_blank]
-    yield f"Samples: {_listed(samples)}."
-    yield f"Blanks: {_listed(blanks)}." if blanks else "No sample is taken for a blank; --samples can name some."
+    yield f"Samples: {_list_names(samples)}."
+    yield f"Blanks: {_list_names(blanks)}." if blanks else "No sample is taken for a blank; --samples can name some."
     if qc := [sample.name for sample in study.samples if sample.is_qc]:
-        yield f"QC samples: {_listed(qc)}; see the column qc_cv."
+        yield f"QC samples: {_list_names(qc)}; see the column qc_cv."
     if groups := group_names(study.samples):
-        yield f"Groups: {_listed([_sized(study, group) for group in groups])}."
+        yield f"Groups: {_list_names([_describe_group(study, group) for group in groups])}."
     if study.facts.passed_over:
-        yield f"Columns of numbers that are not taken for samples: {_listed(study.facts.passed_over)}."
+        yield f"Columns of numbers that are not taken for samples: {_list_names(study.facts.passed_over)}."
 
 
-def _sized(study: Study, group: str) -> str:
+def _describe_group(study: Study, group: str) -> str:
     subjects = subjects_of(study.samples, group)
     injections = sum(map(len, subjects.values()))
     if injections == len(subjects):
@@ -132,10 +130,10 @@ def _has_enough_subjects(study: Study) -> bool:
     return min(len(subjects_of(study.samples, group)) for group in study.compared) >= FEWEST_SUBJECTS
 
 
-def _of_comparison(study: Study) -> Iterator[str]:
+def _describe_comparison(study: Study) -> Iterator[str]:
     if not study.compared:
         return
-    first, second = (_sized(study, group) for group in study.compared)
+    first, second = (_describe_group(study, group) for group in study.compared)
     if not _has_enough_subjects(study):
         yield (
             f"{first} against {second}: too few for a test, which needs {FEWEST_SUBJECTS} subjects in each group. "
@@ -154,7 +152,7 @@ def _of_comparison(study: Study) -> Iterator[str]:
 def _comparison_method(study: Study) -> Iterator[str]:
     if not study.compared:
         return
-    first, second = (_sized(study, group) for group in study.compared)
+    first, second = (_describe_group(study, group) for group in study.compared)
     yield (
         f"Group {first} was compared with {second} on log2 peak areas, without blanks or QC samples and without "
         "normalisation. An area that was missing or zero was set to a fifth of that feature's lowest, and a subject's "
@@ -167,7 +165,7 @@ def _comparison_method(study: Study) -> Iterator[str]:
         )
 
 
-def _listed(names: list[str]) -> str:
+def _list_names(names: list[str]) -> str:
     if len(names) > _MOST_COLUMNS:
         return f"{', '.join(names[:_MOST_COLUMNS])} and {len(names) - _MOST_COLUMNS:,} more"
     return ", ".join(names) or "none"
@@ -203,14 +201,11 @@ def _adduct_shares(profile: IonProfile) -> str:
     return ", ".join(f"{name} {count / total:.0%}" for name, count in list(profile.adducts.items())[:_MOST_ADDUCTS])
 
 
-def _advice(study: Study) -> Iterator[str]:
+def _give_advice(study: Study) -> Iterator[str]:
     untimed = sum(each.result.spectrum.retention_time is None for each in study)
     if untimed > 1 or (untimed and study.provenance["annotate"]["rt_tol"]):
-        yield (
-            f"Features without a retention time: {untimed:,}. They are neither merged nor grouped"
-            + ", and cannot reach level 1" * bool(study.provenance["annotate"]["rt_tol"])
-            + "."
-        )
+        no_level = ", and cannot reach level 1" if study.provenance["annotate"]["rt_tol"] else ""
+        yield f"Features without a retention time: {untimed:,}. They are neither merged nor grouped{no_level}."
     if resolve(Settings(**study.provenance["settings"])).regime == "coarse":
         yield "No formula can be given at unit resolution, so names and classes come from candidates alone."
     if any(each.result.status == DATA_INDEPENDENT for each in study):
@@ -220,17 +215,18 @@ def _advice(study: Study) -> Iterator[str]:
 def methods_paragraph(study: Study) -> str:
     """What was done, in the past tense and with this study's settings."""
     if study.selection_of is not None:
-        return " ".join([methods_paragraph(study.whole), *_of_selection(study)])
+        return " ".join([methods_paragraph(study.whole), *_describe_selection(study)])
     provenance = study.provenance
     facts = study.facts
     settings = provenance["settings"]
     options = provenance["annotate"]
     version = provenance["versions"]["chopmatch"]
-    libraries = "; ".join(f"{each['name']} ({_size(each)})" for each in provenance["libraries"])
+    libraries = "; ".join(f"{each['name']} ({_describe_size(each)})" for each in provenance["libraries"])
     sentences = [
         f"MS/MS spectra were annotated with chopmatch {version} (model {provenance['model']}).",
-        f"Candidates were taken from {libraries}, with a precursor tolerance of {_spoken(settings['precursor_tol'])} "
-        f"and a fragment tolerance of {_spoken(settings['fragment_tol'])}.",
+        f"Candidates were taken from {libraries}, "
+        f"with a precursor tolerance of {_spell_tolerance(settings['precursor_tol'])} "
+        f"and a fragment tolerance of {_spell_tolerance(settings['fragment_tol'])}.",
         "Structures were ranked by their predicted spectra, and by measured ones where a library had any. Molecular "
         "formulas were also sought outside the libraries, from the precursor and fragment masses.",
     ]
@@ -259,25 +255,25 @@ def methods_paragraph(study: Study) -> str:
     if options["rt_tol"]:
         sentences.append(
             f"Level 1 required an in-house standard that agreed in its spectrum "
-            f"and, within {_spoken(options['rt_tol'])}, in retention time."
+            f"and, within {_spell_tolerance(options['rt_tol'])}, in retention time."
         )
     return " ".join(
         [
             *sentences,
-            _outcome([each for each in study if not each.role], options["min_confidence"]),
+            _describe_outcome([each for each in study if not each.role], options["min_confidence"]),
             *_comparison_method(study),
         ]
     )
 
 
-def _size(library: dict[str, Any]) -> str:
+def _describe_size(library: dict[str, Any]) -> str:
     if library.get("spectra"):
         return counted(library["spectra"], "measured spectrum")
     products = f" and {counted(library['products'], 'reaction product')}" if library.get("products") else ""
     return counted(library["compounds"], "structure") + products
 
 
-def _outcome(compounds: list[Annotation], min_confidence: float) -> str:
+def _describe_outcome(compounds: list[Annotation], min_confidence: float) -> str:
     levels = Counter(each.level for each in compounds if each.annotation)
     rule = f"Each feature was given the most specific annotation with a confidence of at least {min_confidence:g}."
     if (decisions := Counter(each.decision for each in compounds)).keys() - {""}:
@@ -286,7 +282,7 @@ def _outcome(compounds: list[Annotation], min_confidence: float) -> str:
         return f"{rule} None reached it."
     by_level = ", ".join(f"{count:,} at level {level}" for level, count in sorted(levels.items()))
     unreviewed = [each.annotation_confidence for each in compounds if each.annotation and not each.decision]
-    among = " among those not reviewed" * (len(unreviewed) < levels.total())
+    among = " among those not reviewed" if len(unreviewed) < levels.total() else ""
     wrong = f", with an expected share of wrong annotations of {wrong_share(unreviewed)}{among}" if unreviewed else ""
     return (
         f"{rule} Of {counted(len(compounds), 'compound')}, {levels.total():,} were annotated ({by_level}; levels of "
@@ -294,6 +290,6 @@ def _outcome(compounds: list[Annotation], min_confidence: float) -> str:
     )
 
 
-def _spoken(tolerance: str) -> str:
+def _spell_tolerance(tolerance: str) -> str:
     spaced = re.sub(r"(?<=\d)(?=Da|ppm|s)", " ", tolerance)
     return f"{spaced.replace(',', ' or ')}, whichever was wider," if "," in spaced else spaced

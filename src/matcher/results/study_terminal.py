@@ -18,6 +18,12 @@ def cells_of(annotation: Annotation) -> dict[str, str]:
     formula = f"{annotation.best_formula} {annotation.best_adduct} ({rounded_down(annotation.formula_confidence)})"
     is_named = annotation.is_named
     seconds = spectrum.retention_time
+    structure = ""
+    if hits and not is_named:
+        structure = f"{(hits[0].name or hits[0].id)[:40]} ({rounded_down(hits[0].confidence)})"
+    note = "; ".join(filter(None, (annotation.full_remark, hits[0].note if is_named else "")))
+    if not note and annotation.result.status not in ("ok", "no candidate"):
+        note = annotation.result.status
     return {
         "query": spectrum.id,
         "m/z": f"{spectrum.precursor_mz:.4f}" if spectrum.precursor_mz else "",
@@ -28,11 +34,8 @@ def cells_of(annotation: Annotation) -> dict[str, str]:
         "confidence": rounded_down(annotation.annotation_confidence),
         "group": f"{annotation.group or ''} {annotation.relation}".strip(),
         "likeliest formula": formula if annotation.best_formula else "",
-        "likeliest structure": f"{(hits[0].name or hits[0].id)[:40]} ({rounded_down(hits[0].confidence)})"
-        if hits and not is_named
-        else "",
-        "note": "; ".join(filter(None, (annotation.full_remark, hits[0].note if is_named else "")))
-        or annotation.result.status * (annotation.result.status not in ("ok", "no candidate")),
+        "likeliest structure": structure,
+        "note": note,
     }
 
 

@@ -14,14 +14,14 @@ DIA_ADVICE = (
 
 
 def wrong_share(confidences: Sequence[float | None]) -> str:
-    """As a per cent, and never rounded down to none."""
+    """The expected share of wrong answers, as a per cent that is never rounded down to none."""
     share = 1 - sum(confidence or 0 for confidence in confidences) / len(confidences)
     return f"{share:.0%}" if share >= 0.005 else "under 1%"
 
 
 @dataclass
 class Summary:
-    """It grows as the results stream past `watching`."""
+    """The counts over a search. They grow as the results stream past `watching`."""
 
     spectra: int = 0
     statuses: Counter[str] = field(default_factory=Counter)
@@ -44,7 +44,7 @@ class Summary:
             yield result
 
     def lines(self, both_kinds: bool, with_wrong_share: bool = True) -> list[str]:
-        """`both_kinds` says that predicted and measured libraries were searched together."""
+        """The counts as sentences. `both_kinds` says that predicted and measured libraries were searched together."""
         named = self.statuses["ok"]
         others = [f"{count:,} {status}" for status, count in self.statuses.most_common() if status != "ok"]
         lines = [f"{counted(self.spectra, 'spectrum')}: {', '.join([f'{named:,} with a hit', *others])}."]

@@ -20,13 +20,13 @@ def telling_peaks(first: Card, second: Card) -> list[tuple[ExplainedPeak, Explai
     for peaks in zip(first.peaks, second.peaks):
         if peaks[0].intensity < _LOWEST_TELLING:
             continue
-        judge = _by_standards if any(peak.in_standard for peak in peaks) else _by_predictions
+        judge = _judge_by_standards if any(peak.in_standard for peak in peaks) else _judge_by_predictions
         if (winner := judge((first, second), peaks)) is not None:
             telling.append((*peaks, winner))
     return telling
 
 
-def _by_standards(cards: Sequence[Card], peaks: Sequence[ExplainedPeak]) -> int | None:
+def _judge_by_standards(cards: Sequence[Card], peaks: Sequence[ExplainedPeak]) -> int | None:
     """The winner of a peak that is in at least one of the standards."""
     heights = [peak.in_standard for peak in peaks]
     if all(heights):
@@ -40,7 +40,7 @@ def _by_standards(cards: Sequence[Card], peaks: Sequence[ExplainedPeak]) -> int 
     return holder if _much_nearer(peaks[0].intensity, heights) == holder else None
 
 
-def _by_predictions(cards: Sequence[Card], peaks: Sequence[ExplainedPeak]) -> int | None:
+def _judge_by_predictions(cards: Sequence[Card], peaks: Sequence[ExplainedPeak]) -> int | None:
     """The winner of a peak that is in no standard."""
     have_ions = [peak.has_ion for peak in peaks]
     if all(have_ions):

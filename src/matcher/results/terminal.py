@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from chopper.commands.console import aligned, printable
+from chopper.errors import counted
 from matcher.search.hits import Hit, Result, shown_confidence
 
 
@@ -16,9 +17,7 @@ def terminal_lines(results: Iterable[Result]) -> Iterator[str]:
         spectrum = result.spectrum
         facts = [f"m/z {spectrum.precursor_mz:.4f}"] if spectrum.precursor_mz else []
         facts += [f"{spectrum.retention_time / 60:.2f} min"] if spectrum.retention_time is not None else []
-        facts.append(
-            f"{result.candidates:,} candidate{'s' * (result.candidates != 1)}" if result.hits else result.status
-        )
+        facts.append(counted(result.candidates, "candidate") if result.hits else result.status)
         facts += ["standard and prediction in conflict"] if result.agreement == "conflict" else []
         yield f"{click.style(printable(spectrum.id), bold=True)}  ({', '.join(facts)})"
         if result.hits:
@@ -32,9 +31,9 @@ def _hit_lines(result: Result) -> Iterator[str]:
     # Site isomers that tie are one line.
     groups: dict[object, tuple[int, list[Hit]]] = {}
     for place, hit in enumerate(result.hits):
-        groups.setdefault((hit.rank, hit.parent_id, hit.reaction) if hit.site_group else place, (place, []))[1].append(
-            hit
-        )
+        key = (hit.rank, hit.parent_id, hit.reaction) if hit.site_group else place
+        _, isomers = groups.setdefault(key, (place, []))
+        isomers.append(hit)
     table = [
         _cells(hits) | (result.library_values[place] if result.library_values else {})
         for place, hits in groups.values()
@@ -51,6 +50,20 @@ def _hit_lines(result: Result) -> Iterator[str]:
     yield ""
 
 
+def _write_id(hit: Hit) -> str:
+    """Write a hit's id, with the count of its other ids. A product goes by its parent's."""
+    if hit.id.startswith(f"{hit.parent_id}/"):
+        return hit.parent_id
+    return f"{hit.id} +{hit.other_ids.count(';') + 1}" if hit.other_ids else hit.id
+
+
+def _mark_fit(hit: Hit) -> str:
+    """A star after a good fit, and a space after any other so that the digits line up."""
+    if hit.good_fit:
+        return "*"
+    return "" if hit.fit is None else " "
+
+
 def _cells(hits: list[Hit]) -> dict[str, str]:
     def number(value: Any, layout: str) -> str:
         return "" if value is None else format(value, layout)
@@ -65,15 +78,13 @@ def _cells(hits: list[Hit]) -> dict[str, str]:
     return {
         "rank": str(hit.rank),
         "name": name if len(name) <= 60 else name[:57] + "...",
-        "id": hit.parent_id
-        if hit.id.startswith(f"{hit.parent_id}/")
-        else hit.id + (f" +{hit.other_ids.count(';') + 1}" if hit.other_ids else ""),
+        "id": _write_id(hit),
         "formula": hit.formula,
         "adduct": hit.adduct,
         "ppm": number(hit.error_ppm, "+z.1f"),
         "shift": number(hit.mass_difference, "+z.4f"),
         "score": number(hit.score, ".3f"),
-        "fit": number(hit.fit, ".3f") + ("*" if hit.good_fit else " " * (hit.fit is not None)),
+        "fit": number(hit.fit, ".3f") + _mark_fit(hit),
         "entropy": number(hit.entropy, ".3f"),
         "confidence": number(shown_confidence(sum(isomer.confidence for isomer in hits)), ".2f"),
         "kind": hit.kind,

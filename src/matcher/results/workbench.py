@@ -204,13 +204,15 @@ class FeaturePages:
         return offered_claims(unreviewed, ion.annotation, ion.decision)
 
     def _shown(self, panel: Panel) -> Claim | None:
+        """The claim whose evidence a panel draws: the one asked for, else the answer, else the first."""
         claims = self._claims(panel)
         return claims.get(panel.claim) or answer_of(_own_ion(panel).annotation) or next(iter(claims.values()), None)
 
     def _card(self, cards: Cards, query: int, shown: Claim | None) -> Card:
         if shown and shown.hit:
             return cards.of_hit(query, shown.hit)
-        formula, adduct = (shown.formula, shown.adduct) if shown else ("", "")
+        formula = shown.formula if shown else ""
+        adduct = shown.adduct if shown else ""
         return cards.of_formula(query, partial(self._peaks.of, formula=formula, adduct=adduct))
 
 
@@ -219,7 +221,7 @@ def _own_ion(panel: Panel) -> ReviewedIon:
 
 
 def _model_of(study: Study) -> Model:
-    """The shipped one stands in for a model file that has gone."""
+    """The model that annotated a study. The shipped one stands in for a model file that has gone."""
     with suppress(InputError, OSError):
         return load_model(study.provenance["model_file"])
     return load_model()

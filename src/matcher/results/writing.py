@@ -92,7 +92,7 @@ def _settings_path(path: Path) -> Path:
 
 
 def open_text(path: Path) -> IO[str]:
-    """For writing, with the same bytes on every system."""
+    """Open a text file for writing, so that it gets the same bytes on every system."""
     return path.open("w", encoding="utf-8", newline="")
 
 
@@ -102,7 +102,7 @@ def write_stream(results: Iterable[Result], file: IO[str], name: str, settings: 
 
 
 def write_rows(header: tables.Row, rows: Iterable[tables.Row], file: IO[str], name: str) -> None:
-    """The same for any table."""
+    """Write any table to an open file, in the one of STREAM_FORMATS that `name` says."""
     if name == "json":
         tables.write_json(header, rows, file)
     else:

@@ -8,7 +8,10 @@ from matcher.search.hits import Hit
 
 
 class Claim(NamedTuple):
-    """It holds all that an export needs, so that it outlives the library that it came from."""
+    """One statement about a feature.
+
+    It holds all that an export needs, so that it outlives the library that it came from.
+    """
 
     text: str
     kind: str
@@ -31,19 +34,19 @@ class Claim(NamedTuple):
 
 
 def structure_claim(hit: Hit) -> Claim:
-    """That a feature is the hit's structure."""
+    """The claim that a feature is the hit's structure."""
     return Claim(
         name_of(hit), KIND_OF_LEVEL.get(hit.level, "structure"), hit.level, hit.confidence, hit.formula, hit.adduct, hit
     )
 
 
 def formula_claim(guess: FormulaGuess) -> Claim:
-    """That a feature has the formula."""
+    """The claim that a feature has the formula."""
     return Claim(guess.formula, "formula", "4", round(guess.confidence, 6), guess.formula, guess.adduct)
 
 
 def answer_of(each: Annotation) -> Claim | None:
-    """The annotation itself."""
+    """The claim that the annotation itself makes, or None if there is none."""
     if not each.annotation:
         return None
     if each.is_named:
@@ -53,7 +56,7 @@ def answer_of(each: Annotation) -> Claim | None:
 
 
 def claims_of(each: Annotation) -> dict[str, Claim]:
-    """By key: the answer, then the formulas, then the structures."""
+    """All of a feature's claims, by key: the answer, then the formulas, then the structures."""
     found: dict[str, Claim] = {}
     for claim in (answer_of(each), *map(formula_claim, each.formulas), *map(structure_claim, each.result.hits)):
         if claim:

@@ -34,17 +34,17 @@ class Decision(NamedTuple):
     is_ungrouped: bool = False  # whether the reviewer took this ion out of its group
 
     def accepting(self, claim: Claim) -> "Decision":
-        """With that claim as the answer."""
+        """This decision, with that claim as the answer."""
         return self._replace(accepted=claim, rejected=tuple(each for each in self.rejected if not each.covers(claim)))
 
     def rejecting(self, claim: Claim) -> "Decision":
-        """With that claim ruled out."""
+        """This decision, with that claim ruled out."""
         accepted = None if self.accepted and claim.covers(self.accepted) else self.accepted
         others = (each for each in self.rejected if each.key != claim.key)
         return self._replace(accepted=accepted, rejected=(*others, claim))
 
     def cleared(self) -> "Decision":
-        """With only its comment."""
+        """This decision, with only its comment left."""
         return self._replace(accepted=None, rejected=(), is_ungrouped=False)
 
 
@@ -82,7 +82,7 @@ def review_compound(study: Study, numbers: Sequence[int], decisions: Mapping[int
             apart.add(study[number].result.spectrum.id)
             ions.append(_set_apart(number, study[number], own, main))
         else:
-            merged = _merged(own, _passed_on(of_main, main, study[number]))
+            merged = _merge_decisions(own, _pass_on(of_main, main, study[number]))
             ion = decided(study[number], merged)
             # To accept the compound for this very ion is to vouch for its link.
             ions.append(ReviewedIon(number, ion._replace(link_confidence=1.0) if own.accepted else ion, merged))
@@ -131,7 +131,7 @@ def _set_apart(number: int, ion: Annotation, own: Decision, main: Annotation) ->
     return ReviewedIon(number, left._replace(result=with_hits(left.result, []), **emptied), own)
 
 
-def _passed_on(decision: Decision, main: Annotation, ion: Annotation) -> Decision:
+def _pass_on(decision: Decision, main: Annotation, ion: Annotation) -> Decision:
     """The main ion's decision, with its accepted claim restated for another ion."""
     claim = decision.accepted
     if not claim:
@@ -141,7 +141,8 @@ def _passed_on(decision: Decision, main: Annotation, ion: Annotation) -> Decisio
     return decision._replace(accepted=claim._replace(adduct=adduct, hit=hit))
 
 
-def _merged(own: Decision, passed_on: Decision) -> Decision:
+def _merge_decisions(own: Decision, passed_on: Decision) -> Decision:
+    """An ion's own decision, laid over the one that it takes from the main ion."""
     merged = passed_on
     for claim in own.rejected:
         merged = merged.rejecting(claim)
@@ -152,13 +153,13 @@ def _merged(own: Decision, passed_on: Decision) -> Decision:
 
 def decided(each: Annotation, decision: Decision) -> Annotation:
     """Apply a decision to one feature. A confidence stays the model's."""
-    left = _without(each, decision.rejected)._replace(comment=decision.comment)
+    left = _apply_rejections(each, decision.rejected)._replace(comment=decision.comment)
     if not decision.accepted:
         return left
     if claim := _with_current_scores(decision.accepted, each):
-        return _accepted(left, claim)
+        return _apply_acceptance(left, claim)
     remark = "accepted in review, and not among this annotation's candidates; its scores are from then"
-    return _accepted(left, decision.accepted)._replace(remark=joined(left.remark, remark))
+    return _apply_acceptance(left, decision.accepted)._replace(remark=joined(left.remark, remark))
 
 
 def _with_current_scores(accepted: Claim, each: Annotation) -> Claim | None:
@@ -181,8 +182,11 @@ def offered_claims(annotated: Annotation, reviewed: Annotation, decision: Decisi
     return claims
 
 
-def _without(each: Annotation, rejected: Sequence[Claim]) -> Annotation:
-    """Nothing less sure takes the place of the answer, or of the best structure."""
+def _apply_rejections(each: Annotation, rejected: Sequence[Claim]) -> Annotation:
+    """Take the rejected claims out of an annotation.
+
+    Nothing less sure takes the place of the answer, or of the best structure.
+    """
     if not rejected:
         return each
     keys = {claim.key for claim in rejected}
@@ -192,15 +196,18 @@ def _without(each: Annotation, rejected: Sequence[Claim]) -> Annotation:
     changes: dict[str, Any] = {"result": with_hits(each.result, hits), "rejected": joined(*(c.text for c in rejected))}
     if each.best_formula in formulas:
         changes |= _NO_FORMULA | _NO_LIPID
-    changes |= _NO_LIPID if f"lipid {each.lipid}" in keys else {}
-    changes |= _NO_CLASS if f"class {each.compound_class}" in keys else {}
+    if f"lipid {each.lipid}" in keys:
+        changes |= _NO_LIPID
+    if f"class {each.compound_class}" in keys:
+        changes |= _NO_CLASS
     answer = answer_of(each)
     if answer and any(claim.covers(answer) for claim in rejected):
         changes |= _NO_ANSWER | {"decision": "rejected"}
     return each._replace(**changes)
 
 
-def _accepted(each: Annotation, claim: Claim) -> Annotation:
+def _apply_acceptance(each: Annotation, claim: Claim) -> Annotation:
+    """Make a claim the annotation, and bring the formula, the hits and the class into line with it."""
     changes: dict[str, Any] = {
         "annotation": claim.text,
         "annotation_confidence": claim.confidence,
@@ -219,12 +226,12 @@ def _accepted(each: Annotation, claim: Claim) -> Annotation:
         hits = [hit, *(other for other in each.result.hits if other.key != hit.key)]
         changes["result"] = with_hits(each.result, hits)
         if not (each.is_named and each.result.hits[0].key == hit.key):
-            changes |= _class_of(each, hit.smiles, hit.confidence)
+            changes |= _settle_class(each, hit.smiles, hit.confidence)
     return each._replace(**changes, decision="accepted")
 
 
-def _class_of(each: Annotation, smiles: str, confidence: float) -> dict[str, Any]:
-    """The feature's class stands if the structure is of it."""
+def _settle_class(each: Annotation, smiles: str, confidence: float) -> dict[str, Any]:
+    """The class fields for an accepted structure. The feature's class stands if the structure is of it."""
     with suppress(StructureError):
         if classes := classes_of(smiles):
             if each.compound_class in classes:

@@ -46,7 +46,7 @@ def _table_of(study: Study, numbers: list[int]) -> FeatureTable:
 
 
 def tables_as_json(kept: KeptTables) -> dict[str, Any]:
-    """Turn them into plain values."""
+    """Turn the tables into plain values."""
     tables = [
         {
             "file": table.file,
@@ -63,7 +63,7 @@ def tables_as_json(kept: KeptTables) -> dict[str, Any]:
 
 
 def tables_from_json(values: dict[str, Any]) -> KeptTables:
-    """The reverse of `tables_as_json`."""
+    """Read the tables from what `tables_as_json` gave."""
     tables = [
         FeatureTable(
             file=each["file"],

@@ -122,13 +122,13 @@ def _seconds_apart(first: Identity, second: Identity) -> float:
 
 
 def _ids_of(spectrum: Spectrum) -> set[str]:
-    """Merged scans answer to the id of any of them."""
+    """The ids that a feature answers to. Merged scans answer to that of any of them."""
     scans = spectrum.metadata.get("scans", "").split("; ") if spectrum.is_raw_scan else ()
     return {spectrum.id, *map(_without_file, (spectrum.id, *scans))}
 
 
 def _without_file(scan: str) -> str:
-    """Scans are named with their files once there are several."""
+    """A scan's id without its file's name, which leads it once there are several files."""
     return scan.rpartition(":")[2]
 
 

@@ -85,9 +85,9 @@ def feature_row(number: int, each: Annotation, areas: np.ndarray) -> dict[str, A
         "adduct": spectrum.adduct and spectrum.adduct.name,
         "metadata": json.dumps(spectrum.metadata),
         "isotopes": isotopes and json.dumps(isotopes._asdict()),
-        "mz": _packed(spectrum.mz),
-        "intensity": None if spectrum.intensity is None else _packed(spectrum.intensity),
-        "areas": _packed(areas),
+        "mz": _pack_array(spectrum.mz),
+        "intensity": None if spectrum.intensity is None else _pack_array(spectrum.intensity),
+        "areas": _pack_array(areas),
         "explanations": json.dumps(result.explanations),
         "library_values": json.dumps(result.library_values),
         **{name: getattr(spectrum, name) for name in _OF_SPECTRUM},
@@ -98,7 +98,7 @@ def feature_row(number: int, each: Annotation, areas: np.ndarray) -> dict[str, A
 
 
 def annotation_of(row: Mapping[str, Any], hits: list[Hit], formulas: list[FormulaGuess]) -> Annotation:
-    """The reverse, with the feature's rows of `candidates` and `formulas`."""
+    """The annotation of a row of `features`, with the feature's rows of `candidates` and `formulas`."""
     if row["role"] is None:
         row = _from_format_1(row)
     spectrum = Feature(
@@ -156,7 +156,7 @@ def facts_as_json(facts: RunFacts) -> dict[str, Any]:
 
 
 def facts_of(values: dict[str, Any]) -> RunFacts:
-    """The reverse of `facts_as_json`."""
+    """Read the facts from what `facts_as_json` gave."""
     profiles = {int(polarity): IonProfile(**each) for polarity, each in values["profiles"].items()}
     retention = [RetentionFacts(*each) for each in values.get("retention", ())]
     return replace(RunFacts(**values), profiles=profiles, retention=retention)
@@ -193,10 +193,10 @@ def _claim_of(fields: dict[str, Any]) -> Claim:
     return Claim(**fields)._replace(hit=fields["hit"] and hit_of(fields["hit"]))
 
 
-def _packed(values: np.ndarray) -> bytes:
+def _pack_array(values: np.ndarray) -> bytes:
     return values.astype("<f8").tobytes()
 
 
 def unpacked(packed: bytes) -> np.ndarray:
-    """An array (n,) as the file holds it."""
+    """Read an array (n,) from the bytes that the file holds."""
     return np.frombuffer(packed, "<f8").astype(np.float64)

@@ -63,7 +63,7 @@ def read_meta(database: sqlite3.Connection, key: str) -> Any:
 
 
 def store_study(database: sqlite3.Connection, study: Study, more_meta: Mapping[str, object]) -> None:
-    """Replace all but the decisions."""
+    """Store a study, in place of all that the file holds but the decisions."""
     meta = {
         "format_version": schema.FORMAT_VERSION,
         "edition": uuid.uuid4().hex,

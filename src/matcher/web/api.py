@@ -175,7 +175,7 @@ def _batch_lines(upload: IO[bytes], name: str, options: Options, searcher: Searc
                 yield {"error": str(error)}
                 return
             rows = [
-                overview_row(result) | {"link": _link(result, options)}
+                overview_row(result) | {"link": _make_link(result, options)}
                 for result in summary.watching(searcher.search(spectra, options.settings()))
             ]
             yield {"progress": upload.tell() / max(size, 1), "rows": rows, "warnings": warnings}
@@ -185,7 +185,7 @@ def _batch_lines(upload: IO[bytes], name: str, options: Options, searcher: Searc
 
 
 def with_defaults(spectrum: Spectrum, options: Options) -> Spectrum:
-    """The form's ion type and polarity, for a spectrum that states none."""
+    """The spectrum with the form's ion type and polarity, where it states none."""
     polarity = spectrum.polarity or {"positive": 1, "negative": -1, "": 0}[options.polarity]
     adduct = spectrum.adduct
     if options.adduct and not adduct and parse_adduct(options.adduct).polarity * polarity >= 0:
@@ -193,7 +193,7 @@ def with_defaults(spectrum: Spectrum, options: Options) -> Spectrum:
     return replace(spectrum, adduct=adduct, polarity=polarity)
 
 
-def _link(result: Result, options: Options) -> str:
+def _make_link(result: Result, options: Options) -> str:
     if not result.spectrum.precursor_mz or not 0 < len(result.spectrum.mz) <= MAX_PEAKS:
         return ""
     return f"/result?q={query_of(result.spectrum, options.model_copy(update={'adduct': ''})).token()}"

@@ -33,7 +33,10 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 
 def _is_from_us(scope: Scope, headers: Headers) -> bool:
-    """A request that writes must state our origin, and carry a header that no form and no other site can set."""
+    """Whether a request comes from our own pages.
+
+    A request that writes must state our origin, and carry a header that no form and no other site can set.
+    """
     ours = f"http://{headers['host']}"
     if scope["method"] in ("GET", "HEAD") or not scope["path"].startswith(_WRITING_ROUTES):
         return headers.get("origin", ours) == ours
@@ -42,14 +45,20 @@ def _is_from_us(scope: Scope, headers: Headers) -> bool:
 
 
 class Guard:
-    """`remote_host` is what the server is bound to, if that is not loopback."""
+    """Middleware that refuses foreign and oversized requests, and adds the security headers.
+
+    `remote_host` is what the server is bound to, if that is not loopback.
+    """
 
     def __init__(self, app: ASGIApp, remote_host: str | None) -> None:
         self._app = app
         self._remote_host = remote_host
 
     def _is_ours(self, host: str) -> bool:
-        """A foreign name that resolves to this machine is how a web site would reach in, so names must be known."""
+        """Whether a Host header names this server.
+
+        A foreign name that resolves to this machine is how a web site would reach in, so names must be known.
+        """
         try:
             name = "" if "@" in host or "/" in host else urlsplit(f"//{host}").hostname or ""
         except ValueError:

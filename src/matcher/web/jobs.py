@@ -20,7 +20,7 @@ class Upload(NamedTuple):
 
 @dataclass
 class Job:
-    """Its state, as a page shows it."""
+    """The annotation of one dropped run, as a page shows it."""
 
     name: str
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
@@ -33,7 +33,7 @@ class Job:
     warnings: list[str] = field(default_factory=list)
 
     def stop(self) -> None:
-        """It ends at its next report of progress."""
+        """Ask it to stop. It ends at its next report of progress."""
         if self.state == "running":
             self.state = "stopping"
 
@@ -43,14 +43,17 @@ class _Stopped(Exception):
 
 
 class Jobs:
-    """They outlive the page that started them."""
+    """The server's jobs, by id. They outlive the page that started them."""
 
     def __init__(self) -> None:
         self.by_id: dict[str, Job] = {}
         self._turn = threading.Lock()
 
     def start(self, uploads: list[Upload], work: Callable[[Progress], str]) -> Job:
-        """`work` returns the name of the study that it has stored. The uploads are closed after it."""
+        """Run `work` in a thread, in its turn.
+
+        `work` returns the name of the study that it has stored. The uploads are closed after it.
+        """
         job = Job(uploads[0].name)
         self.by_id[job.id] = job
         threading.Thread(target=self._run, args=(job, uploads, work), daemon=True).start()

@@ -51,7 +51,7 @@ def page(template: str, status: int = 200, **values: Any) -> HTMLResponse:
     return HTMLResponse(render(template, **values), status)
 
 
-def _form(
+def _render_form(
     template: str, searcher: Searcher, values: Mapping[str, str], errors: Mapping[str, str] | None = None, **more: Any
 ) -> HTMLResponse:
     scores = searcher.open_libraries.scores
@@ -81,8 +81,8 @@ def home(request: Request, searcher: Libraries, q: str = "") -> Response:
 @router.get("/spectrum")
 def spectrum_form(searcher: Libraries, q: str = "") -> HTMLResponse:
     if q:
-        return _form("search.html", searcher, form_values_of_query(from_token(q)))
-    return _form("search.html", searcher, form_values(Options(polarity="positive")))  # type: ignore[call-arg]
+        return _render_form("search.html", searcher, form_values_of_query(from_token(q)))
+    return _render_form("search.html", searcher, form_values(Options(polarity="positive")))  # type: ignore[call-arg]
 
 
 def example_query() -> Query:
@@ -101,14 +101,17 @@ async def submit(request: Request, searcher: Libraries) -> Response:
     try:
         query = query_from_form(form)
     except FieldErrors as error:
-        return _form("search.html", searcher, form, error.messages, is_batch=SEVERAL_SPECTRA in error.messages.values())
+        return _render_form(
+            "search.html", searcher, form, error.messages, is_batch=SEVERAL_SPECTRA in error.messages.values()
+        )
     return RedirectResponse(f"/result?q={query.token()}", 303)
 
 
 @router.get("/batch")
 def batch(request: Request, searcher: Libraries) -> HTMLResponse:
-    shelf, values = request.app.state.shelf, form_values(Options()) | {"min_confidence": "0.8"}  # type: ignore[call-arg]
-    return _form("batch.html", searcher, values, studies=shelf.listed(), folder=shelf.folder.name)
+    shelf = request.app.state.shelf
+    values = form_values(Options()) | {"min_confidence": "0.8"}  # type: ignore[call-arg]
+    return _render_form("batch.html", searcher, values, studies=shelf.listed(), folder=shelf.folder.name)
 
 
 @router.get("/result")
@@ -118,10 +121,10 @@ def result(q: str, searcher: Libraries) -> HTMLResponse:
     return page("result.html", q=q, query=query, result=found, hint=find_polarity_hint(query, found, searcher))
 
 
-def _cards(
+def _make_cards(
     q: str, keys: list[str], searcher: Searcher, span: tuple[float, float] | None = None
 ) -> tuple[Result, list[Card]]:
-    """Without a key, the top hit's."""
+    """Search a link's query, and make the cards of the hits with these keys; without a key, the top hit's."""
     query = from_token(q)
     found = result_of(query, searcher)
     by_key = {hit.key: hit for hit in reversed(found.hits)}
@@ -139,7 +142,7 @@ Keys = Annotated[list[str], Parameter(default_factory=list)]
 
 @router.get("/hit")
 def hit(q: str, c: Keys, searcher: Libraries) -> HTMLResponse:
-    found, (card,) = _cards(q, c[:1], searcher)
+    found, (card,) = _make_cards(q, c[:1], searcher)
     return page("hit.html", q=q, result=found, card=card)
 
 
@@ -155,7 +158,7 @@ def compare(q: str, c: Keys, searcher: Libraries) -> HTMLResponse:
             result=result_of(query, searcher),
             compare_error="Tick exactly two candidates.",
         )
-    found, cards = _cards(q, c, searcher)
+    found, cards = _make_cards(q, c, searcher)
     return page("compare.html", q=q, result=found, cards=cards, telling=telling_peaks(*cards))
 
 
@@ -164,7 +167,7 @@ def plot(q: str, c: Keys, searcher: Libraries, against: str = "", low: float = 0
     is_zoomed = bool(low or high)
     if is_zoomed and not 0 <= low <= high - _NARROWEST_PLOT < _HIGHEST_PLOT:
         raise InputError(f"The plot cannot show m/z {low:g} to {high:g}. Give a range such as low=100&high=150.")
-    found, (card,) = _cards(q, c[:1], searcher, (low, high) if is_zoomed else None)
+    found, (card,) = _make_cards(q, c[:1], searcher, (low, high) if is_zoomed else None)
     drawn = card.plots.get(against or "predicted") or next(iter(card.plots.values()))
     candidate = (card.hit.name or card.hit.id) if card.hit else ""
     return download(drawn, _SVG, f"{_file_stem(found.spectrum.id, 'spectrum')}-{_file_stem(candidate, 'hit')}.svg")
@@ -211,7 +214,7 @@ def libraries(
         errors["adduct"] = str(error)
     try:
         if smiles.strip() and not errors:
-            preview = _preview(Fragmentation(chop_text(smiles, searcher.open_libraries.model), ion_type))
+            preview = _make_preview(Fragmentation(chop_text(smiles, searcher.open_libraries.model), ion_type))
     except InputError as error:
         errors["smiles"] = f"This structure cannot be used: {str(error).removesuffix('.')}."
     found = api.find_compounds(find[:200], searcher, offset) if find.strip() else None
@@ -227,7 +230,7 @@ def libraries(
     )
 
 
-def _preview(fragmentation: Fragmentation) -> dict[str, Any]:
+def _make_preview(fragmentation: Fragmentation) -> dict[str, Any]:
     ions = fragmentation.all()
     strongest = sorted(sorted(ions, key=lambda ion: -ion.intensity)[:_MOST_PREVIEWED], key=lambda ion: ion.mz)
     drawn = Markup(molecule_svg(fragmentation.compound.smiles, lightable=True))

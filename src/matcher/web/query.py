@@ -51,7 +51,7 @@ class Options(BaseModel):
         return Settings(score=name).score
 
     def settings(self) -> Settings:
-        """The adduct is not among them, as it goes with the spectrum."""
+        """The options as a search's settings. The adduct is not among them, as it goes with the spectrum."""
         tolerances: Any = {
             "precursor_tol": self.precursor_tol or Settings.precursor_tol,
             "fragment_tol": self.fragment_tol or None,
@@ -84,12 +84,12 @@ class Query(Options):
         return Spectrum(np.array(self.mz), intensity, self.precursor_mz, adduct, polarity, self.charge, self.id)
 
     def token(self) -> str:
-        """All of it, for an address. Defaults are spelt out, so that a link outlives a change to them."""
+        """Pack the whole query for an address. Defaults are spelt out, so that a link outlives a change to them."""
         return base64.urlsafe_b64encode(zlib.compress(self.model_dump_json().encode())).decode().rstrip("=")
 
 
 def query_of(spectrum: Spectrum, options: Options) -> Query:
-    """The options' adduct and polarity stand in where the spectrum states none."""
+    """Make a query of a spectrum. The options' adduct and polarity stand in where it states none."""
     fields = {
         "id": spectrum.id[:500],
         "precursor_mz": spectrum.precursor_mz,
@@ -103,7 +103,7 @@ def query_of(spectrum: Spectrum, options: Options) -> Query:
 
 
 def from_token(token: str) -> Query:
-    """The reverse of `Query.token`; InputError for a damaged one."""
+    """Unpack the query of a `Query.token`; InputError for a damaged one."""
     try:
         text = zlib.decompressobj().decompress(base64.urlsafe_b64decode(token + "=="), MAX_QUERY_BYTES)
         return Query.model_validate_json(text)
@@ -124,6 +124,7 @@ def _messages(error: ValidationError) -> dict[str, str]:
 
 
 def options_from_form(form: Mapping[str, str]) -> Options:
+    """Read the options from a form's fields. FieldErrors for those that need mending."""
     given: dict[str, Any] = {name: form[name].strip() for name in Options.model_fields if name in form}
     try:
         return Options.model_validate(given | {"deisotope": "deisotope" in form})

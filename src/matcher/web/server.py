@@ -32,7 +32,7 @@ _STUDY_FOLDER = "chopmatch-studies"
 def create_app(
     searcher: Searcher, remote_host: str | None = None, shelf: Shelf | None = None, processes: int = 1
 ) -> FastAPI:
-    """`processes` annotate a dropped run."""
+    """Put the web app together. `processes` is how many annotate a dropped run."""
     app = FastAPIOffline(
         title="chopmatch", version=__version__, redoc_url=None, swagger_ui_parameters={"validatorUrl": None}
     )
@@ -45,14 +45,19 @@ def create_app(
     app.include_router(study_routes.router)
     app.mount("/static", StaticFiles(directory=STATIC))
     for kind in (InputError, RequestValidationError, HTTPException):
-        app.add_exception_handler(kind, _refusal)
+        app.add_exception_handler(kind, _answer_refusal)
     app.add_middleware(Guard, remote_host=remote_host)
     return app
 
 
-def _refusal(request: Request, error: Exception) -> Response:
-    status, message = (error.status_code, error.detail) if isinstance(error, HTTPException) else (422, str(error))
-    status = 409 if isinstance(error, Outdated) else status
+def _answer_refusal(request: Request, error: Exception) -> Response:
+    """Answer a request that cannot be met: with JSON for the API, and else with a page."""
+    if isinstance(error, HTTPException):
+        status = error.status_code
+        message = error.detail
+    else:
+        status = 409 if isinstance(error, Outdated) else 422
+        message = str(error)
     fields = {}
     if isinstance(error, RequestValidationError):
         fields = {
@@ -108,10 +113,8 @@ def serve(
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         app = create_app(searcher, None if is_loopback(host) else host, shelf, jobs)
         api.result_of(pages.example_query(), searcher)  # so that the first visitor does not wait for the kernels
-        log.info(
-            f"Open http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/ in a browser. "
-            "Ctrl-C stops the server."
-        )
+        address = f"[{host}]" if ":" in host else host
+        log.info(f"Open http://{address}:{listener.getsockname()[1]}/ in a browser. Ctrl-C stops the server.")
         # An address holds a whole spectrum, so it may be long, and it stays out of any log.
         config = uvicorn.Config(
             app,

@@ -52,7 +52,7 @@ class OpenStudy:
         return apply_decisions(self.study, self.decisions)
 
     def rows(self, since: int | None = None) -> list[list[Any]]:
-        """All, or those that a decision after the revision `since` has touched."""
+        """The workbench's rows: all, or those that a decision after the revision `since` has touched."""
         decisions = self.decisions
         if since is None:
             reviewed = apply_decisions(self.study, decisions)
@@ -69,7 +69,7 @@ class OpenStudy:
         return self._pages.of([Panel(feature, compound, claim, is_editable=True)])[0]
 
     def claim(self, feature: int, key: str) -> Claim:
-        """One that the feature's page offers."""
+        """The claim of that key, among those that the feature's page offers."""
         ion = next(ion for ion in self._compound(feature) if ion.number == feature)
         claims = offered_claims(self.study[feature], ion.annotation, ion.decision)
         if key not in claims:
@@ -77,7 +77,7 @@ class OpenStudy:
         return claims[key]
 
     def decide(self, edition: str, feature: int, seen: int, change: Callable[[Decision], Decision]) -> int:
-        """As `StudyFile.decide`."""
+        """Change a feature's decision as `StudyFile.decide` does, and take the change in."""
         revision = self.file.decide(edition, feature, seen, identity_of(self.study[feature].result.spectrum), change)
         self.catch_up()
         return revision
@@ -95,7 +95,7 @@ class ListedStudy(NamedTuple):
 
 
 class Shelf:
-    """A request names a study only by a key of `paths`, and never by a path."""
+    """The studies that a server has. A request names one only by a key of `paths`, and never by a path."""
 
     def __init__(self, given: Iterable[Path], folder: Path) -> None:
         self.folder = folder.absolute()
@@ -107,7 +107,7 @@ class Shelf:
             self.given[_free_name(path.stem, self.given)] = path.absolute()
 
     def paths(self) -> dict[str, Path]:
-        """By name; of the folder's, the newest first."""
+        """The studies' files by name: the given ones, and then the folder's, the newest first."""
         found = dict(self.given)
         for path in sorted(filter(Path.is_file, self.folder.glob("*.db")), key=lambda path: -path.stat().st_mtime):
             if path not in self.given.values() and StudyFile(path).is_study():
@@ -137,13 +137,14 @@ class Shelf:
                 raise cannot_write(target, error) from None
 
     def open(self, name: str) -> OpenStudy:
-        """As its file now stands."""
+        """Open a study, as its file now stands."""
         with self._lock:
             study = self._open.pop(name, None)
             if not (study and study.catch_up()):
                 if not (path := self.paths().get(name)):
                     raise HTTPException(404, "This server has no such study. Start it with `matcher serve STUDY.db`.")
-                (study := OpenStudy(StudyFile(path))).catch_up()
+                study = OpenStudy(StudyFile(path))
+                study.catch_up()
             self._open = dict([*self._open.items(), (name, study)][-_MOST_OPEN:])
             return study
 
@@ -157,7 +158,7 @@ class Shelf:
 
 
 def _free_name(wanted: str, taken: Iterable[str]) -> str:
-    """Fit for an address and a file on any system, some of which ignore case."""
+    """A name that is not taken, and is fit for an address and for a file on any system. Some systems ignore case."""
     used = {name.casefold() for name in taken}
     plain = re.sub(r"[^\w-]+", "-", unicodedata.normalize("NFC", wanted)).strip("-")[:_LONGEST_NAME] or "study"
     if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", plain.lower()):  # Windows keeps these for devices

@@ -49,7 +49,7 @@ Opened = Annotated[OpenStudy, Depends(_open)]
 
 
 def _feature(opened: Opened, number: int, edition: str) -> int:
-    """A feature's number holds for one edition."""
+    """Check a feature's number, which holds for one edition only."""
     if edition != opened.edition:
         raise Outdated("The study has been annotated anew. Reload the page.")
     if not 0 <= number < len(opened.study):
@@ -119,7 +119,7 @@ def remove(request: Request, name: str) -> None:
 
 @router.get("/studies/{name}/export.{suffix}")
 def export(name: str, study: Reviewed, suffix: str, only: str = "") -> Response:
-    """`only` has a bit for each feature, in base64."""
+    """Download the study in the format of `suffix`. `only` has a bit for each feature, in base64."""
     if suffix not in (*FORMATS, *STUDY_FORMATS, *LIBRARY_FORMATS, _FOR_METABOANALYST):
         raise HTTPException(404, "There is no such format.")
     if only:
@@ -127,7 +127,8 @@ def export(name: str, study: Reviewed, suffix: str, only: str = "") -> Response:
     is_library = suffix in LIBRARY_FORMATS
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"{name}-accepted.{suffix}" if is_library else f"{name}.{suffix}")
-        (write_accepted if is_library else write_annotations)(study, path)
+        write = write_accepted if is_library else write_annotations
+        write(study, path)
         return download(path.read_bytes(), "application/octet-stream", path.name)
 
 
@@ -143,7 +144,7 @@ def _selection(study: Study, only: str, whole_compounds: bool) -> Study:
 
 
 class _RunOptions(Options):
-    """The body is the files, end to end."""
+    """How to annotate a dropped run, and how to split the request's body, which is its files end to end."""
 
     names: list[Annotated[str, Field(min_length=1, max_length=255)]] = Field(min_length=1, max_length=200)
     sizes: list[Annotated[int, Field(ge=0)]]
@@ -200,13 +201,16 @@ async def drop(request: Request, given: Annotated[_RunOptions, Parameter()], sea
 
 
 async def _receive(request: Request, names: list[str], sizes: list[int]) -> list[Upload]:
+    """Split the request's body into a scratch file for each of the names."""
     uploads = [Upload(name, tempfile.TemporaryFile(), size) for name, size in zip(names, sizes)]  # noqa: SIM115
     try:
         received = 0
         async for block in request.stream():
             received += len(block)
             for upload in uploads:
-                block = block[upload.content.write(block[: upload.size - upload.content.tell()]) :]
+                room = upload.size - upload.content.tell()
+                written = upload.content.write(block[:room])
+                block = block[written:]
         if len(names) != len(sizes) or received != sum(sizes):
             raise InputError("The files did not arrive whole. Drop them again.")
     except BaseException:

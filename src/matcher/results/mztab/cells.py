@@ -21,7 +21,7 @@ def line(tag: str, cells: Sequence[Any]) -> str:
 
 
 def cell(value: Any) -> str:
-    """What is missing is null."""
+    """Write a value as a cell. What is missing is null."""
     if value in (None, ""):
         return "null"
     return plain_decimal(value) if isinstance(value, float) else one_line(value)
@@ -45,20 +45,23 @@ def names(hit: Hit) -> tuple[str | None, ...]:
 
 
 def adduct_ion(adduct: str) -> str:
-    """With its charge's number, and without its isotope, which has a column of its own."""
+    """Spell an adduct as mzTab-M does.
+
+    With its charge's number, and without its isotope, which has a column of its own.
+    """
     name = parse_adduct(adduct).with_heavy_halogens(0).name if adduct else ""
     return re.sub(r"\]([+-])$", r"]1\1", name)
 
 
 def isotopomer(adduct: str, role: str = "") -> str | None:
-    """For an isotope peak, by its adduct or its role in its group."""
+    """The cell that marks an isotope peak, by its adduct or its role in its group; else None."""
     by_adduct = 2 * parse_adduct(adduct).heavy_halogens if adduct else 0
     step = {CARBON_ISOTOPE: 1, HALOGEN_ISOTOPE: 2}.get(role, by_adduct)
     return f"[,, isotope peak, M+{step}]" if step else None
 
 
 def neutral_mass(formula: str) -> float | None:
-    """None for a reference's formula that cannot be read."""
+    """A formula's mass, or None for a reference's formula that cannot be read."""
     try:
         return round(formula_mass(parse_formula(formula)), 6) or None
     except InputError:

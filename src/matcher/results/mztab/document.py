@@ -60,7 +60,7 @@ class Layout(NamedTuple):
 
 
 def write_molecules(molecules: Iterable[Molecule], file: IO[str], layout: Layout, provenance: dict[str, Any]) -> None:
-    """`provenance` becomes the metadata."""
+    """Write a whole mzTab-M file. `provenance` becomes the metadata."""
     variables = list(study_variables(layout.samples).values())
     assays = [f"abundance_assay[{number + 1}]" for number in range(max(len(layout.samples), 1))]
     of_variables = [
@@ -100,6 +100,8 @@ def _mean(values: Sequence[float | None]) -> float | None:
 
 
 class _IonTables:
+    """Writes the tables of features and of evidence, and notes the runs that they refer to."""
+
     def __init__(self, features: IO[str], evidence: IO[str]) -> None:
         self._features = features
         self._evidence = evidence
@@ -146,11 +148,11 @@ def _evidence(hit: Hit, result: Result, place: str) -> Sequence[Any]:
 
 
 def _charge(adduct: str, result: Result) -> int:
-    """Unsigned, as the specification wants it in both polarities."""
+    """An ion's charge: unsigned, as the specification wants it in both polarities."""
     return abs(parse_adduct(adduct).charge) if adduct else result.spectrum.charge or 1
 
 
 def _calculated_mz(hit: Hit, precursor: float) -> float:
-    return round(
-        precursor - (hit.mass_difference or 0) if hit.error_ppm is None else precursor / (1 + 1e-6 * hit.error_ppm), 5
-    )
+    if hit.error_ppm is None:
+        return round(precursor - (hit.mass_difference or 0), 5)
+    return round(precursor / (1 + 1e-6 * hit.error_ppm), 5)

@@ -43,7 +43,7 @@ class Run:
 
 
 def study_variables(samples: Sequence[Sample]) -> dict[str, list[int]]:
-    """The numbers of each one's assays. Without a feature table there is one assay, of all spectra."""
+    """The numbers of each study variable's assays. Without a feature table there is one assay, of all spectra."""
     if not samples:
         return {"undefined": [0]}
     variables: dict[str, list[int]] = {}
@@ -55,7 +55,7 @@ def study_variables(samples: Sequence[Sample]) -> dict[str, list[int]]:
 
 
 def metadata(runs: dict[str, Run], samples: Sequence[Sample], provenance: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """Keys and values. `runs` are by their files' names."""
+    """Yield the section's keys and values. `runs` are by their files' names."""
     unit = "peak area" if samples else "precursor intensity"
     amounts = (
         "those of the feature table; a molecule's are the sum of its sure ions' in its main ion's polarity"
@@ -91,7 +91,7 @@ def metadata(runs: dict[str, Run], samples: Sequence[Sample], provenance: dict[s
 
 
 def _runs_and_assays(runs: dict[str, Run], samples: Sequence[Sample]) -> Iterator[tuple[str, str]]:
-    """Each sample was a run too, of which the table gives only the name."""
+    """Yield the metadata of runs and assays. Each sample was a run too, of which the table gives only the name."""
 
     def polarities(number: int, seen: set[int]) -> Iterator[tuple[str, str]]:
         for place, polarity in enumerate(sorted(seen - {0}, reverse=True) or (1, -1), 1):
@@ -114,12 +114,18 @@ def _runs_and_assays(runs: dict[str, Run], samples: Sequence[Sample]) -> Iterato
 
 
 def _location(name: str) -> str:
-    """A file within an archive has the archive's. Typed peaks and standard input have only a name."""
+    """The address of an input file.
+
+    A file within an archive has the archive's. Typed peaks and standard input have only a name.
+    """
     path = Path(name).resolve()
     known = (each.as_uri() for each in (path, *path.parents) if name and each.is_file())
     return next(known, _named_location(name or "peaks"))
 
 
 def _named_location(name: str) -> str:
-    """The specification allows null here, but its reference validator and GNPS's converter do not."""
+    """An address made up from a name.
+
+    The specification allows null here, but its reference validator and GNPS's converter do not.
+    """
     return f"file:///{quote(name.replace(chr(92), '/').lstrip('/'))}"

@@ -1,5 +1,6 @@
 """Results and studies as small molecules."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import IO, Any
 
@@ -15,24 +16,28 @@ _UNKNOWN = 4
 
 
 def write_results_mztab(results: Iterable[Result], file: IO[str], provenance: dict[str, Any]) -> None:
-    """Each spectrum is a feature and a small molecule."""
-    write_molecules(map(_searched, results), file, Layout(("query", "status")), provenance)
+    """Write a search as mzTab-M. Each spectrum is a feature and a small molecule."""
+    write_molecules(map(_molecule_of_result, results), file, Layout(("query", "status")), provenance)
 
 
-def _searched(result: Result) -> Molecule:
-    """Hits that share the first rank are all given, as alternatives."""
+def _molecule_of_result(result: Result) -> Molecule:
+    """One spectrum's small molecule. Hits that share the first rank are all given, as alternatives."""
     spectrum = result.spectrum
     tops = [hit for hit in result.hits if hit.rank == 1]
     identity = dict[str, Any](reliability=_UNKNOWN)
     if tops:
         level = _UNKNOWN if tops[0].level == "5" else _RELIABILITY.get(tops[0].level, 3)
-        identity = _named(tops) | _how_sure(level, tops[0].confidence) | {"adduct_ions": adduct_ion(tops[0].adduct)}
+        identity = (
+            _name_cells(tops)
+            | _confidence_cells(level, tops[0].confidence)
+            | {"adduct_ions": adduct_ion(tops[0].adduct)}
+        )
     ion = Ion(result, result.hits[0].adduct if result.hits else "", [spectrum.precursor_intensity])
     return Molecule(identity, [ion], (spectrum.id, result.status))
 
 
 def write_study_mztab(study: Study, file: IO[str]) -> None:
-    """Each compound is a small molecule, and its ions are features."""
+    """Write a study as mzTab-M. Each compound is a small molecule, and its ions are features."""
     of_molecules = ("query", "status", *(name for name in ANSWER_COLUMNS if name != "relation"), *REVIEW_COLUMNS)
     of_ions = ("query", "relation", *REVIEW_COLUMNS)
     of_molecules += ("background", "marks", "series", "family", "related_to", *study.statistic_columns)
@@ -40,7 +45,7 @@ def write_study_mztab(study: Study, file: IO[str]) -> None:
 
     def ion(number: int) -> Ion:
         each = study[number]
-        areas = [None if area != area else area for area in study.areas[number].tolist()]
+        areas = [None if math.isnan(area) else area for area in study.areas[number].tolist()]
         result = each.result._replace(hits=[hit for hit in each.result.hits if not hit.is_inherited])
         amounts = areas if study.samples else [result.spectrum.precursor_intensity]
         return Ion(
@@ -58,7 +63,7 @@ def write_study_mztab(study: Study, file: IO[str]) -> None:
         statistics = study.statistics(areas, study.difference_of(numbers[0], as_compound=True))
         row = main.row() | dict(zip(study.statistic_columns, statistics))
         adducts = "|".join(dict.fromkeys(adduct_ion(each.adduct) for each in ions if each.adduct))
-        amounts = [None if area != area else area for area in areas.tolist()] if study.samples else None
+        amounts = [None if math.isnan(area) else area for area in areas.tolist()] if study.samples else None
         identity = _identity(main, database) | {"adduct_ions": adducts}
         return Molecule(identity, ions, [row[name] for name in of_molecules], amounts)
 
@@ -67,7 +72,7 @@ def write_study_mztab(study: Study, file: IO[str]) -> None:
 
 
 def _adduct(each: Annotation) -> str:
-    """Only where the annotation rests on one."""
+    """A feature's adduct, but only where the annotation rests on one."""
     if each.is_named:
         return each.result.hits[0].adduct
     has_formula = (each.formula_confidence or 0) >= (each.annotation_confidence or 0) - 1e-6
@@ -75,11 +80,11 @@ def _adduct(each: Annotation) -> str:
 
 
 def _identity(each: Annotation, database: str) -> dict[str, Any]:
-    """The small molecule says what is sure. A structure that is not stands among the evidence alone.
+    """The cells that say what is sure of a small molecule. A structure that is not stands among the evidence alone.
 
     A name or a formula needs an identifier beside it, which is the database's null where that has no entry.
     """
-    identity = _named(each.result.hits[:1]) if each.is_named else {}
+    identity = _name_cells(each.result.hits[:1]) if each.is_named else {}
     if each.annotation and not each.is_named:
         identity = {"database_identifier": f"{database}:null"}
         if _adduct(each):
@@ -91,15 +96,15 @@ def _identity(each: Annotation, database: str) -> dict[str, Any]:
     return (
         identity
         | {"chemical_name": name}
-        | _how_sure(_RELIABILITY.get(each.level, _UNKNOWN), each.annotation_confidence)
+        | _confidence_cells(_RELIABILITY.get(each.level, _UNKNOWN), each.annotation_confidence)
     )
 
 
-def _named(hits: Sequence[Hit]) -> dict[str, Any]:
+def _name_cells(hits: Sequence[Hit]) -> dict[str, Any]:
     columns = zip(*((*names(hit), neutral_mass(hit.formula)) for hit in hits))
     return dict(zip(IDENTITY, ("|".join(map(cell, values)) for values in columns)))
 
 
-def _how_sure(reliability: int, confidence: float | None) -> dict[str, Any]:
+def _confidence_cells(reliability: int, confidence: float | None) -> dict[str, Any]:
     measure = None if confidence is None else CONFIDENCE
     return {"reliability": reliability, "best_id_confidence_measure": measure, "best_id_confidence_value": confidence}
