@@ -48,10 +48,29 @@ def build(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Chop the structures in `files` and in the named `sources` into a library, and return its `info`.
+    """Chop structures into a library of predicted fragments.
 
-    `reactions` is True for the shipped table, or the path of another. A script that gives `jobs` above 1 must
-    call this under `if __name__ == "__main__":`. `progress` gets the records done, and their number if known.
+    Args:
+        files: Mol files, SDF, SMILES lists or tables, or folders and archives of them.
+        output: The library to write.
+        sources: The names of public databases to add, such as "chebi".
+        reactions: True to list the products of the shipped reactions too, or the path of your own table.
+        intensities: Whether to predict intensities. Without them, the library holds mass lists alone.
+        model: A model file, in place of the shipped one.
+        read_options: The files' columns and encoding, if they are not found rightly.
+        append: Whether to add to a library that exists.
+        overwrite: Whether to replace a library that exists.
+        shard_width: In Da. The library is then a folder, with a file for each such range of masses.
+        jobs: How many processes may work. Above 1, a script must call this under `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler, whose workers then do the chopping.
+        progress: Called with the records done, and their number if it is known.
+
+    Returns:
+        The library's `info`.
+
+    Example:
+        >>> chopper.build("examples/suspects.smi", "mine.db")["compounds"]
+        6
     """
     paths = as_paths(files)
     output = Path(output)
@@ -63,13 +82,13 @@ def build(
         raise InputError(f"--shard-width is {shard_width:g}; give at least 1 Da.")
     table = check_reactions(read_reactions(None if reactions is True else reactions)) if reactions else ()
     model_id = load_model(model).id if intensities else None
-    settings: dict[str, Any] = {"model": model_id, "reactions": _digest(table), "shard_width": shard_width}
+    settings: dict[str, Any] = {"model": model_id, "reactions": _digest_reactions(table), "shard_width": shard_width}
     settings |= {"max_fragments": MAX_FRAGMENTS}
     check_target(output, append, overwrite)
     if append and intensities:
         upgrade_before_appending(output, model, jobs)
     if append and (earlier := existing_settings(output, "predicted")):
-        settings, table = _as_before(output, earlier, settings)
+        settings, table = _adopt_earlier_settings(output, earlier, settings)
     fetched = [source_file(source, progress) for source in named]
 
     def records() -> Iterator[Record]:
@@ -89,7 +108,8 @@ def build(
     with drafting(output, job) as draft:
         draft.set_reactions(table)
         results = ordered_map(work, chunks(islice(records(), draft.done, None), _CHUNK), jobs, scheduler)
-        total = _count(records()) if progress and sum(size for _, size, _ in signature[0]) < _QUICK_TO_COUNT else None
+        input_bytes = sum(size for _, size, _ in signature[0])
+        total = _count_records(records()) if progress and input_bytes < _QUICK_TO_COUNT else None
         store_in_order(draft, results, Draft.add, progress, total)
     with Library(output) as library:
         return library.info()
@@ -125,7 +145,7 @@ def store_in_order(
     draft.commit(waiting)
 
 
-def _count(records: Iterator[Record]) -> int:
+def _count_records(records: Iterator[Record]) -> int:
     log.disabled = True  # the build itself gives the same warnings
     try:
         return sum(1 for _ in records)
@@ -133,23 +153,25 @@ def _count(records: Iterator[Record]) -> int:
         log.disabled = False
 
 
-def _digest(table: tuple[Reaction, ...]) -> str | None:
+def _digest_reactions(table: tuple[Reaction, ...]) -> str | None:
     return hashlib.sha256(repr(table).encode()).hexdigest()[:12] if table else None
 
 
-def _as_before(
+def _adopt_earlier_settings(
     output: Path, earlier: dict[str, Any], asked: dict[str, Any]
 ) -> tuple[dict[str, Any], tuple[Reaction, ...]]:
-    """What is appended is treated as the rest of the library was."""
+    """Return the library's own settings and reactions, so that what is appended is treated as the rest was.
+
+    LibraryError if this build asks for others.
+    """
     for setting, what in (("model", "model"), ("reactions", "reaction table"), ("shard_width", "shard width")):
         required = earlier[setting] if setting == "model" else asked[setting]
         if required and asked[setting] != earlier[setting]:
+            upgrading = " `chopper upgrade` changes a library's model." if setting == "model" else ""
             raise LibraryError(
                 f"{output}: its {what} is {earlier[setting] or 'none'}, and this build's is "
                 f"{asked[setting] or 'none'}. "
-                "Append with the options that built it, or build a second library and search both."
-                + " `chopper upgrade` changes a library's model."
-                * (setting == "model")
+                f"Append with the options that built it, or build a second library and search both.{upgrading}"
             )
     with Index(output) as library:
         return earlier, tuple(library.reactions().values())

@@ -10,7 +10,7 @@ from chopper.chemistry.formula import ELECTRON, charge_suffix, format_formula, f
 from chopper.fragments.codes import Codec, H, codec_for, unpack, weigh
 from chopper.jit import kernel
 
-# Hydrogens that a piece gains; our reading of Huan et al., see docs/methods.md.
+# The range of the hydrogens that a piece gains; our reading of Huan et al., see docs/methods.md.
 FEWEST_MOVED = -2
 MOST_MOVED = 1
 PRECURSOR_MARGIN = 0.5  # half the lightest loss, a hydrogen: no fragment lies this close below its precursor
@@ -23,7 +23,7 @@ _MULTIPLY_CHARGED = 0.1
 
 
 class IonForm(NamedTuple):
-    """m/z = (piece + offset) / charge."""
+    """One way in which a piece carries a charge. Its m/z is (piece + offset) / charge."""
 
     offset: float
     protons: int
@@ -35,7 +35,10 @@ class IonForm(NamedTuple):
 
 
 class Ions(NamedTuple):
-    """Sorted by m/z. An ion is the formula `code`, with `moved` more hydrogens, in one of the adduct's forms."""
+    """A molecule's ions, by m/z.
+
+    Each is the formula `code`, with `moved` more hydrogens, in one of the adduct's forms.
+    """
 
     mz: np.ndarray
     code: np.ndarray
@@ -79,6 +82,7 @@ def heavy_halogen_share(held: int, heavy: int, total: int, total_heavy: int) -> 
 
 @kernel
 def _ways(among: int, chosen: int) -> float:
+    """The binomial coefficient."""
     ways = 1.0 if 0 <= chosen <= among else 0.0
     for taken in range(chosen):
         ways *= (among - taken) / (taken + 1)

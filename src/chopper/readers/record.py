@@ -24,7 +24,7 @@ MISSING = frozenset(("", "-", "n/a", "na", "nan", "null", "none", "#n/a"))
 
 @dataclass(frozen=True)
 class Record:
-    """`structure` is a SMILES, an InChI or a mol block. Without an `id`, the InChIKey serves as one."""
+    """One structure as its file gives it: a SMILES, an InChI or a mol block. Without an `id`, the InChIKey serves."""
 
     structure: str
     id: str = ""
@@ -38,7 +38,16 @@ class Record:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Columns go by name or by number, from 1. In an SDF, the id and name columns are data fields."""
+    """How to read structure files, where that is not found rightly.
+
+    Columns go by name or by number, from 1. In an SDF, the id and name columns are data fields.
+
+    Args:
+        structure_column: The column of SMILES or InChI.
+        id_column: The column of ids.
+        name_column: The column of names.
+        encoding: The files' code page, such as "cp1251", if they are not Unicode.
+    """
 
     structure_column: str | None = None
     id_column: str | None = None

@@ -14,9 +14,8 @@ from matcher.formats.feature_table import FeatureTable
 # All set by hand.
 _LAST_MINUTE = 100  # a run has ended by then
 _FIRST_MINUTE = 20  # a run has shown a feature by then
-# Seconds; a stated unit is doubted beyond them.
-_SHORTEST_RUN = 30
-_LONGEST_RUN = 5 * 3600
+_SHORTEST_RUN = 30  # seconds; a unit that makes the run shorter is doubted
+_LONGEST_RUN = 5 * 3600  # seconds; so is one that makes it longer
 _FEWEST_TO_DOUBT = 3  # features
 _SAME_SECONDS = 30.0  # how far a spectrum's time may lie from its row's
 _SAME_SHARE = 0.1  # the same, as a share of the time
@@ -48,7 +47,7 @@ def settle_units(table: FeatureTable, rows: list[int], seconds: np.ndarray, may_
     as_stated = [each for each in fitting if _is_as_stated(each, table, len(times))]
     as_likely = [each for each in fitting if each.table == likely_unit]
     units = next(iter(as_stated + as_likely + fitting), TimeUnits(table.seconds_per_unit or likely_unit))
-    _warn(table, units, times * units.table, seconds * units.spectra)
+    _warn_of_units(table, units, times * units.table, seconds * units.spectra)
     return units
 
 
@@ -66,7 +65,7 @@ def _is_as_stated(units: TimeUnits, table: FeatureTable, features: int) -> bool:
     return features < _FEWEST_TO_DOUBT or _SHORTEST_RUN <= np.nanmax(table.times) * units.table <= _LONGEST_RUN
 
 
-def _warn(table: FeatureTable, units: TimeUnits, of_rows: np.ndarray, of_spectra: np.ndarray) -> None:
+def _warn_of_units(table: FeatureTable, units: TimeUnits, of_rows: np.ndarray, of_spectra: np.ndarray) -> None:
     if table.seconds_per_unit not in (None, units.table):
         log.warning(
             f"{table.file}: the spectra show that its times are in {_UNITS[units.table]}, though their column's name "

@@ -13,14 +13,28 @@ from matcher.spectra.spectrum import Spectrum
 def convert(
     files: FilePath | Iterable[FilePath], output: FilePath, *, polarity: str | None = None, encoding: str | None = None
 ) -> int:
-    """Write every MS2 spectrum of `files` as MGF, or all but the empty ones as MSP. Returns their number."""
+    """Write the MS2 spectra of any files as one MGF or MSP. An MSP gets no empty spectra.
+
+    Args:
+        files: Files, folders or archives, in any format that `read_spectra` reads.
+        output: The file to write. Its name ends in .mgf or .msp, or in either and .gz.
+        polarity: "positive" or "negative", in place of what the files say.
+        encoding: The files' code page, if they are not Unicode.
+
+    Returns:
+        The number of spectra written.
+
+    Example:
+        >>> matcher.convert("examples/unknowns.mgf", "unknowns.msp")
+        5
+    """
     paths = as_paths(files)
     check_output(Path(output), paths)
     return write_text_spectra(map(as_text, read_spectra(paths, polarity=polarity, encoding=encoding)), Path(output))
 
 
 def as_text(spectrum: Spectrum) -> TextSpectrum:
-    """Ready to be written."""
+    """Turn a spectrum into the fields and lines that an MGF or MSP holds."""
     fields = {key: value for key, value in spectrum.metadata.items() if key not in ("title", "molfile")}
     if "adduct" in fields:  # it could not be read here, and would stop SIRIUS
         fields["unread_precursor_type"] = fields.pop("adduct")

@@ -9,7 +9,7 @@ import numpy as np
 from chopper.errors import InputError
 
 _UNITS = {"da": (1.0, 0.0), "u": (1.0, 0.0), "th": (1.0, 0.0), "mda": (1e-3, 0.0), "ppm": (0.0, 1.0)}
-# Set by hand: wider than any isolation window for one precursor.
+# The widest tolerance, in either unit. Set by hand: wider than any isolation window for one precursor.
 _MAX_DA = 5.0
 _MAX_PPM = 10_000.0
 Mz = TypeVar("Mz", float, np.ndarray)
@@ -29,7 +29,7 @@ class Tolerance:
 
     @property
     def is_coarse(self) -> bool:
-        """Too wide to tell formulas apart."""
+        """Whether it is too wide to tell formulas apart."""
         return bool(self.at(200.0) > 0.08)
 
     def __str__(self) -> str:

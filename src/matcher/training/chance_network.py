@@ -11,9 +11,9 @@ from matcher.scores.calibration import Features, Regressions
 # Set by hand, by cross-validation over the calibration compounds.
 _UNITS = 16
 _ITERATIONS = 100
-# Of a ridge, against the mean loss.
-_DIRECT_PENALTY = 3e-4
-_UNIT_PENALTY = 1.5e-3
+# Ridge penalties, against the mean loss.
+_DIRECT_PENALTY = 3e-4  # on the weights of the direct term
+_UNIT_PENALTY = 1.5e-3  # on the weights of the hidden units
 
 
 def fit_chance_network(
@@ -26,7 +26,10 @@ def fit_chance_network(
     offset: np.ndarray,
     counts: np.ndarray,
 ) -> Regressions:
-    """As `fit_chance`, but it gives the regressions that `through_units` takes for `step`, with their intercepts."""
+    """Fit a chance as `fit_chance` does, but with hidden units.
+
+    Gives the regressions that `through_units` takes for `step`, with their intercepts.
+    """
     table = np.column_stack([features[name] for name in names]).astype(float)
     mean = table.mean(axis=0)
     spread = np.maximum(table.std(axis=0), 1e-3)

@@ -31,12 +31,10 @@ _DIMENSIONS = 256
 _HIDDEN = 512
 _MOST_FEATURES = 20_000
 _MOST_BINS = 24_000
-# Compounds; and passes over them in an epoch.
-_BATCH = 256
-_PASSES = 2
-# For each compound of a batch.
-_ISOMERS = 3
-_DECOYS = 2
+_BATCH = 256  # compounds
+_PASSES = 2  # over the compounds, in an epoch
+_ISOMERS = 3  # made up for each compound of a batch
+_DECOYS = 2  # drawn for each compound of a batch
 _SHARPNESS = 8.0  # log odds for each unit of similarity
 _REGIME_WEIGHTS = {"fine": 1.0, "coarse": 0.3}
 _HIDDEN_DROPOUT = 0.5
@@ -64,7 +62,9 @@ def fit_embeddings(
         )
         for regime in BIN_WIDTHS
     }
-    learning: list[_SpectrumTower | _StructureTower] = [*towers.values(), *[structures] * (not start)]
+    learning: list[_SpectrumTower | _StructureTower] = [*towers.values()]
+    if not start:
+        learning.append(structures)
     dense = [parameter for tower in learning for parameter in tower.parameters()] or [nn.Parameter(torch.zeros(1))]
     optimiser = torch.optim.AdamW(dense, weight_decay=_WEIGHT_DECAY, fused=True)
     series = np.array([example.series for example in examples])
@@ -94,7 +94,10 @@ def fit_embeddings(
 
 
 def _loss(directions: Tensor, vectors: Tensor, priors: Tensor) -> Tensor:
-    """Of spectra (n, dimensions). The rows of the others are their structures, their isomers, and then any decoys."""
+    """The loss of spectra (n, dimensions) over the three line-ups.
+
+    The rows of `vectors` and `priors` are their structures, their isomers, and then any decoys.
+    """
     count = len(directions)
     first = torch.zeros(len(directions), dtype=torch.long)
     isomers = slice(count, count * (1 + _ISOMERS))
@@ -131,7 +134,10 @@ class _StructureTower(nn.Module):
         return vectors, _PRIOR_SCALE * vectors @ self.priors.T
 
     def arrays(self, bags: Sequence[Bag]) -> Arrays:
-        """As a model file holds them, centred on these structures. No loss minds a shift, so the centre drifts."""
+        """The weights as a model file holds them, centred on these structures.
+
+        No loss minds a shift, so the centre drifts.
+        """
         table, scale = quantise(self.table.weights / _STRETCH)
         centre = np.mean([weighted_sum(table, scale, *bag) for bag in bags], axis=0)
         priors = _STRETCH * _PRIOR_SCALE * self.priors.detach().numpy()
@@ -164,7 +170,7 @@ class _SpectrumTower(nn.Module):
         return functional.normalize(vectors)
 
     def arrays(self) -> Arrays:
-        """As a model file holds them."""
+        """The weights as a model file holds them."""
         table, scale = quantise(self.table.weights)
         dense = {name: parameter.detach().numpy() for name, parameter in self.dense.items()}
         return {"bins": self._bins, "table": table, "scale": scale} | dense

@@ -9,9 +9,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-# As published.
-_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
-_ITERATIONS = 5
+_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)  # the coefficients of the iteration, as published
+_ITERATIONS = 5  # as published
 _MOMENTUM = 0.9
 _LIKE_ADAM = 0.2  # the root mean square of a step, at a learning rate of 1
 
@@ -29,14 +28,14 @@ class Muon(torch.optim.Optimizer):
             for matrix in group["params"]:
                 momentum = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix))
                 momentum.lerp_(matrix.grad, 1 - _MOMENTUM)
-                direction = _orthogonal(matrix.grad.lerp(momentum, _MOMENTUM))
+                direction = _orthogonalise(matrix.grad.lerp(momentum, _MOMENTUM))
                 matrix.mul_(1 - group["lr"] * group["weight_decay"])
                 matrix.add_(direction, alpha=-group["lr"] * _LIKE_ADAM * max(matrix.shape) ** 0.5)
 
 
-def _orthogonal(matrix: Tensor) -> Tensor:
+def _orthogonalise(matrix: Tensor) -> Tensor:
     if len(matrix) > matrix.shape[1]:
-        return _orthogonal(matrix.T).T
+        return _orthogonalise(matrix.T).T
     linear, cubic, quintic = _NEWTON_SCHULZ
     matrix = matrix / matrix.norm().clamp(min=1e-7)
     for _ in range(_ITERATIONS):

@@ -33,7 +33,28 @@ def train(
     keep_work: bool = False,
     jobs: int = 1,
 ) -> str:
-    """Train on labelled spectra and write a model file. Returns the model's id. See docs/model.md."""
+    """Train a model on labelled spectra, and write its file. It needs the extra `train`. See docs/model.md.
+
+    Args:
+        files: The spectra to learn from, each with a SMILES or an InChI.
+        output: The model file to write.
+        fine_tune: Whether to go on from the weights of `model`, and not from nothing.
+        model: The model to start from, in place of the shipped one. What is not fitted anew is taken from it.
+        calibration: Labelled spectra of other compounds, on which the ranking and the confidence are fitted.
+        candidates: Structure files in which those spectra are searched. Calibrating needs both.
+        parents: Structures whose reaction products are searched too, to calibrate the confidence of products.
+        decoys: Structure files of the compounds that a spectrum is taught not to be of.
+        epochs: Passes over the compounds. Without it 20, or 6 for fine-tuning.
+        seed: Of all that is drawn at random.
+        keep_work: Whether to keep the folder OUTPUT.work, from which an interrupted run resumes.
+        jobs: How many processes may build the libraries for calibrating.
+
+    Returns:
+        The model's id.
+
+    Example:
+        >>> model_id = matcher.train("examples/standards.msp", "mine.npz", fine_tune=True)  # doctest: +SKIP
+    """
     import_extra("torch", "train")
     from matcher.training.annotating import with_annotation
     from matcher.training.parts import Fitting
@@ -65,8 +86,9 @@ def train(
     fitting = Fitting(examples, decoys, frozenset(check.key for check in checks), base, fine_tune, epochs, seed, work)
     arrays = fitting.arrays() | calibration_arrays(calibration_of(base))
     if checks:
-        save_model(arrays, draft := work / "uncalibrated.npz")
-        libraries = _libraries(draft, paths, held_out, pools, parents, jobs)
+        draft = work / "uncalibrated.npz"
+        save_model(arrays, draft)
+        libraries = _make_libraries(draft, paths, held_out, pools, parents, jobs)
         arrays |= calibration_arrays(Calibrator(draft, examples, checks, libraries, seed).fit(calibration_of(base)))
         arrays = with_annotation(arrays, fitting, checks)
     else:
@@ -77,10 +99,13 @@ def train(
     return load_model(output).id
 
 
-def _libraries(
+def _make_libraries(
     model: Path, training: list[Path], held_out: list[Path], pools: list[Path], parents: FilePath | None, jobs: int
 ) -> Libraries:
-    """Beside the draft model. Those that an interrupted run finished are used again."""
+    """Make the libraries to calibrate against, beside the draft model.
+
+    Those that an interrupted run finished are used again.
+    """
 
     def made(make: Callable[..., object], files: list[Path], **options: bool) -> Path:
         digest = hashlib.sha256(repr((load_model(model).id, files_signature(files), options)).encode()).hexdigest()[:8]
