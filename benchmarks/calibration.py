@@ -11,6 +11,7 @@ import numpy as np
 from harness import DATA, LABELLED, WORK
 from knowledge import RUN_TASKS, fit_retention_indices, read_tsv, signs_of_use
 from labelled_runs import BOTH_MODES, SAMPLES, against, grown_runs, variants, with_occurrence
+from tasks import FOLDS, fold_of
 
 import matcher
 from chopper.model import occurrence
@@ -138,26 +139,41 @@ def claims_of(labelled, annotations):
             yield "lipid", each.lipid_confidence, bool(guess) and guess.formula == truth.formula
 
 
+def searches_of(runs, kind):
+    """Each task against HMDB, by name; and with occurrence, two more."""
+    if kind == weighting.WITHOUT_OCCURRENCE:
+        return {task: against(without_occurrence(runs[task])) for task in RUN_TASKS}
+    own = {truth.skeleton for truth in runs["unknowns"].truths.values()}
+    searches = {task: against(runs[task]) for task in (*RUN_TASKS, BOTH_MODES)}
+    return searches | {"unknowns, with its own list": against(runs["unknowns"], short_list=own)}
+
+
 def by_folds(kinds=(weighting.WITH_OCCURRENCE, weighting.WITHOUT_OCCURRENCE)):
-    """Each task with weights that saw none of its compounds, and with retention indices that saw none of any task's."""
+    """Each feature with weights that never saw its compound, and with retention indices that saw none of any task's."""
     runs = grown_runs()
     for kind in kinds:
         cases = pickle.loads(CASES.read_bytes())[kind]
+        skeletons = {truth.skeleton for run in runs.values() for truth in run.truths.values()}
+        fitted = [fit_weighting(cases, {each for each in skeletons if fold_of(each) == fold}) for fold in range(FOLDS)]
         claims = []
-        for task in RUN_TASKS:
-            labelled = runs[task] if kind == weighting.WITH_OCCURRENCE else without_occurrence(runs[task])
-            own = {truth.skeleton for truth in labelled.truths.values()}
-            weights = fit_weighting(cases, own - {""} if task not in ("human_serum", "mouse_serum") else own)
-            searches = {task: against(labelled)}
-            if task == "liver_neg" and kind == weighting.WITH_OCCURRENCE:
-                searches[BOTH_MODES] = against(runs[BOTH_MODES])
-            if task == "unknowns":
-                searches["unknowns, with its own list"] = against(labelled, short_list=own)
-            for name, search in searches.items():
-                annotations, held = annotations_of(search, weights)
-                claims += claims_of(search, annotations) if name == task else ()
-                yield f"{name}, {kind}", figures_of(search, annotations, held)
+        for name, search in searches_of(runs, kind).items():
+            of_folds, held = zip(*(annotations_of(search, weights) for weights in fitted))
+            annotations = list(of_folds[0])
+            for number, truth in search.truths.items():
+                annotations[number] = of_folds[fold_of(truth.skeleton)][number]
+            claims += claims_of(search, annotations) if name in RUN_TASKS else ()
+            yield f"{name}, {kind}", figures_of(search, annotations, np.mean(held))
         yield from reliability(claims) if kind == weighting.WITH_OCCURRENCE else ()
+
+
+def without_each_task():
+    """Each task with weights that saw none of its compounds, and so none of its run, as for a new kind of sample."""
+    runs = grown_runs()
+    cases = pickle.loads(CASES.read_bytes())[weighting.WITH_OCCURRENCE]
+    for task in RUN_TASKS:
+        search = against(runs[task])
+        weights = fit_weighting(cases, {truth.skeleton for truth in search.truths.values()} - {""})
+        yield task, figures_of(search, *annotations_of(search, weights))
 
 
 def reliability(claims):

@@ -11,6 +11,7 @@ from knowledge import HELD_OUT_RETENTION, RUN_TASKS, read_tsv
 import chopper
 import matcher
 from chopper.chemistry.classes import read_classes
+from chopper.chemistry.formula import parse_formula
 from chopper.chemistry.structure import molecule_of, parse_structure
 from chopper.errors import StructureError
 from chopper.model.occurrence import load_occurrence
@@ -26,10 +27,12 @@ from matcher.spectra.adducts import common_adducts
 from matcher.training.run_weights import LabelledRun, Truth, true_leaves
 
 BOTH_MODES = "liver_neg, with liver_pos"
+NATURAL = "natural products"
 SAMPLES = ("human_serum", "mouse_serum", "liver_neg", BOTH_MODES)  # only some of their features have an answer
 FEWEST_COMPOUNDS = 40  # of a contributor's column, to make a run
 # Samples count most, as they are what users have. The liver is there twice.
 RUN_WEIGHTS = {"human_serum": 2, "mouse_serum": 2, "liver_neg": 1, BOTH_MODES: 1, "berkeley": 1, "unknowns": 1}
+RUN_WEIGHTS[NATURAL] = 1
 WITHOUT_FORMULA = 0.05  # of the standards, whose true formula is taken out
 # The class networks learned from spectra like MassBank's, so those flatter them.
 CLASS_WEIGHTS = {"unknowns": 3.0, "berkeley": 1.0, "dev_more": 0.6, **dict.fromkeys(SAMPLES, 1.0)}
@@ -73,6 +76,23 @@ def standards_runs():
         yield name, (spectra, {each.id: each.metadata["smiles"] for each in spectra})
 
 
+def natural_products_run():
+    """Large compounds of C, H and O, most of which HMDB lacks though it has their isomers; and some others."""
+    random = np.random.default_rng(1)
+    in_hmdb = {row["inchikey"][:14] for row in read_tsv(DATA / "structures/hmdb.tsv.gz")}
+    chosen = {}
+    for _, (spectra, answers) in standards_runs():
+        for spectrum in spectra:
+            structure = parse_structure(answers[spectrum.id])
+            atoms = parse_formula(structure.formula)
+            is_natural = atoms.keys() <= set("CHO") and atoms["C"] >= 14
+            share = (1 if is_natural else 0.1) * (0.15 if structure.inchikey[:14] in in_hmdb else 1)
+            if random.random() < share:
+                chosen[structure.inchikey[:14], round(spectrum.precursor_mz)] = spectrum
+    spectra = [replace(each, id=str(number), retention_time=None) for number, each in enumerate(chosen.values())]
+    return spectra, {each.id: each.metadata["smiles"] for each in spectra}
+
+
 def truths_of(name, spectra, answers):
     truths = {}
     lipids = DATA / f"tasks/{name}/lipids.tsv"
@@ -93,8 +113,9 @@ def grown_runs():
     """Each run against HMDB and a library of all answers, by name. They are kept, as growing takes minutes."""
     kept = WORK / "labelled-runs.pickle"
     grown = pickle.loads(kept.read_bytes()) if kept.exists() else {}
-    if BOTH_MODES not in grown:
+    if NATURAL not in grown:
         runs = {task: task_run(task) for task in RUN_TASKS} | dict(standards_runs())
+        runs[NATURAL] = natural_products_run()
         positive = matcher.read_spectra(DATA / "runs/liver_pos.mgf.gz")
         runs[BOTH_MODES] = [*runs["liver_neg"][0], *positive], runs["liver_neg"][1]
         smiles = sorted({text for _, answers in runs.values() for text in answers.values()})

@@ -77,7 +77,9 @@ def class_terms(case: Case, features: np.ndarray, of_relatives: np.ndarray) -> C
 
     def summed(chosen: np.ndarray, values: np.ndarray) -> np.ndarray:
         sums = np.zeros((len(features), values.shape[1]), np.float32)
-        np.add.at(sums, row[chosen], probability[chosen, None] * values)
+        rows, first = np.unique(row[chosen], return_index=True)
+        if len(rows):
+            sums[rows] = np.add.reduceat(probability[chosen, None] * values, first)
         return sums
 
     structures = tree.leaves.structure[leaves[is_described]]
@@ -155,7 +157,8 @@ class Memberships:
         with_peaks = np.flatnonzero(case.tree.spectra.strength > 0)
         for features in np.array_split(with_peaks, 1 + len(with_peaks) // at_once):
             terms = class_terms(case, features, of_relatives).terms
-            self._chances[features] = sigmoid(linear(weighting.classes, terms) + offsets)
+            log_odds = linear(weighting.classes, terms) + offsets
+            self._chances[features] = sigmoid(np.where(log_odds > 0, weighting.class_slope * log_odds, log_odds))
             for source, names in _SOURCES.items():
                 self._by_source[source][features] = linear({name: weighting.classes[name] for name in names}, terms)
         column = {name: number for number, name in enumerate(classes.names)}

@@ -21,6 +21,7 @@ class Weighting(NamedTuple):
     sources: Regressions  # of each source of `annotate`'s evidence, by its name
     classes: Weights  # of the class of a compound that no library has
     class_offsets: Weights  # by class
+    class_slope: float = 1.0  # of the log odds of a class, where they are above 0
 
 
 def weighting_for(occurrence: bool) -> Weighting:

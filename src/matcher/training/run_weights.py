@@ -25,7 +25,7 @@ from matcher.training.steps import Table, joined, where
 
 _STIFFNESS = 4.0  # of the ridge that holds a weight near its start; set by hand
 _RIGID = 1e9
-_OFFSET_PENALTY = 100  # of the ridge on a class's own offset, which then strays by about 1; set by hand
+_OFFSET_PENALTY = 500  # of the ridge on a class's own offset; chosen by folds
 # Each term's weight before the fit, where that is not 0. A log likelihood ratio starts at 1.
 START: Regressions = {
     "spectrum": {
@@ -208,7 +208,18 @@ def fit_weighting(cases: Sequence[Cases], without: Collection[str] = ()) -> Weig
         own = where(likely, likely["class"] == name)
         fitted = _fit_chance(own, ["intercept"], offset=linear(of_classes, own), penalty=_OFFSET_PENALTY)
         offsets[name] = round(fitted["intercept"], 2)
-    return Weighting(_fit_chance(searches), _fit_sources(kept([each.leaves for each in cases])), of_classes, offsets)
+    sources = _fit_sources(kept([each.leaves for each in cases]))
+    return Weighting(_fit_chance(searches), sources, of_classes, offsets, _fit_slope(likely, of_classes, offsets))
+
+
+def _fit_slope(classes: Table, weights: Weights, offsets: Weights) -> float:
+    """Fit how far a class's positive log odds hold, as most cases are clear negatives, which set the other weights.
+
+    The runs that count most do so twice over here, since sure classes of standards are nearly all true.
+    """
+    log_odds = linear(weights, classes) + np.array([offsets[name] for name in classes["class"]])
+    likelier = where(classes | {"log odds": log_odds, "weight": classes["weight"] ** 2}, log_odds > 0)
+    return _fit_chance(likelier, ["log odds"])["log odds"]
 
 
 def _fit_chance(
@@ -244,11 +255,11 @@ def _fit_sources(tables: list[Table]) -> Regressions:
         centred = terms - groups.sum(terms * shares[:, None].astype(np.float32))[groups.of]
         gradient = (whole["weight"] * wanted).astype(np.float32) @ centred - stiffness * (weights - start)
         scaled = centred * np.sqrt(whole["weight"] * shares).astype(np.float32)[:, None]
-        step = np.linalg.solve(scaled.T @ scaled + np.diag(stiffness), gradient)
+        # A weight that has reached 0 stays there only while the data press it further.
+        is_held = (sign != 0) & (weights == 0) & (sign * gradient < 0)
+        step = np.linalg.solve(scaled.T @ scaled + np.diag(stiffness + _RIGID * is_held), gradient)
         weights += step / max(1.0, np.abs(step).max())
-        is_reversed = sign * weights < 0
-        start[is_reversed] = weights[is_reversed] = 0
-        stiffness[is_reversed] = _RIGID
+        weights[sign * weights < 0] = 0
         if np.abs(step).max() < 2e-3:
             break
     fitted: Regressions = {}
