@@ -9,6 +9,7 @@ import matcher
 from matcher.search.choices import SCORES
 
 _STRUCTURES = "Cn1cnc2c1c(=O)n(C)c(=O)n2C caffeine\nCC(=O)CC(=O)c1ccc(O)c(Cl)c1 a diketone\n"
+_DIKETONE = 213.0313  # its [M+H]+
 _GLUCURONIC_ACID = 176.0321  # as a conjugate; a search looks for the loss of such a group
 _STANDARD = "Name: caffeine\nSMILES: Cn1cnc2c1c(=O)n(C)c(=O)n2C\nPrecursorMZ: 195.0877\nNum Peaks: 5\n"
 _PEAKS = "69.0447 6\n83.0604 3\n110.0713 25\n123.0427 4\n138.0662 100\n"
@@ -25,7 +26,7 @@ def compile_kernels() -> None:
         matcher.import_spectra(folder / "standard.msp", folder / "measured.db", curate=True)
         (standard,) = matcher.read_spectra(folder / "standard.msp")
         known = matcher.Spectrum(standard.mz, standard.intensity, 195.0877, polarity=1, retention_time=60)
-        spectra = [known, replace(known, id="product", precursor_mz=213.0313 + _GLUCURONIC_ACID)]
+        spectra = [known, replace(known, id="conjugate", precursor_mz=_DIKETONE + _GLUCURONIC_ACID)]
         with matcher.Searcher([folder / "predicted.db", folder / "measured.db"]) as searcher:
             _search_in_every_way(spectra, searcher)
             study = matcher.annotate(spectra, searcher, matcher.Settings(explain=True))

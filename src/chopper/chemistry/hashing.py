@@ -1,6 +1,7 @@
 """Hashes and look-ups for the kernels. Models and libraries store these very numbers, so `mix` must never change."""
 
 import numpy as np
+import numpy.typing as npt
 
 from chopper.chemistry.graph import Bonds
 from chopper.jit import kernel
@@ -61,3 +62,33 @@ def first_from(values: np.ndarray, lowest: float) -> int:
         low += half * (values[low + half - 1] < lowest)
         size -= half
     return low + (values[low] < lowest)
+
+
+@kernel
+def rising_order(values: np.ndarray) -> npt.NDArray[np.int64]:
+    """The places (n,) that sort the values (n,), with equal ones in their order.
+
+    It is numpy's stable argsort, as a merge sort that compiles in a fifth of the time.
+    """
+    count = len(values)
+    order = np.empty(count, np.int64)
+    merged = np.empty(count, np.int64)
+    for place in range(count):
+        order[place] = place
+    width = 1
+    while width < count:
+        for start in range(0, count, 2 * width):
+            middle = min(start + width, count)
+            end = min(middle + width, count)
+            left = start
+            right = middle
+            for place in range(start, end):
+                if right == end or (left < middle and values[order[left]] <= values[order[right]]):
+                    merged[place] = order[left]
+                    left += 1
+                else:
+                    merged[place] = order[right]
+                    right += 1
+        order, merged = merged, order
+        width *= 2
+    return order

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from chopper.chemistry.hashing import first_from
+from chopper.chemistry.hashing import first_from, rising_order
 from chopper.fragments.ions import PRECURSOR_MARGIN
 from chopper.jit import kernel
 from chopper.model.embedding import weighted_sum
@@ -68,7 +68,7 @@ def binned(signal: Signal, views: Views, view: int, width: float) -> tuple[np.nd
         used = _add_to_bins(bins, values, used, blocks + _LOSSES, core - mz[peak], 0.7 * weight, width)
         if 0 < shift < mz[peak]:
             used = _add_to_bins(bins, values, used, blocks + _FRAGMENTS, mz[peak] - shift, 0.7 * weight, width)
-    strongest = np.argsort(heights, kind="mergesort")[-_GAP_PEAKS:]
+    strongest = rising_order(heights)[-_GAP_PEAKS:]
     for heavy in strongest:
         for light in strongest:
             if 0 < mz[heavy] - mz[light] < _WIDEST_GAP:

@@ -11,6 +11,7 @@ how high the noise inside the bands reaches:
 
 import numpy as np
 
+from chopper.chemistry.hashing import rising_order
 from chopper.jit import kernel
 from matcher.spectra.peaks import Peaks
 from matcher.spectra.tolerance import Tolerance
@@ -101,7 +102,7 @@ def _drop_floor(mz: np.ndarray, intensity: np.ndarray, is_kept: np.ndarray) -> N
     strays = 0
     gain = 0.0
     best_gain = 0.0
-    for peak in np.argsort(intensity, kind="mergesort"):
+    for peak in rising_order(intensity):
         if is_kept[peak]:
             strays += is_stray[peak]
             gain += 2 * hidden_per_stray if is_stray[peak] else -1
@@ -120,7 +121,7 @@ def _is_among_strongest(peaks: Peaks, most: int) -> np.ndarray:
         first = peaks.start[spectrum]
         end = peaks.start[spectrum + 1]
         if end - first > most:
-            for peak in np.argsort(peaks.intensity[first:end], kind="mergesort")[:-most]:
+            for peak in rising_order(peaks.intensity[first:end])[:-most]:
                 kept[first + peak] = False
     return kept
 
