@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import tasks
-from harness import library, scored
+from harness import DATA, WORK, library, scored, timed
 from rdkit import Chem
 
 from matcher.reference.origin import source_of
@@ -55,7 +55,8 @@ def measure():
     yield "hmdb, adduct not given", brief(scored("hmdb", tasks.table("hmdb", "hmdb", unlabelled)))
     for task in ("hmdb", "casmi"):
         variants = {
-            "auto": {},
+            "auto": {"occurrence": True},
+            "without occurrence": {},
             "fit": {"score": "fit"},
             "predicted intensities alone": {"rank": BY_IONS},
             "embedding alone": {"rank": BY_EMBEDDING},
@@ -63,10 +64,22 @@ def measure():
             "control: peaks swapped": {"spectra": list(swapped(task))},
         }
         for name, options in variants.items():
-            yield f"{task}, {name}", brief(scored(task, tasks.table(task, task, **options)))
+            yield f"{task}, {name}", brief(scored(task, tasks.table(task, task, **{"occurrence": False} | options)))
     for task in ("berkeley", *tasks.RUNS):
         yield f"{task}, auto", scored(task, tasks.table(task, "hmdb", **tasks.DEFAULTS))
     yield from by_group()
+
+
+def as_shipped():
+    """The same tasks by the command, with the shipped calibration, which saw MassBank's compounds among others."""
+    for flag in ("--occurrence", "--no-occurrence"):
+        tables = {task: WORK / f"{task}.csv" for task in ("hmdb", "absent", "berkeley")}
+        for task, table in tables.items():
+            narrow = () if task == "berkeley" else ("--precursor-tol", "0.005Da")
+            queries = DATA / "tasks" / task / "queries.mgf"
+            timed("matcher", "search", queries, "-l", library("hmdb"), "--top", 0, *narrow, flag, "-o", table)
+        yield f"hmdb with absent, {flag}", scored("hmdb", tables["hmdb"], "absent", tables["absent"])
+        yield f"berkeley, {flag}", scored("berkeley", tables["berkeley"])
 
 
 def ring_system(mol):
@@ -76,7 +89,7 @@ def ring_system(mol):
 
 
 def by_group():
-    """Up to four dev spectra of each compound and adduct against ChEBI, with the adduct not given."""
+    """Up to four dev spectra of each compound and adduct against ChEBI, without their adduct or occurrence."""
     rng = np.random.default_rng(0)
     groups = {}
     spectra = []
@@ -92,7 +105,9 @@ def by_group():
     groups |= dict.fromkeys(blurred, ("unit resolution",))
     ranks = {}
     for chosen, tolerance in ((spectra, "0.005Da"), (blurred, "0.5Da")):
-        for result in tasks.results(chosen, {s.id: s.id for s in chosen}, library("chebi"), precursor_tol=tolerance):
+        for result in tasks.results(
+            chosen, {s.id: s.id for s in chosen}, library("chebi"), precursor_tol=tolerance, occurrence=False
+        ):
             for name in groups[result.spectrum] if tasks.within(result, result.spectrum.id, 10**6) else ():
                 ranks.setdefault(name, []).append((tasks.within(result, result.spectrum.id, 1), 1 / result.candidates))
     for name, rows in sorted(ranks.items()):

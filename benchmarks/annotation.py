@@ -1,46 +1,136 @@
-"""How often `annotate` is right, against HMDB."""
+"""How often `annotate` is right, with the shipped weights."""
 
 import csv
+from collections import Counter
 from dataclasses import replace
 
+import numpy as np
 import tasks
-from harness import DATA, library
+from harness import DATA, HUMAN, LABELLED, WORK, last_log, library, scored, timed
+from knowledge import RUN_TASKS, read_tsv
+from labelled_runs import SAMPLES, spectra_file
+from rdkit import Chem, DataStructs
+from rdkit.Chem import rdFingerprintGenerator
 
+import chopper
 import matcher
 from chopper.chemistry.structure import parse_structure
-from matcher.evaluation.annotations import has_formula, measure_annotations
+
+GLYCOL_IONS = np.array([45.0335, 89.0597, 133.0859, 177.1121, 221.1384])
 
 
-def measure():
+def annotated(task, *arguments, libraries=("hmdb",)):
+    """Annotate a whole run by the command. Gives the scorer's figures, and the rows."""
+    table = WORK / f"{task}-annotated.csv"
+    given = [word for name in libraries for word in ("-l", library(name))]
+    timed("matcher", "annotate", spectra_file(task), *given, *arguments, "-o", table)
+    held = last_log().partition("hold the answer for about ")[2].partition("%")[0]
+    with table.open(encoding="utf-8", newline="") as file:
+        return scored(task, table, scorer="score_run.py") | {"held": held}, list(csv.DictReader(file))
+
+
+def whole_runs():
+    for task in RUN_TASKS:
+        figures, rows = annotated(task)
+        yield task, figures | true_classes(task, rows)
+        if task in SAMPLES:
+            yield f"{task}, kinds", kinds_of(rows) | true_lipids(task, rows)
+        yield f"{task}, --no-occurrence", annotated(task, "--no-occurrence")[0]
+    own = WORK / "unknowns.smi"
+    own.write_text("\n".join(row["smiles"] for row in tasks.truth("unknowns").values()), encoding="utf-8")
+    chopper.build(own, own.with_suffix(".db"), overwrite=True)
+    figures, rows = annotated("unknowns", "-l", own.with_suffix(".db"))
+    yield "unknowns, with its own list", of_all("unknowns", rows) | {"held": figures["held"]}
+    rows = annotated("liver_neg", DATA / "runs/liver_pos.mgf.gz")[1]
+    yield "liver_neg, with liver_pos", of_all("liver_neg", [row for row in rows if "liver_neg" in row["file"]])
+
+
+def of_all(task, rows):
+    """The scorer's figures, with every feature that has an answer taken as answerable."""
+    answers = tasks.answers(task)
+    known = [(row, answers[id]) for row in rows if (id := row["feature_id"] or row["query"]) in answers]
+    is_right = np.array([row["inchikey"][:14] == answer for row, answer in known])
+    is_named = np.array([row["annotation_kind"] in ("standard", "structure") for row, _ in known])
+    return {
+        "first": tasks.percent(is_right),
+        "named": tasks.percent(is_right & is_named),
+        "names_true": tasks.percent(is_right[is_named]),
+    }
+
+
+def true_classes(task, rows):
+    truth = tasks.truth(task)
+    claims = [row for row in rows if row["annotation_kind"] == "class" and row["query"] in truth]
+    right = sum(row["annotation"] in chopper.classes_of(truth[row["query"]]["smiles"]) for row in claims)
+    return {"classes_true": f"{right} of {len(claims)}"}
+
+
+def true_lipids(task, rows):
+    path = DATA / "tasks" / task / "lipids.tsv"
+    truth = {row["query"]: (row["class"], row["formula"]) for row in (read_tsv(path) if path.exists() else ())}
+    claims = [row for row in rows if row["query"] in truth and float(row["lipid_confidence"] or 0) >= 0.8]
+    right = sum((row["lipid"].partition(" ")[0], row["best_formula"]) == truth[row["query"]] for row in claims)
+    return {"lipids": f"{right} of {len(claims)} agree; {len(truth)} are listed"}
+
+
+def kinds_of(rows):
+    compounds = [row for row in rows if not row["relation"] and not row["background"]]
+    return Counter(row["annotation_kind"] or "none" for row in rows) | Counter(
+        mixed=sum(row["mixed_spectrum"] == "True" for row in rows),
+        answered_or_mixed=tasks.percent(bool(row["annotation"]) or row["mixed_spectrum"] == "True" for row in rows),
+        of_compounds_answered=tasks.percent(bool(row["annotation"]) for row in compounds),
+    )
+
+
+def more_libraries():
+    """MassBank here is the spectra of the training set, which are a part of it."""
+    for libraries in (("hmdb",), ("hmdb", "chemicals"), ("hmdb", "chemicals", "train")):
+        for task in ("human_serum", "berkeley"):
+            rows = annotated(task, libraries=libraries)[1]
+            kinds = Counter(row["annotation_kind"] for row in rows if not row["relation"])
+            yield f"{task}, {libraries}", of_all(task, rows) | {kind: kinds[kind] for kind in ("standard", "structure")}
+
+
+def background():
     with matcher.Searcher(library("hmdb")) as searcher:
-        for task in ("berkeley", *tasks.RUNS):
-            truth = tasks.truth(task)
-            rows = [truth[query.id] for query in tasks.queries(task)]
-            found = list(matcher.annotate(tasks.queries(task), searcher))
-            answers = [parse_structure(r["smiles"]) for r in rows]
-            plain = [
-                has_formula(*pair) for *pair, row in zip(found, answers, rows) if row["adduct"] in ("[M+H]+", "[M-H]-")
-            ]
-            yield task, measure_annotations(found, answers) | {"formula_top1_of_plain_ions": tasks.percent(plain)}
-        labelled = list(matcher.read_spectra(DATA / "spectra/dev_more.mgf.gz"))
-        found = matcher.annotate((replace(spectrum, metadata={}, adduct=None) for spectrum in labelled), searcher)
-        yield "dev_more", measure_annotations(found, [parse_structure(s.metadata["smiles"]) for s in labelled])
-        yield "lipids of both sera", _lipids(searcher)
+        study = matcher.annotate(matcher.read_spectra(HUMAN), searcher, jobs=2)
+        glycols = [each for each in study if glycol_share(each.result.spectrum) >= 0.25]
+        yield (
+            "a quarter glycol",
+            {"features": len(glycols), "answered": tasks.percent(bool(each.annotation) for each in glycols)},
+        )
+        sets = {task: tasks.queries(task) for task in ("berkeley", "unknowns")}
+        sets["dev"] = [unlabelled(each) for each in list(matcher.read_spectra(LABELLED["dev"]))[::5]]
+        for name, spectra in sets.items():
+            called = Counter(each.annotation for each in matcher.annotate(spectra, searcher, jobs=2) if each.background)
+            yield name, {"spectra": len(spectra), "called background": called.total(), "as": called.most_common(8)}
 
 
-def _lipids(searcher):
-    verdicts = []
-    listed = 0
-    for task in tasks.RUNS:
-        with (DATA / "tasks" / task / "lipids.tsv").open(encoding="utf-8") as file:
-            truth = {row["query"]: (row["class"], row["formula"]) for row in csv.DictReader(file, delimiter="\t")}
-        spectra = [
-            spectrum for spectrum in matcher.read_spectra(DATA / "runs" / f"{task}.mgf.gz") if spectrum.id in truth
-        ]
-        listed += len(truth)
-        verdicts += [
-            (found.lipid.partition(" ")[0], found.best_formula) == truth[found.result.spectrum.id]
-            for found in matcher.annotate(spectra, searcher)
-            if (found.lipid_confidence or 0) >= 0.8
-        ]
-    return {"listed": listed, "claimed": len(verdicts), "right": sum(verdicts)}
+def glycol_share(spectrum):
+    is_fragment = spectrum.mz < spectrum.precursor_mz - 1.5
+    is_glycol = np.abs(spectrum.mz[:, None] - GLYCOL_IONS).min(axis=1) < 0.005
+    return spectrum.intensity[is_glycol & is_fragment].sum() / max(spectrum.intensity[is_fragment].sum(), 1e-9)
+
+
+def unlabelled(spectrum):
+    return replace(spectrum, metadata={}, adduct=None, retention_time=None)
+
+
+def leads():
+    """One dev spectrum of each compound and polarity, as one run. Is a feature like the structure of its lead?"""
+    spectra = [each for each in matcher.read_spectra(LABELLED["dev"]) if each.adduct and len(each.mz) > 4]
+    shuffled = map(spectra.__getitem__, np.random.default_rng(0).permutation(len(spectra)))
+    chosen = list({(each.metadata["inchikey"][:14], each.polarity): each for each in shuffled}.values())
+    with matcher.Searcher(library("hmdb")) as searcher:
+        study = matcher.annotate(
+            [replace(unlabelled(each), id=str(n)) for n, each in enumerate(chosen)], searcher, jobs=2
+        )
+    morgan = rdFingerprintGenerator.GetMorganGenerator(radius=2)
+    named = {each.annotation: Chem.MolFromSmiles(each.hit.smiles) for each in study if each.is_named}
+    likeness = []
+    for each in (each for each in study if each.related_to):
+        lead = named[max((name for name in named if each.related_to.startswith(f"{name} ")), key=len)]
+        own = parse_structure(chosen[int(each.result.spectrum.id)].metadata["smiles"]).mol
+        likeness.append(DataStructs.TanimotoSimilarity(*map(morgan.GetCountFingerprint, (own, lead))))
+    shares = {f"Tanimoto from {least}": tasks.percent(each >= least for each in likeness) for least in (0.3, 0.5)}
+    yield "leads", {"spectra": len(chosen), "leads": len(likeness), **shares}

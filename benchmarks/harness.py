@@ -22,12 +22,15 @@ DATA = Path(os.environ.get("CHOPMATCH_DATA") or sys.exit("Set CHOPMATCH_DATA to 
 WORK = Path(os.environ.get("CHOPMATCH_BENCH", HERE / "work")).resolve()
 MOUSE, HUMAN = (DATA / "runs" / f"{name}_serum.mgf.gz" for name in ("mouse", "human"))
 LABELLED = {name: [DATA / f"spectra/{name}{more}.mgf.gz" for more in ("", "_more")] for name in ("train", "dev")}
+FIRST_RELEASE = "c4e4c2d"
 SOURCES = {
+    "hmdb_first": ("first chopper", "build", DATA / "structures/hmdb.tsv.gz"),
     "hmdb": ("chopper", "build", DATA / "structures/hmdb.tsv.gz"),
     "chebi": ("chopper", "build", DATA / "structures/chebi.tsv.gz"),
     "casmi": ("chopper", "build", DATA / "tasks/casmi/structures.tsv.gz"),
     "small": ("chopper", "build", DATA / "structures/hmdb_8021.tsv.gz"),
     "products": ("chopper", "build", DATA / "structures/hmdb_8021.tsv.gz", "--reactions"),
+    "chemicals": ("chopper", "build", "--source", "chemicals"),
     "train": ("matcher", "import", DATA / "spectra/train.mgf.gz"),
     "all_train": ("matcher", "import", *LABELLED["train"]),
     "dev": ("matcher", "import", *LABELLED["dev"]),
@@ -38,8 +41,21 @@ def say(text):
     print(text, flush=True)
 
 
+def first_release():
+    """The source of release 1.0.0, from the history."""
+    folder = WORK / "first-release"
+    if not folder.exists():
+        subprocess.run(["git", "clone", "-q", HERE.parent, folder], check=True)
+        subprocess.run(["git", "-C", folder, "checkout", "-q", FIRST_RELEASE], check=True)
+        compileall.compile_dir(folder / "src", quiet=1)
+    return folder / "src"
+
+
 def command(program, *arguments):
-    """A chopmatch command, or a function of peers.py."""
+    """A chopmatch command, the same of release 1.0.0 as "first matcher", or a function of peers.py."""
+    if program.startswith("first "):
+        start = f"import sys; sys.path.insert(0, {str(first_release())!r}); from {program[6:]}.cli import main; main()"
+        return [sys.executable, "-c", start, *map(str, arguments)]
     start = (
         ["-c", f"from {program}.cli import main; main()"]
         if program in ("chopper", "matcher")
@@ -49,23 +65,35 @@ def command(program, *arguments):
 
 
 def timed(*arguments, one_core=False):
-    """Seconds, CPU seconds with all children, and the most memory that any one process held."""
+    """Seconds, CPU seconds with all children, and the most memory that any one process held, and that all did.
+
+    In their sum, memory that they share counts once.
+    """
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     began = time.perf_counter()
     memory = 0
+    together = 0
     with (WORK / "last.log").open("wb") as log, psutil.Popen(command(*arguments), stdout=log, stderr=log) as process:
         if one_core:
             process.cpu_affinity(process.cpu_affinity()[:1])
         while process.poll() is None:
             with suppress(psutil.Error):
-                memory = max(memory, *(member.memory_info().rss for member in (process, *process.children())))
+                members = (process, *process.children(recursive=True))
+                memory = max(memory, *(member.memory_info().rss for member in members))
+                if time.perf_counter() - began > 10:  # it is slow to read
+                    together = max(together, sum(member.memory_full_info().pss for member in members))
             time.sleep(0.02 if time.perf_counter() - began < 10 else 0.2)
     seconds = time.perf_counter() - began
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     if process.returncode:
         sys.exit(last_log())
     cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    return {"seconds": round(seconds, 2), "cpu": round(cpu, 2), "mb": round(memory / 1e6)}
+    return {
+        "seconds": round(seconds, 2),
+        "cpu": round(cpu, 2),
+        "mb": round(memory / 1e6),
+        "all_mb": round(together / 1e6),
+    }
 
 
 def last_log():
@@ -104,7 +132,7 @@ def repeated_run(times):
     return path
 
 
-def scored(*tasks_and_tables):
+def scored(*tasks_and_tables, scorer="score.py"):
     """By the independent scorer. Arguments are a task's name, then its table of hits, in turn."""
     paths = [DATA / "tasks" / item if isinstance(item, str) else item for item in tasks_and_tables]
-    return json.loads(subprocess.check_output([sys.executable, DATA.parent / "score.py", *paths]))
+    return json.loads(subprocess.check_output([sys.executable, DATA.parent / scorer, *paths]))

@@ -3,7 +3,8 @@
 usage: python benchmarks/run.py [SECTION...]
 
 CHOPMATCH_DATA names the folder of data, with score.py beside it. Libraries are kept in CHOPMATCH_BENCH, or else in
-benchmarks/work. It needs the extras `dev` and `train`, and a POSIX system.
+benchmarks/work. "runs-by-folds" and "runs-left-out" need the files that "fit-retention" and "fit-weights" leave there.
+It needs the extras `dev` and `train`, and a POSIX system.
 """
 
 import json
@@ -11,7 +12,9 @@ import sys
 
 import accuracy
 import annotation
+import calibration
 import fine_tuning
+import mark_ratios
 import products
 import references
 import robustness
@@ -23,11 +26,22 @@ from harness import WORK, say
 SECTIONS = {
     "build": speed.build,
     "search": speed.search,
+    "search-against-1.0.0": speed.against_first_release,
+    "annotation-speed": speed.annotation,
     "workloads": speed.workloads,
     "first-search": speed.first_search,
     "scale": speed.scale,
     "accuracy": accuracy.measure,
-    "annotation": annotation.measure,
+    "accuracy-as-shipped": accuracy.as_shipped,
+    "runs": annotation.whole_runs,
+    "runs-by-folds": calibration.by_folds,
+    "runs-left-out": calibration.without_each_task,
+    "more-libraries": annotation.more_libraries,
+    "background": annotation.background,
+    "leads": annotation.leads,
+    "polarities": study.polarities,
+    "antibiotics": study.antibiotics,
+    "wide-table": study.wide_table,
     "study": study.measure,
     "study-memory": study.memory,
     "robustness": robustness.measure,
@@ -38,12 +52,19 @@ SECTIONS = {
     "web": web.measure,
     "workbench": web.workbench,
 }
+# These write into the source tree, so they run only when they are named. Each rests on those before it.
+FITS = {
+    "fit-marks": mark_ratios.measure,
+    "fit-retention": calibration.fit_retention,
+    "fit-occurrence": calibration.fit_occurrence,
+    "fit-weights": calibration.fit_weights,
+}
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(SECTIONS):
-        sys.exit(f"{__doc__}\nUnknown: {', '.join(unknown)}. The sections are: {', '.join(SECTIONS)}.")
+    if unknown := set(sys.argv[1:]) - set(SECTIONS | FITS):
+        sys.exit(f"{__doc__}\nUnknown: {', '.join(unknown)}. The sections are: {', '.join(SECTIONS | FITS)}.")
     WORK.mkdir(parents=True, exist_ok=True)
     for name in sys.argv[1:] or SECTIONS:
         say(f"\n## {name}")
-        for label, figures in SECTIONS[name]():
+        for label, figures in (SECTIONS | FITS)[name]():
             say(f"{label}: {json.dumps(figures)}")

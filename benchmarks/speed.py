@@ -63,6 +63,36 @@ def search():
     )
 
 
+def against_first_release():
+    """The mouse run against HMDB, each with a library of its own making."""
+    figures = in_turn(
+        {
+            "now": ("matcher", "search", MOUSE, "-l", library("hmdb"), "-o", WORK / "now.csv"),
+            "1.0.0": ("first matcher", "search", MOUSE, "-l", library("hmdb_first"), "-o", WORK / "first.csv"),
+        },
+        rounds=5,
+    )
+    yield from figures.items()
+    yield "times its time", round(figures["now"]["seconds"] / figures["1.0.0"]["seconds"], 2)
+
+
+def annotation():
+    """Against the plain search, on all cores, as a user would run both."""
+    for name, run in (("human", HUMAN), ("mouse", MOUSE)):
+        commands = {
+            each: ("matcher", each, run, "-l", library("hmdb"), "-o", WORK / "run.csv")
+            for each in ("search", "annotate")
+        }
+        plain, whole = in_turn(commands, rounds=2, one_core=False).values()
+        ratios = {
+            "times_its_time": whole["seconds"] / plain["seconds"],
+            "times_its_cpu": whole["cpu"] / plain["cpu"],
+            "cores_busy": whole["cpu"] / whole["seconds"],
+        }
+        yield f"{name}, search", plain
+        yield f"{name}, annotate", whole | {key: round(value, 2) for key, value in ratios.items()}
+
+
 def workloads():
     """Each against its plain search, on all cores, as a user would run it. The report is on one."""
     hmdb = library("hmdb")
@@ -71,7 +101,6 @@ def workloads():
         {
             "plain": (*search, HUMAN, "-l", hmdb, "-o", WORK / "human.csv"),
             "with products": (*search, HUMAN, "-l", library("products"), "-o", WORK / "human.csv"),
-            "annotate": ("matcher", "annotate", HUMAN, "-l", hmdb, "-o", WORK / "human.csv"),
         },
         one_core=False,
     )

@@ -1,12 +1,13 @@
-"""From a run to a table: features, groups, what is learned from the run, and memory."""
+"""From a run to a table: features, groups, both polarities, differences, and memory."""
 
 import csv
 import random
 from collections import Counter
 from dataclasses import replace
 
+import numpy as np
 import tasks
-from harness import DATA, HUMAN, MOUSE, WORK, library, scored, timed
+from harness import DATA, HERE, HUMAN, MOUSE, WORK, library, timed
 
 import matcher
 from chopper.chemistry.adducts import parse_adduct
@@ -20,15 +21,58 @@ PLANT_TABLE, ABX, ABX_TABLE = (
 def measure():
     with matcher.Searcher(library("hmdb")) as searcher:
         yield "plant features", _plant(searcher)
-        for name, path, table in (("human", HUMAN, None), ("mouse", MOUSE, None), ("mouse_abx", ABX, ABX_TABLE)):
-            spectra = list(matcher.read_spectra(path))
-            if not table:
-                yield f"{name} groups", _against_shuffled(spectra, searcher)
-            else:
-                yield f"{name} with its table", _counts(matcher.annotate(spectra, searcher, table=table, jobs=2))
-        for task in ("berkeley", "hmdb"):
-            for learn in (False, True):
-                yield f"{task}, {'learning' if learn else 'defaults'}", _calibration(task, searcher, learn)
+        for name, path in (("human", HUMAN), ("mouse", MOUSE)):
+            yield f"{name} groups", _against_shuffled(list(matcher.read_spectra(path)), searcher)
+
+
+def polarities():
+    negative, positive = (list(matcher.read_spectra(DATA / f"runs/liver_{mode}.mgf.gz")) for mode in ("neg", "pos"))
+    with matcher.Searcher(library("hmdb")) as searcher:
+        for name, spectra in (("as measured", positive), ("positive times shuffled", _shuffled(positive))):
+            study = matcher.annotate([*negative, *spectra], searcher, jobs=2)
+            seen = ({study[number].result.spectrum.polarity for number in each} for each in study.compounds())
+            yield name, {"compounds in both": sum(len(polarities) == 2 for polarities in seen)}
+
+
+def antibiotics():
+    """Each mouse was injected three times."""
+    with matcher.Searcher(library("hmdb")) as searcher:
+        design = {"samples": DATA / "runs/mouse_abx_samples.txt", "injections": "_", "compare": ("A", "E")}
+        study = matcher.annotate(matcher.read_spectra(ABX), searcher, table=ABX_TABLE, jobs=2, **design)
+    totals = np.nansum(study.areas, axis=1)
+    groups = [numbers for numbers in study.compounds() if len(numbers) > 1]
+    faint = tasks.percent(totals[numbers[0]] < 0.05 * totals[numbers].max() for numbers in groups)
+    yield "groups", _counts(study) | {"with a main ion under 5 % of the strongest": faint}
+    for number, each in enumerate(study):
+        if each.annotation in ("Ampicillin", "Hippuric acid") and not each.role:
+            yield each.annotation, study.difference_of(number, as_compound=True)
+    yield "compounds that differ", int(np.sum(study.compound_differences.q_value < 0.05))
+    subjects = {each.subject: each.group for each in study.samples if each.group in study.compared}
+    by_chance = []
+    for seed in range(20):
+        dealt = dict(zip(subjects, random.Random(seed).sample(list(subjects.values()), len(subjects))))
+        samples = tuple(replace(each, group=dealt.get(each.subject, "")) for each in study.samples)
+        by_chance.append(int(np.sum(replace(study, samples=samples).compound_differences.q_value < 0.05)))
+    yield "the same, in 20 shuffles of the groups", sorted(by_chance)
+
+
+def wide_table():
+    """The example run with 3,000 samples, and 1,000 rows in all."""
+    generator = np.random.default_rng(0)
+    examples = HERE.parent / "examples"
+    facts = [line.split(",")[:3] for line in (examples / "study_quant.csv").read_text(encoding="utf-8").splitlines()]
+    facts += [[id, generator.uniform(100, 900), generator.uniform(1, 9)] for id in range(len(facts), 1001)]
+    areas = [
+        [f"s{number}.mzML Peak area" for number in range(3000)],
+        *generator.lognormal(12, 1, (1000, 3000)).round(1),
+    ]
+    table = WORK / "wide.csv"
+    table.write_text("".join(",".join(map(str, [*a, *b])) + "\n" for a, b in zip(facts, areas)), encoding="utf-8")
+    for kind in ("csv", "xlsx"):
+        yield (
+            kind,
+            timed("matcher", "annotate", examples / "study.mgf", "--table", table, "-o", WORK / f"wide_out.{kind}"),
+        )
 
 
 def memory():
@@ -36,7 +80,11 @@ def memory():
     for number in range(10):
         runs.append(WORK / f"serum_{number}.mgf.gz")
         runs[-1].write_bytes((HUMAN, MOUSE)[number % 2].read_bytes())
-    yield "ten serum runs", timed("matcher", "annotate", *runs, "-l", library("hmdb"), "-o", WORK / "ten.csv")
+    for count in (2, 10):
+        yield (
+            f"{count} serum runs",
+            timed("matcher", "annotate", *runs[:count], "-l", library("hmdb"), "-o", WORK / "ten.csv"),
+        )
 
 
 def _counts(study):
@@ -47,6 +95,8 @@ def _counts(study):
         "groups": len({each.group for each in study} - {None}),
         **kinds,
         "mass_error": profiles,
+        "retention": study.facts.retention,
+        "in a series": sum(bool(each.series) for each in study),
     }
 
 
@@ -87,21 +137,12 @@ def _plant(searcher):
     }
 
 
-def _against_shuffled(spectra, searcher):
+def _shuffled(spectra):
     times = [spectrum.retention_time for spectrum in spectra]
     random.Random(0).shuffle(times)
-    shuffled = [replace(spectrum, retention_time=time) for spectrum, time in zip(spectra, times)]
-    real, by_chance = (_counts(matcher.annotate(each, searcher, jobs=2)) for each in (spectra, shuffled))
-    return real | {"groups with shuffled times": by_chance["groups"]}
+    return [replace(spectrum, retention_time=time) for spectrum, time in zip(spectra, times)]
 
 
-def _calibration(task, searcher, learn):
-    study = matcher.annotate(tasks.queries(task), searcher, learn=learn, jobs=2)
-    answers = tasks.answers(task)
-    matcher.write_annotations(study, WORK / f"{task}.csv")
-    tops = [(each.hit.confidence, each.hit.key == answers[each.result.spectrum.id]) for each in study if each.hit]
-    return scored(task, WORK / f"{task}.csv") | {
-        "expected_wrong": tasks.percent(1 - confidence for confidence, _ in tops),
-        "wrong": tasks.percent(not is_right for _, is_right in tops),
-        "library_share": study.facts.library_share,
-    }
+def _against_shuffled(spectra, searcher):
+    real, by_chance = (_counts(matcher.annotate(each, searcher, jobs=2)) for each in (spectra, _shuffled(spectra)))
+    return real | {"with shuffled times": {key: by_chance[key] for key in ("groups", "retention", "in a series")}}
