@@ -29,10 +29,7 @@ BY_MASS = 0.6  # The ceiling for a formula that explains hardly a peak, or is mu
 HARDLY_EXPLAINED = 0.12  # A formula that explains less of the signal with accuracy rests on its mass.
 LEAST_CHAIN_HEIGHT = 0.01  # A lower peak of an acyl chain may be noise.
 CHAIN_MARGIN = 2.0  # Chains are named if their set shows this many times as high as the next.
-BY_BACKGROUND_SHARE = (
-    (0.25, 0.5),
-    (0, 0.97),
-)  # From the share of the signal that background explains to a probability.
+BY_BACKGROUND_SHARE = ((0.25, 0.5), (0, 0.97))  # From the share of the signal that it explains to a probability.
 OUTSHINES = 2.0  # Another ion that survives so many times as high as the precursor may be the one that was fragmented.
 
 # Within the search for relatives.

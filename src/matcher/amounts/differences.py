@@ -1,4 +1,4 @@
-"""Compare two groups of samples, row by row. docs/review.md states the rules for users."""
+"""Compare two groups of samples, row by row. docs/runs.md states the rules for users."""
 
 import warnings
 from collections.abc import Sequence

@@ -99,7 +99,8 @@ class _Sheet:
         self._rows = [
             (line, cells + [""] * (len(header) - len(cells)))
             for line, cells in rows
-            if cells != header and not (cells[0].startswith("#") and len(list(filter(None, cells))) < len(header))
+            if cells != header
+            and not (cells[0].startswith(("#", "```")) and len(list(filter(None, cells))) < len(header))
         ]
 
     def entries(self, columns: SheetColumns) -> tuple[SheetEntry, ...]:

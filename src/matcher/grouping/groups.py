@@ -17,6 +17,7 @@ from matcher.spectra.ion_pairs import adduct_shares, is_loss
 
 ADDUCT = "adduct"
 DIMER = "dimer"
+_PLAIN_SHARE = 0.3  # [M+H]+ and [M-H]- both have more, and then the positive one is the main ion
 
 
 class Member(NamedTuple):
@@ -106,9 +107,10 @@ def _hang_fragment(
 def _main_first(group: list[Member], features: Sequence[Feature], abundances: Abundances) -> list[Member]:
     """The main ion is the most usual one that has a spectrum, among those that are not faint."""
 
-    def order(member: Member) -> tuple[bool, bool, bool, float]:
+    def order(member: Member) -> tuple[bool, bool, bool, float, bool]:
         is_faint = any((abundances.ratio(member.feature, other.feature) or 1) < FAINTEST_PARENT for other in group)
         share = adduct_shares(member.adduct.polarity)[member.adduct] if member.adduct else 1
-        return member.role == FRAGMENT, is_faint, not features[member.feature].has_ms2, -share
+        feature = features[member.feature]
+        return member.role == FRAGMENT, is_faint, not feature.has_ms2, -min(share, _PLAIN_SHARE), feature.polarity < 0
 
     return sorted(group, key=order)

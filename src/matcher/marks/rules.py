@@ -98,6 +98,7 @@ def _condition_of(text: str) -> Condition:
 def _log_ratio(text: str, conditions: int) -> float:
     if not text:
         return math.log(RATIO_OF_A_MARK) * min(conditions, 2)
-    if not re.fullmatch(_NUMBER, text) or float(text) < 1:
+    spelt = re.sub(r",(?=\d{1,2}$)", ".", text)  # a decimal comma, as a spreadsheet may write it
+    if not re.fullmatch(rf"{_NUMBER}([eE]\+?\d\d?)?", spelt) or float(spelt) < 1:
         raise InputError(f"the ratio is {text!r}; give a number from 1 up, or leave it empty")
-    return math.log(float(text))
+    return math.log(float(spelt))

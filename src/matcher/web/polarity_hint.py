@@ -10,7 +10,7 @@ from matcher.web.query import Query
 
 # Both set by hand.
 _LEAST_LEAD = 4.0  # in the log odds of the `auto` score
-_LEAST_CONFIDENCE = 0.1
+_LEAST_SCORE = -1.0
 
 
 class PolarityHint(NamedTuple):
@@ -27,7 +27,7 @@ def find_polarity_hint(query: Query, result: Result, searcher: Searcher) -> Pola
     opposite = "negative" if result.spectrum.polarity > 0 else "positive"
     turned = query.model_copy(update={"polarity": opposite, "adduct": ""})
     rival = _best_by_auto(turned, searcher)
-    if not rival or rival.level == "5" or rival.confidence < _LEAST_CONFIDENCE:
+    if not rival or rival.level == "5" or _by_spectrum(rival) < _LEAST_SCORE:
         return None
     own = next(iter(result.hits), None) if query.score == "auto" else _best_by_auto(query, searcher)
     return PolarityHint(turned, rival) if not own or _by_spectrum(rival) - _by_spectrum(own) >= _LEAST_LEAD else None

@@ -67,11 +67,11 @@ def test_a_pair_too_doubtful_to_group_changes_no_formula(ion, grouped, unhelpful
     assert (second.group, second.best_formula, second.best_adduct) == (None, "C5H7NO3", "[M+H]+")
 
 
-def test_two_sure_formulas_are_not_joined_by_their_masses(ion, grouped, unhelpful):
+def test_two_sure_formulas_are_not_joined_by_their_masses(ion, annotate, unhelpful):
     """C17H17Cl2N with a proton weighs what guanosine does with sodium."""
     guanosine = ion("C10H13N5O5", "[M+H]+", {135.0301: 12, 152.0567: 100}, 21, 1)
     drug = ion("C17H17Cl2N", "[M+H]+", {91.0542: 14, 129.0699: 20, 158.9763: 100, 275.0389: 60}, 21, 2)
-    second = grouped([guanosine, drug], [AREAS, AREAS / 5], unhelpful)[1]
+    second = annotate([guanosine, drug], unhelpful)[1]
     assert (second.best_formula, second.group) == ("C17H17Cl2N", None)
 
 

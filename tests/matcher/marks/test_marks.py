@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from chopper.chemistry.classes import read_classes
@@ -65,6 +67,12 @@ def test_a_users_rule_needs_no_candidate_and_no_training(annotate_rows, unhelpfu
 def test_a_faulty_rule_is_refused_with_its_line(write, row, message):
     with pytest.raises(InputError, match=f"mine.tsv, line 2: .*{message}"):
         read_marks(write("mine.tsv", f"{HEADER}{row}\n"))
+
+
+@pytest.mark.parametrize("ratio", ["12.5", "12,5", "1.25E+01"])
+def test_a_ratio_is_read_as_a_spreadsheet_writes_it(write, ratio):
+    (rule,) = read_marks(write("mine.tsv", f"{HEADER}a\tx\t+\t85.03\t{ratio}\t\t\n"))
+    assert math.exp(rule.log_ratio) == pytest.approx(12.5)
 
 
 def test_a_perfluorinated_phosphate_has_its_formula(ion, annotate, unhelpful):

@@ -62,7 +62,8 @@ def test_an_ion_that_is_ruled_out_adds_nothing_to_its_compounds_area(decide, row
     assert area_of_compound() == before
 
 
-def test_a_rejected_guess_does_not_reject_a_feature_without_an_answer(decide, rows):
+def test_a_rejected_guess_does_not_reject_a_feature_without_an_answer(decide, rows, run, examples):
+    run("matcher", "annotate", examples / "study.mgf", "--min-confidence", 0.9999, "-o", "study.db")
     query, row = next((query, row) for query, row in rows().items() if row["best_formula"] and not row["annotation"])
     decide(query, "reject", row["best_formula"])
     assert (rows()[query]["decision"], rows()[query]["rejected"]) == ("", row["best_formula"])

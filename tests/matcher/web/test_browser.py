@@ -77,9 +77,11 @@ def test_a_long_report_sorts_filters_downloads_and_unpacks_a_hit(page, examples,
     page.get_by_role("button", name="Precursor", exact=True).click()
     expect(page.locator("#overview tbody tr").nth(1)).to_contain_text("216.03")
     of_all = page.locator("[data-count]").inner_text().split()[-1]
-    page.get_by_label("Find").fill("trypto")
+    page.get_by_label("Find").fill("hippur")
     expect(page.locator("[data-count]")).to_contain_text("30 spectra shown")
     assert page.locator("[data-count]").inner_text().split()[-1] != of_all  # the share of wrong names
+    page.get_by_label("Find").fill("trypto")
+    expect(page.locator("#overview tbody tr").nth(1)).to_contain_text("Tryptophan")
     with page.expect_download() as download:
         page.get_by_role("button", name="Download as filtered").click()
     rows = list(csv.DictReader(Path(download.value.path()).read_text(encoding="utf-8-sig").splitlines()))

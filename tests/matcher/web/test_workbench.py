@@ -121,7 +121,7 @@ def test_a_dropped_run_becomes_a_study(page, server, examples, write):
 def test_the_report_is_the_same_view_and_fits_a_phone(page, study):
     matcher.write_annotations(study, "study.html")
     page.set_viewport_size({"width": 390, "height": 800})
-    opened(page, Path("study.html").resolve().as_uri(), "C13H17NO4")
+    opened(page, Path("study.html").resolve().as_uri(), "C15H22N2O3")
     expect(page.locator("#feature")).to_contain_text("Formulas")
     expect(page.locator("#feature .peaks .matched").first).to_be_visible()
     expect(page.get_by_role("button", name="Accept")).to_have_count(0)
