@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 import psutil
@@ -73,16 +74,19 @@ def timed(*arguments, one_core=False):
     began = time.perf_counter()
     memory = 0
     together = 0
+    polls = count()
     with (WORK / "last.log").open("wb") as log, psutil.Popen(command(*arguments), stdout=log, stderr=log) as process:
         if one_core:
             process.cpu_affinity(process.cpu_affinity()[:1])
         while process.poll() is None:
+            time.sleep(0.02)
+            if next(polls) % 10:  # a look at the memory slows the process down
+                continue
             with suppress(psutil.Error):
                 members = (process, *process.children(recursive=True))
                 memory = max(memory, *(member.memory_info().rss for member in members))
                 if time.perf_counter() - began > 10:  # it is slow to read
                     together = max(together, sum(member.memory_full_info().pss for member in members))
-            time.sleep(0.02 if time.perf_counter() - began < 10 else 0.2)
     seconds = time.perf_counter() - began
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     if process.returncode:

@@ -25,3 +25,17 @@ print(len(before) > 30, sorted(name for name, _ in loaded() - before))
 
 def test_compile_leaves_later_commands_nothing_to_compile(examples):
     assert subprocess.check_output([sys.executable, "-c", SCRIPT, examples], text=True).strip() == "True []"
+
+
+AHEAD = """
+import sys, matcher
+from matcher.scores import compiling_ahead, predicted
+
+compiling_ahead.compile_matching()
+list(matcher.Searcher().search(matcher.read_spectra(sys.argv[1])))
+print(len(predicted._match_pairs.signatures))
+"""
+
+
+def test_the_kernel_that_is_compiled_ahead_is_the_one_that_a_search_needs(examples):
+    assert subprocess.check_output([sys.executable, "-c", AHEAD, examples / "unknowns.mgf"], text=True) == "1\n"

@@ -10,6 +10,7 @@ from chopper.fragments.ions import IonForm
 from chopper.model.embedding import REPETITION_SCALE, unpack_vectors
 from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
+from matcher.scores.compiling_ahead import wait_for_compiling
 from matcher.scores.packing import pack_compounds, pack_forms
 from matcher.scores.predicted import PredictionMatch, QueryPeaks, match_predictions
 from matcher.scores.spectrum_embedding import similarities, spectrum_embedding
@@ -51,11 +52,11 @@ def compare_structures(
     compounds = pack_compounds(pairs.compounds)
     forms = pack_forms(pairs.ion_types)
     cores = views.core_mz[view], energy_weights(signal, views.spectrum, views.core_mz)[view]
-    by_ions = match_predictions(peaks, compounds, forms, pairs.query, pairs.compound, pairs.ion_type, *cores)
-
     embedding = spectrum_embedding(model, regime)
     steps, scale = unpack_vectors([compound.embedding for compound in pairs.compounds], embedding.size)
     similarity = similarities(embedding.directions(signal, views), view, steps, scale, pairs.compound)
+    wait_for_compiling()
+    by_ions = match_predictions(peaks, compounds, forms, pairs.query, pairs.compound, pairs.ion_type, *cores)
     return by_ions, EmbeddingMatch(similarity, *_measure_structures(steps, scale, model)[:, pairs.compound])
 
 

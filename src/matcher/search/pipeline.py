@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 from chopper.building.workers import ordered_map
 from chopper.errors import log
 from chopper.model.weights import Model, load_model
+from matcher.scores.compiling_ahead import start_compiling
 from matcher.search.candidates.by_precursor import Exclusion
 from matcher.search.features.batch import FeatureBatch
 from matcher.search.hits import Result
@@ -61,6 +62,7 @@ def run_batches(
 ) -> Iterator[T]:
     """The stages up to the features, for `most` spectra at a time or fewer, and then `finish`, which is picklable."""
     libraries.check(settings)
+    start_compiling()
     work = partial(_search_batch, settings=settings, excludes=excludes, finish=finish)
     in_worker = _InWorker(tuple(library.path for library in libraries.all), libraries.model.path, work)
     batches = _split_into_batches(spectra, min(most, _largest_batch(libraries, settings)))

@@ -51,9 +51,9 @@ def compute_features(
     return FeatureBatch(
         queries=queries,
         candidates=candidates,
+        ion_log_odds=ion_log_odds(queries, pairs.query, candidates.adducts, adduct, pairs.adduct_log_odds, model),
         predicted=predicted_features(queries, candidates, model),
         measured=measured_features(queries, candidates),
-        ion_log_odds=ion_log_odds(queries, pairs.query, candidates.adducts, adduct, pairs.adduct_log_odds, model),
         log_prior=_log_prior(candidates, queries.settings.prior),
         occurrence=_occurrence(candidates) if queries.settings.occurrence else np.zeros(len(candidates)),
         list_size=_list_sizes(candidates, library_sizes or {}),
