@@ -39,3 +39,7 @@ def test_a_listed_structure_keeps_its_name_and_is_marked(ion, annotate, library_
     library = library_of({"hexaethylene glycol": "OCCOCCOCCOCCOCCOCCO"})
     (found,) = annotate([ion("C12H26O7", "[M+H]+", GLYCOL)], library)
     assert (found.annotation, found.background) == ("hexaethylene glycol", "polymer")
+
+
+def test_one_glycol_ion_is_no_polymer(ion, annotate, unhelpful):
+    assert annotate([ion("C22H46O12", "[M+NH4]+", {89.0597: 100})], unhelpful)[0].background == ""

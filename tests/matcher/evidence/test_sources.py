@@ -163,3 +163,29 @@ def test_a_suspect_is_named_though_its_list_holds_little_else_of_the_run(annotat
         "caffeine",
         "diclofenac",
     ]
+
+
+def test_a_list_is_not_lowered_for_being_short(weigh, example_features, library_of):
+    verdict = weigh(example_features(), library_of({"caffeine": "Cn1cnc2c1c(=O)n(C)c(=O)n2C"}))
+    assert verdict.columns["library"][verdict.case.tree.is_structure].min() > -1.2
+
+
+def test_a_well_known_isomer_that_the_library_lacks_speaks_for_the_unlisted(weigh, ion, histidines, library_of):
+    feature = ion("C6H9N3O2", "[M+H]+", OF_HISTIDINE)
+    verdicts = [weigh([feature], each) for each in (histidines, library_of({"its isomer": HISTIDINES_ISOMER}))]
+    listed, lacking = (added(each, "unlisted isomers", unlisted_leaf(each, "C6H9N3O2")) for each in verdicts)
+    assert lacking > listed + 0.5
+
+
+def test_a_weak_feature_yields_a_name_to_a_strong_one_at_another_time(weigh, ion):
+    heights = {mz: 100 * height for mz, height in OF_CAFFEINE.items()}
+    verdict = weigh([ion("C8H10N4O2", "[M+H]+", heights, 100), ion("C8H10N4O2", "[M+H]+", OF_CAFFEINE, 200, 2)])
+    strong, weak = (added(verdict, "other times", leaf_of(verdict, "Caffeine", number)) for number in (0, 1))
+    assert weak < strong - 0.1 <= 0
+
+
+def test_a_multiply_charged_formula_is_never_sure(annotate, ion, unhelpful):
+    peaks = {58.0651: 50, 123.1168: 80, 140.1434: 100, 342.2639: 40}
+    feature = ion("C30H56N2O4", "[M+2H]2+", peaks, charge=2, metadata={"formula": "C30H56N2O4"})
+    (found,) = annotate([feature], unhelpful)
+    assert (found.best_formula, found.formula_confidence) == ("C30H56N2O4", pytest.approx(0.6))

@@ -10,6 +10,7 @@ from matcher.chromatography.feature import Elution
 from matcher.grouping import coelution, links
 from matcher.grouping.links import find_links
 from matcher.search.settings import resolve
+from matcher.spectra.isotope_pattern import IsotopePattern
 
 AREAS = np.array([900, 150, 4000, 620, 2300, 80, 1300, 3100]) * 1000.0
 UNRELATED = AREAS[[2, 7, 5, 4, 1, 6, 0, 3]]
@@ -33,12 +34,34 @@ def test_an_amine_with_its_loss_of_ammonia_is_no_ammonium_adduct(ion, grouped):
     assert (fragment.relation, fragment.best_formula) == ("in-source fragment [M+H-NH3]+", "C4H8N2O3")
 
 
-@pytest.mark.parametrize(("adduct", "charge"), [("[2M+H]+", 1), ("[2M+H]+", 0)])
-def test_a_trace_ion_does_not_swallow_a_strong_one_as_its_double_charge(ion, grouped, adduct, charge):
+@pytest.mark.parametrize("charge", [0, 1])
+def test_a_trace_ion_does_not_swallow_a_strong_one_as_its_double_charge(ion, grouped, charge):
     strong = ion("C8H10N4O2", "[M+H]+", OF_CAFFEINE, 180, 1, charge=charge)
-    trace = ion("C8H10N4O2", adduct, {138.0662: 10, 195.0877: 100}, 180, 2, charge=charge)
+    trace = ion("C8H10N4O2", "[2M+H]+", {138.0662: 10, 195.0877: 100}, 180, 2, charge=charge)
     main, other = grouped([strong, trace], [AREAS, AREAS / 900])
     assert (main.annotation, main.relation, other.relation) == ("Caffeine", "", "dimer [2M+H]+")
+
+
+@pytest.mark.parametrize("charge", [1, 2])
+def test_a_charge_that_ms1_shows_settles_the_reading(ion, weigh, unhelpful, charge):
+    single = ion("C28H52N2O4", "[M+H]+", {}, 180, 1)
+    double = ion("C28H52N2O4", "[M+2H]2+", {}, 180, 2, charge=charge, isotopes=IsotopePattern((1, 0.3), (0, 1), 0.01))
+    readings = weigh([single, double], unhelpful, [AREAS, AREAS / 3]).case.readings
+    assert {abs(each.adducts[0].charge) for each in readings if each.probability} == {charge}
+
+
+def test_a_loss_in_the_source_must_show_in_the_parents_spectrum(ion, annotate, unhelpful):
+    def link(more):
+        whole = ion("C9H17NO5", "[M+H]+", {72.0444: 30, 90.055: 100} | more, 100, 1)
+        part = ion("C9H17NO5", "[M+H-H2O]+", {72.0444: 30, 90.055: 100}, 100, 2)
+        return sum(each.strength for each in annotate([whole, part], unhelpful).links if each.kind == "ions")
+
+    assert link({202.1074: 2}) > link({}) + 0.15
+
+
+def test_a_faint_ion_is_not_the_main_one(ion, grouped):
+    pair = [ion("C8H10N4O2", "[M+H]+", OF_CAFFEINE, 180, 1), ion("C8H10N4O2", "[M+Na]+", {}, 180, 2, has_ms2=False)]
+    assert [each.relation for each in grouped(pair, [AREAS / 30, AREAS])] == ["adduct [M+H]+", ""]
 
 
 def test_a_strong_ion_is_no_fragment_of_a_trace(ion, grouped, unhelpful):
