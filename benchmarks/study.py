@@ -1,7 +1,9 @@
 """From a run to a table: features, groups, both polarities, differences, and memory."""
 
 import csv
+import gzip
 import random
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -78,8 +80,10 @@ def wide_table():
 def memory():
     runs = []
     for number in range(10):
-        runs.append(WORK / f"serum_{number}.mgf.gz")
-        runs[-1].write_bytes((HUMAN, MOUSE)[number % 2].read_bytes())
+        # Each has other times, since a file that is given twice is read once.
+        text = gzip.decompress((HUMAN, MOUSE)[number % 2].read_bytes()).decode()
+        runs.append(WORK / f"serum_{number}.mgf")
+        runs[-1].write_text(re.sub(r"(RTINSECONDS=\d+)\S*", rf"\g<1>.{number}", text), encoding="utf-8")
     for count in (2, 10):
         yield (
             f"{count} serum runs",
