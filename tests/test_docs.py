@@ -1,3 +1,4 @@
+import ast
 import re
 import runpy
 import shlex
@@ -8,6 +9,10 @@ import pytest
 
 import chopper.cli
 import matcher.cli
+from matcher import hand_set
+from matcher.annotation.records import annotation_columns
+from matcher.evidence.reasoning import ROUNDS
+from matcher.search.hits import columns
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -54,10 +59,21 @@ def test_every_command_and_option_is_documented():
 
 
 def test_every_public_name_and_column_is_documented():
-    from matcher.search.hits import columns
-
     assert [name for name in chopper.__all__ + matcher.__all__ if f"`{name}" not in text_of("api.md")] == []
     assert [name for name in columns(explained=True) if f"`{name}`" not in text_of("results.md")] == []
+
+
+def test_annotates_columns_and_sources_are_documented():
+    own = set(annotation_columns(explained=True)) - set(columns(explained=True))
+    sources = {source.name for each in ROUNDS for source in each.sources}
+    assert [name for name in (*own, *sources) if f"`{name}`" not in text_of("annotate.md")] == []
+
+
+def test_the_table_of_hand_set_numbers_is_the_codes():
+    rows = re.findall(r"^\| `([A-Z_\d]+)` \| (.*?) \| .+ \|$", text_of("methods.md"), re.MULTILINE)
+    assert {name: ast.literal_eval(value) for name, value in rows} == {
+        name: value for name, value in vars(hand_set).items() if name.isupper()
+    }
 
 
 def test_links_between_pages_lead_somewhere():
