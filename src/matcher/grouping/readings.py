@@ -86,11 +86,15 @@ class Abundances:
                     return float(first / second)
         return None
 
+    def of(self, features: Sequence[int] | np.ndarray) -> np.ndarray:
+        """The abundances (n,) of some features, by the first measure that all of them have."""
+        measures = self._measures[np.asarray(features, np.int64)]
+        return measures[:, (measures > 0).all(axis=0).argmax()]
+
     def are_stronger(self, features: Sequence[int]) -> np.ndarray:
-        """For each of some features (n, n), which of them are stronger, by the first measure that all have."""
-        measures = self._measures[list(features)]
-        measure = measures[:, (measures > 0).all(axis=0).argmax()]
-        return measure > measure[:, None]
+        """For each of some features (n, n), which of them are stronger."""
+        abundance = self.of(features)
+        return abundance > abundance[:, None]
 
 
 def weigh_readings(

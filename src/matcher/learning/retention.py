@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from chopper.model.retention import PHASES
 from matcher import hand_set
 from matcher.chromatography.feature import Feature
+from matcher.grouping.readings import Abundances
 from matcher.hypotheses.properties import Properties
 from matcher.hypotheses.sums import likeliest_structures
 from matcher.hypotheses.tree import Tree
@@ -57,20 +58,25 @@ class RetentionFit(NamedTuple):
 
 
 def learn_retention(
-    features: Sequence[Feature], tree: Tree, probability: np.ndarray, properties: Properties
+    features: Sequence[Feature], abundances: Abundances, tree: Tree, probability: np.ndarray, properties: Properties
 ) -> list[RetentionFit]:
-    """Fit each column that an index describes. A structure counts once, at the feature that is surest of it."""
+    """Fit each column that an index describes.
+
+    A structure counts once, at its strongest sure feature, since the others may be its tail or carried over.
+    """
     best = likeliest_structures(tree, probability)
     structure = tree.leaves.structure[best.place]
     is_sure = best.probability >= hand_set.SURE_HIT
     is_sure[is_sure] = properties.is_described[structure[is_sure]]
     fits = []
     for numbers in columns_of(features):
-        sure = sorted(numbers[is_sure[numbers]].tolist(), key=best.probability.__getitem__)
-        hits = np.array(sorted({tree.structures.skeleton[structure[each]]: each for each in sure}.values()), np.int64)
-        if len(hits) >= hand_set.FEWEST_SURE and (
-            fit := fit_column(features, numbers, hits, properties.retention_index[structure[hits]])
-        ):
+        sure = numbers[is_sure[numbers]]
+        weakest_first = sure[np.lexsort((best.probability[sure], abundances.of(sure)))]
+        by_skeleton = {tree.structures.skeleton[structure[feature]]: feature for feature in weakest_first.tolist()}
+        hits = np.array(sorted(by_skeleton.values()), np.int64)
+        if len(hits) < hand_set.FEWEST_SURE:
+            continue
+        if fit := fit_column(features, numbers, hits, properties.retention_index[structure[hits]]):
             fits.append(fit)
     return fits
 

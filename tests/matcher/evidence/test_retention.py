@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from chopper.chemistry.structure import molecule_of
-from chopper.model.retention import retention_indices
+from chopper.model.retention import PHASES, retention_indices
 from matcher.annotation.vetoes import apply_vetoes
 
 
@@ -84,3 +84,11 @@ def test_a_third_time_is_not_sure_at_any_odds(example_features, weigh):
         replace(case, probability=case.tree.normalise(np.log(case.probability + 1e-99) + 50 * is_claim))
     )
     assert sorted(vetoed.as_structure[is_claim].round(2)) == [0.5, 0.5, 1, 1]
+
+
+def test_a_compounds_faint_tail_does_not_set_its_time(example_features, weigh):
+    features = example_features()
+    tails = [replace(each, id=f"tail{each.id}", retention_time=640 - each.retention_time) for each in features]
+    areas = [[1e6]] * len(features) + [[1e3]] * len(tails)
+    (fit,) = weigh([*features, *tails], areas=areas).case.retention
+    assert PHASES[fit.phase] == "reversed phase"
