@@ -71,6 +71,10 @@ class Adduct:
     def has_metal(self) -> bool:
         return any(charge > 0 for _, charge in self.carriers)
 
+    @property
+    def has_ammonium(self) -> bool:
+        return dict(self.groups).get("NH4", 0) > 0
+
     def mz(self, mass: Masses) -> Masses:
         """The ion's m/z, from the summed mass of the molecule's atoms."""
         return (self.molecules * mass + self.shift) / abs(self.charge)

@@ -1,5 +1,7 @@
 """Classes of compounds, as a tree of SMARTS patterns."""
 
+import math
+import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,11 +18,17 @@ from chopper.files.tables import named_rows
 from chopper.files.unpack import FilePath
 
 _COLUMNS = ("name", "parent", "atoms", "smarts")
+# An atom of a pattern, as RDKit writes it. A comma offers other atoms too.
+_AROMATIC_CARBON = re.compile(r"c|\[c[&;][^,]*\]")
+_CARBON = re.compile(r"[Cc]|\[[Cc][&;][^,]*\]")
 
 
 class _Condition(NamedTuple):
     patterns: tuple[Chem.Mol, ...]
     is_wanted: bool  # that one of them matches
+
+    def holds_for(self, mol: Chem.Mol) -> bool:
+        return any(map(mol.HasSubstructMatch, self.patterns)) == self.is_wanted
 
 
 class CompoundClass(NamedTuple):
@@ -30,6 +38,7 @@ class CompoundClass(NamedTuple):
     ancestors: tuple[str, ...]  # the nearest first
     atoms: Counter[str]  # the fewest that a member has
     conditions: tuple[_Condition, ...]
+    unsaturation: int = 0  # the fewest rings and double bonds that a member has
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +54,10 @@ class ClassTree:
     def of(self, mol: Chem.Mol) -> list[str]:
         """The classes of a standardised molecule, the most specific first."""
         found: list[str] = []
-        for name, ancestors, _, conditions in reversed(self.classes):
-            is_within = not ancestors or ancestors[0] in found
-            if is_within and all(any(map(mol.HasSubstructMatch, c.patterns)) == c.is_wanted for c in conditions):
-                found.append(name)
+        for each in reversed(self.classes):
+            is_within = not each.ancestors or each.ancestors[0] in found
+            if is_within and all(condition.holds_for(mol) for condition in each.conditions):
+                found.append(each.name)
         return found[::-1]
 
 
@@ -101,7 +110,24 @@ def _parse_class(name: str, parent: str, atoms: str, smarts: str, earlier: dict[
         if None in patterns:
             raise InputError(f"{texts[patterns.index(None)]!r} is no SMARTS pattern; write one like C(=O)[OH]")
         conditions.append(_Condition(patterns, not condition.startswith("!")))
+    unsaturation = max((min(map(_unsaturation_of, each.patterns)) for each in conditions if each.is_wanted), default=0)
+    own = CompoundClass(name, (), parse_formula(atoms), tuple(conditions), unsaturation)
     if not parent:
-        return CompoundClass(name, (), parse_formula(atoms), tuple(conditions))
+        return own
     above = earlier[parent]
-    return CompoundClass(name, (parent, *above.ancestors), parse_formula(atoms) | above.atoms, tuple(conditions))
+    return own._replace(
+        ancestors=(parent, *above.ancestors),
+        atoms=own.atoms | above.atoms,
+        unsaturation=max(unsaturation, above.unsaturation),
+    )
+
+
+def _unsaturation_of(pattern: Chem.Mol) -> int:
+    """Count the rings and the double bonds at carbon that a pattern draws. Each aromatic carbon has such a bond."""
+    rings = pattern.GetNumBonds() - pattern.GetNumAtoms() + len(Chem.GetMolFrags(pattern))
+    ends = {atom.GetIdx() for atom in pattern.GetAtoms() if _AROMATIC_CARBON.fullmatch(atom.GetSmarts())}
+    for bond in pattern.GetBonds():
+        atoms = (bond.GetBeginAtom(), bond.GetEndAtom())
+        if bond.GetSmarts() == "=" and any(_CARBON.fullmatch(atom.GetSmarts()) for atom in atoms):
+            ends |= {atom.GetIdx() for atom in atoms}
+    return int(rings + math.ceil(len(ends) / 2))

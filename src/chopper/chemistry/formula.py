@@ -30,6 +30,11 @@ COMMON_MASSES = {
     "I": 126.904473,
 }
 HYDROGEN = COMMON_MASSES["H"]
+_VALENCES = {  # any other element is taken as divalent
+    **dict.fromkeys(("H", "F", "Cl", "Br", "I", "Na", "K"), 1),
+    **dict.fromkeys(("B", "N", "P", "As"), 3),
+    **dict.fromkeys(("C", "Si"), 4),
+}
 
 _TERM = re.compile(r"(\[\d+[A-Z][a-z]?\]|[A-Z][a-z]?)(\d*)")
 _SPECIES = re.compile(r"\[?(\d*)([A-Z][a-z]?)\]?")
@@ -85,6 +90,12 @@ def neutral_atoms(formula: str, charge: int) -> Counter[str]:
     atoms = parse_formula(formula)
     atoms["H"] -= charge
     return atoms
+
+
+def double_bond_equivalents(atoms: Mapping[str, int]) -> float:
+    """Count a formula's rings and double bonds. Phosphorus is taken as trivalent and sulfur as divalent."""
+    bonds_beyond_two = sum((_VALENCES.get(split_species(name)[0], 2) - 2) * count for name, count in atoms.items())
+    return 1 + bonds_beyond_two / 2
 
 
 def format_formula(counts: Mapping[str, int]) -> str:

@@ -16,6 +16,7 @@ from matcher.evidence import (
     background,
     coeluting,
     ion_profiles,
+    ionisation,
     marks,
     priors,
     relatives,
@@ -83,7 +84,8 @@ def _learn_retention(case: Case) -> Case:
     run = case.run
     if not (run.learns and run.uses_retention):
         return case
-    return replace(case, retention=learn_retention(run.features, case.tree, case.probability, case.properties))
+    fits = learn_retention(run.features, run.abundances, case.tree, case.probability, case.properties)
+    return replace(case, retention=fits)
 
 
 def _learn_compounds(case: Case) -> Case:
@@ -114,6 +116,7 @@ ROUNDS = (
             Source("marks", marks.mark_terms),
             Source("mass error", ion_profiles.mass_error_terms),
             Source("adduct", ion_profiles.run_adduct_terms),
+            Source("adduct", ionisation.ionisation_terms),
             Source("library", priors.holding_terms),
         ),
     ),

@@ -69,7 +69,7 @@ def adduct_terms(case: Case) -> Features:
     """
     tree = case.tree
     nodes = tree.nodes
-    is_ammonium = tree.of_adducts(lambda adduct: dict(adduct.groups).get("NH4", 0) > 0)
+    is_ammonium = tree.of_adducts(lambda adduct: adduct.has_ammonium)
     terms = {
         "its log odds": nodes.adduct_log_odds,
         "ammonium": is_ammonium,

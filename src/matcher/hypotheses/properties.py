@@ -1,4 +1,4 @@
-"""What follows from each likely structure: its classes, and where it elutes."""
+"""What follows from each likely structure: its classes, how it ionises, and where it elutes."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,12 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from chopper.building.workers import chunks, ordered_map
 from chopper.chemistry.classes import CompoundClass, read_classes
-from chopper.chemistry.formula import parse_formula
+from chopper.chemistry.formula import double_bond_equivalents, parse_formula
+from chopper.chemistry.ionisation import IonisingGroups, find_ionising_groups
 from chopper.chemistry.structure import molecule_of
 from chopper.errors import InputError, StructureError
 from chopper.model.retention import PHASES, retention_indices
@@ -36,6 +38,11 @@ class ClassList:
         """Which classes (classes,) a structure can be tested for."""
         return np.array([bool(each.conditions) for each in self.classes], np.bool_)
 
+    @cached_property
+    def unsaturation(self) -> np.ndarray:
+        """The fewest rings and double bonds (classes,) that a member has."""
+        return np.array([each.unsaturation for each in self.classes])
+
     def with_ancestors(self, name: str) -> np.ndarray:
         """Mark (classes,) a class and those that it lies within. Nothing, if it is not in the list."""
         return self._lineages.get(name, np.zeros(len(self.classes), np.bool_))
@@ -45,7 +52,7 @@ class ClassList:
         return {each.name: np.isin(self.names, [each.name, *each.ancestors]) for each in self.classes}
 
     def allowed_by(self, formulas: Sequence[str]) -> np.ndarray:
-        """Which classes (n, classes) each formula has the atoms for. No formula allows all."""
+        """Which classes (n, classes) each formula has the atoms and the unsaturation for. No formula allows all."""
         allowed = [_allowed(formula, self) for formula in formulas]
         return np.array(allowed, np.bool_).reshape(len(formulas), len(self.classes))
 
@@ -55,7 +62,9 @@ def _allowed(formula: str, classes: ClassList) -> np.ndarray:
     elements, needed = _needed_atoms(classes)
     with suppress(InputError):  # a reference's formula is whatever its file said
         if atoms := parse_formula(formula):
-            return np.asarray((needed <= [atoms[element] for element in elements]).all(axis=1))
+            has_atoms = (needed <= [atoms[element] for element in elements]).all(axis=1)
+            # A permanent cation's formula falls half a unit short.
+            return np.asarray(has_atoms & (classes.unsaturation <= double_bond_equivalents(atoms) + 0.5))
     return np.ones(len(needed), np.bool_)
 
 
@@ -83,37 +92,52 @@ class Properties:
 
     is_described: np.ndarray  # (structures,)
     classes: np.ndarray  # (structures, classes)
+    ionising_groups: np.ndarray  # (structures, the fields of IonisingGroups)
     retention_index: np.ndarray  # (structures, PHASES); NaN where it is not described
+
+
+class _Description(NamedTuple):
+    classes: list[str]
+    ionising_groups: IonisingGroups
+    retention_index: np.ndarray
 
 
 def undescribed(structures: int, classes: ClassList) -> Properties:
     """The properties of so many structures, before any is described."""
-    members = np.zeros((structures, len(classes.classes)), np.bool_)
-    return Properties(np.zeros(structures, np.bool_), members, np.full((structures, len(PHASES)), np.nan))
+    return Properties(
+        is_described=np.zeros(structures, np.bool_),
+        classes=np.zeros((structures, len(classes.classes)), np.bool_),
+        ionising_groups=np.zeros((structures, len(IonisingGroups._fields)), np.bool_),
+        retention_index=np.full((structures, len(PHASES)), np.nan),
+    )
 
 
 def describe_structures(smiles: Sequence[str], is_wanted: np.ndarray, classes: ClassList, jobs: int = 1) -> Properties:
     """Describe those of a tree's structures that are wanted (structures,) and have a SMILES."""
     distinct = sorted({text for text, wanted in zip(smiles, is_wanted.tolist()) if wanted and text})
     describe = partial(_describe, table=classes.table)
-    found: dict[str, tuple[list[str], np.ndarray]] = {}
+    found: dict[str, _Description] = {}
     for part in ordered_map(describe, chunks(distinct, _CHUNK), jobs):
         found |= part
     column = {name: number for number, name in enumerate(classes.names)}
     properties = undescribed(len(smiles), classes)
     for number, text in enumerate(smiles):
-        if text in found:
-            names, properties.retention_index[number] = found[text]
-            properties.classes[number, [column[name] for name in names]] = True
+        if description := found.get(text):
             properties.is_described[number] = True
+            properties.classes[number, [column[name] for name in description.classes]] = True
+            properties.ionising_groups[number] = description.ionising_groups
+            properties.retention_index[number] = description.retention_index
     return properties
 
 
-def _describe(smiles: list[str], table: Path | None) -> dict[str, tuple[list[str], np.ndarray]]:
+def _describe(smiles: list[str], table: Path | None) -> dict[str, _Description]:
     tree = read_classes(table)
     mols = {}
     for text in smiles:
         with suppress(StructureError):
             mols[text] = molecule_of(text)
     indices = retention_indices(list(mols.values())).round(4)  # so that the other structures of a chunk change no digit
-    return {text: (tree.of(mol), index) for (text, mol), index in zip(mols.items(), indices)}
+    return {
+        text: _Description(tree.of(mol), find_ionising_groups(mol), index)
+        for (text, mol), index in zip(mols.items(), indices)
+    }

@@ -63,7 +63,7 @@ START: Regressions = {
 FIXED = {("spectrum", "confidence in the search"), ("standard", "match"), ("background", "its peaks")}
 FIXED.add(("co-eluting ions", "ion type"))
 # The answers of real samples were matched by their spectra alone, at any time, so a fit would learn to ignore times.
-FIXED.add(("retention", "disagrees"))
+FIXED |= {("retention", "disagrees"), ("other times", "stronger features")}
 # Evidence for a compound must never lower it, nor evidence against it raise it, so these weights keep their sign.
 SIGNED = {(source, term) for source, weights in START.items() for term in weights}
 SIGNED -= {("spectrum", "good fit")}  # "a listed isomer fits" rises with it too

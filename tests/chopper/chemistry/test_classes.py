@@ -2,6 +2,7 @@ import pytest
 
 import chopper
 from chopper.chemistry.classes import read_classes
+from chopper.chemistry.formula import double_bond_equivalents, parse_formula
 from chopper.chemistry.structure import parse_structure
 from chopper.files.locations import shipped
 
@@ -51,3 +52,24 @@ def test_a_table_of_your_own(write):
 def test_a_fault_in_a_table_is_named_with_its_line(write, row, fault):
     with pytest.raises(chopper.InputError, match=f"a.tsv, line 3: .*{fault}"):
         chopper.classes_of("C", table=write("a.tsv", f"{HEADER}a\t\t\tO\n{row}\n"))
+
+
+def test_a_pattern_gives_the_least_unsaturation_of_its_members(read_tsv, starter_rows):
+    needed = {each.name: each.unsaturation for each in read_classes().classes}
+    assert (needed["steroid"], needed["phthalate"]) == (4, 6)
+    for smiles in [row["member"] for row in read_tsv(shipped("classes.tsv"))] + [row["smiles"] for row in starter_rows]:
+        available = double_bond_equivalents(parse_formula(parse_structure(smiles).formula)) + 0.5
+        assert [name for name in chopper.classes_of(smiles) if needed[name] > available] == [], smiles
+
+
+@pytest.mark.parametrize(
+    ("smiles", "classes"),
+    [
+        ("CC1(C)CC(O)CC(C)(C)C1OC1OC(CO)C(O)C(O)C1O", {"glycoside"}),
+        ("OC(=O)C1OC(Oc2ccccc2)C(O)C(O)C1O", {"glucuronide"}),
+        ("OC(=O)C1OC(Oc2ccccc2)C(OC2OCC(O)C(O)C2O)C(O)C1O", {"glucuronide", "glycoside"}),
+    ],
+    ids=["a terpene's glucoside is no sugar", "a glucuronide", "with another sugar it is a glycoside too"],
+)
+def test_sugars_and_their_conjugates(smiles, classes):
+    assert set(chopper.classes_of(smiles)) == classes
