@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 from harness import DATA, LABELLED, WORK
-from knowledge import RUN_TASKS, fit_retention_indices, read_tsv, signs_of_use
+from knowledge import RUN_TASKS, fit_retention_indices, read_tsv, signs_of_stereoisomers, signs_of_use
 from labelled_runs import BOTH_MODES, SAMPLES, against, grown_runs, variants, with_occurrence
 from tasks import FOLDS, fold_of
 
@@ -57,7 +57,8 @@ def fit_occurrence():
             rows.append(row | {"query": (number << 32) + tree.leaves.node[leaf], "right": is_right[leaf]})
     table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     weights = fit_choice(table, (*SIGNS, "spectrum"), table["query"], table["right"], penalty=10)
-    summed = {key: sum(max(weights[sign], 0) * value for sign, value in own.items()) for key, own in signs.items()}
+    by_key = signs | signs_of_stereoisomers()
+    summed = {key: sum(max(weights[sign], 0) * value for sign, value in own.items()) for key, own in by_key.items()}
     scale = HIGHEST_OCCURRENCE / max(summed.values())
     bounded = {key: scale * value for key, value in summed.items()}
     occurrence.tabulate_occurrence(bounded, formulas).save(occurrence.SHIPPED)

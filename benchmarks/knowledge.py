@@ -41,14 +41,10 @@ def signs_of_use():
         skeleton = (Chem.InchiToInchiKey(row["inchi"]) or "")[:14]
         signs[skeleton]["chebi"] = 1
         structures[skeleton] = row["inchi"]
-    # Laboratories count, and not methods, since one laboratory runs its whole shelf on each of its methods.
-    laboratory = {row["dataset"]: row["authors"] or row["source"] for row in _methods()}
-    laboratories = defaultdict(set)
     for row in read_tsv(DATA / "knowledge/retention.tsv.gz"):
-        laboratories[row["inchikey"][:14]].add(laboratory[row["dataset"]])
         structures[row["inchikey"][:14]] = row["smiles"]
-    for skeleton, found in laboratories.items():
-        signs[skeleton]["laboratories"] = np.log1p(len(found))
+    for skeleton, count in laboratories_by(lambda row: row["inchikey"][:14]).items():
+        signs[skeleton]["laboratories"] = np.log1p(count)
     for table in (Path(find_spec("chemicals").origin).parent / "Identifiers").glob("chemical identifiers *.tsv"):
         for cells in (line.split("\t") for line in table.read_text(encoding="utf-8").splitlines()):
             own = signs[cells[6][:14]]
@@ -57,6 +53,26 @@ def signs_of_use():
     signs.pop("", None)
     formulas = {skeleton: formula_of(text) for skeleton, text in structures.items() if skeleton and text}
     return dict(signs), {skeleton: formula for skeleton, formula in formulas.items() if formula}
+
+
+def signs_of_stereoisomers():
+    """By whole InChIKey: the same signs, from the sources that list only well-known compounds."""
+    signs = defaultdict(dict)
+    for name in ("wikipedia", "human_gem"):
+        for row in read_tsv(DATA / f"knowledge/{name}.tsv.gz"):
+            signs[row["inchikey"]][name] = 1
+    for key, count in laboratories_by(lambda row: row["inchikey"]).items():
+        signs[key]["laboratories"] = np.log1p(count)
+    return signs
+
+
+def laboratories_by(key_of):
+    """Count laboratories, and not methods, since one laboratory runs its whole shelf on each of its methods."""
+    laboratory = {row["dataset"]: row["authors"] or row["source"] for row in _methods()}
+    found = defaultdict(set)
+    for row in read_tsv(DATA / "knowledge/retention.tsv.gz"):
+        found[key_of(row)].add(laboratory[row["dataset"]])
+    return {key: len(laboratories) for key, laboratories in found.items()}
 
 
 def formula_of(structure):

@@ -2,6 +2,7 @@
 
 The table holds no structure and no name: only a hash of the InChIKey's first block, and the number. Under the hash of
 a formula, it has the summed odds of all its known compounds. That shows when a library lacks a well-known isomer.
+Under that of a whole InChIKey, it has the number of a well-known stereoisomer, which chooses among a hit's names.
 """
 
 import zlib
@@ -26,7 +27,7 @@ class OccurrenceTable(NamedTuple):
     steps: np.ndarray
 
     def of(self, keys: Iterable[str]) -> np.ndarray:
-        """The log odds (n,) of meeting each skeleton or formula, against a compound that no source knows."""
+        """The log odds (n,) of meeting each skeleton, InChIKey or formula, against a compound that no source knows."""
         wanted = _hashes(keys)
         place = self.hashes.searchsorted(wanted).clip(max=len(self.hashes) - 1)
         return np.where(self.hashes[place] == wanted, _STEP * self.steps[place], 0.0)
@@ -48,12 +49,12 @@ def excess_odds(log_odds: np.ndarray) -> np.ndarray:
     return np.expm1(log_odds)
 
 
-def tabulate_occurrence(by_skeleton: Mapping[str, float], formulas: Mapping[str, str]) -> OccurrenceTable:
-    """Make a table from log odds and formulas by skeleton. Those that round to 0 or less are left out."""
+def tabulate_occurrence(by_key: Mapping[str, float], formulas: Mapping[str, str]) -> OccurrenceTable:
+    """Make a table from log odds by skeleton or InChIKey, and formulas by skeleton. What rounds to 0 is left out."""
     summed: dict[str, float] = {}
     for skeleton, formula in formulas.items():
-        summed[formula] = summed.get(formula, 0) + np.expm1(max(by_skeleton[skeleton], 0))
-    log_odds = {**by_skeleton, **{formula: np.log1p(odds) for formula, odds in summed.items()}}
+        summed[formula] = summed.get(formula, 0) + np.expm1(max(by_key[skeleton], 0))
+    log_odds = {**by_key, **{formula: np.log1p(odds) for formula, odds in summed.items()}}
     steps = np.rint(np.array(list(log_odds.values())) / _STEP).clip(0, 255).astype(np.uint8)
     hashes = _hashes(log_odds)[steps > 0]
     order = np.argsort(hashes, kind="stable")

@@ -21,7 +21,7 @@ _STEREO = re.compile(
     rf"[(\[](?:{_DESCRIPTOR}(?:, ?{_DESCRIPTOR})*|[+±−-]|\+/?-|[DL])[)\]](?:-|(?<=[^\W_].{{3}})$)"
     rf"|(?<![^\W_])\d+(?:,\d+)*-{_GEOMETRY}-(?={_TRIVIAL})"
     rf"|(?<![^\W_]){_GEOMETRY}-"
-    rf"|(?<![^\W_])(?<![Vv]itamin )(?<!^2,4-)(?:{_ANOMER})?(?:DL|D|L)-{_NAME_FOLLOWS}"
+    rf"|(?<![^\W_])(?<![Vv]itamin )(?<!^2,4-)(?:{_ANOMER})?(?:DL|[DL](?:,[DL])*)-{_NAME_FOLLOWS}"
     r"|(?<![^\W_])(?i:rac|rel|ent|meso|myo|erythro|threo|sn)-"
     r"|(?<=:\d)\((?:\d+[EZ],?)+\)"
     r"|(?<=[(,\d])[EZ](?=[,)-])(?<=\d.)"

@@ -161,6 +161,7 @@ def test_evaluate_measures_formulas_and_annotations(examples, libraries):
         ("Methyl beta-D-glucoside", "Methyl glucoside"),
         ("alpha-L-Aspartyl-L-lysine", "alpha-Aspartyl-lysine"),
         ("β-D-Aspartylglycine", "β-Aspartylglycine"),
+        ("L,L-Cyclo(alanylprolyl)", "Cyclo(alanylprolyl)"),
         ("D-2-Hydroxyglutarate", "2-Hydroxyglutarate"),
         ("L-3,4-Dihydroxyphenylalanine", "3,4-Dihydroxyphenylalanine"),
         *((name, name) for name in ("Gallopamil metabolite D-703", "L-733,060", "(beta)-Alanine", "2,4-D-butyl")),

@@ -189,3 +189,33 @@ def test_a_multiply_charged_formula_is_never_sure(annotate, ion, unhelpful):
     feature = ion("C30H56N2O4", "[M+2H]2+", peaks, charge=2, metadata={"formula": "C30H56N2O4"})
     (found,) = annotate([feature], unhelpful)
     assert (found.best_formula, found.formula_confidence) == ("C30H56N2O4", pytest.approx(0.6))
+
+
+def test_a_saturated_formula_rules_out_a_class_with_rings(verdict):
+    classes = verdict.case.run.classes
+    allowed = classes.allowed_by(["C24H38O4", "C23H48O5"])[:, classes.names.index("phthalate")]
+    assert allowed.tolist() == [True, False]
+
+
+@pytest.mark.parametrize(("adduct", "sign"), [("[M+H]+", 1), ("[M+Na]+", -1)])
+def test_an_amine_takes_a_proton_and_an_amide_sodium(weigh, ion, library_of, adduct, sign):
+    library = library_of({"amine": "CN(C)CCOc1ccccc1C=O", "amide": "CC(=O)NCCOc1ccccc1C"})
+    verdict = weigh([ion("C11H15NO2", adduct, {72.0808: 60, 86.06: 60})], library)
+    amine, amide = (added(verdict, "adduct", leaf_of(verdict, name)) for name in ("amine", "amide"))
+    assert sign * (amine - amide) > 0.1
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_best_known_stereoisomer_names_a_hit(ion, annotate, library_of, order):
+    listings = [
+        (
+            "an epimer",
+            "C[C@H](CCC(=O)O)[C@H]1CC[C@H]2[C@@H]3[C@H](O)C[C@@H]4C[C@H](O)CC[C@]4(C)[C@H]3C[C@@H](O)[C@]12C",
+        ),
+        (
+            "cholic acid",
+            "C[C@H](CCC(=O)O)[C@H]1CC[C@H]2[C@@H]3[C@H](O)C[C@@H]4C[C@H](O)CC[C@]4(C)[C@H]3C[C@H](O)[C@]12C",
+        ),
+    ]
+    spectrum = ion("C24H40O5", "[M-H]-", {343.2643: 100, 289.2173: 40, 345.2799: 50})
+    assert annotate([spectrum], library_of(dict(listings[::order])))[0].hit.name == "cholic acid"

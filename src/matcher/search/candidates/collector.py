@@ -8,6 +8,7 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.library.reader import Index
+from chopper.model.occurrence import load_occurrence
 from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
 from matcher.reference.library import Reference, ReferenceIndex
@@ -36,7 +37,11 @@ class _Structure:
     compound: Compound
     is_current: bool  # whether the model in use made the compound's predictions
     listings: list[Compound] = field(default_factory=list)
-    libraries: list[str] = field(default_factory=list)
+    listing_libraries: list[str] = field(default_factory=list)  # the name of each listing's library
+
+    @property
+    def libraries(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.listing_libraries))
 
 
 class CandidateCollector:
@@ -74,8 +79,7 @@ class CandidateCollector:
                 structure.is_current = is_current
         if listed_in:
             structure.listings.append(compound)
-            if listed_in.name not in structure.libraries:
-                structure.libraries.append(listed_in.name)
+            structure.listing_libraries.append(listed_in.name)
         return number
 
     def adduct_number(self, adduct: Adduct | None) -> int:
@@ -137,7 +141,7 @@ class CandidateCollector:
 
                 structure.compound = predicted_anew(structure.compound, self.model)
                 structure.is_current = True
-        structures = (CandidateStructure(s.compound, _scored_first(s), tuple(s.libraries)) for s in self._structures)
+        structures = (CandidateStructure(s.compound, _naming_order(s), s.libraries) for s in self._structures)
         return Candidates(
             pairs=pairs,
             by_query=Groups(pairs.query),
@@ -230,8 +234,15 @@ def _calculated_mz(reference: Reference, compound: Compound) -> float:
     return min((adduct.mz(compound.mass) for adduct in adducts), key=lambda mz: abs(mz - reference.precursor_mz))
 
 
-def _scored_first(structure: _Structure) -> tuple[Compound, ...]:
-    """A structure's listings, with those of the tautomer that is scored first, as the first names the hit."""
-    if len(structure.listings) < 2:
-        return tuple(structure.listings)
-    return tuple(sorted(structure.listings, key=lambda listing: listing.skeleton != structure.compound.skeleton))
+def _naming_order(structure: _Structure) -> tuple[Compound, ...]:
+    """Sort a structure's listings so that the first should name the hit.
+
+    That is of the tautomer that is scored, in the first library, and of the stereoisomer that is met most often.
+    """
+    listings = structure.listings
+    if len(listings) < 2:
+        return tuple(listings)
+    is_other_tautomer = [listing.skeleton != structure.compound.skeleton for listing in listings]
+    library = list(map(structure.libraries.index, structure.listing_libraries))
+    rarity = -load_occurrence().of(listing.inchikey for listing in listings)
+    return tuple(listings[place] for place in np.lexsort((rarity, library, is_other_tautomer)))
