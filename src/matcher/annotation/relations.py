@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 from matcher.annotation.records import Annotation
 from matcher.annotation.study import FeatureLink
 from matcher.evidence.case import Run
-from matcher.relatives.differences import change_between, change_of_mass, describe_change
+from matcher.relatives.differences import Change, change_between, change_of_mass, describe_change
 from matcher.relatives.families import gather_families
 
-_SURE_FORMULA = 0.8  # a probability; a limit of display
+# Limits of display.
+_SURE_FORMULA = 0.8  # a probability
+_CO_ISOLATED = 3.1  # m/z; an ion or its isotope peak within this may be in the other's isolation window
 
 
 def with_relatives(annotations: Sequence[Annotation], run: Run) -> list[Annotation]:
@@ -39,7 +41,8 @@ def family_links(annotations: Sequence[Annotation], run: Run) -> Iterator[Featur
         one = annotations[first]
         other = annotations[second]
         is_one_compound = one.group is not None and one.group == other.group
-        if not (is_one_compound or one.mixed_spectrum or other.mixed_spectrum):
+        is_mixed = one.mixed_spectrum or other.mixed_spectrum
+        if not (is_one_compound or is_mixed or _may_be_co_isolated(one, other, run)):
             yield FeatureLink(first, second, "spectra", _difference(one, other, run), similarity)
 
 
@@ -49,6 +52,17 @@ def _difference(before: Annotation, after: Annotation, run: Run) -> str:
         change = change_between(before.best_formula, after.best_formula)
         if change is not None:
             return describe_change(change)
+    shift, change = _shift_between(before, after, run)
+    return f"{shift:+.4f} Da" if change is None else describe_change(change)
+
+
+def _may_be_co_isolated(one: Annotation, other: Annotation, run: Run) -> bool:
+    """Whether two precursors are close, by no usual change. Their spectra may then be alike for being of one ion."""
+    first, second = (each.result.spectrum.precursor_mz or 0 for each in (one, other))
+    return abs(second - first) < _CO_ISOLATED and _shift_between(one, other, run)[1] is None
+
+
+def _shift_between(before: Annotation, after: Annotation, run: Run) -> tuple[float, Change | None]:
+    """The difference of the precursors in m/z, and the usual change of that mass if there is one."""
     first, second = (each.result.spectrum.precursor_mz or 0 for each in (before, after))
-    change = change_of_mass(second - first, run.settings.precursor_tol.at(max(first, second)) / 2)
-    return f"{second - first:+.4f} Da" if change is None else describe_change(change)
+    return second - first, change_of_mass(second - first, run.settings.precursor_tol.at(max(first, second)) / 2)

@@ -19,6 +19,7 @@ from matcher.background.table import Background, Query, Row, ion_mz, parse_ion, 
 _MOST_ALKALI = 14
 _MOST_OTHER_METALS = 3
 _MOST_SOLVENTS = 2  # or twice as many around a double charge
+_ORGANIC_DEFECT = 3e-4  # in Da for each Da; a solvated metal has less
 _COMPLEX_IONS = tuple(map(parse_adduct, ("[M+H]+", "[M+Na]+", "[M+NH4]+", "[M-H]-")))
 
 
@@ -120,21 +121,31 @@ def _loose_fragments(metal: Row, polarity: int, solvent_masses: np.ndarray) -> n
 
 
 def find_cluster(query: Query) -> Background | None:
-    """The cluster or complex of the precursor's mass that explains most, and of those the plainest."""
-    found = [*_clusters(query), *_complexes(query)] or _by_fragments_alone(query)
+    """Find the cluster or complex of the precursor's mass that explains most, and of those the plainest."""
+    return _plainest_best([*_clusters(query), *_complexes(query)])
+
+
+def _plainest_best(found: list[Background]) -> Background | None:
     return max(found, key=lambda each: (round(each.share, 2), -len(each.name)), default=None)
 
 
-def _by_fragments_alone(query: Query) -> list[Background]:
-    """Several fragments must then be of one metal, and lie below a whole mass, as few organic ions do."""
+def find_cluster_by_fragments(query: Query) -> Background | None:
+    """Find the metal of a cluster whose mass fits no row of the table.
+
+    Several fragments must be of that metal, and lie below a whole mass, as few organic ions do. A precursor as rich in
+    hydrogen as an organic ion is none, whatever was isolated with it.
+    """
     is_lean = query.mz - query.mz.round() < 0.01
+    is_organic = query.precursor - round(query.precursor) > _ORGANIC_DEFECT * query.precursor
+    if query.polarity < 0 or is_organic or is_lean.sum() < 2:
+        return None
     found = []
-    for family in _families(1) if query.polarity >= 0 and is_lean.sum() >= 2 else ():
+    for family in _families(1):
         is_explained = query.among(family.fragments[2]) & is_lean
         if is_explained.sum() >= 2:
             name = f"cluster of {format_formula(family.metal.atoms)}, of unknown makeup"
             found.append(Background("cluster", name, query.share_of(is_explained), query.highest(is_explained)))
-    return found
+    return _plainest_best(found)
 
 
 def _clusters(query: Query) -> Iterator[Background]:

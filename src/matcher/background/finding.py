@@ -7,7 +7,7 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.chemistry.formula import format_formula, formula_mass
-from matcher.background.clusters import find_cluster
+from matcher.background.clusters import find_cluster, find_cluster_by_fragments
 from matcher.background.polymers import find_polymer
 from matcher.background.table import Background, Query, Row, rows_of
 from matcher.formulas.candidates import has_exact_masses
@@ -39,7 +39,12 @@ def find_background(queries: Queries) -> dict[int, tuple[Background, float]]:
             intensity=intensity,
             fragment_reach=queries.settings.fragment_tol.at(mz) / 4,
         )
-        candidates = (_find_additive(queries, number, query), find_polymer(query), find_cluster(query))
+        candidates = (
+            _find_additive(queries, number, query),
+            find_polymer(query),
+            find_cluster(query),
+            find_cluster_by_fragments(query),
+        )
         weighed = [(each, _probability_of(each)) for each in candidates if each]
         best = max(weighed, key=lambda each: each[1], default=None)
         if best and best[1] > 0:

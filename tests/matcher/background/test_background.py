@@ -43,3 +43,11 @@ def test_a_listed_structure_keeps_its_name_and_is_marked(ion, annotate, library_
 
 def test_one_glycol_ion_is_no_polymer(ion, annotate, unhelpful):
     assert annotate([ion("C22H46O12", "[M+NH4]+", {89.0597: 100})], unhelpful)[0].background == ""
+
+
+@pytest.mark.parametrize(
+    ("formula", "answer"), [("C3H4O8S", "cluster of Cu, of unknown makeup"), ("C12H25NO", "")], ids=["lean", "organic"]
+)
+def test_a_metals_fragments_make_a_cluster_only_of_a_lean_precursor(ion, annotate, unhelpful, formula, answer):
+    (found,) = annotate([ion(formula, "[M+H]+", {103.9556: 100, 121.9662: 60, 144.9822: 40})], unhelpful)
+    assert (found.annotation if found.background else "") == answer

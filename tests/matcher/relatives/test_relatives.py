@@ -113,3 +113,13 @@ def test_graphml_has_the_users_ids_and_typed_columns(family):
     assert (nodes["<drug>"]["name"], nodes["<drug>"]["annotation"]) == ("<drug>", "Propranolol")
     assert (edge.get("source"), edge.get("target"), values(edge)["difference"]) == ("<drug>", "M&1", "+O (oxidation)")
     assert {key.get("attr.name"): key.get("attr.type") for key in keys.values()}["precursor_mz"] == "double"
+
+
+@pytest.mark.parametrize(
+    ("shift", "lead"), [(-1.0354, ""), (2.0157, "Propranolol +H2"), (21.123, "Propranolol +21.1230 Da")]
+)
+def test_a_neighbour_in_the_isolation_window_is_no_relative(ion, annotate, library_of, shift, lead):
+    drug = ion("C16H21NO2", "[M+H]+", OF_DRUG, 300, "drug")
+    other = replace(drug, id="other", precursor_mz=drug.precursor_mz + shift, retention_time=240)
+    study = annotate([drug, other], library_of({"Propranolol": "CC(C)NCC(O)COc1cccc2ccccc12"}))
+    assert study[1].related_to.partition(" (")[0] == lead
