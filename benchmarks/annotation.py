@@ -82,6 +82,33 @@ def kinds_of(rows):
     )
 
 
+def alone_and_in_run():
+    """Of the names and formulas that a feature gets right by itself: how many does its run, or its group, spoil?"""
+    counts = Counter()
+    with matcher.Searcher(library("hmdb")) as searcher:
+        for task in RUN_TASKS:
+            truth = tasks.truth(task)
+            spectra = list(matcher.read_spectra(spectra_file(task)))
+            in_run = {each.result.spectrum.id: each for each in matcher.annotate(spectra, searcher, jobs=2)}
+            for spectrum in (each for each in spectra if each.id in truth and each.id in in_run):
+                structure = parse_structure(truth[spectrum.id]["smiles"])
+                (alone,) = matcher.annotate([spectrum], searcher, jobs=1)
+                if verdict_on(alone, structure) == "right":
+                    there = in_run[spectrum.id]
+                    counts["right alone"] += 1
+                    counts[f"{verdict_on(there, structure)} in {'a group' if there.group else 'the run'}"] += 1
+    yield "all tasks", counts
+
+
+def verdict_on(annotation, structure):
+    """A feature that has become less specific is right if its formula is."""
+    if annotation.is_named:
+        return "right" if annotation.hit.key == structure.inchikey[:14] else "wrong"
+    if (annotation.formula_confidence or 0) < 0.8:
+        return "unsure"
+    return "right" if annotation.best_formula == structure.formula else "wrong"
+
+
 def more_libraries():
     """MassBank here is the spectra of the training set, which are a part of it."""
     for libraries in (("hmdb",), ("hmdb", "chemicals"), ("hmdb", "chemicals", "train")):

@@ -1,6 +1,7 @@
 """Accuracy and speed with measured libraries."""
 
 import gzip
+from collections import Counter
 
 import tasks
 from harness import DATA, MOUSE, WORK, in_turn, library, scored, timed
@@ -32,6 +33,29 @@ def accuracy():
             spectra = [spectrum for example in tasks.examples(name) for spectrum in example.spectra[::5]]
             figures = matcher.evaluate(spectra, searcher, scores=("auto", "entropy"), leave_out="contributor")
             yield f"{name}, one contributor left out ({figures['auto']['answerable']} answerable)", brief(figures)
+
+
+def conflicts():
+    """Search berkeley with half of it as standards. A conflict is false if the match is also predicted best."""
+    truth = tasks.truth("berkeley")
+    spectra = tasks.queries("berkeley")
+    records = [
+        f"BEGIN IONS\nNAME={each.id}\nSMILES={truth[each.id]['smiles']}\nPEPMASS={each.precursor_mz}\n"
+        f"IONMODE={'positive' if each.polarity > 0 else 'negative'}\n"
+        + "".join(f"{mz} {height}\n" for mz, height in zip(each.mz, each.intensity))
+        + "END IONS\n"
+        for each in spectra[::2]
+    ]
+    (WORK / "half.mgf").write_text("".join(records), encoding="utf-8")
+    matcher.import_spectra(WORK / "half.mgf", WORK / "half.db", overwrite=True)
+    counts = Counter()
+    with matcher.Searcher([library("hmdb"), WORK / "half.db"]) as searcher:
+        for result in searcher.search(spectra, matcher.Settings(top=0)):
+            counts[result.agreement or "none"] += 1
+            if result.agreement == "conflict" and result.hits[0].level == "2a":
+                highest = max(hit.predicted_score for hit in result.hits if hit.predicted_score is not None)
+                counts["false conflict"] += result.hits[0].predicted_score == highest
+    yield "berkeley", counts
 
 
 def speed():
