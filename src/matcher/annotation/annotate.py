@@ -30,7 +30,7 @@ from matcher.evidence.reasoning import weigh_evidence
 from matcher.hand_set import FEWEST_SURE
 from matcher.hypotheses.growing import Grower
 from matcher.hypotheses.own_standards import own_standards
-from matcher.hypotheses.tree import Tree, join_trees
+from matcher.hypotheses.tree import Tree, join_trees, with_shared_text
 from matcher.scores.weighting import weighting_for
 from matcher.search.candidates.by_precursor import Exclusion
 from matcher.search.libraries import OpenLibraries
@@ -216,7 +216,7 @@ class _Annotator:
         trees = []
         done = 0
         for tree in grow_trees(features, self.libraries, self.settings, grower, self.jobs):
-            trees.append(tree)
+            trees.append(with_shared_text(tree))
             done += len(tree.spectra.result)
             self.progress("Annotating", done, len(features))
         return join_trees(trees)

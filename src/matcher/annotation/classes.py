@@ -21,6 +21,7 @@ from matcher.scores.calibration import Features, linear, sigmoid
 from matcher.scores.weighting import Weighting
 
 _ONLY_CHO = re.compile(r"C\d*H\d*(O\d*)?")
+_PAIRS_AT_ONCE = 10_000  # of relatives; it limits memory, and changes no result
 # These two only shape a term.
 _VERY_SURE = 3  # log odds
 _SMALLEST_SKELETON = 9  # carbons
@@ -62,7 +63,9 @@ def classes_of_relatives(case: Case) -> np.ndarray:
         else:
             members = classes.with_ancestors(tree.nodes.structure_set[tree.leaves.node[leaf]].compound_class)
         known[tree.feature[leaf]] += case.probability[leaf] * members
-    np.add.at(summed, relatives.feature, known[relatives.other])
+    for start in range(0, len(relatives.feature), _PAIRS_AT_ONCE):
+        pairs = slice(start, start + _PAIRS_AT_ONCE)
+        np.add.at(summed, relatives.feature[pairs], known[relatives.other[pairs]])
     return summed / np.sqrt(np.bincount(relatives.feature, minlength=len(summed)).clip(min=1))[:, None]
 
 

@@ -7,6 +7,8 @@ from matcher.hypotheses.properties import Properties
 from matcher.hypotheses.tree import LeafKind, Nodes, Tree
 from matcher.scores.calibration import Features
 
+_LEAVES_AT_ONCE = 20_000  # it limits memory, and changes no result
+
 
 def set_members(run: Run, tree: Tree, properties: Properties) -> np.ndarray:
     """Which leaves (leaves,) belong to their node's set. An isomer of a lipid that was not described is taken to."""
@@ -59,6 +61,16 @@ def mark_terms(case: Case) -> Features:
     }
     has_class = np.array([bool(rule.compound_class) for rule in case.run.rules])
     leaves = np.flatnonzero(tree.of_nodes(nodes.marks[:, has_class].any(axis=1) & (nodes.formula != "")))
+    for part in np.array_split(leaves, 1 + len(leaves) // _LEAVES_AT_ONCE):
+        for name, values in _class_mark_terms(case, part).items():
+            terms.setdefault(name, np.zeros(len(tree)))[part] = values
+    return terms
+
+
+def _class_mark_terms(case: Case, leaves: np.ndarray) -> Features:
+    """For some leaves (n,), the highest ratio among the marked classes that each fits, or does not."""
+    tree = case.tree
+    nodes = tree.nodes
     node = tree.leaves.node[leaves]
     ratios = class_log_ratios(case.run, nodes.marks[node])
     has_atoms = case.run.classes.allowed_by(nodes.formula[node])
@@ -66,12 +78,10 @@ def mark_terms(case: Case) -> Features:
     is_tested = is_described[:, None] & case.run.classes.has_pattern
     is_member = np.zeros(ratios.shape, np.bool_)
     is_member[is_described] = case.properties.classes[tree.leaves.structure[leaves[is_described]]]
-    for name, counts in {
+    counted = {
         "has the class's atoms": has_atoms,
         "lacks the class's atoms": ~has_atoms,
         "is of the class": is_tested & is_member,
         "is not of the class": is_tested & ~is_member,
-    }.items():
-        terms[name] = np.zeros(len(tree))
-        terms[name][leaves] = (ratios * counts).max(axis=1, initial=0)
-    return terms
+    }
+    return {name: (ratios * counts).max(axis=1, initial=0) for name, counts in counted.items()}

@@ -8,6 +8,7 @@
 Exactly one leaf of a feature is true. The probability of anything else is a sum of leaves.
 """
 
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -20,7 +21,7 @@ from chopper.chemistry.adducts import Adduct, parse_adduct
 from matcher.marks.spotting import Sighting
 from matcher.scores.groups import Groups
 from matcher.search.candidates.records import NONE
-from matcher.search.hits import Result
+from matcher.search.hits import Hit, Result
 
 Table = TypeVar("Table", bound=tuple[np.ndarray, ...])
 
@@ -193,6 +194,24 @@ def stack_rows(tables: Sequence[Table]) -> Table:
 def objects(items: Sequence[Any]) -> np.ndarray:
     """An array (n,) of any objects, tuples too."""
     return np.fromiter(items, object, len(items))
+
+
+def with_shared_text(tree: Tree) -> Tree:
+    """Keep one copy of each name, structure and formula, which a large study has many times over."""
+    nodes = tree.nodes._replace(
+        formula=objects(list(map(sys.intern, tree.nodes.formula))),
+        adduct=objects(list(map(sys.intern, tree.nodes.adduct))),
+    )
+    structures = tree.structures._replace(
+        hit=objects(list(map(_share_text, tree.structures.hit))),
+        skeleton=objects(list(map(sys.intern, tree.structures.skeleton))),
+    )
+    return replace(tree, nodes=nodes, structures=structures)
+
+
+def _share_text(hit: Hit) -> Hit:
+    """Its evidence is dropped, as an annotation writes its own."""
+    return Hit._make(sys.intern(value) if type(value) is str else value for value in hit._replace(evidence=""))
 
 
 def join_trees(trees: Sequence[Tree]) -> Tree:
