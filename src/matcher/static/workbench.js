@@ -68,14 +68,16 @@ class Workbench {
     };
     const marks = (row) => (({ accepted: "✓", rejected: "✗" })[row.decision] ?? "") + (row.comment ? "✎" : "");
     const note = (row) => [row.blank && "in blanks", row.note].filter(Boolean).join("; ");
+    const idCell = (row) => make("bdi", {}, row.id);
     const ofComparison = [
       { ...number("log₂FC", "fold", 60, (fold) => (Math.round(10 * fold) / 10 || 0).toFixed(1), "n"), first: -1 },
       number("q", "q", 54, (q) => (q < 0.001 ? q.toExponential(0) : q.toFixed(3)), "n wide"),
     ];
     return [
-      { title: "Feature", width: 70, className: "wide", value: (row) => row.id },
+      { title: "Feature", width: 70, className: "wide id", value: (row) => row.id, cell: idCell },
       { title: "Answer", value: (row) => row.annotation, cell: (row) => this.answerCell(row) },
-      { title: "Level", width: 52, className: "wide", value: (row) => row.level },
+      // A comparison's columns take its room, so that names are not cut.
+      ...(this.isCompared ? [] : [{ title: "Level", width: 52, className: "wide", value: (row) => row.level }]),
       { ...number("Conf.", "confidence", 54, percent, "n"), first: -1 },
       number("m/z", "mz", 90, (mz) => mz.toFixed(4), "n"),
       number("Min", "seconds", 54, (seconds) => (seconds / 60).toFixed(2), "n wide"),
