@@ -96,12 +96,12 @@ def _describe_table(study: Study) -> Iterator[str]:
     yield (
         f"The table has {counted(facts.table_rows, 'row')} and {counted(len(study.samples), 'sample')}: "
         f"{facts.matched_rows:,} matched a spectrum by {facts.matched_by}, and "
-        f"{facts.table_rows - facts.matched_rows:,} have no MS2.{lacking}"
+        f"{facts.table_rows - facts.matched_rows:,} had no MS2.{lacking}"
     )
     yield from _describe_columns(study)
     if 0 < blanks < len(study.samples):
         held = sum(bool(study.in_blank(areas)[0]) for areas in study.areas)
-        yield f"Features that the {counted(blanks, 'blank')} hold too: {held:,}; see the column in_blank."
+        yield f"Features that are also in the {counted(blanks, 'blank')}: {held:,}; see the column in_blank."
 
 
 def _describe_columns(study: Study) -> Iterator[str]:
