@@ -13,6 +13,7 @@ from fastapi.testclient import TestClient
 
 import chopper.cli
 import matcher.cli
+from matcher.amounts import differences
 from matcher.annotation.options import AnnotationOptions
 from matcher.annotation.records import annotation_columns
 from matcher.search.hits import columns
@@ -40,6 +41,7 @@ def public_api():
                     position = "*" if parameter.kind == parameter.KEYWORD_ONLY else place
                     yield f"{label}({position}, {parameter.name}{default})"
         for name, command in package.cli.main.commands.items():
+            yield f"{package.__name__} {name}"
             yield from (
                 f"{package.__name__} {name} {flag}"
                 for parameter in command.params
@@ -48,6 +50,7 @@ def public_api():
             )
     yield from (f"column {name}" for name in columns(explained=True))
     yield from (f"annotate column {name}" for name in annotation_columns(explained=True))
+    yield from (f"annotate column {name}" for name in differences.COLUMNS)
     yield from (f"matcher.annotate(*, {field.name}={field.default!r})" for field in fields(AnnotationOptions))
     for route in (*pages.router.routes, *studies.router.routes):
         yield from (f"{method} {route.path}" for method in route.methods)
@@ -108,6 +111,17 @@ def test_a_study_of_format_1_opens_whole_and_can_be_reviewed_further(run, exampl
     with open("now.csv", encoding="utf-8", newline="") as file:
         assert [{name: row[name] for name in exported[0]} for row in csv.DictReader(file)] == exported
     assert "on 3 features" in run("matcher", "annotate", examples / "study.mgf", "-o", "study.db").stderr
+
+
+def test_a_study_of_format_2_opens_whole(run):
+    shutil.unpack_archive(STORED / "study-2.zip")
+    for output in ("now.csv", "now.html", "now.mztab", "now.graphml", "now.metaboanalyst.csv", "accepted.db"):
+        run("matcher", "export", "study.db", "-o", output)
+    with open("study.csv", encoding="utf-8", newline="") as then, open("now.csv", encoding="utf-8", newline="") as now:
+        exported = list(csv.DictReader(then))
+        assert [{name: row[name] for name in exported[0]} for row in csv.DictReader(now)] == exported
+    assert {row["decision"] for row in exported} == {"", "accepted", "rejected"}
+    assert {link.kind for link in matcher.read_study("study.db").links} == {"ions", "spectra"}
 
 
 def test_a_link_of_release_1_opens(libraries):
