@@ -66,10 +66,13 @@ def read_sheet_from(
     """Read the first of some open files that is a sample sheet."""
     for member in files:
         rows = _filled_rows(member, encoding)
-        for place, (_, cells) in enumerate(rows):
+        for place, (line, cells) in enumerate(rows):
             if _is_header(cells):
                 sheet = _Sheet(member.name, cells, rows[place + 1 :])
                 return SampleSheet(member.name, sheet.entries(columns or SheetColumns()))
+            # Else the role "sample" in a row below would be taken for the heading.
+            if len(cells) > 1 and "role" in map(plain_key, cells):
+                raise InputError(f"{member.name}, line {line}: the header has no column of samples. {_WANTED}")
     raise InputError(f"{name}: no line of it names the columns of a sample sheet. {_WANTED}")
 
 

@@ -141,6 +141,7 @@ def test_a_sheet_overrides_every_guess(table_of, caplog):
 @pytest.mark.parametrize(
     ("sheet", "message"),
     [
+        ("group,role\ncontrol,sample\n,blank\n", "line 1: the header has no column of samples"),
         ("name,kind\nliver_1,blank\n", "names the columns"),
         ("sample,role\n", "no rows"),
         ("sample,role\nliver_1,control\n", "line 2: the role of liver_1"),
