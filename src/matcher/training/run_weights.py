@@ -201,7 +201,7 @@ def fit_weighting(cases: Sequence[Cases], without: Collection[str] = ()) -> Weig
 
     searches = joined(kept([each.searches for each in cases]))
     classes = joined(kept([each.classes for each in cases]))
-    of_classes = _fit_chance(classes)
+    of_classes = _fit_classes(classes)
     likely = where(classes, linear(of_classes, classes) > -2)
     offsets = {}
     for name in sorted(set(likely["class"])):
@@ -210,6 +210,12 @@ def fit_weighting(cases: Sequence[Cases], without: Collection[str] = ()) -> Weig
         offsets[name] = round(fitted["intercept"], 2)
     sources = _fit_sources(kept([each.leaves for each in cases]))
     return Weighting(_fit_chance(searches), sources, of_classes, offsets, _fit_slope(likely, of_classes, offsets))
+
+
+def _fit_classes(classes: Table) -> Weights:
+    """Fit the chance of a class. A mark that stands alone counts by its own ratio: few cases here have one."""
+    others = {name: values for name, values in classes.items() if name != "marks alone"}
+    return _fit_chance(others, offset=classes["marks alone"]) | {"marks alone": 1.0}
 
 
 def _fit_slope(classes: Table, weights: Weights, offsets: Weights) -> float:
