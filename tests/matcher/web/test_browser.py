@@ -67,19 +67,24 @@ def test_the_api_docs_work_offline(page, address):
     expect(page.locator(".opblock-summary-path").first).to_contain_text("search")
 
 
+def wrong_share_on(page):
+    return int(page.locator("[data-count]").inner_text().split()[-1].rstrip("%."))
+
+
 def test_a_long_report_sorts_filters_downloads_and_unpacks_a_hit(page, examples, libraries, run, write):
     text = (examples / "unknowns.mgf").read_text(encoding="utf-8").replace("feature_3", "=<img src=x>")
     both = ("-l", libraries.suspects, "-l", libraries.standards)
-    run("matcher", "search", write("run.mgf", text * 30), *both, "-o", "r.html")
+    doubtful = "BEGIN IONS\nPEPMASS=195.0877\nCHARGE=1+\n91.0542 100\nEND IONS\n"
+    run("matcher", "search", write("run.mgf", (text + doubtful) * 30), *both, "-o", "r.html")
     page.goto(Path("r.html").resolve().as_uri())
     last = page.locator("#overview th").last.bounding_box()
     assert last["x"] + last["width"] <= 1366
     page.get_by_role("button", name="Precursor", exact=True).click()
     expect(page.locator("#overview tbody tr").nth(1)).to_contain_text("216.03")
-    of_all = page.locator("[data-count]").inner_text().split()[-1]
+    of_all = wrong_share_on(page)
     page.get_by_label("Find").fill("hippur")
     expect(page.locator("[data-count]")).to_contain_text("30 spectra shown")
-    assert page.locator("[data-count]").inner_text().split()[-1] != of_all  # the share of wrong names
+    assert wrong_share_on(page) < 10 < of_all
     page.get_by_label("Find").fill("trypto")
     expect(page.locator("#overview tbody tr").nth(1)).to_contain_text("Tryptophan")
     with page.expect_download() as download:
