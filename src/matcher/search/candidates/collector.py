@@ -245,4 +245,4 @@ def _naming_order(structure: _Structure) -> tuple[Compound, ...]:
     is_other_tautomer = [listing.skeleton != structure.compound.skeleton for listing in listings]
     library = list(map(structure.libraries.index, structure.listing_libraries))
     rarity = -load_occurrence().of(listing.inchikey for listing in listings)
-    return tuple(listings[place] for place in np.lexsort((rarity, library, is_other_tautomer)))
+    return tuple(listings[place] for place in np.lexsort(np.array([rarity, library, is_other_tautomer])))
