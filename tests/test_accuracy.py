@@ -1,9 +1,12 @@
 """Accuracy on a real run. It needs the shared data."""
 
+import re
+
 import pytest
 
 import chopper
 import matcher
+from chopper.chemistry.formula import parse_formula
 
 
 @pytest.fixture(scope="module")
@@ -35,3 +38,11 @@ def test_serum_is_named_rightly(serum, data, read_tsv):
 def test_most_of_serum_gets_an_answer(serum):
     assert sum(bool(each.annotation or each.mixed_spectrum) for each in serum) >= 0.55 * len(serum)
     assert [fit.phase for fit in serum.facts.retention] == ["reversed phase"]
+
+
+def test_the_other_half_of_a_marked_compound_lies_within_its_formula(serum):
+    halves = [
+        (half, each.best_formula) for each in serum for half in re.findall(r", (?:acyl|aglycone) (C\w+)", each.marks)
+    ]
+    assert len(halves) > 20
+    assert [pair for pair in halves if parse_formula(pair[0]) - parse_formula(pair[1].rstrip("+"))] == []

@@ -127,7 +127,8 @@ class Answers:
         if not self._is_sure(sites):
             annotation = self._notes.add_perhaps(annotation, sites.text, sites.confidence)
         annotation = self._notes.add(feature, annotation, structures[0] if structures else None, formula.leaves)
-        annotation = self._notes.add_marks(feature, annotation, classes, lipid.leaves or of_background.leaves)
+        in_set = lipid.leaves or of_background.leaves
+        annotation = self._notes.add_marks(feature, annotation, classes, in_set, formula.leaves)
         return self._in_group(feature, annotation)
 
     def _is_sure(self, claim: _Claim) -> bool:

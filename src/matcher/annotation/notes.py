@@ -102,7 +102,9 @@ class Notes:
             expected = f"{name_of(hit)} is expected at {self._expected[leaf] / 60:.1f} min"
             yield f"{expected}, but may have come through with the void" if self._case.is_in_void[feature] else expected
 
-    def add_marks(self, feature: int, annotation: Annotation, classes: np.ndarray, in_set: Sum | None) -> Annotation:
+    def add_marks(
+        self, feature: int, annotation: Annotation, classes: np.ndarray, in_set: Sum | None, formula: Sum | None
+    ) -> Annotation:
         """Add the peaks that show the feature's set, and those of its classes (classes,) that are likely."""
         tree = self._tree
         run = self._case.run
@@ -127,15 +129,21 @@ class Notes:
             if rule.compound_class in likely or rule.name in of_lipid
         }
         rules = sorted(shown.values(), key=lambda rule: -rule.log_ratio)[:_MOST_MARKS]
-        is_formula_sure = (annotation.formula_confidence or 0) >= SURE_HIT
-        formula = tree.nodes.formula[node] if is_formula_sure and tree.nodes.is_judged[node] else ""
-        parts = [(self._sightings(feature, node, rule), name_with_rest(rule, formula)) for rule in rules]
+        whole = self._likely_formula(formula)
+        parts = [(self._sightings(feature, node, rule), name_with_rest(rule, whole)) for rule in rules]
         if found and found.peaks:
             parts.append((list(found.peaks), found.name))
         return annotation._replace(
             marks="; ".join(describe_marks(peaks, name) for peaks, name in parts),
             mark_peaks=tuple(dict.fromkeys(round(each.mz, 5) for peaks, _ in parts for each in peaks)),
         )
+
+    def _likely_formula(self, formula: Sum | None) -> str:
+        """The answer's formula if it is likely and was judged. In a group, it may not be the ion's own best one."""
+        if not formula or formula.probability < SURE_HIT:
+            return ""
+        node = self._tree.leaves.node[formula.likeliest]
+        return str(self._tree.nodes.formula[node]) if self._tree.nodes.is_judged[node] else ""
 
     def _sightings(self, feature: int, node: int, rule: Rule) -> list[Sighting]:
         name = self._tree.nodes.adduct[node]
