@@ -30,6 +30,7 @@ HARDLY_EXPLAINED = 0.12  # A formula that explains less of the signal with accur
 LEAST_CHAIN_HEIGHT = 0.01  # A lower peak of an acyl chain may be noise.
 CHAIN_MARGIN = 2.0  # Chains are named if their set shows this many times as high as the next.
 BY_BACKGROUND_SHARE = ((0.25, 0.5), (0, 0.97))  # From the share of the signal that it explains to a probability.
+ORGANIC_DEFECT = 0.0003  # A precursor with more mass defect for each Da is organic, and no cluster of unknown makeup.
 OUTSHINES = 2.0  # Another ion that survives so many times as high as the precursor may be the one that was fragmented.
 
 # Within the search for relatives.

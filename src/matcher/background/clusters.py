@@ -14,12 +14,12 @@ import numpy as np
 from chopper.chemistry.adducts import Adduct, bare, parse_adduct
 from chopper.chemistry.formula import ELECTRON, format_formula, formula_mass
 from matcher.background.table import Background, Query, Row, ion_mz, parse_ion, rows_of
+from matcher.hand_set import ORGANIC_DEFECT
 
 # Limits of the search.
 _MOST_ALKALI = 14
 _MOST_OTHER_METALS = 3
 _MOST_SOLVENTS = 2  # or twice as many around a double charge
-_ORGANIC_DEFECT = 3e-4  # in Da for each Da; a solvated metal has less
 _COMPLEX_IONS = tuple(map(parse_adduct, ("[M+H]+", "[M+Na]+", "[M+NH4]+", "[M-H]-")))
 
 
@@ -136,7 +136,7 @@ def find_cluster_by_fragments(query: Query) -> Background | None:
     hydrogen as an organic ion is none, whatever was isolated with it.
     """
     is_lean = query.mz - query.mz.round() < 0.01
-    is_organic = query.precursor - round(query.precursor) > _ORGANIC_DEFECT * query.precursor
+    is_organic = query.precursor - round(query.precursor) > ORGANIC_DEFECT * query.precursor
     if query.polarity < 0 or is_organic or is_lean.sum() < 2:
         return None
     found = []
