@@ -1,10 +1,9 @@
-"""Parse a structure and bring it to the form in which it is chopped."""
+"""Bring a structure to the form in which it is chopped."""
 
-import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from rdkit import Chem, RDLogger
+from rdkit import Chem
 from rdkit.Chem import rdinchi
 from rdkit.Chem.MolStandardize import rdMolStandardize
 from rdkit.Chem.rdMolDescriptors import CalcMolFormula
@@ -13,17 +12,14 @@ from chopper.chemistry.formula import formula_mass
 from chopper.chemistry.from_rdkit import graph_of
 from chopper.chemistry.graph import Graph
 from chopper.chemistry.metals import SALT_METALS
+from chopper.chemistry.notations import Drawing, read_drawing, set_hydrogens
 from chopper.chemistry.parts import Change, main_part
 from chopper.errors import InputError, StructureError
 
 MAX_ATOMS = 1000  # standard InChI, which names every compound, ends at 1,023
-_MAX_LINE_NOTATION = 50_000  # characters; set by hand, as RDKit takes minutes over far longer ones
-
-RDLogger.DisableLog("rdApp.*")  # its complaints reach the user as the reasons for a skip
 
 _ACID = Chem.MolFromSmarts("[OX2H1][$([#6,#15,#16]=O)]")
 _IMINOL = Chem.MolFromSmarts("[OX2H1,SX2H1]-[#6X3]=,:[#7X2;+0]")
-_PYRROLE_NH = Chem.MolFromSmarts("[#7H1;r5;+0]")
 _UNCHARGER = rdMolStandardize.Uncharger()
 
 
@@ -43,23 +39,15 @@ class Structure:
 
 def parse_structure(text: str) -> Structure:
     """Standardise a SMILES, an InChI or a mol block."""
-    if "\n" in text.strip():
-        return standardise(_parse_mol_block(text))
-    text = text.strip()
-    if not text:
-        raise StructureError("it has no structure")
-    if len(text) > _MAX_LINE_NOTATION:
-        raise StructureError(f"its structure is longer than {_MAX_LINE_NOTATION:,} characters")
-    if not text.isascii():  # RDKit would stop at the first such character and return a part
-        raise StructureError(f"{_shorten(text)} is no SMILES or InChI")
-    if text[:6].lower() == "inchi=":
-        return _without_redrawing(standardise(_parse_inchi("InChI=" + text[6:])))
-    if re.search(r"\s(?!\|)", text):  # RDKit would take the rest for a name
-        raise StructureError(f"the SMILES {_shorten(text)} has a space in it")
-    mol = Chem.MolFromSmiles(text)
-    if mol is None:
-        raise _explain_refusal(Chem.MolFromSmiles(text, sanitize=False), f"{_shorten(text)} is no valid SMILES")
-    return standardise(mol, None if " " in text else text)
+    return structure_of(read_drawing(text))
+
+
+def structure_of(drawing: Drawing) -> Structure:
+    """Standardise a drawing, and keep what was done in reading it among the changes."""
+    structure = standardise(drawing.mol, drawing.smiles)
+    if drawing.is_from_inchi:
+        return _without_redrawing(structure)
+    return replace(structure, changes=drawing.changes + structure.changes) if drawing.changes else structure
 
 
 @lru_cache(maxsize=64)
@@ -123,56 +111,6 @@ def _without_dative_bonds(mol: Chem.Mol) -> Chem.Mol:
     return editable.GetMol()
 
 
-def _shorten(text: str) -> str:
-    return repr(text if len(text) < 60 else text[:57] + "...")
-
-
-def _explain_refusal(unsanitised: Chem.Mol | None, otherwise: str) -> StructureError:
-    """The error for a structure that RDKit refused: its first problem of chemistry, or else `otherwise`."""
-    try:
-        problems = Chem.DetectChemistryProblems(unsanitised) if unsanitised is not None else ()
-    except RuntimeError:
-        problems = ()
-    return StructureError(f"impossible chemistry: {problems[0].Message().strip()}" if problems else otherwise)
-
-
-def _parse_inchi(text: str) -> Chem.Mol:
-    try:
-        mol = Chem.MolFromInchi(text, logLevel=None)
-    except (ValueError, RuntimeError):
-        mol = None
-    if mol is None:
-        raise StructureError(f"{_shorten(text)} is no InChI that RDKit can turn into a structure")
-    return _with_stated_protons(mol, text) if "/p-" in text and "." in text else mol
-
-
-def _with_stated_protons(mol: Chem.Mol, inchi: str) -> Chem.Mol:
-    """Take protons off pyrroles until the molecule has the charge that its InChI states.
-
-    InChI's own parser can fail to take a proton off a ligand, and would make a cation of chlorophyll.
-    """
-    terms = re.findall(r"(?:(\d+)\*)?([+-]\d+)", ";".join(re.findall(r"/[qp]([^/]+)", inchi)))
-    excess = Chem.GetFormalCharge(mol) - sum(int(count or 1) * int(charge) for count, charge in terms)
-    for (index,) in mol.GetSubstructMatches(_PYRROLE_NH)[: max(excess, 0)]:
-        _set_hydrogens(mol.GetAtomWithIdx(index), 0)
-        mol.GetAtomWithIdx(index).SetFormalCharge(-1)
-    Chem.SanitizeMol(mol, catchErrors=True)
-    return mol
-
-
-def _parse_mol_block(text: str) -> Chem.Mol:
-    try:
-        mol = Chem.MolFromMolBlock(text, strictParsing=False)
-        if mol is None:
-            unsanitised = Chem.MolFromMolBlock(text, sanitize=False, strictParsing=False)
-            raise _explain_refusal(unsanitised, "its mol block is damaged")
-    except (RuntimeError, UnicodeError):
-        raise StructureError("its mol block is damaged") from None
-    if any(group.HasProp("TYPE") and group.GetProp("TYPE") == "SRU" for group in Chem.GetMolSubstanceGroups(mol)):
-        raise StructureError("it is a polymer, so its mass is not defined")
-    return mol
-
-
 def _is_settled(graph: Graph | None) -> bool:
     """Whether a molecule needs no stripping or neutralising.
 
@@ -190,15 +128,10 @@ def _neutralise(mol: Chem.Mol) -> Chem.Mol:
         ranks = list(Chem.CanonicalRankAtoms(mol))
         for oxygen, _ in sorted(acids, key=lambda acid: ranks[acid[0]])[:excess]:
             if mol.GetAtomWithIdx(oxygen).GetTotalNumHs():
-                _set_hydrogens(mol.GetAtomWithIdx(oxygen), 0)
+                set_hydrogens(mol.GetAtomWithIdx(oxygen), 0)
                 mol.GetAtomWithIdx(oxygen).SetFormalCharge(-1)
     Chem.SanitizeMol(mol)
     return mol
-
-
-def _set_hydrogens(atom: Chem.Atom, count: int) -> None:
-    atom.SetNumExplicitHs(count)
-    atom.SetNoImplicit(True)
 
 
 def _redraw_amides(mol: Chem.Mol) -> Chem.Mol:
@@ -226,6 +159,6 @@ def _move_hydrogen(mol: Chem.Mol, oxygen: int, carbon: int, nitrogen: int) -> Ch
     if not imine.GetIsAromatic():
         imine.SetBondType(Chem.BondType.SINGLE)
         imine.SetStereo(Chem.BondStereo.STEREONONE)
-    _set_hydrogens(amide.GetAtomWithIdx(oxygen), 0)
-    _set_hydrogens(amide.GetAtomWithIdx(nitrogen), mol.GetAtomWithIdx(nitrogen).GetTotalNumHs() + 1)
+    set_hydrogens(amide.GetAtomWithIdx(oxygen), 0)
+    set_hydrogens(amide.GetAtomWithIdx(nitrogen), mol.GetAtomWithIdx(nitrogen).GetTotalNumHs() + 1)
     return None if Chem.SanitizeMol(amide, catchErrors=True) else amide.GetMol()

@@ -64,13 +64,14 @@ def _parse_entry(first: int, block: list[str]) -> SdfEntry:
     if counts is None:
         return SdfEntry(first, "", texts, ())
     title, program = ["", "", "", *block[:counts]][-3:-1]
-    table = [line for line in block[counts:data] if line.strip() and line.upper().split() != ["M", "END"]]
+    # The line after an alias is its text, even if it is blank.
+    filled = [i for i in range(counts, data) if block[i].strip() or block[i - 1].startswith("A  ")]
+    table = [block[i] for i in filled if block[i].upper().split() != ["M", "END"]]
     ends = [i for i in range(counts, data) if block[i].upper().split() == ["M", "END"]]
     faults = {
         "its missing M  END was added": not ends,
         "the lines above its counts line were set right": counts != 3,
-        "blank lines within its mol block were removed": bool(ends)
-        and not all(map(str.strip, block[counts : ends[0]])),
+        "blank lines within its mol block were removed": bool(ends) and filled.index(ends[0]) < ends[0] - counts,
     }
     repairs = tuple(repair for repair, was_needed in faults.items() if was_needed)
     return SdfEntry(first, "\n".join([title, program, "", *table, "M  END", ""]), texts, repairs)

@@ -12,6 +12,7 @@ from chopper.files.text import Warnings, plain_key
 from chopper.readers.record import ID_FIELDS, MISSING, NAME_FIELDS, STRUCTURE_FIELDS, ReadOptions, Record, fields_named
 
 _SAMPLE = 40  # rows that the layout is told from; set by hand
+_FIRST_WORD = re.compile(r"\S+(?:\s+\|[^|]*\|)?")  # with the block that makes it a CXSMILES
 _FORMULA = re.compile(r"(?:[A-Z][a-z]?(?:[2-9]|\d\d+)?)+[+-]?")  # a count of 1 would be a SMILES' ring
 _FORMULA_HEADING = re.compile(r"(?:mol|molecular|chemical|sum|summen|empirical|neutral|brutto)?form(?:ula|el|ule)|mf")
 
@@ -26,7 +27,9 @@ def spaced_rows(lines: Iterable[str]) -> Iterator[Row]:
         line = line.strip()
         if len(line) > 1 and line[0] == line[-1] == '"':
             line = line[1:-1]
-        yield number, [cell.strip() for cell in re.split(r"\s+(?:\|[^|]*\|\s*)?", line, maxsplit=1)]
+        structure = _FIRST_WORD.match(line)
+        rest = line[structure.end() :].strip() if structure else ""
+        yield number, [structure[0] if structure else "", *([rest] if rest else [])]
 
 
 def is_structure(text: str) -> bool:
@@ -34,7 +37,7 @@ def is_structure(text: str) -> bool:
     try:
         parse_structure(text.replace("\n", " "))
     except StructureError as error:
-        return text[:6].lower() == "inchi=" or "R group" in str(error) or "heavy atoms" in str(error)
+        return text[:6].lower() == "inchi=" or any(sign in str(error) for sign in ("R group", "heavy atoms", "polymer"))
     return True
 
 
