@@ -1,6 +1,7 @@
 """Rows of cells, from delimited text or a spreadsheet."""
 
 import csv
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,6 +14,8 @@ from chopper.files.unpack import Member, members
 
 Row = tuple[int, list[str]]  # with its line number
 _DELIMITERS = "\t|;,"
+_QUOTED_CELL = re.compile(r'(?<![^\t|;,\n])"(?:[^"]|"")*+"(?![^\t|;,\r\n])')
+_MOST_LINES_OF_A_ROW = 200  # set by hand; beyond them, a quote is taken for a stray one
 # Both set by hand, to bound the time that a sheet takes.
 _MOST_GAPS_PER_CELL = 1000  # empty cells that a row may have for each filled one
 _MOST_GAPS = 5_000_000  # empty cells beyond those, in a whole sheet
@@ -30,7 +33,7 @@ def find_delimiter(head: str) -> str | None:
 
 def likely_delimiters(head: str) -> list[str]:
     """The delimiters that give most of a file's first lines the same number of cells, the likeliest first."""
-    lines = [line for line in head.split("\n")[:60] if line.strip()]
+    lines = [line for line in _QUOTED_CELL.sub(_on_one_line, head).split("\n")[:60] if line.strip()]
     if lines and lines[0].lower().strip('"').startswith("sep="):
         return list(lines[0].strip('"')[4:5])
     ratings: dict[str, float] = {}
@@ -46,6 +49,10 @@ def likely_delimiters(head: str) -> list[str]:
         if delimiter != "," and delimiter in lines[0]:
             ratings[delimiter] += 0.25 * len(lines)
     return sorted(ratings, key=lambda delimiter: -ratings[delimiter])
+
+
+def _on_one_line(cell: re.Match[str]) -> str:
+    return cell[0].replace("\n", " ") if cell[0].count("\n") < _MOST_LINES_OF_A_ROW else cell[0]
 
 
 def _splits_a_quote(cells: list[str]) -> bool:
@@ -83,7 +90,7 @@ def _take_row(held: list[tuple[int, str]], numbered: Iterator[tuple[int, str]], 
         except csv.Error as error:
             if used == len(held) and (more := next(numbered, None)):
                 held.append(more)
-            if "end of data" in str(error) and used < min(len(held), 20):
+            if "end of data" in str(error) and used < min(len(held), _MOST_LINES_OF_A_ROW):
                 used += 1
             else:
                 used = 1

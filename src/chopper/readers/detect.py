@@ -6,9 +6,10 @@ from chopper.errors import InputError, log
 from chopper.files.tables import delimited_rows, is_spreadsheet, likely_delimiters, split_cells, spreadsheet_sheets
 from chopper.files.text import head_text, text_lines
 from chopper.files.unpack import FilePath, Member, as_paths, members
+from chopper.readers.layout import NoStructureColumn, is_structure
 from chopper.readers.record import ReadOptions, Record
 from chopper.readers.sdf import looks_like_sdf, read_sdf
-from chopper.readers.table import NoStructureColumn, is_structure, read_table, spaced_rows
+from chopper.readers.table import read_table, spaced_rows
 
 
 def read_structures(files: FilePath | Iterable[FilePath], options: ReadOptions | None = None) -> Iterator[Record]:

@@ -10,14 +10,27 @@ from chopper.files.text import plain_key
 ID_FIELDS = (
     *("id", "identifier", "databaseid", "hmdbid", "chebiid", "lmid", "pubchemcompoundcid", "accession", "compoundid"),
     *("dtxsid", "dsstoxsubstanceid", "drugbankid", "chemblid", "coconutid", "cid", "pubchemcid", "casrn", "cas"),
+    *("casnumber", "casno", "metaboliteid"),
 )
+# These serve in a row that has no common name.
+OTHER_NAME_FIELDS = ("pubchemiupacname", "systematicname", "iupacname", "synonyms", "cdktitle")
 NAME_FIELDS = (
     *("name", "genericname", "chebiname", "commonname", "compoundname", "preferredname", "chemicalname", "title"),
-    *("compound", "cmpdname", "metabolite", "pubchemiupacname", "systematicname", "iupacname"),
+    *("compound", "cmpdname", "metabolite", *OTHER_NAME_FIELDS),
 )
 STRUCTURE_FIELDS = (
+    *("msreadysmiles", "smilesmsready"),  # what LC-MS sees of a salt
     *("smiles", "isomericsmiles", "canonicalsmiles", "pubchemsmiles", "pubchemopeneyeisosmiles", "smi"),
     *("inchi", "standardinchi", "stdinchi", "inchistring", "pubchemiupacinchi", "structure"),
+    *("msreadystdinchi", "msreadyinchi", "qsarreadysmiles"),
+)
+FORMULA_FIELDS = (
+    *("formula", "molecularformula", "chemicalformula", "molformula", "sumformula", "mf", "formulae"),
+    *("pubchemmolecularformula", "summenformel"),
+)
+MASS_FIELDS = (
+    *("monoisotopicmass", "exactmass", "monoisomass", "majorisotopemass", "pubchemmonoisotopicweight"),
+    *("molecularweight", "molweight", "mw", "averagemass"),
 )
 MISSING = frozenset(("", "-", "n/a", "na", "nan", "null", "none", "#n/a"))
 
@@ -34,6 +47,8 @@ class Record:
     line: int = 0
     fallback: str = ""  # a second structure, tried when the first cannot be read
     repairs: tuple[str, ...] = ()  # what the reader mended
+    formula: str = ""  # as the list states them, to hold the structure against
+    mass: str = ""
 
 
 @dataclass(frozen=True)

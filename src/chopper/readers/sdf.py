@@ -7,12 +7,22 @@ from typing import NamedTuple
 
 from chopper.errors import InputError
 from chopper.files.text import plain_key
-from chopper.readers.record import ID_FIELDS, NAME_FIELDS, STRUCTURE_FIELDS, ReadOptions, Record, fields_named
+from chopper.readers.record import (
+    FORMULA_FIELDS,
+    ID_FIELDS,
+    MASS_FIELDS,
+    NAME_FIELDS,
+    STRUCTURE_FIELDS,
+    ReadOptions,
+    Record,
+    fields_named,
+)
 
 MAX_RECORD_LINES = 600_000  # room for a spectrum at the limit on peaks
 _COUNTS = re.compile(r".{0,39}V[23]000\s*$|(?:[ \d]{2}\d){2}[ \d]{0,33}$", re.IGNORECASE)
 _FIELD = re.compile(r">[^<]*<(.*)>")
 _FILE_NAME = re.compile(r".*\.(mol|sdf|cdx|mrv|skc)$", re.IGNORECASE)
+_NAME_FIELDS = tuple(name for name in NAME_FIELDS if name != "synonyms")  # a record's title is the better name
 
 
 class SdfEntry(NamedTuple):
@@ -86,13 +96,15 @@ def read_sdf(lines: Iterable[str], file: str, options: ReadOptions) -> Iterator[
         title = "" if _FILE_NAME.match(title) else title
         unseen = {name for name in unseen if not fields_named(fields, [plain_key(name)])}
         id_ = _take_field(fields, options.id_column, ID_FIELDS)
-        name = _take_field(fields, options.name_column, NAME_FIELDS)
+        name = _take_field(fields, options.name_column, _NAME_FIELDS)
         # A lone mol file is known by its file name.
         id_ = id_ or (stem if extension.lower() == "mol" else title)
         written = [fields[key] for key in fields_named(fields, STRUCTURE_FIELDS) if fields[key]]
         drawn = block if block and not re.match(r"(.*\n){3} +0 +0.*V2000", block) else ""
         structure = drawn or (written[0] if written else "")
-        yield Record(structure, id_, name or title or id_, fields, file, line, repairs=repairs if drawn else ())
+        formula, mass = (_take_field(dict(fields), None, usual) for usual in (FORMULA_FIELDS, MASS_FIELDS))
+        repairs = repairs if drawn else ()
+        yield Record(structure, id_, name or title or id_, fields, file, line, "", repairs, formula, mass)
     if unseen:
         raise InputError(f"{file}: no record has a field named {min(unseen)!r}. Check the name against the file.")
 
