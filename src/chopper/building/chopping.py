@@ -1,15 +1,15 @@
 """The work on one chunk of records, as a worker does it."""
 
 import json
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from chopper.chemistry.parts import Change
-from chopper.chemistry.structure import Structure, parse_structure
+from chopper.building.listing import Listing, listing_of
+from chopper.chemistry.structure import Structure
 from chopper.errors import InputError, StructureError
 from chopper.library.draft import Entry
 from chopper.library.reader import Changed, Skipped
 from chopper.model.weights import load_model
+from chopper.prediction.compound import NOTE_FIELD, Compound
 from chopper.prediction.predict import chop_structure, with_predictions
 from chopper.reactions.products import possible_products
 from chopper.reactions.table import Reaction
@@ -29,37 +29,39 @@ class Chopping:
         if model and model.id != self.model_id:
             raise InputError("A worker has another model. Install the same chopmatch on every machine.")
         # Stage by stage, which keeps the processor's caches warm.
-        structures = [_parse(record) for record in records]
-        results = {
-            each: self._chop(record, each) for record, each in zip(records, structures) if isinstance(each, Structure)
-        }
+        listings = [_parse(record) for record in records]
+        compounds: dict[Structure, Compound] = {}
+        for place, (record, listing) in enumerate(zip(records, listings)):
+            try:
+                compounds |= _chop(record, listing) if isinstance(listing, Listing) else {}
+            except StructureError as error:
+                listings[place] = _skipped(record, error)
         if model:
-            entries = {structure: entry for structure, entry in results.items() if isinstance(entry, Entry)}
-            predicted = with_predictions({structure: entry.compound for structure, entry in entries.items()}, model)
-            results |= {each: entry._replace(compound=predicted[each]) for each, entry in entries.items()}
-        return [results[each] if isinstance(each, Structure) else each for each in structures]
+            compounds = with_predictions(compounds, model)
+        return [
+            self._entry(record, listing, compounds) if isinstance(listing, Listing) else listing
+            for record, listing in zip(records, listings)
+        ]
 
-    def _chop(self, record: Record, structure: Structure) -> Entry | Skipped:
-        try:
-            compound = chop_structure(structure, None, record.id, record.name)
-        except StructureError as error:
-            return _skipped(record, error)
-        if record.extra:
-            compound = compound._replace(extra=json.dumps(record.extra, ensure_ascii=False))
-        changes = [*(Change("repaired", repair) for repair in record.repairs), *structure.changes]
-        changed = [Changed(record.file, record.line, record.id or record.name, *change) for change in changes]
-        return Entry(compound, possible_products(structure, self.reactions), changed)
+    def _entry(self, record: Record, listing: Listing, compounds: dict[Structure, Compound]) -> Entry:
+        main, *others = (Entry(compounds[part], possible_products(part, self.reactions)) for part in listing.notes)
+        changed = [Changed(record.file, record.line, record.id or record.name, *change) for change in listing.changes]
+        return main._replace(changes=changed, other_parts=others)
 
 
-def _parse(record: Record) -> Structure | Skipped:
-    """Parse a record's structure, or failing that its second one. Without either, give the reason to skip it."""
+def _chop(record: Record, listing: Listing) -> dict[Structure, Compound]:
+    compounds = {}
+    for part, note in listing.notes.items():
+        compounds[part] = chop_structure(part, None, listing.id, record.name)
+        if extra := record.extra | ({NOTE_FIELD: note} if note else {}):
+            compounds[part] = compounds[part]._replace(extra=json.dumps(extra, ensure_ascii=False))
+    return compounds
+
+
+def _parse(record: Record) -> Listing | Skipped:
     try:
-        return parse_structure(record.structure)
+        return listing_of(record)
     except StructureError as error:
-        with suppress(StructureError):
-            second = parse_structure(record.fallback)
-            repair = Change("repaired", f"its second structure column was used, since {error}")
-            return replace(second, changes=(repair, *second.changes))
         return _skipped(record, error)
 
 

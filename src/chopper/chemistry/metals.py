@@ -10,15 +10,17 @@ from chopper.chemistry.counter_ions import is_counter_ion
 from chopper.errors import StructureError
 
 SALT_METALS = frozenset(("Li", "Na", "K", "Rb", "Cs", "Mg", "Ca", "Sr", "Ba"))
-_NON_METALS = frozenset("H He B C N O F Ne Si P S Cl Ar Ge As Se Br Kr Te I Xe At Rn *".split())  # noqa: SIM905
+NON_METALS = frozenset("H He B C N O F Ne Si P S Cl Ar Ge As Se Br Kr Te I Xe At Rn *".split())  # noqa: SIM905
 _TETRAPYRROLE = Chem.MolFromSmarts("[#7]@*@*@*@[#7]@*@*@*@[#7]@*@*@*@[#7]")
 _CARBON_RADICAL = Chem.MolFromSmarts("[#6;+0;v1,v2,v3]")
+_INERT_METALS = frozenset(("Ru", "Rh", "Pd", "Os", "Ir", "Pt", "Au"))
+_HOLDING_A_METAL = (_TETRAPYRROLE, _CARBON_RADICAL, Chem.MolFromSmarts("[#6-;!$([#6]~[#6]=O)]"))
 _NEUTRAL_DONOR = Chem.MolFromSmarts("[$([#7,#15;+0;v3;!$([#7]C=O);!$([nX3])]),$([C-]#[O+]),$(O=C[OH])]")
 
 
 def bound_metals(mol: Chem.Mol) -> list[int]:
     """The metal atoms that belong to the compound. An alkali or alkaline earth metal mostly belongs to its salt."""
-    metals = [atom for atom in mol.GetAtoms() if atom.GetSymbol() not in _NON_METALS]
+    metals = [atom for atom in mol.GetAtoms() if atom.GetSymbol() not in NON_METALS]
     is_organometallic = {atom.GetSymbol() for atom in metals} <= SALT_METALS and mol.HasSubstructMatch(_CARBON_RADICAL)
     return [
         atom.GetIdx()
@@ -64,6 +66,27 @@ def with_metals_joined(mol: Chem.Mol) -> Chem.Mol:
     return joined.GetMol()
 
 
+def without_labile_metals(mol: Chem.Mol) -> Chem.Mol:
+    """The molecule without the metals that its ligands lose in an eluent; the very same one if it has none.
+
+    A tetrapyrrole keeps its metal, as do a bond to carbon and the platinum group.
+    """
+    metals = [mol.GetAtomWithIdx(index) for index in bound_metals(mol)]
+    is_on_carbon = any(other.GetAtomicNum() == 6 for metal in metals for other in metal.GetNeighbors())
+    is_inert = any(metal.GetSymbol() in _INERT_METALS for metal in metals)
+    if not metals or is_on_carbon or is_inert or any(map(mol.HasSubstructMatch, _HOLDING_A_METAL)):
+        return mol
+    freed = Chem.RWMol(mol)
+    for metal in metals:
+        for bond in metal.GetBonds():
+            if bond.GetBondType() != Chem.BondType.DATIVE:
+                donor = freed.GetAtomWithIdx(bond.GetOtherAtomIdx(metal.GetIdx()))
+                donor.SetFormalCharge(donor.GetFormalCharge() - int(bond.GetBondTypeAsDouble()))
+    for metal in reversed(metals):
+        freed.RemoveAtom(metal.GetIdx())
+    return mol if Chem.SanitizeMol(freed, catchErrors=True) else freed.GetMol()
+
+
 def metal_not_kept(mol: Chem.Mol, metals: list[int]) -> StructureError:
     """The reason to skip a record whose metal atoms, by index, cannot be made one molecule with the rest."""
     symbols = " and ".join(sorted({mol.GetAtomWithIdx(metal).GetSymbol() for metal in metals}))
@@ -106,7 +129,7 @@ def _raise_bond(mol: Chem.RWMol, donor: Chem.Atom, metal: Chem.Atom) -> None:
 
 def _is_anion(atom: Chem.Atom) -> bool:
     """Whether an atom is truly negative. The oxygen of a nitro group or an N-oxide is so by the drawing alone."""
-    is_ylide = any(other.GetFormalCharge() > 0 and other.GetSymbol() in _NON_METALS for other in atom.GetNeighbors())
+    is_ylide = any(other.GetFormalCharge() > 0 and other.GetSymbol() in NON_METALS for other in atom.GetNeighbors())
     return bool(atom.GetFormalCharge() < 0 and not is_ylide)
 
 

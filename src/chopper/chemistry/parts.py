@@ -7,7 +7,7 @@ from rdkit import Chem
 from rdkit.Chem.rdMolDescriptors import CalcMolFormula
 
 from chopper.chemistry.counter_ions import is_counter_ion
-from chopper.chemistry.metals import bound_metals, is_organic, metal_not_kept, with_metals_joined
+from chopper.chemistry.metals import bound_metals, is_organic, metal_not_kept, with_metals_joined, without_labile_metals
 
 _SALT_BOND = Chem.MolFromSmarts("[Li,Na,K,Rb,Cs,Mg,Ca,Sr,Ba]-[O,S,F,Cl,Br,I,NX3]")
 
@@ -15,7 +15,7 @@ _SALT_BOND = Chem.MolFromSmarts("[Li,Na,K,Rb,Cs,Mg,Ca,Sr,Ba]-[O,S,F,Cl,Br,I,NX3]
 class Change(NamedTuple):
     """Something that was done to a record's structure before it was chopped."""
 
-    kind: str  # stripped, repaired, neutralised or redrawn
+    kind: str  # stripped, repaired, neutralised, redrawn or doubted
     text: str
     is_doubtful: bool = False  # what is stored may not be what its name says
 
@@ -39,6 +39,19 @@ def main_part(mol: Chem.Mol) -> tuple[Chem.Mol, list[Change]]:
     if unknown := [part for part in others if not is_counter_ion(part)]:
         return kept, [*changes, Change("stripped", f"{text}; {_list_formulas(unknown)} is no known counter-ion", True)]
     return kept, [*changes, Change("stripped", text)]
+
+
+def plausible_parts(mol: Chem.Mol) -> list[Chem.Mol]:
+    """The parts of a salt or a mixture that LC-MS may see, the largest first.
+
+    Those are the organic ones that are no counter-ions, free of a labile metal. Of counter-ions alone, as in zinc
+    gluconate, it is the largest.
+    """
+    parts = Chem.GetMolFrags(without_labile_metals(_without_salt_bonds(mol)), asMols=True)
+    if any(map(bound_metals, parts)):
+        return []
+    organic = sorted(filter(is_organic, parts), key=_rank_part, reverse=True)
+    return [part for part in organic if not is_counter_ion(part)] or organic[:1]
 
 
 def _without_salt_bonds(mol: Chem.Mol) -> Chem.Mol:

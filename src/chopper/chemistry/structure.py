@@ -1,5 +1,6 @@
 """Bring a structure to the form in which it is chopped."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -11,9 +12,9 @@ from rdkit.Chem.rdMolDescriptors import CalcMolFormula
 from chopper.chemistry.formula import formula_mass
 from chopper.chemistry.from_rdkit import graph_of
 from chopper.chemistry.graph import Graph
-from chopper.chemistry.metals import SALT_METALS
+from chopper.chemistry.metals import NON_METALS, SALT_METALS
 from chopper.chemistry.notations import Drawing, read_drawing, set_hydrogens
-from chopper.chemistry.parts import Change, main_part
+from chopper.chemistry.parts import Change, main_part, plausible_parts
 from chopper.errors import InputError, StructureError
 
 MAX_ATOMS = 1000  # standard InChI, which names every compound, ends at 1,023
@@ -48,6 +49,19 @@ def structure_of(drawing: Drawing) -> Structure:
     if drawing.is_from_inchi:
         return _without_redrawing(structure)
     return replace(structure, changes=drawing.changes + structure.changes) if drawing.changes else structure
+
+
+def searchable_parts(drawing: Drawing) -> list[Structure]:
+    """The drawing's structure, and then each other part of its salt or mixture that LC-MS may see."""
+    main = structure_of(drawing)
+    if NON_METALS.issuperset(main.graph.species) and not any(change.is_doubtful for change in main.changes):
+        return [main]
+    parts = {main.inchikey[:14]: main}
+    for mol in plausible_parts(drawing.mol):
+        with suppress(StructureError):
+            part = standardise(mol)
+            parts.setdefault(part.inchikey[:14], part)
+    return list(parts.values())
 
 
 @lru_cache(maxsize=64)

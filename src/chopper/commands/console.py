@@ -185,14 +185,18 @@ def report_library(info: dict[str, Any]) -> None:
     for change in doubtful[:_MOST_NAMED]:
         log.warning(about(change, change.kind, change.change))
     if len(doubtful) > _MOST_NAMED:
-        log.warning(f"{len(doubtful) - _MOST_NAMED:,} more lost a part that is no known counter-ion.")
+        log.warning(f"{len(doubtful) - _MOST_NAMED:,} more may not be what their names say.")
     if len(changed) <= _FEW:
         for change in changed:
             if not change.is_doubtful:
                 log.info(about(change, change.kind, change.change))
     nouns = {"spectra": "spectrum", "compounds": "compound", "products": "product", "duplicates": "duplicate"}
-    states = {state: state for state in ("skipped", "flagged", *CHANGE_KINDS)} | {"limited": "chopped less deep"}
+    states = {state: state for state in ("skipped", "flagged", *CHANGE_KINDS, "doubted")} | {
+        "limited": "chopped less deep"
+    }
     counts = [counted(info[key], noun) for key, noun in nouns.items() if info.get(key)]
+    if info.get("parts"):
+        counts[0] += f" (with {counted(info['parts'], 'further part')} of salts and mixtures)"
     counts += [f"{info[key]:,} {state}" for key, state in states.items() if info.get(key)]
     log.info(f"{info['path']}: {counted(info['records'], 'record')} read; {', '.join(counts)}.")
     if len(changed) > _FEW:

@@ -34,6 +34,7 @@ class Entry(NamedTuple):
     compound: Compound
     products: Sequence[tuple[int, float]] = ()  # reaction number and mass
     changes: Sequence[Changed] = ()
+    other_parts: Sequence["Entry"] = ()  # of a salt or a mixture
 
 
 @dataclass(frozen=True)
@@ -260,6 +261,8 @@ class Draft:
             self.write("INSERT INTO fragments VALUES (?, ?, ?, ?, ?)", [(key, *blobs)], shard)
             if entry.products:
                 self.write("INSERT INTO products VALUES (?, ?, ?)", [(key, *row) for row in entry.products], shard)
+        for number, part in enumerate(entry.other_parts, 1):
+            self.add(number << schema.RECORD_BITS | key, part)
 
     def replace_predictions(self, handles: Sequence[int], compounds: Sequence[Compound]) -> None:
         """Store these predictions and tautomer keys for the compounds that have those handles."""
@@ -299,6 +302,7 @@ class Draft:
         by_kind = dict(self.head.execute("SELECT kind, count(DISTINCT record) FROM changes GROUP BY kind"))
         counts |= {kind: by_kind.get(kind, 0) for kind in schema.CHANGE_KINDS}
         shards = []
+        parts = 0
         for number in numbers:
             file = self._file(number)
             shards.append({"number": number})
@@ -307,6 +311,8 @@ class Draft:
                 counts[table] += count
                 shards[-1][table] = span
             counts["limited"] += file.table("compounds").count_where("limited")
+            parts += file.table("compounds").count_where("key >= ?", [1 << schema.RECORD_BITS])
+        counts |= {name: count for name, count in (("parts", parts), ("doubted", by_kind.get("doubted"))) if count}
         if self._job.kind == "reference":
             spectra = self.head.table("spectra")
             counts |= {"spectra": spectra.count, "flagged": spectra.count_where("flag != ''")}
@@ -315,7 +321,7 @@ class Draft:
             first = self.head.execute("SELECT file, line, reason FROM skipped ORDER BY record LIMIT 5").fetchall()
             reasons = "".join(f"\n  {file}, line {line}: {reason}" for file, line, reason in first)
             raise InputError(f"No library was written, as no record can be used ({self.records:,} read).{reasons}")
-        counts["duplicates"] = self.records - kept - counts["skipped"]
+        counts["duplicates"] = self.records + parts - kept - counts["skipped"]
         inputs = list(dict.fromkeys([*(self._meta("inputs") or []), *self._job.inputs]))
         self.write("DELETE FROM meta", [()])
         self._set_meta(format_version=schema.FORMAT_VERSION, kind=self._job.kind, settings=self._job.settings)

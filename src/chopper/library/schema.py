@@ -26,6 +26,9 @@ COMPOUND_COLUMNS = {
 }
 FRAGMENT_COLUMNS = dict.fromkeys(("pieces", "positive", "negative", "embedding"), bytes)
 CHANGE_KINDS = ("stripped", "repaired", "neutralised", "redrawn")
+# A record's first compound has its number for a key. Its further parts have their own numbers above these bits.
+RECORD_BITS = 36
+MOST_PARTS = 20  # of one record; set by hand
 CHANGE_COLUMNS = {"record": int, "file": str, "line": int, "id": str, "kind": str, "change": str, "is_doubtful": int}
 # The compounds whose isotope peaks are searched. SQLite uses their index only for this very condition.
 HAS_HALOGEN = "(formula GLOB '*Cl*' OR formula GLOB '*Br*')"

@@ -1,6 +1,9 @@
 """A chopped compound: one row of a library."""
 
+import json
 from typing import NamedTuple
+
+NOTE_FIELD = "chopmatch_note"  # in `extra`
 
 
 class Compound(NamedTuple):
@@ -24,6 +27,11 @@ class Compound(NamedTuple):
     negative: bytes = b""
     embedding: bytes = b""
     tautomer_key: int = 0  # what its tautomers share; 0 without a structure, and in a library of format 1
+
+    @property
+    def note(self) -> str:
+        """Why its name may say more or less than its structure: it is a part of a salt, or its row contradicts it."""
+        return str(json.loads(self.extra).get(NOTE_FIELD, "")) if NOTE_FIELD in self.extra else ""
 
     @property
     def skeleton(self) -> str:

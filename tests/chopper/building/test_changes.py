@@ -17,7 +17,7 @@ def test_changes_are_counted_listed_and_warned_of(write, run):
     said = run("chopper", "build", "a.smi", "b.sdf", "-o", "x.db").stderr
     assert "2 stripped, 1 repaired" in said
     assert [line for line in said.splitlines() if "Warning" in line] == [
-        "Warning: a.smi, line 3: stripped tablet: kept C13H18O2 and dropped C8H9NO2; C8H9NO2 is no known counter-ion"
+        "Warning: a.smi, line 3: stripped tablet: C13H18O2 and C8H9NO2 are each stored under its name"
     ]
     with chopper.Library("x.db") as library:
         assert [(change.file, change.line, change.kind) for change in library.changed()] == [
@@ -49,7 +49,7 @@ def test_appending_to_a_library_of_format_1_keeps_it_whole(name, root, write, un
     with chopper.Library(name) as library:
         before, model = list(library), library.info()["settings"]["model"]
     info = chopper.build(write("a.smi", f"{MIXTURE} tablet\n"), name, append=True, intensities=bool(model))
-    assert (info["format_version"], info["compounds"], info["stripped"]) == (2, len(before) + 1, 1)
+    assert (info["format_version"], info["compounds"], info["stripped"]) == (2, len(before) + 2, 1)
     with chopper.Library(name) as library, matcher.Searcher(name) as searcher:
         assert {(c.id, c.smiles, c.pieces) for c in before} < {(c.id, c.smiles, c.pieces) for c in library}
         assert next(searcher.search(unknowns)).hits[0].name == "Caffeine"

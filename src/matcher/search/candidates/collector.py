@@ -237,7 +237,8 @@ def _calculated_mz(reference: Reference, compound: Compound) -> float:
 def _naming_order(structure: _Structure) -> tuple[Compound, ...]:
     """Sort a structure's listings so that the first should name the hit.
 
-    That is of the tautomer that is scored, in the first library, and of the stereoisomer that is met most often.
+    That is of the tautomer that is scored, listed as itself and not in a salt, in the first library, and of the
+    stereoisomer that is met most often.
     """
     listings = structure.listings
     if len(listings) < 2:
@@ -245,4 +246,5 @@ def _naming_order(structure: _Structure) -> tuple[Compound, ...]:
     is_other_tautomer = [listing.skeleton != structure.compound.skeleton for listing in listings]
     library = list(map(structure.libraries.index, structure.listing_libraries))
     rarity = -load_occurrence().of(listing.inchikey for listing in listings)
-    return tuple(listings[place] for place in np.lexsort(np.array([rarity, library, is_other_tautomer])))
+    has_note = [bool(listing.note) for listing in listings]
+    return tuple(listings[place] for place in np.lexsort(np.array([rarity, library, has_note, is_other_tautomer])))

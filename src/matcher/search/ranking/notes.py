@@ -23,7 +23,8 @@ def notes_of(batch: FeatureBatch, scores: AutoScores, agreement: Agreement, show
     queries = batch.queries
     candidates = batch.candidates
     pairs = batch.candidates.pairs
-    compounds = [candidates.structures[number].compound for number in pairs.structure[shown].tolist()]
+    structures = [candidates.structures[number] for number in pairs.structure[shown].tolist()]
+    compounds = [structure.compound for structure in structures]
 
     def where(applies: np.ndarray, note: str) -> list[str]:
         return np.where(applies[shown], note, "").tolist()
@@ -38,6 +39,7 @@ def notes_of(batch: FeatureBatch, scores: AutoScores, agreement: Agreement, show
         where(batch.is_by_mass_alone & ~has_noise, "a match by mass alone: it explains no peak"),
         where(batch.is_by_mass_alone & has_noise, "a match by mass alone: it explains no peak above the noise"),
         _ion_notes(batch, shown),
+        [structure.listings[0].note if structure.listings else "" for structure in structures],
         [_range_note(compound.formula) if compound.pieces else "" for compound in compounds],
         ["chopped less deep" if compound.limited else "" for compound in compounds],
         where(np.array([*is_unlearned, False])[pairs.adduct], "few training spectra have this adduct"),
