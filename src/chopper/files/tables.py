@@ -2,23 +2,26 @@
 
 import csv
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from chopper.errors import InputError
 from chopper.files.text import MAX_LINE, head_text, text_lines
 from chopper.files.unpack import Member, members
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
 
 Row = tuple[int, list[str]]  # with its line number
 _DELIMITERS = "\t|;,"
 _QUOTED_CELL = re.compile(r'(?<![^\t|;,\n])"(?:[^"]|"")*+"(?![^\t|;,\r\n])')
 _MOST_LINES_OF_A_ROW = 200  # set by hand; beyond them, a quote is taken for a stray one
 # Both set by hand, to bound the time that a sheet takes.
-_MOST_GAPS_PER_CELL = 1000  # empty cells that a row may have for each filled one
-_MOST_GAPS = 5_000_000  # empty cells beyond those, in a whole sheet
+_MOST_GAPS_PER_CELL = 1000  # columns that a sheet may have for each filled cell of its first row
+_MOST_GAPS = 5_000_000  # cells of a sheet that may be however empty
+_FAR_CELLS = "its cells lie thousands of empty columns apart. Delete what stands far to the right of the table."
 
 
 def is_spreadsheet(member: Member) -> bool:
@@ -99,52 +102,53 @@ def _take_row(held: list[tuple[int, str]], numbered: Iterator[tuple[int, str]], 
     return number, [cell.strip() for cell in cells]
 
 
-def spreadsheet_sheets(member: Member) -> Iterator[tuple[str, Iterator[Row]]]:
-    """The title and the rows of each sheet of an xlsx, every cell as text."""
-    import openpyxl
+def spreadsheet_sheets(member: Member, fills_merged: bool = False) -> Iterator[tuple[str, Iterator[Row]]]:
+    """The title and the rows of each sheet of an xlsx, every cell as text.
 
-    def rows(sheet: Any) -> Iterator[Row]:
+    With `fills_merged`, each cell of a merged range has the range's value.
+    """
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+
+    def rows(title: str) -> Iterator[Row]:
         try:
-            yield from _sheet_rows(sheet)
-        except _FarCells as error:
-            raise InputError(
-                f"{member.name}, row {error}: its cells lie thousands of empty columns apart. "
-                "Delete what stands far to the right of the table."
-            ) from None
-        except Exception as error:
+            sheet = book.get_sheet_by_name(title)
+        except CalamineError as error:
             raise _bad_spreadsheet(member, error) from None
+        yield from _sheet_rows(sheet, member.name, fills_merged)
 
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles
-            book = openpyxl.load_workbook(member.stream, read_only=True, data_only=True)
-    except Exception as error:  # openpyxl passes on whatever its XML and zip layers raise
+        book = CalamineWorkbook.from_filelike(member.stream)
+    except (CalamineError, OSError) as error:
         raise _bad_spreadsheet(member, error) from None
-    for sheet in book.worksheets:
-        yield sheet.title, rows(sheet)
+    for each in book.sheets_metadata:
+        if each.typ == SheetTypeEnum.WorkSheet:
+            yield each.name, rows(each.name)
 
 
-class _FarCells(Exception):
-    pass
-
-
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
-    """Each row up to its last filled cell. openpyxl's own rows run on to the last formatted one, however far."""
-    from openpyxl.worksheet._reader import WorkSheetParser
-
-    gaps = 0
-    with sheet._get_source() as source:  # noqa: SLF001
-        strings, date_formats = sheet._shared_strings, sheet.parent._date_formats  # noqa: SLF001
-        parser = WorkSheetParser(source, strings, True, sheet.parent.epoch, date_formats)
-        for number, cells in parser.parse():
-            filled = {cell["column"]: text for cell in cells if (text := _cell_text(cell["value"]))}
-            width = max(filled, default=0)
-            gaps += max(width - _MOST_GAPS_PER_CELL * len(filled), 0)
-            if gaps > _MOST_GAPS:
-                raise _FarCells(number)
-            yield number, [filled.get(column, "") for column in range(1, width + 1)]
+def _sheet_rows(sheet: "CalamineSheet", file: str, fills_merged: bool) -> Iterator[Row]:
+    """Each row up to its last filled cell."""
+    if sheet.start is None:
+        return
+    if sheet.height * sheet.width > _MOST_GAPS and sheet.width > _MOST_GAPS_PER_CELL:
+        first = next(row for row in sheet.iter_rows() if any(row))
+        if sum(map(bool, first)) * _MOST_GAPS_PER_CELL < sheet.width:
+            raise InputError(f"{file}: {_FAR_CELLS}")
+    margin = [""] * sheet.start[1]
+    merged = sheet.merged_cell_ranges or [] if fills_merged else []
+    values: dict[tuple[int, int], str] = {}
+    for row, found in enumerate(sheet.iter_rows()):
+        cells = margin + ["" if value == "" else _cell_text(value) for value in found]
+        for (top, left), (bottom, right) in merged:
+            if top <= row <= bottom and left == right < len(cells):  # one that spans columns is a title
+                cells[left] = values.setdefault((top, left), cells[left])
+        while cells and not cells[-1]:
+            cells.pop()
+        yield row + 1, cells
 
 
 def _bad_spreadsheet(member: Member, error: Exception) -> InputError:
+    if "Cell limit" in str(error):
+        return InputError(f"{member.name}: {_FAR_CELLS}")
     return InputError(f"{member.name}: the spreadsheet is damaged ({error}). Save it again, as xlsx or CSV.")
 
 

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chopper.errors import missing_extra
+
 # Of a profile scan, or one spread over ion mobility, before it is reduced to peaks. Set by hand, so that reading
 # one takes a few hundred MB at the most.
 MAX_POINTS = 2_000_000
@@ -83,8 +85,10 @@ def _decompress(packed: bytes, compression: str, most_bytes: int) -> bytes:
 
 
 def _decode_numpress(data: bytes, method: str) -> np.ndarray:
-    import pynumpress
-
+    try:
+        import pynumpress
+    except ImportError:
+        raise missing_extra("pynumpress", "numpress") from None
     try:
         return np.asarray(getattr(pynumpress, f"decode_{method}")(np.frombuffer(data, np.uint8).copy()))
     except (RuntimeError, IndexError) as error:
