@@ -150,13 +150,15 @@ def show(wanted: str, library: Path | None, adduct: str | None, top: int, energy
 @click.option("--mass-list", is_flag=True, help="Every chopped ion at one height, in place of the predicted spectrum.")
 @click.option("--products", is_flag=True, help="Also every site isomer of the library's reaction products.")
 @console.model_option
-def export(library: Path, output: Path, **options: Any) -> None:
+@console.overwrite_option
+def export(library: Path, output: Path, overwrite: bool, **options: Any) -> None:
     """Write a library's predicted spectra as MSP or MGF.
 
     \b
     Example:
       chopper export suspects.db -o suspects.msp --adduct "[M-H]-"
     """
+    console.check_output_file(output, [library], overwrite)
     with console.progress_bar("Exporting") as progress:
         count = chopper.export(library, output, progress=progress, **options)
     log.info(f"{output}: {counted(count, 'spectrum')}.")
@@ -166,9 +168,7 @@ def export(library: Path, output: Path, **options: Any) -> None:
 @click.argument("library", type=PATH, metavar="LIB.db")
 @click.option("--json", "as_json", is_flag=True, help="As one JSON object.")
 @click.option("--skipped", is_flag=True, help="List every skipped record, with its line and reason.")
-@click.option(
-    "--changed", is_flag=True, help="List every structure that was stripped, repaired, neutralised or redrawn."
-)
+@click.option("--changed", is_flag=True, help="List every structure that was changed or doubted, and how.")
 def info(library: Path, as_json: bool, skipped: bool, changed: bool) -> None:
     """Say what a library holds and how it was built.
 

@@ -8,7 +8,7 @@ import re
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,8 @@ import click
 
 from chopper.building.workers import all_cores, keep_freed_memory, use_one_blas_thread
 from chopper.errors import InputError, counted, interruptible, log
+from chopper.files.output import check_output
+from chopper.files.own_files import protect_foreign
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMERIC = re.compile(r"[+-]?[\d.,]+(ppm|[* ]| ?%)?")
@@ -158,10 +160,19 @@ jobs_option = click.option(
     metavar="N",
     help="Processes to use.  [default: all cores]",
 )
+overwrite_option = click.option(
+    "--overwrite", is_flag=True, help="Replace a file that chopmatch did not write, or that was changed since."
+)
 writing_options = options(
     click.option("--append", is_flag=True, help="Add to an existing library, without duplicates."),
     click.option("--overwrite", "--force", is_flag=True, help="Replace an existing library."),
 )
+
+
+def check_output_file(output: Path, inputs: Iterable[Path], overwrite: bool) -> None:
+    """Raise an InputError unless a command may write that file."""
+    check_output(output, inputs)
+    protect_foreign([] if overwrite else [output])
 
 
 def report_library(info: dict[str, Any]) -> None:

@@ -10,15 +10,17 @@ from pathlib import Path
 
 from chopper.errors import InputError
 from chopper.files.databases import is_database, remove_journals
+from chopper.files.own_files import remember
 
 _SCRATCH_NAME = re.compile(r"\.(.+)\.(\d{1,9})\.tmp")
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, is_output: bool = True) -> Iterator[Path]:
     """Give a scratch file that takes the place of `path` if all goes well, so that a failure leaves the old one.
 
-    It lies in a folder of its own, which may hold a writer's temporary files too.
+    It lies in a folder of its own, which may hold a writer's temporary files too. A user's output is
+    remembered, so that a command may replace it later.
     """
     if _is_stream(path):
         yield path
@@ -32,8 +34,16 @@ def replacing(path: Path) -> Iterator[Path]:
             copy_permissions(target, scratch)
             remove_journals(target)
             scratch.replace(target)
+        if is_output:
+            remember(target)
     except OSError as error:
         raise cannot_write(path, error) from None
+
+
+def save_text(path: Path, text: str) -> None:
+    """Write a whole file as UTF-8."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
 
 
 def _is_stream(path: Path) -> bool:

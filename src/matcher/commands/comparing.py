@@ -10,7 +10,7 @@ import matcher
 from chopper.commands import console
 from chopper.commands.console import PATH
 from chopper.errors import InputError, log
-from chopper.files.output import check_output
+from chopper.files.own_files import protect_foreign
 from matcher.commands import options
 
 _LABELS = {
@@ -40,6 +40,7 @@ _LABELS = {
 @options.reading
 @console.model_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@console.overwrite_option
 def compare(
     a: Path,
     b: str,
@@ -48,6 +49,7 @@ def compare(
     library: Path | None,
     precursor: float | None,
     as_json: bool,
+    overwrite: bool,
     **given: Any,
 ) -> None:
     """Give all scores for the spectrum A against B: a spectrum, or a SMILES, InChI, mol file, id or name.
@@ -61,7 +63,7 @@ def compare(
 
     is_file = len(b) < 250 and Path(b).exists()  # a longer text is a structure, and no valid name
     if given["output"]:
-        check_output(given["output"], [a, Path(b)] if is_file else [a])
+        console.check_output_file(given["output"], [a, Path(b)] if is_file else [a], overwrite)
     reading = {name: given.pop(name) for name in ("polarity", "encoding")}
     first = pick_spectrum(a, id_a, precursor, **reading)
     if is_file and not is_structure_file(Path(b)):
@@ -98,7 +100,8 @@ def compare(
 @click.option("--instrument-b", metavar="TEXT", help="The same for B.")
 @options.fragment_tol
 @options.reading
-def energy(a: Path, b: Path, output: Path, **given: Any) -> None:
+@console.overwrite_option
+def energy(a: Path, b: Path, output: Path, overwrite: bool, **given: Any) -> None:
     """Find which collision energy on instrument B gives the spectrum of each energy on A.
 
     A and B are files of spectra or reference libraries. A may be a single spectrum.
@@ -107,6 +110,9 @@ def energy(a: Path, b: Path, output: Path, **given: Any) -> None:
     Example:
       matcher energy qtof.mgf orbitrap.mgf -o energies
     """
+    from matcher.comparison.energy_report import report_files
+
+    protect_foreign([] if overwrite else report_files(output))
     for line in matcher.compare_energies(a, b, output, **given)["findings"]:
         click.echo(console.printable(line))
     log.info(f"Open {output / 'index.html'}.")

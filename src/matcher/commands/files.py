@@ -46,11 +46,13 @@ def import_(files: tuple[Path, ...], **given: Any) -> None:
 @click.argument("files", nargs=-1, type=PATH, required=True)
 @click.option("-o", "--output", type=PATH, required=True, metavar="OUT.mgf|.msp", help="The file to write.")
 @options.reading
-def convert(files: tuple[Path, ...], output: Path, **reading: Any) -> None:
+@console.overwrite_option
+def convert(files: tuple[Path, ...], output: Path, overwrite: bool, **reading: Any) -> None:
     """Write the MS2 spectra of any files that matcher reads as MGF or MSP.
 
     \b
     Example:
       matcher convert run.mzML -o run.mgf
     """
+    console.check_output_file(output, files, overwrite)
     log.info(f"{output}: {counted(matcher.convert(files, output, **reading), 'spectrum')}.")

@@ -10,6 +10,7 @@ import matcher
 from chopper.commands import console
 from chopper.commands.console import PATH
 from chopper.errors import log
+from chopper.files.own_files import protect_foreign
 from matcher.commands import options
 from matcher.search.choices import SCORES
 
@@ -40,6 +41,7 @@ from matcher.search.choices import SCORES
 @options.reading
 @console.model_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@console.overwrite_option
 def evaluate(
     files: tuple[Path, ...], libraries: tuple[Path, ...], model: Path | None, as_json: bool, **given: Any
 ) -> None:
@@ -50,7 +52,11 @@ def evaluate(
       matcher evaluate labelled.msp -l standards.db -o evaluation
     """
     spectra = matcher.read_spectra(files, polarity=given.pop("polarity"), encoding=given.pop("encoding"))
+    from matcher.evaluation.evaluate import SAVED_FILES
+
     asked = {name: given.pop(name) for name in ("scores", "truth", "leave_out", "output")}
+    if not given.pop("overwrite") and asked["output"]:
+        protect_foreign(asked["output"] / name for name in SAVED_FILES)
     with matcher.Searcher(libraries, model=model) as searcher:
         figures = matcher.evaluate(spectra, searcher, matcher.Settings(**given), **asked)
     if as_json:
@@ -127,7 +133,8 @@ def evaluate(
 )
 @click.option("--keep-work", is_flag=True, help="Keep the folder with the checkpoint and the calibration libraries.")
 @console.jobs_option
-def train(files: tuple[Path, ...], output: Path, **given: Any) -> None:
+@console.overwrite_option
+def train(files: tuple[Path, ...], output: Path, overwrite: bool, **given: Any) -> None:
     """Train a model on labelled spectra, or fine-tune one on your own standards.
 
     It needs the extra `train`. An interrupted run goes on from its last epoch.
@@ -136,4 +143,5 @@ def train(files: tuple[Path, ...], output: Path, **given: Any) -> None:
     Example:
       matcher train standards.msp --fine-tune -o lab.npz
     """
+    console.check_output_file(output, files, overwrite)
     log.info(f"{output}: model {matcher.train(files, output, **given)}. Give it with --model, to build and to search.")

@@ -65,6 +65,7 @@ spectra_and_output = console.options(
         metavar="OUT",
         help=".csv, .tsv, .json, .xlsx, .mztab or .html; for annotate also .db.  [default: a table on standard output]",
     ),
+    console.overwrite_option,
     click.option(
         "--format",
         "layout",

@@ -50,6 +50,7 @@ def search(
     files: tuple[Path, ...],
     libraries: tuple[Path, ...],
     output: Path | None,
+    overwrite: bool,
     layout: str,
     jobs: int | None,
     model: Path | None,
@@ -65,7 +66,7 @@ def search(
     from chopper.building.workers import all_cores
     from chopper.files.output import check_output
     from matcher.results.summary import Summary
-    from matcher.results.writing import format_of
+    from matcher.results.writing import check_replaceable, format_of
     from matcher.search.pipeline import is_worth_workers
     from matcher.search.settings import resolve
 
@@ -75,6 +76,7 @@ def search(
     if output:
         format_of(output)
         check_output(output, [*files, *libraries])
+        check_replaceable(output, overwrite)
     with matcher.Searcher(libraries, model=model) as searcher:
         jobs = jobs or (all_cores() if is_worth_workers(searcher.open_libraries, resolve(settings)) else 1)
         results = summary.watching(searcher.search(spectra, settings, jobs=jobs))

@@ -9,7 +9,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from chopper.files.output import make_folder
+from chopper.files.output import make_folder, save_text
 from matcher.comparison import energy_figures as plots
 from matcher.comparison.conversion import Conversion, Line, line_through
 from matcher.plots.figures import save_figure
@@ -17,6 +17,10 @@ from matcher.results.tables import save_csv
 from matcher.templating import render
 
 Part = tuple[str, str, Figure, Sequence[Any], list[Sequence[Any]]]  # file name, caption, figure, header, rows
+_REPORT_FILE = re.compile(
+    r"index\.html|summary\.json"
+    r"|((pooled_)?conversion|(best_)?similarity|heat_map|surface|(breakdown|survival_yield)_[ab])\.(png|csv)"
+)
 
 
 def write_energy_report(
@@ -47,8 +51,14 @@ def write_energy_report(
         place = make_folder(folder / f"{number}-{name}") if len(conversions) > 1 else folder
         figures = [_save_part(part, place, folder) for part in _make_parts(conversion, described["ridge"])]
         sections.append({"title": conversion.compound, "ridge": described["ridge"], "figures": figures})
-    (folder / "summary.json").write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
-    (folder / "index.html").write_text(render("energy.html", sections=sections, summary=summary), encoding="utf-8")
+    save_text(folder / "summary.json", json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
+    save_text(folder / "index.html", render("energy.html", sections=sections, summary=summary))
+
+
+def report_files(folder: Path) -> list[Path]:
+    """The files in a folder that a report would replace."""
+    candidates = [*folder.glob("*.*"), *folder.glob("[0-9]*-*/*.*")]
+    return [path for path in candidates if _REPORT_FILE.fullmatch(path.name)]
 
 
 def _save_part(part: Part, place: Path, folder: Path) -> dict[str, str]:

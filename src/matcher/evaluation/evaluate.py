@@ -12,7 +12,7 @@ import numpy as np
 
 from chopper.chemistry.structure import parse_structure
 from chopper.errors import InputError, StructureError, log
-from chopper.files.output import make_folder
+from chopper.files.output import make_folder, save_text
 from chopper.files.unpack import FilePath
 from matcher.annotation.annotate import annotate_singly
 from matcher.evaluation.annotations import measure_annotations
@@ -32,6 +32,7 @@ _EXCLUSIONS = {
     "record": is_same_record,
     "contributor": lambda query, other: same_source(query, other) or is_same_record(query, other),
 }
+SAVED_FILES = ("roc.png", "roc.csv", "scores.csv", "settings.json")
 
 
 def evaluate(
@@ -154,4 +155,4 @@ def _save_figures(
     rows = [{"score": score} | _flatten_intervals(measures) for score, measures in figures.items()]
     header = list(dict.fromkeys(name for row in rows for name in row))
     save_csv(folder / "scores.csv", header, ([row.get(name) for name in header] for row in rows))
-    (folder / "settings.json").write_text(json.dumps(provenance, indent=2) + "\n", encoding="utf-8")
+    save_text(folder / "settings.json", json.dumps(provenance, indent=2) + "\n")

@@ -8,6 +8,7 @@ from typing import IO, Any
 
 from chopper.errors import InputError
 from chopper.files.output import check_output, has_content, replacing
+from chopper.files.own_files import digest_of, is_remembered, not_own
 from chopper.files.unpack import FilePath
 from matcher.results import tables
 from matcher.search.hits import Result, columns, table_rows
@@ -66,25 +67,27 @@ def saving(path: Path, provenance: dict[str, Any], more: tuple[str, ...] = ()) -
     check_output(path)
     with replacing(path) as scratch:
         yield name, scratch
-    with replacing(_settings_path(path)) as scratch:
-        scratch.write_text(json.dumps(provenance, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    digest = {"sha256": digest_of(path)} if path.is_file() else {}
+    with replacing(_settings_path(path), is_output=False) as scratch:
+        scratch.write_text(json.dumps(provenance | digest, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
-def check_replaceable(path: Path, *, append: bool, overwrite: bool) -> None:
-    """Raise an InputError unless an export may write a table there. Only an untouched export is replaced unasked."""
-    if append:
-        raise InputError(
-            f"{path}: --append adds to a library (.db, .msp or .mgf), and not to a table. Choose another name."
-        )
-    check_output(path)
-    if has_content(path) and not overwrite and not _is_own_output(path):
-        raise InputError(f"{path}: the file exists, and is not as chopmatch wrote it. Give --overwrite to replace it.")
+def check_replaceable(path: Path, overwrite: bool) -> None:
+    """Raise an InputError unless a command may write results there. Only untouched ones are replaced unasked."""
+    if has_content(path) and not overwrite and not (is_remembered(path) or _is_vouched_for(path)):
+        raise not_own(path)
 
 
-def _is_own_output(path: Path) -> bool:
-    """Whether `saving` wrote the file, and nobody has changed it since."""
+def _is_vouched_for(path: Path) -> bool:
+    """Whether the settings beside a file say that it is unchanged, which holds on any machine."""
     settings = _settings_path(path)
-    return settings.is_file() and settings.stat().st_mtime_ns >= path.stat().st_mtime_ns
+    try:
+        stated = json.loads(settings.read_bytes())
+        if "sha256" in stated:
+            return bool(stated["sha256"] == digest_of(path))
+        return "versions" in stated and settings.stat().st_mtime_ns >= path.stat().st_mtime_ns  # as 1.2 left it
+    except (OSError, ValueError, TypeError):
+        return False
 
 
 def _settings_path(path: Path) -> Path:

@@ -80,7 +80,7 @@ def fit_intensities(
             total += loss.item()
         cross_entropy = total / sum(data[index].targets.sum() for index in order)
         log.info(f"Epoch {epoch + 1} of {schedule.epochs}: cross-entropy {cross_entropy:.3f}")
-        with replacing(checkpoint) as scratch:
+        with replacing(checkpoint, is_output=False) as scratch:
             torch.save(
                 {"ticket": run_digest, "epoch": epoch + 1, "states": [p.state_dict() for p in (network, *optimisers)]},
                 scratch,

@@ -84,7 +84,7 @@ class Fitting:
         if not path.exists():
             with _steady_torch():
                 arrays = {f"{part}/{name}": array for part, named in fit().items() for name, array in named.items()}
-            with replacing(path) as scratch, scratch.open("wb") as file:
+            with replacing(path, is_output=False) as scratch, scratch.open("wb") as file:
                 np.savez(file, allow_pickle=False, **arrays)
         with np.load(path) as stored:
             return dict(stored)
