@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.errors import InputError, log
-from matcher.chromatography.feature import Feature
+from matcher.chromatography.feature import Feature, TableRow
 from matcher.chromatography.time_units import settle_units
 from matcher.formats.feature_table import FeatureTable
 from matcher.spectra.spectrum import Spectrum
@@ -28,9 +28,17 @@ class Joined(NamedTuple):
     """The features, followed by one without MS2 for each row that is left."""
 
     features: list[Feature]
-    areas: np.ndarray  # (features, samples), with NaN for a feature without a row
+    areas: np.ndarray  # (features, samples), with 0 for an empty cell, and NaN for a feature without a row
     matched: int
     by: str
+
+
+class TableFit(NamedTuple):
+    """How well some features fit a table."""
+
+    rows: set[int]
+    is_by_id: bool
+    is_plausible: bool  # else `join_table` would refuse them
 
 
 class RowsById:
@@ -77,10 +85,9 @@ def join_table(features: list[Feature], table: FeatureTable, tolerance: Toleranc
     agreeing = len({place for _, place in pairs})
     rows = _assign_rows(pairs)
     by = "id"
-    if agreeing < max(_MOSTLY * min(named, most), _FEW * most):
+    if not _are_ids_trusted(agreeing, named, most):
         near = _match_in_either_unit(features, table, tolerance)
-        # Two runs of one method share many features, and their ids overlap, so only nearly all will do.
-        if named >= _FEW * most and len(near) < _MOSTLY * most:
+        if _is_other_run(named, len(near), most):
             raise InputError(
                 f"{table.file}: {named - agreeing:,} of the {named:,} ids that it shares with the spectra have "
                 "another m/z there, so it seems to be of another run. Export the table and the spectra together."
@@ -101,15 +108,46 @@ def join_table(features: list[Feature], table: FeatureTable, tolerance: Toleranc
     if units.spectra != 1:
         features = _rescale_times(features, {features[place].file for place in rows}, units.spectra)
         rows = rows if by == "id" else _match_by_place(features, table, units.table, tolerance)
+    if by == "id" and table.has_neutral_masses:
+        rows = _with_other_adducts(rows, features, table, table.times * units.table)
     return _attach_rows(features, table, rows, table.times * units.table, by)
 
 
-def count_matches(features: list[Feature], table: FeatureTable, tolerance: Tolerance) -> int:
-    """How many of the features have a row in a table, by their ids or else by m/z and time."""
+def fit_of(features: list[Feature], table: FeatureTable, tolerance: Tolerance) -> TableFit:
+    """The rows that some features have in a table, by their ids or else by m/z and time."""
     table = _with_fitting_mz(table, features)
     by_id = RowsById(table)
-    agreeing = sum(by_id.agreeing_row(feature) is not None for feature in features)
-    return max(agreeing, len(_match_in_either_unit(features, table, tolerance)))
+    most = max(min(len(features), len(table.ids)), 1)
+    named = sum(bool(by_id.rows(feature)) for feature in features)
+    agreeing = [row for feature in features if (row := by_id.agreeing_row(feature)) is not None]
+    if _are_ids_trusted(len(agreeing), named, most):
+        return TableFit(set(agreeing), True, True)
+    near = _match_in_either_unit(features, table, tolerance)
+    rows = max(set(agreeing), set(near.values()), key=len)
+    return TableFit(rows, False, len(rows) >= _NEXT_TO_NONE * most and not _is_other_run(named, len(near), most))
+
+
+def _are_ids_trusted(agreeing: int, named: int, most: int) -> bool:
+    return agreeing >= max(_MOSTLY * min(named, most), _FEW * most)
+
+
+def _is_other_run(named: int, near: int, most: int) -> bool:
+    """Two runs of one method share many features, and their ids overlap, so only nearly all will do."""
+    return named >= _FEW * most and near < _MOSTLY * most
+
+
+def _with_other_adducts(
+    rows: dict[int, int], features: list[Feature], table: FeatureTable, seconds: np.ndarray
+) -> dict[int, int]:
+    """Also join the features whose id and time agree with a row's, though its m/z is of another ion of the molecule."""
+    by_id = RowsById(table)
+    pairs = [
+        (row, place)
+        for place, feature in enumerate(features)
+        for row in by_id.rows(feature)
+        if not abs(seconds[row] - (feature.retention_time or np.nan)) > _SAME_PEAK_SECONDS
+    ]
+    return _assign_rows([*((row, place) for place, row in rows.items()), *pairs])
 
 
 def _with_fitting_mz(table: FeatureTable, features: list[Feature]) -> FeatureTable:
@@ -178,6 +216,9 @@ def _attach_rows(
     def stated(values: np.ndarray, row: int) -> float | None:
         return round(float(values[row]), 6) if 0 <= values[row] < 1e6 else None
 
+    def table_row(row: int) -> TableRow:
+        return TableRow(table.ids[row], table.lines[row], stated(table.mz, row), stated(seconds, row))
+
     joined = list(features)
     for place, row in rows.items():
         feature = features[place]
@@ -187,6 +228,7 @@ def _attach_rows(
             feature,
             metadata=ids | feature.metadata if by == "id" else feature.metadata | ids,
             retention_time=time if feature.retention_time is None else feature.retention_time,
+            table_row=table_row(row),
         )
     left = sorted(set(range(len(table.ids))) - set(rows.values()))
     polarities = {feature.polarity for feature in features}
@@ -202,8 +244,10 @@ def _attach_rows(
             file=table.file,
             line=table.lines[row],
             has_ms2=False,
+            table_row=table_row(row),
         )
         for row in left
     ]
     row_of = np.array([rows.get(place, -1) for place in range(len(features))] + left, np.int64)
-    return Joined(joined, np.where(row_of[:, None] < 0, np.nan, table.areas[row_of]), len(rows), by)
+    areas = np.where(np.isnan(table.areas), 0.0, table.areas)
+    return Joined(joined, np.where(row_of[:, None] < 0, np.nan, areas[row_of]), len(rows), by)

@@ -22,6 +22,10 @@ from matcher.formats.tables.layouts import Column, columns_of
 from matcher.formats.tables.roles import with_roles
 
 _FIRST_ROWS = 200  # that show the decimal mark, and which columns hold text; set by hand
+# These three are set by hand.
+_FEWEST_TELLING = 20  # rows, to tell an empty sample or logarithms by
+_HIGHEST_LOG = 50  # the log2 of an area of 10^15
+_WIDEST_LOGS = 5  # high values over low ones; areas span far more
 _WANTED = (
     "Give a table from mzmine, MS-DIAL, MetaboScape, XCMS, OpenMS, Progenesis or Compound Discoverer, or one with a "
     "column named id, or with mz and rt."
@@ -38,6 +42,7 @@ class Sample:
     group: str = ""  # by the sample sheet, or else its class where the table states one
     is_qc: bool = False
     subject: str = ""  # what its injections share
+    is_empty: bool = False  # no row has an area for it, so its injection has failed
 
     @property
     def shown_group(self) -> str:
@@ -49,7 +54,7 @@ class Sample:
     @property
     def is_compared(self) -> bool:
         """Whether it counts when its group is compared with another."""
-        return bool(self.group) and not (self.is_blank or self.is_qc)
+        return bool(self.group) and not (self.is_blank or self.is_qc or self.is_empty)
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,17 @@ class FeatureTable:
     other_mz: np.ndarray | None = None  # the less likely reading, where a column may hold m/z or neutral masses
     entered: frozenset[str] = frozenset()  # the sample sheet's names that it has a column of
     unentered: tuple[str, ...] = ()  # its samples that the sheet lacks
+    has_neutral_masses: bool = False  # so a row's m/z may be of another adduct than its spectrum's
+    is_kept: bool = False  # by a study, from its last annotation
+
+    @property
+    def seems_logged(self) -> bool:
+        """Whether its values are logarithms or scaled, and no areas: all are small, and close or partly negative."""
+        values = self.areas[np.isfinite(self.areas) & (self.areas != 0)]
+        if len(self.ids) < _FEWEST_TELLING or not len(values) or values.max() > _HIGHEST_LOG:
+            return False
+        low, high = np.percentile(values, (5, 95))
+        return bool(low < 0 or high < _WIDEST_LOGS * low)
 
 
 def read_feature_table(
@@ -92,7 +108,7 @@ def _read_table(file: str, header: Header, rows: Iterator[Row], sheet: SampleShe
     if all(len(cells) == len(header.names) + 1 for cells in first_cells) and any(cells[-1] for cells in first_cells):
         header = replace(header, names=["", *header.names])  # R writes no name above the names of the rows
     mark = decimal_mark(first_cells)
-    columns = with_roles(columns_of(header), sheet, file) if sheet else columns_of(header)
+    columns = with_roles(columns_of(header), sheet, file, not sheet.is_kept) if sheet else columns_of(header)
     shown = {each.place: [cells[each.place] for cells in first_cells if each.place < len(cells)] for each in columns}
     wanted = [
         each for each in columns if each.is_sample or (each.is_sample is None and not is_prose(shown[each.place], mark))
@@ -111,7 +127,7 @@ def _read_table(file: str, header: Header, rows: Iterator[Row], sheet: SampleShe
     mz, other_mz = _mz_readings(header, body)
     # OpenMS has no ids. The SCANS of its MGF count the rows.
     is_counted = header.is_openms and header.id is None
-    return FeatureTable(
+    table = FeatureTable(
         file,
         [str(row + 1) for row in range(len(body.ids))] if is_counted else body.ids,
         body.lines,
@@ -124,6 +140,45 @@ def _read_table(file: str, header: Header, rows: Iterator[Row], sheet: SampleShe
         other_mz,
         entered=frozenset(each.entry.sample for each in columns if each.entry),
         unentered=tuple(each.sample for each in samples if not each.entry),
+        has_neutral_masses=header.is_metaboscape,
+    )
+    if table.seems_logged:
+        log.warning(
+            f"{file}: its values look like logarithms, and not like areas. Fold changes, blank ratios and the sums of "
+            "ions would then be wrong. Give the table from before any logs or scaling."
+        )
+    return _with_empty_samples_marked(table)
+
+
+def _with_empty_samples_marked(table: FeatureTable) -> FeatureTable:
+    """Mark the samples that no row shows. A blank may well be that clean."""
+    is_shown = np.asarray((table.areas > 0).any(axis=0))
+    empty = [place for place, sample in enumerate(table.samples) if not (is_shown[place] or sample.is_blank)]
+    if len(table.ids) < _FEWEST_TELLING or not empty:
+        return table
+    log.warning(
+        f"{table.file}: no row has an area for {', '.join(table.samples[place].name for place in empty)}. "
+        "Such a sample counts as not run, and is left out of every statistic."
+    )
+    return replace(table, samples=tuple(replace(each, is_empty=i in empty) for i, each in enumerate(table.samples)))
+
+
+def with_sheet(table: FeatureTable, sheet: SampleSheet) -> FeatureTable:
+    """A table that has been read, with a sample sheet's word on those of its samples that the sheet names."""
+    columns = [
+        Column(i, each.column, each.name, True, each.is_blank, each.group) for i, each in enumerate(table.samples)
+    ]
+    columns = with_roles(columns, sheet, table.file, must_fit=False)
+    kept = [column for column in columns if column.is_sample]
+    samples = [
+        replace(_sample_of(column), is_empty=earlier.is_empty) if column.entry else earlier
+        for column, earlier in ((column, table.samples[column.place]) for column in kept)
+    ]
+    return replace(
+        table,
+        samples=tuple(samples),
+        areas=table.areas[:, [column.place for column in kept]],
+        entered=frozenset(column.entry.sample for column in columns if column.entry),
     )
 
 
@@ -134,9 +189,10 @@ def _sample_of(column: Column) -> Sample:
 
 
 def warn_of_strays(sheet: SampleSheet, tables: Sequence[FeatureTable]) -> None:
-    """Name the samples that only the sheet has, and those that only a table has."""
+    """Name the samples that only the sheet has, and those that only a table has, and those without a group."""
     entered = {name for table in tables for name in table.entered}
-    if strays := [entry for entry in sheet.entries if entry.sample not in entered]:
+    strays = [entry for entry in sheet.entries if entry.sample not in entered]
+    if strays and not sheet.is_kept:
         log.warning(
             f"{sheet.file}, line {strays[0].line}: {' or '.join(table.file for table in tables)} has no sample "
             f"{', '.join(entry.sample for entry in strays)}. Check the names."
@@ -147,6 +203,13 @@ def warn_of_strays(sheet: SampleSheet, tables: Sequence[FeatureTable]) -> None:
                 f"{sheet.file}: it lacks these samples of {table.file}: {', '.join(table.unentered)}. "
                 "They stay as the table has them. Add a row for each."
             )
+    plain = [each for table in tables for each in table.samples if not (each.is_blank or each.is_qc)]
+    unentered = {name for table in tables for name in table.unentered}
+    ungrouped = [each.name for each in plain if not each.group and each.name not in unentered]
+    if ungrouped and any(each.group for each in plain):
+        log.warning(
+            f"{sheet.file}: these samples have no group, and are not compared: {', '.join(dict.fromkeys(ungrouped))}."
+        )
 
 
 def with_subjects(table: FeatureTable, mark: str) -> FeatureTable:
@@ -168,13 +231,13 @@ def _warn_of_gaps(body: Body, header: Header, places: list[int], warnings: Warni
     """Name the rows that are cut short, and the text in the columns whose numbers are used."""
     for line, width in zip(body.lines, body.widths):
         if width < max(places, default=0) and width < body.widths[0]:
-            warnings.add("short rows", line, "the row is cut short, so some of its areas stay empty.")
+            warnings.add("short rows", line, "the row is cut short, so some of its areas count as not detected.")
     for place in places:
         if texts := body.texts.get(place):
             warnings.add(
                 "columns with cells that are no numbers",
                 texts.line,
-                f"{texts.first[:40]!r} is no number, so its cell stays empty. "
+                f"{texts.first[:40]!r} is no number, so its cell counts as empty. "
                 f"Such cells under {header.names[place]}: {texts.count:,}.",
             )
 

@@ -17,7 +17,9 @@ _AMOUNT = re.compile(r" (filtered )?peak (area|height)$", re.IGNORECASE)
 _NAME_COLUMNS = ("sample", "filename")
 _ATTRIBUTE = "attribute"  # begins the names of GNPS's own columns
 _GNPS_ROLES: dict[str, Role] = {"blank": "blank", "qc": "qc", "pool": "qc", "pooled": "qc", "qcpool": "qc"}
-_MISSING = ("", "na", "n/a")
+_MISSING = ("", "NA", "na", "N/A", "n/a", "#N/A")  # Na is sodium
+_SUBJECT_COLUMNS = ("subject", "subjectid", "subjects")
+_LIKE_A_SUBJECT = re.compile(r"(subject|animal|mouse|rat|patient|donor|individual|participant)(id|no|number|name)?")
 _WANTED = "Give it a column sample, and any of group, role and subject. A role is sample, blank, qc or ignore."
 
 
@@ -30,6 +32,10 @@ class SheetEntry(NamedTuple):
     group: str | None = None  # likewise
     subject: str = ""
 
+    def difference_from(self, other: "SheetEntry") -> str:
+        """The first of role, group and subject in which two rows differ; empty if they agree."""
+        return next((what for what in ("role", "group", "subject") if getattr(self, what) != getattr(other, what)), "")
+
 
 @dataclass(frozen=True)
 class SampleSheet:
@@ -37,6 +43,7 @@ class SampleSheet:
 
     file: str
     entries: tuple[SheetEntry, ...]
+    is_kept: bool = False  # by a study, from its last annotation; it then need not fit the tables
 
 
 class SheetColumns(NamedTuple):
@@ -47,12 +54,10 @@ class SheetColumns(NamedTuple):
     compared: Collection[str] = ()  # without `group`, the one column that has these is taken
 
 
-def bare_name(sample: str) -> str:
-    """A sample's name without its folder, the ending of its raw file, "Peak area", or capitals."""
+def path_steps(sample: str) -> list[str]:
+    """The folders of a sample's raw file, and then its name, without the file's ending or "Peak area"."""
     sample = _AMOUNT.sub("", sample.strip())
-    if RUN_SUFFIX.search(sample):
-        sample = re.split(r"[/\\]", RUN_SUFFIX.sub("", sample))[-1]
-    return sample.casefold()
+    return re.split(r"[/\\]", RUN_SUFFIX.sub("", sample)) if RUN_SUFFIX.search(sample) else [sample]
 
 
 def read_sample_sheet(path: Path, encoding: str | None = None, columns: SheetColumns | None = None) -> SampleSheet:
@@ -82,7 +87,7 @@ def _is_header(cells: list[str]) -> bool:
 
 def _filled_rows(member: Member, encoding: str | None) -> list[Row]:
     if is_spreadsheet(member):
-        sheets = (list(rows) for _, rows in spreadsheet_sheets(member))
+        sheets = (list(rows) for _, rows in spreadsheet_sheets(member, fills_merged=True))
         rows = next((rows for rows in sheets if any(_is_header(cells) for _, cells in rows)), [])
     elif head := head_text(member, encoding):
         signs = (sign for line in head.split("\n") for sign in likely_delimiters(line) if _is_header(line.split(sign)))
@@ -109,7 +114,7 @@ class _Sheet:
     def entries(self, columns: SheetColumns) -> tuple[SheetEntry, ...]:
         name = next(self._keys.index(key) for key in _NAME_COLUMNS if key in self._keys)
         group = self._group_column(columns)
-        subject = self._find(columns.subject, "--subject-by") if columns.subject else self._place("subject")
+        subject = self._subject_column(columns)
         entries: dict[str, SheetEntry] = {}
         for line, cells in self._rows:
             if not cells[name]:
@@ -122,15 +127,39 @@ class _Sheet:
                 subject="" if subject is None else _stated(cells[subject]),
             )
             first = entries.setdefault(entry.sample, entry)
-            for what in ("role", "group", "subject"):
-                if getattr(first, what) != getattr(entry, what):
-                    raise InputError(
-                        f"{self._file}, line {line}: {entry.sample} has another {what} in line {first.line}. "
-                        "Keep one of them."
-                    )
+            if what := first.difference_from(entry):
+                raise InputError(
+                    f"{self._file}, line {line}: {entry.sample} has another {what} in line {first.line}. "
+                    "Keep one of them."
+                )
         if not entries:
             raise InputError(f"{self._file}: the sample sheet has no rows. Add one for each sample.")
+        self._warn_of_like_groups(entries.values())
         return tuple(entries.values())
+
+    def _warn_of_like_groups(self, entries: Iterable[SheetEntry]) -> None:
+        spellings: dict[str, dict[str, int]] = {}
+        for entry in entries:
+            if entry.group:
+                spellings.setdefault("".join(entry.group.casefold().split()), {}).setdefault(entry.group, entry.line)
+        for lines in spellings.values():
+            if len(lines) > 1:
+                log.warning(
+                    f"{self._file}, line {max(lines.values())}: {' and '.join(lines)} are taken for different groups. "
+                    "If they are one, write them alike."
+                )
+
+    def _subject_column(self, columns: SheetColumns) -> int | None:
+        if columns.subject:
+            return self._find(columns.subject, "--subject-by")
+        place = next((place for place in map(self._place, _SUBJECT_COLUMNS) if place is not None), None)
+        like = [name for name in self._header if _LIKE_A_SUBJECT.fullmatch(plain_key(name).removeprefix(_ATTRIBUTE))]
+        if place is None and like:
+            log.warning(
+                f"{self._file}: no column is named subject, so each sample counts as one. "
+                f'If {like[0]} names them, give --subject-by "{like[0]}".'
+            )
+        return place
 
     def _place(self, name: str) -> int | None:
         """The place of a column, with or without GNPS's prefix, or None."""
@@ -150,7 +179,9 @@ class _Sheet:
             return self._find(columns.group, "--group-by")
         if (place := self._place("group")) is not None:
             return place
-        others = [place for place, key in enumerate(self._keys) if key not in (*_NAME_COLUMNS, "role", "subject")]
+        others = [
+            place for place, key in enumerate(self._keys) if key not in (*_NAME_COLUMNS, "role", *_SUBJECT_COLUMNS)
+        ]
         with_both = [place for place in others if set(columns.compared) <= {cells[place] for _, cells in self._rows}]
         if columns.compared and len(with_both) == 1:
             return with_both[0]
@@ -161,7 +192,9 @@ class _Sheet:
 
     def _role(self, line: int, cells: list[str], sample: str) -> Role | None:
         if (place := self._place("role")) is not None:
-            role = cells[place].lower() or "sample"
+            role = cells[place].lower()
+            if not role:
+                return None
             if role not in get_args(Role):
                 raise InputError(
                     f"{self._file}, line {line}: the role of {sample} is {role!r}. Give sample, blank, qc or ignore."
@@ -174,4 +207,4 @@ class _Sheet:
 
 
 def _stated(cell: str) -> str:
-    return "" if cell.lower() in _MISSING else cell
+    return "" if cell in _MISSING else cell
