@@ -12,6 +12,7 @@ from matcher.formats.feature_table import Sample
 COLUMNS = ("log2_fold_change", "p_value", "q_value")
 FEWEST_SUBJECTS = 3  # in each group, for a test
 SIGNIFICANT = 0.05  # a q value
+_NO_SPREAD = 1e-9  # of log2 areas: a row that does not vary at all cannot be tested
 _UNSEEN = 0.2  # of a row's lowest area, for one that is missing; MetaboAnalyst does the same
 
 
@@ -55,37 +56,71 @@ def check_groups(samples: Sequence[Sample], groups: Sequence[str]) -> None:
             )
 
 
-def compare_groups(
-    areas: np.ndarray, is_measured: np.ndarray, samples: Sequence[Sample], groups: Sequence[str]
-) -> Differences:
-    """Test each row of `areas` (rows, samples) by Welch's t test on log2 areas, with one mean for each subject.
+def paired_subjects(samples: Sequence[Sample], groups: Sequence[str]) -> list[str]:
+    """The subjects that are in both groups, if those are most of them and enough for a test. Else none."""
+    first, second = (subjects_of(samples, group) for group in groups)
+    stated = {sample.subject for sample in samples}
+    shared = [subject for subject in first if subject in second and subject in stated]
+    is_paired = len(shared) >= FEWEST_SUBJECTS and 2 * len(shared) > len(first | second)
+    return shared if is_paired else []
 
-    `is_measured` (rows, samples) says which cells a row's table has. One of those that is empty or 0 was not detected.
+
+def compare_groups(areas: np.ndarray, samples: Sequence[Sample], groups: Sequence[str]) -> Differences:
+    """Test each row of `areas` (rows, samples) on log2 areas, with one mean for each subject.
+
+    An area of 0 was not detected, and one of NaN was not measured. The test is Welch's, or paired if the subjects are.
     """
     from scipy import stats  # slow to import
 
-    subjects = [list(subjects_of(samples, group).values()) for group in groups]
+    paired = paired_subjects(samples, groups)
+    by_name = [subjects_of(samples, group) for group in groups]
+    subjects = [[of_group[name] for name in paired or of_group] for of_group in by_name]
     columns = [column for of_group in subjects for own in of_group for column in own]
     is_seen = areas > 0
     lowest = np.where(is_seen, areas, np.inf)[:, columns].min(axis=1, keepdims=True)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of rows without values, which end as NaN
-        logs = np.where(is_measured & np.isfinite(lowest), np.log2(np.where(is_seen, areas, _UNSEEN * lowest)), np.nan)
+        logs = np.log2(np.where(is_seen, areas, _UNSEEN * lowest))
+        logs[np.isnan(areas) | np.isinf(lowest)] = np.nan
         means = [np.column_stack([np.nanmean(logs[:, own], axis=1) for own in of_group]) for of_group in subjects]
-        seen = [sum(is_seen[:, own].any(axis=1).astype(int) for own in of_group) for of_group in subjects]
-        counts = [np.isfinite(each).sum(axis=1) for each in means]
-        centres = [np.nanmean(each, axis=1) for each in means]
-        spreads = [np.nanstd(each, axis=1, ddof=1) for each in means]
-        p = stats.ttest_ind_from_stats(
-            centres[0], spreads[0], counts[0], centres[1], spreads[1], counts[1], equal_var=False
-        ).pvalue
-    # A row that few subjects show, or that does not vary at all, would be a test of the filled-in values.
-    is_detected = (2 * seen[0] >= counts[0]) | (2 * seen[1] >= counts[1])
-    is_tested = is_detected & (np.minimum(*counts) >= FEWEST_SUBJECTS) & (np.maximum(*spreads) > 1e-9)
+        fold_change, p, can_be_tested = _paired_test(*means) if paired else _welch_test(*means)
+    # A row that few subjects show would be a test of the filled-in values.
+    seen = [sum(is_seen[:, own].any(axis=1).astype(int) for own in of_group) for of_group in subjects]
+    is_detected = np.any([2 * count >= np.isfinite(each).sum(axis=1) for count, each in zip(seen, means)], axis=0)
+    is_tested = is_detected & can_be_tested
     q = np.full(len(areas), np.nan)
     if is_tested.any():
         q[is_tested] = stats.false_discovery_control(p[is_tested])
-    return Differences(centres[0] - centres[1], np.where(is_tested, p, np.nan), q)
+    return Differences(fold_change, np.where(is_tested, p, np.nan), q)
+
+
+def _welch_test(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For two groups' values (rows, subjects): each row's difference, its p value, and whether that is valid."""
+    from scipy import stats
+
+    one, other = _moments(first), _moments(second)
+    p = stats.ttest_ind_from_stats(*one, *other, equal_var=False).pvalue
+    has_enough = np.minimum(one.subjects, other.subjects) >= FEWEST_SUBJECTS
+    return one.mean - other.mean, p, has_enough & (np.maximum(one.spread, other.spread) > _NO_SPREAD)
+
+
+def _paired_test(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same, where each column is of one subject in both."""
+    from scipy import stats
+
+    mean, spread, count = _moments(first - second)
+    p = 2 * stats.t.sf(np.abs(mean) / spread * np.sqrt(count), count - 1)
+    return mean, p, (count >= FEWEST_SUBJECTS) & (spread > _NO_SPREAD)
+
+
+class _Moments(NamedTuple):
+    mean: np.ndarray
+    spread: np.ndarray
+    subjects: np.ndarray
+
+
+def _moments(values: np.ndarray) -> _Moments:
+    return _Moments(np.nanmean(values, axis=1), np.nanstd(values, axis=1, ddof=1), np.isfinite(values).sum(axis=1))
 
 
 def qc_variation(areas: np.ndarray, samples: Sequence[Sample]) -> float | None:

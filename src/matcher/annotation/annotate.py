@@ -27,6 +27,7 @@ from matcher.chromatography.repeats import without_repeats
 from matcher.chromatography.study_features import study_features
 from matcher.evidence.case import Case
 from matcher.evidence.reasoning import weigh_evidence
+from matcher.formats.sample_sheet import SampleSheet
 from matcher.hand_set import FEWEST_SURE
 from matcher.hypotheses.growing import Grower
 from matcher.hypotheses.own_standards import own_standards
@@ -53,7 +54,7 @@ def annotate(
     min_confidence: float = 0.8,
     table: Table | Sequence[Table] | None = None,
     table_encoding: str | None = None,
-    samples: FilePath | None = None,
+    samples: FilePath | SampleSheet | None = None,
     group_by: str | None = None,
     subject_by: str | None = None,
     injections: str | None = None,
@@ -159,6 +160,8 @@ class _Annotator:
         spectra = self._counted(without_repeats(spectra), counts)
         joined = study_features(spectra, tables, settings.precursor_tol, settings.fragment_tol)
         features = joined.features
+        tables = joined.tables
+        inputs = [*counts, *(each.file for each in tables), *self.options.other_inputs]
         samples = joined.samples
         areas = joined.areas
         facts = RunFacts(
@@ -169,9 +172,11 @@ class _Annotator:
             matched_rows=joined.matched,
             matched_by=joined.by,
             passed_over=list(dict.fromkeys(name for table in tables for name in table.passed_over)),
-            input_files=[str(Path(file).absolute()) for file in (*counts, *(each.file for each in tables)) if file],
+            input_files=[str(Path(file).absolute()) for file in inputs if file],
         )
-        study = Study([], samples, areas, facts, provenance | {"files": list(counts)}, {})
+        named_tables = {"table": "; ".join(table.file for table in tables) or None}
+        provenance = provenance | {"annotate": provenance["annotate"] | named_tables}
+        study = Study([], samples, areas, facts, provenance | {"files": list(counts)}, {}, runs=joined.runs)
         if not features:
             return study
         is_sample = np.array([not sample.is_blank for sample in samples], np.bool_)

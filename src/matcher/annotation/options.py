@@ -10,8 +10,8 @@ from chopper.chemistry.formula_space import formula_space
 from chopper.errors import InputError
 from chopper.files.unpack import FilePath, as_paths, members, readable
 from matcher.amounts.differences import check_groups
-from matcher.formats.feature_table import FeatureTable, read_feature_table, warn_of_strays, with_subjects
-from matcher.formats.sample_sheet import SheetColumns, read_sample_sheet
+from matcher.formats.feature_table import FeatureTable, read_feature_table, warn_of_strays, with_sheet, with_subjects
+from matcher.formats.sample_sheet import SampleSheet, SheetColumns, read_sample_sheet
 from matcher.hypotheses.own_standards import parse_time_tolerance
 from matcher.marks.rules import read_marks
 
@@ -25,7 +25,7 @@ class AnnotationOptions:
     min_confidence: float = 0.8
     table: Table | Sequence[Table] | None = None
     table_encoding: str | None = None
-    samples: FilePath | None = None
+    samples: FilePath | SampleSheet | None = None
     group_by: str | None = None
     subject_by: str | None = None
     injections: str | None = None
@@ -41,8 +41,7 @@ class AnnotationOptions:
     def __post_init__(self) -> None:
         if not 0 <= self.min_confidence <= 1:
             raise InputError(f"the least confidence is {self.min_confidence}; give a probability from 0 to 1.")
-        tables = self._given_tables
-        if self.samples and not (tables and all(map(_can_take_sheet, tables))):
+        if self.samples and not self._given_tables:
             raise InputError("--samples names the columns of a feature table. Give the file of that with --table.")
         if (self.group_by or self.subject_by) and not self.samples:
             raise InputError("--group-by and --subject-by name columns of a sample sheet. Give that with --samples.")
@@ -73,19 +72,16 @@ class AnnotationOptions:
             return list(self.table)
         return [self.table] if self.table else []
 
+    @property
+    def other_inputs(self) -> list[str]:
+        """The files that are read besides the spectra, the libraries and the feature tables."""
+        sheet = self.samples.file if isinstance(self.samples, SampleSheet) else self.samples
+        return [str(file) for file in (sheet, self.class_table, self.marks) if file]
+
     def read_tables(self) -> list[FeatureTable]:
         """Read the feature tables, with the sample sheet's word on their columns, and check the groups to compare."""
-        columns = SheetColumns(self.group_by, self.subject_by, self.compare or ())
-        is_unread = any(not isinstance(table, FeatureTable) for table in self._given_tables)
-        sheet = (
-            read_sample_sheet(Path(self.samples), self.table_encoding, columns) if self.samples and is_unread else None
-        )
-        tables = [
-            table
-            if isinstance(table, FeatureTable)
-            else read_feature_table(members(Path(table)), self.table_encoding, sheet)
-            for table in self._given_tables
-        ]
+        sheet = None if all(map(_has_had_sheet, self._given_tables)) else self._read_sheet()
+        tables = [self._read_table(table, sheet) for table in self._given_tables]
         if sheet:
             warn_of_strays(sheet, tables)
         if self.injections:
@@ -94,12 +90,23 @@ class AnnotationOptions:
             check_groups([sample for table in tables for sample in table.samples], self.compare)
         return tables
 
+    def _read_sheet(self) -> SampleSheet | None:
+        if isinstance(self.samples, SampleSheet):
+            return self.samples
+        columns = SheetColumns(self.group_by, self.subject_by, self.compare or ())
+        return read_sample_sheet(Path(self.samples), self.table_encoding, columns) if self.samples else None
+
+    def _read_table(self, table: Table, sheet: SampleSheet | None) -> FeatureTable:
+        if not isinstance(table, FeatureTable):
+            return read_feature_table(members(Path(table)), self.table_encoding, sheet)
+        return with_sheet(table, sheet) if sheet and not table.entered else table
+
     def resolved(self) -> dict[str, Any]:
         """As plain values, fit for JSON."""
         tables = [each.file if isinstance(each, FeatureTable) else readable(str(each)) for each in self._given_tables]
         return {field.name: getattr(self, field.name) for field in fields(self)} | {
             "table": "; ".join(tables) or None,
-            "samples": self.samples and readable(str(self.samples)),
+            "samples": readable(self.other_inputs[0]) if self.samples else None,
             "compare": list(self.compare) if self.compare else None,
             "rt_tol": None if self.rt_tol is None else f"{parse_time_tolerance(self.rt_tol):g}s",
             "rt_libraries": [readable(str(path)) for path in as_paths(self.rt_libraries)],
@@ -109,6 +116,5 @@ class AnnotationOptions:
         }
 
 
-def _can_take_sheet(table: Table) -> bool:
-    """A file can. A table that has been read must have been read with the sheet."""
-    return not isinstance(table, FeatureTable) or bool(table.entered)
+def _has_had_sheet(table: Table) -> bool:
+    return isinstance(table, FeatureTable) and bool(table.entered)

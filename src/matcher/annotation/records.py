@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from matcher.chromatography.feature import Feature, as_feature
 from matcher.grouping.links import FRAGMENT
 from matcher.search.hits import Hit, Result, columns
 from matcher.search.ranking.notes import joined
@@ -73,6 +74,12 @@ class Annotation(NamedTuple):
     has_open_site: bool = False  # the annotation is a reaction's product at any of several sites
     is_hit_discarded: bool = False  # the best structure is a guess that the rest of the row does not follow
     before_review: Any = None  # the Annotation as the program made it, if a decision has changed it
+
+    @property
+    def feature(self) -> Feature:
+        """The spectrum, with what the run says of it."""
+        spectrum = self.result.spectrum
+        return spectrum if isinstance(spectrum, Feature) else as_feature(spectrum)
 
     @property
     def hit(self) -> Hit | None:

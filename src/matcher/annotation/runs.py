@@ -67,7 +67,7 @@ def describe_run(
         rules=rules,
         classes=list_classes(options.class_path, rules),
         learned_classes=learned_classes(judging_model(libraries.model)),
-        series=[] if is_coarse else find_series(features, areas, settings.precursor_tol),
+        series=[] if is_coarse else find_series(features, settings.precursor_tol),
         like_spectra=find_like_spectra(signal, queries.polarity, settings.fragment_tol),
         learns=options.learn,
         uses_retention=options.retention,

@@ -9,6 +9,7 @@ import numpy as np
 
 from matcher.amounts import differences
 from matcher.annotation.records import Annotation, annotation_columns
+from matcher.chromatography.measured_run import MeasuredRun
 from matcher.formats.feature_table import Sample
 from matcher.hand_set import SURE_LINK
 from matcher.learning.ion_profiles import IonProfile
@@ -58,11 +59,12 @@ class Study:
 
     annotations: list[Annotation]
     samples: tuple[Sample, ...]
-    areas: np.ndarray  # (features, samples), with NaN where the table has none
+    areas: np.ndarray  # (features, samples): 0 where a feature was not detected, and NaN where it was not measured
     facts: RunFacts
     provenance: dict[str, Any]  # the searcher's, with the options of `annotate` and the input files
     standards: dict[tuple[str, str], list[Reference]]  # those of the hits, by `reference_id` and adduct
     links: list[FeatureLink] = field(default_factory=list)
+    runs: tuple[MeasuredRun, ...] = ()
     selection_of: "Study | None" = None  # the whole study, if this holds only some of its features
     selected: Sequence[int] = ()  # then their numbers there
 
@@ -148,7 +150,7 @@ class Study:
     @cached_property
     def feature_differences(self) -> differences.Differences:
         """How the compared groups differ in each feature."""
-        return differences.compare_groups(self.areas, self._is_measured, self.samples, self.compared)
+        return differences.compare_groups(self.areas, self.samples, self.compared)
 
     @cached_property
     def compound_differences(self) -> differences.Differences:
@@ -156,18 +158,7 @@ class Study:
         areas = np.full(self.areas.shape, np.nan)
         for numbers in self.compounds():
             areas[numbers[0]] = self.summed_areas(numbers)
-        return differences.compare_groups(areas, self._is_measured, self.samples, self.compared)
-
-    @cached_property
-    def _is_measured(self) -> np.ndarray:
-        """Which samples (features, samples) each feature's table has: those that any feature of its export shows."""
-        exports: dict[tuple[str, int], list[int]] = {}
-        for number, each in enumerate(self):
-            exports.setdefault((each.result.spectrum.file, each.result.spectrum.polarity), []).append(number)
-        is_measured = np.zeros(self.areas.shape, np.bool_)
-        for numbers in exports.values():
-            is_measured[numbers] = np.isfinite(self.areas[numbers]).any(axis=0)
-        return is_measured
+        return differences.compare_groups(areas, self.samples, self.compared)
 
     @cached_property
     def measured_polarities(self) -> list[int]:
@@ -178,11 +169,12 @@ class Study:
         )
 
     def in_blank(self, areas: np.ndarray) -> tuple[bool | None, float | None]:
-        """Whether the blanks hold a feature too, and their mean area over the samples'. A missing area counts as 0."""
-        is_blank = self._is_blank
-        if not is_blank.any() or is_blank.all() or np.isnan(areas).all():
+        """Whether the blanks of a feature's run hold it too, and their mean area over the samples'."""
+        was_run = np.isfinite(areas)
+        of_blanks, of_samples = areas[was_run & self._is_blank], areas[was_run & ~self._is_blank]
+        if not len(of_blanks) or not len(of_samples):
             return None, None
-        blanks, samples = (float(np.nan_to_num(areas[chosen]).mean()) for chosen in (is_blank, ~is_blank))
+        blanks, samples = float(of_blanks.mean()), float(of_samples.mean())
         return blanks > 0 and blanks >= _IN_BLANK * samples, round(blanks / samples, 4) if samples > 0 else None
 
     @cached_property

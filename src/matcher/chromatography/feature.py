@@ -31,6 +31,15 @@ class Interference(NamedTuple):
     share: float  # of the precursor's intensity
 
 
+class TableRow(NamedTuple):
+    """A feature's row, as its feature table has it. What it does not state is None."""
+
+    id: str
+    line: int
+    mz: float | None
+    seconds: float | None
+
+
 @dataclass(eq=False)
 class Feature(Spectrum):
     """One ion at one retention time: its merged MS/MS spectrum, with what MS1 and the rest of the run say of it."""
@@ -41,6 +50,8 @@ class Feature(Spectrum):
     isotopes: IsotopePattern | None = None
     companions: tuple[float, ...] = ()  # the m/z of MS1 ions that elute with it, and could be its other adducts
     note: str = ""
+    run: int = 0  # its number among the study's runs
+    table_row: TableRow | None = None
 
 
 def as_feature(spectrum: Spectrum, **changes: Any) -> Feature:

@@ -1,17 +1,18 @@
-"""The features of a study, from its spectra and its feature tables."""
+"""The features, runs and samples of a study, from its spectra and its feature tables."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from chopper.errors import InputError
 from matcher.chromatography.feature import Feature
 from matcher.chromatography.features import features_of
+from matcher.chromatography.measured_run import MeasuredRun
 from matcher.chromatography.repeats import with_unique_ids
-from matcher.chromatography.table_join import Joined, RowsById, count_matches, join_table
+from matcher.chromatography.shared_samples import shared_samples
+from matcher.chromatography.table_choice import RunPlan, plan_runs
+from matcher.chromatography.table_join import Joined, RowsById, join_table
 from matcher.formats.feature_table import FeatureTable, Sample
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import Tolerance
@@ -21,8 +22,10 @@ class StudyFeatures(NamedTuple):
     """The features with MS2, and then one for each row of a table that is left."""
 
     features: list[Feature]
+    runs: tuple[MeasuredRun, ...]
+    tables: list[FeatureTable]  # those that were joined
     samples: tuple[Sample, ...]  # of all tables; one that several have stands once
-    areas: np.ndarray  # (features, samples), with NaN where a feature's table has none
+    areas: np.ndarray  # (features, samples): 0 where a feature was not detected, and NaN where it was not measured
     matched: int  # rows
     by: str
 
@@ -33,61 +36,44 @@ def study_features(
     precursor_tol: Tolerance,
     fragment_tol: Tolerance,
 ) -> StudyFeatures:
-    """Sort the spectra into features, each with an id of its own, and join each export to its table."""
-    tables = [tables] if isinstance(tables, FeatureTable) else list(tables or ())
-    finders = [RowsById(table) for table in tables]
+    """Sort the spectra into features, each with an id of its own and a run, and join each run to its table."""
+    given = [tables] if isinstance(tables, FeatureTable) else list(tables or ())
+    finders = [RowsById(table) for table in given]
 
     def row_of(spectrum: Spectrum) -> int | None:
         rows = ((finder.agreeing_row(spectrum), number) for number, finder in enumerate(finders))
-        return next((row * len(tables) + number for row, number in rows if row is not None), None)
+        return next((row * len(given) + number for row, number in rows if row is not None), None)
 
     features = features_of(spectra, precursor_tol, fragment_tol, row_of)
-    keys = [_keys_of(table) for table in tables]
-    samples: dict[tuple[str, int], Sample] = {}
-    for table, own_keys in zip(tables, keys):
-        samples = dict(zip(own_keys, table.samples)) | samples
-    column = {key: number for number, key in enumerate(dict.fromkeys(chain.from_iterable(keys)))}
-    places = []
+    plans = plan_runs(features, given, precursor_tol)
+    runs = [_describe_run(plan, features) for plan in plans]
+    joined_tables = [plan.table for plan in plans if plan.table]  # their runs come first
+    samples, columns = shared_samples(joined_tables, [run.polarity for run in runs])
     joins: list[Joined] = []
-    for table, own in zip(tables, _features_of_each(features, tables, precursor_tol)):
-        joins.append(join_table([features[place] for place in own], table, precursor_tol))
-        left = joins[-1].features[len(own) :]
-        places.append([*own, *range(len(features), len(features) + len(left))])
+    for plan, table in zip(plans, joined_tables):
+        joins.append(join_table([features[place] for place in plan.places], table, precursor_tol))
+        left = joins[-1].features[len(plan.places) :]
+        plan.places.extend(range(len(features), len(features) + len(left)))
         features += left
-    areas = np.full((len(features), len(column)), np.nan)
-    for own_keys, own, joined in zip(keys, places, joins):
-        areas[np.ix_(np.array(own, np.int64), np.array([column[key] for key in own_keys], np.int64))] = joined.areas
-        for place, feature in zip(own, joined.features):
+    areas = np.full((len(features), len(samples)), np.nan)
+    for number, (table, joined) in enumerate(zip(joined_tables, joins)):
+        places = plans[number].places
+        was_run = np.array([not sample.is_empty for sample in table.samples], np.bool_)
+        measured = np.array(columns[number], np.int64)[was_run]
+        areas[np.ix_(np.array(places, np.int64), measured)] = joined.areas[:, was_run]
+        runs[number] = runs[number]._replace(samples=tuple(measured.tolist()))
+        for place, feature in zip(places, joined.features):
             features[place] = feature
+    for number, plan in enumerate(plans):
+        for place in plan.places:
+            features[place] = replace(features[place], run=number) if number else features[place]
     matched = sum(joined.matched for joined in joins)
     by = " or ".join(dict.fromkeys(joined.by for joined in joins))
-    return StudyFeatures(with_unique_ids(features), tuple(samples[key] for key in column), areas, matched, by)
+    return StudyFeatures(with_unique_ids(features), tuple(runs), joined_tables, samples, areas, matched, by)
 
 
-def _keys_of(table: FeatureTable) -> list[tuple[str, int]]:
-    """What each sample's columns share across tables: their name, and how often that has come before in a table."""
-    counts: Counter[str] = Counter()
-    keys = []
-    for sample in table.samples:
-        keys.append((sample.column, counts[sample.column]))
-        counts[sample.column] += 1
-    return keys
-
-
-def _features_of_each(features: list[Feature], tables: list[FeatureTable], tolerance: Tolerance) -> list[list[int]]:
-    """For each table, the places of its features. An export, or a polarity of raw scans, goes to the best."""
-    if len(tables) < 2:
-        return [list(range(len(features)))] * len(tables)
-    exports: dict[tuple[str, int], list[int]] = {}
-    for place, feature in enumerate(features):
-        exports.setdefault((feature.file if feature.is_numbered else "", feature.polarity), []).append(place)
-    of_each: list[list[int]] = [[] for _ in tables]
-    for places in exports.values():
-        counts = [count_matches([features[place] for place in places], table, tolerance) for table in tables]
-        of_each[int(np.argmax(counts))] += places
-    for table, places in zip(tables, of_each):
-        if not places:
-            raise InputError(
-                f"{table.file}: no spectra fit this table best. Give each table once, with its own spectra."
-            )
-    return [sorted(places) for places in of_each]
+def _describe_run(plan: RunPlan, features: list[Feature]) -> MeasuredRun:
+    files = tuple(dict.fromkeys(features[place].file for place in plan.places))
+    polarities = {features[place].polarity for place in plan.places} - {0}
+    run = MeasuredRun(files, polarities.pop() if len(polarities) == 1 else 0)
+    return run._replace(table=plan.table.file, seems_logged=plan.table.seems_logged) if plan.table else run

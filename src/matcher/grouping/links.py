@@ -29,6 +29,7 @@ _ISOTOPE_STEPS = (
 _ALIKE, _UNKNOWN, _UNLIKE = range(3)
 # Limits of work.
 _MOST_FRAGMENTS = 8  # of a spectrum, that may be features too
+_MOST_PARTNERS = 12  # of a feature, at one m/z
 _LOWEST_FRAGMENT = 0.05  # of the highest
 _LEAST_ODDS = 0.1  # the ions' own spectra seldom lift lower ones far enough
 _MOST_CELLS = 1_000_000  # areas that are correlated at once
@@ -48,21 +49,19 @@ def find_links(
 ) -> list[Link]:
     """Find the links within each run. `areas` (features, samples) are without the blanks."""
     links = []
-    for (polarity, _), numbers in timed_runs(features, areas).items():
+    for (polarity, _), numbers in timed_runs(features).items():
         run = _Run([features[number] for number in numbers], areas[numbers], precursor_tol, fragment_tol)
         links += [link._replace(light=numbers[link.light], heavy=numbers[link.heavy]) for link in run.links(polarity)]
     return links
 
 
-def timed_runs(features: Sequence[Feature], areas: np.ndarray) -> dict[tuple[int, str], list[int]]:
-    """The features that have a peak, by polarity and export. Exports that no table joins are each a run."""
-    runs: dict[tuple[int, str], list[int]] = {}
-    has_areas = np.isfinite(areas).any(axis=1).tolist()
+def timed_runs(features: Sequence[Feature]) -> dict[tuple[int, int], list[int]]:
+    """The features that have a peak, by polarity and run."""
+    runs: dict[tuple[int, int], list[int]] = {}
     for number, each in enumerate(features):
         is_everywhere = any(peak.is_background for peak in each.elutions.values())
         if each.precursor_mz and each.retention_time is not None and not is_everywhere:
-            export = each.file if each.is_numbered and not has_areas[number] else ""
-            runs.setdefault((each.polarity, export), []).append(number)
+            runs.setdefault((each.polarity, each.run), []).append(number)
     return {key: numbers for key, numbers in runs.items() if _has_times([features[number] for number in numbers])}
 
 
@@ -119,7 +118,11 @@ class _Run:
         one = feature[row]
         other = self._order[place]
         is_kept = (np.abs(self._timing.seconds[one] - self._timing.seconds[other]) <= self._timing.far) & (one != other)
-        return one[is_kept], other[is_kept]
+        row, one, other = row[is_kept], one[is_kept], other[is_kept]
+        # Among many repeats of one ion, the nearest will do, and the work stays in step with their number.
+        order = np.lexsort((np.abs(self._timing.seconds[one] - self._timing.seconds[other]), row))
+        nearest = np.sort(order[np.arange(len(row)) - row.searchsorted(row) < _MOST_PARTNERS])
+        return one[nearest], other[nearest]
 
     def _weigh(self, kind: IonPair | str, light: np.ndarray, heavy: np.ndarray) -> Iterator[Link]:
         """Pairs whose spectra are alike are counted apart from the others."""

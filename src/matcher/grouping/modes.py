@@ -24,10 +24,20 @@ _FEWEST_FOR_SHIFT = 5  # pairs, beyond those that chance gives
 
 
 def find_mode_links(features: Sequence[Feature], areas: np.ndarray, tolerance: Tolerance) -> list[Link]:
-    """Link each positive run with each negative one. `areas` (features, samples) are without the blanks."""
-    runs = timed_runs(features, areas)
-    positive, negative = ([np.array(each) for key, each in runs.items() if key[0] == sign] for sign in (1, -1))
-    return [link for pair in product(positive, negative) for link in _links(features, areas, *pair, tolerance)]
+    """Link each positive run with the negative one that it shares most with, which is that of its method.
+
+    `areas` (features, samples) are without the blanks.
+    """
+    runs = {key: np.array(numbers) for key, numbers in timed_runs(features).items()}
+    pairs = product(*([key for key in runs if key[0] == sign] for sign in (1, -1)))
+    found = {(one, other): list(_links(features, areas, runs[one], runs[other], tolerance)) for one, other in pairs}
+    paired: set[tuple[int, int]] = set()
+    links = []
+    for pair in sorted(found, key=lambda pair: -sum(link.odds / (1 + link.odds) for link in found[pair])):
+        if paired.isdisjoint(pair):
+            paired.update(pair)
+            links += found[pair]
+    return links
 
 
 def _links(

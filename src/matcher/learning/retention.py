@@ -82,11 +82,11 @@ def learn_retention(
 
 
 def columns_of(features: Sequence[Feature]) -> list[np.ndarray]:
-    """The numbers of the features that have a time, for each column. A large export may have one of its own."""
-    exports: dict[str, list[int]] = {}
+    """The numbers of the features that have a time, for each column. A large run may have one of its own."""
+    exports: dict[int, list[int]] = {}
     for number, each in enumerate(features):
         if each.retention_time is not None and each.has_ms2:
-            exports.setdefault(each.file if each.is_numbered else "", []).append(number)
+            exports.setdefault(each.run, []).append(number)
     large = [numbers for numbers in exports.values() if len(numbers) >= hand_set.FEWEST_SURE]
     rest = [number for numbers in exports.values() if len(numbers) < hand_set.FEWEST_SURE for number in numbers]
     return [np.array(numbers) for numbers in (*large, rest) if numbers]

@@ -30,10 +30,10 @@ class Series(NamedTuple):
     features: list[int]
 
 
-def find_series(features: Sequence[Feature], areas: np.ndarray, tolerance: Tolerance) -> list[Series]:
-    """Find each run's series. `areas` (features, samples) only say which exports a table joins."""
+def find_series(features: Sequence[Feature], tolerance: Tolerance) -> list[Series]:
+    """Find each run's series."""
     found: list[Series] = []
-    for numbers in timed_runs(features, areas).values():
+    for numbers in timed_runs(features).values():
         ordered = np.array(sorted(numbers, key=lambda number: features[number].precursor_mz or 0))
         mz = np.array([features[number].precursor_mz for number in ordered.tolist()])
         seconds = np.array([features[number].retention_time for number in ordered.tolist()])

@@ -22,7 +22,7 @@ def samples_of(groups, subjects=None):
 
 def compare(areas, samples):
     areas = np.array(areas, float)
-    return compare_groups(areas, np.ones(areas.shape, bool), samples, GROUPS)
+    return compare_groups(areas, samples, GROUPS)
 
 
 def test_it_is_welchs_test_of_the_logarithms_with_benjamini_hochberg():

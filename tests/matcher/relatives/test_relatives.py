@@ -22,7 +22,7 @@ OF_DRUG = {86.0964: 30, 98.0964: 25, 116.107: 100, 157.0648: 35, 183.0804: 60, 7
 
 
 def series_of(features):
-    found = find_series(features, np.empty((len(features), 0)), SETTINGS.precursor_tol)
+    found = find_series(features, SETTINGS.precursor_tol)
     return [(series.unit, [features[number].id for number in series.features]) for series in found]
 
 
