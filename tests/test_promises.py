@@ -113,8 +113,9 @@ def test_a_study_of_format_1_opens_whole_and_can_be_reviewed_further(run, exampl
     assert "on 3 features" in run("matcher", "annotate", examples / "study.mgf", "-o", "study.db").stderr
 
 
-def test_a_study_of_format_2_opens_whole(run):
-    shutil.unpack_archive(STORED / "study-2.zip")
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_study_of_a_later_format_opens_whole(run, version):
+    shutil.unpack_archive(STORED / f"study-{version}.zip")
     for output in ("now.csv", "now.html", "now.mztab", "now.graphml", "now.metaboanalyst.csv", "accepted.db"):
         run("matcher", "export", "study.db", "-o", output)
     with open("study.csv", encoding="utf-8", newline="") as then, open("now.csv", encoding="utf-8", newline="") as now:

@@ -2,20 +2,18 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 import matcher
 from chopper.commands import console
 from chopper.commands.console import PATH
-from chopper.errors import counted, log
-from chopper.files.output import protect_inputs
+from chopper.errors import InputError, counted, log
+from chopper.files.output import check_output, protect_inputs
+from chopper.files.unpack import files_under
 from matcher.commands import options
 from matcher.commands.streams import given_spectra
-
-if TYPE_CHECKING:
-    from matcher.formats.feature_table import FeatureTable
 
 _OWN_OPTIONS = (
     *("min_confidence", "table", "samples", "group_by", "subject_by", "injections", "compare", "learn", "retention"),
@@ -90,6 +88,7 @@ def annotate(
     files: tuple[Path, ...],
     libraries: tuple[Path, ...],
     output: Path | None,
+    overwrite: bool,
     layout: str,
     jobs: int,
     model: Path | None,
@@ -103,20 +102,23 @@ def annotate(
       matcher annotate qc_*.mzML -l hmdb.db -l standards.db --rt-tol 6s -o study.db
     """
     from matcher.annotation.options import AnnotationOptions
-    from matcher.results.annotations import check_output, check_table_width, stream_annotations
+    from matcher.results.annotations import check_study_output, check_tables, stream_annotations
     from matcher.results.study_summary import summary_lines
     from matcher.results.study_terminal import annotation_lines
+    from matcher.results.writing import check_replaceable
 
     own = {name: given.pop(name) for name in _OWN_OPTIONS} | {"table_encoding": given["encoding"]}
     reading = {name: given.pop(name) for name in ("peaks", "precursor", "polarity", "encoding")}
     spectra = given_spectra(files, **reading, with_ms1=True)
     if output:
         other_inputs = filter(None, [own["samples"], own["class_table"], own["marks"]])
-        check_output(output, [*files, *libraries, *own["table"], *other_inputs])
-        own["table"] = own["table"] or _tables_kept_in(output, files)
-    if output and output.suffix.lower() == ".xlsx":
+        check_study_output(output, [*files, *libraries, *own["table"], *other_inputs])
+        if output.suffix.lower() == ".db":
+            own |= _kept_in(output, files, own)
+        else:
+            check_replaceable(output, overwrite)
         own["table"] = AnnotationOptions(**own).read_tables()
-        check_table_width(output, own["table"])
+        check_tables(output, own["table"])
     with matcher.Searcher(libraries, model=model) as searcher, console.stage_bars() as progress:
         study = matcher.annotate(spectra, searcher, matcher.Settings(**given), jobs=jobs, progress=progress, **own)
         if output:
@@ -132,14 +134,23 @@ def annotate(
         log.info(line)
 
 
-def _tables_kept_in(output: Path, files: tuple[Path, ...]) -> "list[FeatureTable]":
-    """The feature tables that an existing study has for this run, so that annotating again loses no area."""
+def _kept_in(study: Path, files: tuple[Path, ...], own: dict[str, Any]) -> dict[str, Any]:
+    """The options that give again what a study has for these spectra, so that no area and no group is lost."""
+    from matcher.review.kept_table import sheet_of
     from matcher.review.study_file import StudyFile
 
-    tables = StudyFile(output).feature_tables(files) if output.suffix.lower() == ".db" else []
-    if tables:
-        log.info(f"{output}: keeping the rows and areas of {tables[0].file}. Give --table to replace them.")
-    return tables
+    tables, sheet = own["table"], own["samples"]
+    spectra_files = [file for path in files for file in files_under(path)]
+    kept = [each for each in StudyFile(study).kept_tables() if each.is_of(spectra_files)]
+    given_names = {table.name for table in tables}
+    kept_tables = [each.table for each in kept if Path(each.table.file).name not in given_names]
+    kept_sheet = None if sheet or own["group_by"] or own["subject_by"] else sheet_of(kept)
+    if kept_sheet and tables:
+        log.info(f"{study}: keeping the groups of {kept_sheet.file}. Give --samples to replace them.")
+    if kept_tables:
+        names = " and ".join(table.file for table in kept_tables)
+        log.info(f"{study}: keeping the rows and areas of {names}, unless --table gives others for their spectra.")
+    return {"table": [*tables, *kept_tables], "samples": sheet or kept_sheet}
 
 
 @click.command()
@@ -178,7 +189,12 @@ def export(study: Path, output: Path, compare: tuple[str, str] | None, append: b
         count = matcher.write_accepted(reviewed, output, append=append, overwrite=overwrite)
         log.info(f"{output}: {counted(count, 'accepted spectrum')}.")
         return
-    check_replaceable(output, append=append, overwrite=overwrite)
+    if append:
+        raise InputError(
+            f"{output}: --append adds to a library (.db, .msp or .mgf), and not to a table. Choose another name."
+        )
+    check_output(output)
+    check_replaceable(output, overwrite)
     matcher.write_annotations(reviewed, output)
     for line in summary_lines(reviewed):
         log.info(line)

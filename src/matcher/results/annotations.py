@@ -30,7 +30,7 @@ STUDY_FORMATS = ("graphml",)  # beyond those of a search
 _OF_NAME = ("id", "inchikey", "smiles")
 
 
-def check_output(path: Path, inputs: Iterable[Path]) -> None:
+def check_study_output(path: Path, inputs: Iterable[Path]) -> None:
     """Raise an InputError now if a study could not be written there. Only a study may replace a study."""
     if format_of(path, ("db", *STUDY_FORMATS)) == "db":
         files.protect_inputs(path, inputs)
@@ -39,9 +39,13 @@ def check_output(path: Path, inputs: Iterable[Path]) -> None:
         files.check_output(path, inputs)
 
 
-def check_table_width(path: Path, tables: Sequence[FeatureTable]) -> None:
-    """Raise an InputError now if a worksheet cannot hold a column for each sample."""
-    check_sheet_width(len(annotation_columns()) + sum(len(table.samples) for table in tables), path)
+def check_tables(path: Path, tables: Sequence[FeatureTable]) -> None:
+    """Raise an InputError now if such a file needs groups that the tables lack, or cannot hold their samples."""
+    samples = [sample for table in tables for sample in table.samples]
+    if path.suffix.lower() == ".xlsx":
+        check_sheet_width(len(annotation_columns()) + len(samples), path)
+    if path.name.lower().endswith(metaboanalyst.SUFFIX):
+        metaboanalyst.check_samples(samples)
 
 
 def write_annotations(study: Study, output: FilePath) -> None:

@@ -27,8 +27,8 @@ def areas_chart(study: Study, numbers: Sequence[int]) -> Markup | None:
     summed = study.summed_areas(numbers) if len(numbers) > 1 else study.areas[numbers[0]]
     if not np.isfinite(summed).any():
         return None
-    areas = list(zip(study.samples, np.nan_to_num(summed).tolist()))
-    if not any(sample.is_compared for sample in study.samples):
+    areas = [(sample, area) for sample, area in zip(study.samples, summed.tolist()) if not np.isnan(area)]
+    if not any(sample.is_compared for sample, _ in areas):
         bars = [
             (sample.name, [Bar(area, GREY if sample.is_blank else BLUE, f"{sample.name}: {area:,.0f}")])
             for sample, area in areas

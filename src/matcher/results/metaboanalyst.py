@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -11,23 +11,31 @@ from chopper.errors import InputError
 from matcher.amounts.differences import group_names, subjects_of
 from matcher.annotation.records import Annotation
 from matcher.annotation.study import Study
+from matcher.formats.feature_table import Sample
 from matcher.results.tables import write_delimited
 
 SUFFIX = ".metaboanalyst.csv"
 
 
+def check_samples(samples: Sequence[Sample]) -> None:
+    """Raise an InputError unless some have groups."""
+    if not group_names(samples):
+        raise InputError(
+            "MetaboAnalyst needs samples with groups. Annotate with --table, and with a sheet for --samples."
+        )
+
+
 def write_metaboanalyst(study: Study, file: IO[str]) -> None:
     """Write a column for each subject and each QC sample, a row of their groups, and a row for each compound."""
+    check_samples(study.samples)
     columns = {
         (subject, group): own
         for group in group_names(study.samples)
         for subject, own in subjects_of(study.samples, group).items()
     }
-    if not columns:
-        raise InputError(
-            "MetaboAnalyst needs samples with groups. Annotate with --table, and with a sheet for --samples."
-        )
-    columns |= {(sample.name, "QC"): [column] for column, sample in enumerate(study.samples) if sample.is_qc}
+    for column, sample in enumerate(study.samples):
+        if sample.is_qc and not sample.is_empty:
+            columns.setdefault((_qc_name(study, column), "QC"), []).append(column)
     repeats = Counter(subject for subject, _ in columns)
     names = [subject if repeats[subject] == 1 else f"{subject} {group}" for subject, group in columns]
 
@@ -40,6 +48,14 @@ def write_metaboanalyst(study: Study, file: IO[str]) -> None:
                 yield [_free_name(study[numbers[0]], taken), *(_mean(areas[own]) for own in columns.values())]
 
     write_delimited(["Sample", *names], rows(), file, ",")
+
+
+def _qc_name(study: Study, column: int) -> str:
+    """A QC sample's subject, if that only joins its runs. Injections within a run stay apart."""
+    sample = study.samples[column]
+    namesakes = {other for other, each in enumerate(study.samples) if each.subject == sample.subject}
+    is_one_a_run = all(len(namesakes.intersection(run.samples)) < 2 for run in study.runs)
+    return sample.subject if sample.subject and is_one_a_run else sample.name
 
 
 def _free_name(each: Annotation, taken: set[str]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from chopper.errors import counted
-from matcher.amounts.differences import FEWEST_SUBJECTS, SIGNIFICANT, group_names, subjects_of
+from matcher.amounts.differences import FEWEST_SUBJECTS, SIGNIFICANT, group_names, paired_subjects, subjects_of
 from matcher.annotation.records import KINDS, NO_MS2, Annotation
 from matcher.annotation.study import Study
 from matcher.hand_set import FEWEST_SURE
@@ -99,6 +99,9 @@ def _describe_table(study: Study) -> Iterator[str]:
         f"{facts.table_rows - facts.matched_rows:,} had no MS2.{lacking}"
     )
     yield from _describe_columns(study)
+    for run in study.runs:
+        if run.seems_logged:
+            yield f"The values of {run.table} look like logarithms. If they are, fold changes and ratios are wrong."
     if 0 < blanks < len(study.samples):
         held = sum(bool(study.in_blank(areas)[0]) for areas in study.areas)
         yield f"Features that are also in the {counted(blanks, 'blank')}: {held:,}; see the column in_blank."
@@ -112,6 +115,8 @@ def _describe_columns(study: Study) -> Iterator[str]:
     yield f"Blanks: {_list_names(blanks)}." if blanks else "No sample is taken for a blank; --samples can name some."
     if qc := [sample.name for sample in study.samples if sample.is_qc]:
         yield f"QC samples: {_list_names(qc)}; see the column qc_cv."
+    if empty := [sample.name for sample in study.samples if sample.is_empty]:
+        yield f"Left out, as they have no area at all: {_list_names(empty)}."
     if groups := group_names(study.samples):
         yield f"Groups: {_list_names([_describe_group(study, group) for group in groups])}."
     if study.facts.passed_over:
@@ -142,8 +147,10 @@ def _describe_comparison(study: Study) -> Iterator[str]:
         return
     found = study.compound_differences
     differs = found.q_value < SIGNIFICANT
+    pairs = len(paired_subjects(study.samples, study.compared))
+    paired = f", paired within {pairs:,} subjects" if pairs else ""
     yield (
-        f"{first} against {second}: of {counted(int(np.isfinite(found.q_value).sum()), 'compound')} tested, "
+        f"{first} against {second}{paired}: of {counted(int(np.isfinite(found.q_value).sum()), 'compound')} tested, "
         f"{np.count_nonzero(differs & (found.log2_fold_change > 0)):,} are up and "
         f"{np.count_nonzero(differs & (found.log2_fold_change < 0)):,} down at q < {SIGNIFICANT}."
     )
@@ -158,9 +165,11 @@ def _comparison_method(study: Study) -> Iterator[str]:
         "normalisation. An area that was missing or zero was set to a fifth of that feature's lowest, and a subject's "
         "injections were averaged."
     )
+    pairs = len(paired_subjects(study.samples, study.compared))
+    test = f"a paired t test of the {pairs:,} subjects that were in both groups" if pairs else "Welch's t test"
     if _has_enough_subjects(study):
         yield (
-            "Features and compounds that at least half the subjects of one group showed were tested by Welch's t test, "
+            f"Features and compounds that at least half the subjects of one group showed were tested by {test}, "
             "and p values were adjusted by the method of Benjamini and Hochberg."
         )
 

@@ -11,7 +11,8 @@ import numpy as np
 from chopper.chemistry.adducts import parse_adduct
 from matcher.annotation.records import NO_MS2, Annotation, FormulaGuess
 from matcher.annotation.study import RetentionFacts, RunFacts
-from matcher.chromatography.feature import Feature
+from matcher.chromatography.feature import Feature, TableRow
+from matcher.chromatography.measured_run import MeasuredRun
 from matcher.formats.feature_table import Sample
 from matcher.learning.ion_profiles import IonProfile
 from matcher.review.claims import Claim
@@ -20,7 +21,7 @@ from matcher.search.hits import Hit, Result
 from matcher.spectra.isotope_pattern import IsotopePattern
 
 APPLICATION_ID = 0x43485354  # "CHST"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Each column is spelt out, so that a new field of a record cannot change the format unseen.
 _FORMAT_1 = {
     "meta": "key value",
@@ -43,8 +44,7 @@ _FORMAT_1 = {
     ),
     "decisions": "revision feature query precursor_mz retention_time file native_id time accepted rejected comment",
 }
-# Those that format 1 lacks.
-ADDED_COLUMNS = {
+_ADDED_IN_2 = {
     "features": (
         "evidence link_confidence expected_time marks background mixed_spectrum series family related_to role parent "
         "has_open_site is_hit_discarded mark_peaks favoured"
@@ -53,7 +53,9 @@ ADDED_COLUMNS = {
     "samples": "group is_qc subject",
     "decisions": "polarity ungrouped",
 }
-ADDED_TABLES = {"links": "first second kind what strength"}
+_ADDED_IN_3 = {"features": "run table_row", "samples": "is_empty"}
+ADDED_COLUMNS = {table: f"{names} {_ADDED_IN_3.get(table, '')}".strip() for table, names in _ADDED_IN_2.items()}
+ADDED_TABLES = {"links": "first second kind what strength", "runs": "spectra_files polarity table samples seems_logged"}
 COLUMNS = {
     table: f"{names} {ADDED_COLUMNS.get(table, '')}".strip() for table, names in _FORMAT_1.items()
 } | ADDED_TABLES
@@ -78,13 +80,15 @@ def feature_row(number: int, each: Annotation, areas: np.ndarray) -> dict[str, A
     """A row of `features`."""
     result = each.result
     spectrum = each.result.spectrum
-    isotopes = spectrum.isotopes if isinstance(spectrum, Feature) else None
+    feature = each.feature
     return {
         "feature": number,
         "query": spectrum.id,
         "adduct": spectrum.adduct and spectrum.adduct.name,
         "metadata": json.dumps(spectrum.metadata),
-        "isotopes": isotopes and json.dumps(isotopes._asdict()),
+        "isotopes": feature.isotopes and json.dumps(feature.isotopes._asdict()),
+        "run": feature.run,
+        "table_row": feature.table_row and json.dumps(feature.table_row._asdict()),
         "mz": _pack_array(spectrum.mz),
         "intensity": None if spectrum.intensity is None else _pack_array(spectrum.intensity),
         "areas": _pack_array(areas),
@@ -109,6 +113,8 @@ def annotation_of(row: Mapping[str, Any], hits: list[Hit], formulas: list[Formul
         metadata=json.loads(row["metadata"]),
         isotopes=IsotopePattern(**json.loads(row["isotopes"])) if row["isotopes"] else None,
         has_ms2=row["status"] != NO_MS2,
+        run=row["run"] or 0,
+        table_row=TableRow(**json.loads(row["table_row"])) if row["table_row"] else None,
         **{name: row[name] for name in _OF_SPECTRUM},
     )
     lists = {name: json.loads(row[name]) for name in ("explanations", "library_values")}
@@ -121,7 +127,7 @@ def annotation_of(row: Mapping[str, Any], hits: list[Hit], formulas: list[Formul
 
 def _from_format_1(row: Mapping[str, Any]) -> dict[str, Any]:
     """Fill in the columns that format 1 lacks. It kept an ion's role and parent, and an open site, only as text."""
-    defaults = {name: Annotation._field_defaults.get(name, "") for name in ADDED_COLUMNS["features"].split()}
+    defaults = {name: Annotation._field_defaults.get(name, "") for name in _ADDED_IN_2["features"].split()}
     found = re.fullmatch(r"(.*?)(?:; )?in-source fragment of (.+), which elutes with it", row["remark"])
     return {**row, **defaults} | {
         "mark_peaks": "[]",
@@ -145,9 +151,21 @@ def hit_of(fields: dict[str, Any]) -> Hit:
 
 def sample_of(row: Mapping[str, Any]) -> Sample:
     """The sample of a row of `samples`."""
-    return Sample(
-        row["column"], row["name"], bool(row["is_blank"]), row["group"] or "", bool(row["is_qc"]), row["subject"] or ""
-    )
+    texts = {name: row[name] or "" for name in ("column", "name", "group", "subject")}
+    truths = {name: bool(row[name]) for name in ("is_blank", "is_qc", "is_empty")}
+    values: dict[str, Any] = texts | truths
+    return Sample(**values)
+
+
+def run_row(run: MeasuredRun) -> dict[str, Any]:
+    """A row of `runs`."""
+    return run._asdict() | {"spectra_files": json.dumps(run.spectra_files), "samples": json.dumps(run.samples)}
+
+
+def run_of(row: Mapping[str, Any]) -> MeasuredRun:
+    """The run of a row of `runs`."""
+    files, samples = (tuple(json.loads(row[name])) for name in ("spectra_files", "samples"))
+    return MeasuredRun(files, row["polarity"], row["table"], samples, bool(row["seems_logged"]))
 
 
 def facts_as_json(facts: RunFacts) -> dict[str, Any]:

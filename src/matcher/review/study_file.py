@@ -6,7 +6,7 @@ in the same file, so that no decision is lost to a server that has it open.
 
 import os
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -17,10 +17,9 @@ from chopper.files.databases import check_pages, database_owner, sqlite_uri
 from chopper.files.output import check_writable, has_content, replacing
 from chopper.files.unpack import FilePath
 from matcher.annotation.study import Study
-from matcher.formats.feature_table import FeatureTable
 from matcher.review import schema, study_tables
 from matcher.review.decisions import Decision, apply_decisions
-from matcher.review.kept_table import KeptTables, tables_as_json, tables_from_json, tables_of
+from matcher.review.kept_table import KeptTable, left_out_of, tables_as_json, tables_from_json, tables_of
 from matcher.review.same_feature import FeatureFinder, Identity
 from matcher.review.study_tables import insert_rows, read_meta, select_rows
 
@@ -82,12 +81,17 @@ class StudyFile:
         if has_content(self.path):
             with self._transaction(writing=True) as database:
                 self._check_content(database)
-                kept = {} if study.samples else self._set_table_aside(database)
+                kept = self._set_tables_aside(database, study)
                 finder = FeatureFinder(study, list(map(_identity_in, select_rows(database, "features"))))
                 study_tables.store_study(database, study, kept)
                 self._carry_over(database, finder)
             return
-        with replacing(self.path) as scratch, self._errors(), closing(sqlite3.connect(scratch)) as database, database:
+        with (
+            replacing(self.path, is_output=False) as scratch,
+            self._errors(),
+            closing(sqlite3.connect(scratch)) as database,
+            database,
+        ):
             database.execute(f"PRAGMA application_id = {schema.APPLICATION_ID}")
             study_tables.bring_up_to_date(database)
             study_tables.store_study(database, study, {})
@@ -98,14 +102,12 @@ class StudyFile:
             self._check_content(database)
             return study_tables.load_study(database), read_meta(database, "edition")
 
-    def feature_tables(self, spectra_files: Iterable[Path]) -> list[FeatureTable]:
-        """The feature tables that the file was last annotated with, if that was for a file of one of these names."""
+    def kept_tables(self) -> list[KeptTable]:
+        """The feature tables of the study's runs, and then those of its earlier runs."""
         if not has_content(self.path):
             return []
         with self._transaction() as database:
-            kept = _kept_tables(database)
-        is_same_run = kept and not {path.name for path in spectra_files}.isdisjoint(kept.spectra_names)
-        return kept.tables if kept and is_same_run else []
+            return [*tables_of(study_tables.load_study(database)), *_tables_set_aside(database)]
 
     def decisions(self, edition: str, since: int = 0) -> dict[int, Decision] | None:
         """Each feature's latest decision after the revision `since`. None if the edition is no longer the file's."""
@@ -142,16 +144,16 @@ class StudyFile:
         for row in select_rows(database, "decisions"):
             schema.decision_of(row)
 
-    def _set_table_aside(self, database: sqlite3.Connection) -> dict[str, object]:
-        """Return the entries of `meta` that keep the file's areas, while it holds a study without any."""
-        kept = _kept_tables(database)
-        if kept is None:
-            return {}
-        log.warning(
-            f"{self.path}: this study has no areas. Those of {kept.tables[0].file} stay in the file, "
-            "and return when `matcher annotate` is given their run again."
-        )
-        return {_KEPT_TABLE: tables_as_json(kept)}
+    def _set_tables_aside(self, database: sqlite3.Connection, study: Study) -> dict[str, object]:
+        """Return the entries of `meta` that keep the file's tables which a new study has no use for."""
+        newly = left_out_of(study, tables_of(study_tables.load_study(database)))
+        for kept in newly:
+            log.warning(
+                f"{self.path}: this study lacks the areas of {kept.table.file}. They stay in the file, "
+                f"and return when `matcher annotate` is given {kept.spectra_names[0]} again."
+            )
+        aside = [*newly, *left_out_of(study, _tables_set_aside(database))]
+        return {_KEPT_TABLE: tables_as_json(aside)} if aside else {}
 
     def _carry_over(self, database: sqlite3.Connection, finder: FeatureFinder) -> None:
         """Give each stored decision the number that its feature has in the new study."""
@@ -220,11 +222,9 @@ class StudyFile:
         )
 
 
-def _kept_tables(database: sqlite3.Connection) -> KeptTables | None:
-    if any(select_rows(database, "samples")):
-        return tables_of(study_tables.load_study(database))
+def _tables_set_aside(database: sqlite3.Connection) -> list[KeptTable]:
     kept = read_meta(database, _KEPT_TABLE)
-    return tables_from_json(kept) if kept else None
+    return tables_from_json(kept) if kept else []
 
 
 def _identity_in(row: Mapping[str, Any]) -> Identity:

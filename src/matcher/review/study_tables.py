@@ -7,6 +7,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from matcher.annotation.records import FormulaGuess
 from matcher.annotation.study import FeatureLink, Study
 from matcher.reference.library import Reference
 from matcher.review import schema
+from matcher.review.inferred_runs import with_runs_inferred
 
 _OF_ANNOTATING = [table for table in schema.COLUMNS if table != "decisions"]
 
@@ -80,6 +82,7 @@ def store_study(database: sqlite3.Connection, study: Study, more_meta: Mapping[s
         "samples": map(asdict, study.samples),
         "standards": (each._asdict() for found in study.standards.values() for each in found),
         "links": (link._asdict() for link in study.links),
+        "runs": map(schema.run_row, study.runs),
     }
     for table, rows in tables.items():
         database.execute(f"DELETE FROM {table}")
@@ -106,7 +109,7 @@ def load_study(database: sqlite3.Connection) -> Study:
     for row in select_rows(database, "features"):
         annotations.append(schema.annotation_of(row, hits[row["feature"]], formulas[row["feature"]]))
         areas.append(schema.unpacked(row["areas"]))
-    return Study(
+    study = Study(
         annotations=annotations,
         samples=samples,
         areas=np.reshape(areas, (len(areas), len(samples))),
@@ -114,7 +117,9 @@ def load_study(database: sqlite3.Connection) -> Study:
         provenance=read_meta(database, "provenance"),
         standards=dict(standards),
         links=[FeatureLink(**row) for row in select_rows(database, "links")],
+        runs=tuple(map(schema.run_of, select_rows(database, "runs"))),
     )
+    return study if study.runs else with_runs_inferred(study)
 
 
 def check_checksum(database: sqlite3.Connection) -> None:
@@ -127,7 +132,7 @@ def check_checksum(database: sqlite3.Connection) -> None:
 def _checksum(database: sqlite3.Connection) -> int:
     """A CRC-32 of all that annotating stores. Nulls are passed over, so that a migration's new columns change none."""
     checksum = 0
-    for table in _OF_ANNOTATING:
+    for table in filter(partial(_stored_columns, database), _OF_ANNOTATING):
         condition = "WHERE key NOT IN ('checksum', 'format_version')" if table == "meta" else ""
         for row in database.execute(f"SELECT * FROM {table} {condition} ORDER BY rowid"):
             plain = [zlib.crc32(value) if type(value) is bytes else value for value in row if value is not None]
