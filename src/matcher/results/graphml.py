@@ -69,9 +69,14 @@ def _write_data(values: Mapping[str, Any], keys: Mapping[str, str]) -> str:
         if value is not None
     }
     return "".join(
-        f'<data key="{keys[name]}">{escape(_NOT_XML.sub("", text))}</data>' for name, text in texts.items() if text
+        f'<data key="{keys[name]}">{escape(_as_xml_text(text))}</data>' for name, text in texts.items() if text
     )
 
 
 def _quote(text: str) -> str:
-    return quoteattr(_NOT_XML.sub("", text))
+    return quoteattr(_as_xml_text(text))
+
+
+def _as_xml_text(text: str) -> str:
+    """Spell out the characters that XML cannot hold, so that ids which differ by them stay apart."""
+    return _NOT_XML.sub(lambda found: ascii(found[0]).strip("'"), text)

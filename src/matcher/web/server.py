@@ -12,6 +12,7 @@ from fastapi.responses import JSONResponse, Response
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
+from starlette.types import Scope
 
 from chopper.errors import InputError, log
 from chopper.files.unpack import FilePath, as_paths
@@ -27,6 +28,17 @@ from matcher.web.query import MAX_QUERY_BYTES
 from matcher.web.shelf import Shelf
 
 _STUDY_FOLDER = "chopmatch-studies"
+_MEDIA_TYPES = {".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=utf-8", ".svg": "image/svg+xml"}
+
+
+class _TypedFiles(StaticFiles):
+    """Serves each file as its own type. Python asks Windows' registry, where .js may be text/plain."""
+
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        response = await super().get_response(path, scope)
+        if media_type := _MEDIA_TYPES.get(Path(path).suffix):
+            response.headers["content-type"] = media_type
+        return response
 
 
 def create_app(
@@ -43,7 +55,7 @@ def create_app(
     app.include_router(api.router)
     app.include_router(pages.router)
     app.include_router(study_routes.router)
-    app.mount("/static", StaticFiles(directory=STATIC))
+    app.mount("/static", _TypedFiles(directory=STATIC))
     for kind in (InputError, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _answer_refusal)
     app.add_middleware(Guard, remote_host=remote_host)

@@ -13,11 +13,14 @@ from matcher.search.hits import Hit
 
 CONFIDENCE = "[,, chopmatch confidence, ]"
 NAMES = ("database_identifier", "chemical_formula", "smiles", "inchi", "chemical_name", "uri")
+_CLOSES_ITS_QUOTES = re.compile(r"""(?:[^'"]++|'[^']*+'|"[^"]*+")*+""")
+_AS_PRIMES = str.maketrans({"'": "\N{PRIME}", '"': "\N{DOUBLE PRIME}"})
 
 
 def line(tag: str, cells: Sequence[Any]) -> str:
-    """One line of the file."""
-    return "\t".join([tag, *map(cell, cells)]) + "\n"
+    """One line of the file. MetaboAnalystR cannot read one that leaves a quote open, so there they become primes."""
+    text = "\t".join([tag, *map(cell, cells)]) + "\n"
+    return text if _CLOSES_ITS_QUOTES.fullmatch(text) else text.translate(_AS_PRIMES)
 
 
 def cell(value: Any) -> str:

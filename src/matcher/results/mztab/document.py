@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from typing import IO, Any, NamedTuple
 
 from chopper.chemistry.adducts import parse_adduct
+from chopper.errors import log
 from matcher.formats.feature_table import Sample
 from matcher.results.mztab.cells import NAMES, adduct_ion, isotopomer, line, names
 from matcher.results.mztab.metadata import Run, metadata, study_variables
@@ -30,6 +31,7 @@ _EVIDENCE = (
     *("id_confidence_measure[1]", "id_confidence_measure[2]", "id_confidence_measure[3]", "rank"),
     *("opt_global_query", "opt_global_inchikey", "opt_global_kind", "opt_global_note"),
 )
+_LAST_OPTIONAL_COLUMN = 99  # the reference validator, jmzTab-M, keeps two digits of such a column's place
 
 
 class Ion(NamedTuple):
@@ -54,7 +56,7 @@ class Molecule(NamedTuple):
 class Layout(NamedTuple):
     """What a file has beyond the fixed columns."""
 
-    of_molecules: Sequence[str]  # the names of optional columns
+    of_molecules: Sequence[str]  # the names of optional columns, the most needed first
     of_ions: Sequence[str] = ()
     samples: Sequence[Sample] = ()
 
@@ -66,6 +68,14 @@ def write_molecules(molecules: Iterable[Molecule], file: IO[str], layout: Layout
     of_variables = [
         f"abundance{part}_study_variable[{n + 1}]" for part in ("", "_variation") for n in range(len(variables))
     ]
+    of_summary = ("SML_ID", "SMF_ID_REFS", *IDENTITY, *assays, *of_variables)
+    of_features = (*_FEATURE, *assays)
+    molecule_room = _room_for(layout.of_molecules, of_summary)
+    ion_room = _room_for(layout.of_ions, of_features)
+    if left_out := dict.fromkeys((*layout.of_molecules[molecule_room:], *layout.of_ions[ion_room:])):
+        log.info(
+            f"So that mzTab-M's validator takes this many samples, these columns are left out: {', '.join(left_out)}."
+        )
     with ExitStack() as stack:
         # The metadata comes first but is known last, so the three tables wait in scratch files.
         summary, features, evidence = (
@@ -73,6 +83,8 @@ def write_molecules(molecules: Iterable[Molecule], file: IO[str], layout: Layout
         )
         tables = _IonTables(features, evidence)
         for number, (identity, ions, optional, own_amounts) in enumerate(molecules, 1):
+            ions = [ion._replace(optional=ion.optional[:ion_room]) for ion in ions]
+            optional = optional[:molecule_room]
             ids = "|".join(str(id) for ion in ions if (id := tables.add(ion)))
             amounts = own_amounts or [_total(values) for values in zip(*(ion.amounts for ion in ions))]
             means = [_mean([amounts[assay] for assay in each]) for each in variables]
@@ -80,13 +92,19 @@ def write_molecules(molecules: Iterable[Molecule], file: IO[str], layout: Layout
             summary.write(line("SML", cells))
         file.writelines(line("MTD", pair) for pair in metadata(tables.runs or {"": Run()}, layout.samples, provenance))
         for tag, header, optional, table in (
-            ("SMH", ("SML_ID", "SMF_ID_REFS", *IDENTITY, *assays, *of_variables), layout.of_molecules, summary),
-            ("SFH", (*_FEATURE, *assays), layout.of_ions, features),
+            ("SMH", of_summary, layout.of_molecules[:molecule_room], summary),
+            ("SFH", of_features, layout.of_ions[:ion_room], features),
             ("SEH", _EVIDENCE, (), evidence),
         ):
             file.write("\n" + line(tag, (*header, *(f"opt_global_{name}" for name in optional))))
             table.seek(0)
             shutil.copyfileobj(table, file)
+
+
+def _room_for(optional: Sequence[str], fixed: Sequence[str]) -> int:
+    """How many optional columns to write: those that the validator takes, or all if it would take none."""
+    room = _LAST_OPTIONAL_COLUMN - len(fixed)
+    return room if room > 0 else len(optional)
 
 
 def _total(values: Sequence[float | None]) -> float | None:

@@ -58,7 +58,7 @@ def metadata(runs: dict[str, Run], samples: Sequence[Sample], provenance: dict[s
     """Yield the section's keys and values. `runs` are by their files' names."""
     unit = "peak area" if samples else "precursor intensity"
     amounts = (
-        "those of the feature table; a molecule's are the sum of its sure ions' in its main ion's polarity"
+        "those of the feature table, summed for a molecule over its sure ions in the polarity of its main ion"
         if samples
         else "precursor intensities, where the input gave them"
     )
@@ -74,7 +74,7 @@ def metadata(runs: dict[str, Run], samples: Sequence[Sample], provenance: dict[s
         yield f"study_variable[{number}]-assay_refs", "|".join(f"assay[{assay + 1}]" for assay in assays)
         yield (
             f"study_variable[{number}]-description",
-            f"The table's columns of: {name}" if samples else "No study design is known to the search.",
+            f"The samples of: {name}" if samples else "No study design is known to the search.",
         )
     yield from (("cv[1]-label", "MS"), ("cv[1]-full_name", "PSI-MS controlled vocabulary"), ("cv[1]-version", "4.1.0"))
     yield "cv[1]-uri", "https://raw.githubusercontent.com/HUPO-PSI/psi-ms-CV/master/psi-ms.obo"

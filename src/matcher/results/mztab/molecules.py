@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import IO, Any
 
+import numpy as np
+
 from matcher.annotation.records import ANSWER_COLUMNS, REVIEW_COLUMNS, Annotation
 from matcher.annotation.study import Study
 from matcher.results.mztab.cells import CONFIDENCE, adduct_ion, cell, names, neutral_mass, prefix_of
@@ -45,7 +47,7 @@ def write_study_mztab(study: Study, file: IO[str]) -> None:
 
     def ion(number: int) -> Ion:
         each = study[number]
-        areas = [None if math.isnan(area) else area for area in study.areas[number].tolist()]
+        areas = _abundances(study.areas[number])
         result = each.result._replace(hits=[hit for hit in each.result.hits if not hit.is_inherited])
         amounts = areas if study.samples else [result.spectrum.precursor_intensity]
         return Ion(
@@ -63,12 +65,17 @@ def write_study_mztab(study: Study, file: IO[str]) -> None:
         statistics = study.statistics(areas, study.difference_of(numbers[0], as_compound=True))
         row = main.row() | dict(zip(study.statistic_columns, statistics))
         adducts = "|".join(dict.fromkeys(adduct_ion(each.adduct) for each in ions if each.adduct))
-        amounts = [None if math.isnan(area) else area for area in areas.tolist()] if study.samples else None
+        amounts = _abundances(areas) if study.samples else None
         identity = _identity(main, database) | {"adduct_ions": adducts}
         return Molecule(identity, ions, [row[name] for name in of_molecules], amounts)
 
     layout = Layout(of_molecules, of_ions, study.samples)
     write_molecules(map(molecule, study.compounds()), file, layout, study.provenance)
+
+
+def _abundances(areas: np.ndarray) -> list[float | None]:
+    """What was not detected is null too: in mzTab-M, a 0 is something present that could not be quantified."""
+    return [None if math.isnan(area) or not area else area for area in areas.tolist()]
 
 
 def _adduct(each: Annotation) -> str:
