@@ -78,7 +78,8 @@ def _find_additive(queries: Queries, number: int, query: Query) -> Background | 
     for ion in (ions[place] for place in query.fitting(mz)):
         rule = Rule(ion.name, "", ion.adduct.polarity, (), parse_conditions(ion.row.marks), 0.0, ion.row.atoms, "")
         holds = spot_marks(queries.signal, tolerance, np.array([number]), [ion.adduct], np.zeros(1, np.int64), [rule])
-        if ion.adduct.polarity * query.polarity >= 0 and holds.all():
+        has_its_charge = abs(query.charge or 0) in (0, abs(ion.adduct.charge))
+        if ion.adduct.polarity * query.polarity >= 0 and has_its_charge and holds.all():
             return Background(
                 kind="contaminant",
                 name=ion.name,

@@ -48,7 +48,8 @@ def read_mgf(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
                 fields = Fields()
                 peaks = PeakLines(warnings)
                 begun = number
-            if value.count('"') % 2 and not line.lstrip().startswith('"'):  # the quote was the value's own
+            is_quote_lost = line.partition(text)[2].startswith('"') and not line.lstrip().startswith('"')
+            if is_quote_lost and value.count('"') % 2:  # it was the value's own, and no spreadsheet's
                 value += '"'
             fields.put(key, value)
         elif (marker := "".join(text.upper().replace(",", " ").split())) in ("BEGINIONS", "ENDIONS"):
