@@ -9,6 +9,7 @@ from chopper.errors import InputError
 
 ELECTRON = 0.000548579909  # Da, CODATA
 CARBON_13_STEP = 1.00335484  # 13C less 12C, by RDKit's masses
+NITROGEN_15_STEP = 0.99703489
 
 # RDKit's figures, repeated so that a search need not import RDKit. It supplies all other species.
 COMMON_MASSES = {

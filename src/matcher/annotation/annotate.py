@@ -15,11 +15,11 @@ from chopper.files.unpack import FilePath, as_paths, readable
 from chopper.model.retention import PHASES
 from chopper.model.weights import SHIPPED
 from matcher.annotation.answers import MOST_KEPT, Answers
-from matcher.annotation.notes import with_repeats_noted
 from matcher.annotation.options import AnnotationOptions, Table
 from matcher.annotation.peak_formulas import PeakFormulas
 from matcher.annotation.records import Annotation
 from matcher.annotation.relations import family_links, with_relatives
+from matcher.annotation.repeated_names import with_repeats_noted
 from matcher.annotation.runs import describe_run, grow_trees
 from matcher.annotation.study import FeatureLink, RetentionFacts, RunFacts, Study
 from matcher.chromatography.feature import Feature, as_feature

@@ -1,6 +1,6 @@
 """What a reader should know beside an answer: vetoes, times, and the peaks that mark its class."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from matcher.annotation.vetoes import Vetoed
 from matcher.evidence.case import Case
 from matcher.evidence.retention import retention_log_ratios
 from matcher.grouping.links import FRAGMENT
-from matcher.hand_set import APART_SECONDS, SURE_HIT
+from matcher.hand_set import SURE_HIT
 from matcher.marks.lipids import lipid_series
 from matcher.marks.rules import Rule
 from matcher.marks.spotting import Sighting, describe_marks, name_with_rest, sightings
@@ -165,21 +165,3 @@ def _parents_of_standards(case: Case) -> dict[int, str]:
         for link in case.run.links
         if link.kind == FRAGMENT and link.odds > 1 and has_standard[link.light] and link.light not in grouped
     }
-
-
-def with_repeats_noted(annotations: Sequence[Annotation]) -> list[Annotation]:
-    """Note a name that is given at several retention times. All but one may be isomers."""
-    claims: dict[tuple[str, int], list[int]] = {}
-    for number, each in enumerate(annotations):
-        spectrum = each.result.spectrum
-        if each.is_named and not each.role and spectrum.retention_time is not None:
-            claims.setdefault((each.result.hits[0].key, spectrum.polarity), []).append(number)
-    noted = list(annotations)
-    for numbers in claims.values():
-        times = [annotations[number].result.spectrum.retention_time or 0.0 for number in numbers]
-        for number, own in zip(numbers, times):
-            others = sorted({round(time / 60, 1) for time in times if abs(time - own) > APART_SECONDS})
-            if others and noted[number].level != "1":
-                remark = f"this name is also given at {', '.join(map(str, others))} min, so some may be isomers"
-                noted[number] = noted[number]._replace(remark=joined(noted[number].remark, remark))
-    return noted

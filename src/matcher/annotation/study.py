@@ -15,6 +15,8 @@ from matcher.hand_set import SURE_LINK
 from matcher.learning.ion_profiles import IonProfile
 from matcher.reference.library import Reference
 from matcher.search.hits import Hit
+from matcher.search.settings import Settings, resolve
+from matcher.spectra.tolerance import Tolerance
 
 _BLANK_COLUMNS = ("in_blank", "blank_ratio")
 _IN_BLANK = 1 / 3  # of the samples' mean area, as the usual threefold rule has it
@@ -82,6 +84,11 @@ class Study:
         """The names of the result table's columns, in order."""
         return (*self._own_columns, *self.amount_columns)
 
+    @cached_property
+    def precursor_tol(self) -> Tolerance:
+        """The tolerance that it was annotated with."""
+        return resolve(Settings(**self.provenance["settings"])).precursor_tol
+
     @property
     def _own_columns(self) -> tuple[str, ...]:
         return annotation_columns(
@@ -136,8 +143,15 @@ class Study:
     def comparing(self, first: str, second: str) -> "Study":
         """The same study, in which each feature and compound says how the first group differs from the second."""
         differences.check_groups(self.samples, (first, second))
-        provenance = self.provenance | {"annotate": self.provenance["annotate"] | {"compare": [first, second]}}
-        whole = self.selection_of and self.selection_of.comparing(first, second)
+        return self._with_compared([first, second])
+
+    def without_comparison(self) -> "Study":
+        """The same study, in which no groups are compared."""
+        return self._with_compared(None)
+
+    def _with_compared(self, groups: list[str] | None) -> "Study":
+        provenance = self.provenance | {"annotate": self.provenance["annotate"] | {"compare": groups}}
+        whole = self.selection_of and self.selection_of._with_compared(groups)  # noqa: SLF001
         return replace(self, provenance=provenance, selection_of=whole)
 
     def difference_of(self, number: int, as_compound: bool = False) -> list[float | None]:

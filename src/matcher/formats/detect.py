@@ -22,6 +22,8 @@ from matcher.spectra.spectrum import Spectrum
 
 LineReader = Callable[[Iterable[str], Warnings], Iterator[Block]]
 _FORMATS = "MGF, MSP, mzML, mzXML, MassBank records, SIRIUS .ms, GNPS or mzmine JSON, mzSpecLib or a peak list"
+_XML_ROOT = re.compile(r"<(?:\w+:)?(mzML|indexedmzML|mzXML|msRun)\b")
+_JSON_START = re.compile(r"\s*\[?\s*\{\s*\"")
 _POLARITIES = {None: 0, "positive": 1, "negative": -1}
 
 
@@ -160,17 +162,17 @@ def _read_blocks(
         raise _NotSpectra(f"{member.name}: it is not text. Convert a vendor's raw file to mzML first, with msconvert.")
     if not head.strip():
         raise _NotSpectra(f"{member.name}: the file is empty, so it has no spectra.")
-    if head.lstrip().startswith("<") and (root := re.search(r"<(?:\w+:)?(mzML|indexedmzML|mzXML|msRun)\b", head)):
+    if head.lstrip().startswith("<") and (root := _XML_ROOT.search(head)):
         from matcher.formats.runs import mzml, mzxml, scan  # they bring in lxml
 
         if root[1].endswith("mzML"):
             return "mzML", scan.blocks_of(mzml.read_mzml(member, head), warnings, with_ms1)
         return "mzXML", scan.blocks_of(mzxml.read_mzxml(member, head), warnings, with_ms1)
-    if re.match(r"\s*\[?\s*\{\s*\"", head):
+    if _JSON_START.match(head):
         return "JSON", read_library_json(text_blocks(member, encoding), warnings)
-    for file_format, mark, reader in _MARKS:
-        if re.search(rf'^[ \t"]*{mark}', head, re.MULTILINE | re.IGNORECASE):
-            return file_format, reader(text_lines(member, encoding), warnings)
+    if marked := _marked_format(head):
+        file_format, reader = marked
+        return file_format, reader(text_lines(member, encoding), warnings)
     if looks_like_peak_list(head):
         return "peak list", (
             _name_after_file(block, member) for block in read_peak_list(text_lines(member, encoding), warnings)
@@ -178,6 +180,19 @@ def _read_blocks(
     if "\n" not in head and len(member.head) >= 65_536:
         next(text_lines(member, encoding))  # a line over the limit is named as that
     raise _NotSpectra(f"{member.name}: it holds no spectra in a format that is known here. Give {_FORMATS}.")
+
+
+def has_records(member: Member) -> bool:
+    """Whether a file begins as a format of spectra does. A bare list of peaks could be any table."""
+    head = None if is_spreadsheet(member) else head_text(member, None)
+    return bool(head and (_XML_ROOT.search(head) or _JSON_START.match(head) or _marked_format(head)))
+
+
+def _marked_format(head: str) -> tuple[str, LineReader] | None:
+    for file_format, mark, reader in _MARKS:
+        if re.search(rf'^[ \t"]*{mark}', head, re.MULTILINE | re.IGNORECASE):
+            return file_format, reader
+    return None
 
 
 def _name_after_file(block: Block, member: Member) -> Block:

@@ -81,6 +81,11 @@ def read_sheet_from(
     raise InputError(f"{name}: no line of it names the columns of a sample sheet. {_WANTED}")
 
 
+def is_sample_sheet(member: Member) -> bool:
+    """Whether some line of a file is the header of a sample sheet."""
+    return any(_is_header(cells) for _, cells in _filled_rows(member, None))
+
+
 def _is_header(cells: list[str]) -> bool:
     return len(cells) > 1 and not set(map(plain_key, cells)).isdisjoint(_NAME_COLUMNS)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.chemistry.adducts import HALOGEN_STEP
-from chopper.chemistry.formula import CARBON_13_STEP
+from chopper.chemistry.formula import CARBON_13_STEP, NITROGEN_15_STEP
 from matcher import hand_set
 from matcher.chromatography.feature import Feature
 from matcher.grouping.coelution import by_areas, by_shapes, timing_of
@@ -20,10 +20,13 @@ from matcher.spectra.tolerance import Tolerance
 
 FRAGMENT = "in-source fragment"
 CARBON_ISOTOPE = "isotope peak with 13C"
+NITROGEN_ISOTOPE = "isotope peak with 15N"
 HALOGEN_ISOTOPE = "isotope peak at M+2"
+ISOTOPE_PEAKS = {CARBON_ISOTOPE: 1, NITROGEN_ISOTOPE: 1, HALOGEN_ISOTOPE: 2}  # each with its distance in mass units
 _ISOTOPE_STEPS = (
     (CARBON_ISOTOPE, CARBON_13_STEP),
     (CARBON_ISOTOPE, CARBON_13_STEP / 2),
+    (NITROGEN_ISOTOPE, NITROGEN_15_STEP),
     (HALOGEN_ISOTOPE, HALOGEN_STEP),
 )
 _ALIKE, _UNKNOWN, _UNLIKE = range(3)
@@ -40,7 +43,7 @@ class Link(NamedTuple):
 
     light: int
     heavy: int
-    kind: IonPair | str  # two adducts, or one of the three texts above
+    kind: IonPair | str  # two adducts, or one of the texts above
     odds: float  # that they are one compound, by all but what each is taken for
 
 

@@ -22,10 +22,11 @@ from chopper.chemistry.formula import CARBON_13_STEP, parse_formula
 from chopper.errors import InputError
 from matcher import hand_set
 from matcher.chromatography.feature import Feature
-from matcher.grouping.links import CARBON_ISOTOPE, FRAGMENT, HALOGEN_ISOTOPE, Link
+from matcher.grouping.links import CARBON_ISOTOPE, FRAGMENT, HALOGEN_ISOTOPE, NITROGEN_ISOTOPE, Link
 from matcher.spectra.ion_pairs import IonPair, adduct_shares, is_loss
 
 _SAME_PEAK = 0.008  # m/z, within one run
+_MOST_NITROGEN_15 = 0.04  # of the main peak: that of ten nitrogens
 
 
 class OwnSpectra(NamedTuple):
@@ -202,8 +203,12 @@ class _Judge(NamedTuple):
             highest = hand_set.MOST_CARBON_13 * (self.features[link.light].precursor_mz or 0)
             is_too_high = (self.abundances.ratio(link.heavy, link.light, by_spectra=False) or 0) > highest
             return 0.0 if is_too_high else self._as_lesser(link.heavy, link.light)
+        if link.kind == NITROGEN_ISOTOPE:
+            is_too_high = (self.abundances.ratio(link.heavy, link.light) or 1) > _MOST_NITROGEN_15
+            if is_too_high:
+                return 0.0
         atoms = _ion_atoms(own.formula[link.light], own.adduct[link.light])
-        is_possible = link.kind == HALOGEN_ISOTOPE and any(atoms[name] for name in ("Cl", "Br", "S", "K"))
+        is_possible = any(atoms[name] for name in (("Cl", "Br", "S", "K") if link.kind == HALOGEN_ISOTOPE else "N"))
         by_formula = 1.0 if is_possible else float(1 - own.formula_probability[link.light])
         return by_formula * min(self._as_lesser(link.heavy, link.light) * 2, 1)
 

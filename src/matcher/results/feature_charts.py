@@ -1,4 +1,4 @@
-"""The small charts of a feature's panel: its isotope pattern, its areas and its family."""
+"""The small charts of a feature's panel: its isotope pattern and its areas."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,15 +11,12 @@ from chopper.chemistry.formula import parse_formula
 from chopper.chemistry.isotopes import isotope_patterns
 from chopper.errors import InputError
 from matcher.annotation.records import Annotation
-from matcher.annotation.study import FeatureLink, Study
+from matcher.annotation.study import Study
 from matcher.chromatography.feature import Feature
 from matcher.formulas.isotope_fit import ion_counts
 from matcher.plots.bars_svg import BLUE, GREY, Bar, bars_svg, short_number
-from matcher.plots.family_svg import Relative, family_svg
 from matcher.plots.groups_svg import groups_svg
 from matcher.review.claims import Claim
-
-_MOST_RELATIVES = 8  # that fit around a feature
 
 
 def areas_chart(study: Study, numbers: Sequence[int]) -> Markup | None:
@@ -38,37 +35,6 @@ def areas_chart(study: Study, numbers: Sequence[int]) -> Markup | None:
     for sample, area in sorted(areas, key=lambda each: (not each[0].is_compared, each[0].shown_group)):
         groups.setdefault(sample.shown_group, []).append((sample.name, area))
     return Markup(groups_svg(groups, [sample.shown_group for sample in study.samples if not sample.is_compared]))
-
-
-class Families:
-    """Draws the features of a study amid their families."""
-
-    def __init__(self, study: Study) -> None:
-        self._study = study
-        self._links: dict[int, dict[int, FeatureLink]] = {}
-        for link in study.links:  # the most alike first
-            if link.kind == "spectra" and study[link.first].family == study[link.second].family:
-                self._links.setdefault(link.first, {})[link.second] = link
-                self._links.setdefault(link.second, {})[link.first] = link
-
-    def chart(self, number: int) -> Markup | None:
-        """Draw a feature's most alike relatives, the named ones first."""
-        links = self._links.get(number, {})
-        shown = sorted(links, key=lambda other: not self._study[other].is_named)[:_MOST_RELATIVES]
-        if not shown:
-            return None
-        relatives = [self._relative(other, links[other].strength) for other in shown]
-        between = [
-            (first, second) for first in shown for second in shown if first < second and second in self._links[first]
-        ]
-        return Markup(family_svg(self._study[number].result.spectrum.id, relatives, between))
-
-    def _relative(self, number: int, similarity: float) -> Relative:
-        each = self._study[number]
-        spectrum = each.result.spectrum
-        mz = f"m/z {spectrum.precursor_mz or 0:.4f}"
-        tip = f"Feature {spectrum.id}, {mz}: {each.annotation or 'no answer'}. Similarity {similarity:.2f}"
-        return Relative(number, each.annotation or mz, each.is_named, similarity, tip)
 
 
 def isotopes_chart(each: Annotation, shown: Claim | None) -> Markup | None:

@@ -1,5 +1,6 @@
 """What the workbench shows of a study: a row for each feature, and each one's evidence. A report is the same view."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -10,17 +11,19 @@ from chopper.fragments.explain import ATOMS_ONLY
 from chopper.model.weights import Model, load_model
 from chopper.prediction.predict import chop_text
 from matcher.amounts.differences import group_names
+from matcher.annotation.hits import name_of
 from matcher.annotation.peak_formulas import PeakFormulas
 from matcher.annotation.records import NAME_KINDS, Annotation
 from matcher.annotation.study import Study
 from matcher.results.card import Card, Cards
-from matcher.results.feature_charts import Families, areas_chart, isotopes_chart
+from matcher.results.families import Families, peaks_for_mirror
+from matcher.results.feature_charts import areas_chart, isotopes_chart
 from matcher.results.packs import packed
 from matcher.results.report import REPORTED_PEAKS
 from matcher.results.study_summary import methods_paragraph, summary_lines
 from matcher.results.tables import flattened
 from matcher.review.claims import Claim, answer_of
-from matcher.review.decisions import Decision, ReviewedIon, offered_claims
+from matcher.review.decisions import Decision, offered_claims
 from matcher.search.queries import prepare_queries
 from matcher.search.ranking.notes import joined
 from matcher.search.settings import Settings, resolve
@@ -29,9 +32,10 @@ from matcher.templating import render, render_to
 ROW_FIELDS = (
     *("number", "id", "mz", "seconds", "annotation", "kind", "level", "confidence", "class", "formula", "ppm"),
     *("group", "relation", "decision", "rejected", "comment", "note", "status", "blank", "ids", "revision"),
-    *("background", "expected", "family", "series", "related"),
+    *("background", "expected", "family", "series", "related", "structure", "has_left"),
 )
 _ERROR_KINDS = ("standard", "structure", "lipid", "formula")  # whose formula is sure
+_BY_LINK_ALONE = re.compile(r"co-eluting ions \S+")
 _LEAST_REPORTED = 0.05  # confidence of a runner-up whose evidence a report holds; set by hand, for the file's size
 
 
@@ -39,9 +43,8 @@ class Panel(NamedTuple):
     """What one panel shows."""
 
     number: int  # of its feature
-    compound: Sequence[ReviewedIon]  # that feature, and the others that were grouped with it
     claim: str = ""  # the key of the one whose evidence is drawn; else the answer's
-    is_editable: bool = False
+    decision: Decision | None = None  # None in a report, where nothing can be changed
 
 
 def workbench_row(study: Study, number: int, each: Annotation, decision: Decision | None = None) -> list[Any]:
@@ -77,23 +80,29 @@ def workbench_row(study: Study, number: int, each: Annotation, decision: Decisio
         "family": each.family,
         "series": each.series,
         "related": each.related_to,
+        "structure": name_of(each.hit) if each.hit and not named else "",
+        "has_left": _has_left_group(each),
         "revision": decision.revision if decision else 0,
     }
     return [values[field] for field in ROW_FIELDS]
 
 
+def _has_left_group(each: Annotation) -> bool:
+    return bool(each.before_review and each.before_review.role and not each.role)
+
+
 def about_study(study: Study) -> dict[str, Any]:
     """The values of the templates' summary."""
     provenance = [("methods", methods_paragraph(study)), *flattened(study.provenance)]
-    tolerance = resolve(Settings(**study.provenance["settings"])).precursor_tol
     return {
         "summary": summary_lines(study),
         "provenance": provenance,
-        "tolerance": tolerance,
+        "tolerance": study.precursor_tol,
+        "fragment_tolerance": resolve(Settings(**study.provenance["settings"])).fragment_tol,
         "groups": group_names(study.samples),
         "compared": study.compared,
         "retention": study.facts.retention,
-        "has_background": any(each.background for each in study),
+        "has_background": any(each.background or (each.before_review or each).background for each in study),
     }
 
 
@@ -124,7 +133,7 @@ def write_workbench(study: Study, file: IO[str], title: str) -> None:
 
 
 class FeaturePages:
-    """Makes the panel beside the table. `study` is as it was annotated, or with its decisions for a report."""
+    """Makes the panel beside the table. `study` is as its decisions leave it."""
 
     def __init__(self, study: Study, most_peaks: int, pieces: int) -> None:
         self._study = study
@@ -135,17 +144,12 @@ class FeaturePages:
         self._families = Families(study)
         self._ions = {number: numbers for numbers in study.compounds() for number in numbers}
 
-    def ions_of(self, number: int) -> list[int]:
-        """The features of its compound, the main ion first."""
-        return self._ions[number]
-
     def of_report(self, number: int) -> list[Panel]:
         """A feature's panels in a report: its answer's, and its runners-up's where a colleague may want them."""
         each = self._study[number]
-        compound = [ReviewedIon(other, self._study[other], Decision()) for other in self._ions[number]]
-        first = Panel(number, compound)
+        first = Panel(number)
         shown = self._shown(first)
-        structures = [claim for claim in self._claims(first).values() if claim.hit and claim != shown]
+        structures = [claim for claim in self.claims(first).values() if claim.hit and claim != shown]
         if not (each.decision or each.rejected):
             is_checked = each.annotation_kind in NAME_KINDS
             structures = [claim for claim in structures if is_checked and claim.confidence >= _LEAST_REPORTED]
@@ -169,44 +173,47 @@ class FeaturePages:
         )
         return [self._render(panel, cards, query) for query, panel in enumerate(panels)]
 
+    def claims(self, panel: Panel) -> dict[str, Claim]:
+        """All that a panel lists, by key."""
+        each = self._study[panel.number]
+        return offered_claims(each.before_review or each, each, panel.decision or Decision())
+
     def _render(self, panel: Panel, cards: Cards, query: int) -> str:
-        ion = _own_ion(panel)
+        each = self._study[panel.number]
         shown = self._shown(panel)
-        group = ion.annotation.group
-        claims = self._claims(panel)
-        ions = [other for other in panel.compound if group and other is not ion and other.annotation.group == group]
-        counted = [ion.number, *(other.number for other in ions if not ion.annotation.role)]
-        if panel.is_editable:
+        claims = self.claims(panel)
+        ions = {number: self._study[number] for number in self._ions[panel.number] if number != panel.number}
+        counted = [panel.number] if each.role else self._ions[panel.number]
+        if panel.decision:
             clickable = set(claims)
         else:
             first, *others = self.of_report(panel.number)
             clickable = {claim.key for claim in map(self._shown, [first, *others]) if claim and others}
+        card = self._card(cards, query, shown)
         return render(
             "feature.html",
-            each=ion.annotation,
+            each=each,
             claims=claims,
             clickable=clickable,
+            rejected=_rejected_keys(claims, each, panel.decision),
             shown=shown,
-            decision=ion.decision if panel.is_editable else None,
+            decision=panel.decision,
             ions=ions,
-            card=self._card(cards, query, shown),
-            isotopes=isotopes_chart(ion.annotation, shown),
+            witness=_witness_of(each, ions),
+            card=card,
+            peaks=peaks_for_mirror(card) if each.family else "",
+            isotopes=isotopes_chart(each, shown),
             areas=areas_chart(self._study, counted),
             is_summed=len(counted) > 1,
-            family=self._families.chart(panel.number),
+            family=self._families.around(panel.number),
             in_blank=self._study.in_blank(self._study.areas[panel.number]),
             is_other_model=self._model.id != self._study.provenance["model"],
         )
 
-    def _claims(self, panel: Panel) -> dict[str, Claim]:
-        ion = _own_ion(panel)
-        unreviewed = ion.annotation.before_review or self._study[panel.number]
-        return offered_claims(unreviewed, ion.annotation, ion.decision)
-
     def _shown(self, panel: Panel) -> Claim | None:
         """The claim whose evidence a panel draws: the one asked for, else the answer, else the first."""
-        claims = self._claims(panel)
-        return claims.get(panel.claim) or answer_of(_own_ion(panel).annotation) or next(iter(claims.values()), None)
+        claims = self.claims(panel)
+        return claims.get(panel.claim) or answer_of(self._study[panel.number]) or next(iter(claims.values()), None)
 
     def _card(self, cards: Cards, query: int, shown: Claim | None) -> Card:
         if shown and shown.hit:
@@ -216,8 +223,19 @@ class FeaturePages:
         return cards.of_formula(query, partial(self._peaks.of, formula=formula, adduct=adduct))
 
 
-def _own_ion(panel: Panel) -> ReviewedIon:
-    return next(ion for ion in panel.compound if ion.number == panel.number)
+def _rejected_keys(claims: dict[str, Claim], each: Annotation, decision: Decision | None) -> set[str]:
+    """The claims that were rejected, or whose formula was. A report knows those by their names alone."""
+    names = each.rejected.split("; ")
+    rejected = decision.rejected if decision else [claim for claim in claims.values() if claim.text in names]
+    return {key for key, claim in claims.items() if any(other.covers(claim) for other in rejected)}
+
+
+def _witness_of(each: Annotation, ions: dict[int, Annotation]) -> int | None:
+    """The other ion whose spectrum gives the answer, if the feature has that from its link alone."""
+    if not _BY_LINK_ALONE.fullmatch(each.evidence):
+        return None
+    own = (number for number, ion in ions.items() if ion.evidence and not _BY_LINK_ALONE.fullmatch(ion.evidence))
+    return next(own, None)
 
 
 def _model_of(study: Study) -> Model:

@@ -53,7 +53,7 @@ _ADDED_IN_2 = {
     "samples": "group is_qc subject",
     "decisions": "polarity ungrouped",
 }
-_ADDED_IN_3 = {"features": "run table_row", "samples": "is_empty"}
+_ADDED_IN_3 = {"features": "run table_row", "samples": "is_empty", "decisions": "regrouped"}
 ADDED_COLUMNS = {table: f"{names} {_ADDED_IN_3.get(table, '')}".strip() for table, names in _ADDED_IN_2.items()}
 ADDED_TABLES = {"links": "first second kind what strength", "runs": "spectra_files polarity table samples seems_logged"}
 COLUMNS = {
@@ -187,6 +187,7 @@ def decision_row(decision: Decision) -> dict[str, Any]:
         "rejected": json.dumps(list(map(_claim_as_json, decision.rejected))),
         "comment": decision.comment.replace("\0", ""),
         "ungrouped": decision.is_ungrouped,
+        "regrouped": decision.is_regrouped,
     }
 
 
@@ -200,6 +201,7 @@ def decision_of(row: Mapping[str, Any]) -> Decision:
         comment=row["comment"],
         revision=row["revision"],
         is_ungrouped=bool(row["ungrouped"]),
+        is_regrouped=bool(row["regrouped"]),
     )
 
 

@@ -18,8 +18,9 @@ from chopper.files.output import check_writable, has_content, replacing
 from chopper.files.unpack import FilePath
 from matcher.annotation.study import Study
 from matcher.review import schema, study_tables
-from matcher.review.decisions import Decision, apply_decisions
+from matcher.review.decisions import Decision
 from matcher.review.kept_table import KeptTable, left_out_of, tables_as_json, tables_from_json, tables_of
+from matcher.review.reviewed import review
 from matcher.review.same_feature import FeatureFinder, Identity
 from matcher.review.study_tables import insert_rows, read_meta, select_rows
 
@@ -50,7 +51,7 @@ def read_study(path: FilePath) -> Study:
     decisions = file.decisions(edition)
     if decisions is None:  # it was annotated anew meanwhile
         return read_study(path)
-    return apply_decisions(study, decisions)
+    return review(study, decisions).study
 
 
 class StudyFile:

@@ -29,9 +29,9 @@ from matcher.web import api
 from matcher.web.api import Libraries, Smiles, result_of
 from matcher.web.form import SEVERAL_SPECTRA, form_values, form_values_of_query, query_from_form
 from matcher.web.guard import MAX_UPLOAD_BYTES
+from matcher.web.open_study import MOST_PEAKS, MOST_PIECES
 from matcher.web.polarity_hint import find_polarity_hint
 from matcher.web.query import FieldErrors, Options, Query, from_token
-from matcher.web.shelf import MOST_PEAKS, MOST_PIECES
 
 router = APIRouter(include_in_schema=False)
 _MOST_PREVIEWED = 60  # set by hand, to keep the pages quick

@@ -20,7 +20,7 @@ from chopper.version import __version__
 from matcher.review.study_file import Outdated
 from matcher.search.searcher import Searcher
 from matcher.templating import STATIC
-from matcher.web import api, pages
+from matcher.web import api, dropping, pages
 from matcher.web import studies as study_routes
 from matcher.web.guard import Guard, is_loopback
 from matcher.web.jobs import Jobs
@@ -55,6 +55,7 @@ def create_app(
     app.include_router(api.router)
     app.include_router(pages.router)
     app.include_router(study_routes.router)
+    app.include_router(dropping.router)
     app.mount("/static", _TypedFiles(directory=STATIC))
     for kind in (InputError, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _answer_refusal)

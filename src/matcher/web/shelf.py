@@ -3,87 +3,23 @@
 import re
 import threading
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from starlette.exceptions import HTTPException
 
-from chopper.errors import InputError
 from chopper.files.output import cannot_write, make_folder
 from matcher.annotation.study import Study
-from matcher.results.workbench import FeaturePages, Panel, workbench_row
-from matcher.review.claims import Claim
-from matcher.review.decisions import Decision, ReviewedIon, apply_decisions, offered_claims, review_compound
-from matcher.review.same_feature import identity_of
 from matcher.review.study_file import StudyFile
+from matcher.web.open_study import OpenStudy
 
-# Both set by hand, to keep a page quick.
-MOST_PEAKS = 300  # shown of a spectrum
-MOST_PIECES = 5  # structures shown for a peak
 _MOST_OPEN = 3  # studies in memory; set by hand
 _LONGEST_NAME = 60  # characters, of up to four bytes each
+_FILE_ENDINGS = re.compile(r"(\.[a-z][a-z0-9]{0,8})?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
 REMOVED = "removed"  # the folder to which a study goes that the user removes
-
-
-class OpenStudy:
-    """One edition of a study, in memory. Its file has the last word on decisions."""
-
-    def __init__(self, file: StudyFile) -> None:
-        self.file = file
-        self.decisions = dict[int, Decision]()
-        self.revision = 0
-        self.study, self.edition = file.read()
-        self._pages = FeaturePages(self.study, MOST_PEAKS, MOST_PIECES)
-        self._lock = threading.Lock()
-
-    def catch_up(self) -> bool:
-        """Take in the file's new decisions. False if it has been annotated anew."""
-        with self._lock:
-            new = self.file.decisions(self.edition, self.revision)
-            self.decisions = self.decisions | (new or {})  # a new dict, as other threads may be reading the old
-            self.revision = max((self.revision, *(each.revision for each in (new or {}).values())))
-        return new is not None
-
-    def reviewed(self) -> Study:
-        """The study with its decisions."""
-        return apply_decisions(self.study, self.decisions)
-
-    def rows(self, since: int | None = None) -> list[list[Any]]:
-        """The workbench's rows: all, or those that a decision after the revision `since` has touched."""
-        decisions = self.decisions
-        if since is None:
-            reviewed = apply_decisions(self.study, decisions)
-            return [
-                workbench_row(self.study, number, each, decisions.get(number)) for number, each in enumerate(reviewed)
-            ]
-        changed = {self._pages.ions_of(number)[0] for number, each in decisions.items() if each.revision > since}
-        ions = [ion for main in changed for ion in review_compound(self.study, self._pages.ions_of(main), decisions)]
-        return [workbench_row(self.study, ion.number, ion.annotation, ion.decision) for ion in ions]
-
-    def page(self, feature: int, claim: str) -> str:
-        """The panel of a feature, showing the evidence for one claim."""
-        compound = self._compound(feature)
-        return self._pages.of([Panel(feature, compound, claim, is_editable=True)])[0]
-
-    def claim(self, feature: int, key: str) -> Claim:
-        """The claim of that key, among those that the feature's page offers."""
-        ion = next(ion for ion in self._compound(feature) if ion.number == feature)
-        claims = offered_claims(self.study[feature], ion.annotation, ion.decision)
-        if key not in claims:
-            raise InputError("That is none of this feature's candidates. Reload the page.")
-        return claims[key]
-
-    def decide(self, edition: str, feature: int, seen: int, change: Callable[[Decision], Decision]) -> int:
-        """Change a feature's decision as `StudyFile.decide` does, and take the change in."""
-        revision = self.file.decide(edition, feature, seen, identity_of(self.study[feature].result.spectrum), change)
-        self.catch_up()
-        return revision
-
-    def _compound(self, feature: int) -> list[ReviewedIon]:
-        return review_compound(self.study, self._pages.ions_of(feature), self.decisions)
 
 
 class ListedStudy(NamedTuple):
@@ -125,16 +61,32 @@ class Shelf:
     def remove(self, name: str) -> None:
         """Take one of the folder's studies off the list. Its file is only moved, as it may hold decisions."""
         with self._lock:
-            path = self.paths().get(name)
-            if not path or name in self.given:
-                raise HTTPException(404, "This server's folder has no such study.")
+            path = self._own_path(name)
             removed = make_folder(self.folder / REMOVED)
             target = removed / f"{_free_name(name, [other.stem for other in removed.iterdir()])}.db"
-            self._open.pop(name, None)
-            try:
-                path.rename(target)
-            except OSError as error:
-                raise cannot_write(target, error) from None
+            self._move(name, path, target)
+
+    def rename(self, name: str, wanted: str) -> str:
+        """Give one of the folder's studies, and its file, a name like the wanted one. Returns that name."""
+        with self._lock:
+            path = self._own_path(name)
+            others = {*self.given, *(other.stem for other in self.folder.iterdir() if other != path)}
+            new = _free_name(wanted, others)
+            self._move(name, path, self.folder / f"{new}.db")
+        return new
+
+    def _own_path(self, name: str) -> Path:
+        path = self.paths().get(name)
+        if not path or name in self.given:
+            raise HTTPException(404, "This server's folder has no such study.")
+        return path
+
+    def _move(self, name: str, path: Path, target: Path) -> None:
+        self._open.pop(name, None)
+        try:
+            path.rename(target)
+        except OSError as error:
+            raise cannot_write(target, error) from None
 
     def open(self, name: str) -> OpenStudy:
         """Open a study, as its file now stands."""
@@ -144,7 +96,6 @@ class Shelf:
                 if not (path := self.paths().get(name)):
                     raise HTTPException(404, "This server has no such study. Start it with `matcher serve STUDY.db`.")
                 study = OpenStudy(StudyFile(path))
-                study.catch_up()
             self._open = dict([*self._open.items(), (name, study)][-_MOST_OPEN:])
             return study
 
@@ -152,7 +103,7 @@ class Shelf:
         """Store it in the folder, never over another file, and return its name."""
         with self._lock:
             taken = {*self.given, *(path.stem for path in make_folder(self.folder).iterdir())}
-            name = _free_name(upload_name.partition(".")[0], taken)
+            name = _free_name(_FILE_ENDINGS.sub("", upload_name), taken)
             StudyFile(self.folder / f"{name}.db").write(study)
         return name
 
@@ -160,8 +111,8 @@ class Shelf:
 def _free_name(wanted: str, taken: Iterable[str]) -> str:
     """A name that is not taken, and is fit for an address and for a file on any system. Some systems ignore case."""
     used = {name.casefold() for name in taken}
-    plain = re.sub(r"[^\w-]+", "-", unicodedata.normalize("NFC", wanted)).strip("-")[:_LONGEST_NAME] or "study"
-    if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", plain.lower()):  # Windows keeps these for devices
-        plain += "-study"
+    plain = re.sub(r"[^\w.-]+|\.{2,}", "-", unicodedata.normalize("NFC", wanted))[:_LONGEST_NAME].strip("-.") or "study"
+    if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", plain.lower().partition(".")[0]):  # Windows keeps these for devices
+        plain = re.sub(r"^\w+", r"\g<0>-study", plain)
     names = (f"{plain}-{number}" if number > 1 else plain for number in count(1))
     return next(name for name in names if name.casefold() not in used)

@@ -8,7 +8,7 @@ from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.formula import formula_mass, parse_formula
 from chopper.errors import InputError
 from chopper.files.output import one_line, plain_decimal
-from matcher.grouping.links import CARBON_ISOTOPE, HALOGEN_ISOTOPE
+from matcher.grouping.links import ISOTOPE_PEAKS
 from matcher.search.hits import Hit
 
 CONFIDENCE = "[,, chopmatch confidence, ]"
@@ -59,7 +59,7 @@ def adduct_ion(adduct: str) -> str:
 def isotopomer(adduct: str, role: str = "") -> str | None:
     """The cell that marks an isotope peak, by its adduct or its role in its group; else None."""
     by_adduct = 2 * parse_adduct(adduct).heavy_halogens if adduct else 0
-    step = {CARBON_ISOTOPE: 1, HALOGEN_ISOTOPE: 2}.get(role, by_adduct)
+    step = ISOTOPE_PEAKS.get(role, by_adduct)
     return f"[,, isotope peak, M+{step}]" if step else None
 
 
