@@ -11,8 +11,19 @@ const PAGES = {
   "base.html": ["evidence"],
   "batch.html": ["evidence", "requests", "upload"],
   "report.html": ["evidence", "table", "packs", "report"],
-  "study.html": ["evidence", "table", "charts", "scatter", "filters", "workbench", "requests", "review"],
-  "study_report.html": ["evidence", "table", "charts", "scatter", "filters", "workbench", "packs"],
+  "study.html": [
+    "evidence",
+    "table",
+    "charts",
+    "scatter",
+    "filters",
+    "columns",
+    "mirror",
+    "workbench",
+    "requests",
+    "review",
+  ],
+  "study_report.html": ["evidence", "table", "charts", "scatter", "filters", "columns", "mirror", "workbench", "packs"],
 };
 const SCRIPTS = [...new Set(Object.values(PAGES).flat())];
 

@@ -56,6 +56,9 @@ def read_peak_list(lines: Iterable[str], warnings: Warnings) -> Iterator[Block]:
         is_comment = line.lstrip().startswith("#")
         if not line.strip(" \t,;") or (peaks.lines and (is_comment or _TOTAL.match(line))):
             continue
+        if not peaks.lines and (title := re.match(r"title:(.+)", line, re.IGNORECASE)):  # it may read like a header
+            fields.put("title", title[1].strip(" \t,;"))
+            continue
         if not peaks.lines and all(re.search(heading, line, re.IGNORECASE) for heading in _OF_A_FEATURE_TABLE):
             advice = "It is read as the peaks of one spectrum; give a feature table with --table, beside its spectra."
             warnings.add("headers of feature tables", number, f"this looks like a feature table. {advice}")

@@ -70,8 +70,10 @@ function drawClasses(box, rows, chosen, choose) {
   const up = tally(differing, (row) => (row.fold > 0 ? row.class : ""));
   const down = tally(differing, (row) => (row.fold < 0 ? row.class : ""));
   const changed = (name) => (up.get(name) ?? 0) + (down.get(name) ?? 0);
-  const counts = [...tally(rows, (row) => row.class)].sort((a, b) => changed(b[0]) - changed(a[0]) || b[1] - a[1]);
-  const most = Math.max(...counts.map(([, count]) => count));
+  const sizes = tally(rows, (row) => row.class);
+  const counts = [...sizes].sort((a, b) => changed(b[0]) - changed(a[0]) || b[1] - a[1]);
+  if (chosen && !sizes.has(chosen)) counts.unshift([chosen, 0]); // it still filters, so it must stay to be turned off
+  const most = Math.max(...sizes.values(), 1);
   const items = counts.map(([name, count]) => {
     const arrows = [up.has(name) && `▲${up.get(name)}`, down.has(name) && `▼${down.get(name)}`].filter(Boolean);
     const changes = changed(name) ? `; ${up.get(name) ?? 0} compounds up and ${down.get(name) ?? 0} down` : "";

@@ -152,14 +152,15 @@ function showEvidence(box, html) {
     }
   }
 
-  function choose(evidence, number) {
+  // A row that was clicked is in sight, and must not move.
+  function choose(evidence, number, isInSight = false) {
     for (const part of evidence.querySelectorAll("[data-peak]"))
       part.classList.toggle("on", part.dataset.peak === number);
     const row = evidence.querySelector("tr.on"),
       box = evidence.querySelector(".chosen"),
       list = row.closest(".scroll");
     const top = row.getBoundingClientRect().top - list.getBoundingClientRect().top;
-    if (top < 30 || top > list.clientHeight - 30) list.scrollTop += top - list.clientHeight / 2;
+    if (!isInSight && (top < 30 || top > list.clientHeight - 30)) list.scrollTop += top - list.clientHeight / 2;
     if (!box) return;
     const pieces = JSON.parse(row.dataset.pieces ?? "[]"),
       [mz, , ion, error] = row.cells;
@@ -191,7 +192,7 @@ function showEvidence(box, html) {
   document.addEventListener("click", ({ target }) => {
     const evidence = target.closest(".evidence"),
       row = target.closest("tr[data-peak]");
-    if (row) return choose(evidence, row.dataset.peak);
+    if (row) return choose(evidence, row.dataset.peak, true);
     const { zoom, pan } = target.dataset ?? {};
     if (!zoom && !pan) return;
     const plot = target.closest("figure").querySelector(".spectrum"),

@@ -30,22 +30,40 @@ class Filters {
   // A test of a row for each chart, by its name, and one for all the other fields.
   tests() {
     const given = this.values;
-    const isFound = this.finder(given.text.trim().toLowerCase());
-    const review = (row) =>
-      given.review === "commented" ? row.comment : (row.decision || "undecided") === given.review;
+    const isFound = this.finder(this.text);
+    const review = {
+      undecided: (row) => !row.decision,
+      accepted: (row) => row.decision === "accepted",
+      rejected: (row) => row.rejected,
+      commented: (row) => row.comment,
+    }[given.review];
     return {
       kind: (row) => !given.kind || kindOf(row) === given.kind,
       class: (row) => !given.class || row.class === given.class,
       ppm: (row) => !given.ppm || this.errors.binOf(row) === Number(given.ppm),
       ...Object.fromEntries(Object.entries(this.scatters).map(([id, plot]) => [id, (row) => plot.passes(row, given)])),
       others: (row) =>
-        (!given.review || review(row)) &&
+        (!review || review(row)) &&
         (!given.confidence || (row.confidence != null && 100 * row.confidence + 1e-6 >= given.confidence)) &&
-        (!given.differs || (differs(row) && given.differs !== (row.fold > 0 ? "down" : "up"))) &&
-        !(given.background && row.background) &&
+        (!given.differs || (differs(row.main) && given.differs !== (row.main.fold > 0 ? "down" : "up"))) &&
+        !(given.background && row.main.background) &&
         !(given.blank && row.blank) &&
         isFound(row),
     };
+  }
+
+  get text() {
+    return this.form.elements.text.value
+      .trim()
+      .toLowerCase()
+      .replace(/^m\/?z[\s:=]*(?=\d)/, "");
+  }
+
+  // A test of whether the text is a row's whole id, name or formula.
+  exactTest() {
+    const { text } = this;
+    const words = (row) => [row.id, row.annotation, row.formula, row.structure, ...row.ids.split(/[\s;]+/)];
+    return (row) => Boolean(text) && words(row).some((word) => word.toLowerCase() === text);
   }
 
   // A number with decimals is also an m/z: within the study's tolerance, or the digits that were typed.
@@ -60,6 +78,7 @@ class Filters {
       row.note,
       row.ids,
       row.related,
+      row.structure,
     ];
     const hasText = (row) => [...words(row), row.mz?.toFixed(4)].join("\n").toLowerCase().includes(text);
     const [, kind, number] = /^(family|series) (\d+)$/.exec(text) ?? [];

@@ -1,15 +1,15 @@
 // Requests to our own server. The header shows it that one of our pages asks.
-/* exported ask, saveDownload */
+/* exported NO_ANSWER, ask, saveDownload */
 "use strict";
+
+const NO_ANSWER = "The server does not answer. Is `matcher serve` still running?";
 
 async function ask(address, options = {}) {
   let response;
   try {
     response = await fetch(address, { ...options, headers: { "x-chopmatch": "page", ...options.headers } });
   } catch (error) {
-    throw error.name === "AbortError"
-      ? error
-      : new Error("The server does not answer. Is `matcher serve` still running?");
+    throw error.name === "AbortError" ? error : new Error(NO_ANSWER);
   }
   if (response.ok) return response;
   const text = await response.text(),

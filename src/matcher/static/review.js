@@ -75,7 +75,11 @@ class Review extends Workbench {
   }
 
   decide(view, action) {
+    if (!view) return;
     this.change(view, async () => {
+      if (view.hasFailed) throw new Error("Its evidence was not on the screen.");
+      await this.load(view);
+      if (action === "ungroup" && view.row.has_left) action = "regroup"; // one key does both
       const needsClaim = action === "accept" || action === "reject";
       if (needsClaim && !view.claim) throw new Error("It has nothing to decide.");
       if (action === "ungroup" && !view.row.relation) throw new Error("It is no other ion of a compound.");
@@ -116,10 +120,9 @@ class Review extends Workbench {
     this.unsavedChanges++;
     this.inTurn(async () => {
       try {
-        await this.load(view);
         await save();
         this.refused.delete(view.row);
-        this.say(`Saved: feature ${view.row.id}.`, [...this.refused].map(notSaved).join(" "));
+        this.say(`Saved: feature ${view.row.id}.`, "");
       } catch (error) {
         this.refused.add(view.row);
         this.say("", `${notSaved(view.row)} ${error.message}`);
@@ -127,6 +130,17 @@ class Review extends Workbench {
       this.unsavedChanges--;
       await this.catchUp().catch(() => {}); // the next poll tries again, and says why it cannot
     });
+  }
+
+  // The mark stays, whatever else is said, until the change is saved. A message that names the row makes it needless.
+  markUnsaved() {
+    const marks = [...this.refused].map(notSaved).filter((mark) => !this.fault.textContent.startsWith(mark));
+    document.getElementById("unsaved").textContent = marks.join(" ");
+  }
+
+  say(news, fault) {
+    super.say(news, fault);
+    this.markUnsaved();
   }
 
   // The server refuses a change if anyone else has changed the feature since the view was drawn.
@@ -153,21 +167,37 @@ class Review extends Workbench {
 
   // Takes in the rows that any tab has changed.
   async catchUp() {
-    const response = await ask(`${this.address}/rows?since=${this.revision}`);
-    const { edition, revision, rows } = await response.json();
+    const options = new URLSearchParams(location.search);
+    options.set("since", this.revision);
+    const response = await ask(`${this.address}/rows?${options}`);
+    const { edition, revision, rows, differences } = await response.json();
     if (edition !== this.edition) {
       const draft = this.drafts.size ? "Your comment is not saved: copy it. " : "";
       throw new Error(`The study has been annotated anew. ${draft}Reload the page.`);
     }
-    if (this.fault.textContent.startsWith("The server")) this.say("", "");
     this.revision = revision;
-    if (rows.length) await this.update(rows);
+    if (rows.length) await this.update(rows, differences);
+    if (this.fault.textContent.includes(NO_ANSWER)) this.resume();
   }
 
-  choose(row) {
+  // The server answers again. Comments are sent anew, but a decision is the user's to make again, with its evidence.
+  resume() {
+    this.say("", "");
+    if (this.wanted?.hasFailed) this.show(this.renewed(this.wanted));
+    for (const [row, { text }] of this.drafts) {
+      if (this.refused.has(row)) this.change({ row }, () => this.sendComment({ row }, text));
+    }
+  }
+
+  drawFailure(view) {
+    super.drawFailure(view);
+    for (const button of this.toolbar.querySelectorAll("button")) button.disabled = true;
+  }
+
+  choose(row, beside) {
     const isAnother = row !== this.wanted?.row;
     if (isAnother && document.activeElement === this.commentField) this.table.box.focus();
-    super.choose(row);
+    super.choose(row, beside);
     this.toolbar.hidden = !row;
     if (row && isAnother) this.drawComment(row);
   }
@@ -181,7 +211,8 @@ class Review extends Workbench {
     button("accept").disabled = !view.claim;
     button("reject").disabled = !view.claim;
     button("clear").disabled = decided !== "true";
-    button("ungroup").hidden = !view.row.relation;
+    Object.assign(button("ungroup"), { disabled: false, hidden: !view.row.relation });
+    Object.assign(button("regroup"), { disabled: false, hidden: !view.row.has_left });
     this.drawComment(view.row);
   }
 
@@ -193,12 +224,15 @@ class Review extends Workbench {
     document.getElementById("saved-comment").textContent = isOtherText ? `The saved comment is: ${row.comment}` : "";
   }
 
-  // The address holds the groups, and the page is loaded again with them.
+  // The address holds the groups, and the page is loaded again with them. A box in the old volcano plot goes.
   compare(form) {
-    const { first, second } = Object.fromEntries(new FormData(form));
-    if (!first || !second || first === second) return;
+    const chosen = Object.fromEntries(new FormData(form));
+    const isComplete = chosen.first && chosen.second;
+    if (isComplete ? chosen.first === chosen.second : !this.isCompared) return;
     this.inTurn(() => {
-      location.search = new URLSearchParams({ first, second });
+      if (this.isCompared) this.filters.set({ fold_low: "", fold_high: "", p_low: "", p_high: "" });
+      this.writeAddress();
+      location.search = new URLSearchParams(isComplete ? chosen : { first: "", second: "" });
     });
   }
 
@@ -207,11 +241,12 @@ class Review extends Workbench {
     event.preventDefault();
     const link = event.currentTarget;
     const options = new URLSearchParams(location.search);
-    if (link.id === "filtered") options.set("only", this.passingBits());
+    const isSelection = document.getElementById("only-passing").checked;
     this.inTurn(() => {
+      if (isSelection) options.set("only", this.passingBits());
       this.say("Exporting…", "");
       saveDownload(`${link.pathname}?${options}`).then(
-        () => this.say("Exported.", ""),
+        () => this.say(isSelection ? "Exported a selection." : "Exported.", ""),
         (error) => this.say("", `Not exported. ${error.message}`),
       );
     });

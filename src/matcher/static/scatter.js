@@ -8,13 +8,21 @@ class Scatter {
   rows = [];
   limits = {};
   chosen = null;
+  hovered = null;
 
   // Each axis has a `title`, a `value` of a row, a `span`, and the names of its two `fields` among the filters.
-  // `guides` are lines, each from one [x, y] to another.
-  constructor(canvas, { x, y, guides = [], onlimits, onchoose }) {
-    Object.assign(this, { canvas, axes: { x, y }, guides, onlimits, onchoose });
+  // `guides()` gives lines, each from one [x, y] to another.
+  constructor(canvas, { x, y, guides = () => [], isOfCompounds = false, onlimits, onchoose }) {
+    Object.assign(this, { canvas, axes: { x, y }, guides, isOfCompounds, onlimits, onchoose });
     new ResizeObserver(() => this.draw()).observe(canvas);
     canvas.onpointerdown = (down) => this.followDrag(down);
+    canvas.addEventListener("pointermove", (move) => this.nameNearest(move));
+    canvas.addEventListener("pointerleave", () => this.show({ hovered: null }));
+  }
+
+  nameNearest(move) {
+    const hovered = move.buttons ? null : this.nearest(move);
+    if (hovered !== this.hovered) this.show({ hovered });
   }
 
   // Whether a row lies within the limits that the filters' values set.
@@ -51,7 +59,11 @@ class Scatter {
   }
 
   nearest({ offsetX, offsetY }) {
-    const gap = (row) => Math.hypot(this.placeOf(row)[0] - offsetX, this.placeOf(row)[1] - offsetY);
+    const size = { width: this.width, height: this.height };
+    const gap = (row) => {
+      const [x, y] = this.placeOf(row, size);
+      return Math.hypot(x - offsetX, y - offsetY);
+    };
     return this.rows.reduce((best, row) => (gap(row) < (best ? gap(best) : 8) ? row : best), null);
   }
 
@@ -78,10 +90,12 @@ class Scatter {
   }
 
   has(row) {
-    return row && this.axes.x.value(row) != null && this.axes.y.value(row) != null;
+    return (
+      row && !(this.isOfCompounds && row.relation) && this.axes.x.value(row) != null && this.axes.y.value(row) != null
+    );
   }
 
-  // Takes any of `rows`, `limits` and `chosen`.
+  // Takes any of `rows`, `limits`, `chosen` and `hovered`.
   show({ rows, ...others }) {
     Object.assign(this, others, rows && { rows: rows.filter((row) => this.has(row)) });
     this.draw();
@@ -112,6 +126,21 @@ class Scatter {
       pen.arc(...this.placeOf(this.chosen), 6, 0, 2 * Math.PI);
       pen.stroke();
     }
+    this.drawName(pen);
+  }
+
+  drawName(pen) {
+    const row = this.hovered;
+    this.canvas.title = row ? `${row.id} ${row.annotation || `m/z ${row.mz?.toFixed(4)}`}` : "";
+    if (!row) return;
+    const [x, y] = this.placeOf(row);
+    const width = Math.min(pen.measureText(this.canvas.title).width + 8, this.canvas.clientWidth);
+    const left = Math.min(Math.max(x - width / 2, 0), this.canvas.clientWidth - width);
+    const top = y < 26 ? y + 8 : y - 24;
+    Object.assign(pen, { fillStyle: "#1c2230", textAlign: "left" });
+    pen.fillRect(left, top, width, 17);
+    pen.fillStyle = "#fff";
+    pen.fillText(this.canvas.title, left + 4, top + 13);
   }
 
   drawLimits(pen) {
@@ -141,7 +170,7 @@ class Scatter {
       if (place < end) pen.fillText(tick, place, height + 15);
     }
     pen.fillRect(Scatter.LEFT, height, width, 1);
-    for (const [from, to] of this.guides) {
+    for (const [from, to] of this.guides()) {
       pen.moveTo(...this.pixelOf(...from));
       pen.lineTo(...this.pixelOf(...to));
     }
@@ -179,20 +208,21 @@ function makeScatters(rows, handlers) {
     span: spanOf(rows, value, lowest),
   });
   const time = axis(isTimed ? "min" : "no.", (row) => (isTimed ? minutes(row.seconds) : row.number), ["start", "end"]);
-  const fold = axis("log₂ FC", (row) => (row.relation ? null : row.fold), ["fold_low", "fold_high"]);
+  const fold = axis("log₂ FC", (row) => row.main.fold, ["fold_low", "fold_high"]);
   const minusLog = (p) => (p == null ? null : -Math.log10(Math.max(p, 1e-99)));
-  const weakest = rows.reduce((p, row) => (differs(row) && !row.relation ? Math.max(p, row.p) : p), 0);
+  const weakest = () => rows.reduce((p, row) => (differs(row) && !row.relation ? Math.max(p, row.p) : p), 0);
   const plots = {
     map: { x: time, y: axis("m/z", (row) => row.mz, ["low", "high"], 0) },
     volcano: {
+      isOfCompounds: true,
       x: fold,
-      y: axis("−log p", (row) => minusLog(row.p), ["p_low", "p_high"], 0),
-      guides: weakest ? [fold.span.map((end) => [end, minusLog(weakest)])] : [],
+      y: axis("−log p", (row) => minusLog(row.main.p), ["p_low", "p_high"], 0),
+      guides: () => (weakest() ? [fold.span.map((end) => [end, minusLog(weakest())])] : []),
     },
     retention: {
       x: { ...time, fields: [] },
       y: { ...axis("expected", (row) => (row.relation ? null : minutes(row.expected))), span: time.span },
-      guides: [time.span.map((end) => [end, end])],
+      guides: () => [time.span.map((end) => [end, end])],
     },
   };
   const shown = Object.entries(plots).filter(([id]) => document.getElementById(id));

@@ -7,6 +7,7 @@
       document.getElementById(id),
     );
   const panels = new Map();
+  let sent = []; // the files of the last run, which a later drop does not add to
   let own = null,
     timer = null;
 
@@ -85,11 +86,21 @@
     };
     const warnings = job.warnings.slice(0, 20).map((warning) => make("span", { className: "note" }, warning));
     state.replaceChildren(texts[job.state], ...warnings);
+    if (job.state === "done" && !isListed(job.study)) refreshList();
     if (["done", "stopped"].includes(job.state)) setAwaited(job.id, undefined);
     if (job.id === own && job.state === "done" && !job.warnings.length) {
       own = null;
       location.assign(address);
     }
+  }
+
+  function isListed(study) {
+    return [...document.querySelectorAll("#studies a")].some((link) => link.textContent === study);
+  }
+
+  async function refreshList() {
+    const page = new DOMParser().parseFromString(await (await ask("/batch")).text(), "text/html");
+    document.getElementById("studies").replaceWith(page.getElementById("studies"));
   }
 
   // A run that the server no longer knows ended with an earlier server.
@@ -113,15 +124,22 @@
     }
   }
 
-  async function removeStudy(button) {
-    const { study } = button.dataset;
-    if (!confirm(`Remove the study ${study}? Its file is moved to the folder "removed", beside the others.`)) return;
+  async function changeStudy(button, study, request) {
     try {
-      await ask(`/api/studies/${encodeURIComponent(study)}`, { method: "DELETE" });
-      button.closest("tr").remove();
+      await ask(`/api/studies/${encodeURIComponent(study)}`, request);
+      await refreshList();
     } catch (error) {
       button.after(make("span", { className: "error" }, error.message));
     }
+  }
+
+  function onListClick(button) {
+    const { remove, rename } = button.dataset;
+    if (remove && confirm(`Remove the study ${remove}? Its file is moved to the folder "removed", beside the others.`))
+      changeStudy(button, remove, { method: "DELETE" });
+    const name = rename && prompt("The study's new name:", rename);
+    const headers = { "content-type": "application/json" };
+    if (name) changeStudy(button, rename, { method: "PATCH", body: JSON.stringify({ name }), headers });
   }
 
   async function send(files) {
@@ -129,10 +147,9 @@
       sending = new AbortController(),
       { panel, state } = addPanel(files[0].name, () => sending.abort());
     options.set("deisotope", form.deisotope.checked);
-    options.set("tables", tableChooser.files.length);
-    options.set("has_sheet", sheetChooser.files.length > 0);
     for (const { name, size } of files) (options.append("names", name), options.append("sizes", size));
     state.textContent = "Sending…";
+    panel.scrollIntoView({ block: "nearest" });
     try {
       own = (
         await (
@@ -140,6 +157,7 @@
         ).json()
       ).id;
       setAwaited(own, files[0].name);
+      sent = files;
       await follow();
     } catch (error) {
       const faults = Object.entries(error.fields ?? {});
@@ -154,13 +172,13 @@
     for (const message of form.querySelectorAll(".error")) message.textContent = "";
     for (const input of form.querySelectorAll("[aria-invalid]")) input.removeAttribute("aria-invalid");
     const files = [...chooser.files, ...tableChooser.files, ...sheetChooser.files];
-    if (!chooser.files.length) return complain("file", "Choose a file of spectra.");
+    if (!files.length) return complain("file", "Choose a file of spectra.");
     if (new Blob(files).size > form.dataset.limit)
       return complain("file", "The files are over the limit. Zip them, or use `matcher annotate`.");
     send(files);
   };
 
-  for (const button of document.querySelectorAll("[data-study]")) button.onclick = () => removeStudy(button);
+  document.addEventListener("click", ({ target }) => target.matches("#studies button") && onListClick(target));
 
   const zone = form.querySelector(".drop");
   document.ondragover = (event) => (event.preventDefault(), zone.classList.add("over"));
@@ -168,11 +186,9 @@
   document.ondrop = (event) => {
     event.preventDefault();
     zone.classList.remove("over");
-    const files = [...event.dataTransfer.files],
-      [spectra, tables] = [new DataTransfer(), new DataTransfer()];
-    for (const file of files)
-      (files.length > 1 && /\.(csv|tsv|txt|xlsx)(\.gz)?$/i.test(file.name) ? tables : spectra).items.add(file);
-    [chooser.files, tableChooser.files] = [spectra.files, tables.files];
+    // The server tells the files apart. A table or a sheet that was chosen before goes with them.
+    chooser.files = event.dataTransfer.files;
+    for (const other of [tableChooser, sheetChooser]) if (sent.includes(other.files[0])) other.value = "";
     form.requestSubmit();
   };
   addEventListener("pageshow", (event) => (event.persisted ? location.reload() : follow()));

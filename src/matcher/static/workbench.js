@@ -1,7 +1,8 @@
 // A study's table, charts and chosen feature. It changes nothing; review.js adds the decisions.
 //
-// A view is what the panel shows: a `row`, and the `claim` whose evidence is drawn. Loading it adds its `html`, the
-// `revision` of its decision and its `candidates`. A loaded view never changes, so whatever holds one knows what was seen.
+// A view is what the panel shows: a `row`, and the `claim` whose evidence is drawn, and perhaps the row of a relative
+// `beside` it. Loading it adds its `html`, the `revision` of its decision and its `candidates`. A loaded view never
+// changes, so whatever holds one knows what was seen.
 /* exported Workbench */
 "use strict";
 
@@ -24,20 +25,20 @@ class Workbench {
     this.fetchPanel = fetchPanel;
     this.rows = rows.map((values) => this.named(values));
     this.isCompared = differences.length > 0;
-    differences.forEach(([fold, p, q], number) => Object.assign(this.rows[number], { fold, p, q }));
+    this.setDifferences(differences);
     // The order is fixed now, so that a row stays under the hand when it is decided.
     this.ordered = this.rows;
     this.regroup();
     this.ordered = this.mains.sort(surestFirst).flatMap((row) => [row, ...this.ionsOf(row)]);
     this.table = new Table(document.querySelector(".rows"), {
-      columns: this.columns(),
+      columns: studyColumns(this.isCompared, (row) => this.foldButton(row)),
       rowHeight: 28,
       onsort: () => this.filter(),
       onchoose: (row) => {
         this.choose(row);
         this.bringPanelIntoSight();
       },
-      classOf: (row) => `${row.relation ? "ion" : ""} ${row.decision}`,
+      classOf: (row) => `${row.relation ? "ion" : ""} ${row.decision} ${row.rejected ? "has-rejection" : ""}`,
     });
     this.errors = new ErrorChart(document.querySelector("#errors div"), this.rows);
     this.scatters = makeScatters(this.rows, {
@@ -51,62 +52,35 @@ class Workbench {
     return Object.fromEntries(this.fields.map((field, place) => [field, values[place]]));
   }
 
+  setDifferences(differences) {
+    differences.forEach(([fold, p, q], number) => Object.assign(this.rows[number], { fold, p, q }));
+  }
+
+  // Each row learns its `main` ion, which speaks for the compound.
   regroup() {
     this.mains = this.ordered.filter((row) => !row.relation);
     const ions = this.ordered.filter((row) => row.relation);
     this.ions = Map.groupBy(ions, (row) => row.group);
+    for (const row of this.rows) row.main = row;
+    for (const main of this.mains) for (const ion of this.ionsOf(main)) ion.main = main;
   }
 
   ionsOf(row) {
     return (!row.relation && this.ions.get(row.group)) || [];
   }
 
-  columns() {
-    const number = (title, key, width, layout, className) => {
-      const cell = (row) => (row[key] == null ? "" : layout(row[key]));
-      return { title, width, className, value: (row) => row[key], cell };
-    };
-    const marks = (row) => (({ accepted: "✓", rejected: "✗" })[row.decision] ?? "") + (row.comment ? "✎" : "");
-    const note = (row) => [row.blank && "in blanks", row.note].filter(Boolean).join("; ");
-    const idCell = (row) => make("bdi", {}, row.id);
-    const ofComparison = [
-      { ...number("log₂FC", "fold", 60, (fold) => (Math.round(10 * fold) / 10 || 0).toFixed(1), "n"), first: -1 },
-      number("q", "q", 54, (q) => (q < 0.001 ? q.toExponential(0) : q.toFixed(3)), "n wide"),
-    ];
-    return [
-      { title: "Feature", width: 70, className: "wide id", value: (row) => row.id, cell: idCell },
-      { title: "Answer", value: (row) => row.annotation, cell: (row) => this.answerCell(row) },
-      // A comparison's columns take its room, so that names are not cut.
-      ...(this.isCompared ? [] : [{ title: "Level", width: 52, className: "wide", value: (row) => row.level }]),
-      { ...number("Conf.", "confidence", 54, percent, "n"), first: -1 },
-      number("m/z", "mz", 90, (mz) => mz.toFixed(4), "n"),
-      number("Min", "seconds", 54, (seconds) => (seconds / 60).toFixed(2), "n wide"),
-      ...(this.isCompared ? ofComparison : [{ title: "Note", width: 76, className: "wide quiet", value: note }]),
-      { title: "✓", width: 38, className: "marks", first: -1, value: marks },
-    ];
-  }
-
-  answerCell(row) {
-    const lack = ["ok", "no candidate"].includes(row.status) ? "no answer" : row.status;
-    const text =
-      row.relation || row.annotation || (row.decision ? row.rejected : row.related ? `like ${row.related}` : lack);
-    const dot = styled("i", { background: KINDS[kindOf(row)] });
-    const parts = [dot, make("span", { className: row.annotation ? "" : "quiet" }, text)];
+  foldButton(row) {
     const others = this.ionsOf(row).length;
-    if (!others) return parts;
+    if (!others) return [];
     const isOpen = this.unfolded.has(row.group);
     const button = make("button", { type: "button", className: "fold", tabIndex: -1, ariaExpanded: isOpen });
     button.ariaLabel = counted(others, "other ion");
     button.textContent = `${isOpen ? "▾" : "▸"}${others + 1}`;
     button.onclick = () => this.fold(row, !isOpen);
-    return [button, ...parts];
+    return [button];
   }
 
-  // The address holds the filters, the order and the feature, so that Back and Reload come back to them.
   start() {
-    const state = new URLSearchParams(location.hash.slice(1));
-    this.filters.restore(state);
-    this.table.restoreSort(state.get("sort"));
     this.filters.form.oninput = () => this.setFilters({});
     this.filters.form.onsubmit = (event) => event.preventDefault();
     document.getElementById("unfilter").onclick = () => {
@@ -114,19 +88,38 @@ class Workbench {
       this.setFilters({});
     };
     this.evidence.addEventListener("click", ({ target }) =>
-      this.onPanelClick(target.closest("[data-feature], [data-claim]")?.dataset ?? {}),
+      this.onPanelClick(
+        target.closest("[data-feature], [data-claim], [data-relative], [data-family], [data-back]")?.dataset ?? {},
+      ),
     );
     document.addEventListener("click", ({ target }) => closeMenus(target));
     document.addEventListener("keydown", (event) => this.onKey(event));
     document.addEventListener("pointerdown", () => (this.pointerReleased = clickEnded()));
+    addEventListener("popstate", () => this.restore());
+    this.restore();
+  }
+
+  // The address holds the filters, the order and the feature, so that Back and Reload come back to them.
+  restore() {
+    const state = new URLSearchParams(location.hash.slice(1));
+    this.filters.restore(state);
+    this.table.restoreSort(state.get("sort"));
+    this.lingering.clear();
     this.filter();
-    this.reveal(this.rows[state.get("feature")] ?? this.table.rows[0]);
+    this.reveal(this.rows[state.get("feature")] ?? this.table.rows[0], this.rows[state.get("beside")]);
     this.table.box.focus({ preventScroll: true });
   }
 
-  onPanelClick({ feature, claim }) {
-    if (feature) this.reveal(this.rows[feature]);
-    if (claim) this.show({ row: this.drawn.row, claim });
+  onPanelClick({ feature, claim, relative, family, back }) {
+    const { row, beside } = this.drawn ?? {};
+    if (claim) return this.show({ row, claim, beside });
+    if (!(feature || relative || family || back)) return;
+    this.beginHistoryEntry();
+    if (family) {
+      this.filters.clear();
+      this.setFilters({ text: `family ${family}` });
+      this.table.box.focus({ preventScroll: true });
+    } else this.reveal(this.rows[feature ?? relative ?? back], relative && row);
   }
 
   onKey(event) {
@@ -137,7 +130,7 @@ class Workbench {
       return;
     }
     if (event.ctrlKey || event.metaKey || event.altKey) return;
-    if (target.matches("input:not([type=checkbox])") || (target.matches("select") && key.length > 1)) return;
+    if (target.matches("input:not([type=checkbox])") || target.matches("select")) return;
     const steps = { ArrowDown: 1, ArrowUp: -1, PageDown: 10, PageUp: -10, End: Infinity, Home: -Infinity }[key];
     if (steps) this.choose(this.table.step(steps));
     else if (key === "/") this.filters.form.elements.text.focus();
@@ -159,7 +152,9 @@ class Workbench {
     this.lingering.clear();
     this.filter();
     this.table.box.scrollTop = 0;
-    if (this.table.rows.includes(this.table.chosen)) this.table.choose(this.table.chosen);
+    const exact = this.table.rows.find(this.isExactMatch);
+    if (exact && !(this.table.chosen && this.isExactMatch(this.table.chosen))) this.choose(exact);
+    else if (this.table.rows.includes(this.table.chosen)) this.table.choose(this.table.chosen);
     else this.choose(this.table.rows[0]);
   }
 
@@ -168,6 +163,7 @@ class Workbench {
     const given = this.filters.values;
     const { others, ...ofCharts } = this.filters.tests();
     const rows = this.rows.filter(others);
+    this.isExactMatch = this.filters.exactTest();
     const without = (chart) =>
       Object.entries(ofCharts).reduce((left, [name, test]) => (name === chart ? left : left.filter(test)), rows);
     const setter = (name) => (value) => this.setFilters({ [name]: value });
@@ -191,7 +187,9 @@ class Workbench {
       return passing.has(row) ? [] : passingIons(row);
     };
     const mains = this.mains.filter((row) => passing.has(row) || passingIons(row).length);
-    this.table.show(this.table.sorted(mains).flatMap((row) => [row, ...within(row)]));
+    const isExact = (row) => [row, ...this.ionsOf(row)].some((ion) => passing.has(ion) && this.isExactMatch(ion));
+    const { true: exact = [], false: others = [] } = Object.groupBy(this.table.sorted(mains), isExact);
+    this.table.show([...exact, ...others].flatMap((row) => [row, ...within(row)]));
   }
 
   fold(row, isOpen) {
@@ -203,16 +201,16 @@ class Workbench {
     if (isHidden) this.choose(this.mains.find((main) => main.group === row.group));
   }
 
-  reveal(row) {
+  reveal(row, beside) {
     if (row?.relation) this.fold(row, true);
-    this.choose(row);
+    this.choose(row, beside);
   }
 
-  choose(row) {
+  choose(row, beside) {
     this.table.choose(row);
     for (const plot of Object.values(this.scatters)) plot.show({ chosen: row });
     this.remember();
-    if (row) return this.show({ row, claim: "" });
+    if (row) return this.show({ row, claim: "", beside });
     this.wanted = null;
     this.drawn = null;
     this.panel.ariaBusy = false;
@@ -232,15 +230,21 @@ class Workbench {
       try {
         if (view === this.wanted) await this.load(view);
       } catch (error) {
+        view.hasFailed = true;
         if (view !== this.wanted) return;
-        if (this.drawn?.row === view.row) {
-          this.wanted = this.drawn;
-          this.panel.ariaBusy = false;
-        }
+        if (this.drawn?.row === view.row) this.wanted = this.drawn;
+        else this.drawFailure(view);
+        this.panel.ariaBusy = false;
         throw error;
       }
       if (view === this.wanted) this.draw(view);
     });
+  }
+
+  // Another feature's evidence must not stay beside the chosen row.
+  drawFailure({ row }) {
+    this.drawn = null;
+    this.evidence.replaceChildren(make("p", { className: "note" }, `Feature ${row.id} could not be loaded.`));
   }
 
   async load(view) {
@@ -254,7 +258,33 @@ class Workbench {
     const { content } = make("template", { innerHTML: html }); // escaped by its template
     const { shown, revision } = content.querySelector("article").dataset;
     const candidates = [...content.querySelectorAll("[data-key]")].map((button) => button.dataset.claim);
-    Object.assign(view, { html, claim: shown, revision: Number(revision), candidates });
+    const relative = view.beside && (await this.loadRelative(view));
+    Object.assign(view, { html, claim: shown, revision: Number(revision), candidates, relative });
+  }
+
+  // What the panel of the row `beside` says: its peaks, and how the view's own feature differs from it.
+  async loadRelative({ row, beside }) {
+    const { content } = make("template", { innerHTML: await this.fetchPanel(beside.number, "") });
+    const { difference } = content.querySelector(`button[data-relative="${row.number}"]`)?.dataset ?? {};
+    return difference && { difference, peaks: readPeaks(content.querySelector("article").dataset.peaks) };
+  }
+
+  drawBeside({ row, beside, relative }) {
+    const spectrum = ({ id, annotation, mz }, peaks) => ({ title: `${id} ${annotation}`, mz, peaks });
+    const peaks = readPeaks(this.evidence.querySelector("article").dataset.peaks);
+    const box = this.evidence.querySelector(".beside");
+    const back = make("button", { type: "button", className: "link" }, beside.annotation || `feature ${beside.id}`);
+    back.dataset.back = beside.number;
+    box.hidden = false;
+    box.append(
+      make("p", {}, "Against ", back, ": ", make("b", {}, relative.difference)),
+      ...drawMirror(
+        spectrum(row, peaks),
+        spectrum(beside, relative.peaks),
+        this.evidence.dataset,
+        box.clientWidth - 16,
+      ),
+    );
   }
 
   draw(view) {
@@ -262,6 +292,7 @@ class Workbench {
     const focusedClaim = document.activeElement.dataset.claim;
     if (view.row !== this.drawn?.row) this.panel.scrollTop = 0;
     showEvidence(this.evidence, view.html);
+    if (view.relative) this.drawBeside(view);
     this.drawn = view;
     this.panel.ariaBusy = false;
     if (!hadFocus) return;
@@ -271,17 +302,17 @@ class Workbench {
   }
 
   // Takes in changed rows. The panel goes on showing its claim, and nothing is redrawn in the middle of a click.
-  async update(changedValues) {
+  async update(changedValues, differences) {
     const changed = changedValues.map((values) => this.named(values));
     const before = this.wanted;
-    const isStale = before?.html && changed.some((row) => row.number === before.row.number);
-    const again = isStale && { row: before.row, claim: before.claim };
+    const again = before?.html && this.bearsOn(changed, before.row) && this.renewed(before);
     if (again) await this.load(again).catch(() => {});
     await this.pointerReleased;
     for (const values of changed) {
       const row = Object.assign(this.rows[values.number], values);
       if (this.table.rows.includes(row)) this.lingering.add(row);
     }
+    if (differences) this.setDifferences(differences);
     this.regroup();
     if (this.table.chosen?.relation) this.unfolded.add(this.table.chosen.group);
     this.filter();
@@ -290,6 +321,16 @@ class Workbench {
       this.wanted = again;
       this.draw(again);
     }
+  }
+
+  // A panel shows its feature's other ions and relatives too.
+  bearsOn(changed, row) {
+    const isTied = (other) => (row.group && other.group === row.group) || (row.family && other.family === row.family);
+    return changed.some((other) => other.number === row.number || isTied(other) || isTied(this.rows[other.number]));
+  }
+
+  renewed({ row, claim, beside }) {
+    return { row, claim, beside };
   }
 
   // Loads and changes run one at a time, in the order in which they were asked for.
@@ -306,17 +347,26 @@ class Workbench {
     this.fault.textContent = fault;
   }
 
+  // Browsers limit how often an address may change.
   remember() {
     clearTimeout(this.remembering);
-    // Browsers limit how often an address may change.
-    this.remembering = setTimeout(() => {
-      const state = {
-        ...this.filters.values,
-        sort: this.table.sortState,
-        feature: `${this.table.chosen?.number ?? ""}`,
-      };
-      history.replaceState(null, "", `#${new URLSearchParams(Object.entries(state).filter(([, value]) => value))}`);
-    }, 150);
+    this.remembering = setTimeout(() => this.writeAddress(), 150);
+  }
+
+  writeAddress() {
+    const state = {
+      ...this.filters.values,
+      sort: this.table.sortState,
+      feature: `${this.table.chosen?.number ?? ""}`,
+      beside: `${this.wanted?.beside?.number ?? ""}`,
+    };
+    history.replaceState(null, "", `#${new URLSearchParams(Object.entries(state).filter(([, value]) => value))}`);
+  }
+
+  // After this, Back returns to what is shown now.
+  beginHistoryEntry() {
+    this.writeAddress();
+    history.pushState(null, "", location.hash);
   }
 }
 

@@ -4,34 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from pydantic import BaseModel, Field, ValidationError
-
 from chopper.chemistry.adducts import parse_adduct
 from chopper.errors import InputError, collected_warnings
 from matcher.formats.detect import parse_spectra
 from matcher.spectra.spectrum import Spectrum
-from matcher.web.query import MAX_PEAKS, FieldErrors, Options, Query, options_from_form, query_of
+from matcher.web.query import MAX_PEAKS, FieldErrors, Options, Query, fitting_a_link, options_from_form, query_of
 
 SEVERAL_SPECTRA = "This holds several spectra. Paste one, or save them as a file and drop that on the page Studies."
-_KEPT_PEAKS = 9  # enough to know a spectrum again after some editing; set by hand
-
-
-class _Earlier(BaseModel):
-    """The search that a form was filled from. It tells what is left over in the fields from what was typed."""
-
-    id: str
-    precursor_mz: float
-    adduct: str
-    polarity: str
-    charge: int = Field(ge=0, le=999)
-    highest_mz: list[float]
-
-    def is_of(self, spectrum: Spectrum) -> bool:
-        """Whether these are still that search's peaks, even if a few were edited."""
-        if spectrum.precursor_mz not in (None, self.precursor_mz):
-            return False
-        return 2 * int(np.isin(self.highest_mz, spectrum.mz).sum()) > len(self.highest_mz)
+_UNTITLED = "pasted spectrum"
 
 
 def form_values(options: Options) -> dict[str, str]:
@@ -40,14 +20,19 @@ def form_values(options: Options) -> dict[str, str]:
 
 
 def form_values_of_query(query: Query) -> dict[str, str]:
-    """What the fields hold so that sending them gives the same query."""
+    """What the fields hold so that sending them gives the same query.
+
+    The title and the charge stand above the peaks, so that they go when other peaks are pasted.
+    """
+    lines = [] if query.id == _UNTITLED else [f"Title: {' '.join(query.id.split())}"]
+    if query.charge:
+        lines.append(f"Charge: {query.charge}")
     columns = [query.mz] if query.intensity is None else [query.mz, query.intensity]
-    highest = np.argsort(-query.spectrum().heights, kind="stable")[:_KEPT_PEAKS]
-    earlier = _Earlier.model_validate(query.model_dump() | {"highest_mz": [query.mz[peak] for peak in highest]})
+    lines += (" ".join(map(repr, peak)) for peak in zip(*columns))
     return form_values(query) | {
         "precursor_mz": repr(query.precursor_mz),
-        "peaks": "".join(" ".join(map(repr, peak)) + "\n" for peak in zip(*columns)),
-        "earlier": earlier.model_dump_json(),
+        "peaks": "".join(f"{line}\n" for line in lines),
+        "earlier_polarity": query.polarity or "either",
     }
 
 
@@ -70,13 +55,9 @@ def query_from_form(form: Mapping[str, str]) -> Query:
     precursor = stated_precursor or attempt("precursor_mz", lambda: _read_precursor(form.get("precursor_mz", "")))
     if messages:
         raise FieldErrors(messages)
-    if _contradicts(spectrum, options.adduct):
-        options.adduct = ""
-    if earlier := _read_earlier(form):
-        options.adduct = "" if _is_adduct_left_over(earlier, spectrum, options) else options.adduct
-        spectrum = _carry_over(earlier, spectrum, options)
-    title = "pasted spectrum" if spectrum.id == "peaks" else spectrum.id
-    return query_of(replace(spectrum, precursor_mz=precursor, id=title), options)
+    _check_adduct(spectrum, options, form.get("earlier_polarity"))
+    title = _UNTITLED if spectrum.id == "peaks" else spectrum.id
+    return fitting_a_link(query_of(replace(spectrum, precursor_mz=precursor, id=title), options))
 
 
 def _read_pasted(text: str) -> Spectrum:
@@ -103,33 +84,18 @@ def _read_precursor(text: str) -> float:
     return value
 
 
-def _read_earlier(form: Mapping[str, str]) -> _Earlier | None:
-    try:
-        return _Earlier.model_validate_json(form.get("earlier", ""))
-    except ValidationError:
-        return None
-
-
-def _contradicts(spectrum: Spectrum, adduct_name: str) -> bool:
-    """Whether the spectrum states a polarity or a charge that the adduct does not have."""
-    if not adduct_name:
-        return False
-    adduct = parse_adduct(adduct_name)
-    return spectrum.polarity == -adduct.polarity or spectrum.charge not in (0, abs(adduct.charge))
-
-
-def _is_adduct_left_over(earlier: _Earlier, spectrum: Spectrum, options: Options) -> bool:
-    """Whether the ion type was left as it stood, though another record was pasted or the polarity turned against it."""
-    if not options.adduct or options.adduct != earlier.adduct:
-        return False
-    opposite = "negative" if parse_adduct(options.adduct).polarity > 0 else "positive"
-    is_other_record = spectrum.precursor_mz is not None and not earlier.is_of(spectrum)
-    return is_other_record or options.polarity == opposite != earlier.polarity
-
-
-def _carry_over(earlier: _Earlier, spectrum: Spectrum, options: Options) -> Spectrum:
-    """Give the earlier search's bare peaks the title and the charge that the form has no fields for."""
-    if spectrum.id != "peaks" or not earlier.is_of(spectrum):
-        return spectrum
-    has_new_adduct = options.adduct not in ("", earlier.adduct)
-    return replace(spectrum, id=earlier.id, charge=spectrum.charge or (0 if has_new_adduct else earlier.charge))
+def _check_adduct(spectrum: Spectrum, options: Options, earlier_polarity: str | None) -> None:
+    """Refuse an ion type that the record, or a polarity that was just chosen, rules out. None is dropped unseen."""
+    if not options.adduct or spectrum.adduct:
+        return
+    adduct = parse_adduct(options.adduct)
+    opposite = "negative" if adduct.polarity > 0 else "positive"
+    if spectrum.polarity == -adduct.polarity:
+        why = f"the pasted record is {opposite}"
+    elif spectrum.charge not in (0, abs(adduct.charge)):
+        why = f"the pasted record has a charge of {spectrum.charge}"
+    elif earlier_polarity and options.polarity == opposite != earlier_polarity:
+        why = f"you chose {opposite}"
+    else:
+        return
+    raise FieldErrors({"adduct": f"It cannot be {adduct}, as {why}. Clear this field, or give another ion type."})

@@ -17,7 +17,7 @@ from chopper.prediction.fragmentation import Fragmentation
 from chopper.prediction.predict import chop_text
 from matcher.plots.molecule_svg import mol_file, molecule_svg
 from matcher.results.card import Card, Cards
-from matcher.results.telling import telling_peaks
+from matcher.results.telling import telling_peaks, unaccounted_peaks
 from matcher.search.explain import ExplainedPeak
 from matcher.search.hits import Result
 from matcher.search.queries import prepare_queries
@@ -159,7 +159,8 @@ def compare(q: str, c: Keys, searcher: Libraries) -> HTMLResponse:
             compare_error="Tick exactly two candidates.",
         )
     found, cards = _make_cards(q, c, searcher)
-    return page("compare.html", q=q, result=found, cards=cards, telling=telling_peaks(*cards))
+    peaks = {"telling": telling_peaks(*cards), "unaccounted": unaccounted_peaks(*cards)}
+    return page("compare.html", 200, q=q, result=found, cards=cards, **peaks)
 
 
 @router.get("/plot.svg")
@@ -232,7 +233,7 @@ def libraries(
 
 def _make_preview(fragmentation: Fragmentation) -> dict[str, Any]:
     ions = fragmentation.all()
-    strongest = sorted(sorted(ions, key=lambda ion: -ion.intensity)[:_MOST_PREVIEWED], key=lambda ion: ion.mz)
+    strongest = sorted(ions, key=lambda ion: -ion.intensity)[:_MOST_PREVIEWED]
     drawn = Markup(molecule_svg(fragmentation.compound.smiles, lightable=True))
     rows = [
         ExplainedPeak(i.mz, i.intensity, "" if i.pieces else "predicted", i.formula, None, i.pieces) for i in strongest

@@ -22,7 +22,7 @@ class PolarityHint(NamedTuple):
 
 def find_polarity_hint(query: Query, result: Result, searcher: Searcher) -> PolarityHint | None:
     """Search the other polarity, and say so if it fits far better than the query's own `result`."""
-    if not result.spectrum.polarity:
+    if not result.spectrum.polarity or query.states_polarity or query.charge:
         return None
     opposite = "negative" if result.spectrum.polarity > 0 else "positive"
     turned = query.model_copy(update={"polarity": opposite, "adduct": ""})

@@ -18,6 +18,7 @@ from matcher.spectra.tolerance import parse_tolerance
 
 MAX_PEAKS = 20_000  # a link must hold them all
 MAX_QUERY_BYTES = 2**20  # room for that many peaks as JSON
+_LONGEST_TOKEN = 200_000  # Chromium takes 256 kB of a response's headers, and a redirect holds the link
 Mz = Annotated[float, Field(gt=0, lt=1e6)]
 
 
@@ -75,6 +76,7 @@ class Query(Options):
         None, description="Left out for a mass list."
     )
     charge: int = Field(0, ge=0, le=999, description="Unsigned; 0 if unknown.")
+    states_polarity: bool = Field(False, description="Whether the polarity is the record's own, and so beyond doubt.")
 
     def spectrum(self) -> Spectrum:
         """The spectrum alone."""
@@ -88,12 +90,26 @@ class Query(Options):
         return base64.urlsafe_b64encode(zlib.compress(self.model_dump_json().encode())).decode().rstrip("=")
 
 
+def fitting_a_link(query: Query) -> Query:
+    """The query, with its peaks rounded if a browser would else refuse its address. FieldErrors if it still would."""
+    if len(query.token()) <= _LONGEST_TOKEN:
+        return query
+    heights = query.intensity and [float(f"{height:.4g}") for height in query.intensity]
+    rounded = query.model_copy(update={"mz": [max(round(mz, 5), 1e-5) for mz in query.mz], "intensity": heights})
+    if len(rounded.token()) > _LONGEST_TOKEN:
+        raise FieldErrors(
+            {"peaks": "These are too many peaks for a link. Remove the weakest, or use `matcher search`."}
+        )
+    return rounded
+
+
 def query_of(spectrum: Spectrum, options: Options) -> Query:
     """Make a query of a spectrum. The options' adduct and polarity stand in where it states none."""
     fields = {
         "id": spectrum.id[:500],
         "precursor_mz": spectrum.precursor_mz,
         "charge": spectrum.charge,
+        "states_polarity": bool(spectrum.polarity),
         "mz": spectrum.mz.tolist(),
     }
     fields["intensity"] = None if spectrum.intensity is None else spectrum.intensity.tolist()

@@ -13,7 +13,7 @@ from matcher.search.features.batch import FeatureBatch
 from matcher.search.hits import GOOD_FIT
 from matcher.search.scoring.auto import AutoScores
 
-_TIE = 1e-4  # in log odds; scores that print alike are alike
+_REAL_LEAD = 1.0  # in log odds, set by hand; isomers nearer than this are often in the wrong order
 
 
 class Agreement(NamedTuple):
@@ -31,17 +31,18 @@ def agreement_of(batch: FeatureBatch, scores: AutoScores) -> Agreement:
     by_query = batch.candidates.by_query
     is_offered = (pairs.is_listed | pairs.is_product) & pairs.has_prediction  # by a predicted library
     fits_well = pairs.has_prediction & (batch.predicted.fit >= GOOD_FIT)
-    predicted = np.where(pairs.has_prediction, scores.predicted + batch.ion_log_odds + batch.log_prior, -np.inf)
+    predicted = np.where(pairs.has_prediction, scores.without_match - scores.mismatch_penalty, -np.inf)
     best_offered = by_query.best(np.where(is_offered, predicted, -np.inf))
     best_match = by_query.best(np.where(scores.is_match, scores.score, -np.inf))
     by_standard = scores.is_match[best_match]
     can_be_judged = by_standard & pairs.has_prediction[best_match]
 
     # A rival must lead by its fragments too. A likelier ion type or a higher prior is no word of the prediction's.
-    favourite = by_query.best(predicted)
-    leads = predicted[favourite] > predicted[best_match] + _TIE
-    leads &= scores.predicted[favourite] > scores.predicted[best_match] + _TIE
-    favourite = np.where(can_be_judged & ~leads, best_match, favourite)
+    matched = best_match[by_query.of]
+    leads = predicted > predicted[matched] + _REAL_LEAD
+    leads &= scores.predicted > scores.predicted[matched] + _REAL_LEAD
+    best_rival = by_query.best(np.where(leads, predicted, -np.inf))
+    favourite = np.where(can_be_judged, np.where(leads[best_rival], best_rival, best_match), by_query.best(predicted))
 
     is_same = by_standard & (favourite == best_match)
     for query in np.flatnonzero(by_standard & ~can_be_judged).tolist():
