@@ -85,3 +85,10 @@ def _is_plausible(text: str, atoms: Counter[str]) -> bool:
     most_hydrogens = 4 + 2 * atoms["C"] + atoms["N"] + atoms["O"] + 2 * atoms["Si"]
     has_leading_zero = re.search(r"[A-Za-z]0", text)
     return not (is_acronym or has_leading_zero or _LOOK_ALIKES & atoms.keys() or atoms["H"] > most_hydrogens)
+
+
+def write_loss(atoms: Counter[str]) -> str:
+    """Write lost atoms as in an adduct's name, such as -CO2 or -2H2O. No atoms give no text."""
+    if atoms and atoms == Counter(H=2 * atoms["O"], O=atoms["O"]):
+        return f"-{atoms['O']}H2O"
+    return f"-{format_formula(atoms)}" if atoms else ""

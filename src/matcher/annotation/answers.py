@@ -15,6 +15,7 @@ from matcher.annotation.notes import Notes
 from matcher.annotation.peak_formulas import PeakFormulas
 from matcher.annotation.records import KIND_OF_LEVEL, NO_MS2, Annotation, FormulaGuess
 from matcher.annotation.vetoes import apply_vetoes
+from matcher.background.polymers import polymer_classes
 from matcher.evidence.case import IonGroup
 from matcher.evidence.reasoning import Verdict
 from matcher.grouping.groups import Member
@@ -119,7 +120,7 @@ class Answers:
             class_confidence=of_class.confidence,
             lipid=lipid.text,
             lipid_confidence=lipid.confidence,
-            background=background if self._is_sure(of_background) else "",
+            background=background if self._is_sure(of_background) else _background_of_class(answer),
             formulas=guesses,
             evidence=self._evidence(feature, answer) if answer.text else "",
             is_hit_discarded=bool(hits) and not (is_followed and (not guesses or hits[0].formula == formula.text)),
@@ -263,6 +264,11 @@ class Answers:
             link_confidence=round(ion.member.probability, 3),
             parent="" if ion.member.parent is None else self._case.run.features[ion.member.parent].id,
         )
+
+
+def _background_of_class(answer: _Claim) -> str:
+    """A polymer's class is background too, where no one chain is sure."""
+    return "polymer" if answer.kind == "class" and answer.text in polymer_classes() else ""
 
 
 def _most_kept(sums: Sums) -> list[Sum]:

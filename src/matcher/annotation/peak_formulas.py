@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chopper.chemistry.adduct_groups import write_loss
 from chopper.chemistry.adducts import parse_adduct
-from chopper.chemistry.formula import charge_suffix, format_formula, parse_formula
+from chopper.chemistry.formula import charge_suffix, parse_formula
 from chopper.chemistry.formula_space import formula_space
 from chopper.errors import InputError
 from chopper.model.weights import Model
@@ -15,8 +16,6 @@ from matcher.formulas.peak_formulas import PeakFormula, peak_formulas
 from matcher.search.explain import explanations
 from matcher.search.queries import prepare_queries
 from matcher.search.settings import ResolvedSettings
-
-_USUAL_SPELLING = {"H3N": "NH3", "CH2O2": "HCOOH"}
 
 
 @dataclass(frozen=True)
@@ -42,9 +41,8 @@ class PeakFormulas:
             whole = parse_formula(formula)
             whole["H"] += 1 if sign == "+" else -1
             if peak.atoms < whole and not parse_adduct(adduct).intrinsic_charge:
-                loss = format_formula(whole - peak.atoms)
                 try:
-                    return parse_adduct(f"[M{sign}H-{_USUAL_SPELLING.get(loss, loss)}]{sign}").name
+                    return parse_adduct(f"[M{sign}H{write_loss(whole - peak.atoms)}]{sign}").name
                 except InputError:
                     break
         return ""

@@ -45,6 +45,7 @@ def find_leads(annotations: Sequence[Annotation], links: Iterable[FeatureLink], 
             named = annotations[other]
             wants_lead = not (own.is_named or own.role or own.background or own.annotation_kind == "lipid")
             gives_lead = named.is_named and not named.role and named.family == own.family
+            gives_lead &= named.annotation not in own.rejected.split("; ")
             if wants_lead and gives_lead and feature not in leads:
                 leads[feature] = f"{named.annotation} {difference_between(named, own, tolerance)}"
     return leads

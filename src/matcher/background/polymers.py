@@ -63,6 +63,11 @@ def _polymers() -> list[_Polymer]:
     return polymers
 
 
+def polymer_classes() -> set[str]:
+    """The classes of compound that the polymers are of."""
+    return {repeat.compound_class for repeat in rows_of("repeat")}
+
+
 def find_polymer(query: Query) -> Background | None:
     """The polymer that explains most. At least two peaks must be of the repeat unit's own series."""
     found = []

@@ -128,14 +128,17 @@ class _Run:
         return one[nearest], other[nearest]
 
     def _weigh(self, kind: IonPair | str, light: np.ndarray, heavy: np.ndarray) -> Iterator[Link]:
-        """Pairs whose spectra are alike are counted apart from the others."""
+        """Pairs whose spectra are alike are counted apart from the others.
+
+        A stable fragment breaks only in its own spectrum, so unlike spectra do not rule one out.
+        """
         timing = self._timing
         is_near = np.abs(timing.seconds[light] - timing.seconds[heavy]) <= timing.window
         if not is_near.any():
             return
         likeness = self._likeness(light, heavy)
         odds = np.zeros(len(light))
-        for sort in (_ALIKE, _UNKNOWN) if kind == FRAGMENT else (_ALIKE, _UNKNOWN, _UNLIKE):
+        for sort in (_ALIKE, _UNKNOWN, _UNLIKE):
             near = (likeness == sort) & is_near
             by_chance = (np.count_nonzero((likeness == sort) & ~is_near) + 0.5) * timing.near_per_far
             odds[near] = excess_odds(int(near.sum()), by_chance, kind.usualness if isinstance(kind, IonPair) else 1)

@@ -5,9 +5,9 @@ If what was [M+H]+ is accepted as [M+H-H2O]+ of a heavier molecule, then [M+H-H2
 
 from collections import Counter
 
-from chopper.chemistry.adduct_groups import GROUP_CHARGES
+from chopper.chemistry.adduct_groups import GROUP_CHARGES, write_loss
 from chopper.chemistry.adducts import Adduct, parse_adduct
-from chopper.chemistry.formula import charge_suffix, format_formula, parse_formula
+from chopper.chemistry.formula import charge_suffix, parse_formula
 
 _AMMONIA = "NH3"
 
@@ -40,15 +40,12 @@ def _plausible_adduct(molecules: int, groups: Counter[str], charge: int) -> Addu
     carriers = {group: count for group, count in groups.items() if count and group in GROUP_CHARGES}
     if groups[_AMMONIA] == 1 and groups["H"] == 1:
         carriers[_AMMONIA] = 1
-    neutrals = {group: count for group, count in groups.items() if count and group not in carriers}
-    if any(count > 0 for count in neutrals.values()):
-        atoms = Counter[str]()
-        for group, count in neutrals.items():
-            atoms.update({name: count * each for name, each in parse_formula(group).items()})
-        if +atoms:
-            return None
-        neutrals = {format_formula(-atoms): -1} if -atoms else {}
-    if (neutrals and molecules > 1) or any(count < 0 for group, count in carriers.items() if group != "H"):
+    atoms = Counter[str]()
+    for group in groups.keys() - carriers.keys():
+        atoms.update({name: groups[group] * count for name, count in parse_formula(group).items()})
+    if +atoms:
         return None
-    terms = "".join(f"{count:+}{group}" for group, count in (carriers | neutrals).items())
-    return parse_adduct(f"[{molecules}M{terms}]{charge_suffix(charge)}")
+    if (-atoms and molecules > 1) or any(count < 0 for group, count in carriers.items() if group != "H"):
+        return None
+    terms = "".join(f"{count:+}{group}" for group, count in carriers.items())
+    return parse_adduct(f"[{molecules}M{terms}{write_loss(-atoms)}]{charge_suffix(charge)}")

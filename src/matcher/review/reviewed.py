@@ -46,8 +46,9 @@ def answers_of_group(study: Study, reviewed: Study, number: int) -> list[Claim]:
 
 
 def _identity(each: Annotation) -> tuple[object, ...]:
-    """All of a feature that the rows of others depend on."""
-    return each.annotation, _named_key(each), each.best_formula, each.best_adduct, each.role, each.background
+    """All of a feature that notes and leads depend on."""
+    answer = each.annotation, _named_key(each), each.best_formula, each.best_adduct
+    return *answer, each.role, each.background, each.rejected
 
 
 def _named_key(each: Annotation) -> str:

@@ -45,7 +45,8 @@ function drawMirror(upper, lower, tolerance, width) {
   const middle = MIRROR.height / 2;
   const colourOf = (pair) => (pair ? MIRROR[pair.isShifted ? "shifted" : "same"] : MIRROR.alone);
   const parts = [svgPart("path", { d: `M0 ${middle}H${width}`, stroke: "#222" })];
-  const tipOf = (peak, sign) => middle + (sign * Math.max(MIRROR.half * Math.min(peak.height, 100), 200)) / 100;
+  const tipOf = (peak, sign) =>
+    middle + sign * MIRROR.half * Math.sqrt(Math.min(Math.max(peak.height, 0.5), 100) / 100);
   for (const pair of pairs.filter(({ isShifted }) => isShifted)) {
     const d = `M${xOf(pair.upper.mz)} ${tipOf(pair.upper, -1)}L${xOf(pair.lower.mz)} ${tipOf(pair.lower, 1)}`;
     parts.push(svgPart("path", { d, stroke: MIRROR.shifted, "stroke-dasharray": "2 3" }));
@@ -72,7 +73,7 @@ function drawMirror(upper, lower, tolerance, width) {
     parts.push(svgPart("text", { x: 0, y: sign > 0 ? MIRROR.height - 3 : 11, "font-weight": "bold" }, spectrum.title));
   }
   const shifted = pairs.filter((pair) => pair.isShifted).length;
-  const summary = `${counted(pairs.length - shifted, "peak")} the same (blue), and ${shifted} shifted by ${shift.toFixed(4)} (red).`;
+  const summary = `${counted(pairs.length - shifted, "peak")} the same (blue), and ${shifted} shifted by ${shift.toFixed(4)} (red). Heights are square roots.`;
   const frame = { viewBox: `0 0 ${width} ${MIRROR.height}`, "font-size": 11, role: "img", "aria-label": summary };
   return [svgPart("svg", frame, ...parts), make("p", { className: "quiet" }, summary)];
 }

@@ -127,7 +127,7 @@ class Workbench {
     if (key === "Escape") {
       closeMenus();
       this.table.box.focus();
-      return;
+      return event.preventDefault(); // a search field would empty itself, and tell nobody
     }
     if (event.ctrlKey || event.metaKey || event.altKey) return;
     if (target.matches("input:not([type=checkbox])") || target.matches("select")) return;
@@ -184,7 +184,7 @@ class Workbench {
     const passingIons = (row) => this.ionsOf(row).filter((ion) => passing.has(ion));
     const within = (row) => {
       if (this.unfolded.has(row.group)) return this.ionsOf(row);
-      return passing.has(row) ? [] : passingIons(row);
+      return passingIons(row).filter((ion) => !passing.has(row) || this.isExactMatch(ion));
     };
     const mains = this.mains.filter((row) => passing.has(row) || passingIons(row).length);
     const isExact = (row) => [row, ...this.ionsOf(row)].some((ion) => passing.has(ion) && this.isExactMatch(ion));
