@@ -10,7 +10,7 @@ COMMANDS = {
     "matcher annotate UNKNOWNS -j 1 -o out.xlsx": "out.xlsx",
     "matcher convert UNKNOWNS -o out.msp": "out.msp",
     "matcher compare UNKNOWNS caffeine -o out.svg": "out.svg",
-    "matcher energy STANDARDS STANDARDS --compound Caffeine -o out": "out/similarity.csv",
+    "matcher energy SERIES_A SERIES_B -o out": "out/surface.csv",
     "matcher evaluate STANDARDS -o out": "out/scores.csv",
     "chopper export LIBRARY -o out.mgf": "out.mgf",
 }
@@ -21,6 +21,8 @@ def test_only_an_untouched_output_is_replaced_unasked(command, run, examples, li
     files = {
         "UNKNOWNS": examples / "unknowns.mgf",
         "STANDARDS": examples / "standards.msp",
+        "SERIES_A": examples / "energies_a.mgf",
+        "SERIES_B": examples / "energies_b.mgf",
         "LIBRARY": libraries.suspects,
     }
     arguments = [files.get(word, word) for word in command.split()]

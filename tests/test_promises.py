@@ -17,7 +17,7 @@ from matcher.amounts import differences
 from matcher.annotation.options import AnnotationOptions
 from matcher.annotation.records import annotation_columns
 from matcher.search.hits import columns
-from matcher.web import pages, studies
+from matcher.web import dropping, pages, studies
 from matcher.web.server import create_app
 
 STORED = Path(__file__).parent / "stored"
@@ -52,7 +52,7 @@ def public_api():
     yield from (f"annotate column {name}" for name in annotation_columns(explained=True))
     yield from (f"annotate column {name}" for name in differences.COLUMNS)
     yield from (f"matcher.annotate(*, {field.name}={field.default!r})" for field in fields(AnnotationOptions))
-    for route in (*pages.router.routes, *studies.router.routes):
+    for route in (*pages.router.routes, *studies.router.routes, *dropping.router.routes):
         yield from (f"{method} {route.path}" for method in route.methods)
     yield from (
         f"{method.upper()} {path}"
@@ -120,6 +120,9 @@ def test_a_study_of_a_later_format_opens_whole(run, version):
         run("matcher", "export", "study.db", "-o", output)
     with open("study.csv", encoding="utf-8", newline="") as then, open("now.csv", encoding="utf-8", newline="") as now:
         exported = list(csv.DictReader(then))
+        for row in exported:
+            if not row["name"]:  # release 1.2.0 still gave the time of a structure that had been rejected
+                row["expected_time"] = ""
         assert [{name: row[name] for name in exported[0]} for row in csv.DictReader(now)] == exported
     assert {row["decision"] for row in exported} == {"", "accepted", "rejected"}
     assert {link.kind for link in matcher.read_study("study.db").links} == {"ions", "spectra"}

@@ -161,3 +161,12 @@ def test_a_hit_says_that_it_is_a_part_unless_it_is_listed_as_itself(write, unkno
     with matcher.Searcher(["tablets.db", "pure.db"]) as searcher:
         hit = next(searcher.search(unknowns)).hits[0]
     assert (hit.name, hit.note) == ("Caffeine", "")
+
+
+def test_a_sheet_whose_cells_lie_far_apart_is_refused(run):
+    book = openpyxl.Workbook()
+    for row in range(1, 400):
+        book.active.cell(row, 1, "smiles" if row == 1 else "CCO")
+    book.active.cell(399, 16_000, "a stray note")
+    book.save("far.xlsx")
+    assert "far to the right" in run("chopper", "build", "far.xlsx", "-o", "a.db", fails=True).stderr

@@ -50,8 +50,8 @@ def test_injections_of_one_subject_count_once():
     assert twice.cells(0) == compare([once], samples_of("aaabbb")).cells(0)
 
 
-def test_a_missing_area_is_a_fifth_of_the_lowest():
-    found = compare([[80, 160, 320, np.nan, 0, np.nan], [80, 0, 0, 0, 0, 0], [np.nan] * 6], samples_of("aaabbb"))
+def test_an_area_that_was_not_detected_is_a_fifth_of_the_lowest():
+    found = compare([[80, 160, 320, 0, 0, 0], [80, 0, 0, 0, 0, 0], [np.nan] * 6], samples_of("aaabbb"))
     assert found.log2_fold_change[0] == pytest.approx(np.log2(160 / 16))
     assert np.isfinite(found.p_value).tolist() == [True, False, False]
     assert found.cells(2) == [None] * 3

@@ -51,3 +51,17 @@ def test_one_glycol_ion_is_no_polymer(ion, annotate, unhelpful):
 def test_a_metals_fragments_make_a_cluster_only_of_a_lean_precursor(ion, annotate, unhelpful, formula, answer):
     (found,) = annotate([ion(formula, "[M+H]+", {103.9556: 100, 121.9662: 60, 144.9822: 40})], unhelpful)
     assert (found.annotation if found.background else "") == answer
+
+
+@pytest.mark.parametrize(
+    ("adduct", "charge", "peaks", "is_dimer"),
+    [
+        ("[M+H]+", 1, {100.1121: 100, 209.1648: 40}, True),
+        ("[M+H]+", 1, {114.0913: 100, 209.1648: 40}, False),  # nylon 6's tetramer, an isomer
+        ("[M+2H]2+", 2, {100.1121: 100, 209.1648: 40}, True),
+        ("[M+2H]2+", 1, {100.1121: 100, 209.1648: 40}, False),  # the monomer
+    ],
+)
+def test_an_additive_needs_its_own_marks_and_charge(ion, annotate, unhelpful, adduct, charge, peaks, is_dimer):
+    (found,) = annotate([ion("C24H44N4O4", adduct, peaks, charge=charge)], unhelpful)
+    assert (found.annotation == "nylon 66 dimer") == is_dimer

@@ -2,6 +2,7 @@ import base64
 import gzip
 import random
 import socket
+import sys
 import zlib
 
 import numpy as np
@@ -201,6 +202,9 @@ def test_mzml_with_numpress_and_parameter_groups_is_read_offline(write, monkeypa
     </selectedIon></selectedIonList>
     </precursor></precursorList><binaryDataArrayList>{arrays}</binaryDataArrayList></spectrum></spectrumList></run></mzML>"""
     assert facts(*read_spectra(write("a.xml", text))) == ("7", 195.5, -1, None, pytest.approx(mz), [1, 2, 3])
+    monkeypatch.setitem(sys.modules, "pynumpress", None)
+    with pytest.raises(InputError, match=r"\[numpress\]"):
+        list(read_spectra("a.xml"))
 
 
 def test_mzxml_with_nested_scans(write):

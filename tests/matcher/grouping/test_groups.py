@@ -34,6 +34,31 @@ def test_an_amine_with_its_loss_of_ammonia_is_no_ammonium_adduct(ion, grouped):
     assert (fragment.relation, fragment.best_formula) == ("in-source fragment [M+H-NH3]+", "C4H8N2O3")
 
 
+@pytest.mark.parametrize(("share", "relation"), [(0.015, "isotope peak with 15N"), (0.3, "")])
+def test_a_faint_ion_at_plus_0_997_is_the_peak_of_nitrogen_15(ion, grouped, share, relation):
+    whole = ion("C8H10N4O2", "[M+H]+", OF_CAFFEINE, 180, 1)
+    heavy = replace(ion("C8H10N4O2", "[M+H]+", {}, 180, 2), precursor_mz=whole.precursor_mz + 0.99703)
+    assert grouped([whole, heavy], [AREAS, AREAS * share])[1].relation == relation
+
+
+def test_a_stable_fragment_is_grouped_though_its_own_spectrum_is_unlike(ion, grouped, unhelpful):
+    whole = ion("C11H11NO2", "[M+H]+", {55.0178: 20, 130.0651: 100, 172.0757: 10}, 366, 1)
+    part = ion("C9H7N", "[M+H]+", {77.0386: 40, 103.0542: 100}, 366, 2)
+    assert grouped([whole, part], [AREAS, AREAS / 3], unhelpful)[1].role == "in-source fragment"
+    assert grouped([whole, part], [AREAS, UNRELATED / 3], unhelpful)[1].role == ""
+
+
+def test_repeats_of_related_ions_get_links_in_step_with_their_number(ion):
+    settings = resolve(matcher.Settings())
+
+    def count(repeats):
+        ions = [(adduct, 100 + number / repeats) for number in range(repeats) for adduct in ("[M+H]+", "[M+Na]+")]
+        features = [ion("C8H10N4O2", adduct, {}, time, number) for number, (adduct, time) in enumerate(ions)]
+        return len(find_links(features, np.empty((len(features), 0)), settings.precursor_tol, settings.fragment_tol))
+
+    assert 0 < count(200) <= 5 * count(50)
+
+
 @pytest.mark.parametrize("charge", [0, 1])
 def test_a_trace_ion_does_not_swallow_a_strong_one_as_its_double_charge(ion, grouped, charge):
     strong = ion("C8H10N4O2", "[M+H]+", OF_CAFFEINE, 180, 1, charge=charge)

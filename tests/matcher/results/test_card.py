@@ -47,8 +47,8 @@ def test_fragments_set_the_scale_and_noise_stays_out(cards_of):
 def test_telling_peaks_are_strong_and_their_predictions_are_drawn(cards_of):
     first, second = cards_of(theobromine({69.0447: 0.3, 110.0713: 33, 124.0505: 30, 138.0662: 75, 163.0614: 30}))[:2]
     telling = telling_peaks(first, second)
-    assert telling and min(peak.intensity for peak, _, _ in telling) >= 2
-    for *peaks, _ in telling:
+    assert telling and min(peak.intensity for peak, *_ in telling) >= 2
+    for *peaks, _, _ in telling:
         for peak, card in zip(peaks, (first, second)):
             mirrored = card.plots["predicted"].split('stroke="#1f5fa8"')[1].split("</g>")[0]
             assert (f'data-mz="{peak.mz:.3f}' in mirrored) == (peak.expected >= 0.5)
@@ -82,7 +82,7 @@ def standard(name, peaks, smiles=""):
 
 
 def winners(first, second):
-    return {peak.mz: (first, second)[winner].hit.name for peak, _, winner in telling_peaks(first, second)}
+    return {peak.mz: (first, second)[winner].hit.name for peak, _, winner, _ in telling_peaks(first, second)}
 
 
 @pytest.mark.parametrize("in_which", ["the best spectrum", "another spectrum"])

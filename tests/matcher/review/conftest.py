@@ -19,7 +19,8 @@ def decide(study, tmp_path):
         change = {
             "accept": lambda before: before.accepting(claim),
             "reject": lambda before: before.rejecting(claim),
-            "ungroup": lambda before: before._replace(is_ungrouped=True),
+            "ungroup": lambda before: before.ungrouping(),
+            "regroup": lambda before: before.regrouping([]),
             "clear": lambda before: before.cleared(),
             "comment": lambda before: before._replace(comment=text),
         }[verb]

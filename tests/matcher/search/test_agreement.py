@@ -48,3 +48,16 @@ def test_the_prediction_judges_the_structures_of_standards_too(search, listed, s
     result = search(listed, standards)
     assert (result.agreement, overview_row(result)["predicted_hit"]) == (agreement, "valine")
     assert ("the prediction favours valine" in result.hits[0].note) == (agreement == "conflict")
+
+
+def test_a_slight_lead_is_no_conflict(library_of, write):
+    """No prediction tells 3- from 4-aminohippurate by three peaks, whichever of them has the standard."""
+    isomers = {"meta": "Nc1cccc(c1)C(=O)NCC(=O)O", "para": "Nc1ccc(cc1)C(=O)NCC(=O)O"}
+    peaks = {65.0386: 10, 92.0495: 20, 120.0444: 100}
+    query = matcher.Spectrum(list(peaks), list(peaks.values()), 195.0764, polarity=1)
+    for name, smiles in isomers.items():
+        lines = "".join(f"{mz} {height}\n" for mz, height in peaks.items())
+        record = f"Name: {name}\nSMILES: {smiles}\nPrecursorMZ: 195.0764\nPrecursor_type: [M+H]+\n{lines}"
+        matcher.import_spectra(write("a.msp", record), f"{name}.db")
+        with matcher.Searcher([library_of(isomers), f"{name}.db"]) as searcher:
+            assert next(searcher.search([query])).agreement == "both"

@@ -1,5 +1,6 @@
 """The form for one spectrum, and the page Libraries."""
 
+import random
 import re
 
 import lxml.html
@@ -7,6 +8,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 import matcher
+from matcher.web.form import query_from_form
 from matcher.web.pages import download
 from matcher.web.query import Query, from_token
 from matcher.web.server import create_app
@@ -23,11 +25,13 @@ def client(libraries):
 
 @pytest.fixture
 def search(client):
-    """Fills in a fresh form, or that of "Change the search", and gives the query."""
+    """Fills in a fresh form, or that of "Change the search", and gives the query, or why it is refused."""
 
     def send(earlier=None, **typed):
         form = lxml.html.fromstring(client.get("/spectrum", params={"q": earlier.token() if earlier else ""}).text)
         answer = client.post("/", data=dict(form.forms[0].form_values()) | typed, follow_redirects=False)
+        if answer.status_code == 422:
+            return "".join(lxml.html.fromstring(answer.text).xpath("//*[@class='error']/text()"))
         return from_token(answer.headers["location"].partition("q=")[2])
 
     return send
@@ -45,8 +49,7 @@ def ion_of(query):
     ("stated", "ion"),
     [
         ({"ADDUCT": "[M-H]-"}, ("[M-H]-", "negative", 1)),
-        ({"CHARGE": "1-"}, ("", "negative", 1)),
-        ({"CHARGE": "2+"}, ("", "positive", 2)),
+        ({"CHARGE": "1+"}, ("[M+Na]+", "positive", 1)),
         ({}, ("[M+Na]+", "positive", 0)),
     ],
 )
@@ -55,19 +58,17 @@ def test_a_record_outranks_the_fields(search, stated, ion):
     assert ion_of(query) == ("b", 178.051, *ion)
 
 
-def test_nothing_of_an_earlier_search_sticks_to_another_spectrum(search):
-    earlier = search(peaks=record(CAFFEINE, TITLE="a", PEPMASS=217.07, ADDUCT="[M+Na]+"))
-    for peaks, precursor in ((HIPPURATE, 217.07), (CAFFEINE, 180.066)):
-        query = search(earlier, peaks=record(peaks, TITLE="b", PEPMASS=precursor))
-        assert ion_of(query) == ("b", precursor, "", "positive", 0)
-    assert search(earlier, peaks=record(HIPPURATE, PEPMASS=180.066), adduct="M+K").adduct == "[M+K]+"
-    assert ion_of(search(earlier, peaks=HIPPURATE))[::4] == ("pasted spectrum", 0)
+def test_what_the_form_shows_is_searched_and_nothing_hidden(search):
+    earlier = search(peaks=record(CAFFEINE, TITLE="a", PEPMASS=217.07, CHARGE="1+"), adduct="[M+Na]+")
+    query = search(earlier, peaks=record(HIPPURATE, TITLE="b", PEPMASS=180.066))
+    assert ion_of(query) == ("b", 180.066, "[M+Na]+", "positive", 0)
+    assert ion_of(search(earlier, peaks=CAFFEINE))[::4] == ("pasted spectrum", 0)
 
 
 @pytest.mark.parametrize(
     "fields",
     [
-        {"id": 'scan "7"\n<b>', "charge": 2, "polarity": "positive", "intensity": [1 / 3, 1e-7]},
+        {"id": 'm/z, int "7" <b>', "charge": 2, "polarity": "positive", "intensity": [1 / 3, 1e-7]},
         {"adduct": "[M-H]-", "top": 0, "deisotope": False, "fragment_tol": "20ppm", "score": "fit"},
         {"mz": [110.0713], "intensity": [5]},
     ],
@@ -77,11 +78,39 @@ def test_changing_nothing_gives_the_same_search(search, fields):
     assert search(earlier) == earlier
 
 
-def test_a_change_keeps_the_rest(search):
-    earlier = search(peaks=record(CAFFEINE + HIPPURATE, TITLE="a", PEPMASS=98.05, ADDUCT="[M+2H]2+"))
-    assert ion_of(search(earlier, peaks=CAFFEINE + "77.0397 4")) == ion_of(earlier)
-    assert ion_of(search(earlier, precursor_mz="195.1", adduct="M+H")) == ("a", 195.1, "[M+H]+", "positive", 0)
-    assert ion_of(search(earlier, polarity="negative")) == ("a", 98.05, "", "negative", 2)
+def test_an_ion_type_that_cannot_be_searched_is_refused(search):
+    earlier = search(peaks=record(CAFFEINE, TITLE="a", PEPMASS=98.05, ADDUCT="[M+2H]2+"))
+    assert "has a charge of 2" in search(earlier, adduct="M+H")
+    assert "you chose negative" in search(earlier, polarity="negative")
+    assert "record is negative" in search(earlier, peaks=record(HIPPURATE, CHARGE="2-"))
+    assert ion_of(search(earlier, polarity="negative", adduct="")) == ("a", 98.05, "", "negative", 2)
+
+
+def test_many_peaks_at_full_precision_fit_a_link():
+    rng = random.Random(0)
+    peaks = "".join(f"{rng.uniform(50, 900)} {rng.uniform(1, 1e6)}\n" for _ in range(15_000))
+    query = query_from_form({"peaks": peaks, "precursor_mz": "950"})
+    assert (len(query.mz), len(query.token()) < 250_000) == (15_000, True)
+
+
+def test_two_candidates_say_why_a_peak_counts_and_what_neither_has(client, search):
+    query = search(peaks="67.0291 20\n100.5 50\n124.0505 3\n138.0662 100\n163.0614 40", precursor_mz="181.072")
+    keys = ["YAPQBXQYLJRXSA", "ZFXYFBGIUFBOJW"]
+    page = lxml.html.fromstring(client.get("/compare", params={"q": query.token(), "c": keys}).text)
+    assert "too weak for Theophylline" in page.xpath("//tr[td='124.0505']")[0].text_content()
+    assert "Neither accounts for m/z 100.5000" in page.text_content()
+
+
+def test_greek_letters_and_old_ids_are_found_and_the_results_outlast_a_click(library_of):
+    with matcher.Searcher(library_of({"beta-Alanine": "NCCC(=O)O", "HMDB0001847": "CCO"})) as searcher:
+        client = TestClient(create_app(searcher), "http://127.0.0.1:8765")
+        for text in ("β-alanine", "HMDB01847"):
+            (link,) = lxml.html.fromstring(client.get("/libraries", params={"find": text}).text).xpath(
+                "//td[1]/a/@href"
+            )
+            page = lxml.html.fromstring(client.get(link).text)
+            assert "1 found" in page.text_content()
+            assert float(page.xpath("//*[@class='peaks']/tbody/tr/td[2]/text()")[0]) == 100
 
 
 def test_several_records_are_sent_to_the_page_for_them(client):
@@ -97,6 +126,7 @@ def test_a_hint_when_the_other_polarity_fits_far_better(client, search, score):
     (link,) = hint(search(peaks=HIPPURATE, precursor_mz="178.051", score=score))
     turned = from_token(link.partition("q=")[2])
     assert (turned.polarity, turned.score, "Hippuric acid" in client.get(link).text) == ("negative", score, True)
+    assert hint(search(peaks=record(HIPPURATE, PEPMASS=178.051, IONMODE="positive"), score=score)) == []
     # At this tolerance, caffeine is a candidate in both polarities.
     assert hint(turned) == hint(search(peaks=CAFFEINE, precursor_mz="195.0877", precursor_tol="3Da")) == []
     assert hint(search(peaks="61.9884 100\n96.9601 40", precursor_mz="178.051", score=score)) == []  # by mass alone

@@ -30,8 +30,9 @@ def saved():
     return {each.result.spectrum.id: (each.annotation, each.decision, each.comment) for each in reviewed}
 
 
-def downloaded(page, name):
+def downloaded(page, name, is_filtered=False):
     page.get_by_text("Export", exact=True).click()
+    page.get_by_label("Only the features that pass").set_checked(is_filtered)
     with page.expect_download() as download:
         page.get_by_role("link", name=name, exact=True).click()
     page.keyboard.press("Escape")
@@ -53,7 +54,7 @@ def test_a_review_by_keyboard_outlives_a_killed_server(page, server, serving):
     with serving("study.db") as (_, address):
         opened(page, address).get_by_label("Review").select_option("commented")
         expect(page.get_by_label("Comment")).to_have_value("=<b>too late")
-        (row,) = downloaded(page, "Filtered CSV")
+        (row,) = downloaded(page, "CSV", is_filtered=True)
         assert (row["query"], row["decision"], row["comment"]) == (second, "rejected", "'=<b>too late")
 
 
@@ -171,11 +172,10 @@ def test_finding_filtering_and_sorting(page, server, study):
     expect(page.locator("th[aria-sort=ascending]")).to_have_text("m/z")
 
 
-def test_a_letter_on_the_dropdown_is_a_command_and_an_empty_export_stays_on_the_page(page, server):
+def test_a_letter_belongs_to_its_dropdown_and_an_empty_export_stays_on_the_page(page, server):
     opened(page, server[1]).get_by_label("Review").focus()
-    page.keyboard.press("r")
-    expect(page.locator("#saved")).to_contain_text("Saved")
-    expect(page.get_by_label("Review")).to_have_value("")
+    page.keyboard.press("a")
+    expect(page.get_by_label("Review")).to_have_value("accepted")
     page.get_by_text("Export", exact=True).click()
     page.get_by_role("link", name="MSP").click()
     expect(page.locator("#fault")).to_contain_text("No structure has been accepted")
@@ -188,6 +188,60 @@ def test_an_ion_is_taken_out_of_its_group(page, server):
     page.get_by_role("button", name="Take out of its group").click()
     expect(page.locator("#feature")).to_contain_text("the review took it out of its group")
     expect(page.locator(".rows .ion")).to_have_count(0)
+    page.get_by_role("button", name="Put back in its group").click()
+    expect(page.locator(".rows .ion")).to_have_count(1)
+
+
+def test_work_without_a_server_stays_marked_until_it_is_saved(page, server, serving):
+    first, second = opened(page, server[1]).locator(".rows tr[class] td:first-child").all_inner_texts()[:2]
+    server[0].kill()
+    server[0].wait()
+    page.keyboard.type("cwhy\n")
+    page.keyboard.press("ArrowDown")
+    expect(page.locator("#feature")).to_contain_text(f"Feature {second} could not be loaded")
+    expect(page.locator("#unsaved")).to_contain_text(f"Not saved: feature {first}")
+    page.keyboard.press("r")
+    expect(page.locator(".bar")).to_contain_text(f"Not saved: feature {second}")
+    with serving("study.db", "--port", server[1].rstrip("/").rpartition(":")[2]):
+        expect(page.locator("#saved")).to_have_text(f"Saved: feature {first}.")
+        expect(page.locator("#feature article")).to_contain_text(f"Feature {second}")
+        expect(page.locator("#unsaved")).to_have_text(f"Not saved: feature {second}.")
+    assert {id: said[1:] for id, said in saved().items()} == {first: ("", "why")}
+
+
+def test_a_rejected_runner_up_or_formula_shows(page, server):
+    opened(page, server[1], "Theobromine").keyboard.type("2r")
+    expect(page.locator(".rows .marks", has_text="✗")).to_have_count(1)
+    page.get_by_label("Review").select_option("rejected")
+    expect(page.locator("[data-count]")).to_contain_text("1 feature ")
+    page.get_by_role("button", name="C7H8N4O2").click()
+    page.get_by_role("button", name="Reject").click()
+    expect(page.locator(".claims .rejected", has_text="Paraxanthine")).to_be_visible()
+    expect(page.locator(".claims .rejected", has_text="Theobromine")).to_be_visible()
+
+
+def test_exact_matches_come_first_and_unnamed_structures_are_found(page, server):
+    opened(page, server[1])
+    for text, first in (("10", "10"), ("m/z 195.088", "49"), ("C9H11NO3", "36")):
+        page.get_by_label("Find").fill(text)
+        expect(page.locator(".rows tr[class] td:first-child").first).to_have_text(first)
+    page.get_by_label("Find").fill("Cytidine")
+    expect(page.locator(".rows")).to_contain_text("C14H16N2O3")  # its best structure, which is not sure
+
+
+def test_a_drop_adds_to_the_chosen_table(page, server, examples):
+    page.goto(f"{server[1]}batch")
+    page.set_input_files("#table", examples / "study_quant.csv")
+    files = {name: (examples / name).read_text(encoding="utf-8") for name in ("samples.csv", "study.mgf")}
+    page.evaluate(
+        """files => {
+          const dataTransfer = new DataTransfer();
+          for (const [name, text] of Object.entries(files)) dataTransfer.items.add(new File([text], name));
+          document.dispatchEvent(new DragEvent("drop", { dataTransfer }));
+        }""",
+        files,
+    )
+    expect(page.get_by_label("The first group")).to_contain_text("treated")
 
 
 def test_a_failure_waits_to_be_seen_and_a_study_can_be_removed(page, server, examples, write):
