@@ -11,12 +11,12 @@ from chopper.chemistry.structure import parse_structure
 from chopper.errors import StructureError
 from chopper.files.locations import shipped
 from matcher.formulas.candidates import as_of_neutral
-from matcher.hand_set import RATIO_OF_A_MARK
 from matcher.marks.lipids import lipid_series
 from matcher.marks.rules import COLUMNS, read_marks
 from matcher.marks.spotting import spot_marks
 from matcher.search.queries import prepare_queries
-from matcher.search.settings import Settings, resolve
+from matcher.settings.hand_set import RATIO_OF_A_MARK
+from matcher.settings.search import Settings, resolve
 
 FEWEST_COMPOUNDS = 5  # that must show a rule's marks for its ratio to be measured
 

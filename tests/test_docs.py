@@ -9,10 +9,10 @@ import pytest
 
 import chopper.cli
 import matcher.cli
-from matcher import hand_set
 from matcher.annotation.records import annotation_columns
 from matcher.evidence.reasoning import ROUNDS
 from matcher.search.hits import columns
+from matcher.settings import hand_set
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from matcher.comparison.energies import compare_energies
     from matcher.comparison.pair import compare
     from matcher.evaluation.evaluate import evaluate
-    from matcher.formats.convert import convert
-    from matcher.formats.detect import parse_spectra, read_spectra
     from matcher.reference.importing import import_spectra
     from matcher.results.accepted import write_accepted
     from matcher.results.annotations import write_annotations
@@ -24,7 +22,9 @@ if TYPE_CHECKING:
     from matcher.review.study_file import read_study
     from matcher.search.hits import Hit, Result
     from matcher.search.searcher import Searcher
-    from matcher.search.settings import Settings
+    from matcher.settings.search import Settings
+    from matcher.spectra.formats.convert import convert
+    from matcher.spectra.formats.detect import parse_spectra, read_spectra
     from matcher.spectra.spectrum import Spectrum
     from matcher.training.train import train
     from matcher.web.server import serve
@@ -61,17 +61,17 @@ __getattr__ = lazy_names(
         "InputError": "chopper.errors",
         "Result": "matcher.search.hits",
         "Searcher": "matcher.search.searcher",
-        "Settings": "matcher.search.settings",
+        "Settings": "matcher.settings.search",
         "Spectrum": "matcher.spectra.spectrum",
         "Study": "matcher.annotation.study",
         "annotate": "matcher.annotation.annotate",
         "compare": "matcher.comparison.pair",
         "compare_energies": "matcher.comparison.energies",
-        "convert": "matcher.formats.convert",
+        "convert": "matcher.spectra.formats.convert",
         "evaluate": "matcher.evaluation.evaluate",
         "import_spectra": "matcher.reference.importing",
-        "parse_spectra": "matcher.formats.detect",
-        "read_spectra": "matcher.formats.detect",
+        "parse_spectra": "matcher.spectra.formats.detect",
+        "read_spectra": "matcher.spectra.formats.detect",
         "read_study": "matcher.review.study_file",
         "serve": "matcher.web.server",
         "train": "matcher.training.train",

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import chopper
 import matcher
-from matcher.search.choices import SCORES
+from matcher.settings.choices import SCORES
 
 _STRUCTURES = "Cn1cnc2c1c(=O)n(C)c(=O)n2C caffeine\nCC(=O)CC(=O)c1ccc(O)c(Cl)c1 a diketone\n"
 _DIKETONE = 213.0313  # its [M+H]+

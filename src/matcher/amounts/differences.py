@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.errors import InputError
-from matcher.formats.feature_table import Sample
+from matcher.spectra.formats.feature_table import Sample
 
 COLUMNS = ("log2_fold_change", "p_value", "q_value")
 FEWEST_SUBJECTS = 3  # in each group, for a test

@@ -22,13 +22,8 @@ from matcher.annotation.relations import family_links, with_relatives
 from matcher.annotation.repeated_names import with_repeats_noted
 from matcher.annotation.runs import describe_run, grow_trees
 from matcher.annotation.study import FeatureLink, RetentionFacts, RunFacts, Study
-from matcher.chromatography.feature import Feature, as_feature
-from matcher.chromatography.repeats import without_repeats
-from matcher.chromatography.study_features import study_features
 from matcher.evidence.case import Case
 from matcher.evidence.reasoning import weigh_evidence
-from matcher.formats.sample_sheet import SampleSheet
-from matcher.hand_set import FEWEST_SURE
 from matcher.hypotheses.growing import Grower
 from matcher.hypotheses.own_standards import own_standards
 from matcher.hypotheses.tree import Tree, join_trees, with_shared_text
@@ -36,7 +31,12 @@ from matcher.scores.weighting import weighting_for
 from matcher.search.candidates.by_precursor import Exclusion
 from matcher.search.libraries import OpenLibraries
 from matcher.search.searcher import Searcher
-from matcher.search.settings import ResolvedSettings, Settings, resolve
+from matcher.settings.hand_set import FEWEST_SURE
+from matcher.settings.search import ResolvedSettings, Settings, resolve
+from matcher.spectra.chromatography.feature import Feature, as_feature
+from matcher.spectra.chromatography.repeats import without_repeats
+from matcher.spectra.chromatography.study_features import study_features
+from matcher.spectra.formats.sample_sheet import SampleSheet
 from matcher.spectra.spectrum import Spectrum
 
 T = TypeVar("T")

@@ -10,10 +10,16 @@ from chopper.chemistry.formula_space import formula_space
 from chopper.errors import InputError
 from chopper.files.unpack import FilePath, as_paths, members, readable
 from matcher.amounts.differences import check_groups
-from matcher.formats.feature_table import FeatureTable, read_feature_table, warn_of_strays, with_sheet, with_subjects
-from matcher.formats.sample_sheet import SampleSheet, SheetColumns, read_sample_sheet
 from matcher.hypotheses.own_standards import parse_time_tolerance
 from matcher.marks.rules import read_marks
+from matcher.spectra.formats.feature_table import (
+    FeatureTable,
+    read_feature_table,
+    warn_of_strays,
+    with_sheet,
+    with_subjects,
+)
+from matcher.spectra.formats.sample_sheet import SampleSheet, SheetColumns, read_sample_sheet
 
 Table = FilePath | FeatureTable
 

@@ -15,7 +15,7 @@ from matcher.formulas.judging import formula_judge, judging_model
 from matcher.formulas.peak_formulas import PeakFormula, peak_formulas
 from matcher.search.explain import explanations
 from matcher.search.queries import prepare_queries
-from matcher.search.settings import ResolvedSettings
+from matcher.settings.search import ResolvedSettings
 
 
 @dataclass(frozen=True)

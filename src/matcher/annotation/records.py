@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from matcher.chromatography.feature import Feature, as_feature
 from matcher.grouping.links import FRAGMENT
 from matcher.search.hits import Hit, Result, columns
 from matcher.search.ranking.notes import joined
+from matcher.spectra.chromatography.feature import Feature, as_feature
 
 NAME_KINDS = ("standard", "structure")
 KINDS = (*NAME_KINDS, "background", "lipid", "class", "formula")  # the most specific first

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from matcher.annotation.records import Annotation
-from matcher.hand_set import APART_SECONDS
 from matcher.search.ranking.notes import joined
+from matcher.settings.hand_set import APART_SECONDS
 
 _ALSO_GIVEN = "this name is also given at"
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from matcher.annotation.options import AnnotationOptions
-from matcher.chromatography.feature import Feature
 from matcher.evidence.case import Run
 from matcher.formulas.judging import judging_model
 from matcher.grouping.links import find_links
@@ -23,7 +22,8 @@ from matcher.search.candidates.by_precursor import Exclusion
 from matcher.search.libraries import OpenLibraries
 from matcher.search.pipeline import run_batches
 from matcher.search.queries import prepare_queries
-from matcher.search.settings import ResolvedSettings
+from matcher.settings.search import ResolvedSettings
+from matcher.spectra.chromatography.feature import Feature
 
 _BATCH = 250  # spectra; it changes no result, and each has some hundred formulas
 

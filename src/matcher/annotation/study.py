@@ -9,13 +9,13 @@ import numpy as np
 
 from matcher.amounts import differences
 from matcher.annotation.records import Annotation, annotation_columns
-from matcher.chromatography.measured_run import MeasuredRun
-from matcher.formats.feature_table import Sample
-from matcher.hand_set import SURE_LINK
 from matcher.learning.ion_profiles import IonProfile
 from matcher.reference.library import Reference
 from matcher.search.hits import Hit
-from matcher.search.settings import Settings, resolve
+from matcher.settings.hand_set import SURE_LINK
+from matcher.settings.search import Settings, resolve
+from matcher.spectra.chromatography.measured_run import MeasuredRun
+from matcher.spectra.formats.feature_table import Sample
 from matcher.spectra.tolerance import Tolerance
 
 _BLANK_COLUMNS = ("in_blank", "blank_ratio")

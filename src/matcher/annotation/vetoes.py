@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher import hand_set
 from matcher.evidence.case import Case
 from matcher.evidence.retention import claims_of_one_name
+from matcher.settings import hand_set
 
 
 class Veto(NamedTuple):

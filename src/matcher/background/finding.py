@@ -11,10 +11,10 @@ from matcher.background.clusters import find_cluster, find_cluster_by_fragments
 from matcher.background.polymers import find_polymer
 from matcher.background.table import Background, Query, Row, rows_of
 from matcher.formulas.candidates import has_exact_masses
-from matcher.hand_set import BY_BACKGROUND_SHARE
 from matcher.marks.rules import Rule, parse_conditions
 from matcher.marks.spotting import sightings, spot_marks
 from matcher.search.queries import Queries
+from matcher.settings.hand_set import BY_BACKGROUND_SHARE
 
 
 class _Additive(NamedTuple):

@@ -12,7 +12,7 @@ from chopper.commands.console import PATH
 from chopper.errors import log
 from chopper.files.own_files import protect_foreign
 from matcher.commands import options
-from matcher.search.choices import SCORES
+from matcher.settings.choices import SCORES
 
 
 @click.command()

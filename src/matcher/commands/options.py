@@ -6,7 +6,7 @@ import click
 
 from chopper.commands import console
 from chopper.commands.console import PATH
-from matcher.search.choices import REACTION_MODES
+from matcher.settings.choices import REACTION_MODES
 
 libraries = click.option(
     "-l",

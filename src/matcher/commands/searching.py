@@ -13,7 +13,7 @@ from chopper.commands.console import PATH
 from chopper.errors import log
 from matcher.commands import options
 from matcher.commands.streams import given_spectra, with_progress
-from matcher.search.choices import RAMP_FORMULAS, SCORES
+from matcher.settings.choices import RAMP_FORMULAS, SCORES
 
 
 @click.command()
@@ -68,7 +68,7 @@ def search(
     from matcher.results.summary import Summary
     from matcher.results.writing import check_replaceable, format_of
     from matcher.search.pipeline import is_worth_workers
-    from matcher.search.settings import resolve
+    from matcher.settings.search import resolve
 
     spectra = given_spectra(files, *map(given.pop, ("peaks", "precursor", "polarity", "encoding")))
     settings = matcher.Settings(**given)

@@ -24,7 +24,7 @@ def given_spectra(
     from itertools import chain
 
     from chopper.files.unpack import files_under, stream_members
-    from matcher.formats.detect import parse_spectra, spectra_in
+    from matcher.spectra.formats.detect import parse_spectra, spectra_in
 
     if not files and not peaks:
         raise InputError("There is nothing to search. Give files of spectra, or --peaks with --precursor.")

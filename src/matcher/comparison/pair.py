@@ -15,14 +15,14 @@ from chopper.prediction.fragmentation import Fragmentation
 from chopper.prediction.predict import chop_text
 from chopper.prediction.spectrum import predicted_spectrum
 from matcher.comparison import differences
-from matcher.formats.detect import read_spectra
 from matcher.reference.labels import settle_adduct
 from matcher.scores import ramp, similarity
 from matcher.search.candidates.collector import CandidateCollector
 from matcher.search.features.batch import compute_features
 from matcher.search.queries import prepare_queries
 from matcher.search.scoring.scores import score_batch, similarity_of
-from matcher.search.settings import ResolvedSettings, Settings, resolve
+from matcher.settings.search import ResolvedSettings, Settings, resolve
+from matcher.spectra.formats.detect import read_spectra
 from matcher.spectra.peaks import Peaks
 from matcher.spectra.spectrum import Spectrum
 

@@ -25,7 +25,7 @@ from matcher.search.candidates.by_precursor import Exclusion
 from matcher.search.hits import Result
 from matcher.search.pipeline import search_spectra
 from matcher.search.searcher import Searcher
-from matcher.search.settings import Settings, resolve
+from matcher.settings.search import Settings, resolve
 from matcher.spectra.spectrum import Spectrum
 
 _EXCLUSIONS = {

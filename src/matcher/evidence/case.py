@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.chromatography.feature import Feature
 from matcher.grouping.groups import Member
 from matcher.grouping.links import Link
 from matcher.grouping.readings import Abundances, Reading
@@ -20,7 +19,8 @@ from matcher.marks.rules import Rule
 from matcher.relatives.families import Likenesses
 from matcher.relatives.series import Series
 from matcher.scores.calibration import Features
-from matcher.search.settings import ResolvedSettings
+from matcher.settings.search import ResolvedSettings
+from matcher.spectra.chromatography.feature import Feature
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import numpy as np
 
 from matcher.evidence.case import Case
 from matcher.formulas.candidates import usual_precursor_error
-from matcher.hand_set import LEAST_MASS_ERROR, SPREADS_OF_MASS
 from matcher.scores.calibration import Features
+from matcher.settings.hand_set import LEAST_MASS_ERROR, SPREADS_OF_MASS
 
 
 def mass_error_terms(case: Case) -> Features:

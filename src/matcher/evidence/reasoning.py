@@ -25,13 +25,13 @@ from matcher.evidence import (
     standards,
 )
 from matcher.evidence.case import Case, Run, Source
-from matcher.hand_set import SURE_HIT
 from matcher.hypotheses.properties import Properties, describe_structures, undescribed
 from matcher.hypotheses.tree import LeafKind, Tree
 from matcher.learning.ion_profiles import learn_ion_profiles
 from matcher.learning.mixed import find_intruders
 from matcher.learning.retention import learn_retention
 from matcher.scores.calibration import Features, Regressions, linear
+from matcher.settings.hand_set import SURE_HIT
 
 _WORTH_DESCRIBING = 0.002  # a structure's probability; a limit of work
 

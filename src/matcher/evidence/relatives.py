@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from matcher.evidence.case import Case, Run
-from matcher.hand_set import SURE_HIT
 from matcher.hypotheses.sums import likeliest_formulas
 from matcher.relatives.differences import change_between, usual_changes
 from matcher.scores.calibration import Features
+from matcher.settings.hand_set import SURE_HIT
 
 _NEGLIGIBLE = 0.002  # a formula's probability; a limit of work
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from matcher.evidence.case import Case
-from matcher.hand_set import APART_SECONDS
 from matcher.learning.retention import columns_of
 from matcher.scores.calibration import Features
+from matcher.settings.hand_set import APART_SECONDS
 
 _NEGLIGIBLE = 0.02  # a probability; a limit of work
 

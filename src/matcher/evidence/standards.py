@@ -3,9 +3,9 @@
 import numpy as np
 
 from matcher.evidence.case import Case
-from matcher.hand_set import TIME_AGREES, TIME_DISAGREES
 from matcher.hypotheses.tree import Tree
 from matcher.scores.calibration import Features
+from matcher.settings.hand_set import TIME_AGREES, TIME_DISAGREES
 
 
 def standard_terms(case: Case) -> Features:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher import hand_set
-from matcher.chromatography.elution import shape_correlation
-from matcher.chromatography.feature import Feature
+from matcher.settings import hand_set
+from matcher.spectra.chromatography.elution import shape_correlation
+from matcher.spectra.chromatography.feature import Feature
 
 _FAR = 20  # windows; pairs up to this far apart show how many elute together by chance
 _EVEN_PAIRS = 100  # a file of a few spectra has no far pairs, and is taken for a part of an even run with so many

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from chopper.chemistry.adducts import Adduct
-from matcher.chromatography.feature import Feature
 from matcher.grouping.links import FRAGMENT
 from matcher.grouping.readings import Abundances, Reading
-from matcher.hand_set import FAINTEST_PARENT, GROUPED
+from matcher.settings.hand_set import FAINTEST_PARENT, GROUPED
+from matcher.spectra.chromatography.feature import Feature
 from matcher.spectra.ion_pairs import adduct_shares, is_loss
 
 ADDUCT = "adduct"

@@ -11,9 +11,9 @@ import numpy as np
 
 from chopper.chemistry.adducts import HALOGEN_STEP
 from chopper.chemistry.formula import CARBON_13_STEP, NITROGEN_15_STEP
-from matcher import hand_set
-from matcher.chromatography.feature import Feature
 from matcher.grouping.coelution import by_areas, by_shapes, timing_of
+from matcher.settings import hand_set
+from matcher.spectra.chromatography.feature import Feature
 from matcher.spectra.ion_pairs import IonPair, ion_pairs
 from matcher.spectra.merging import shared_share
 from matcher.spectra.tolerance import Tolerance

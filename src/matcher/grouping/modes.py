@@ -9,10 +9,10 @@ from itertools import product
 import numpy as np
 
 from chopper.chemistry.adducts import parse_adduct
-from matcher import hand_set
-from matcher.chromatography.feature import Feature
 from matcher.grouping.coelution import by_areas, timing_of
 from matcher.grouping.links import Link, excess_odds, pairs_within, timed_runs
+from matcher.settings import hand_set
+from matcher.spectra.chromatography.feature import Feature
 from matcher.spectra.ion_pairs import IonPair, pair_of_ions
 from matcher.spectra.tolerance import Tolerance
 

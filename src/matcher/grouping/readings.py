@@ -20,9 +20,9 @@ import numpy as np
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.chemistry.formula import CARBON_13_STEP, parse_formula
 from chopper.errors import InputError
-from matcher import hand_set
-from matcher.chromatography.feature import Feature
 from matcher.grouping.links import CARBON_ISOTOPE, FRAGMENT, HALOGEN_ISOTOPE, NITROGEN_ISOTOPE, Link
+from matcher.settings import hand_set
+from matcher.spectra.chromatography.feature import Feature
 from matcher.spectra.ion_pairs import IonPair, adduct_shares, is_loss
 
 _SAME_PEAK = 0.008  # m/z, within one run

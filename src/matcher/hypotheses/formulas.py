@@ -7,7 +7,6 @@ import numpy as np
 
 from chopper.chemistry.formula_space import CARBONS, FormulaSpace, formula_space
 from chopper.model.weights import Model
-from matcher.chromatography.feature import Feature
 from matcher.formulas.candidates import (
     Formulas,
     Ions,
@@ -19,11 +18,12 @@ from matcher.formulas.candidates import (
 )
 from matcher.formulas.isotope_fit import isotope_log_odds
 from matcher.formulas.judging import formula_features, formula_judge, mz_errors
-from matcher.hand_set import OPEN_MIND
 from matcher.scores.groups import Groups
 from matcher.search.candidates.records import NONE
 from matcher.search.features.batch import FeatureBatch
 from matcher.search.queries import Queries
+from matcher.settings.hand_set import OPEN_MIND
+from matcher.spectra.chromatography.feature import Feature
 
 
 @dataclass(frozen=True)

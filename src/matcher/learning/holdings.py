@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.hand_set import FEWEST_SURE, SURE_HIT
 from matcher.hypotheses.sums import likeliest_formulas, log_odds
 from matcher.hypotheses.tree import Tree
+from matcher.settings.hand_set import FEWEST_SURE, SURE_HIT
 
 
 class Holdings(NamedTuple):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
-from matcher.chromatography.feature import Feature
-from matcher.hand_set import FEWEST_SURE, SURE_HIT
 from matcher.hypotheses.sums import likeliest_structures
 from matcher.hypotheses.tree import Tree
+from matcher.settings.hand_set import FEWEST_SURE, SURE_HIT
+from matcher.spectra.chromatography.feature import Feature
 from matcher.spectra.ion_pairs import adduct_shares
 
 _MAD_TO_DEVIATION = 1.4826  # for normal errors

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.chemistry.formula import HYDROGEN
-from matcher import hand_set
-from matcher.chromatography.feature import Feature
 from matcher.hypotheses.sums import likeliest_formulas, likeliest_structures
 from matcher.hypotheses.tree import Tree
+from matcher.settings import hand_set
+from matcher.spectra.chromatography.feature import Feature
 from matcher.spectra.merging import shared_share
 from matcher.spectra.tolerance import Tolerance
 

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from chopper.model.retention import PHASES
-from matcher import hand_set
-from matcher.chromatography.feature import Feature
 from matcher.grouping.readings import Abundances
 from matcher.hypotheses.properties import Properties
 from matcher.hypotheses.sums import likeliest_structures
 from matcher.hypotheses.tree import Tree
+from matcher.settings import hand_set
+from matcher.spectra.chromatography.feature import Feature
 
 _LEAST_Z = 3.5  # standard errors of a rank correlation; shuffled times pass it in one run of 2,000
 

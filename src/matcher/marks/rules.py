@@ -12,7 +12,7 @@ from chopper.chemistry.formula import parse_formula
 from chopper.errors import InputError
 from chopper.files.locations import shipped
 from chopper.files.tables import named_rows
-from matcher.hand_set import RATIO_OF_A_MARK
+from matcher.settings.hand_set import RATIO_OF_A_MARK
 
 COLUMNS = ("name", "class", "ions", "marks", "ratio", "core", "rest")
 _NUMBER = r"\d+(?:\.\d+)?"

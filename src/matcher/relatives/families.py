@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher import hand_set
 from matcher.scores.groups import Groups
 from matcher.scores.similarity import compare_pairs, weighted
+from matcher.settings import hand_set
 from matcher.spectra.denoise import strongest_peaks
 from matcher.spectra.peaks import Peaks
 from matcher.spectra.signal import Signal

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.chemistry.formula import formula_mass, parse_formula
-from matcher import hand_set
-from matcher.chromatography.feature import Feature
 from matcher.grouping.links import pairs_within, timed_runs
+from matcher.settings import hand_set
+from matcher.spectra.chromatography.feature import Feature
 from matcher.spectra.tolerance import Tolerance
 
 # Of two series as long, the one whose unit comes first here takes a feature.

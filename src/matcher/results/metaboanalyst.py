@@ -11,8 +11,8 @@ from chopper.errors import InputError
 from matcher.amounts.differences import group_names, subjects_of
 from matcher.annotation.records import Annotation
 from matcher.annotation.study import Study
-from matcher.formats.feature_table import Sample
 from matcher.results.tables import write_delimited
+from matcher.spectra.formats.feature_table import Sample
 
 SUFFIX = ".metaboanalyst.csv"
 

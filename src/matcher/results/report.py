@@ -11,7 +11,7 @@ from matcher.results.tables import flattened
 from matcher.search.hits import Hit, Result
 from matcher.search.queries import prepare_queries
 from matcher.search.searcher import Searcher
-from matcher.search.settings import Settings, resolve
+from matcher.settings.search import Settings, resolve
 from matcher.templating import render, render_to
 
 # Set by hand, to keep the file small.

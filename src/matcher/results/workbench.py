@@ -26,7 +26,7 @@ from matcher.review.claims import Claim, answer_of
 from matcher.review.decisions import Decision, offered_claims
 from matcher.search.queries import prepare_queries
 from matcher.search.ranking.notes import joined
-from matcher.search.settings import Settings, resolve
+from matcher.settings.search import Settings, resolve
 from matcher.templating import render, render_to
 
 ROW_FIELDS = (

@@ -13,7 +13,7 @@ from chopper.files.unpack import FilePath
 from matcher.results import tables
 from matcher.search.hits import Result, columns, table_rows
 from matcher.search.searcher import Searcher
-from matcher.search.settings import Settings
+from matcher.settings.search import Settings
 
 STREAM_FORMATS = ("csv", "tsv", "json")
 FORMATS = (*STREAM_FORMATS, "xlsx", "mztab", "html")

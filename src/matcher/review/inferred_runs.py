@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from matcher.annotation.study import Study
-from matcher.chromatography.feature import Feature, TableRow
-from matcher.chromatography.measured_run import MeasuredRun
+from matcher.spectra.chromatography.feature import Feature, TableRow
+from matcher.spectra.chromatography.measured_run import MeasuredRun
 
 
 @dataclass

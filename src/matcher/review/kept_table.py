@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matcher.annotation.study import Study
-from matcher.formats.feature_table import FeatureTable, Sample
-from matcher.formats.sample_sheet import Role, SampleSheet, SheetEntry
+from matcher.spectra.formats.feature_table import FeatureTable, Sample
+from matcher.spectra.formats.sample_sheet import Role, SampleSheet, SheetEntry
 
 _ARCHIVES = (".zip", ".tar", ".gz", ".tgz", ".bz2", ".xz")
 

@@ -14,7 +14,7 @@ from chopper.prediction.fragmentation import Fragment, Fragmentation
 from chopper.prediction.predict import chop_text
 from matcher.search.hits import Result
 from matcher.search.queries import Queries, prepare_queries
-from matcher.search.settings import ResolvedSettings
+from matcher.settings.search import ResolvedSettings
 from matcher.spectra.spectrum import Spectrum
 
 

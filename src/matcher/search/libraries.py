@@ -16,9 +16,9 @@ from chopper.model.weights import SHIPPED, Model
 from chopper.prediction.compound import Compound
 from matcher.reference.library import Reference, ReferenceIndex
 from matcher.reference.peak_index import PeakIndex
-from matcher.search.choices import SCORES
 from matcher.search.hits import Hit
-from matcher.search.settings import ResolvedSettings
+from matcher.settings.choices import SCORES
+from matcher.settings.search import ResolvedSettings
 from matcher.spectra.tolerance import Tolerance
 
 

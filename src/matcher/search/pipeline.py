@@ -22,8 +22,8 @@ from matcher.search.hits import Result
 from matcher.search.libraries import OpenLibraries, open_libraries
 from matcher.search.ranking.ranks import rank_batch
 from matcher.search.scoring.scores import score_batch
-from matcher.search.settings import ResolvedSettings
 from matcher.search.widening import feature_batches
+from matcher.settings.search import ResolvedSettings
 from matcher.spectra.spectrum import Spectrum
 
 T = TypeVar("T")

@@ -6,7 +6,7 @@ from typing import Any
 from chopper.files.unpack import readable
 from chopper.version import __version__
 from matcher.search.libraries import OpenLibraries
-from matcher.search.settings import Settings
+from matcher.settings.search import Settings
 
 
 def provenance_of(libraries: OpenLibraries, settings: Settings) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from chopper.chemistry.adducts import Adduct
 from matcher.scores.predicted import QueryPeaks
 from matcher.scores.similarity import Weighted, weighted
 from matcher.search.hits import DATA_INDEPENDENT
-from matcher.search.settings import ResolvedSettings
+from matcher.settings.search import ResolvedSettings
 from matcher.spectra.adducts import adducts_to_try, lacks_metal, other_adducts
 from matcher.spectra.denoise import without_noise
 from matcher.spectra.peaks import Peaks, fragment_peaks, precursors_of, raw_peaks

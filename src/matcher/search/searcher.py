@@ -12,7 +12,7 @@ from matcher.search.hits import Result
 from matcher.search.libraries import open_libraries
 from matcher.search.pipeline import search_spectra
 from matcher.search.provenance import provenance_of
-from matcher.search.settings import Settings, resolve
+from matcher.settings.search import Settings, resolve
 from matcher.spectra.spectrum import Spectrum
 
 

@@ -16,7 +16,7 @@ from matcher.search.libraries import OpenLibraries
 from matcher.search.queries import prepare_queries
 from matcher.search.scoring.auto import AutoScores, auto_scores
 from matcher.search.scoring.confidence import confidences
-from matcher.search.settings import ResolvedSettings
+from matcher.settings.search import ResolvedSettings
 from matcher.spectra.spectrum import Spectrum
 
 # Set by hand, to keep a search within a few hundred MB. Neither changes a result.

@@ -13,8 +13,8 @@ from matcher.reference.origin import same_source, source_of
 from matcher.scores.calibration import Calibration
 from matcher.search.candidates.by_precursor import Exclusion
 from matcher.search.searcher import Searcher
-from matcher.search.settings import Settings, resolve
 from matcher.search.widening import feature_batches
+from matcher.settings.search import Settings, resolve
 from matcher.spectra.adducts import common_adducts
 from matcher.spectra.spectrum import Spectrum
 from matcher.training.augmenting import at_unit_resolution

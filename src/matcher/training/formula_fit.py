@@ -25,7 +25,7 @@ from matcher.formulas.subformulas import LEAST_IN_LOSS, IonFormulas, subformulas
 from matcher.formulas.tables import NEGATIVE, Counted, FormulaTables, tabulated
 from matcher.scores.groups import Groups
 from matcher.search.queries import prepare_queries
-from matcher.search.settings import Settings, resolve
+from matcher.settings.search import Settings, resolve
 from matcher.spectra.adducts import common_adducts, usual_log_odds
 from matcher.spectra.spectrum import Spectrum
 from matcher.training.examples import Example

@@ -16,14 +16,14 @@ from chopper.errors import InputError, collected_warnings
 from chopper.files.unpack import stream_members
 from chopper.prediction.fragmentation import Fragmentation
 from chopper.prediction.predict import chop_text
-from matcher.formats.detect import spectra_in
 from matcher.results.report import overview_row
 from matcher.results.summary import Summary
 from matcher.search.explain import adduct_of, explain_peaks
 from matcher.search.hits import Result
 from matcher.search.queries import prepare_queries
 from matcher.search.searcher import Searcher
-from matcher.search.settings import resolve
+from matcher.settings.search import resolve
+from matcher.spectra.formats.detect import spectra_in
 from matcher.spectra.spectrum import Spectrum
 from matcher.web.query import MAX_PEAKS, Options, Query, query_of
 

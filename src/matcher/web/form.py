@@ -6,7 +6,7 @@ from typing import Any
 
 from chopper.chemistry.adducts import parse_adduct
 from chopper.errors import InputError, collected_warnings
-from matcher.formats.detect import parse_spectra
+from matcher.spectra.formats.detect import parse_spectra
 from matcher.spectra.spectrum import Spectrum
 from matcher.web.query import MAX_PEAKS, FieldErrors, Options, Query, fitting_a_link, options_from_form, query_of
 

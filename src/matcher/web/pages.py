@@ -22,7 +22,7 @@ from matcher.search.explain import ExplainedPeak
 from matcher.search.hits import Result
 from matcher.search.queries import prepare_queries
 from matcher.search.searcher import Searcher
-from matcher.search.settings import resolve
+from matcher.settings.search import resolve
 from matcher.spectra.adducts import common_adducts
 from matcher.templating import render
 from matcher.web import api

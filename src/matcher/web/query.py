@@ -11,8 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from chopper.chemistry.adducts import parse_adduct
 from chopper.errors import InputError
-from matcher.search.choices import SCORES
-from matcher.search.settings import Settings
+from matcher.settings.choices import SCORES
+from matcher.settings.search import Settings
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import parse_tolerance
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from matcher.amounts.differences import compare_groups, qc_variation
-from matcher.formats.feature_table import Sample
+from matcher.spectra.formats.feature_table import Sample
 
 GROUPS = ("a", "b")
 

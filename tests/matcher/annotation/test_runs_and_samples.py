@@ -12,7 +12,7 @@ from scipy import stats
 
 import matcher
 from matcher.amounts.differences import compare_groups
-from matcher.formats.feature_table import Sample
+from matcher.spectra.formats.feature_table import Sample
 
 NAMES = [f"{group}_{n}" for group in ("control", "treated") for n in (1, 2, 3)]
 COMPARE = ("--compare", "treated", "control")

@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chopper.model.weights import load_model
-from matcher import hand_set
 from matcher.annotation.answers import Answers
 from matcher.annotation.peak_formulas import PeakFormulas
 from matcher.annotation.vetoes import apply_vetoes
@@ -17,6 +16,7 @@ from matcher.evidence.reasoning import ROUNDS, weigh_evidence
 from matcher.hypotheses.tree import LeafKind
 from matcher.learning.mixed import Intruder
 from matcher.scores.weighting import weighting_for
+from matcher.settings import hand_set
 
 WEIGHTING = weighting_for(occurrence=True)
 seeded = settings(max_examples=8, derandomize=True, deadline=None, database=None)

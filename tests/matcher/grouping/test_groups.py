@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import matcher
-from matcher.chromatography.feature import Elution
 from matcher.grouping import coelution, links
 from matcher.grouping.links import find_links
-from matcher.search.settings import resolve
+from matcher.settings.search import resolve
+from matcher.spectra.chromatography.feature import Elution
 from matcher.spectra.isotope_pattern import IsotopePattern
 
 AREAS = np.array([900, 150, 4000, 620, 2300, 80, 1300, 3100]) * 1000.0

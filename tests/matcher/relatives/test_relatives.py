@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from lxml import etree
 
 import matcher
-from matcher import hand_set
 from matcher.relatives.families import find_like_spectra, gather_families
 from matcher.relatives.series import find_series
 from matcher.scores.similarity import compare_pairs, weighted
 from matcher.search.queries import prepare_queries
-from matcher.search.settings import resolve
+from matcher.settings import hand_set
+from matcher.settings.search import resolve
 
 SETTINGS = resolve(matcher.Settings())
 OF_DRUG = {86.0964: 30, 98.0964: 25, 116.107: 100, 157.0648: 35, 183.0804: 60, 72.0808: 40}

@@ -12,7 +12,7 @@ from matcher.results.telling import telling_peaks
 from matcher.search.explain import explain_peaks
 from matcher.search.hits import shown_confidence
 from matcher.search.queries import prepare_queries
-from matcher.search.settings import resolve
+from matcher.settings.search import resolve
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 import matcher
-from matcher.formats.feature_table import Sample
+from matcher.spectra.formats.feature_table import Sample
 from matcher.web.server import create_app
 
 

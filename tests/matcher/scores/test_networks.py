@@ -9,7 +9,7 @@ from matcher.scores.calibration import through_units
 from matcher.scores.ion_evidence import CELL_WIDTHS, ion_evidence, ion_signs
 from matcher.scores.spectrum_embedding import BIN_WIDTHS, bin_count, binned, similarities, spectrum_embedding
 from matcher.search.queries import prepare_queries
-from matcher.search.settings import resolve
+from matcher.settings.search import resolve
 from matcher.spectra.adducts import common_adducts
 from matcher.spectra.signal import views_of
 

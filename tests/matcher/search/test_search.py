@@ -10,7 +10,7 @@ import chopper
 import matcher
 from matcher import InputError, Searcher, Settings, Spectrum
 from matcher.search import pipeline, widening
-from matcher.search.choices import SCORES
+from matcher.settings.choices import SCORES
 
 
 def search(libraries, spectra, **settings):

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.model.occurrence import excess_odds, load_occurrence
-from matcher.hand_set import REFUTED
 from matcher.scores.calibration import Features, Regressions, linear, sigmoid, through_units
 from matcher.scores.priors import isomer_terms, short_list_terms, shortness
 from matcher.scores.weighting import weighting_for
 from matcher.search.features.batch import FeatureBatch
 from matcher.search.scoring.auto import AutoScores
+from matcher.settings.hand_set import REFUTED
 
 _SOFT_LIMIT = 8  # log odds, beyond which a better prediction says little more; set by hand
 _GOOD_FIT_LIMIT = 3  # the same for the log odds that the answer is there, which an unlisted isomer would get too

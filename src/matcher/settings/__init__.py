@@ -1,0 +1,1 @@
+"""What the user sets for a search, and the numbers that we set by hand."""
