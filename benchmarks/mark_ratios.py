@@ -10,11 +10,11 @@ from chopper.chemistry.classes import read_classes
 from chopper.chemistry.structure import parse_structure
 from chopper.errors import StructureError
 from chopper.files.locations import shipped
-from matcher.formulas.candidates import as_of_neutral
-from matcher.marks.lipids import lipid_series
-from matcher.marks.rules import COLUMNS, read_marks
-from matcher.marks.spotting import spot_marks
-from matcher.search.queries import prepare_queries
+from matcher.scores.formulas.candidates import as_of_neutral
+from matcher.scores.marks.lipids import lipid_series
+from matcher.scores.marks.rules import COLUMNS, read_marks
+from matcher.scores.marks.spotting import spot_marks
+from matcher.scores.queries import prepare_queries
 from matcher.settings.hand_set import RATIO_OF_A_MARK
 from matcher.settings.search import Settings, resolve
 

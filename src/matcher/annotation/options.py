@@ -11,7 +11,7 @@ from chopper.errors import InputError
 from chopper.files.unpack import FilePath, as_paths, members, readable
 from matcher.amounts.differences import check_groups
 from matcher.hypotheses.own_standards import parse_time_tolerance
-from matcher.marks.rules import read_marks
+from matcher.scores.marks.rules import read_marks
 from matcher.spectra.formats.feature_table import (
     FeatureTable,
     read_feature_table,

@@ -11,10 +11,10 @@ from chopper.chemistry.formula_space import formula_space
 from chopper.errors import InputError
 from chopper.model.weights import Model
 from matcher.annotation.records import Annotation
-from matcher.formulas.judging import formula_judge, judging_model
-from matcher.formulas.peak_formulas import PeakFormula, peak_formulas
+from matcher.scores.formulas.judging import formula_judge, judging_model
+from matcher.scores.formulas.peak_formulas import PeakFormula, peak_formulas
+from matcher.scores.queries import prepare_queries
 from matcher.search.explain import explanations
-from matcher.search.queries import prepare_queries
 from matcher.settings.search import ResolvedSettings
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from matcher.annotation.options import AnnotationOptions
 from matcher.evidence.case import Run
-from matcher.formulas.judging import judging_model
 from matcher.grouping.links import find_links
 from matcher.grouping.modes import find_mode_links
 from matcher.grouping.readings import Abundances
@@ -15,13 +14,14 @@ from matcher.hypotheses.class_signs import learned_classes
 from matcher.hypotheses.growing import Grower
 from matcher.hypotheses.properties import list_classes
 from matcher.hypotheses.tree import Tree
-from matcher.marks.rules import read_marks
 from matcher.relatives.families import find_like_spectra
 from matcher.relatives.series import find_series
+from matcher.scores.formulas.judging import judging_model
+from matcher.scores.marks.rules import read_marks
+from matcher.scores.queries import prepare_queries
 from matcher.search.candidates.by_precursor import Exclusion
 from matcher.search.libraries import OpenLibraries
 from matcher.search.pipeline import run_batches
-from matcher.search.queries import prepare_queries
 from matcher.settings.search import ResolvedSettings
 from matcher.spectra.chromatography.feature import Feature
 

@@ -17,9 +17,9 @@ from chopper.prediction.spectrum import predicted_spectrum
 from matcher.comparison import differences
 from matcher.reference.labels import settle_adduct
 from matcher.scores import ramp, similarity
+from matcher.scores.queries import prepare_queries
 from matcher.search.candidates.collector import CandidateCollector
 from matcher.search.features.batch import compute_features
-from matcher.search.queries import prepare_queries
 from matcher.search.scoring.scores import score_batch, similarity_of
 from matcher.settings.search import ResolvedSettings, Settings, resolve
 from matcher.spectra.formats.detect import read_spectra

@@ -7,7 +7,7 @@ from chopper.chemistry.classes import read_classes
 from chopper.chemistry.formula import neutral_atoms, parse_formula
 from chopper.chemistry.structure import Structure
 from matcher.annotation.records import KINDS, Annotation
-from matcher.marks.lipids import lipid_series
+from matcher.scores.marks.lipids import lipid_series
 
 
 def measure_annotations(annotations: Iterable[Annotation], answers: Sequence[Structure]) -> dict[str, Any]:

@@ -15,10 +15,10 @@ from matcher.hypotheses.tree import Tree
 from matcher.learning.ion_profiles import IonProfile
 from matcher.learning.mixed import Intruder
 from matcher.learning.retention import RetentionFit
-from matcher.marks.rules import Rule
 from matcher.relatives.families import Likenesses
 from matcher.relatives.series import Series
 from matcher.scores.calibration import Features
+from matcher.scores.marks.rules import Rule
 from matcher.settings.search import ResolvedSettings
 from matcher.spectra.chromatography.feature import Feature
 

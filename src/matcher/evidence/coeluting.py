@@ -7,12 +7,12 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from matcher.evidence.case import Case, IonGroup
-from matcher.formulas.candidates import as_of_neutral
 from matcher.grouping.groups import Member, find_groups
 from matcher.grouping.readings import OwnSpectra, weigh_readings
 from matcher.hypotheses.sums import likeliest_formulas, likeliest_structures
 from matcher.hypotheses.tree import Tree
 from matcher.scores.calibration import Features
+from matcher.scores.formulas.candidates import as_of_neutral
 from matcher.settings.hand_set import GROUPED, OPEN_MIND
 from matcher.spectra.adducts import common_adducts
 from matcher.spectra.ion_pairs import IonPair, adduct_shares, ion_pairs, is_loss

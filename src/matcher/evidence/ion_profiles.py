@@ -3,8 +3,8 @@
 import numpy as np
 
 from matcher.evidence.case import Case
-from matcher.formulas.candidates import usual_precursor_error
 from matcher.scores.calibration import Features
+from matcher.scores.formulas.candidates import usual_precursor_error
 from matcher.settings.hand_set import LEAST_MASS_ERROR, SPREADS_OF_MASS
 
 

@@ -7,15 +7,15 @@ import numpy as np
 
 from chopper.model.occurrence import excess_odds
 from chopper.model.weights import Model
-from matcher.formulas.judging import judging_model
 from matcher.hypotheses.candidates import measure_structures
 from matcher.hypotheses.class_signs import class_log_odds
 from matcher.hypotheses.formulas import JudgedFormulas, judge_formulas
 from matcher.hypotheses.nodes import is_lipid_formula, judged_nodes, new_nodes, with_background, with_marks
 from matcher.hypotheses.own_standards import OwnStandards
 from matcher.hypotheses.tree import LeafKind, Leaves, Nodes, Spectra, Structures, Tree, objects, stack_rows, take_rows
-from matcher.marks.rules import read_marks
+from matcher.scores.formulas.judging import judging_model
 from matcher.scores.groups import Groups
+from matcher.scores.marks.rules import read_marks
 from matcher.search.candidates.records import NONE
 from matcher.search.features.batch import FeatureBatch
 from matcher.search.scoring.scores import Scores, score_batch

@@ -10,15 +10,15 @@ from chopper.chemistry.adducts import parse_adduct, protonation
 from chopper.chemistry.formula import parse_formula
 from chopper.chemistry.formula_space import formula_space
 from chopper.chemistry.structure import parse_structure
-from matcher.background.finding import find_background
-from matcher.formulas.candidates import has_exact_masses
-from matcher.formulas.judging import mz_errors
 from matcher.hypotheses.formulas import JudgedFormulas
 from matcher.hypotheses.tree import Nodes, StructureSet, objects, stack_rows
-from matcher.marks.lipids import find_lipid, species_by_formula
-from matcher.marks.rules import Rule
-from matcher.marks.spotting import PeakFinder, spot_marks
-from matcher.search.queries import Queries
+from matcher.scores.background.finding import find_background
+from matcher.scores.formulas.candidates import has_exact_masses
+from matcher.scores.formulas.judging import mz_errors
+from matcher.scores.marks.lipids import find_lipid, species_by_formula
+from matcher.scores.marks.rules import Rule
+from matcher.scores.marks.spotting import PeakFinder, spot_marks
+from matcher.scores.queries import Queries
 from matcher.settings.hand_set import RATIO_OF_A_MARK
 from matcher.spectra.signal import views_of
 

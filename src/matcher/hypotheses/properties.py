@@ -17,7 +17,7 @@ from chopper.chemistry.ionisation import IonisingGroups, find_ionising_groups
 from chopper.chemistry.structure import molecule_of
 from chopper.errors import InputError, StructureError
 from chopper.model.retention import PHASES, retention_indices
-from matcher.marks.rules import Rule
+from matcher.scores.marks.rules import Rule
 
 _CHUNK = 400  # structures for a worker; it changes no result
 

@@ -18,8 +18,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
-from matcher.marks.spotting import Sighting
 from matcher.scores.groups import Groups
+from matcher.scores.marks.spotting import Sighting
 from matcher.search.candidates.records import NONE
 from matcher.search.hits import Hit, Result
 

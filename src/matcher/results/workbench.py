@@ -24,7 +24,7 @@ from matcher.results.study_summary import methods_paragraph, summary_lines
 from matcher.results.tables import flattened
 from matcher.review.claims import Claim, answer_of
 from matcher.review.decisions import Decision, offered_claims
-from matcher.search.queries import prepare_queries
+from matcher.scores.queries import prepare_queries
 from matcher.search.ranking.notes import joined
 from matcher.settings.search import Settings, resolve
 from matcher.templating import render, render_to

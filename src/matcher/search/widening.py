@@ -7,13 +7,13 @@ import numpy as np
 from chopper.building.workers import chunks
 from chopper.model.weights import Model
 from matcher.scores.calibration import calibration_of
+from matcher.scores.queries import prepare_queries
 from matcher.search.candidates.by_precursor import Exclusion, add_listed, add_standards, mass_windows, precursor_windows
 from matcher.search.candidates.collector import CandidateCollector
 from matcher.search.candidates.whole_library import add_analogues, add_ramps
 from matcher.search.features.batch import FeatureBatch, compute_features
 from matcher.search.hits import GOOD_FIT
 from matcher.search.libraries import OpenLibraries
-from matcher.search.queries import prepare_queries
 from matcher.search.scoring.auto import AutoScores, auto_scores
 from matcher.search.scoring.confidence import confidences
 from matcher.settings.search import ResolvedSettings

@@ -19,12 +19,12 @@ from chopper.errors import InputError, log
 from chopper.model.weights import Arrays, Model
 from chopper.readers.detect import read_structures
 from chopper.readers.record import ReadOptions
-from matcher.formulas.candidates import as_of_neutral, ion_change, ions_to_try, list_formulas, neutral_counts
-from matcher.formulas.judging import formula_features
-from matcher.formulas.subformulas import LEAST_IN_LOSS, IonFormulas, subformulas_of
-from matcher.formulas.tables import NEGATIVE, Counted, FormulaTables, tabulated
+from matcher.scores.formulas.candidates import as_of_neutral, ion_change, ions_to_try, list_formulas, neutral_counts
+from matcher.scores.formulas.judging import formula_features
+from matcher.scores.formulas.subformulas import LEAST_IN_LOSS, IonFormulas, subformulas_of
+from matcher.scores.formulas.tables import NEGATIVE, Counted, FormulaTables, tabulated
 from matcher.scores.groups import Groups
-from matcher.search.queries import prepare_queries
+from matcher.scores.queries import prepare_queries
 from matcher.settings.search import Settings, resolve
 from matcher.spectra.adducts import common_adducts, usual_log_odds
 from matcher.spectra.spectrum import Spectrum

@@ -18,9 +18,9 @@ from chopper.prediction.fragmentation import Fragmentation
 from chopper.prediction.predict import chop_text
 from matcher.results.report import overview_row
 from matcher.results.summary import Summary
+from matcher.scores.queries import prepare_queries
 from matcher.search.explain import adduct_of, explain_peaks
 from matcher.search.hits import Result
-from matcher.search.queries import prepare_queries
 from matcher.search.searcher import Searcher
 from matcher.settings.search import resolve
 from matcher.spectra.formats.detect import spectra_in

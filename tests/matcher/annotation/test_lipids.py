@@ -4,7 +4,7 @@ from pygoslin.parser.Parser import LipidParser
 import matcher
 from chopper.chemistry.classes import read_classes
 from chopper.chemistry.formula import parse_formula
-from matcher.marks.lipids import lipid_series, species_by_formula
+from matcher.scores.marks.lipids import lipid_series, species_by_formula
 
 CHOLINE = {86.0964: 6, 124.9998: 3, 184.0733: 100}
 CASES = [

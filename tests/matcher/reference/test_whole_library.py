@@ -37,8 +37,8 @@ def test_an_analogue_is_found_by_fragments_and_losses(libraries):
 
 @pytest.mark.parametrize("score", ["entropy", "dot", "si", "nmp"])
 def test_the_index_finds_what_comparing_with_every_spectrum_does(score, import_records):
+    from matcher.scores.queries import prepare_queries
     from matcher.scores.similarity import compare_pairs
-    from matcher.search.queries import prepare_queries
     from matcher.settings.search import resolve
 
     rng = np.random.default_rng(13)

@@ -12,8 +12,8 @@ from lxml import etree
 import matcher
 from matcher.relatives.families import find_like_spectra, gather_families
 from matcher.relatives.series import find_series
+from matcher.scores.queries import prepare_queries
 from matcher.scores.similarity import compare_pairs, weighted
-from matcher.search.queries import prepare_queries
 from matcher.settings import hand_set
 from matcher.settings.search import resolve
 

@@ -7,8 +7,8 @@ from chopper.model.weights import load_model
 from matcher import Settings
 from matcher.scores.calibration import through_units
 from matcher.scores.ion_evidence import CELL_WIDTHS, ion_evidence, ion_signs
+from matcher.scores.queries import prepare_queries
 from matcher.scores.spectrum_embedding import BIN_WIDTHS, bin_count, binned, similarities, spectrum_embedding
-from matcher.search.queries import prepare_queries
 from matcher.settings.search import resolve
 from matcher.spectra.adducts import common_adducts
 from matcher.spectra.signal import views_of

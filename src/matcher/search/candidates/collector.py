@@ -13,8 +13,8 @@ from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
 from matcher.reference.library import Reference, ReferenceIndex
 from matcher.scores.groups import Groups
+from matcher.scores.queries import Queries
 from matcher.search.candidates.records import NONE, Candidates, CandidateStructure, Origin, Pairs, Standard
-from matcher.search.queries import Queries
 from matcher.spectra.adducts import common_adducts
 
 

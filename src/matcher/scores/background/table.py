@@ -10,7 +10,7 @@ import numpy as np
 from chopper.chemistry.formula import ELECTRON, formula_mass, parse_formula
 from chopper.files.locations import shipped
 from chopper.files.tables import named_rows
-from matcher.marks.spotting import Sighting
+from matcher.scores.marks.spotting import Sighting
 
 _COLUMNS = ("kind", "name", "formula", "of", "count", "marks", "class", "smiles")
 _SHOWN_PEAKS = 3

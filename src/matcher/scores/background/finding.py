@@ -7,13 +7,13 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.chemistry.formula import format_formula, formula_mass
-from matcher.background.clusters import find_cluster, find_cluster_by_fragments
-from matcher.background.polymers import find_polymer
-from matcher.background.table import Background, Query, Row, rows_of
-from matcher.formulas.candidates import has_exact_masses
-from matcher.marks.rules import Rule, parse_conditions
-from matcher.marks.spotting import sightings, spot_marks
-from matcher.search.queries import Queries
+from matcher.scores.background.clusters import find_cluster, find_cluster_by_fragments
+from matcher.scores.background.polymers import find_polymer
+from matcher.scores.background.table import Background, Query, Row, rows_of
+from matcher.scores.formulas.candidates import has_exact_masses
+from matcher.scores.marks.rules import Rule, parse_conditions
+from matcher.scores.marks.spotting import sightings, spot_marks
+from matcher.scores.queries import Queries
 from matcher.settings.hand_set import BY_BACKGROUND_SHARE
 
 

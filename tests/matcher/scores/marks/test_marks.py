@@ -4,7 +4,7 @@ import pytest
 
 from chopper.chemistry.classes import read_classes
 from chopper.errors import InputError
-from matcher.marks.rules import read_marks
+from matcher.scores.marks.rules import read_marks
 
 HEADER = "name\tclass\tions\tmarks\tratio\tcore\trest\n"
 CASES = [

@@ -8,9 +8,9 @@ import numpy as np
 from chopper.chemistry.adducts import Adduct
 from chopper.chemistry.formula import charge_suffix, format_formula
 from chopper.chemistry.formula_space import FormulaSpace
-from matcher.formulas.candidates import as_of_neutral, ion_change, neutral_counts
-from matcher.formulas.subformulas import IonFormulas, subformulas_of
-from matcher.formulas.tables import FormulaTables
+from matcher.scores.formulas.candidates import as_of_neutral, ion_change, neutral_counts
+from matcher.scores.formulas.subformulas import IonFormulas, subformulas_of
+from matcher.scores.formulas.tables import FormulaTables
 from matcher.spectra.signal import views_of
 from matcher.spectra.tolerance import Tolerance
 

@@ -6,10 +6,10 @@ import pytest
 from chopper.chemistry.formula import ELECTRON, parse_formula
 from chopper.chemistry.formula_space import formula_space
 from chopper.model.weights import load_model
-from matcher.formulas import subformulas
-from matcher.formulas.judging import formula_judge
-from matcher.formulas.subformulas import IonFormulas, subformulas_of, usual_fragment_error
-from matcher.formulas.tables import NEGATIVE
+from matcher.scores.formulas import subformulas
+from matcher.scores.formulas.judging import formula_judge
+from matcher.scores.formulas.subformulas import IonFormulas, subformulas_of, usual_fragment_error
+from matcher.scores.formulas.tables import NEGATIVE
 
 
 @pytest.mark.parametrize(

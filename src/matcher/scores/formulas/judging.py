@@ -8,10 +8,10 @@ import numpy as np
 
 from chopper.chemistry.formula_space import CARBONS, ELEMENTS, FIRST_HETERO, HYDROGENS, FormulaSpace
 from chopper.model.weights import Arrays, Model, load_model
-from matcher.formulas.candidates import Formulas, Ions, ion_changes, usual_precursor_error
-from matcher.formulas.subformulas import MOST_PEAKS, IonFormulas, explain
-from matcher.formulas.tables import Counted, FormulaTables, look_up_all
-from matcher.search.queries import Queries
+from matcher.scores.formulas.candidates import Formulas, Ions, ion_changes, usual_precursor_error
+from matcher.scores.formulas.subformulas import MOST_PEAKS, IonFormulas, explain
+from matcher.scores.formulas.tables import Counted, FormulaTables, look_up_all
+from matcher.scores.queries import Queries
 from matcher.spectra.denoise import strongest_peaks, without_salt_clusters
 from matcher.spectra.signal import survival, views_of
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct
 from chopper.chemistry.formula import format_formula, parse_formula
-from matcher.marks.rules import Rule
+from matcher.scores.marks.rules import Rule
 from matcher.spectra.peaks import Peaks
 from matcher.spectra.signal import Signal, views_of
 from matcher.spectra.tolerance import Tolerance

@@ -11,7 +11,7 @@ from chopper.chemistry.adducts import Adduct
 from chopper.chemistry.formula import ELECTRON, format_formula, formula_mass, parse_formula
 from chopper.files.locations import shipped
 from chopper.files.tables import named_rows
-from matcher.marks.spotting import PeakFinder, Sighting
+from matcher.scores.marks.spotting import PeakFinder, Sighting
 from matcher.settings.hand_set import CHAIN_MARGIN, LEAST_CHAIN_HEIGHT
 
 _COLUMNS = ("species", "example", "formula", "carbons", "chains", "marks", "class")

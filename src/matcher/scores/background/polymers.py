@@ -8,7 +8,7 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct, protonation
 from chopper.chemistry.formula import format_formula, formula_mass
-from matcher.background.table import Background, Query, Row, ion_mz, parse_ion, rows_of
+from matcher.scores.background.table import Background, Query, Row, ion_mz, parse_ion, rows_of
 
 _ADDUCTS = tuple(
     parse_adduct(name)

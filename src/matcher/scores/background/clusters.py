@@ -13,7 +13,7 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, bare, parse_adduct
 from chopper.chemistry.formula import ELECTRON, format_formula, formula_mass
-from matcher.background.table import Background, Query, Row, ion_mz, parse_ion, rows_of
+from matcher.scores.background.table import Background, Query, Row, ion_mz, parse_ion, rows_of
 from matcher.settings.hand_set import ORGANIC_DEFECT
 
 # Limits of the search.

@@ -7,7 +7,7 @@ import numpy as np
 from chopper.chemistry.formula import ELECTRON, HYDROGEN
 from chopper.chemistry.formula_space import CARBONS, DEFECT, FIRST_HETERO, HYDROGENS, Elements, fewest_hydrogens
 from chopper.jit import kernel
-from matcher.formulas.tables import NEGATIVE, FormulaTables, look_up
+from matcher.scores.formulas.tables import NEGATIVE, FormulaTables, look_up
 from matcher.spectra.peaks import Peaks
 
 # All set by hand, and fixed by every trained model.

@@ -7,7 +7,7 @@ import numpy as np
 from chopper.chemistry.adducts import Adduct
 from chopper.chemistry.formula_space import FormulaSpace
 from chopper.chemistry.isotopes import isotope_patterns
-from matcher.formulas.candidates import Formulas, Ions
+from matcher.scores.formulas.candidates import Formulas, Ions
 from matcher.spectra.isotope_pattern import IsotopePattern
 
 # All set by hand, wide enough for an Orbitrap, which shows low peaks too low, and for a saturated TOF.

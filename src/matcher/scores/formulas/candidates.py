@@ -20,9 +20,9 @@ from chopper.chemistry.formula_space import (
 from chopper.errors import InputError
 from chopper.jit import kernel
 from chopper.model.weights import Model
-from matcher.formulas.tables import Counted, look_up
-from matcher.search.features.ion_types import ion_log_odds
-from matcher.search.queries import Queries
+from matcher.scores.formulas.tables import Counted, look_up
+from matcher.scores.ion_types import ion_log_odds
+from matcher.scores.queries import Queries
 
 # The work limits, set by hand: formulas listed for one adduct, and those of a spectrum whose peaks are then explained.
 MOST_LISTED = 1500

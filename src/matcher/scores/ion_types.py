@@ -8,7 +8,7 @@ import numpy as np
 from chopper.chemistry.adducts import Adduct
 from chopper.model.weights import Model
 from matcher.scores.ion_evidence import ion_evidence
-from matcher.search.queries import Queries
+from matcher.scores.queries import Queries
 from matcher.spectra.adducts import adducts_to_try, common_adducts, other_adducts
 from matcher.spectra.signal import views_of
 
