@@ -9,7 +9,7 @@ import tasks
 from harness import DATA, WORK, library, scored, timed
 from rdkit import Chem
 
-from matcher.reference.origin import source_of
+from matcher.candidates.reference.origin import source_of
 from matcher.training.augmenting import at_unit_resolution
 from matcher.training.steps import BY_EMBEDDING, BY_IONS
 

@@ -13,7 +13,7 @@ from harness import DATA, WORK, library
 import chopper
 import matcher
 from chopper.model.weights import load_model, save_model
-from matcher.reference.origin import source_of
+from matcher.candidates.reference.origin import source_of
 from matcher.scores.calibration import calibration_arrays, calibration_of
 from matcher.training.examples import gather_examples
 from matcher.training.parts import Fitting

@@ -16,7 +16,7 @@ import matcher.cli
 from matcher.amounts import differences
 from matcher.annotation.options import AnnotationOptions
 from matcher.annotation.records import annotation_columns
-from matcher.search.hits import columns
+from matcher.candidates.hits import columns
 from matcher.web import dropping, pages, studies
 from matcher.web.server import create_app
 

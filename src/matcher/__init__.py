@@ -12,15 +12,15 @@ if TYPE_CHECKING:
     from matcher.annotation.annotate import annotate
     from matcher.annotation.records import Annotation
     from matcher.annotation.study import Study
+    from matcher.candidates.hits import Hit, Result
+    from matcher.candidates.reference.importing import import_spectra
     from matcher.comparison.energies import compare_energies
     from matcher.comparison.pair import compare
     from matcher.evaluation.evaluate import evaluate
-    from matcher.reference.importing import import_spectra
     from matcher.results.accepted import write_accepted
     from matcher.results.annotations import write_annotations
     from matcher.results.writing import write_results
     from matcher.review.study_file import read_study
-    from matcher.search.hits import Hit, Result
     from matcher.search.searcher import Searcher
     from matcher.settings.search import Settings
     from matcher.spectra.formats.convert import convert
@@ -57,9 +57,9 @@ __getattr__ = lazy_names(
     __name__,
     {
         "Annotation": "matcher.annotation.records",
-        "Hit": "matcher.search.hits",
+        "Hit": "matcher.candidates.hits",
         "InputError": "chopper.errors",
-        "Result": "matcher.search.hits",
+        "Result": "matcher.candidates.hits",
         "Searcher": "matcher.search.searcher",
         "Settings": "matcher.settings.search",
         "Spectrum": "matcher.spectra.spectrum",
@@ -69,7 +69,7 @@ __getattr__ = lazy_names(
         "compare_energies": "matcher.comparison.energies",
         "convert": "matcher.spectra.formats.convert",
         "evaluate": "matcher.evaluation.evaluate",
-        "import_spectra": "matcher.reference.importing",
+        "import_spectra": "matcher.candidates.reference.importing",
         "parse_spectra": "matcher.spectra.formats.detect",
         "read_spectra": "matcher.spectra.formats.detect",
         "read_study": "matcher.review.study_file",

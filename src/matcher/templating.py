@@ -9,8 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from chopper.version import __version__
+from matcher.candidates.hits import shown_confidence
 from matcher.plots.ion_rows import formula_html, ion_rows
-from matcher.search.hits import shown_confidence
 
 STATIC = Path(__file__).parent / "static"
 _DATABASES = (

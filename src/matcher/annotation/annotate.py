@@ -22,14 +22,14 @@ from matcher.annotation.relations import family_links, with_relatives
 from matcher.annotation.repeated_names import with_repeats_noted
 from matcher.annotation.runs import describe_run, grow_trees
 from matcher.annotation.study import FeatureLink, RetentionFacts, RunFacts, Study
+from matcher.candidates.by_precursor import Exclusion
+from matcher.candidates.libraries import OpenLibraries
 from matcher.evidence.case import Case
 from matcher.evidence.reasoning import weigh_evidence
 from matcher.hypotheses.growing import Grower
 from matcher.hypotheses.own_standards import own_standards
 from matcher.hypotheses.tree import Tree, join_trees, with_shared_text
 from matcher.scores.weighting import weighting_for
-from matcher.search.candidates.by_precursor import Exclusion
-from matcher.search.libraries import OpenLibraries
 from matcher.search.searcher import Searcher
 from matcher.settings.hand_set import FEWEST_SURE
 from matcher.settings.search import ResolvedSettings, Settings, resolve

@@ -15,6 +15,7 @@ from matcher.annotation.notes import Notes
 from matcher.annotation.peak_formulas import PeakFormulas
 from matcher.annotation.records import KIND_OF_LEVEL, NO_MS2, Annotation, FormulaGuess
 from matcher.annotation.vetoes import apply_vetoes
+from matcher.candidates.hits import Hit, Result, describe_evidence
 from matcher.evidence.case import IonGroup
 from matcher.evidence.reasoning import Verdict
 from matcher.grouping.groups import Member
@@ -22,7 +23,6 @@ from matcher.grouping.links import FRAGMENT
 from matcher.hypotheses.sums import log_odds
 from matcher.scores.background.polymers import polymer_classes
 from matcher.scores.weighting import Weighting
-from matcher.search.hits import Hit, Result, describe_evidence
 
 # Limits of display.
 MOST_KEPT = 5  # structures, and formulas

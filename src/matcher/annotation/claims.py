@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from matcher.annotation.compounds import Shares
+from matcher.candidates.hits import describe_evidence
 from matcher.evidence.reasoning import Verdict
 from matcher.hypotheses.tree import StructureSet
-from matcher.search.hits import describe_evidence
 
 
 @dataclass

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from matcher.candidates.hits import Hit, Result
 from matcher.hypotheses.names import without_stereo
-from matcher.search.hits import Hit, Result
 from matcher.search.ranking.notes import joined
 
 _OF_THE_SPECTRUM = ("fit", "initial", "nmp", "good_fit", "predicted_score", "dot", "si", "entropy", "reference_nmp")

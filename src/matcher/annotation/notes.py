@@ -11,6 +11,7 @@ from matcher.annotation.claims import Sum
 from matcher.annotation.hits import name_of
 from matcher.annotation.records import Annotation
 from matcher.annotation.vetoes import Vetoed
+from matcher.candidates.hits import shown_confidence
 from matcher.evidence.case import Case
 from matcher.evidence.retention import retention_log_ratios
 from matcher.grouping.links import FRAGMENT
@@ -18,7 +19,6 @@ from matcher.scores.marks.lipids import lipid_series
 from matcher.scores.marks.rules import Rule
 from matcher.scores.marks.spotting import Sighting, describe_marks, name_with_rest, sightings
 from matcher.scores.queries import prepare_queries
-from matcher.search.hits import shown_confidence
 from matcher.search.ranking.notes import joined
 from matcher.settings.hand_set import SURE_HIT
 from matcher.spectra.signal import Signal

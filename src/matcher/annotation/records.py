@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from matcher.candidates.hits import Hit, Result, columns
 from matcher.grouping.links import FRAGMENT
-from matcher.search.hits import Hit, Result, columns
 from matcher.search.ranking.notes import joined
 from matcher.spectra.chromatography.feature import Feature, as_feature
 

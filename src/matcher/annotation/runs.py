@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from matcher.annotation.options import AnnotationOptions
+from matcher.candidates.by_precursor import Exclusion
+from matcher.candidates.libraries import OpenLibraries
 from matcher.evidence.case import Run
 from matcher.grouping.links import find_links
 from matcher.grouping.modes import find_mode_links
@@ -19,8 +21,6 @@ from matcher.relatives.series import find_series
 from matcher.scores.formulas.judging import judging_model
 from matcher.scores.marks.rules import read_marks
 from matcher.scores.queries import prepare_queries
-from matcher.search.candidates.by_precursor import Exclusion
-from matcher.search.libraries import OpenLibraries
 from matcher.search.pipeline import run_batches
 from matcher.settings.search import ResolvedSettings
 from matcher.spectra.chromatography.feature import Feature

@@ -9,9 +9,9 @@ import numpy as np
 
 from matcher.amounts import differences
 from matcher.annotation.records import Annotation, annotation_columns
+from matcher.candidates.hits import Hit
+from matcher.candidates.reference.library import Reference
 from matcher.learning.ion_profiles import IonProfile
-from matcher.reference.library import Reference
-from matcher.search.hits import Hit
 from matcher.settings.hand_set import SURE_LINK
 from matcher.settings.search import Settings, resolve
 from matcher.spectra.chromatography.measured_run import MeasuredRun

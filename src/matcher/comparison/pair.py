@@ -14,12 +14,12 @@ from chopper.model.weights import Model, load_model
 from chopper.prediction.fragmentation import Fragmentation
 from chopper.prediction.predict import chop_text
 from chopper.prediction.spectrum import predicted_spectrum
+from matcher.candidates.collector import CandidateCollector
+from matcher.candidates.features.batch import compute_features
+from matcher.candidates.reference.labels import settle_adduct
 from matcher.comparison import differences
-from matcher.reference.labels import settle_adduct
 from matcher.scores import ramp, similarity
 from matcher.scores.queries import prepare_queries
-from matcher.search.candidates.collector import CandidateCollector
-from matcher.search.features.batch import compute_features
 from matcher.search.scoring.scores import score_batch, similarity_of
 from matcher.settings.search import ResolvedSettings, Settings, resolve
 from matcher.spectra.formats.detect import read_spectra

@@ -10,8 +10,8 @@ from chopper.chemistry.adducts import parse_adduct
 from chopper.errors import InputError
 from chopper.files.databases import is_database
 from chopper.files.unpack import readable
-from matcher.reference.labels import label_of
-from matcher.reference.library import ReferenceIndex
+from matcher.candidates.reference.labels import label_of
+from matcher.candidates.reference.library import ReferenceIndex
 from matcher.spectra.energy import CollisionEnergy, parse_energy
 from matcher.spectra.formats.detect import read_spectra
 from matcher.spectra.spectrum import Spectrum

@@ -9,8 +9,8 @@ from chopper.errors import InputError
 from chopper.files.tables import delimited_rows, find_delimiter
 from chopper.files.text import head_text, text_lines
 from chopper.files.unpack import members
-from matcher.reference.library import Reference, ReferenceIndex, pack_peaks
-from matcher.search.candidates.by_precursor import Exclusion
+from matcher.candidates.by_precursor import Exclusion
+from matcher.candidates.reference.library import Reference, ReferenceIndex, pack_peaks
 from matcher.spectra.spectrum import Spectrum
 
 

@@ -15,14 +15,14 @@ from chopper.errors import InputError, StructureError, log
 from chopper.files.output import make_folder, save_text
 from chopper.files.unpack import FilePath
 from matcher.annotation.annotate import annotate_singly
+from matcher.candidates.by_precursor import Exclusion
+from matcher.candidates.hits import Result
+from matcher.candidates.reference.labels import label_of, structure_texts
+from matcher.candidates.reference.origin import same_source
 from matcher.evaluation.annotations import measure_annotations
 from matcher.evaluation.answers import Answer, is_held, is_same_record, read_truth
 from matcher.evaluation.measures import Outcome, summarise
-from matcher.reference.labels import label_of, structure_texts
-from matcher.reference.origin import same_source
 from matcher.results.tables import save_csv
-from matcher.search.candidates.by_precursor import Exclusion
-from matcher.search.hits import Result
 from matcher.search.pipeline import search_spectra
 from matcher.search.searcher import Searcher
 from matcher.settings.search import Settings, resolve

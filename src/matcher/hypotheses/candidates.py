@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from chopper.model.weights import Model
+from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.hits import Hit, Result
 from matcher.hypotheses.names import without_stereo
 from matcher.hypotheses.own_standards import OwnStandards
 from matcher.hypotheses.tree import Structures, StructureSet, objects
 from matcher.scores.calibration import calibration_of
-from matcher.search.features.batch import FeatureBatch
-from matcher.search.hits import Hit, Result
 from matcher.search.ranking.ranks import rank_pairs
 from matcher.search.scoring.confidence import lone_fits, prediction_confidences, standard_confidences
 from matcher.search.scoring.scores import Scores

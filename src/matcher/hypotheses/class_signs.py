@@ -3,11 +3,11 @@
 import numpy as np
 
 from chopper.model.weights import Model
+from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.records import NONE
 from matcher.hypotheses.formulas import JudgedFormulas
 from matcher.scores.groups import Groups
 from matcher.scores.spectrum_embedding import spectrum_embedding
-from matcher.search.candidates.records import NONE
-from matcher.search.features.batch import FeatureBatch
 from matcher.spectra.signal import views_of
 
 _LEAST_EXPLAINED = 0.4  # of the signal, by the likeliest formula: the regressions learned from no noisier spectra

@@ -7,6 +7,8 @@ import numpy as np
 
 from chopper.chemistry.formula_space import CARBONS, FormulaSpace, formula_space
 from chopper.model.weights import Model
+from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.records import NONE
 from matcher.scores.formulas.candidates import (
     Formulas,
     Ions,
@@ -20,8 +22,6 @@ from matcher.scores.formulas.isotope_fit import isotope_log_odds
 from matcher.scores.formulas.judging import formula_features, formula_judge, mz_errors
 from matcher.scores.groups import Groups
 from matcher.scores.queries import Queries
-from matcher.search.candidates.records import NONE
-from matcher.search.features.batch import FeatureBatch
 from matcher.settings.hand_set import OPEN_MIND
 from matcher.spectra.chromatography.feature import Feature
 

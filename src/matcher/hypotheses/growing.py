@@ -7,6 +7,8 @@ import numpy as np
 
 from chopper.model.occurrence import excess_odds
 from chopper.model.weights import Model
+from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.records import NONE
 from matcher.hypotheses.candidates import measure_structures
 from matcher.hypotheses.class_signs import class_log_odds
 from matcher.hypotheses.formulas import JudgedFormulas, judge_formulas
@@ -16,8 +18,6 @@ from matcher.hypotheses.tree import LeafKind, Leaves, Nodes, Spectra, Structures
 from matcher.scores.formulas.judging import judging_model
 from matcher.scores.groups import Groups
 from matcher.scores.marks.rules import read_marks
-from matcher.search.candidates.records import NONE
-from matcher.search.features.batch import FeatureBatch
 from matcher.search.scoring.scores import Scores, score_batch
 
 # Limits of work. What trails a feature's best by more log odds than this has a probability under 0.001.

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from chopper.errors import InputError, log
-from matcher.reference.origin import is_public
-from matcher.search.candidates.records import Standard
-from matcher.search.features.batch import FeatureBatch
-from matcher.search.features.measured import measured_features
-from matcher.search.hits import Hit
-from matcher.search.libraries import OpenLibraries
+from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.features.measured import measured_features
+from matcher.candidates.hits import Hit
+from matcher.candidates.libraries import OpenLibraries
+from matcher.candidates.records import Standard
+from matcher.candidates.reference.origin import is_public
 from matcher.search.ranking.notes import joined
 
 _LONGEST_IN_MINUTES = 2.0  # a bare number up to this is in minutes: nobody means 0.2 s, or 10 min

@@ -18,10 +18,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
+from matcher.candidates.hits import Hit, Result
+from matcher.candidates.records import NONE
 from matcher.scores.groups import Groups
 from matcher.scores.marks.spotting import Sighting
-from matcher.search.candidates.records import NONE
-from matcher.search.hits import Hit, Result
 
 Table = TypeVar("Table", bound=tuple[np.ndarray, ...])
 

@@ -11,9 +11,9 @@ from chopper.errors import counted
 from matcher.amounts.differences import FEWEST_SUBJECTS, SIGNIFICANT, group_names, paired_subjects, subjects_of
 from matcher.annotation.records import KINDS, NO_MS2, Annotation
 from matcher.annotation.study import Study
+from matcher.candidates.hits import DATA_INDEPENDENT
 from matcher.learning.ion_profiles import IonProfile
 from matcher.results.summary import DIA_ADVICE, wrong_share
-from matcher.search.hits import DATA_INDEPENDENT
 from matcher.settings.hand_set import FEWEST_SURE
 from matcher.settings.search import Settings, resolve
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from chopper.commands.console import aligned
 from matcher.annotation.records import Annotation
-from matcher.search.hits import shown_confidence
+from matcher.candidates.hits import shown_confidence
 
 
 def cells_of(annotation: Annotation) -> dict[str, str]:

@@ -7,7 +7,7 @@ import click
 
 from chopper.commands.console import aligned, printable
 from chopper.errors import counted
-from matcher.search.hits import Hit, Result, shown_confidence
+from matcher.candidates.hits import Hit, Result, shown_confidence
 
 
 def terminal_lines(results: Iterable[Result]) -> Iterator[str]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from matcher.annotation.hits import name_of
 from matcher.annotation.records import KIND_OF_LEVEL, Annotation, FormulaGuess
-from matcher.search.hits import Hit
+from matcher.candidates.hits import Hit
 
 
 class Claim(NamedTuple):

@@ -11,10 +11,10 @@ import numpy as np
 from chopper.chemistry.adducts import parse_adduct
 from matcher.annotation.records import NO_MS2, Annotation, FormulaGuess
 from matcher.annotation.study import RetentionFacts, RunFacts
+from matcher.candidates.hits import Hit, Result
 from matcher.learning.ion_profiles import IonProfile
 from matcher.review.claims import Claim
 from matcher.review.decisions import Decision
-from matcher.search.hits import Hit, Result
 from matcher.spectra.chromatography.feature import Feature, TableRow
 from matcher.spectra.chromatography.measured_run import MeasuredRun
 from matcher.spectra.formats.feature_table import Sample

@@ -14,7 +14,7 @@ import numpy as np
 
 from matcher.annotation.records import FormulaGuess
 from matcher.annotation.study import FeatureLink, Study
-from matcher.reference.library import Reference
+from matcher.candidates.reference.library import Reference
 from matcher.review import schema
 from matcher.review.inferred_runs import with_runs_inferred
 

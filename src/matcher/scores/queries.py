@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct
+from matcher.candidates.hits import DATA_INDEPENDENT
 from matcher.scores.predicted import QueryPeaks
 from matcher.scores.similarity import Weighted, weighted
-from matcher.search.hits import DATA_INDEPENDENT
 from matcher.settings.search import ResolvedSettings
 from matcher.spectra.adducts import adducts_to_try, lacks_metal, other_adducts
 from matcher.spectra.denoise import without_noise

@@ -12,8 +12,8 @@ from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
 from chopper.prediction.fragmentation import Fragment, Fragmentation
 from chopper.prediction.predict import chop_text
+from matcher.candidates.hits import Result
 from matcher.scores.queries import Queries, prepare_queries
-from matcher.search.hits import Result
 from matcher.settings.search import ResolvedSettings
 from matcher.spectra.spectrum import Spectrum
 

@@ -15,11 +15,11 @@ from typing import Any, TypeVar
 from chopper.building.workers import ordered_map
 from chopper.errors import log
 from chopper.model.weights import Model, load_model
+from matcher.candidates.by_precursor import Exclusion
+from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.hits import Result
+from matcher.candidates.libraries import OpenLibraries, open_libraries
 from matcher.scores.compiling_ahead import start_compiling
-from matcher.search.candidates.by_precursor import Exclusion
-from matcher.search.features.batch import FeatureBatch
-from matcher.search.hits import Result
-from matcher.search.libraries import OpenLibraries, open_libraries
 from matcher.search.ranking.ranks import rank_batch
 from matcher.search.scoring.scores import score_batch
 from matcher.search.widening import feature_batches

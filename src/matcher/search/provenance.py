@@ -5,7 +5,7 @@ from typing import Any
 
 from chopper.files.unpack import readable
 from chopper.version import __version__
-from matcher.search.libraries import OpenLibraries
+from matcher.candidates.libraries import OpenLibraries
 from matcher.settings.search import Settings
 
 

@@ -8,8 +8,8 @@ from chopper.building.starter import starter_library
 from chopper.errors import InputError
 from chopper.files.unpack import FilePath, as_paths
 from chopper.model.weights import load_model
-from matcher.search.hits import Result
-from matcher.search.libraries import open_libraries
+from matcher.candidates.hits import Result
+from matcher.candidates.libraries import open_libraries
 from matcher.search.pipeline import search_spectra
 from matcher.search.provenance import provenance_of
 from matcher.settings.search import Settings, resolve

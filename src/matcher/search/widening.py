@@ -6,14 +6,14 @@ import numpy as np
 
 from chopper.building.workers import chunks
 from chopper.model.weights import Model
+from matcher.candidates.by_precursor import Exclusion, add_listed, add_standards, mass_windows, precursor_windows
+from matcher.candidates.collector import CandidateCollector
+from matcher.candidates.features.batch import FeatureBatch, compute_features
+from matcher.candidates.hits import GOOD_FIT
+from matcher.candidates.libraries import OpenLibraries
+from matcher.candidates.whole_library import add_analogues, add_ramps
 from matcher.scores.calibration import calibration_of
 from matcher.scores.queries import prepare_queries
-from matcher.search.candidates.by_precursor import Exclusion, add_listed, add_standards, mass_windows, precursor_windows
-from matcher.search.candidates.collector import CandidateCollector
-from matcher.search.candidates.whole_library import add_analogues, add_ramps
-from matcher.search.features.batch import FeatureBatch, compute_features
-from matcher.search.hits import GOOD_FIT
-from matcher.search.libraries import OpenLibraries
 from matcher.search.scoring.auto import AutoScores, auto_scores
 from matcher.search.scoring.confidence import confidences
 from matcher.settings.search import ResolvedSettings
@@ -111,7 +111,7 @@ def _with_products(collector: CandidateCollector, libraries: OpenLibraries, know
 
     A fallback first tries few sites. Where a product then counts, all its rivals must be there to share with.
     """
-    from matcher.search.candidates.products import add_products  # it brings in RDKit
+    from matcher.candidates.products import add_products  # it brings in RDKit
 
     queries = collector.queries
     mode = collector.queries.settings.reactions

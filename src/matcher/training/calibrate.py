@@ -9,9 +9,9 @@ import numpy as np
 
 from chopper.building.workers import chunks
 from chopper.errors import log
-from matcher.reference.origin import same_source, source_of
+from matcher.candidates.by_precursor import Exclusion
+from matcher.candidates.reference.origin import same_source, source_of
 from matcher.scores.calibration import Calibration
-from matcher.search.candidates.by_precursor import Exclusion
 from matcher.search.searcher import Searcher
 from matcher.search.widening import feature_batches
 from matcher.settings.search import Settings, resolve

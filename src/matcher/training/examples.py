@@ -11,7 +11,7 @@ from chopper.chemistry.adducts import protonation
 from chopper.chemistry.structure import Structure, parse_structure
 from chopper.errors import InputError, StructureError, log
 from chopper.model.fingerprint import KINDS, fingerprint
-from matcher.reference.labels import settle_adduct, structure_texts
+from matcher.candidates.reference.labels import settle_adduct, structure_texts
 from matcher.spectra.denoise import without_noise
 from matcher.spectra.peaks import fragment_peaks, precursors_of, raw_peaks
 from matcher.spectra.signal import Signal, Views, energy_weights, signal_of, views_of

@@ -8,7 +8,7 @@ import torch
 from torch.nn import functional
 
 from chopper.model.weights import Arrays
-from matcher.reference.origin import source_of
+from matcher.candidates.reference.origin import source_of
 from matcher.scores.ion_evidence import CELL_WIDTHS, cell_count, ion_signs
 from matcher.spectra.adducts import common_adducts
 from matcher.spectra.signal import Signal, Views, views_of

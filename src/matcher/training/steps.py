@@ -7,9 +7,9 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, protonation
 from chopper.errors import log
+from matcher.candidates.features.batch import FeatureBatch
 from matcher.scores.calibration import Features, Regressions, linear
 from matcher.scores.groups import Groups
-from matcher.search.features.batch import FeatureBatch
 from matcher.search.scoring.auto import auto_scores
 from matcher.search.scoring.confidence import top_hits
 from matcher.spectra.adducts import common_adducts, usual_log_odds

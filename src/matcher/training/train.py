@@ -11,7 +11,7 @@ from chopper.files.output import check_output, make_folder
 from chopper.files.unpack import FilePath, as_paths
 from chopper.library.draft import files_signature
 from chopper.model.weights import load_model, save_model
-from matcher.reference.importing import import_spectra
+from matcher.candidates.reference.importing import import_spectra
 from matcher.scores.calibration import calibration_arrays, calibration_of
 from matcher.spectra.formats.detect import read_spectra
 from matcher.training.calibrate import Calibrator, Libraries

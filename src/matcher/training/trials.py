@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.features.measured import MeasuredFeatures
+from matcher.candidates.features.predicted import PredictedFeatures
+from matcher.candidates.records import Pairs
 from matcher.scores.groups import Groups
-from matcher.search.candidates.records import Pairs
-from matcher.search.features.batch import FeatureBatch
-from matcher.search.features.measured import MeasuredFeatures
-from matcher.search.features.predicted import PredictedFeatures
 
 
 class Trial(NamedTuple):

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from chopper.model.occurrence import load_occurrence
-from matcher.search.hits import Hit, Result
+from matcher.candidates.hits import Hit, Result
 from matcher.search.searcher import Searcher
 from matcher.web.api import result_of
 from matcher.web.query import Query

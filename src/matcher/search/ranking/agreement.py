@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.search.candidates.records import NONE, Candidates
-from matcher.search.features.batch import FeatureBatch
-from matcher.search.hits import GOOD_FIT
+from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.hits import GOOD_FIT
+from matcher.candidates.records import NONE, Candidates
 from matcher.search.scoring.auto import AutoScores
 
 _REAL_LEAD = 1.0  # in log odds, set by hand; isomers nearer than this are often in the wrong order

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from chopper.prediction.compound import Compound
+from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.hits import GOOD_FIT, Hit, describe_evidence, library_column
+from matcher.candidates.records import NONE, Candidates, CandidateStructure, Origin, Standard
 from matcher.scores.ramp import IDENTIFIED_ABOVE
-from matcher.search.candidates.records import NONE, Candidates, CandidateStructure, Origin, Standard
-from matcher.search.features.batch import FeatureBatch
-from matcher.search.hits import GOOD_FIT, Hit, describe_evidence, library_column
 from matcher.search.ranking.agreement import Agreement
 from matcher.search.ranking.notes import joined, notes_of
 from matcher.search.scoring.scores import Scores

@@ -9,8 +9,8 @@ from chopper.chemistry.isotopes import isotopologue
 from chopper.fragments.codes import codec_for
 from chopper.model.inputs import ELEMENTS
 from chopper.prediction.compound import Compound
-from matcher.search.candidates.records import NONE
-from matcher.search.features.batch import FeatureBatch
+from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.records import NONE
 from matcher.search.ranking.agreement import Agreement
 from matcher.search.scoring.auto import AutoScores
 from matcher.spectra.signal import is_learned

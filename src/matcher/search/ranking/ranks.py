@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from matcher.search.candidates.records import NONE, Candidates
-from matcher.search.features.batch import FeatureBatch
-from matcher.search.hits import Hit, Result, library_column
+from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.hits import Hit, Result, library_column
+from matcher.candidates.records import NONE, Candidates
 from matcher.search.ranking.agreement import Agreement, agreement_of
 from matcher.search.ranking.hit_columns import hits_of, library_values
 from matcher.search.scoring.scores import Scores

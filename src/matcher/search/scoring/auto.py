@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matcher.candidates.features.batch import FeatureBatch
 from matcher.scores.calibration import Regressions, linear
-from matcher.search.features.batch import FeatureBatch
 
 # All set by hand; the calibration fits the weights that they are applied to.
 # The weight of the squared log odds of a standard that agrees. A few shared peaks may be an impurity's, so they do not

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.model.occurrence import excess_odds, load_occurrence
+from matcher.candidates.features.batch import FeatureBatch
 from matcher.scores.calibration import Features, Regressions, linear, sigmoid, through_units
 from matcher.scores.priors import isomer_terms, short_list_terms, shortness
 from matcher.scores.weighting import weighting_for
-from matcher.search.features.batch import FeatureBatch
 from matcher.search.scoring.auto import AutoScores
 from matcher.settings.hand_set import REFUTED
 

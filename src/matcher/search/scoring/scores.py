@@ -6,9 +6,9 @@ import numpy as np
 
 from chopper.model.weights import Model
 from chopper.prediction.spectrum import predicted_spectrum
+from matcher.candidates.features.batch import FeatureBatch
 from matcher.scores.calibration import calibration_of
 from matcher.scores.similarity import Similarities, compare_pairs, weighted
-from matcher.search.features.batch import FeatureBatch
 from matcher.search.scoring.auto import AutoScores, auto_scores
 from matcher.search.scoring.confidence import confidences
 from matcher.spectra.peaks import join_peaks

@@ -11,10 +11,10 @@ from chopper.library.reader import Index
 from chopper.model.occurrence import load_occurrence
 from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
-from matcher.reference.library import Reference, ReferenceIndex
+from matcher.candidates.records import NONE, Candidates, CandidateStructure, Origin, Pairs, Standard
+from matcher.candidates.reference.library import Reference, ReferenceIndex
 from matcher.scores.groups import Groups
 from matcher.scores.queries import Queries
-from matcher.search.candidates.records import NONE, Candidates, CandidateStructure, Origin, Pairs, Standard
 from matcher.spectra.adducts import common_adducts
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from matcher.reference.library import pack_peaks, unpack_peaks
+from matcher.candidates.reference.library import pack_peaks, unpack_peaks
 from matcher.scores.ramp import PRECURSOR_WINDOW
 from matcher.spectra.tolerance import Tolerance
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.reference.peak_index import reference_charges, reference_peaks
+from matcher.candidates.records import NONE, Candidates
+from matcher.candidates.reference.peak_index import reference_charges, reference_peaks
 from matcher.scores.groups import Groups, scattered
 from matcher.scores.queries import Queries
 from matcher.scores.similarity import Similarities, Weighted, compare_pairs, weighted
 from matcher.scores.standards import PooledMatch, match_pooled
-from matcher.search.candidates.records import NONE, Candidates
 from matcher.spectra.denoise import without_noise
 
 # Beyond these a feature says no more. Set by hand, and fixed by every calibration.

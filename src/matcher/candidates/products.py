@@ -21,12 +21,12 @@ from chopper.prediction.compound import Compound
 from chopper.prediction.predict import chop_structure, predicted_anew, with_predictions
 from chopper.reactions.products import MOST_SITES, as_compound, products_of
 from chopper.reactions.table import Reaction
+from matcher.candidates.by_precursor import mass_windows
+from matcher.candidates.collector import CandidateCollector
+from matcher.candidates.records import Origin
 from matcher.scores.groups import Groups
 from matcher.scores.queries import Queries
 from matcher.scores.structures import Pairings, compare_structures
-from matcher.search.candidates.by_precursor import mass_windows
-from matcher.search.candidates.collector import CandidateCollector
-from matcher.search.candidates.records import Origin
 from matcher.spectra.adducts import IonType
 from matcher.spectra.signal import height_at
 

@@ -7,11 +7,11 @@ import numpy as np
 from chopper.chemistry.adducts import protonation
 from chopper.fragments.ions import ion_forms
 from chopper.model.weights import Model
+from matcher.candidates.records import NONE, Candidates
 from matcher.scores.groups import scattered
 from matcher.scores.predicted import PredictionMatch
 from matcher.scores.queries import Queries
 from matcher.scores.structures import EmbeddingMatch, Pairings, compare_structures
-from matcher.search.candidates.records import NONE, Candidates
 from matcher.spectra.signal import survival
 
 # All set by hand, and fixed by every calibration. The mass errors are those that a QTOF is usually sold with.

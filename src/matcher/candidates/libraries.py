@@ -14,9 +14,9 @@ from chopper.errors import InputError, log
 from chopper.files.unpack import readable
 from chopper.model.weights import SHIPPED, Model
 from chopper.prediction.compound import Compound
-from matcher.reference.library import Reference, ReferenceIndex
-from matcher.reference.peak_index import PeakIndex
-from matcher.search.hits import Hit
+from matcher.candidates.hits import Hit
+from matcher.candidates.reference.library import Reference, ReferenceIndex
+from matcher.candidates.reference.peak_index import PeakIndex
 from matcher.settings.choices import SCORES
 from matcher.settings.search import ResolvedSettings
 from matcher.spectra.tolerance import Tolerance

@@ -9,12 +9,12 @@ import numpy as np
 
 from chopper.model.occurrence import USUAL, load_occurrence
 from chopper.model.weights import Model
+from matcher.candidates.features.measured import MeasuredFeatures, measured_features
+from matcher.candidates.features.predicted import PredictedFeatures, predicted_features
+from matcher.candidates.records import NONE, Candidates
 from matcher.scores.groups import Groups
 from matcher.scores.ion_types import ion_log_odds
 from matcher.scores.queries import Queries
-from matcher.search.candidates.records import NONE, Candidates
-from matcher.search.features.measured import MeasuredFeatures, measured_features
-from matcher.search.features.predicted import PredictedFeatures, predicted_features
 
 _PRIOR_WEIGHT = 0.5  # set by hand: a hundred times the citations count as ten times the odds
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct
 from chopper.prediction.compound import Compound
-from matcher.reference.library import Reference
+from matcher.candidates.reference.library import Reference
 from matcher.scores.groups import Groups
 
 NONE = -1  # in place of a number that points into a list

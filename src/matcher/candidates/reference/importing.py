@@ -21,11 +21,11 @@ from chopper.library.reader import Changed, Skipped
 from chopper.model.weights import load_model
 from chopper.prediction.compound import Compound
 from chopper.prediction.predict import chop_structure
-from matcher.reference import library
-from matcher.reference.curate import curate_group
-from matcher.reference.labels import Settled, settle_adduct, stated_inchikey, structure_texts
-from matcher.reference.library import Reference, ReferenceIndex, pack_peaks
-from matcher.reference.origin import PUTATIVE, is_decoy, is_predicted, licence_of, source_of
+from matcher.candidates.reference import library
+from matcher.candidates.reference.curate import curate_group
+from matcher.candidates.reference.labels import Settled, settle_adduct, stated_inchikey, structure_texts
+from matcher.candidates.reference.library import Reference, ReferenceIndex, pack_peaks
+from matcher.candidates.reference.origin import PUTATIVE, is_decoy, is_predicted, licence_of, source_of
 from matcher.spectra.formats.detect import read_spectra
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import parse_tolerance

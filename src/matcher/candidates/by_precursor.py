@@ -11,10 +11,10 @@ from chopper.chemistry.isotopes import isotopologue
 from chopper.fragments.ions import has_atoms_for
 from chopper.library.reader import Found, Index
 from chopper.library.windows import Windows
-from matcher.reference.library import Reference, ReferenceIndex
+from matcher.candidates.collector import CandidateCollector
+from matcher.candidates.reference.library import Reference, ReferenceIndex
 from matcher.scores.groups import Groups
 from matcher.scores.queries import Queries
-from matcher.search.candidates.collector import CandidateCollector
 from matcher.spectra.adducts import IonType, ion_types, isotope_peaks
 from matcher.spectra.spectrum import Spectrum
 

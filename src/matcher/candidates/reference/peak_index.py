@@ -8,7 +8,13 @@ import numpy as np
 
 from chopper.chemistry.adducts import parse_adduct
 from chopper.jit import kernel
-from matcher.reference.library import Reference, ReferenceIndex, peak_count, reference_precursors, unpack_peaks
+from matcher.candidates.reference.library import (
+    Reference,
+    ReferenceIndex,
+    peak_count,
+    reference_precursors,
+    unpack_peaks,
+)
 from matcher.scores import ramp
 from matcher.scores.similarity import ENTROPY, NMP, Weighted, similarity, weighted
 from matcher.spectra.peaks import Peaks, fragment_peaks

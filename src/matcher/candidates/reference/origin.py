@@ -4,7 +4,7 @@ import re
 from pathlib import PurePath
 
 from chopper.files.text import plain_key
-from matcher.reference.library import Reference
+from matcher.candidates.reference.library import Reference
 from matcher.spectra.spectrum import Spectrum
 
 PUTATIVE = "its name was accepted in a review, without a standard"  # in the field `evidence`

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from matcher.reference.peak_index import PeakIndex
+from matcher.candidates.by_precursor import Exclusion
+from matcher.candidates.collector import CandidateCollector
+from matcher.candidates.reference.peak_index import PeakIndex
 from matcher.scores import ramp, similarity
-from matcher.search.candidates.by_precursor import Exclusion
-from matcher.search.candidates.collector import CandidateCollector
 from matcher.spectra.peaks import Peaks
 
 

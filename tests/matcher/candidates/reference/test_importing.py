@@ -7,8 +7,8 @@ import chopper
 import matcher
 from chopper.building import build
 from matcher import Settings, Spectrum
-from matcher.reference import importing
-from matcher.reference.library import ReferenceIndex
+from matcher.candidates.reference import importing
+from matcher.candidates.reference.library import ReferenceIndex
 
 CAFFEINE = "SMILES: Cn1cnc2c1c(=O)n(C)c(=O)n2C"
 PEAKS = {110.0713: 20, 138.0662: 100}
