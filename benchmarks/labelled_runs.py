@@ -16,14 +16,14 @@ from chopper.chemistry.structure import molecule_of, parse_structure
 from chopper.errors import StructureError
 from chopper.model.occurrence import load_occurrence
 from chopper.model.retention import retention_indices
-from matcher.annotation.options import AnnotationOptions
-from matcher.annotation.runs import describe_run, grow_trees
 from matcher.hypotheses.growing import Grower
 from matcher.hypotheses.properties import describe_structures
 from matcher.hypotheses.tree import LeafKind, join_trees, take_rows
 from matcher.settings.search import Settings, resolve
 from matcher.spectra.adducts import common_adducts
 from matcher.spectra.chromatography.feature import as_feature
+from matcher.study.options import AnnotationOptions
+from matcher.study.runs import describe_run, grow_trees
 from matcher.training.run_weights import LabelledRun, Truth, true_leaves
 
 BOTH_MODES = "liver_neg, with liver_pos"

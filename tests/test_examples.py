@@ -16,9 +16,9 @@ import pytest
 
 import chopper
 import matcher
-from matcher.review.claims import structure_claim
-from matcher.review.same_feature import identity_of
-from matcher.review.study_file import StudyFile
+from matcher.study.review.claims import structure_claim
+from matcher.study.review.same_feature import identity_of
+from matcher.study.review.study_file import StudyFile
 
 PUBLIC = {
     f"{package.__name__}.{name}": getattr(package, name) for package in (chopper, matcher) for name in package.__all__

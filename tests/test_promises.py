@@ -13,10 +13,10 @@ from fastapi.testclient import TestClient
 
 import chopper.cli
 import matcher.cli
-from matcher.amounts import differences
-from matcher.annotation.options import AnnotationOptions
 from matcher.annotation.records import annotation_columns
 from matcher.candidates.hits import columns
+from matcher.study import differences
+from matcher.study.options import AnnotationOptions
 from matcher.web import dropping, pages, studies
 from matcher.web.server import create_app
 

@@ -9,9 +9,7 @@ from chopper.lazy import lazy_names
 
 if TYPE_CHECKING:
     from chopper.errors import InputError
-    from matcher.annotation.annotate import annotate
     from matcher.annotation.records import Annotation
-    from matcher.annotation.study import Study
     from matcher.candidates.hits import Hit, Result
     from matcher.candidates.reference.importing import import_spectra
     from matcher.comparison.energies import compare_energies
@@ -20,12 +18,14 @@ if TYPE_CHECKING:
     from matcher.results.accepted import write_accepted
     from matcher.results.annotations import write_annotations
     from matcher.results.writing import write_results
-    from matcher.review.study_file import read_study
     from matcher.search.searcher import Searcher
     from matcher.settings.search import Settings
     from matcher.spectra.formats.convert import convert
     from matcher.spectra.formats.detect import parse_spectra, read_spectra
     from matcher.spectra.spectrum import Spectrum
+    from matcher.study.annotating import annotate
+    from matcher.study.review.study_file import read_study
+    from matcher.study.study import Study
     from matcher.training.train import train
     from matcher.web.server import serve
 
@@ -63,8 +63,8 @@ __getattr__ = lazy_names(
         "Searcher": "matcher.search.searcher",
         "Settings": "matcher.settings.search",
         "Spectrum": "matcher.spectra.spectrum",
-        "Study": "matcher.annotation.study",
-        "annotate": "matcher.annotation.annotate",
+        "Study": "matcher.study.study",
+        "annotate": "matcher.study.annotating",
         "compare": "matcher.comparison.pair",
         "compare_energies": "matcher.comparison.energies",
         "convert": "matcher.spectra.formats.convert",
@@ -72,7 +72,7 @@ __getattr__ = lazy_names(
         "import_spectra": "matcher.candidates.reference.importing",
         "parse_spectra": "matcher.spectra.formats.detect",
         "read_spectra": "matcher.spectra.formats.detect",
-        "read_study": "matcher.review.study_file",
+        "read_study": "matcher.study.review.study_file",
         "serve": "matcher.web.server",
         "train": "matcher.training.train",
         "write_accepted": "matcher.results.accepted",

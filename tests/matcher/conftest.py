@@ -6,14 +6,14 @@ import pytest
 import matcher
 from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.formula import formula_mass, parse_formula
-from matcher.annotation.options import AnnotationOptions
-from matcher.annotation.runs import describe_run, grow_trees
 from matcher.evidence.reasoning import weigh_evidence
 from matcher.hypotheses.growing import Grower
 from matcher.hypotheses.tree import join_trees
 from matcher.scores.weighting import weighting_for
 from matcher.settings.search import resolve
 from matcher.spectra.chromatography.feature import Feature, as_feature
+from matcher.study.options import AnnotationOptions
+from matcher.study.runs import describe_run, grow_trees
 
 
 @pytest.fixture(scope="session")

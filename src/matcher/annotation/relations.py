@@ -6,12 +6,12 @@ from contextlib import suppress
 from chopper.chemistry.adducts import Adduct, parse_adduct, protonation
 from chopper.errors import InputError
 from matcher.annotation.records import Annotation
-from matcher.annotation.study import FeatureLink
 from matcher.evidence.case import Run
 from matcher.relatives.differences import change_between, change_of_mass, describe_change
 from matcher.relatives.families import gather_families
 from matcher.spectra.ion_pairs import is_loss
 from matcher.spectra.tolerance import Tolerance
+from matcher.study.study import FeatureLink
 
 LIKE_SPECTRA = "spectra"  # the kind of a family's links
 # Limits of display.

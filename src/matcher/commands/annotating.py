@@ -101,11 +101,11 @@ def annotate(
       matcher annotate run.mgf --table run_quant.csv -l hmdb.db -o study.xlsx
       matcher annotate qc_*.mzML -l hmdb.db -l standards.db --rt-tol 6s -o study.db
     """
-    from matcher.annotation.options import AnnotationOptions
     from matcher.results.annotations import check_study_output, check_tables, stream_annotations
     from matcher.results.study_summary import summary_lines
     from matcher.results.study_terminal import annotation_lines
     from matcher.results.writing import check_replaceable
+    from matcher.study.options import AnnotationOptions
 
     own = {name: given.pop(name) for name in _OWN_OPTIONS} | {"table_encoding": given["encoding"]}
     reading = {name: given.pop(name) for name in ("peaks", "precursor", "polarity", "encoding")}
@@ -136,8 +136,8 @@ def annotate(
 
 def _kept_in(study: Path, files: tuple[Path, ...], own: dict[str, Any]) -> dict[str, Any]:
     """The options that give again what a study has for these spectra, so that no area and no group is lost."""
-    from matcher.review.kept_table import sheet_of
-    from matcher.review.study_file import StudyFile
+    from matcher.study.review.kept_table import sheet_of
+    from matcher.study.review.study_file import StudyFile
 
     tables, sheet = own["table"], own["samples"]
     spectra_files = [file for path in files for file in files_under(path)]

@@ -14,7 +14,6 @@ from chopper.chemistry.structure import parse_structure
 from chopper.errors import InputError, StructureError, log
 from chopper.files.output import make_folder, save_text
 from chopper.files.unpack import FilePath
-from matcher.annotation.annotate import annotate_singly
 from matcher.candidates.by_precursor import Exclusion
 from matcher.candidates.hits import Result
 from matcher.candidates.reference.labels import label_of, structure_texts
@@ -27,6 +26,7 @@ from matcher.search.pipeline import search_spectra
 from matcher.search.searcher import Searcher
 from matcher.settings.search import Settings, resolve
 from matcher.spectra.spectrum import Spectrum
+from matcher.study.annotating import annotate_singly
 
 _EXCLUSIONS = {
     "record": is_same_record,

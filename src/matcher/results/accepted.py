@@ -10,12 +10,12 @@ from chopper.errors import InputError
 from chopper.files.output import check_output, has_content, protect_inputs
 from chopper.files.spectrum_text import append_text_spectra, write_text_spectra
 from chopper.files.unpack import FilePath
-from matcher.annotation.study import Study
 from matcher.candidates.reference.importing import import_spectra
 from matcher.candidates.reference.origin import PUTATIVE
 from matcher.grouping.groups import ADDUCT, DIMER
 from matcher.spectra.formats.convert import as_text
 from matcher.spectra.spectrum import Spectrum
+from matcher.study.study import Study
 
 LIBRARY_FORMATS = ("db", "msp", "mgf")
 

@@ -9,16 +9,16 @@ from chopper.errors import InputError
 from chopper.files import output as files
 from chopper.files.unpack import FilePath
 from matcher.annotation.records import REVIEW_COLUMNS, Annotation, annotation_columns
-from matcher.annotation.study import Study
 from matcher.results import metaboanalyst
 from matcher.results.graphml import write_graphml
 from matcher.results.mztab.molecules import write_study_mztab
 from matcher.results.study_summary import methods_paragraph, summary_lines
 from matcher.results.tables import Sheet, check_sheet_width, flattened, write_xlsx
 from matcher.results.writing import format_of, open_text, saving, write_rows
-from matcher.review.study_file import StudyFile
 from matcher.settings.hand_set import SURE_LINK
 from matcher.spectra.formats.feature_table import FeatureTable
+from matcher.study.review.study_file import StudyFile
+from matcher.study.study import Study
 
 _OF_MAIN_ION = (
     *("query", "annotation", "annotation_confidence", "annotation_kind", "level", "best_formula", "formula_confidence"),

@@ -7,9 +7,9 @@ from markupsafe import Markup
 
 from matcher.annotation.records import Annotation
 from matcher.annotation.relations import LIKE_SPECTRA, difference_between
-from matcher.annotation.study import Study
 from matcher.plots.family_svg import Node, family_svg
 from matcher.results.card import Card
+from matcher.study.study import Study
 
 # Limits of display.
 _MOST_IN_CHART = 10

@@ -11,12 +11,12 @@ from chopper.chemistry.formula import parse_formula
 from chopper.chemistry.isotopes import isotope_patterns
 from chopper.errors import InputError
 from matcher.annotation.records import Annotation
-from matcher.annotation.study import Study
 from matcher.plots.bars_svg import BLUE, GREY, Bar, bars_svg, short_number
 from matcher.plots.groups_svg import groups_svg
-from matcher.review.claims import Claim
 from matcher.scores.formulas.isotope_fit import ion_counts
 from matcher.spectra.chromatography.feature import Feature
+from matcher.study.review.claims import Claim
+from matcher.study.study import Study
 
 
 def areas_chart(study: Study, numbers: Sequence[int]) -> Markup | None:

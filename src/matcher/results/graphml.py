@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import IO, Any
 from xml.sax.saxutils import escape, quoteattr
 
-from matcher.annotation.study import Study
+from matcher.study.study import Study
 
 _TYPES = {bool: "boolean", int: "long", float: "double"}
 _OF_EDGES = {"interaction": "string", "difference": "string", "strength": "double"}

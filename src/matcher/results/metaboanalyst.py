@@ -8,11 +8,11 @@ from typing import IO, Any
 import numpy as np
 
 from chopper.errors import InputError
-from matcher.amounts.differences import group_names, subjects_of
 from matcher.annotation.records import Annotation
-from matcher.annotation.study import Study
 from matcher.results.tables import write_delimited
 from matcher.spectra.formats.feature_table import Sample
+from matcher.study.differences import group_names, subjects_of
+from matcher.study.study import Study
 
 SUFFIX = ".metaboanalyst.csv"
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from chopper.errors import counted
-from matcher.amounts.differences import FEWEST_SUBJECTS, SIGNIFICANT, group_names, paired_subjects, subjects_of
 from matcher.annotation.records import KINDS, NO_MS2, Annotation
-from matcher.annotation.study import Study
 from matcher.candidates.hits import DATA_INDEPENDENT
 from matcher.learning.ion_profiles import IonProfile
 from matcher.results.summary import DIA_ADVICE, wrong_share
 from matcher.settings.hand_set import FEWEST_SURE
 from matcher.settings.search import Settings, resolve
+from matcher.study.differences import FEWEST_SUBJECTS, SIGNIFICANT, group_names, paired_subjects, subjects_of
+from matcher.study.study import Study
 
 _AS = {
     "standard": "by a standard",

@@ -12,12 +12,12 @@ from pydantic import Field
 
 from chopper.errors import InputError
 from chopper.files.unpack import Member, stream_members
-from matcher.annotation.annotate import Progress, annotate
 from matcher.settings.search import resolve
 from matcher.spectra.formats.detect import spectra_in
 from matcher.spectra.formats.feature_table import read_feature_table, warn_of_strays
 from matcher.spectra.formats.sample_sheet import SheetColumns, read_sheet_from
 from matcher.spectra.formats.study_files import sort_files
+from matcher.study.annotating import Progress, annotate
 from matcher.web.api import Libraries, with_defaults
 from matcher.web.jobs import Upload
 from matcher.web.query import Options

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from chopper.errors import InputError
-from matcher.annotation.study import Study
 from matcher.results.workbench import FeaturePages, Panel, workbench_row
-from matcher.review.claims import Claim
-from matcher.review.decisions import Decision
-from matcher.review.reviewed import Review, answers_of_group, review
-from matcher.review.same_feature import identity_of
-from matcher.review.study_file import StudyFile
+from matcher.study.review.claims import Claim
+from matcher.study.review.decisions import Decision
+from matcher.study.review.reviewed import Review, answers_of_group, review
+from matcher.study.review.same_feature import identity_of
+from matcher.study.review.study_file import StudyFile
+from matcher.study.study import Study
 
 # Both set by hand, to keep a page quick.
 MOST_PEAKS = 300  # shown of a spectrum

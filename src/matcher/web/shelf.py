@@ -12,8 +12,8 @@ from typing import NamedTuple
 from starlette.exceptions import HTTPException
 
 from chopper.files.output import cannot_write, make_folder
-from matcher.annotation.study import Study
-from matcher.review.study_file import StudyFile
+from matcher.study.review.study_file import StudyFile
+from matcher.study.study import Study
 from matcher.web.open_study import OpenStudy
 
 _MOST_OPEN = 3  # studies in memory; set by hand

@@ -5,8 +5,8 @@ import random
 import numpy as np
 import pytest
 
-from matcher.review.study_file import read_study
 from matcher.spectra.chromatography.feature import as_feature
+from matcher.study.review.study_file import read_study
 
 TWO_PROTONS = 2.014553
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import matcher
-from matcher.review.claims import answer_of, claims_of
-from matcher.review.study_file import StudyFile
+from matcher.study.review.claims import answer_of, claims_of
+from matcher.study.review.study_file import StudyFile
 
 expect = pytest.importorskip("playwright.sync_api").expect
 STEPS = 45

@@ -7,10 +7,10 @@ from typing import IO, Any
 import numpy as np
 
 from matcher.annotation.records import ANSWER_COLUMNS, REVIEW_COLUMNS, Annotation
-from matcher.annotation.study import Study
 from matcher.candidates.hits import Hit, Result
 from matcher.results.mztab.cells import CONFIDENCE, adduct_ion, cell, names, neutral_mass, prefix_of
 from matcher.results.mztab.document import IDENTITY, Ion, Layout, Molecule, write_molecules
+from matcher.study.study import Study
 
 _WITH_FORMULA = ("structure", "background", "lipid", "formula")  # a structure here is one without its site
 _RELIABILITY = {"1": 1, "2a": 2, "3": 3}  # the levels of the Metabolomics Standards Initiative, by Schymanski's

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from matcher.annotation.study import Study
 from matcher.spectra.chromatography.feature import Feature, TableRow
 from matcher.spectra.chromatography.measured_run import MeasuredRun
+from matcher.study.study import Study
 
 
 @dataclass

@@ -15,13 +15,10 @@ from chopper.files.unpack import FilePath, as_paths, readable
 from chopper.model.retention import PHASES
 from chopper.model.weights import SHIPPED
 from matcher.annotation.answers import MOST_KEPT, Answers
-from matcher.annotation.options import AnnotationOptions, Table
 from matcher.annotation.peak_formulas import PeakFormulas
 from matcher.annotation.records import Annotation
 from matcher.annotation.relations import family_links, with_relatives
 from matcher.annotation.repeated_names import with_repeats_noted
-from matcher.annotation.runs import describe_run, grow_trees
-from matcher.annotation.study import FeatureLink, RetentionFacts, RunFacts, Study
 from matcher.candidates.by_precursor import Exclusion
 from matcher.candidates.libraries import OpenLibraries
 from matcher.evidence.case import Case
@@ -38,6 +35,9 @@ from matcher.spectra.chromatography.repeats import without_repeats
 from matcher.spectra.chromatography.study_features import study_features
 from matcher.spectra.formats.sample_sheet import SampleSheet
 from matcher.spectra.spectrum import Spectrum
+from matcher.study.options import AnnotationOptions, Table
+from matcher.study.runs import describe_run, grow_trees
+from matcher.study.study import FeatureLink, RetentionFacts, RunFacts, Study
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int | None], None]  # a stage's name, how much of it is done, and of how much

@@ -9,14 +9,14 @@ from chopper.errors import InputError, StructureError
 from chopper.fragments.ions import has_atoms_for
 from matcher.annotation.hits import inherit_hit
 from matcher.annotation.records import Annotation
-from matcher.annotation.study import Study
 from matcher.grouping.groups import Member
 from matcher.grouping.links import FRAGMENT, ISOTOPE_PEAKS
-from matcher.review.claims import Claim, answer_of, claims_of
-from matcher.review.decisions import Decision, decided, without_answers
-from matcher.review.ion_types import restated
 from matcher.search.ranking.notes import joined
 from matcher.settings.hand_set import SURE_LINK
+from matcher.study.review.claims import Claim, answer_of, claims_of
+from matcher.study.review.decisions import Decision, decided, without_answers
+from matcher.study.review.ion_types import restated
+from matcher.study.study import Study
 
 _TAKEN_OUT = "the review took it out of its group"
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import PurePath
 from typing import NamedTuple
 
-from matcher.annotation.study import Study
 from matcher.spectra.spectrum import Spectrum
+from matcher.study.study import Study
 
 # All set by hand. Another table or more files may move a feature a little. Without its id, it must have moved less.
 _SAME_MZ = 0.01

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from matcher.annotation.options import AnnotationOptions
 from matcher.candidates.by_precursor import Exclusion
 from matcher.candidates.libraries import OpenLibraries
 from matcher.evidence.case import Run
@@ -24,6 +23,7 @@ from matcher.scores.queries import prepare_queries
 from matcher.search.pipeline import run_batches
 from matcher.settings.search import ResolvedSettings
 from matcher.spectra.chromatography.feature import Feature
+from matcher.study.options import AnnotationOptions
 
 _BATCH = 250  # spectra; it changes no result, and each has some hundred formulas
 

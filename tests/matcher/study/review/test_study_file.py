@@ -6,7 +6,7 @@ import pytest
 
 import chopper
 import matcher
-from matcher.review import schema
+from matcher.study.review import schema
 
 
 def test_a_study_comes_back_whole(study, decide):

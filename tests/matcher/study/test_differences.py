@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from matcher.amounts.differences import compare_groups, qc_variation
 from matcher.spectra.formats.feature_table import Sample
+from matcher.study.differences import compare_groups, qc_variation
 
 GROUPS = ("a", "b")
 

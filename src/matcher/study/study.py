@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matcher.amounts import differences
 from matcher.annotation.records import Annotation, annotation_columns
 from matcher.candidates.hits import Hit
 from matcher.candidates.reference.library import Reference
@@ -17,6 +16,7 @@ from matcher.settings.search import Settings, resolve
 from matcher.spectra.chromatography.measured_run import MeasuredRun
 from matcher.spectra.formats.feature_table import Sample
 from matcher.spectra.tolerance import Tolerance
+from matcher.study import differences
 
 _BLANK_COLUMNS = ("in_blank", "blank_ratio")
 _IN_BLANK = 1 / 3  # of the samples' mean area, as the usual threefold rule has it

@@ -9,7 +9,6 @@ from chopper.chemistry.classes import read_classes
 from chopper.chemistry.formula_space import formula_space
 from chopper.errors import InputError
 from chopper.files.unpack import FilePath, as_paths, members, readable
-from matcher.amounts.differences import check_groups
 from matcher.hypotheses.own_standards import parse_time_tolerance
 from matcher.scores.marks.rules import read_marks
 from matcher.spectra.formats.feature_table import (
@@ -20,6 +19,7 @@ from matcher.spectra.formats.feature_table import (
     with_subjects,
 )
 from matcher.spectra.formats.sample_sheet import SampleSheet, SheetColumns, read_sample_sheet
+from matcher.study.differences import check_groups
 
 Table = FilePath | FeatureTable
 

@@ -10,15 +10,15 @@ import numpy as np
 
 from chopper.chemistry.adducts import parse_adduct
 from matcher.annotation.records import NO_MS2, Annotation, FormulaGuess
-from matcher.annotation.study import RetentionFacts, RunFacts
 from matcher.candidates.hits import Hit, Result
 from matcher.learning.ion_profiles import IonProfile
-from matcher.review.claims import Claim
-from matcher.review.decisions import Decision
 from matcher.spectra.chromatography.feature import Feature, TableRow
 from matcher.spectra.chromatography.measured_run import MeasuredRun
 from matcher.spectra.formats.feature_table import Sample
 from matcher.spectra.isotope_pattern import IsotopePattern
+from matcher.study.review.claims import Claim
+from matcher.study.review.decisions import Decision
+from matcher.study.study import RetentionFacts, RunFacts
 
 APPLICATION_ID = 0x43485354  # "CHST"
 FORMAT_VERSION = 3

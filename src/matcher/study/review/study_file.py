@@ -16,13 +16,13 @@ from chopper.errors import InputError, counted, log
 from chopper.files.databases import check_pages, database_owner, sqlite_uri
 from chopper.files.output import check_writable, has_content, replacing
 from chopper.files.unpack import FilePath
-from matcher.annotation.study import Study
-from matcher.review import schema, study_tables
-from matcher.review.decisions import Decision
-from matcher.review.kept_table import KeptTable, left_out_of, tables_as_json, tables_from_json, tables_of
-from matcher.review.reviewed import review
-from matcher.review.same_feature import FeatureFinder, Identity
-from matcher.review.study_tables import insert_rows, read_meta, select_rows
+from matcher.study.review import schema, study_tables
+from matcher.study.review.decisions import Decision
+from matcher.study.review.kept_table import KeptTable, left_out_of, tables_as_json, tables_from_json, tables_of
+from matcher.study.review.reviewed import review
+from matcher.study.review.same_feature import FeatureFinder, Identity
+from matcher.study.review.study_tables import insert_rows, read_meta, select_rows
+from matcher.study.study import Study
 
 _PATIENCE = 60  # seconds to wait for another writer; set by hand, as a large study takes some to store
 _KEPT_TABLE = "earlier_table"

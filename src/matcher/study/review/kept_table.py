@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matcher.annotation.study import Study
 from matcher.spectra.formats.feature_table import FeatureTable, Sample
 from matcher.spectra.formats.sample_sheet import Role, SampleSheet, SheetEntry
+from matcher.study.study import Study
 
 _ARCHIVES = (".zip", ".tar", ".gz", ".tgz", ".bz2", ".xz")
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 from matcher.annotation.records import Annotation
 from matcher.annotation.relations import LIKE_SPECTRA, difference_between, find_leads
 from matcher.annotation.repeated_names import with_repeats_noted
-from matcher.annotation.study import FeatureLink, Study
-from matcher.review.claims import Claim, answer_of
-from matcher.review.compounds import review_compound
-from matcher.review.decisions import Decision
+from matcher.study.review.claims import Claim, answer_of
+from matcher.study.review.compounds import review_compound
+from matcher.study.review.decisions import Decision
+from matcher.study.study import FeatureLink, Study
 
 
 class Review(NamedTuple):

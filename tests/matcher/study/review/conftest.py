@@ -1,9 +1,9 @@
 import pytest
 
 import matcher
-from matcher.review.claims import answer_of, claims_of
-from matcher.review.same_feature import identity_of
-from matcher.review.study_file import StudyFile
+from matcher.study.review.claims import answer_of, claims_of
+from matcher.study.review.same_feature import identity_of
+from matcher.study.review.study_file import StudyFile
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from chopper.chemistry.classes import classes_of
 from chopper.errors import StructureError
 from matcher.annotation.hits import name_of, with_hits
 from matcher.annotation.records import Annotation
-from matcher.review.claims import Claim, answer_of, claims_of, structure_claim
 from matcher.search.ranking.notes import joined
+from matcher.study.review.claims import Claim, answer_of, claims_of, structure_claim
 
 _NO_ANSWER: dict[str, Any] = {"annotation": "", "annotation_confidence": None, "annotation_kind": "", "level": ""}
 _NO_CLASS: dict[str, Any] = {"compound_class": "", "class_confidence": None}

@@ -4,10 +4,10 @@ import pytest
 
 import matcher
 from chopper.chemistry.adducts import parse_adduct
-from matcher.review.claims import answer_of
-from matcher.review.decisions import Decision
-from matcher.review.ion_types import restated
-from matcher.review.reviewed import review
+from matcher.study.review.claims import answer_of
+from matcher.study.review.decisions import Decision
+from matcher.study.review.ion_types import restated
+from matcher.study.review.reviewed import review
 
 
 @pytest.mark.parametrize(

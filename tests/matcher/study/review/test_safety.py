@@ -12,9 +12,9 @@ import pytest
 
 import matcher
 from chopper.errors import InputError
-from matcher.review.claims import structure_claim
-from matcher.review.same_feature import identity_of
-from matcher.review.study_file import StudyFile
+from matcher.study.review.claims import structure_claim
+from matcher.study.review.same_feature import identity_of
+from matcher.study.review.study_file import StudyFile
 
 SECTOR = 512
 

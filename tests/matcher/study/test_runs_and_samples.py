@@ -11,8 +11,8 @@ import pytest
 from scipy import stats
 
 import matcher
-from matcher.amounts.differences import compare_groups
 from matcher.spectra.formats.feature_table import Sample
+from matcher.study.differences import compare_groups
 
 NAMES = [f"{group}_{n}" for group in ("control", "treated") for n in (1, 2, 3)]
 COMPARE = ("--compare", "treated", "control")

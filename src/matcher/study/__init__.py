@@ -1,0 +1,1 @@
+"""A whole study: annotating it, comparing its groups, and its review."""
