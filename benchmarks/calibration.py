@@ -16,11 +16,11 @@ from tasks import FOLDS, fold_of
 import matcher
 from chopper.model import occurrence
 from chopper.model.weights import load_model
-from matcher.annotation.answers import Answers
-from matcher.annotation.peak_formulas import PeakFormulas
-from matcher.annotation.records import NAME_KINDS
-from matcher.evidence.reasoning import weigh_evidence
-from matcher.scores import weighting
+from matcher.inference import weighting
+from matcher.inference.answers.answers import Answers
+from matcher.inference.answers.peak_formulas import PeakFormulas
+from matcher.inference.answers.records import NAME_KINDS
+from matcher.inference.evidence.reasoning import weigh_evidence
 from matcher.training.logistic import fit_choice
 from matcher.training.run_weights import START, fit_weighting, measure_cases, starting_weights, true_leaves
 

@@ -16,9 +16,9 @@ from chopper.chemistry.structure import molecule_of, parse_structure
 from chopper.errors import StructureError
 from chopper.model.occurrence import load_occurrence
 from chopper.model.retention import retention_indices
-from matcher.hypotheses.growing import Grower
-from matcher.hypotheses.properties import describe_structures
-from matcher.hypotheses.tree import LeafKind, join_trees, take_rows
+from matcher.inference.hypotheses.growing import Grower
+from matcher.inference.hypotheses.properties import describe_structures
+from matcher.inference.hypotheses.tree import LeafKind, join_trees, take_rows
 from matcher.settings.search import Settings, resolve
 from matcher.spectra.adducts import common_adducts
 from matcher.spectra.chromatography.feature import as_feature

@@ -9,9 +9,9 @@ import pytest
 
 import chopper.cli
 import matcher.cli
-from matcher.annotation.records import annotation_columns
 from matcher.candidates.hits import columns
-from matcher.evidence.reasoning import ROUNDS
+from matcher.inference.answers.records import annotation_columns
+from matcher.inference.evidence.reasoning import ROUNDS
 from matcher.settings import hand_set
 
 ROOT = Path(__file__).parent.parent

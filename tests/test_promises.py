@@ -13,8 +13,8 @@ from fastapi.testclient import TestClient
 
 import chopper.cli
 import matcher.cli
-from matcher.annotation.records import annotation_columns
 from matcher.candidates.hits import columns
+from matcher.inference.answers.records import annotation_columns
 from matcher.study import differences
 from matcher.study.options import AnnotationOptions
 from matcher.web import dropping, pages, studies

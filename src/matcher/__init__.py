@@ -9,16 +9,16 @@ from chopper.lazy import lazy_names
 
 if TYPE_CHECKING:
     from chopper.errors import InputError
-    from matcher.annotation.records import Annotation
     from matcher.candidates.hits import Hit, Result
     from matcher.candidates.reference.importing import import_spectra
     from matcher.comparison.energies import compare_energies
     from matcher.comparison.pair import compare
     from matcher.evaluation.evaluate import evaluate
+    from matcher.inference.answers.records import Annotation
+    from matcher.inference.search.searcher import Searcher
     from matcher.results.accepted import write_accepted
     from matcher.results.annotations import write_annotations
     from matcher.results.writing import write_results
-    from matcher.search.searcher import Searcher
     from matcher.settings.search import Settings
     from matcher.spectra.formats.convert import convert
     from matcher.spectra.formats.detect import parse_spectra, read_spectra
@@ -56,11 +56,11 @@ __all__ = [
 __getattr__ = lazy_names(
     __name__,
     {
-        "Annotation": "matcher.annotation.records",
+        "Annotation": "matcher.inference.answers.records",
         "Hit": "matcher.candidates.hits",
         "InputError": "chopper.errors",
         "Result": "matcher.candidates.hits",
-        "Searcher": "matcher.search.searcher",
+        "Searcher": "matcher.inference.search.searcher",
         "Settings": "matcher.settings.search",
         "Spectrum": "matcher.spectra.spectrum",
         "Study": "matcher.study.study",

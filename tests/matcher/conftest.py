@@ -6,10 +6,10 @@ import pytest
 import matcher
 from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.formula import formula_mass, parse_formula
-from matcher.evidence.reasoning import weigh_evidence
-from matcher.hypotheses.growing import Grower
-from matcher.hypotheses.tree import join_trees
-from matcher.scores.weighting import weighting_for
+from matcher.inference.evidence.reasoning import weigh_evidence
+from matcher.inference.hypotheses.growing import Grower
+from matcher.inference.hypotheses.tree import join_trees
+from matcher.inference.weighting import weighting_for
 from matcher.settings.search import resolve
 from matcher.spectra.chromatography.feature import Feature, as_feature
 from matcher.study.options import AnnotationOptions

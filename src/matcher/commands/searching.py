@@ -65,9 +65,9 @@ def search(
     """
     from chopper.building.workers import all_cores
     from chopper.files.output import check_output
+    from matcher.inference.search.pipeline import is_worth_workers
     from matcher.results.summary import Summary
     from matcher.results.writing import check_replaceable, format_of
-    from matcher.search.pipeline import is_worth_workers
     from matcher.settings.search import resolve
 
     spectra = given_spectra(files, *map(given.pop, ("peaks", "precursor", "polarity", "encoding")))

@@ -18,9 +18,9 @@ from matcher.candidates.collector import CandidateCollector
 from matcher.candidates.features.batch import compute_features
 from matcher.candidates.reference.labels import settle_adduct
 from matcher.comparison import differences
+from matcher.inference.search.scoring.scores import score_batch, similarity_of
 from matcher.scores import ramp, similarity
 from matcher.scores.queries import prepare_queries
-from matcher.search.scoring.scores import score_batch, similarity_of
 from matcher.settings.search import ResolvedSettings, Settings, resolve
 from matcher.spectra.formats.detect import read_spectra
 from matcher.spectra.peaks import Peaks

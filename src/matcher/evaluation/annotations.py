@@ -6,7 +6,7 @@ from typing import Any
 from chopper.chemistry.classes import read_classes
 from chopper.chemistry.formula import neutral_atoms, parse_formula
 from chopper.chemistry.structure import Structure
-from matcher.annotation.records import KINDS, Annotation
+from matcher.inference.answers.records import KINDS, Annotation
 from matcher.scores.marks.lipids import lipid_series
 
 

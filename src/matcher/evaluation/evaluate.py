@@ -21,9 +21,9 @@ from matcher.candidates.reference.origin import same_source
 from matcher.evaluation.annotations import measure_annotations
 from matcher.evaluation.answers import Answer, is_held, is_same_record, read_truth
 from matcher.evaluation.measures import Outcome, summarise
+from matcher.inference.search.pipeline import search_spectra
+from matcher.inference.search.searcher import Searcher
 from matcher.results.tables import save_csv
-from matcher.search.pipeline import search_spectra
-from matcher.search.searcher import Searcher
 from matcher.settings.search import Settings, resolve
 from matcher.spectra.spectrum import Spectrum
 from matcher.study.annotating import annotate_singly

@@ -12,7 +12,7 @@ from chopper.files.spectrum_text import append_text_spectra, write_text_spectra
 from chopper.files.unpack import FilePath
 from matcher.candidates.reference.importing import import_spectra
 from matcher.candidates.reference.origin import PUTATIVE
-from matcher.grouping.groups import ADDUCT, DIMER
+from matcher.inference.grouping.groups import ADDUCT, DIMER
 from matcher.spectra.formats.convert import as_text
 from matcher.spectra.spectrum import Spectrum
 from matcher.study.study import Study

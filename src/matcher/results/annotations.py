@@ -8,7 +8,7 @@ from typing import IO, Any
 from chopper.errors import InputError
 from chopper.files import output as files
 from chopper.files.unpack import FilePath
-from matcher.annotation.records import REVIEW_COLUMNS, Annotation, annotation_columns
+from matcher.inference.answers.records import REVIEW_COLUMNS, Annotation, annotation_columns
 from matcher.results import metaboanalyst
 from matcher.results.graphml import write_graphml
 from matcher.results.mztab.molecules import write_study_mztab

@@ -12,12 +12,12 @@ from chopper.prediction.fragmentation import Fragmentation
 from matcher.candidates.hits import Hit
 from matcher.candidates.reference.library import Reference
 from matcher.candidates.reference.peak_index import reference_peaks
+from matcher.inference.search.explain import ExplainedPeak, adduct_of, explain_peaks, fragmentation_of
 from matcher.plots.molecule_svg import molecule_svg
 from matcher.plots.spectrum_svg import Mirror, spectrum_svg
 from matcher.scores.formulas.peak_formulas import PeakFormula
 from matcher.scores.queries import Queries
 from matcher.scores.similarity import compare_pairs, weighted
-from matcher.search.explain import ExplainedPeak, adduct_of, explain_peaks, fragmentation_of
 
 # The states that a card adds to those of an `ExplainedPeak`.
 LOOSE = "loose"  # within the tolerance of an ion, but further off than an accurate instrument is

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from matcher.annotation.records import Annotation
-from matcher.annotation.relations import LIKE_SPECTRA, difference_between
+from matcher.inference.answers.records import Annotation
+from matcher.inference.answers.relations import LIKE_SPECTRA, difference_between
 from matcher.plots.family_svg import Node, family_svg
 from matcher.results.card import Card
 from matcher.study.study import Study

@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from chopper.errors import InputError
-from matcher.annotation.records import Annotation
+from matcher.inference.answers.records import Annotation
 from matcher.results.tables import write_delimited
 from matcher.spectra.formats.feature_table import Sample
 from matcher.study.differences import group_names, subjects_of

@@ -5,12 +5,12 @@ from typing import IO, Any
 
 from chopper.fragments.explain import ATOMS_ONLY
 from matcher.candidates.hits import Hit, Result
+from matcher.inference.search.searcher import Searcher
 from matcher.results.card import Cards
 from matcher.results.packs import PACK, packed
 from matcher.results.summary import Summary
 from matcher.results.tables import flattened
 from matcher.scores.queries import prepare_queries
-from matcher.search.searcher import Searcher
 from matcher.settings.search import Settings, resolve
 from matcher.templating import render, render_to
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from chopper.errors import counted
-from matcher.annotation.records import KINDS, NO_MS2, Annotation
 from matcher.candidates.hits import DATA_INDEPENDENT
-from matcher.learning.ion_profiles import IonProfile
+from matcher.inference.answers.records import KINDS, NO_MS2, Annotation
+from matcher.inference.learning.ion_profiles import IonProfile
 from matcher.results.summary import DIA_ADVICE, wrong_share
 from matcher.settings.hand_set import FEWEST_SURE
 from matcher.settings.search import Settings, resolve

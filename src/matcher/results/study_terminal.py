@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from chopper.commands.console import aligned
-from matcher.annotation.records import Annotation
 from matcher.candidates.hits import shown_confidence
+from matcher.inference.answers.records import Annotation
 
 
 def cells_of(annotation: Annotation) -> dict[str, str]:

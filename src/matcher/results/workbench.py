@@ -10,9 +10,10 @@ from chopper.errors import InputError
 from chopper.fragments.explain import ATOMS_ONLY
 from chopper.model.weights import Model, load_model
 from chopper.prediction.predict import chop_text
-from matcher.annotation.hits import name_of
-from matcher.annotation.peak_formulas import PeakFormulas
-from matcher.annotation.records import NAME_KINDS, Annotation
+from matcher.inference.answers.hits import name_of
+from matcher.inference.answers.peak_formulas import PeakFormulas
+from matcher.inference.answers.records import NAME_KINDS, Annotation
+from matcher.inference.search.ranking.notes import joined
 from matcher.results.card import Card, Cards
 from matcher.results.families import Families, peaks_for_mirror
 from matcher.results.feature_charts import areas_chart, isotopes_chart
@@ -21,7 +22,6 @@ from matcher.results.report import REPORTED_PEAKS
 from matcher.results.study_summary import methods_paragraph, summary_lines
 from matcher.results.tables import flattened
 from matcher.scores.queries import prepare_queries
-from matcher.search.ranking.notes import joined
 from matcher.settings.search import Settings, resolve
 from matcher.study.differences import group_names
 from matcher.study.review.claims import Claim, answer_of

@@ -11,8 +11,8 @@ from chopper.files.output import check_output, has_content, replacing
 from chopper.files.own_files import digest_of, is_remembered, not_own
 from chopper.files.unpack import FilePath
 from matcher.candidates.hits import Result, columns, table_rows
+from matcher.inference.search.searcher import Searcher
 from matcher.results import tables
-from matcher.search.searcher import Searcher
 from matcher.settings.search import Settings
 
 STREAM_FORMATS = ("csv", "tsv", "json")

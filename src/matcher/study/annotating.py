@@ -14,20 +14,20 @@ from chopper.errors import InputError
 from chopper.files.unpack import FilePath, as_paths, readable
 from chopper.model.retention import PHASES
 from chopper.model.weights import SHIPPED
-from matcher.annotation.answers import MOST_KEPT, Answers
-from matcher.annotation.peak_formulas import PeakFormulas
-from matcher.annotation.records import Annotation
-from matcher.annotation.relations import family_links, with_relatives
-from matcher.annotation.repeated_names import with_repeats_noted
 from matcher.candidates.by_precursor import Exclusion
 from matcher.candidates.libraries import OpenLibraries
-from matcher.evidence.case import Case
-from matcher.evidence.reasoning import weigh_evidence
-from matcher.hypotheses.growing import Grower
-from matcher.hypotheses.own_standards import own_standards
-from matcher.hypotheses.tree import Tree, join_trees, with_shared_text
-from matcher.scores.weighting import weighting_for
-from matcher.search.searcher import Searcher
+from matcher.inference.answers.answers import MOST_KEPT, Answers
+from matcher.inference.answers.peak_formulas import PeakFormulas
+from matcher.inference.answers.records import Annotation
+from matcher.inference.answers.relations import family_links, with_relatives
+from matcher.inference.answers.repeated_names import with_repeats_noted
+from matcher.inference.evidence.case import Case
+from matcher.inference.evidence.reasoning import weigh_evidence
+from matcher.inference.hypotheses.growing import Grower
+from matcher.inference.hypotheses.own_standards import own_standards
+from matcher.inference.hypotheses.tree import Tree, join_trees, with_shared_text
+from matcher.inference.search.searcher import Searcher
+from matcher.inference.weighting import weighting_for
 from matcher.settings.hand_set import FEWEST_SURE
 from matcher.settings.search import ResolvedSettings, Settings, resolve
 from matcher.spectra.chromatography.feature import Feature, as_feature

@@ -9,7 +9,7 @@ from chopper.chemistry.classes import read_classes
 from chopper.chemistry.formula_space import formula_space
 from chopper.errors import InputError
 from chopper.files.unpack import FilePath, as_paths, members, readable
-from matcher.hypotheses.own_standards import parse_time_tolerance
+from matcher.inference.hypotheses.own_standards import parse_time_tolerance
 from matcher.scores.marks.rules import read_marks
 from matcher.spectra.formats.feature_table import (
     FeatureTable,

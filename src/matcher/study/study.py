@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matcher.annotation.records import Annotation, annotation_columns
 from matcher.candidates.hits import Hit
 from matcher.candidates.reference.library import Reference
-from matcher.learning.ion_profiles import IonProfile
+from matcher.inference.answers.records import Annotation, annotation_columns
+from matcher.inference.learning.ion_profiles import IonProfile
 from matcher.settings.hand_set import SURE_LINK
 from matcher.settings.search import Settings, resolve
 from matcher.spectra.chromatography.measured_run import MeasuredRun

@@ -8,10 +8,10 @@ import numpy as np
 from chopper.chemistry.adducts import Adduct, protonation
 from chopper.errors import log
 from matcher.candidates.features.batch import FeatureBatch
+from matcher.inference.search.scoring.auto import auto_scores
+from matcher.inference.search.scoring.confidence import top_hits
 from matcher.scores.calibration import Features, Regressions, linear
 from matcher.scores.groups import Groups
-from matcher.search.scoring.auto import auto_scores
-from matcher.search.scoring.confidence import top_hits
 from matcher.spectra.adducts import common_adducts, usual_log_odds
 from matcher.training.logistic import fit_chance, fit_choice
 from matcher.training.trials import Trial, without_pairs

@@ -17,11 +17,11 @@ from chopper.files.unpack import stream_members
 from chopper.prediction.fragmentation import Fragmentation
 from chopper.prediction.predict import chop_text
 from matcher.candidates.hits import Result
+from matcher.inference.search.explain import adduct_of, explain_peaks
+from matcher.inference.search.searcher import Searcher
 from matcher.results.report import overview_row
 from matcher.results.summary import Summary
 from matcher.scores.queries import prepare_queries
-from matcher.search.explain import adduct_of, explain_peaks
-from matcher.search.searcher import Searcher
 from matcher.settings.search import resolve
 from matcher.spectra.formats.detect import spectra_in
 from matcher.spectra.spectrum import Spectrum

@@ -16,12 +16,12 @@ from chopper.errors import InputError
 from chopper.prediction.fragmentation import Fragmentation
 from chopper.prediction.predict import chop_text
 from matcher.candidates.hits import Result
+from matcher.inference.search.explain import ExplainedPeak
+from matcher.inference.search.searcher import Searcher
 from matcher.plots.molecule_svg import mol_file, molecule_svg
 from matcher.results.card import Card, Cards
 from matcher.results.telling import telling_peaks, unaccounted_peaks
 from matcher.scores.queries import prepare_queries
-from matcher.search.explain import ExplainedPeak
-from matcher.search.searcher import Searcher
 from matcher.settings.search import resolve
 from matcher.spectra.adducts import common_adducts
 from matcher.templating import render

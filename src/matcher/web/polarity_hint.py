@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from chopper.model.occurrence import load_occurrence
 from matcher.candidates.hits import Hit, Result
-from matcher.search.searcher import Searcher
+from matcher.inference.search.searcher import Searcher
 from matcher.web.api import result_of
 from matcher.web.query import Query
 

@@ -17,7 +17,7 @@ from starlette.types import Scope
 from chopper.errors import InputError, log
 from chopper.files.unpack import FilePath, as_paths
 from chopper.version import __version__
-from matcher.search.searcher import Searcher
+from matcher.inference.search.searcher import Searcher
 from matcher.study.review.study_file import Outdated
 from matcher.templating import STATIC
 from matcher.web import api, dropping, pages

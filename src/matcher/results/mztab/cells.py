@@ -9,7 +9,7 @@ from chopper.chemistry.formula import formula_mass, parse_formula
 from chopper.errors import InputError
 from chopper.files.output import one_line, plain_decimal
 from matcher.candidates.hits import Hit
-from matcher.grouping.links import ISOTOPE_PEAKS
+from matcher.inference.grouping.links import ISOTOPE_PEAKS
 
 CONFIDENCE = "[,, chopmatch confidence, ]"
 NAMES = ("database_identifier", "chemical_formula", "smiles", "inchi", "chemical_name", "uri")

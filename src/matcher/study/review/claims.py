@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from matcher.annotation.hits import name_of
-from matcher.annotation.records import KIND_OF_LEVEL, Annotation, FormulaGuess
 from matcher.candidates.hits import Hit
+from matcher.inference.answers.hits import name_of
+from matcher.inference.answers.records import KIND_OF_LEVEL, Annotation, FormulaGuess
 
 
 class Claim(NamedTuple):

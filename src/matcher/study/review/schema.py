@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from chopper.chemistry.adducts import parse_adduct
-from matcher.annotation.records import NO_MS2, Annotation, FormulaGuess
 from matcher.candidates.hits import Hit, Result
-from matcher.learning.ion_profiles import IonProfile
+from matcher.inference.answers.records import NO_MS2, Annotation, FormulaGuess
+from matcher.inference.learning.ion_profiles import IonProfile
 from matcher.spectra.chromatography.feature import Feature, TableRow
 from matcher.spectra.chromatography.measured_run import MeasuredRun
 from matcher.spectra.formats.feature_table import Sample

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from matcher.annotation.records import FormulaGuess
 from matcher.candidates.reference.library import Reference
+from matcher.inference.answers.records import FormulaGuess
 from matcher.study.review import schema
 from matcher.study.review.inferred_runs import with_runs_inferred
 from matcher.study.study import FeatureLink, Study

@@ -1,1 +1,0 @@
-"""For each spectrum, as much as is sure: a structure, a lipid species, a class or a formula."""

@@ -1,0 +1,1 @@
+"""Each feature's answer, as a view of the probabilities."""

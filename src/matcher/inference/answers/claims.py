@@ -1,0 +1,115 @@
+"""Sum a feature's shares into its structures, sets and formulas, and say what each source added to them."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from matcher.candidates.hits import describe_evidence
+from matcher.inference.answers.compounds import Shares
+from matcher.inference.evidence.reasoning import Verdict
+from matcher.inference.hypotheses.tree import StructureSet
+
+
+@dataclass
+class Sum:
+    """Some of a feature's shares, which stand for one claim."""
+
+    probability: float = 0.0
+    leaves: list[int] = field(default_factory=list)
+    likeliest: int = -1  # of those leaves
+    highest: float = -1.0  # that one's probability
+
+    def add(self, leaf: int, probability: float) -> None:
+        self.probability += probability
+        self.leaves.append(leaf)
+        if probability > self.highest:
+            self.highest = probability
+            self.likeliest = leaf
+
+
+class Sums(NamedTuple):
+    """Each begins with the likeliest."""
+
+    structures: dict[str, Sum]  # by skeleton
+    sets: dict[StructureSet, Sum]
+    formulas: dict[str, Sum]
+    listed: dict[str, float]  # by formula, the probability of its structures
+
+
+class Claims:
+    """Makes the sums of a run's features."""
+
+    def __init__(self, verdict: Verdict, shares: Shares) -> None:
+        case = verdict.case
+        tree = case.tree
+        self._tree = tree
+        self._probability = case.probability
+        self._shares = shares
+        self._start = shares.feature.searchsorted(np.arange(len(case.run.features) + 1))
+        self._formula = tree.of_nodes(tree.nodes.formula)
+        self._skeleton = tree.of_structures(tree.structures.skeleton, None)
+        self._set = tree.of_nodes(tree.nodes.structure_set)
+        self._set[~case.in_set] = None
+        self._sites = tree.of_structures(tree.structures.sites, None)
+        self._sources = list(verdict.columns)
+        self._columns = np.array(list(verdict.columns.values()), np.float32).reshape(-1, len(tree)).T.copy()
+
+    def rows_of(self, feature: int) -> slice:
+        """Where a feature's shares stand."""
+        return slice(self._start[feature], self._start[feature + 1])
+
+    def sums_of(self, feature: int) -> Sums:
+        """Add up one feature's shares."""
+        rows = self.rows_of(feature)
+        shares = self._shares
+        sums = Sums({}, {}, {}, {})
+        uncapped: dict[str, float] = {}
+        for leaf, probability, as_structure in zip(
+            shares.leaf[rows].tolist(), shares.probability[rows].tolist(), shares.as_structure[rows].tolist()
+        ):
+            formula = self._formula[leaf]
+            if formula:
+                sums.formulas.setdefault(formula, Sum()).add(leaf, probability)
+            if found := self._set[leaf]:
+                sums.sets.setdefault(found, Sum()).add(leaf, probability)
+            if (skeleton := self._skeleton[leaf]) is not None:
+                sums.structures.setdefault(skeleton, Sum()).add(leaf, as_structure)
+                sums.listed[formula] = sums.listed.get(formula, 0) + probability
+                uncapped[skeleton] = uncapped.get(skeleton, 0) + probability
+                if sites := self._sites[leaf]:
+                    sums.sets.setdefault(sites, Sum()).add(leaf, as_structure)
+        # Of two under one ceiling, the one that was likelier leads.
+        skeletons = sorted(uncapped, key=lambda key: (-round(sums.structures[key].probability, 9), -uncapped[key], key))
+        return sums._replace(
+            structures={key: sums.structures[key] for key in skeletons},
+            sets=dict(sorted(sums.sets.items(), key=lambda item: -item[1].probability)),
+            formulas=dict(sorted(sums.formulas.items(), key=lambda item: -item[1].probability)),
+        )
+
+    def own_leaves(self, feature: int) -> np.ndarray:
+        """The numbers of all leaves of a feature's own."""
+        by_feature = self._tree.by_feature
+        return np.arange(by_feature.first[feature], by_feature.first[feature] + by_feature.sizes[feature])
+
+    def evidence_for(self, feature: int, memberships: np.ndarray) -> list[dict[str, float]]:
+        """What each source added to some claims, of which `memberships` (claims, own leaves) says what they hold.
+
+        That is its column's mean over the claim's leaves, less the mean over their rivals, each by its probability.
+        """
+        leaves = self.own_leaves(feature)
+        probability = self._probability[leaves] + 1e-200
+        columns = self._columns[leaves]
+        means = []
+        for weights in (memberships * probability, (1 - memberships) * probability):
+            means.append((weights / weights.sum(axis=1, keepdims=True).clip(min=1e-300)) @ columns)
+        return [dict(zip(self._sources, row)) for row in (means[0] - means[1]).tolist()]
+
+    def describe(self, feature: int, claims: list[Sum]) -> list[str]:
+        """The evidence for each claim as text. One that the feature has only from another ion has none."""
+        leaves = self.own_leaves(feature)
+        memberships = np.zeros((len(claims), len(leaves)))
+        for row, claim in enumerate(claims):
+            memberships[row, [leaf - leaves[0] for leaf in claim.leaves if leaves[0] <= leaf <= leaves[-1]]] = 1
+        found = zip(self.evidence_for(feature, memberships), memberships.sum(axis=1))
+        return [describe_evidence(evidence.items()) if is_own else "" for evidence, is_own in found]

@@ -1,0 +1,139 @@
+"""Take spectra through the stages, a batch at a time.
+
+    spectra -> Queries -> Candidates -> FeatureBatch -> Scores -> Results
+
+Each record is frozen and points only at earlier ones, so a batch's memory is free as soon as it has been ranked.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import chain, repeat
+from pathlib import Path
+from typing import Any, TypeVar
+
+from chopper.building.workers import ordered_map
+from chopper.errors import log
+from chopper.model.weights import Model, load_model
+from matcher.candidates.by_precursor import Exclusion
+from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.hits import Result
+from matcher.candidates.libraries import OpenLibraries, open_libraries
+from matcher.inference.search.ranking.ranks import rank_batch
+from matcher.inference.search.scoring.scores import score_batch
+from matcher.inference.search.widening import feature_batches
+from matcher.scores.compiling_ahead import start_compiling
+from matcher.settings.search import ResolvedSettings
+from matcher.spectra.spectrum import Spectrum
+
+T = TypeVar("T")
+# The sizes are set by hand, to keep a search within a few hundred MB. None changes a result.
+_BATCH = 4000  # spectra
+_SLOW_BATCH = 100  # spectra of a slow search; small batches keep all workers and the progress bar moving
+_BATCH_PEAKS = 2_000_000
+_MOST_SPECTRA_BY_COMPOUNDS = 2 * 10**9  # so that even listing the candidates takes little memory
+_COARSE_CROWDING = 20  # times as many candidates at unit resolution
+
+
+def search_spectra(
+    spectra: Iterable[Spectrum],
+    libraries: OpenLibraries,
+    settings: ResolvedSettings,
+    *,
+    jobs: int = 1,
+    excludes: Exclusion | None = None,
+) -> Iterator[Result]:
+    """Search spectra, giving one result for each, in order and as a stream.
+
+    With several `jobs`, `excludes` must be picklable.
+    """
+    size = _SLOW_BATCH if is_worth_workers(libraries, settings) else _BATCH
+    return run_batches(spectra, libraries, settings, _score_and_rank, size, jobs, excludes)
+
+
+def run_batches(
+    spectra: Iterable[Spectrum],
+    libraries: OpenLibraries,
+    settings: ResolvedSettings,
+    finish: Callable[[FeatureBatch, Model], Iterable[T]],
+    most: int,
+    jobs: int,
+    excludes: Exclusion | None,
+) -> Iterator[T]:
+    """The stages up to the features, for `most` spectra at a time or fewer, and then `finish`, which is picklable."""
+    libraries.check(settings)
+    start_compiling()
+    work = partial(_search_batch, settings=settings, excludes=excludes, finish=finish)
+    in_worker = _InWorker(tuple(library.path for library in libraries.all), libraries.model.path, work)
+    batches = _split_into_batches(spectra, min(most, _largest_batch(libraries, settings)))
+
+    def here(batch: list[Spectrum]) -> Iterable[T]:
+        """Do a batch in this process. Beside workers it is done at once, or they would wait while it is streamed."""
+        return work(batch, libraries) if jobs == 1 else list(work(batch, libraries))
+
+    return chain.from_iterable(ordered_map(in_worker, batches, jobs, here=here))
+
+
+def is_worth_workers(libraries: OpenLibraries, settings: ResolvedSettings) -> bool:
+    """Whether the search does so much for each spectrum that starting worker processes pays."""
+    products = bool(libraries.with_products) and settings.reactions != "never"
+    return products or settings.explain or settings.score == "ramp"
+
+
+def _search_batch(
+    spectra: Sequence[Spectrum],
+    libraries: OpenLibraries,
+    settings: ResolvedSettings,
+    excludes: Exclusion | None,
+    finish: Callable[[FeatureBatch, Model], Iterable[T]],
+) -> Iterable[T]:
+    batches = feature_batches(spectra, libraries, settings, excludes)
+    return chain.from_iterable(map(finish, batches, repeat(libraries.model)))
+
+
+def _score_and_rank(batch: FeatureBatch, model: Model) -> Iterable[Result]:
+    results = rank_batch(batch, score_batch(batch, model))
+    settings = batch.queries.settings
+    if not settings.explain:
+        return results
+    from matcher.inference.search.explain import explanations  # it brings in RDKit
+
+    return (result._replace(explanations=explanations(result, settings, model)) for result in results)
+
+
+def _largest_batch(libraries: OpenLibraries, settings: ResolvedSettings) -> int:
+    compounds = sum(library.info()["compounds"] for library in libraries.predicted)
+    crowding = compounds * (_COARSE_CROWDING if settings.precursor_tol.is_coarse else 1)
+    return 1 + _MOST_SPECTRA_BY_COMPOUNDS // max(crowding, 1)
+
+
+def _split_into_batches(spectra: Iterable[Spectrum], size: int) -> Iterator[list[Spectrum]]:
+    batch: list[Spectrum] = []
+    peaks = 0
+    for spectrum in spectra:
+        batch.append(spectrum)
+        peaks += len(spectrum.mz)
+        if len(batch) == size or peaks > _BATCH_PEAKS:
+            yield batch
+            batch = []
+            peaks = 0
+    if batch:
+        yield batch
+
+
+@dataclass(frozen=True)
+class _InWorker:
+    """The work on a batch, for a process that opens the libraries itself."""
+
+    libraries: tuple[Path, ...]
+    model: Path
+    work: Callable[[list[Spectrum], OpenLibraries], Iterable[Any]]
+
+    def __call__(self, spectra: list[Spectrum]) -> Iterable[Any]:
+        return list(self.work(spectra, _open_in_worker(self.libraries, self.model)))
+
+
+@cache
+def _open_in_worker(libraries: tuple[Path, ...], model: Path) -> OpenLibraries:
+    log.disabled = True  # the parent has given the same warnings
+    return open_libraries(libraries, load_model(model))

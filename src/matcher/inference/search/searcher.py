@@ -1,0 +1,84 @@
+"""The public front of a search."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, Self
+
+from chopper.building.starter import starter_library
+from chopper.errors import InputError
+from chopper.files.unpack import FilePath, as_paths
+from chopper.model.weights import load_model
+from matcher.candidates.hits import Result
+from matcher.candidates.libraries import open_libraries
+from matcher.inference.search.pipeline import search_spectra
+from matcher.inference.search.provenance import provenance_of
+from matcher.settings.search import Settings, resolve
+from matcher.spectra.spectrum import Spectrum
+
+
+class Searcher:
+    """Open libraries, ready to be searched. Threads may share a Searcher.
+
+    Args:
+        libraries: The paths of libraries of either kind. Without any, the starter library.
+        model: A model file, in place of the shipped one.
+    """
+
+    def __init__(self, libraries: FilePath | Iterable[FilePath] = (), *, model: FilePath | None = None) -> None:
+        weights = load_model(model)
+        # For the rest of matcher. Its type is internal, so programs should not rely on it.
+        self.open_libraries = open_libraries(as_paths(libraries) or [starter_library()], weights)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the libraries. Leaving a `with` block does so too.
+
+        Example:
+            >>> searcher = matcher.Searcher("suspects.db")
+            >>> searcher.close()
+        """
+        self.open_libraries.close()
+
+    def provenance(self, settings: Settings | None = None) -> dict[str, Any]:
+        """Describe what makes a search's results, as it is saved with them.
+
+        Args:
+            settings: Those of the search. Without them, the defaults.
+
+        Returns:
+            Plain values: the versions, the model's id, the resolved settings and each library's `info`.
+
+        Example:
+            >>> with matcher.Searcher("suspects.db") as searcher:
+            ...     list(searcher.provenance())
+            ['versions', 'model', 'settings', 'libraries']
+        """
+        return provenance_of(self.open_libraries, settings or Settings())
+
+    def search(
+        self, spectra: Iterable[Spectrum], settings: Settings | None = None, *, jobs: int = 1
+    ) -> Iterator[Result]:
+        """Rank the libraries' candidates for each spectrum.
+
+        Args:
+            spectra: A list of spectra, or a stream such as `read_spectra` gives.
+            settings: How to search. Without them, the defaults.
+            jobs: How many processes may work, as for `chopper.build`.
+
+        Returns:
+            One result for each spectrum, in order and as a stream.
+
+        Example:
+            >>> with matcher.Searcher("suspects.db") as searcher:
+            ...     results = list(searcher.search(matcher.read_spectra("examples/unknowns.mgf")))
+            >>> results[3].hits[0].name
+            'Hippuric acid'
+        """
+        if isinstance(spectra, str | Path | Spectrum):
+            raise InputError("Give spectra to search as [spectrum], or as read_spectra(file).")
+        return search_spectra(spectra, self.open_libraries, resolve(settings or Settings()), jobs=jobs)
