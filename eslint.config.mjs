@@ -5,8 +5,8 @@ import { readFileSync } from "node:fs";
 import js from "@eslint/js";
 import globals from "globals";
 
-const FOLDER = "src/matcher/static";
-// The scripts of each template in src/matcher/templates.
+const FOLDER = "src/matcher/output/static";
+// The scripts of each template in src/matcher/output/templates.
 const PAGES = {
   "base.html": ["evidence"],
   "batch.html": ["evidence", "requests", "upload"],

@@ -12,7 +12,7 @@ from harness import DATA, LABELLED, WORK, library
 
 import matcher
 from chopper.model.weights import SHIPPED, load_model, save_model
-from matcher.results.writing import write_stream
+from matcher.output.writing import write_stream
 from matcher.scores.calibration import calibration_arrays, calibration_of
 from matcher.training.calibrate import Calibrator, Libraries
 from matcher.training.examples import gather_examples

@@ -39,7 +39,7 @@ def test_only_an_untouched_output_is_replaced_unasked(command, run, examples, li
 
 def test_results_are_known_on_another_machine(run, examples, monkeypatch):
     run("matcher", "search", examples / "unknowns.mgf", "-o", "out.csv")
-    monkeypatch.setattr("matcher.results.writing.is_remembered", lambda _: False)
+    monkeypatch.setattr("matcher.output.writing.is_remembered", lambda _: False)
     Path("out.csv").touch()  # as a copy does
     run("matcher", "search", examples / "unknowns.mgf", "-o", "out.csv")
 

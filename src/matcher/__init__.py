@@ -13,12 +13,11 @@ if TYPE_CHECKING:
     from matcher.candidates.reference.importing import import_spectra
     from matcher.comparison.energies import compare_energies
     from matcher.comparison.pair import compare
-    from matcher.evaluation.evaluate import evaluate
     from matcher.inference.answers.records import Annotation
     from matcher.inference.search.searcher import Searcher
-    from matcher.results.accepted import write_accepted
-    from matcher.results.annotations import write_annotations
-    from matcher.results.writing import write_results
+    from matcher.output.accepted import write_accepted
+    from matcher.output.annotations import write_annotations
+    from matcher.output.writing import write_results
     from matcher.settings.search import Settings
     from matcher.spectra.formats.convert import convert
     from matcher.spectra.formats.detect import parse_spectra, read_spectra
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
     from matcher.study.annotating import annotate
     from matcher.study.review.study_file import read_study
     from matcher.study.study import Study
+    from matcher.training.evaluation.evaluate import evaluate
     from matcher.training.train import train
     from matcher.web.server import serve
 
@@ -68,15 +68,15 @@ __getattr__ = lazy_names(
         "compare": "matcher.comparison.pair",
         "compare_energies": "matcher.comparison.energies",
         "convert": "matcher.spectra.formats.convert",
-        "evaluate": "matcher.evaluation.evaluate",
+        "evaluate": "matcher.training.evaluation.evaluate",
         "import_spectra": "matcher.candidates.reference.importing",
         "parse_spectra": "matcher.spectra.formats.detect",
         "read_spectra": "matcher.spectra.formats.detect",
         "read_study": "matcher.study.review.study_file",
         "serve": "matcher.web.server",
         "train": "matcher.training.train",
-        "write_accepted": "matcher.results.accepted",
-        "write_annotations": "matcher.results.annotations",
-        "write_results": "matcher.results.writing",
+        "write_accepted": "matcher.output.accepted",
+        "write_annotations": "matcher.output.annotations",
+        "write_results": "matcher.output.writing",
     },
 )

@@ -101,10 +101,10 @@ def annotate(
       matcher annotate run.mgf --table run_quant.csv -l hmdb.db -o study.xlsx
       matcher annotate qc_*.mzML -l hmdb.db -l standards.db --rt-tol 6s -o study.db
     """
-    from matcher.results.annotations import check_study_output, check_tables, stream_annotations
-    from matcher.results.study_summary import summary_lines
-    from matcher.results.study_terminal import annotation_lines
-    from matcher.results.writing import check_replaceable
+    from matcher.output.annotations import check_study_output, check_tables, stream_annotations
+    from matcher.output.study_summary import summary_lines
+    from matcher.output.study_terminal import annotation_lines
+    from matcher.output.writing import check_replaceable
     from matcher.study.options import AnnotationOptions
 
     own = {name: given.pop(name) for name in _OWN_OPTIONS} | {"table_encoding": given["encoding"]}
@@ -174,10 +174,10 @@ def export(study: Path, output: Path, compare: tuple[str, str] | None, append: b
       matcher export study.db -o study.xlsx
       matcher export study.db -o accepted.db
     """
-    from matcher.results.accepted import LIBRARY_FORMATS
-    from matcher.results.annotations import STUDY_FORMATS
-    from matcher.results.study_summary import summary_lines
-    from matcher.results.writing import check_replaceable, format_of
+    from matcher.output.accepted import LIBRARY_FORMATS
+    from matcher.output.annotations import STUDY_FORMATS
+    from matcher.output.study_summary import summary_lines
+    from matcher.output.writing import check_replaceable, format_of
 
     is_library = format_of(output, (*STUDY_FORMATS, *LIBRARY_FORMATS)) in LIBRARY_FORMATS
     protect_inputs(output, [study])

@@ -16,7 +16,7 @@ def compile_() -> None:
       CHOPMATCH_CACHE=/opt/chopmatch matcher compile
     """
     from chopper.files.kernel_folders import kernel_folder
-    from matcher.compiling import compile_kernels
+    from matcher.commands.kernels import compile_kernels
 
     compile_kernels()
     log.info(f"The kernels are in {kernel_folder()}.")

@@ -52,7 +52,7 @@ def evaluate(
       matcher evaluate labelled.msp -l standards.db -o evaluation
     """
     spectra = matcher.read_spectra(files, polarity=given.pop("polarity"), encoding=given.pop("encoding"))
-    from matcher.evaluation.evaluate import SAVED_FILES
+    from matcher.training.evaluation.evaluate import SAVED_FILES
 
     asked = {name: given.pop(name) for name in ("scores", "truth", "leave_out", "output")}
     if not given.pop("overwrite") and asked["output"]:

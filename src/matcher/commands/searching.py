@@ -66,8 +66,8 @@ def search(
     from chopper.building.workers import all_cores
     from chopper.files.output import check_output
     from matcher.inference.search.pipeline import is_worth_workers
-    from matcher.results.summary import Summary
-    from matcher.results.writing import check_replaceable, format_of
+    from matcher.output.summary import Summary
+    from matcher.output.writing import check_replaceable, format_of
     from matcher.settings.search import resolve
 
     spectra = given_spectra(files, *map(given.pop, ("peaks", "precursor", "polarity", "encoding")))
@@ -98,8 +98,8 @@ def search(
 
 
 def _print(results: Iterable["matcher.Result"], layout: str, settings: "matcher.Settings") -> None:
-    from matcher.results.terminal import terminal_lines
-    from matcher.results.writing import write_stream
+    from matcher.output.terminal import terminal_lines
+    from matcher.output.writing import write_stream
 
     if layout == "table":
         for line in terminal_lines(results):

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from matcher.comparison.conversion import USED, Conversion, Line
 from matcher.comparison.series import Series
-from matcher.plots.figures import BLUE, GREY, MARKERS, RED, new_figure
+from matcher.output.plots.figures import BLUE, GREY, MARKERS, RED, new_figure
 
 _INDEX = "similarity index"
 

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from chopper.files.output import make_folder, save_text
 from matcher.comparison import energy_figures as plots
 from matcher.comparison.conversion import Conversion, Line, line_through
-from matcher.plots.figures import save_figure
-from matcher.results.tables import save_csv
-from matcher.templating import render
+from matcher.output.plots.figures import save_figure
+from matcher.output.tables import save_csv
+from matcher.output.templating import render
 
 Part = tuple[str, str, Figure, Sequence[Any], list[Sequence[Any]]]  # file name, caption, figure, header, rows
 _REPORT_FILE = re.compile(

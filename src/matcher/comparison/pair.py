@@ -63,7 +63,7 @@ def compare(
     else:
         a, b, scores = _score_structure(a, b, adduct, settings, load_model(model))
     if plot:
-        from matcher.plots.figures import mirror_figure, save_figure
+        from matcher.output.plots.figures import mirror_figure, save_figure
 
         save_figure(
             mirror_figure(a, b, settings.fragment_tol, f"entropy similarity {scores['entropy']:.3f}"), Path(plot)

@@ -19,8 +19,8 @@ from chopper.prediction.predict import chop_text
 from matcher.candidates.hits import Result
 from matcher.inference.search.explain import adduct_of, explain_peaks
 from matcher.inference.search.searcher import Searcher
-from matcher.results.report import overview_row
-from matcher.results.summary import Summary
+from matcher.output.report import overview_row
+from matcher.output.summary import Summary
 from matcher.scores.queries import prepare_queries
 from matcher.settings.search import resolve
 from matcher.spectra.formats.detect import spectra_in

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from chopper.errors import InputError
-from matcher.results.workbench import FeaturePages, Panel, workbench_row
+from matcher.output.workbench import FeaturePages, Panel, workbench_row
 from matcher.study.review.claims import Claim
 from matcher.study.review.decisions import Decision
 from matcher.study.review.reviewed import Review, answers_of_group, review

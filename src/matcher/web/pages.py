@@ -18,13 +18,13 @@ from chopper.prediction.predict import chop_text
 from matcher.candidates.hits import Result
 from matcher.inference.search.explain import ExplainedPeak
 from matcher.inference.search.searcher import Searcher
-from matcher.plots.molecule_svg import mol_file, molecule_svg
-from matcher.results.card import Card, Cards
-from matcher.results.telling import telling_peaks, unaccounted_peaks
+from matcher.output.card import Card, Cards
+from matcher.output.plots.molecule_svg import mol_file, molecule_svg
+from matcher.output.telling import telling_peaks, unaccounted_peaks
+from matcher.output.templating import render
 from matcher.scores.queries import prepare_queries
 from matcher.settings.search import resolve
 from matcher.spectra.adducts import common_adducts
-from matcher.templating import render
 from matcher.web import api
 from matcher.web.api import Libraries, Smiles, result_of
 from matcher.web.form import SEVERAL_SPECTRA, form_values, form_values_of_query, query_from_form

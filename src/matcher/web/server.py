@@ -18,8 +18,8 @@ from chopper.errors import InputError, log
 from chopper.files.unpack import FilePath, as_paths
 from chopper.version import __version__
 from matcher.inference.search.searcher import Searcher
+from matcher.output.templating import STATIC
 from matcher.study.review.study_file import Outdated
-from matcher.templating import STATIC
 from matcher.web import api, dropping, pages
 from matcher.web import studies as study_routes
 from matcher.web.guard import Guard, is_loopback

@@ -13,11 +13,11 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
 from chopper.errors import InputError
-from matcher.results import metaboanalyst
-from matcher.results.accepted import LIBRARY_FORMATS, write_accepted
-from matcher.results.annotations import STUDY_FORMATS, write_annotations
-from matcher.results.workbench import ROW_FIELDS, about_study, row_differences
-from matcher.results.writing import FORMATS
+from matcher.output import metaboanalyst
+from matcher.output.accepted import LIBRARY_FORMATS, write_accepted
+from matcher.output.annotations import STUDY_FORMATS, write_annotations
+from matcher.output.workbench import ROW_FIELDS, about_study, row_differences
+from matcher.output.writing import FORMATS
 from matcher.study.review.decisions import Decision
 from matcher.study.review.study_file import Outdated
 from matcher.study.study import Study

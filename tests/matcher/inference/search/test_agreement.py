@@ -3,7 +3,7 @@
 import pytest
 
 import matcher
-from matcher.results.report import overview_row
+from matcher.output.report import overview_row
 
 ISOMERS = {
     "betaine": "C[N+](C)(C)CC(=O)[O-]",

@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 import matcher
-from matcher.results.study_summary import methods_paragraph, summary_lines
+from matcher.output.study_summary import methods_paragraph, summary_lines
 
 
 def test_a_main_ions_verdict_holds_for_its_group(decide, rows):

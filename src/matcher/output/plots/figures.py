@@ -10,7 +10,7 @@ from matplotlib.text import Text
 
 from chopper.errors import InputError
 from chopper.files.output import check_output, replacing
-from matcher.plots.spectrum_svg import labelled_peaks
+from matcher.output.plots.spectrum_svg import labelled_peaks
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import Tolerance
 

@@ -9,8 +9,8 @@ from chopper.prediction.fragmentation import Fragmentation
 from chopper.prediction.predict import chop_text
 from matcher.candidates.hits import shown_confidence
 from matcher.inference.search.explain import explain_peaks
-from matcher.results.card import Cards
-from matcher.results.telling import telling_peaks
+from matcher.output.card import Cards
+from matcher.output.telling import telling_peaks
 from matcher.scores.queries import prepare_queries
 from matcher.settings.search import resolve
 

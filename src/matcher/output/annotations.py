@@ -9,12 +9,12 @@ from chopper.errors import InputError
 from chopper.files import output as files
 from chopper.files.unpack import FilePath
 from matcher.inference.answers.records import REVIEW_COLUMNS, Annotation, annotation_columns
-from matcher.results import metaboanalyst
-from matcher.results.graphml import write_graphml
-from matcher.results.mztab.molecules import write_study_mztab
-from matcher.results.study_summary import methods_paragraph, summary_lines
-from matcher.results.tables import Sheet, check_sheet_width, flattened, write_xlsx
-from matcher.results.writing import format_of, open_text, saving, write_rows
+from matcher.output import metaboanalyst
+from matcher.output.graphml import write_graphml
+from matcher.output.mztab.molecules import write_study_mztab
+from matcher.output.study_summary import methods_paragraph, summary_lines
+from matcher.output.tables import Sheet, check_sheet_width, flattened, write_xlsx
+from matcher.output.writing import format_of, open_text, saving, write_rows
 from matcher.settings.hand_set import SURE_LINK
 from matcher.spectra.formats.feature_table import FeatureTable
 from matcher.study.review.study_file import StudyFile
@@ -73,7 +73,7 @@ def write_annotations(study: Study, output: FilePath) -> None:
             return
         with open_text(scratch) as file:
             if name == "html":
-                from matcher.results.workbench import write_workbench  # it brings in the drawing of structures
+                from matcher.output.workbench import write_workbench  # it brings in the drawing of structures
 
                 write_workbench(study, file, path.stem)
             elif name == "mztab":

@@ -12,7 +12,7 @@ from chopper.files.own_files import digest_of, is_remembered, not_own
 from chopper.files.unpack import FilePath
 from matcher.candidates.hits import Result, columns, table_rows
 from matcher.inference.search.searcher import Searcher
-from matcher.results import tables
+from matcher.output import tables
 from matcher.settings.search import Settings
 
 STREAM_FORMATS = ("csv", "tsv", "json")
@@ -53,7 +53,7 @@ def write_results(
             if name == "html":
                 _write_report(results, file, searcher, settings)
             elif name == "mztab":
-                from matcher.results.mztab.molecules import write_results_mztab  # it brings in RDKit
+                from matcher.output.mztab.molecules import write_results_mztab  # it brings in RDKit
 
                 write_results_mztab(results, file, provenance)
             else:
@@ -113,7 +113,7 @@ def write_rows(header: tables.Row, rows: Iterable[tables.Row], file: IO[str], na
 
 
 def _write_report(results: Iterable[Result], file: IO[str], searcher: Searcher, settings: Settings) -> None:
-    from matcher.results.report import write_report  # it brings in RDKit
+    from matcher.output.report import write_report  # it brings in RDKit
 
     write_report(results, file, searcher, settings)
 

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from chopper.version import __version__
 from matcher.candidates.hits import shown_confidence
-from matcher.plots.ion_rows import formula_html, ion_rows
+from matcher.output.plots.ion_rows import formula_html, ion_rows
 
 STATIC = Path(__file__).parent / "static"
 _DATABASES = (
@@ -47,7 +47,7 @@ def _database_links(id: str, inchikey: str) -> list[tuple[str, str]]:
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=PackageLoader("matcher"),
+        loader=PackageLoader("matcher.output"),
         autoescape=True,
         undefined=StrictUndefined,
         auto_reload=False,

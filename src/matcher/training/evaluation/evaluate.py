@@ -18,15 +18,15 @@ from matcher.candidates.by_precursor import Exclusion
 from matcher.candidates.hits import Result
 from matcher.candidates.reference.labels import label_of, structure_texts
 from matcher.candidates.reference.origin import same_source
-from matcher.evaluation.annotations import measure_annotations
-from matcher.evaluation.answers import Answer, is_held, is_same_record, read_truth
-from matcher.evaluation.measures import Outcome, summarise
 from matcher.inference.search.pipeline import search_spectra
 from matcher.inference.search.searcher import Searcher
-from matcher.results.tables import save_csv
+from matcher.output.tables import save_csv
 from matcher.settings.search import Settings, resolve
 from matcher.spectra.spectrum import Spectrum
 from matcher.study.annotating import annotate_singly
+from matcher.training.evaluation.annotations import measure_annotations
+from matcher.training.evaluation.answers import Answer, is_held, is_same_record, read_truth
+from matcher.training.evaluation.measures import Outcome, summarise
 
 _EXCLUSIONS = {
     "record": is_same_record,
@@ -145,7 +145,7 @@ def _flatten_intervals(figures: dict[str, Any]) -> dict[str, Any]:
 def _save_figures(
     folder: Path, figures: dict[str, dict[str, Any]], curves: dict[str, np.ndarray], provenance: dict[str, Any]
 ) -> None:
-    from matcher.plots.figures import roc_figure, save_figure
+    from matcher.output.plots.figures import roc_figure, save_figure
 
     save_figure(
         roc_figure(curves, {score: measures["roc_area"] for score, measures in figures.items()}), folder / "roc.png"

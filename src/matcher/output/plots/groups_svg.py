@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from statistics import median
 
-from matcher.plots.bars_svg import BASE, BLUE, GREY, LEFT, TOP, WIDTH, draw_labels, draw_scale, short_number
+from matcher.output.plots.bars_svg import BASE, BLUE, GREY, LEFT, TOP, WIDTH, draw_labels, draw_scale, short_number
 
 
 def groups_svg(groups: Mapping[str, Sequence[tuple[str, float]]], quiet: Sequence[str] = ()) -> str:

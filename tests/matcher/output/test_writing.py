@@ -10,7 +10,7 @@ import pytest
 
 import chopper
 import matcher
-from matcher.results.tables import write_delimited
+from matcher.output.tables import write_delimited
 
 HOSTILE = '=1+1 <b>"x"</b> \x1b[2J'
 FIXED = (

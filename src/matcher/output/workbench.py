@@ -14,20 +14,20 @@ from matcher.inference.answers.hits import name_of
 from matcher.inference.answers.peak_formulas import PeakFormulas
 from matcher.inference.answers.records import NAME_KINDS, Annotation
 from matcher.inference.search.ranking.notes import joined
-from matcher.results.card import Card, Cards
-from matcher.results.families import Families, peaks_for_mirror
-from matcher.results.feature_charts import areas_chart, isotopes_chart
-from matcher.results.packs import packed
-from matcher.results.report import REPORTED_PEAKS
-from matcher.results.study_summary import methods_paragraph, summary_lines
-from matcher.results.tables import flattened
+from matcher.output.card import Card, Cards
+from matcher.output.families import Families, peaks_for_mirror
+from matcher.output.feature_charts import areas_chart, isotopes_chart
+from matcher.output.packs import packed
+from matcher.output.report import REPORTED_PEAKS
+from matcher.output.study_summary import methods_paragraph, summary_lines
+from matcher.output.tables import flattened
+from matcher.output.templating import render, render_to
 from matcher.scores.queries import prepare_queries
 from matcher.settings.search import Settings, resolve
 from matcher.study.differences import group_names
 from matcher.study.review.claims import Claim, answer_of
 from matcher.study.review.decisions import Decision, offered_claims
 from matcher.study.study import Study
-from matcher.templating import render, render_to
 
 ROW_FIELDS = (
     *("number", "id", "mz", "seconds", "annotation", "kind", "level", "confidence", "class", "formula", "ppm"),

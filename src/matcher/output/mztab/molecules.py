@@ -8,8 +8,8 @@ import numpy as np
 
 from matcher.candidates.hits import Hit, Result
 from matcher.inference.answers.records import ANSWER_COLUMNS, REVIEW_COLUMNS, Annotation
-from matcher.results.mztab.cells import CONFIDENCE, adduct_ion, cell, names, neutral_mass, prefix_of
-from matcher.results.mztab.document import IDENTITY, Ion, Layout, Molecule, write_molecules
+from matcher.output.mztab.cells import CONFIDENCE, adduct_ion, cell, names, neutral_mass, prefix_of
+from matcher.output.mztab.document import IDENTITY, Ion, Layout, Molecule, write_molecules
 from matcher.study.study import Study
 
 _WITH_FORMULA = ("structure", "background", "lipid", "formula")  # a structure here is one without its site

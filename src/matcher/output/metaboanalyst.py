@@ -9,7 +9,7 @@ import numpy as np
 
 from chopper.errors import InputError
 from matcher.inference.answers.records import Annotation
-from matcher.results.tables import write_delimited
+from matcher.output.tables import write_delimited
 from matcher.spectra.formats.feature_table import Sample
 from matcher.study.differences import group_names, subjects_of
 from matcher.study.study import Study

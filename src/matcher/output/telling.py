@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from matcher.inference.search.explain import ExplainedPeak
-from matcher.results.card import Card
+from matcher.output.card import Card
 
 # All set by hand.
 _LOWEST_EXPECTED = 0.5  # per cent; an ion below it is possible, but not predicted

@@ -1,7 +1,7 @@
 import base64
 import gzip
 
-from matcher.results.packs import PACK, packed
+from matcher.output.packs import PACK, packed
 
 
 def test_each_piece_is_at_its_place_whatever_a_name_holds():

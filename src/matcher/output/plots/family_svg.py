@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from matcher.plots.bars_svg import BLUE, GREY
+from matcher.output.plots.bars_svg import BLUE, GREY
 
 # In pixels, set by eye.
 _WIDTH = 320

@@ -9,8 +9,8 @@ from typing import IO, Any, NamedTuple
 from chopper.chemistry.adducts import parse_adduct
 from chopper.errors import log
 from matcher.candidates.hits import Hit, Result
-from matcher.results.mztab.cells import NAMES, adduct_ion, isotopomer, line, names
-from matcher.results.mztab.metadata import Run, metadata, study_variables
+from matcher.output.mztab.cells import NAMES, adduct_ion, isotopomer, line, names
+from matcher.output.mztab.metadata import Run, metadata, study_variables
 from matcher.spectra.formats.feature_table import Sample
 
 IDENTITY = (

@@ -7,8 +7,8 @@ from markupsafe import Markup
 
 from matcher.inference.answers.records import Annotation
 from matcher.inference.answers.relations import LIKE_SPECTRA, difference_between
-from matcher.plots.family_svg import Node, family_svg
-from matcher.results.card import Card
+from matcher.output.card import Card
+from matcher.output.plots.family_svg import Node, family_svg
 from matcher.study.study import Study
 
 # Limits of display.

@@ -13,8 +13,8 @@ from matcher.candidates.hits import Hit
 from matcher.candidates.reference.library import Reference
 from matcher.candidates.reference.peak_index import reference_peaks
 from matcher.inference.search.explain import ExplainedPeak, adduct_of, explain_peaks, fragmentation_of
-from matcher.plots.molecule_svg import molecule_svg
-from matcher.plots.spectrum_svg import Mirror, spectrum_svg
+from matcher.output.plots.molecule_svg import molecule_svg
+from matcher.output.plots.spectrum_svg import Mirror, spectrum_svg
 from matcher.scores.formulas.peak_formulas import PeakFormula
 from matcher.scores.queries import Queries
 from matcher.scores.similarity import compare_pairs, weighted

@@ -6,13 +6,13 @@ from typing import IO, Any
 from chopper.fragments.explain import ATOMS_ONLY
 from matcher.candidates.hits import Hit, Result
 from matcher.inference.search.searcher import Searcher
-from matcher.results.card import Cards
-from matcher.results.packs import PACK, packed
-from matcher.results.summary import Summary
-from matcher.results.tables import flattened
+from matcher.output.card import Cards
+from matcher.output.packs import PACK, packed
+from matcher.output.summary import Summary
+from matcher.output.tables import flattened
+from matcher.output.templating import render, render_to
 from matcher.scores.queries import prepare_queries
 from matcher.settings.search import Settings, resolve
-from matcher.templating import render, render_to
 
 # Set by hand, to keep the file small.
 REPORTED_PEAKS = 40  # drawn of a spectrum

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from matcher.results.mztab.cells import CONFIDENCE, prefix_of
-from matcher.results.tables import flattened
+from matcher.output.mztab.cells import CONFIDENCE, prefix_of
+from matcher.output.tables import flattened
 from matcher.spectra.formats.feature_table import Sample
 
 _POLARITIES = {1: "[MS, MS:1000130, positive scan, ]", -1: "[MS, MS:1000129, negative scan, ]"}

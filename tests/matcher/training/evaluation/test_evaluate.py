@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import matcher
-from matcher.evaluation.measures import Outcome, summarise, wilson_interval
+from matcher.training.evaluation.measures import Outcome, summarise, wilson_interval
 
 
 def test_measures_on_worked_outcomes():

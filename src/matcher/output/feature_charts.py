@@ -11,8 +11,8 @@ from chopper.chemistry.formula import parse_formula
 from chopper.chemistry.isotopes import isotope_patterns
 from chopper.errors import InputError
 from matcher.inference.answers.records import Annotation
-from matcher.plots.bars_svg import BLUE, GREY, Bar, bars_svg, short_number
-from matcher.plots.groups_svg import groups_svg
+from matcher.output.plots.bars_svg import BLUE, GREY, Bar, bars_svg, short_number
+from matcher.output.plots.groups_svg import groups_svg
 from matcher.scores.formulas.isotope_fit import ion_counts
 from matcher.spectra.chromatography.feature import Feature
 from matcher.study.review.claims import Claim
