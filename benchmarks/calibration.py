@@ -20,7 +20,7 @@ from matcher.inference import weighting
 from matcher.inference.answers.answers import Answers
 from matcher.inference.answers.peak_formulas import PeakFormulas
 from matcher.inference.answers.records import NAME_KINDS
-from matcher.inference.evidence.reasoning import weigh_evidence
+from matcher.inference.run_evidence.rounds import weigh_evidence
 from matcher.training.logistic import fit_choice
 from matcher.training.run_weights import START, fit_weighting, measure_cases, starting_weights, true_leaves
 

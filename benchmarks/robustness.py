@@ -7,8 +7,8 @@ import tasks
 from harness import library
 
 import matcher
-from matcher.inference.search.scoring.scores import score_batch
-from matcher.inference.search.widening import feature_batches
+from matcher.inference.search.gathering import feature_batches
+from matcher.inference.search.scores import score_batch
 from matcher.settings.search import resolve
 from matcher.training.trials import trial_of, without_pairs
 

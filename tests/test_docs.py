@@ -11,7 +11,7 @@ import chopper.cli
 import matcher.cli
 from matcher.candidates.hits import columns
 from matcher.inference.answers.records import annotation_columns
-from matcher.inference.evidence.reasoning import ROUNDS
+from matcher.inference.run_evidence.rounds import ROUNDS
 from matcher.settings import hand_set
 
 ROOT = Path(__file__).parent.parent

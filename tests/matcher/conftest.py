@@ -6,9 +6,9 @@ import pytest
 import matcher
 from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.formula import formula_mass, parse_formula
-from matcher.inference.evidence.reasoning import weigh_evidence
 from matcher.inference.hypotheses.growing import Grower
 from matcher.inference.hypotheses.tree import join_trees
+from matcher.inference.run_evidence.rounds import weigh_evidence
 from matcher.inference.weighting import weighting_for
 from matcher.settings.search import resolve
 from matcher.spectra.chromatography.feature import Feature, as_feature

@@ -18,7 +18,7 @@ from matcher.candidates.collector import CandidateCollector
 from matcher.candidates.features.batch import compute_features
 from matcher.candidates.reference.labels import settle_adduct
 from matcher.comparison import differences
-from matcher.inference.search.scoring.scores import score_batch, similarity_of
+from matcher.inference.search.scores import score_batch, similarity_of
 from matcher.scores import ramp, similarity
 from matcher.scores.queries import prepare_queries
 from matcher.settings.search import ResolvedSettings, Settings, resolve

@@ -21,11 +21,11 @@ from matcher.inference.answers.peak_formulas import PeakFormulas
 from matcher.inference.answers.records import Annotation
 from matcher.inference.answers.relations import family_links, with_relatives
 from matcher.inference.answers.repeated_names import with_repeats_noted
-from matcher.inference.evidence.case import Case
-from matcher.inference.evidence.reasoning import weigh_evidence
 from matcher.inference.hypotheses.growing import Grower
 from matcher.inference.hypotheses.own_standards import own_standards
 from matcher.inference.hypotheses.tree import Tree, join_trees, with_shared_text
+from matcher.inference.run_evidence.posterior import Case
+from matcher.inference.run_evidence.rounds import weigh_evidence
 from matcher.inference.search.searcher import Searcher
 from matcher.inference.weighting import weighting_for
 from matcher.settings.hand_set import FEWEST_SURE

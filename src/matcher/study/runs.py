@@ -7,7 +7,6 @@ import numpy as np
 
 from matcher.candidates.by_precursor import Exclusion
 from matcher.candidates.libraries import OpenLibraries
-from matcher.inference.evidence.case import Run
 from matcher.inference.grouping.links import find_links
 from matcher.inference.grouping.modes import find_mode_links
 from matcher.inference.grouping.readings import Abundances
@@ -17,6 +16,7 @@ from matcher.inference.hypotheses.properties import list_classes
 from matcher.inference.hypotheses.tree import Tree
 from matcher.inference.relatives.families import find_like_spectra
 from matcher.inference.relatives.series import find_series
+from matcher.inference.run_evidence.posterior import Run
 from matcher.inference.search.pipeline import run_batches
 from matcher.scores.formulas.judging import judging_model
 from matcher.scores.marks.rules import read_marks

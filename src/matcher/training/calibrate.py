@@ -11,8 +11,8 @@ from chopper.building.workers import chunks
 from chopper.errors import log
 from matcher.candidates.by_precursor import Exclusion
 from matcher.candidates.reference.origin import same_source, source_of
+from matcher.inference.search.gathering import feature_batches
 from matcher.inference.search.searcher import Searcher
-from matcher.inference.search.widening import feature_batches
 from matcher.scores.calibration import Calibration
 from matcher.settings.search import Settings, resolve
 from matcher.spectra.adducts import common_adducts

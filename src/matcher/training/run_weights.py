@@ -11,12 +11,12 @@ import numpy as np
 
 from chopper.chemistry.formula import format_formula, neutral_atoms
 from matcher.inference.answers.classes import class_terms, classes_of_relatives
-from matcher.inference.evidence.case import Run
 from matcher.inference.evidence.priors import known_unlisted
-from matcher.inference.evidence.reasoning import weigh_evidence
 from matcher.inference.hypotheses.properties import Properties
 from matcher.inference.hypotheses.tree import LeafKind, Tree
-from matcher.inference.search.scoring.confidence import presence_terms
+from matcher.inference.run_evidence.posterior import Run
+from matcher.inference.run_evidence.rounds import weigh_evidence
+from matcher.inference.search.confidence import presence_terms
 from matcher.inference.weighting import Weighting
 from matcher.scores.calibration import Features, Regressions, Weights, linear
 from matcher.scores.groups import Groups

@@ -8,8 +8,8 @@ import numpy as np
 from chopper.chemistry.adducts import Adduct, protonation
 from chopper.errors import log
 from matcher.candidates.features.batch import FeatureBatch
-from matcher.inference.search.scoring.auto import auto_scores
-from matcher.inference.search.scoring.confidence import top_hits
+from matcher.inference.hypotheses.pair_scores import auto_scores
+from matcher.inference.search.confidence import top_hits
 from matcher.scores.calibration import Features, Regressions, linear
 from matcher.scores.groups import Groups
 from matcher.spectra.adducts import common_adducts, usual_log_odds

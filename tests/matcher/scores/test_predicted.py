@@ -8,7 +8,7 @@ from chopper.chemistry.structure import parse_structure
 from chopper.fragments.codes import codec_for
 from chopper.prediction.spectrum import predicted_spectrum
 from matcher import Settings, Spectrum
-from matcher.inference.search.widening import feature_batches
+from matcher.inference.search.gathering import feature_batches
 from matcher.scores import predicted
 from matcher.settings.search import resolve
 from matcher.spectra.signal import views_of

@@ -15,12 +15,12 @@ from matcher.inference.answers.hits import inherit_hit, name_of
 from matcher.inference.answers.notes import Notes
 from matcher.inference.answers.peak_formulas import PeakFormulas
 from matcher.inference.answers.records import KIND_OF_LEVEL, NO_MS2, Annotation, FormulaGuess
-from matcher.inference.answers.vetoes import apply_vetoes
-from matcher.inference.evidence.case import IonGroup
-from matcher.inference.evidence.reasoning import Verdict
 from matcher.inference.grouping.groups import Member
 from matcher.inference.grouping.links import FRAGMENT
 from matcher.inference.hypotheses.sums import log_odds
+from matcher.inference.run_evidence.posterior import IonGroup
+from matcher.inference.run_evidence.rounds import Verdict
+from matcher.inference.run_evidence.vetoes import apply_vetoes
 from matcher.inference.weighting import Weighting
 from matcher.scores.background.polymers import polymer_classes
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from matcher.candidates.hits import describe_evidence
 from matcher.inference.answers.compounds import Shares
-from matcher.inference.evidence.reasoning import Verdict
 from matcher.inference.hypotheses.tree import StructureSet
+from matcher.inference.run_evidence.rounds import Verdict
 
 
 @dataclass

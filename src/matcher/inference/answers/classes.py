@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.inference.evidence.case import Case
 from matcher.inference.evidence.marks import class_log_ratios
-from matcher.inference.evidence.relatives import relatives_of
 from matcher.inference.hypotheses.sums import likeliest_formulas
 from matcher.inference.hypotheses.tree import LeafKind
+from matcher.inference.run_evidence.posterior import Case
+from matcher.inference.run_evidence.relatives import relatives_of
 from matcher.inference.weighting import Weighting
 from matcher.scores.calibration import Features, linear, sigmoid
 

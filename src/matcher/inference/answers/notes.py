@@ -11,10 +11,10 @@ from matcher.candidates.hits import shown_confidence
 from matcher.inference.answers.claims import Sum
 from matcher.inference.answers.hits import name_of
 from matcher.inference.answers.records import Annotation
-from matcher.inference.answers.vetoes import Vetoed
-from matcher.inference.evidence.case import Case
-from matcher.inference.evidence.retention import retention_log_ratios
 from matcher.inference.grouping.links import FRAGMENT
+from matcher.inference.run_evidence.posterior import Case
+from matcher.inference.run_evidence.retention import retention_log_ratios
+from matcher.inference.run_evidence.vetoes import Vetoed
 from matcher.inference.search.ranking.notes import joined
 from matcher.scores.marks.lipids import lipid_series
 from matcher.scores.marks.rules import Rule

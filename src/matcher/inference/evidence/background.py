@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from matcher.inference.evidence.case import Case
 from matcher.inference.evidence.standards import log_ratios_to_earn
+from matcher.inference.run_evidence.posterior import Case
 from matcher.scores.calibration import Features
 
 

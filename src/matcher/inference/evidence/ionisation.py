@@ -6,7 +6,7 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct
 from chopper.chemistry.ionisation import IonisingGroups
-from matcher.inference.evidence.case import Case
+from matcher.inference.run_evidence.posterior import Case
 from matcher.scores.calibration import Features
 from matcher.spectra.ion_pairs import is_loss
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from matcher.inference.evidence.case import Case, Run
 from matcher.inference.hypotheses.properties import Properties
 from matcher.inference.hypotheses.tree import LeafKind, Nodes, Tree
+from matcher.inference.run_evidence.posterior import Case, Run
 from matcher.scores.calibration import Features
 
 _LEAVES_AT_ONCE = 20_000  # it limits memory, and changes no result

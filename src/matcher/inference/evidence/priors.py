@@ -3,10 +3,10 @@
 import numpy as np
 
 from chopper.model.occurrence import USUAL, excess_odds, load_occurrence
-from matcher.inference.evidence.case import Case
+from matcher.inference.evidence.prior_terms import isomer_terms, short_list_terms, shortness
 from matcher.inference.hypotheses.tree import Tree
-from matcher.inference.learning.holdings import learn_holdings
-from matcher.inference.priors import isomer_terms, short_list_terms, shortness
+from matcher.inference.learning.coverage import learn_holdings
+from matcher.inference.run_evidence.posterior import Case
 from matcher.scores.calibration import Features, sigmoid
 
 _FEW_HELD = -2.0  # log odds; it only shapes a term

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from matcher.inference.evidence.case import Case
 from matcher.inference.hypotheses.tree import Tree
-from matcher.inference.search.scoring.confidence import fit_terms
+from matcher.inference.run_evidence.posterior import Case
+from matcher.inference.search.confidence import fit_terms
 from matcher.scores.calibration import Features
 from matcher.spectra.ion_pairs import is_loss
 

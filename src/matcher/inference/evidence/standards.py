@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from matcher.inference.evidence.case import Case
 from matcher.inference.hypotheses.tree import Tree
+from matcher.inference.run_evidence.posterior import Case
 from matcher.scores.calibration import Features
 from matcher.settings.hand_set import TIME_AGREES, TIME_DISAGREES
 

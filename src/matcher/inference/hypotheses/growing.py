@@ -9,11 +9,11 @@ from chopper.model.occurrence import excess_odds
 from chopper.model.weights import Model
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.records import NONE
-from matcher.inference.hypotheses.candidates import measure_structures
 from matcher.inference.hypotheses.class_signs import class_log_odds
 from matcher.inference.hypotheses.formulas import JudgedFormulas, judge_formulas
 from matcher.inference.hypotheses.nodes import is_lipid_formula, judged_nodes, new_nodes, with_background, with_marks
 from matcher.inference.hypotheses.own_standards import OwnStandards
+from matcher.inference.hypotheses.structures import measure_structures
 from matcher.inference.hypotheses.tree import (
     LeafKind,
     Leaves,
@@ -25,7 +25,7 @@ from matcher.inference.hypotheses.tree import (
     stack_rows,
     take_rows,
 )
-from matcher.inference.search.scoring.scores import Scores, score_batch
+from matcher.inference.search.scores import Scores, score_batch
 from matcher.scores.formulas.judging import judging_model
 from matcher.scores.groups import Groups
 from matcher.scores.marks.rules import read_marks

@@ -19,9 +19,9 @@ from matcher.candidates.by_precursor import Exclusion
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.hits import Result
 from matcher.candidates.libraries import OpenLibraries, open_libraries
+from matcher.inference.search.gathering import feature_batches
 from matcher.inference.search.ranking.ranks import rank_batch
-from matcher.inference.search.scoring.scores import score_batch
-from matcher.inference.search.widening import feature_batches
+from matcher.inference.search.scores import score_batch
 from matcher.scores.compiling_ahead import start_compiling
 from matcher.settings.search import ResolvedSettings
 from matcher.spectra.spectrum import Spectrum

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from chopper.model.weights import load_model
 from matcher.inference.answers.answers import Answers
 from matcher.inference.answers.peak_formulas import PeakFormulas
-from matcher.inference.answers.vetoes import apply_vetoes
-from matcher.inference.evidence.case import Source
-from matcher.inference.evidence.reasoning import ROUNDS, weigh_evidence
 from matcher.inference.hypotheses.tree import LeafKind
 from matcher.inference.learning.mixed import Intruder
+from matcher.inference.run_evidence.posterior import Source
+from matcher.inference.run_evidence.rounds import ROUNDS, weigh_evidence
+from matcher.inference.run_evidence.vetoes import apply_vetoes
 from matcher.inference.weighting import weighting_for
 from matcher.settings import hand_set
 

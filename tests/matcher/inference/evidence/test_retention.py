@@ -6,7 +6,7 @@ import pytest
 
 from chopper.chemistry.structure import molecule_of
 from chopper.model.retention import PHASES, retention_indices
-from matcher.inference.answers.vetoes import apply_vetoes
+from matcher.inference.run_evidence.vetoes import apply_vetoes
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import pytest
 import matcher
 from chopper.chemistry.structure import parse_structure
 from chopper.model.occurrence import load_occurrence, tabulate_occurrence
-from matcher.inference.priors import isomer_terms
+from matcher.inference.evidence.prior_terms import isomer_terms
 from matcher.inference.weighting import weighting_for
 from matcher.scores.calibration import linear
 from matcher.spectra.isotope_pattern import IsotopePattern

@@ -9,7 +9,8 @@ import pytest
 import chopper
 import matcher
 from matcher import InputError, Searcher, Settings, Spectrum
-from matcher.inference.search import pipeline, widening
+from matcher.inference.search import gathering as widening
+from matcher.inference.search import pipeline
 from matcher.settings.choices import SCORES
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.hits import GOOD_FIT
 from matcher.candidates.records import NONE, Candidates
-from matcher.inference.search.scoring.auto import AutoScores
+from matcher.inference.hypotheses.pair_scores import AutoScores
 
 _REAL_LEAD = 1.0  # in log odds, set by hand; isomers nearer than this are often in the wrong order
 

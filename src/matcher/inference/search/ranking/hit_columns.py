@@ -16,7 +16,7 @@ from matcher.candidates.hits import GOOD_FIT, Hit, describe_evidence, library_co
 from matcher.candidates.records import NONE, Candidates, CandidateStructure, Origin, Standard
 from matcher.inference.search.ranking.agreement import Agreement
 from matcher.inference.search.ranking.notes import joined, notes_of
-from matcher.inference.search.scoring.scores import Scores
+from matcher.inference.search.scores import Scores
 from matcher.scores.ramp import IDENTIFIED_ABOVE
 
 Columns = dict[str, list[Any]]

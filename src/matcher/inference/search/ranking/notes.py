@@ -11,8 +11,8 @@ from chopper.model.inputs import ELEMENTS
 from chopper.prediction.compound import Compound
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.records import NONE
+from matcher.inference.hypotheses.pair_scores import AutoScores
 from matcher.inference.search.ranking.agreement import Agreement
-from matcher.inference.search.scoring.auto import AutoScores
 from matcher.spectra.signal import is_learned
 
 _LARGEST_LEARNED = 70  # heavy atoms; the training set has few that are larger

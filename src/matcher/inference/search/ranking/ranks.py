@@ -7,7 +7,7 @@ from matcher.candidates.hits import Hit, Result, library_column
 from matcher.candidates.records import NONE, Candidates
 from matcher.inference.search.ranking.agreement import Agreement, agreement_of
 from matcher.inference.search.ranking.hit_columns import hits_of, library_values
-from matcher.inference.search.scoring.scores import Scores
+from matcher.inference.search.scores import Scores
 
 
 def rank_batch(batch: FeatureBatch, scores: Scores) -> list[Result]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from matcher.inference.evidence.case import Case
+from matcher.inference.run_evidence.posterior import Case
 from matcher.scores.calibration import Features
 from matcher.scores.formulas.candidates import usual_precursor_error
 from matcher.settings.hand_set import LEAST_MASS_ERROR, SPREADS_OF_MASS

@@ -6,8 +6,8 @@ import numpy as np
 
 from chopper.model.occurrence import excess_odds, load_occurrence
 from matcher.candidates.features.batch import FeatureBatch
-from matcher.inference.priors import isomer_terms, short_list_terms, shortness
-from matcher.inference.search.scoring.auto import AutoScores
+from matcher.inference.evidence.prior_terms import isomer_terms, short_list_terms, shortness
+from matcher.inference.hypotheses.pair_scores import AutoScores
 from matcher.inference.weighting import weighting_for
 from matcher.scores.calibration import Features, Regressions, linear, sigmoid, through_units
 from matcher.settings.hand_set import REFUTED

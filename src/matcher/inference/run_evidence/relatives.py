@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.inference.evidence.case import Case, Run
 from matcher.inference.hypotheses.sums import likeliest_formulas
 from matcher.inference.relatives.differences import change_between, usual_changes
+from matcher.inference.run_evidence.posterior import Case, Run
 from matcher.scores.calibration import Features
 from matcher.settings.hand_set import SURE_HIT
 

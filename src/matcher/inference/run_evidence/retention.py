@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from matcher.inference.evidence.case import Case
 from matcher.inference.learning.retention import columns_of
+from matcher.inference.run_evidence.posterior import Case
 from matcher.scores.calibration import Features
 from matcher.settings.hand_set import APART_SECONDS
 

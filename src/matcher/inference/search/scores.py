@@ -7,8 +7,8 @@ import numpy as np
 from chopper.model.weights import Model
 from chopper.prediction.spectrum import predicted_spectrum
 from matcher.candidates.features.batch import FeatureBatch
-from matcher.inference.search.scoring.auto import AutoScores, auto_scores
-from matcher.inference.search.scoring.confidence import confidences
+from matcher.inference.hypotheses.pair_scores import AutoScores, auto_scores
+from matcher.inference.search.confidence import confidences
 from matcher.scores.calibration import calibration_of
 from matcher.scores.similarity import Similarities, compare_pairs, weighted
 from matcher.spectra.peaks import join_peaks

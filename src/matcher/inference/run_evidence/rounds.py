@@ -12,24 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.inference.evidence import (
-    background,
-    coeluting,
-    ion_profiles,
-    ionisation,
-    marks,
-    priors,
-    relatives,
-    retention,
-    spectrum,
-    standards,
-)
-from matcher.inference.evidence.case import Case, Run, Source
+from matcher.inference.evidence import background, ionisation, marks, priors, spectrum, standards
 from matcher.inference.hypotheses.properties import Properties, describe_structures, undescribed
 from matcher.inference.hypotheses.tree import LeafKind, Tree
 from matcher.inference.learning.ion_profiles import learn_ion_profiles
 from matcher.inference.learning.mixed import find_intruders
 from matcher.inference.learning.retention import learn_retention
+from matcher.inference.run_evidence import coeluting, ion_profiles, relatives, retention
+from matcher.inference.run_evidence.posterior import Case, Run, Source
 from matcher.scores.calibration import Features, Regressions, linear
 from matcher.settings.hand_set import SURE_HIT
 

@@ -12,8 +12,8 @@ from matcher.candidates.features.batch import FeatureBatch, compute_features
 from matcher.candidates.hits import GOOD_FIT
 from matcher.candidates.libraries import OpenLibraries
 from matcher.candidates.whole_library import add_analogues, add_ramps
-from matcher.inference.search.scoring.auto import AutoScores, auto_scores
-from matcher.inference.search.scoring.confidence import confidences
+from matcher.inference.hypotheses.pair_scores import AutoScores, auto_scores
+from matcher.inference.search.confidence import confidences
 from matcher.scores.calibration import calibration_of
 from matcher.scores.queries import prepare_queries
 from matcher.settings.search import ResolvedSettings

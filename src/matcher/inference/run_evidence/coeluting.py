@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
-from matcher.inference.evidence.case import Case, IonGroup
 from matcher.inference.grouping.groups import Member, find_groups
 from matcher.inference.grouping.readings import OwnSpectra, weigh_readings
 from matcher.inference.hypotheses.sums import likeliest_formulas, likeliest_structures
 from matcher.inference.hypotheses.tree import Tree
+from matcher.inference.run_evidence.posterior import Case, IonGroup
 from matcher.scores.calibration import Features
 from matcher.scores.formulas.candidates import as_of_neutral
 from matcher.settings.hand_set import GROUPED, OPEN_MIND

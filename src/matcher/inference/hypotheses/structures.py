@@ -11,9 +11,9 @@ from matcher.candidates.hits import Hit, Result
 from matcher.inference.hypotheses.names import without_stereo
 from matcher.inference.hypotheses.own_standards import OwnStandards
 from matcher.inference.hypotheses.tree import Structures, StructureSet, objects
+from matcher.inference.search.confidence import lone_fits, prediction_confidences, standard_confidences
 from matcher.inference.search.ranking.ranks import rank_pairs
-from matcher.inference.search.scoring.confidence import lone_fits, prediction_confidences, standard_confidences
-from matcher.inference.search.scoring.scores import Scores
+from matcher.inference.search.scores import Scores
 from matcher.scores.calibration import calibration_of
 
 

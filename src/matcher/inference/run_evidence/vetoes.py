@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.inference.evidence.case import Case
-from matcher.inference.evidence.retention import claims_of_one_name
+from matcher.inference.run_evidence.posterior import Case
+from matcher.inference.run_evidence.retention import claims_of_one_name
 from matcher.settings import hand_set
 
 
