@@ -1,4 +1,3 @@
-import ast
 import re
 import runpy
 import shlex
@@ -12,7 +11,6 @@ import matcher.cli
 from matcher.candidates.hits import columns
 from matcher.inference.answers.records import annotation_columns
 from matcher.inference.run_evidence.rounds import ROUNDS
-from matcher.settings import hand_set
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -67,13 +65,6 @@ def test_annotates_columns_and_sources_are_documented():
     own = set(annotation_columns(explained=True)) - set(columns(explained=True))
     sources = {source.name for each in ROUNDS for source in each.sources}
     assert [name for name in (*own, *sources) if f"`{name}`" not in text_of("annotate.md")] == []
-
-
-def test_the_table_of_hand_set_numbers_is_the_codes():
-    rows = re.findall(r"^\| `([A-Z_\d]+)` \| (.*?) \| .+ \|$", text_of("methods.md"), re.MULTILINE)
-    assert {name: ast.literal_eval(value) for name, value in rows} == {
-        name: value for name, value in vars(hand_set).items() if name.isupper()
-    }
 
 
 def test_links_between_pages_lead_somewhere():

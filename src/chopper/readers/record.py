@@ -74,6 +74,6 @@ _key = lru_cache(maxsize=4096)(plain_key)
 
 
 def fields_named(present: Iterable[str], wanted: Iterable[str]) -> list[str]:
-    """Those of `present` that go by one of the `wanted` names, best first."""
+    """Pick those of `present` that go by one of the `wanted` names, best first."""
     by_key = {_key(name): name for name in reversed(list(present))}
     return [by_key[key] for key in wanted if key in by_key]

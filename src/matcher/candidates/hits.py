@@ -1,12 +1,12 @@
 """The rows of a result. docs/results.md describes every column."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from matcher.spectra.spectrum import Spectrum
 
 GOOD_FIT = 0.7  # the cut-off of Huan et al.
-DATA_INDEPENDENT = "DIA or all-ion"  # the status of a scan that mixes many compounds
 
 
 class Hit(NamedTuple):
@@ -140,3 +140,9 @@ def table_rows(result: Result) -> list[tuple[Any, ...]]:
 def describe_evidence(log_odds: Iterable[tuple[str, float]]) -> str:
     """Write what each source added, as in "spectrum +4.1; occurrence +1.3". One that added nothing is left out."""
     return "; ".join([f"{source} {value:+.1f}" for source, value in log_odds if abs(value) >= 0.05])
+
+
+@lru_cache(maxsize=1024)
+def joined(*parts: str) -> str:
+    """Join parts with semicolons: each once, and without the empty ones."""
+    return "; ".join(dict.fromkeys(filter(None, parts)))

@@ -45,7 +45,7 @@ class OpenLibraries:
 
     @property
     def scores(self) -> list[str]:
-        """Those that these libraries can be ranked by."""
+        """The scores that these libraries can be ranked by."""
         return [name for name in SCORES if name != "ramp" or self.measured]
 
     def check(self, settings: ResolvedSettings) -> None:
@@ -76,7 +76,7 @@ class OpenLibraries:
         return [reference for reference in self.all_standards_of(hit) if reference.id == hit.reference_id]
 
     def all_standards_of(self, hit: Hit) -> list[Reference]:
-        """Those, and the other measured spectra of the hit's compound as that adduct."""
+        """Find `standards_of` a hit, and the other measured spectra of the hit's compound as that adduct."""
         measured = self.measured if hit.reference_id else ()
         of_compound = (each.spectra_of(each.inchikeys_of(hit.key) if hit.inchikey else [hit.name]) for each in measured)
         of_tautomers = (each.spectra_named(hit.reference_id, hit.formula) for each in measured)  # slower to look up
@@ -116,7 +116,9 @@ def open_libraries(paths: Sequence[Path], model: Model) -> OpenLibraries:
 
 
 def _upgrade_command(library: ReferenceIndex, model: Model) -> str:
-    words = ["chopper", "upgrade", str(library.path), *["--model", str(model.path)] * (model.path != SHIPPED.resolve())]
+    words = ["chopper", "upgrade", str(library.path)]
+    if model.path != SHIPPED.resolve():
+        words += ["--model", str(model.path)]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 

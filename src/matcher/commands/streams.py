@@ -19,7 +19,7 @@ def given_spectra(
     encoding: str | None,
     with_ms1: bool = False,
 ) -> Iterator["matcher.Spectrum"]:
-    """Those typed, those of the files, and those of standard input for a file named -."""
+    """Read the spectra that were typed, those of the files, and those of standard input for a file named -."""
     from dataclasses import replace
     from itertools import chain
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from chopper.errors import counted
-from matcher.candidates.hits import DATA_INDEPENDENT
 from matcher.inference.answers.records import KINDS, NO_MS2, Annotation
 from matcher.inference.learning.ion_profiles import IonProfile
 from matcher.output.summary import DIA_ADVICE, wrong_share
+from matcher.scores.queries import DATA_INDEPENDENT
 from matcher.settings.hand_set import FEWEST_SURE
 from matcher.settings.search import Settings, resolve
 from matcher.study.differences import FEWEST_SUBJECTS, SIGNIFICANT, group_names, paired_subjects, subjects_of

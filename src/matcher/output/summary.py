@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from chopper.errors import counted
-from matcher.candidates.hits import DATA_INDEPENDENT, Result
+from matcher.candidates.hits import Result
+from matcher.scores.queries import DATA_INDEPENDENT
 
 DIA_ADVICE = (
     "DIA and all-ion scans mix the fragments of many compounds, so they get no name. "

@@ -10,10 +10,10 @@ from chopper.errors import InputError
 from chopper.fragments.explain import ATOMS_ONLY
 from chopper.model.weights import Model, load_model
 from chopper.prediction.predict import chop_text
+from matcher.candidates.hits import joined
 from matcher.inference.answers.hits import name_of
 from matcher.inference.answers.peak_formulas import PeakFormulas
 from matcher.inference.answers.records import NAME_KINDS, Annotation
-from matcher.inference.search.ranking.notes import joined
 from matcher.output.card import Card, Cards
 from matcher.output.families import Families, peaks_for_mirror
 from matcher.output.feature_charts import areas_chart, isotopes_chart

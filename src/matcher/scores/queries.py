@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct
-from matcher.candidates.hits import DATA_INDEPENDENT
 from matcher.scores.predicted import QueryPeaks
 from matcher.scores.similarity import Weighted, weighted
 from matcher.settings.search import ResolvedSettings
@@ -16,6 +15,8 @@ from matcher.spectra.denoise import without_noise
 from matcher.spectra.peaks import Peaks, fragment_peaks, precursors_of, raw_peaks
 from matcher.spectra.signal import Signal, energy_weights, signal_of, views_of
 from matcher.spectra.spectrum import WIDE_WINDOW, Spectrum
+
+DATA_INDEPENDENT = "DIA or all-ion"  # the status of a scan that mixes many compounds
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The numbers of `annotate` that are set by hand. docs/methods.md has them as a table, which a test holds equal.
+"""The numbers that move a confidence and are set by hand, each with its reason.
 
 All other weights are fitted. Limits of work and of display stand beside their code.
 """
@@ -17,7 +17,10 @@ APART_SECONDS = 12.0  # Two features that lie closer may be one peak.
 TIME_AGREES = 30.0  # An own standard at the right time raises its compound's odds so many times.
 TIME_DISAGREES = 0.01  # One at another time multiplies them by this.
 RATIO_OF_A_MARK = 30.0  # An unmeasured rule's ratio for each of its first two peaks; most measured ones are higher.
-OPEN_MIND = 0.05  # A spectrum is never surer than this allows of its own adduct, or of being no fragment.
+SPECTRUM_DOUBT = 0.05  # A spectrum is never surer than this allows of its own adduct, or of being no fragment.
+EXPLAINED_MARGIN = 0.05  # Two formulas whose explained shares of the signal differ by less explain it alike.
+FORMULA_AGAINST_NAME = 0.05  # In choosing a compound's best ion, a sure formula counts this much beside a sure name.
+USUAL_ION_PAIR = 0.1  # A rarer pair of ion types says nothing, unless both ions are features.
 MISSTATED_CHARGE = 0.1  # Tools state a charge of 1 unseen, so a higher one keeps this share of its odds.
 FAINTEST_PARENT = 0.05  # A main ion has at least this share of the area of its strongest other ion.
 GROUPED = 0.7  # From this probability, an ion joins a compound.

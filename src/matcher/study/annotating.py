@@ -24,7 +24,7 @@ from matcher.inference.answers.repeated_names import with_repeats_noted
 from matcher.inference.hypotheses.growing import Grower
 from matcher.inference.hypotheses.own_standards import own_standards
 from matcher.inference.hypotheses.tree import Tree, join_trees, with_shared_text
-from matcher.inference.run_evidence.posterior import Case
+from matcher.inference.run_evidence.posterior import Posterior
 from matcher.inference.run_evidence.rounds import weigh_evidence
 from matcher.inference.search.searcher import Searcher
 from matcher.inference.weighting import weighting_for
@@ -180,20 +180,20 @@ class _Annotator:
         if not features:
             return study
         is_sample = np.array([not sample.is_blank for sample in samples], np.bool_)
-        annotations, case, listed = self.answer(features, areas[:, is_sample], self._grow(features, grower))
+        annotations, posterior, listed = self.answer(features, areas[:, is_sample], self._grow(features, grower))
         hits = (hit for each in annotations for hit in each.result.hits if hit.reference_id)
         measured = {(hit.reference_id, hit.adduct): hit for hit in hits}
         return replace(
             study,
             annotations=annotations,
-            facts=_with_lessons(facts, case, listed),
+            facts=_with_lessons(facts, posterior, listed),
             standards={key: self.libraries.all_standards_of(hit) for key, hit in measured.items()},
-            links=[*_links_of(case), *family_links(annotations, case.run)],
+            links=[*_links_of(posterior), *family_links(annotations, posterior.run)],
         )
 
     def answer(
         self, features: list[Feature], areas: np.ndarray, tree: Tree
-    ) -> tuple[list[Annotation], Case, np.ndarray]:
+    ) -> tuple[list[Annotation], Posterior, np.ndarray]:
         """Weigh a tree. Returns the annotations, the case, and each feature's probability of being listed."""
         self.progress("Weighing the evidence", 0, None)
         run = describe_run(features, areas, self.libraries, self.settings, self.options, self.jobs)
@@ -207,7 +207,7 @@ class _Annotator:
             annotations = list(map(peaks.explain, self._shown("Explaining peaks", annotations, len(annotations))))
         shares = answers.shares
         listed = np.bincount(shares.feature, shares.probability * tree.is_structure[shares.leaf], len(features))
-        return annotations, verdict.case, listed
+        return annotations, verdict.posterior, listed
 
     def _grower(self) -> Grower:
         options = self.options
@@ -239,24 +239,24 @@ class _Annotator:
             yield spectrum
 
 
-def _with_lessons(facts: RunFacts, case: Case, listed: np.ndarray) -> RunFacts:
+def _with_lessons(facts: RunFacts, posterior: Posterior, listed: np.ndarray) -> RunFacts:
     """Add what was learned from the run. `listed` (features,) is the probability that a library has each."""
-    has_ms2 = np.array([feature.has_ms2 for feature in case.run.features])
-    is_learned = case.run.learns and has_ms2.sum() >= FEWEST_SURE
+    has_ms2 = np.array([feature.has_ms2 for feature in posterior.run.features])
+    is_learned = posterior.run.learns and has_ms2.sum() >= FEWEST_SURE
     return replace(
         facts,
-        profiles=dict(case.profiles),
+        profiles=dict(posterior.profiles),
         library_share=round(float(listed[has_ms2].mean()), 4) if is_learned else None,
         retention=[
-            RetentionFacts(PHASES[fit.phase], len(fit.hits), round(fit.correlation, 3)) for fit in case.retention
+            RetentionFacts(PHASES[fit.phase], len(fit.hits), round(fit.correlation, 3)) for fit in posterior.retention
         ],
     )
 
 
-def _links_of(case: Case) -> Iterator[FeatureLink]:
+def _links_of(posterior: Posterior) -> Iterator[FeatureLink]:
     """Each pair's likeliest reading, also where that is too doubtful to group."""
     seen = set()
-    for reading in case.readings:
+    for reading in posterior.readings:
         if reading.probability >= _LEAST_STORED_LINK and (reading.light, reading.heavy) not in seen:
             seen.add((reading.light, reading.heavy))
             what = " and ".join(adduct.name for adduct in reading.adducts) if reading.adducts else reading.role

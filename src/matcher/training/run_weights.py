@@ -145,16 +145,16 @@ def measure_cases(labelled: LabelledRun, weights: Regressions) -> Cases:
     def keep(source: str, terms: Features) -> None:
         table.update({f"{source}/{name}": values[leaves].astype(np.float32) for name, values in terms.items()})
 
-    case = weigh_evidence(
+    posterior = weigh_evidence(
         labelled.run, tree, starting_weights(weights), properties=labelled.properties, observe=keep
-    ).case
-    is_right = true_leaves(labelled, case.in_set)
+    ).posterior
+    is_right = true_leaves(labelled, posterior.in_set)
     skeletons = np.array([labelled.truths[feature].skeleton for feature in features.tolist()])
     table |= {"feature": tree.feature[leaves], "right": is_right[leaves]}
     table["skeleton"] = skeletons[features.searchsorted(table["feature"])]
 
     is_unlisted = ~tree.by_feature.max(is_right & tree.is_structure)[features] & (skeletons != "")
-    found = class_terms(case, features[is_unlisted], classes_of_relatives(case))
+    found = class_terms(posterior, features[is_unlisted], classes_of_relatives(posterior))
     names = labelled.run.classes.names
     shape = found.has_atoms.shape
     classes = {name: np.broadcast_to(values, shape) for name, values in found.terms.items()} | {

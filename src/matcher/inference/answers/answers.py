@@ -52,27 +52,27 @@ class Answers:
     """Makes the annotations of a run whose evidence has been weighed."""
 
     def __init__(self, verdict: Verdict, weighting: Weighting, peaks: PeakFormulas, min_confidence: float) -> None:
-        case = verdict.case
-        self._case = case
-        self._tree = case.tree
+        posterior = verdict.posterior
+        self._posterior = posterior
+        self._tree = posterior.tree
         self._peaks = peaks
         self._least = min_confidence
-        vetoed = apply_vetoes(case)
-        self.shares = share_answers(case, vetoed)
+        vetoed = apply_vetoes(posterior)
+        self.shares = share_answers(posterior, vetoed)
         self._claims = Claims(verdict, self.shares)
-        self._memberships = Memberships(case, weighting)
-        self._class_names = case.run.classes.names
-        self._notes = Notes(case, vetoed, self._memberships.marking_nodes, min_confidence)
+        self._memberships = Memberships(posterior, weighting)
+        self._class_names = posterior.run.classes.names
+        self._notes = Notes(posterior, vetoed, self._memberships.marking_nodes, min_confidence)
         self._ions = {
             member.feature: _Ion(number, group, member)
-            for number, group in enumerate(case.groups, 1)
+            for number, group in enumerate(posterior.groups, 1)
             for member in group.members
         }
-        settings = case.run.settings
+        settings = posterior.run.settings
         self._has_formulas = not (settings.precursor_tol.is_coarse or settings.fragment_tol.is_coarse)
 
     def __iter__(self) -> Iterator[Annotation]:
-        return map(self._annotate, range(len(self._case.run.features)))
+        return map(self._annotate, range(len(self._posterior.run.features)))
 
     def _annotate(self, feature: int) -> Annotation:
         rows = self._claims.rows_of(feature)
@@ -136,7 +136,7 @@ class Answers:
         return bool(claim.text) and (claim.confidence or 0) >= self._least
 
     def _result(self, feature: int, hits: list[Hit], structures: list[Sum] | None = None) -> Result:
-        spectrum = self._case.run.features[feature]
+        spectrum = self._posterior.run.features[feature]
         result: Result = self._tree.spectra.result[feature]
         status = result.status if spectrum.has_ms2 else NO_MS2
         if hits and status in ("no candidate", "low confidence"):
@@ -153,9 +153,9 @@ class Answers:
         hits: list[Hit] = []
         for each, confidence, evidence in zip(structures, confidences, self._claims.describe(feature, structures)):
             hit = tree.structures.hit[tree.leaves.structure[each.likeliest]]
-            if (speaker := tree.feature[each.likeliest]) != feature:
+            if (best_ion := tree.feature[each.likeliest]) != feature:
                 hit = inherit_hit(
-                    hit, self._case.run.features[speaker].id, *self._as_ion(feature, hit.formula, hit.adduct)
+                    hit, self._posterior.run.features[best_ion].id, *self._as_ion(feature, hit.formula, hit.adduct)
                 )
                 own = (
                     tree.structures.hit[tree.leaves.structure[leaf]]
@@ -208,18 +208,18 @@ class Answers:
             )
         return guesses
 
-    def _as_ion(self, feature: int, formula: str, speakers_adduct: str) -> tuple[str, float | None]:
+    def _as_ion(self, feature: int, formula: str, best_adduct: str) -> tuple[str, float | None]:
         """The ion type and the mass error that a feature has, as another ion of its compound."""
         member = self._ions[feature].member
-        precursor = self._case.run.precursors[feature]
-        if not formula or not speakers_adduct:
+        precursor = self._posterior.run.precursors[feature]
+        if not formula or not best_adduct:
             return "", None
         if member.hangs_as == FRAGMENT:
-            return self._peaks.fragment_adduct(precursor, formula, speakers_adduct), None
+            return self._peaks.fragment_adduct(precursor, formula, best_adduct), None
         if not member.adduct:
             parent = self._ions[member.parent].member if member.parent is not None else member
-            return parent.adduct.name if parent.adduct else speakers_adduct, None
-        charge = parse_adduct(speakers_adduct).intrinsic_charge
+            return parent.adduct.name if parent.adduct else best_adduct, None
+        charge = parse_adduct(best_adduct).intrinsic_charge
         atoms = parse_formula(formula)
         adduct = (charge and member.adduct.for_charged(charge)) or member.adduct
         atoms["H"] -= charge - adduct.intrinsic_charge
@@ -237,7 +237,7 @@ class Answers:
         return _Claim("class", "3", self._class_names[best], max(_rounded(probabilities[best]), structure))
 
     def _evidence(self, feature: int, answer: _Claim) -> str:
-        if feature in self._ions and self._ions[feature].member != self._ions[feature].group.speaker:
+        if feature in self._ions and self._ions[feature].member != self._ions[feature].group.best_ion:
             return self._by_link(feature)
         if answer.leaves:
             return self._claims.describe(feature, [answer.leaves])[0]
@@ -262,7 +262,7 @@ class Answers:
             relation=ion.member.relation,
             role=ion.member.role,
             link_confidence=round(ion.member.probability, 3),
-            parent="" if ion.member.parent is None else self._case.run.features[ion.member.parent].id,
+            parent="" if ion.member.parent is None else self._posterior.run.features[ion.member.parent].id,
         )
 
 

@@ -41,16 +41,16 @@ class Claims:
     """Makes the sums of a run's features."""
 
     def __init__(self, verdict: Verdict, shares: Shares) -> None:
-        case = verdict.case
-        tree = case.tree
+        posterior = verdict.posterior
+        tree = posterior.tree
         self._tree = tree
-        self._probability = case.probability
+        self._probability = posterior.probability
         self._shares = shares
-        self._start = shares.feature.searchsorted(np.arange(len(case.run.features) + 1))
+        self._start = shares.feature.searchsorted(np.arange(len(posterior.run.features) + 1))
         self._formula = tree.of_nodes(tree.nodes.formula)
         self._skeleton = tree.of_structures(tree.structures.skeleton, None)
         self._set = tree.of_nodes(tree.nodes.structure_set)
-        self._set[~case.in_set] = None
+        self._set[~posterior.in_set] = None
         self._sites = tree.of_structures(tree.structures.sites, None)
         self._sources = list(verdict.columns)
         self._columns = np.array(list(verdict.columns.values()), np.float32).reshape(-1, len(tree)).T.copy()

@@ -15,7 +15,7 @@ import numpy as np
 from matcher.inference.evidence.marks import class_log_ratios
 from matcher.inference.hypotheses.sums import likeliest_formulas
 from matcher.inference.hypotheses.tree import LeafKind
-from matcher.inference.run_evidence.posterior import Case
+from matcher.inference.run_evidence.posterior import Posterior
 from matcher.inference.run_evidence.relatives import relatives_of
 from matcher.inference.weighting import Weighting
 from matcher.scores.calibration import Features, linear, sigmoid
@@ -47,36 +47,36 @@ class ClassTerms(NamedTuple):
     has_atoms: np.ndarray  # the share of the leaves that are no structures whose formula allows the class
 
 
-def classes_of_relatives(case: Case) -> np.ndarray:
+def classes_of_relatives(posterior: Posterior) -> np.ndarray:
     """For each feature (features, classes), how far its relatives are of each class by their structures and sets."""
-    tree = case.tree
-    classes = case.run.classes
-    relatives = relatives_of(case.run)
-    summed = np.zeros((len(case.run.features), len(classes.classes)), np.float32)
-    if not case.run.learns:
+    tree = posterior.tree
+    classes = posterior.run.classes
+    relatives = relatives_of(posterior.run)
+    summed = np.zeros((len(posterior.run.features), len(classes.classes)), np.float32)
+    if not posterior.run.learns:
         return summed
     known = np.zeros_like(summed)
-    is_described = tree.of_structures(case.properties.is_described)
-    for leaf in np.flatnonzero((is_described | case.in_set) & (case.own_probability > 0.02)).tolist():
+    is_described = tree.of_structures(posterior.properties.is_described)
+    for leaf in np.flatnonzero((is_described | posterior.in_set) & (posterior.own_probability > 0.02)).tolist():
         if is_described[leaf]:
-            members = case.properties.classes[tree.leaves.structure[leaf]]
+            members = posterior.properties.classes[tree.leaves.structure[leaf]]
         else:
             members = classes.with_ancestors(tree.nodes.structure_set[tree.leaves.node[leaf]].compound_class)
-        known[tree.feature[leaf]] += case.probability[leaf] * members
+        known[tree.feature[leaf]] += posterior.probability[leaf] * members
     for start in range(0, len(relatives.feature), _PAIRS_AT_ONCE):
         pairs = slice(start, start + _PAIRS_AT_ONCE)
         np.add.at(summed, relatives.feature[pairs], known[relatives.other[pairs]])
     return summed / np.sqrt(np.bincount(relatives.feature, minlength=len(summed)).clip(min=1))[:, None]
 
 
-def class_terms(case: Case, features: np.ndarray, of_relatives: np.ndarray) -> ClassTerms:
+def class_terms(posterior: Posterior, features: np.ndarray, of_relatives: np.ndarray) -> ClassTerms:
     """Measure what speaks for each class, if one of the rising `features` (n,) is no listed structure."""
-    tree = case.tree
-    run = case.run
-    leaves = np.flatnonzero(np.isin(tree.feature, features) & (case.probability > 1e-4))
+    tree = posterior.tree
+    run = posterior.run
+    leaves = np.flatnonzero(np.isin(tree.feature, features) & (posterior.probability > 1e-4))
     row = features.searchsorted(tree.feature[leaves])
-    probability = case.probability[leaves]
-    is_described = tree.of_structures(case.properties.is_described)[leaves]
+    probability = posterior.probability[leaves]
+    is_described = tree.of_structures(posterior.properties.is_described)[leaves]
 
     def summed(chosen: np.ndarray, values: np.ndarray) -> np.ndarray:
         sums = np.zeros((len(features), values.shape[1]), np.float32)
@@ -86,7 +86,7 @@ def class_terms(case: Case, features: np.ndarray, of_relatives: np.ndarray) -> C
         return sums
 
     structures = tree.leaves.structure[leaves[is_described]]
-    members = summed(is_described, case.properties.classes[structures])
+    members = summed(is_described, posterior.properties.classes[structures])
     listed = summed(is_described, np.ones((len(structures), 1)))
     fit = summed(is_described, sigmoid(tree.structures.fit[structures])[:, None]) / listed.clip(min=1e-9)
     member_share = members / listed.clip(min=1e-9)
@@ -108,7 +108,7 @@ def class_terms(case: Case, features: np.ndarray, of_relatives: np.ndarray) -> C
             by_spectrum[:, column[name]] = tree.spectra.class_log_odds[features, number]
     is_judged = np.isfinite(by_spectrum)
     by_spectrum = np.nan_to_num(by_spectrum)
-    marks = class_log_ratios(run, tree.nodes.marks[_marking_nodes(case)[features]])
+    marks = class_log_ratios(run, tree.nodes.marks[_marking_nodes(posterior)[features]])
     terms = {
         "spectrum": by_spectrum,
         "spectrum, where it is for": by_spectrum.clip(min=0),
@@ -138,28 +138,28 @@ def _is_cho_skeleton(atoms: Counter[str]) -> bool:
     return atoms.keys() <= set("CHO") and atoms["C"] >= _SMALLEST_SKELETON
 
 
-def _marking_nodes(case: Case) -> np.ndarray:
+def _marking_nodes(posterior: Posterior) -> np.ndarray:
     """The node (features,) whose ion type losses count from: the likeliest formula's, or else the plain ion."""
-    tree = case.tree
-    best = likeliest_formulas(tree, case.probability)
+    tree = posterior.tree
+    best = likeliest_formulas(tree, posterior.probability)
     is_none = tree.leaves.kind == LeafKind.NONE_OF_THESE
-    return np.where(best.probability > case.probability[is_none], best.place, tree.leaves.node[is_none])
+    return np.where(best.probability > posterior.probability[is_none], best.place, tree.leaves.node[is_none])
 
 
 class Memberships:
     """How far each leaf is of each class."""
 
-    def __init__(self, case: Case, weighting: Weighting, at_once: int = 2000) -> None:
-        self._case = case
-        classes = case.run.classes
-        self.marking_nodes = _marking_nodes(case)
+    def __init__(self, posterior: Posterior, weighting: Weighting, at_once: int = 2000) -> None:
+        self._posterior = posterior
+        classes = posterior.run.classes
+        self.marking_nodes = _marking_nodes(posterior)
         offsets = np.array([weighting.class_offsets.get(name, 0.0) for name in classes.names])
-        self._chances = np.zeros((len(case.run.features), len(offsets)), np.float32)
+        self._chances = np.zeros((len(posterior.run.features), len(offsets)), np.float32)
         self._by_source = {source: np.zeros(self._chances.shape, np.float16) for source in _SOURCES}
-        of_relatives = classes_of_relatives(case)
-        with_peaks = np.flatnonzero(case.tree.spectra.strength > 0)
+        of_relatives = classes_of_relatives(posterior)
+        with_peaks = np.flatnonzero(posterior.tree.spectra.strength > 0)
         for features in np.array_split(with_peaks, 1 + len(with_peaks) // at_once):
-            terms = class_terms(case, features, of_relatives).terms
+            terms = class_terms(posterior, features, of_relatives).terms
             log_odds = linear(weighting.classes, terms) + offsets
             self._chances[features] = sigmoid(np.where(log_odds > 0, weighting.class_slope * log_odds, log_odds))
             for source, names in _SOURCES.items():
@@ -171,21 +171,21 @@ class Memberships:
 
     def evidence_for(self, feature: int, name: str) -> dict[str, float]:
         """What each source added to the log odds that an unlisted compound is of a class."""
-        column = self._case.run.classes.names.index(name)
+        column = self._posterior.run.classes.names.index(name)
         return {source: float(values[feature, column]) for source, values in self._by_source.items()}
 
     def of(self, leaves: np.ndarray) -> np.ndarray:
         """The memberships (n, classes) of some leaves (n,), from 0 to 1."""
-        case = self._case
-        tree = case.tree
-        classes = case.run.classes
+        posterior = self._posterior
+        tree = posterior.tree
+        classes = posterior.run.classes
         node = tree.leaves.node[leaves]
         memberships = self._chances[tree.feature[leaves]] * classes.allowed_by(tree.nodes.formula[node])
-        for row in np.flatnonzero(case.in_set[leaves]).tolist():
+        for row in np.flatnonzero(posterior.in_set[leaves]).tolist():
             known = classes.with_ancestors(tree.nodes.structure_set[node[row]].compound_class)
             memberships[row] = np.maximum(memberships[row], known)
         rows = np.flatnonzero(tree.is_structure[leaves])
         structures = tree.leaves.structure[leaves[rows]]
-        is_tested = case.properties.is_described[structures, None] & classes.has_pattern
-        memberships[rows] = np.where(is_tested, case.properties.classes[structures], memberships[rows])
+        is_tested = posterior.properties.is_described[structures, None] & classes.has_pattern
+        memberships[rows] = np.where(is_tested, posterior.properties.classes[structures], memberships[rows])
         return np.asarray(memberships)

@@ -1,6 +1,6 @@
 """A compound owns the answer. Each ion takes that as far as it is sure to belong, and keeps its own for the rest.
 
-probability of a leaf for an ion = link x that for the ion which speaks  +  (1 - link) x its own
+probability of a leaf for an ion = link x that for the best ion  +  (1 - link) x its own
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 from matcher.inference.grouping.groups import Member
 from matcher.inference.hypotheses.tree import stack_rows, take_rows
 from matcher.inference.run_evidence.coeluting import leaves_as
-from matcher.inference.run_evidence.posterior import Case, IonGroup
+from matcher.inference.run_evidence.posterior import IonGroup, Posterior
 from matcher.inference.run_evidence.vetoes import Vetoed
 
 _NEGLIGIBLE = 1e-5  # a probability; a limit of work
@@ -26,24 +26,24 @@ class Shares(NamedTuple):
 
 
 def link_of(member: Member, group: IonGroup) -> float:
-    """The probability that an ion is of the same compound as the one that speaks for it."""
-    return 1.0 if member == group.speaker else min(member.probability, group.speaker.probability)
+    """The probability that an ion is of the same compound as that compound's best ion."""
+    return 1.0 if member == group.best_ion else min(member.probability, group.best_ion.probability)
 
 
-def share_answers(case: Case, vetoed: Vetoed) -> Shares:
+def share_answers(posterior: Posterior, vetoed: Vetoed) -> Shares:
     """Give every feature its shares. Each keeps all its structures, and its leaf without a formula."""
-    tree = case.tree
-    own_part = np.ones(len(case.run.features))
+    tree = posterior.tree
+    own_part = np.ones(len(posterior.run.features))
     parts = []
-    for group in case.groups:
-        leaves = leaves_as(tree, group.speaker)
+    for group in posterior.groups:
+        leaves = leaves_as(tree, group.best_ion)
         # The link has settled the ion type. What a veto took stays taken.
-        scale = 1 / max(case.probability[leaves].sum(), _NEGLIGIBLE)
+        scale = 1 / max(posterior.probability[leaves].sum(), _NEGLIGIBLE)
         leaves = leaves[vetoed.probability[leaves] * scale > _NEGLIGIBLE]
-        is_held = vetoed.as_structure[leaves] < case.probability[leaves] * tree.is_structure[leaves] * (1 - 1e-9)
-        is_held |= vetoed.probability[leaves] < case.probability[leaves] * (1 - 1e-9)
+        is_held = vetoed.as_structure[leaves] < posterior.probability[leaves] * tree.is_structure[leaves] * (1 - 1e-9)
+        is_held |= vetoed.probability[leaves] < posterior.probability[leaves] * (1 - 1e-9)
         for member in group.members:
-            if member != group.speaker:
+            if member != group.best_ion:
                 link = link_of(member, group)
                 own_part[member.feature] = 1 - link
                 factor = link * np.where(is_held, 1, scale)

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from matcher.candidates.hits import Hit, Result
+from matcher.candidates.hits import Hit, Result, joined
 from matcher.inference.hypotheses.names import without_stereo
-from matcher.inference.search.ranking.notes import joined
 
 _OF_THE_SPECTRUM = ("fit", "initial", "nmp", "good_fit", "predicted_score", "dot", "si", "entropy", "reference_nmp")
 

@@ -7,15 +7,14 @@ import numpy as np
 
 from chopper.chemistry.adducts import parse_adduct, protonation
 from chopper.chemistry.formula_space import HEAVIEST
-from matcher.candidates.hits import shown_confidence
+from matcher.candidates.hits import joined, shown_confidence
 from matcher.inference.answers.claims import Sum
 from matcher.inference.answers.hits import name_of
 from matcher.inference.answers.records import Annotation
 from matcher.inference.grouping.links import FRAGMENT
-from matcher.inference.run_evidence.posterior import Case
+from matcher.inference.run_evidence.posterior import Posterior
 from matcher.inference.run_evidence.retention import retention_log_ratios
 from matcher.inference.run_evidence.vetoes import Vetoed
-from matcher.inference.search.ranking.notes import joined
 from matcher.scores.marks.lipids import lipid_series
 from matcher.scores.marks.rules import Rule
 from matcher.scores.marks.spotting import Sighting, describe_marks, name_with_rest, sightings
@@ -32,37 +31,37 @@ _MOST_MARKS = 2  # rules
 class Notes:
     """Adds remarks, expected times and marks to a run's annotations."""
 
-    def __init__(self, case: Case, vetoed: Vetoed, marking_nodes: np.ndarray, min_confidence: float) -> None:
-        self._case = case
-        self._tree = case.tree
+    def __init__(self, posterior: Posterior, vetoed: Vetoed, marking_nodes: np.ndarray, min_confidence: float) -> None:
+        self._posterior = posterior
+        self._tree = posterior.tree
         self._vetoed = vetoed
         self._marking_nodes = marking_nodes
         self._least = min_confidence
-        self._retention = retention_log_ratios(case)
-        self._expected = np.full(len(case.tree), np.nan)
-        for fit in case.retention:
-            leaves = np.flatnonzero(np.isin(case.tree.feature, fit.features) & np.isfinite(self._retention))
-            index = case.properties.retention_index[case.tree.leaves.structure[leaves], fit.phase]
+        self._retention = retention_log_ratios(posterior)
+        self._expected = np.full(len(posterior.tree), np.nan)
+        for fit in posterior.retention:
+            leaves = np.flatnonzero(np.isin(posterior.tree.feature, fit.features) & np.isfinite(self._retention))
+            index = posterior.properties.retention_index[posterior.tree.leaves.structure[leaves], fit.phase]
             self._expected[leaves] = fit.expected_seconds(index)
-        self._parent_of_standard = _parents_of_standards(case)
+        self._parent_of_standard = _parents_of_standards(posterior)
 
     def add(self, feature: int, annotation: Annotation, structure: Sum | None, formula: Sum | None) -> Annotation:
         """Add the remark and the expected time, given the leaves of the best structure and of the best formula."""
-        remarks = [*self._on_formula(feature, annotation, formula), self._case.run.features[feature].note]
+        remarks = [*self._on_formula(feature, annotation, formula), self._posterior.run.features[feature].note]
         expected = None
         if structure and annotation.hit:
             remarks += self._on_structure(feature, annotation, structure.likeliest)
             if np.isfinite(self._expected[structure.likeliest]):
                 expected = round(float(self._expected[structure.likeliest]), 1)
-        if intruder := self._case.intruders.get(feature):
-            owner = "" if intruder.feature is None else f", feature {self._case.run.features[intruder.feature].id}"
+        if intruder := self._posterior.intruders.get(feature):
+            owner = "" if intruder.feature is None else f", feature {self._posterior.run.features[intruder.feature].id}"
             remarks.append(f"the spectrum is largely of another ion, m/z {intruder.mz:.4f}{owner}")
         if parent := self._parent_of_standard.get(feature):
             remarks.append(f"it may be partly an {FRAGMENT} of {parent}, which elutes with it")
         return annotation._replace(
             remark=joined(annotation.remark, *remarks),
             expected_time=expected,
-            mixed_spectrum=bool(intruder) if self._case.run.features[feature].has_ms2 else None,
+            mixed_spectrum=bool(intruder) if self._posterior.run.features[feature].has_ms2 else None,
             is_hit_discarded=annotation.is_hit_discarded or bool(intruder),
         )
 
@@ -73,7 +72,7 @@ class Notes:
         return annotation._replace(remark=f"perhaps {product}, at {shown_confidence(confidence):.0%}")
 
     def _on_formula(self, feature: int, annotation: Annotation, formula: Sum | None) -> Iterator[str]:
-        run = self._case.run
+        run = self._posterior.run
         if formula:
             reason = self._vetoed.formula_reason[formula.likeliest]
             if reason and not annotation.annotation:
@@ -96,18 +95,22 @@ class Notes:
         if np.isfinite(own_time):
             if annotation.is_hit_discarded:
                 yield f"not {name_of(hit)}, as its standard elutes elsewhere, at {own_time / 60:.2f} min"
-        elif reason and not annotation.is_named and self._case.probability[leaf] >= self._least:
+        elif reason and not annotation.is_named and self._posterior.probability[leaf] >= self._least:
             yield f"{name_of(hit)} is not sure, as {reason}"
         if self._retention[leaf] < _FAR_OFF and hit.confidence >= _WORTH_A_REMARK and hit.level != "1":
             expected = f"{name_of(hit)} is expected at {self._expected[leaf] / 60:.1f} min"
-            yield f"{expected}, but may have come through with the void" if self._case.is_in_void[feature] else expected
+            yield (
+                f"{expected}, but may have come through with the void"
+                if self._posterior.is_in_void[feature]
+                else expected
+            )
 
     def add_marks(
         self, feature: int, annotation: Annotation, classes: np.ndarray, in_set: Sum | None, formula: Sum | None
     ) -> Annotation:
         """Add the peaks that show the feature's set, and those of its classes (classes,) that are likely."""
         tree = self._tree
-        run = self._case.run
+        run = self._posterior.run
         node = self._marking_nodes[feature]
         found = None
         if in_set and in_set.probability >= _WORTH_A_REMARK and tree.feature[in_set.likeliest] == feature:
@@ -148,20 +151,20 @@ class Notes:
     def _sightings(self, feature: int, node: int, rule: Rule) -> list[Sighting]:
         name = self._tree.nodes.adduct[node]
         adduct = parse_adduct(name) if name else protonation(rule.polarity)
-        return sightings(self._signal, self._case.run.settings.fragment_tol, feature, adduct, rule)
+        return sightings(self._signal, self._posterior.run.settings.fragment_tol, feature, adduct, rule)
 
     @cached_property
     def _signal(self) -> Signal:
-        return prepare_queries(self._case.run.features, self._case.run.settings).signal
+        return prepare_queries(self._posterior.run.features, self._posterior.run.settings).signal
 
 
-def _parents_of_standards(case: Case) -> dict[int, str]:
+def _parents_of_standards(posterior: Posterior) -> dict[int, str]:
     """For each feature that agrees with an own standard, the id of an ion that it could be a fragment of."""
-    tree = case.tree
+    tree = posterior.tree
     has_standard = tree.by_feature.max(tree.of_structures(tree.structures.time_agrees))
-    grouped = {member.feature for group in case.groups for member in group.members[1:]}
+    grouped = {member.feature for group in posterior.groups for member in group.members[1:]}
     return {
-        link.light: case.run.features[link.heavy].id
-        for link in case.run.links
+        link.light: posterior.run.features[link.heavy].id
+        for link in posterior.run.links
         if link.kind == FRAGMENT and link.odds > 1 and has_standard[link.light] and link.light not in grouped
     }

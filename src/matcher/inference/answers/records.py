@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from matcher.candidates.hits import Hit, Result, columns
+from matcher.candidates.hits import Hit, Result, columns, joined
 from matcher.inference.grouping.links import FRAGMENT
-from matcher.inference.search.ranking.notes import joined
 from matcher.spectra.chromatography.feature import Feature, as_feature
 
 NAME_KINDS = ("standard", "structure")

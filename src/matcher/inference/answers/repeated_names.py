@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from matcher.candidates.hits import joined
 from matcher.inference.answers.records import Annotation
-from matcher.inference.search.ranking.notes import joined
 from matcher.settings.hand_set import APART_SECONDS
 
 _ALSO_GIVEN = "this name is also given at"

@@ -6,17 +6,17 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct
 from chopper.chemistry.ionisation import IonisingGroups
-from matcher.inference.run_evidence.posterior import Case
+from matcher.inference.run_evidence.posterior import Posterior
 from matcher.scores.calibration import Features
 from matcher.spectra.ion_pairs import is_loss
 
 
-def ionisation_terms(case: Case) -> Features:
+def ionisation_terms(posterior: Posterior) -> Features:
     """Weigh each listed structure's acids, bases and alcohols against the ion that it is taken for."""
-    tree = case.tree
+    tree = posterior.tree
     is_weighed = tree.is_weighed_structure
-    is_described = is_weighed & tree.of_structures(case.properties.is_described)
-    groups = IonisingGroups(*(tree.of_structures(case.properties.ionising_groups) & is_described[:, None]).T)
+    is_described = is_weighed & tree.of_structures(posterior.properties.is_described)
+    groups = IonisingGroups(*(tree.of_structures(posterior.properties.ionising_groups) & is_described[:, None]).T)
 
     def is_ion(test: Callable[[Adduct], bool]) -> np.ndarray:
         return tree.of_nodes(tree.of_adducts(test)) > 0

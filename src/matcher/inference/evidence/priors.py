@@ -5,36 +5,36 @@ import numpy as np
 from chopper.model.occurrence import USUAL, excess_odds, load_occurrence
 from matcher.inference.evidence.prior_terms import isomer_terms, short_list_terms, shortness
 from matcher.inference.hypotheses.tree import Tree
-from matcher.inference.learning.coverage import learn_holdings
-from matcher.inference.run_evidence.posterior import Case
+from matcher.inference.learning.coverage import learn_coverage
+from matcher.inference.run_evidence.posterior import Posterior
 from matcher.scores.calibration import Features, sigmoid
 
 _FEW_HELD = -2.0  # log odds; it only shapes a term
 
 
-def occurrence_terms(case: Case) -> Features:
+def occurrence_terms(posterior: Posterior) -> Features:
     """How often the compound is met."""
-    if not case.run.settings.occurrence:
+    if not posterior.run.settings.occurrence:
         return {}
-    occurrence = case.tree.structures.occurrence
+    occurrence = posterior.tree.structures.occurrence
     terms = {
         "occurrence": occurrence,
-        "occurrence, where it fits": occurrence * sigmoid(case.tree.structures.fit),
+        "occurrence, where it fits": occurrence * sigmoid(posterior.tree.structures.fit),
     }
-    return _of_weighed(case.tree, terms)
+    return _of_weighed(posterior.tree, terms)
 
 
-def user_prior_terms(case: Case) -> Features:
+def user_prior_terms(posterior: Posterior) -> Features:
     """The library column that `--prior` names."""
-    return _of_weighed(case.tree, {"its log": case.tree.structures.user_prior})
+    return _of_weighed(posterior.tree, {"its log": posterior.tree.structures.user_prior})
 
 
-def unlisted_isomer_terms(case: Case) -> Features:
+def unlisted_isomer_terms(posterior: Posterior) -> Features:
     """How seldom an isomer that no library has would fit as well: by the kind of compound, and by the known ones."""
-    tree = case.tree
+    tree = posterior.tree
     structures = tree.structures
     terms = _of_weighed(tree, isomer_terms((hit.formula for hit in structures.hit), structures.repetition))
-    if not case.run.settings.occurrence:
+    if not posterior.run.settings.occurrence:
         return terms
     known = tree.of_nodes(known_unlisted(tree))
     return {
@@ -50,44 +50,46 @@ def known_unlisted(tree: Tree) -> np.ndarray:
     return np.where(tree.nodes.is_judged, load_occurrence().of_unlisted(tree.nodes.formula, listed), 0)
 
 
-def list_size_terms(case: Case) -> Features:
+def list_size_terms(posterior: Posterior) -> Features:
     """To be on a short list is a prior by itself. It adds most to an obscure compound, since its maker has chosen."""
-    occurrence = case.tree.structures.occurrence * case.run.settings.occurrence
-    return _of_weighed(case.tree, short_list_terms(_shortness(case), occurrence))
+    occurrence = posterior.tree.structures.occurrence * posterior.run.settings.occurrence
+    return _of_weighed(posterior.tree, short_list_terms(_shortness(posterior), occurrence))
 
 
-def holding_terms(case: Case) -> Features:
+def coverage_terms(posterior: Posterior) -> Features:
     """What the run shows of each library: how many of its formulas that has, and how well those structures fit.
 
     A library's well-known compounds are learned from apart. In serum they are mostly right, and the others seldom.
     """
-    tree = case.tree
+    tree = posterior.tree
     libraries = tree.structures.libraries
     is_known = tree.structures.occurrence >= USUAL
-    shelves = np.hstack([libraries, libraries & is_known[:, None], libraries & ~is_known[:, None]])
-    holdings = learn_holdings(tree, case.probability, shelves) if case.run.learns else None
-    if holdings is None or not len(libraries):
+    library_sets = np.hstack([libraries, libraries & is_known[:, None], libraries & ~is_known[:, None]])
+    coverage = learn_coverage(tree, posterior.probability, library_sets) if posterior.run.learns else None
+    if coverage is None or not len(libraries):
         return {}
     count = libraries.shape[1]
-    short = shortness(case.run.library_sizes)
+    short = shortness(posterior.run.library_sizes)
     # A short list holds few of a run's formulas for being short, which is nothing against those that it has.
-    formulas = holdings.formulas[:count].clip(min=_FEW_HELD)
+    formulas = coverage.formulas[:count].clip(min=_FEW_HELD)
     # A structure counts as its best library's.
-    library = np.where(libraries, short + formulas + holdings.fits[:count], -np.inf).argmax(axis=1)
+    library = np.where(libraries, short + formulas + coverage.fits[:count], -np.inf).argmax(axis=1)
     terms = {
-        "the run was learned from": np.full(len(library), holdings.weight),
-        "the run was learned from, for a well-known compound": holdings.weight * is_known,
+        "the run was learned from": np.full(len(library), coverage.weight),
+        "the run was learned from, for a well-known compound": coverage.weight * is_known,
         "holds the run's formulas": formulas[library],
-        "holds the run's formulas, on a short list": ((formulas - _FEW_HELD) * short * holdings.weight)[library],
-        "its structures fit the run": holdings.fits[library],
-        "those as well known fit the run": holdings.fits[library + np.where(is_known, count, 2 * count)],
+        "holds the run's formulas, on a short list": ((formulas - _FEW_HELD) * short * coverage.weight)[library],
+        "its structures fit the run": coverage.fits[library],
+        "those as well known fit the run": coverage.fits[library + np.where(is_known, count, 2 * count)],
     }
     return _of_weighed(tree, terms)
 
 
-def _shortness(case: Case) -> np.ndarray:
+def _shortness(posterior: Posterior) -> np.ndarray:
     """That of each structure's shortest library (structures,)."""
-    return np.where(case.tree.structures.libraries, shortness(case.run.library_sizes), 0).max(axis=1, initial=0)
+    return np.where(posterior.tree.structures.libraries, shortness(posterior.run.library_sizes), 0).max(
+        axis=1, initial=0
+    )
 
 
 def _of_weighed(tree: Tree, terms: Features) -> Features:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from matcher.inference.hypotheses.tree import Tree
-from matcher.inference.run_evidence.posterior import Case
+from matcher.inference.run_evidence.posterior import Posterior
 from matcher.inference.search.confidence import fit_terms
 from matcher.scores.calibration import Features
 from matcher.spectra.ion_pairs import is_loss
@@ -11,12 +11,12 @@ from matcher.spectra.ion_pairs import is_loss
 _SOFT_LIMIT = 8  # log odds; it only shapes a term, as in the search's confidence
 
 
-def spectrum_terms(case: Case) -> Features:
+def spectrum_terms(posterior: Posterior) -> Features:
     """The formula is judged by its peaks' subformulas, and a structure by its prediction.
 
     The isomers of a formula share what the best of them earns. So a hundred that fit alike are no surer than one.
     """
-    tree = case.tree
+    tree = posterior.tree
     nodes = tree.nodes
     is_weighed = tree.is_weighed_structure
     is_judged = tree.of_nodes(nodes.is_judged)
@@ -62,12 +62,12 @@ def _of_best(tree: Tree, values: np.ndarray) -> np.ndarray:
     return tree.of_nodes(tree.by_node.max(values))
 
 
-def adduct_terms(case: Case) -> Features:
+def adduct_terms(posterior: Posterior) -> Features:
     """How usual the ion type is, and what its network makes of the spectrum.
 
     An ammonium adduct or a loss is the same ion as [M+H]+ of another formula, so those have terms of their own.
     """
-    tree = case.tree
+    tree = posterior.tree
     nodes = tree.nodes
     is_ammonium = tree.of_adducts(lambda adduct: adduct.has_ammonium)
     terms = {
@@ -82,11 +82,11 @@ def adduct_terms(case: Case) -> Features:
     return {name: tree.of_nodes(values * nodes.is_judged) for name, values in terms.items()}
 
 
-def isotope_terms(case: Case) -> Features:
+def isotope_terms(posterior: Posterior) -> Features:
     """How well the formula predicts the isotope pattern in MS1."""
-    return {"fit of the pattern": case.tree.of_nodes(case.tree.nodes.isotope_log_odds)}
+    return {"fit of the pattern": posterior.tree.of_nodes(posterior.tree.nodes.isotope_log_odds)}
 
 
-def stated_formula_terms(case: Case) -> Features:
+def stated_formula_terms(posterior: Posterior) -> Features:
     """A formula that the user's file states is a hint, which loses to one that explains the peaks far better."""
-    return {"stated": case.tree.of_nodes(case.tree.nodes.stated)}
+    return {"stated": posterior.tree.of_nodes(posterior.tree.nodes.stated)}

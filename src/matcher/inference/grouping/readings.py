@@ -44,7 +44,7 @@ class OwnSpectra(NamedTuple):
         """How much likelier the spectrum is as this ion type than as any. One that says nothing gives 1."""
         own = self.adduct_probabilities.get(adduct)
         said = sum(probabilities[feature] for probabilities in self.adduct_probabilities.values())
-        trust = 1 - hand_set.OPEN_MIND * (hand_set.OPEN_MIND if self.has_standard[feature] else 1)
+        trust = 1 - hand_set.SPECTRUM_DOUBT * (hand_set.SPECTRUM_DOUBT if self.has_standard[feature] else 1)
         if own is None:  # no formula was sought for it, so only a name speaks against it
             return float(1 - trust * self.structure_probability[feature])
         return float(trust * own[feature] / adduct_shares(adduct.polarity)[adduct] + 1 - trust * said)
@@ -187,7 +187,7 @@ class _Judge(NamedTuple):
         """What a molecule loses in the source, it nearly always loses in the collision cell too."""
         mz = self.features[parent].mz
         is_shown = not len(mz) or np.abs(mz - (self.features[fragment].precursor_mz or 0)).min() < _SAME_PEAK
-        return 1.0 if is_shown else hand_set.OPEN_MIND
+        return 1.0 if is_shown else hand_set.SPECTRUM_DOUBT
 
     def _fits_within(self, fragment: int, parent: int) -> float:
         """A fragment's atoms must all be its parent's, as far as both formulas are sure."""
@@ -220,7 +220,7 @@ class _Judge(NamedTuple):
             return 1.0
         if own.has_standard[lesser]:
             return 0.0
-        return float(1 - (1 - hand_set.OPEN_MIND) * own.structure_probability[lesser])
+        return float(1 - (1 - hand_set.SPECTRUM_DOUBT) * own.structure_probability[lesser])
 
 
 def _shows_single_charge(feature: Feature) -> bool:

@@ -22,7 +22,7 @@ from matcher.scores.formulas.isotope_fit import isotope_log_odds
 from matcher.scores.formulas.judging import formula_features, formula_judge, mz_errors
 from matcher.scores.groups import Groups
 from matcher.scores.queries import Queries
-from matcher.settings.hand_set import OPEN_MIND
+from matcher.settings.hand_set import EXPLAINED_MARGIN
 from matcher.spectra.chromatography.feature import Feature
 
 
@@ -68,7 +68,9 @@ def judge_formulas(
     measured = formula_features(queries, ions, formulas, space, judge.tables)
     query = ions.query[formulas.ion]
     by_query = Groups(query)
-    against_best = (measured.accurate + OPEN_MIND) / (by_query.max(measured.accurate)[by_query.of] + OPEN_MIND)
+    against_best = (measured.accurate + EXPLAINED_MARGIN) / (
+        by_query.max(measured.accurate)[by_query.of] + EXPLAINED_MARGIN
+    )
     patterns = [spectrum.isotopes if isinstance(spectrum, Feature) else None for spectrum in queries.spectra]
     return JudgedFormulas(
         space=space,

@@ -102,9 +102,11 @@ def _likely_pairs(
     of_formula = np.append(judged.rough_log_odds, 0)[judged.formula_of_pair]
     rough = scores.auto.score + np.where(judged.formula_of_pair == NONE, of_all_formulas[pairs.query], of_formula)
     place, behind = _places(pairs.query, rough)
-    shelves = {libraries: number for number, libraries in enumerate({each.libraries for each in candidates.structures})}
-    shelf = np.array([shelves[each.libraries] for each in candidates.structures], np.int64)[pairs.structure]
-    place_in_library, _ = _places(pairs.query * len(shelves) + shelf, rough)
+    library_sets = {
+        libraries: number for number, libraries in enumerate({each.libraries for each in candidates.structures})
+    }
+    shelf = np.array([library_sets[each.libraries] for each in candidates.structures], np.int64)[pairs.structure]
+    place_in_library, _ = _places(pairs.query * len(library_sets) + shelf, rough)
     is_kept = (place < _FEWEST_STRUCTURES) | ((place < _MOST_STRUCTURES) & (behind < _REACH))
     is_kept |= (place_in_library < _FEWEST_STRUCTURES) & (behind < 2 * _REACH)
     is_kept |= scores.auto.is_match | (scores.confidence > np.exp(-_REACH / 2))

@@ -10,11 +10,10 @@ import numpy as np
 from chopper.errors import InputError, log
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.features.measured import measured_features
-from matcher.candidates.hits import Hit
+from matcher.candidates.hits import Hit, joined
 from matcher.candidates.libraries import OpenLibraries
 from matcher.candidates.records import Standard
 from matcher.candidates.reference.origin import is_public
-from matcher.inference.search.ranking.notes import joined
 
 _LONGEST_IN_MINUTES = 2.0  # a bare number up to this is in minutes: nobody means 0.2 s, or 10 min
 
@@ -96,7 +95,7 @@ class OwnStandards:
 
 
 def own_standards(libraries: OpenLibraries, tolerance: str | float, chosen: Sequence[Path]) -> OwnStandards:
-    """Those of the `chosen` libraries, or of all. Records of MassBank and GNPS have other methods' times."""
+    """Gather the times of the `chosen` libraries, or of all. Those of MassBank and GNPS are of other methods."""
     seconds = parse_time_tolerance(tolerance)
     paths = {library.path.resolve() for library in libraries.measured}
     if unknown := [path for path in chosen if path.resolve() not in paths]:
@@ -106,7 +105,8 @@ def own_standards(libraries: OpenLibraries, tolerance: str | float, chosen: Sequ
     for library in libraries.measured:
         is_chosen = not chosen or library.path.resolve() in map(Path.resolve, chosen)
         timed = [row for row in library.retention_times() if not is_public(row[0])] if is_chosen else []
-        names += [library.name] * bool(timed)
+        if timed:
+            names.append(library.name)
         for _, skeleton, formula, time in timed:
             times.setdefault((skeleton, formula), []).append(time)
     if not times:

@@ -53,7 +53,7 @@ def find_intruders(
             other
             for other in rivals[:_MOST_RIVALS]
             if features[other].polarity == feature.polarity
-            and accurate[other] >= accurate[number] - hand_set.OPEN_MIND
+            and accurate[other] >= accurate[number] - hand_set.EXPLAINED_MARGIN
             and shared_share(feature, features[other], tolerance) >= hand_set.ALIKE
         )
         owner = next(owners, None)

@@ -56,11 +56,11 @@ class IonGroup(NamedTuple):
     """The ions of one compound."""
 
     members: list[Member]  # the main ion first
-    speaker: Member  # the one whose spectrum says most, and gives the compound's answer
+    best_ion: Member  # the one whose spectrum says most, and gives the compound's answer
 
 
 @dataclass(frozen=True)
-class Case:
+class Posterior:
     """A run and its tree, with what the rounds so far have made of them."""
 
     run: Run
@@ -93,8 +93,8 @@ class Case:
         return np.where(np.isin(self.tree.feature, list(self.intruders)), 0, self.probability)
 
 
-class Source(NamedTuple):
+class Evidence(NamedTuple):
     """One kind of evidence. Sources of one name add up to one column."""
 
     name: str
-    terms: Callable[[Case], Features]  # each (leaves,); it may give none
+    terms: Callable[[Posterior], Features]  # each (leaves,); it may give none

@@ -7,7 +7,7 @@ import numpy as np
 
 from matcher.inference.hypotheses.sums import likeliest_formulas
 from matcher.inference.relatives.differences import change_between, usual_changes
-from matcher.inference.run_evidence.posterior import Case, Run
+from matcher.inference.run_evidence.posterior import Posterior, Run
 from matcher.scores.calibration import Features
 from matcher.settings.hand_set import SURE_HIT
 
@@ -33,16 +33,16 @@ def relatives_of(run: Run) -> Relatives:
     return Relatives(pairs.T.ravel(), pairs[:, ::-1].T.ravel(), np.tile(is_homologue, 2))
 
 
-def relative_terms(case: Case) -> Features:
+def relative_terms(posterior: Posterior) -> Features:
     """A formula gains where a relative's sure one, as the same ion, differs from it by a usual change."""
-    if not case.run.learns:
+    if not posterior.run.learns:
         return {}
-    tree = case.tree
+    tree = posterior.tree
     nodes = tree.nodes
-    best = likeliest_formulas(tree, case.own_probability)
-    likely = np.flatnonzero((tree.by_node.sum(case.probability) > _NEGLIGIBLE) & nodes.is_judged)
-    start = nodes.feature[likely].searchsorted(np.arange(len(case.run.features) + 1))
-    relatives = relatives_of(case.run)
+    best = likeliest_formulas(tree, posterior.own_probability)
+    likely = np.flatnonzero((tree.by_node.sum(posterior.probability) > _NEGLIGIBLE) & nodes.is_judged)
+    start = nodes.feature[likely].searchsorted(np.arange(len(posterior.run.features) + 1))
+    relatives = relatives_of(posterior.run)
     is_sure = best.probability[relatives.other] >= SURE_HIT
     support = np.zeros((2, len(nodes.feature)))
     for feature, other, is_homologue in zip(*(column[is_sure].tolist() for column in relatives)):

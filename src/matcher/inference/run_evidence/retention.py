@@ -5,32 +5,32 @@ from collections.abc import Iterator
 import numpy as np
 
 from matcher.inference.learning.retention import columns_of
-from matcher.inference.run_evidence.posterior import Case
+from matcher.inference.run_evidence.posterior import Posterior
 from matcher.scores.calibration import Features
 from matcher.settings.hand_set import APART_SECONDS
 
 _NEGLIGIBLE = 0.02  # a probability; a limit of work
 
 
-def retention_log_ratios(case: Case) -> np.ndarray:
+def retention_log_ratios(posterior: Posterior) -> np.ndarray:
     """For each leaf (leaves,), that of its structure's time. NaN where the run cannot tell."""
-    tree = case.tree
+    tree = posterior.tree
     ratios = np.full(len(tree), np.nan)
-    for fit in case.retention:
-        index = tree.of_structures(case.properties.retention_index[:, fit.phase], np.nan)
+    for fit in posterior.retention:
+        index = tree.of_structures(posterior.properties.retention_index[:, fit.phase], np.nan)
         leaves = np.flatnonzero(np.isin(tree.feature, fit.features) & np.isfinite(index))
-        ratios[leaves] = fit.log_ratios(index[leaves], case.run.seconds[tree.feature[leaves]])
+        ratios[leaves] = fit.log_ratios(index[leaves], posterior.run.seconds[tree.feature[leaves]])
     return ratios
 
 
-def retention_terms(case: Case) -> Features:
+def retention_terms(posterior: Posterior) -> Features:
     """An unlisted isomer that fits the spectrum is like the listed ones, and so shares some of what their time says."""
-    if not case.retention:
+    if not posterior.retention:
         return {}
-    tree = case.tree
-    ratios = retention_log_ratios(case)
+    tree = posterior.tree
+    ratios = retention_log_ratios(posterior)
     is_known = np.isfinite(ratios)
-    likeliest = tree.by_node.best(np.where(is_known, case.probability, -1))
+    likeliest = tree.by_node.best(np.where(is_known, posterior.probability, -1))
     of_isomer = tree.of_nodes(np.nan_to_num(ratios[likeliest]))
     own = np.where(is_known, ratios, np.where(tree.is_structure, of_isomer.clip(max=0), 0))
     return {
@@ -40,32 +40,32 @@ def retention_terms(case: Case) -> Features:
     }
 
 
-def other_time_terms(case: Case) -> Features:
+def other_time_terms(posterior: Posterior) -> Features:
     """A compound elutes once. Where other features lay claim to its name too, the stronger ones weigh more."""
-    tree = case.tree
+    tree = posterior.tree
     terms = {name: np.zeros(len(tree)) for name in ("stronger features", "weaker features")}
-    for leaves in claims_of_one_name(case, case.probability):
+    for leaves in claims_of_one_name(posterior, posterior.probability):
         features = tree.feature[leaves].tolist()
-        seconds = case.run.seconds[features]
+        seconds = posterior.run.seconds[features]
         if np.ptp(seconds) <= APART_SECONDS:
             continue
-        rivals = (np.abs(seconds - seconds[:, None]) > APART_SECONDS) * case.probability[leaves]
-        is_stronger = case.run.abundances.are_stronger(features)
+        rivals = (np.abs(seconds - seconds[:, None]) > APART_SECONDS) * posterior.probability[leaves]
+        is_stronger = posterior.run.abundances.are_stronger(features)
         terms["stronger features"][leaves] = np.log1p((rivals * is_stronger).sum(axis=1))
         terms["weaker features"][leaves] = np.log1p((rivals * ~is_stronger).sum(axis=1))
     return terms
 
 
-def claims_of_one_name(case: Case, probability: np.ndarray) -> Iterator[np.ndarray]:
+def claims_of_one_name(posterior: Posterior, probability: np.ndarray) -> Iterator[np.ndarray]:
     """For each structure that several features of one column may be: their leaves.
 
     An ion that takes its answer from another has no claim of its own.
     """
-    tree = case.tree
-    column = np.full(len(case.run.features), -1)
-    for number, features in enumerate(columns_of(case.run.features)):
+    tree = posterior.tree
+    column = np.full(len(posterior.run.features), -1)
+    for number, features in enumerate(columns_of(posterior.run.features)):
         column[features] = number
-    column[[member.feature for group in case.groups for member in group.members if member != group.speaker]] = -1
+    column[[member.feature for group in posterior.groups for member in group.members if member != group.best_ion]] = -1
     claims: dict[tuple[int, str], list[int]] = {}
     leaves = np.flatnonzero(tree.is_structure & (probability > _NEGLIGIBLE) & (column[tree.feature] >= 0))
     for leaf in leaves[np.argsort(-probability[leaves], kind="stable")].tolist():

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.inference.run_evidence.posterior import Case
+from matcher.inference.run_evidence.posterior import Posterior
 from matcher.inference.run_evidence.retention import claims_of_one_name
 from matcher.settings import hand_set
 
@@ -27,13 +27,13 @@ class Vetoed(NamedTuple):
     structure_reason: np.ndarray
 
 
-def apply_vetoes(case: Case) -> Vetoed:
+def apply_vetoes(posterior: Posterior) -> Vetoed:
     """Hold each formula, and then each structure, under its ceilings."""
-    tree = case.tree
-    of_nodes = tree.by_node.sum(case.probability)
-    lowered, formula_reason = _lower(of_nodes, _of_formulas(case))
-    probability = case.probability * tree.of_nodes(lowered / of_nodes.clip(min=1e-300))
-    as_structure, structure_reason = _lower(np.where(tree.is_structure, probability, 0), _of_structures(case))
+    tree = posterior.tree
+    of_nodes = tree.by_node.sum(posterior.probability)
+    lowered, formula_reason = _lower(of_nodes, _of_formulas(posterior))
+    probability = posterior.probability * tree.of_nodes(lowered / of_nodes.clip(min=1e-300))
+    as_structure, structure_reason = _lower(np.where(tree.is_structure, probability, 0), _of_structures(posterior))
     return Vetoed(probability, as_structure, tree.of_nodes(formula_reason), structure_reason)
 
 
@@ -47,9 +47,9 @@ def _lower(probability: np.ndarray, vetoes: Iterator[Veto]) -> tuple[np.ndarray,
     return lowered, reasons
 
 
-def _of_formulas(case: Case) -> Iterator[Veto]:
+def _of_formulas(posterior: Posterior) -> Iterator[Veto]:
     """A standard that matches proves a formula too, and so do the fragments of background."""
-    tree = case.tree
+    tree = posterior.tree
     nodes = tree.nodes
     matched = tree.by_node.sum(tree.of_structures(tree.structures.by_standard * ~tree.structures.explains_no_peak))
     is_open = nodes.is_judged & (matched + tree.background_by_peaks < hand_set.SURE_HIT)
@@ -57,37 +57,39 @@ def _of_formulas(case: Case) -> Iterator[Veto]:
     is_multiple = tree.of_adducts(lambda adduct: abs(adduct.charge) > 1) > 0
     yield Veto(is_open & is_multiple, hand_set.BY_MASS, "formulas of multiply charged ions are not calibrated")
     # All its claims together, since a class is a sum over formulas.
-    is_mixed = np.isin(nodes.feature, list(case.intruders))
-    yield Veto(is_mixed, hand_set.REFUTED * tree.by_node.sum(case.probability), "")
+    is_mixed = np.isin(nodes.feature, list(posterior.intruders))
+    yield Veto(is_mixed, hand_set.REFUTED * tree.by_node.sum(posterior.probability), "")
 
 
-def _of_structures(case: Case) -> Iterator[Veto]:
-    tree = case.tree
+def _of_structures(posterior: Posterior) -> Iterator[Veto]:
+    tree = posterior.tree
     structures = tree.structures
     has_standard = tree.of_structures(structures.time_agrees)
     hides_chains = np.array([bool(each and each.hides_chains) for each in tree.nodes.structure_set], np.bool_)
     yield Veto(tree.of_nodes(hides_chains) & ~has_standard, hand_set.UNDECIDED, "no peak shows its chains")
-    yield Veto(_is_third_time(case) & ~has_standard, hand_set.UNDECIDED, "two other times have a better claim to it")
+    yield Veto(
+        _is_third_time(posterior) & ~has_standard, hand_set.UNDECIDED, "two other times have a better claim to it"
+    )
     yield Veto(tree.of_structures(structures.explains_no_peak), hand_set.REFUTED, "it explains no peak")
     is_elsewhere = tree.of_structures(np.isfinite(structures.own_time))
     yield Veto(is_elsewhere, hand_set.REFUTED, "its standard elutes elsewhere")
 
 
-def _is_third_time(case: Case) -> np.ndarray:
+def _is_third_time(posterior: Posterior) -> np.ndarray:
     """Which leaves (leaves,) trail claims at two other times. A second time may be a stereoisomer.
 
     The void is no such time, since an overloaded column lets anything through.
     """
-    is_third = np.zeros(len(case.tree), np.bool_)
-    for leaves in claims_of_one_name(case, case.probability):
+    is_third = np.zeros(len(posterior.tree), np.bool_)
+    for leaves in claims_of_one_name(posterior, posterior.probability):
         taken: list[float] = []
-        leaves = leaves[~case.is_in_void[case.tree.feature[leaves]]]
+        leaves = leaves[~posterior.is_in_void[posterior.tree.feature[leaves]]]
         if not len(leaves):
             continue
         # Of the sure claims the strongest feature's goes first, as a tail or a carry-over is weak.
-        stronger = case.run.abundances.are_stronger(case.tree.feature[leaves].tolist()).sum(axis=1)
-        leaves = leaves[np.lexsort((stronger, case.probability[leaves] < hand_set.SURE_HIT))]
-        for leaf, seconds in zip(leaves.tolist(), case.run.seconds[case.tree.feature[leaves]].tolist()):
+        stronger = posterior.run.abundances.are_stronger(posterior.tree.feature[leaves].tolist()).sum(axis=1)
+        leaves = leaves[np.lexsort((stronger, posterior.probability[leaves] < hand_set.SURE_HIT))]
+        for leaf, seconds in zip(leaves.tolist(), posterior.run.seconds[posterior.tree.feature[leaves]].tolist()):
             if all(abs(seconds - other) > hand_set.APART_SECONDS for other in taken):
                 if len(taken) < 2:
                     taken.append(seconds)

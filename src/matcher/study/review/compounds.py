@@ -7,11 +7,11 @@ from typing import NamedTuple
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.errors import InputError, StructureError
 from chopper.fragments.ions import has_atoms_for
+from matcher.candidates.hits import joined
 from matcher.inference.answers.hits import inherit_hit
 from matcher.inference.answers.records import Annotation
 from matcher.inference.grouping.groups import Member
 from matcher.inference.grouping.links import FRAGMENT, ISOTOPE_PEAKS
-from matcher.inference.search.ranking.notes import joined
 from matcher.settings.hand_set import SURE_LINK
 from matcher.study.review.claims import Claim, answer_of, claims_of
 from matcher.study.review.decisions import Decision, decided, without_answers

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from chopper.chemistry.classes import classes_of
 from chopper.errors import StructureError
+from matcher.candidates.hits import joined
 from matcher.inference.answers.hits import name_of, with_hits
 from matcher.inference.answers.records import Annotation
-from matcher.inference.search.ranking.notes import joined
 from matcher.study.review.claims import Claim, answer_of, claims_of, structure_claim
 
 _NO_ANSWER: dict[str, Any] = {"annotation": "", "annotation_confidence": None, "annotation_kind": "", "level": ""}

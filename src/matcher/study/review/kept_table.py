@@ -66,7 +66,7 @@ def _table_of(study: Study, run_number: int) -> FeatureTable:
 
 
 def left_out_of(study: Study, earlier: Iterable[KeptTable]) -> list[KeptTable]:
-    """Those of the earlier tables for whose spectra the study has no table."""
+    """Pick the earlier tables for whose spectra the study has no table."""
     runs = [run for run in study.runs if run.table]
     return [
         kept

@@ -77,11 +77,11 @@ def test_one_name_is_not_sure_at_four_times(with_more):
 def test_a_third_time_is_not_sure_at_any_odds(example_features, weigh):
     features = example_features()
     original = next(each for each in features if each.id == "60")
-    case = weigh([*features, *(replace(original, retention_time=time) for time in (160, 240, 270))]).case
-    names = case.tree.of_structures(np.array([hit.name for hit in case.tree.structures.hit], object), "")
+    posterior = weigh([*features, *(replace(original, retention_time=time) for time in (160, 240, 270))]).posterior
+    names = posterior.tree.of_structures(np.array([hit.name for hit in posterior.tree.structures.hit], object), "")
     is_claim = names == "Ofloxacin"
     vetoed = apply_vetoes(
-        replace(case, probability=case.tree.normalise(np.log(case.probability + 1e-99) + 50 * is_claim))
+        replace(posterior, probability=posterior.tree.normalise(np.log(posterior.probability + 1e-99) + 50 * is_claim))
     )
     assert sorted(vetoed.as_structure[is_claim].round(2)) == [0.5, 0.5, 1, 1]
 
@@ -90,5 +90,5 @@ def test_a_compounds_faint_tail_does_not_set_its_time(example_features, weigh):
     features = example_features()
     tails = [replace(each, id=f"tail{each.id}", retention_time=640 - each.retention_time) for each in features]
     areas = [[1e6]] * len(features) + [[1e3]] * len(tails)
-    (fit,) = weigh([*features, *tails], areas=areas).case.retention
+    (fit,) = weigh([*features, *tails], areas=areas).posterior.retention
     assert PHASES[fit.phase] == "reversed phase"

@@ -18,21 +18,21 @@ OF_CAFFEINE = {69.0447: 6, 83.0604: 3, 110.0713: 25, 123.0427: 4, 138.0662: 100}
 
 
 def leaf_of(verdict, name, feature=0):
-    tree = verdict.case.tree
+    tree = verdict.posterior.tree
     names = tree.of_structures(np.array([hit.name for hit in tree.structures.hit], object), "")
     (leaf,) = np.flatnonzero((names == name) & (tree.feature == feature))
     return leaf
 
 
 def unlisted_leaf(verdict, formula, adduct="[M+H]+", feature=0):
-    tree = verdict.case.tree
+    tree = verdict.posterior.tree
     is_node = (tree.nodes.formula == formula) & (tree.nodes.adduct == adduct) & (tree.nodes.feature == feature)
     return np.flatnonzero(tree.of_nodes(is_node))[-1]
 
 
 def added(verdict, source, leaf):
     """What a source gives a leaf, over its feature's leaf without a formula."""
-    tree = verdict.case.tree
+    tree = verdict.posterior.tree
     column = verdict.columns.get(source, np.zeros(len(tree)))
     return column[leaf] - column[tree.feature == tree.feature[leaf]][-1]
 
@@ -96,7 +96,7 @@ def test_a_saponin_has_more_unlisted_isomers_than_a_chlorinated_amine():
 
 
 def test_a_short_list_raises_its_structures(verdict):
-    tree = verdict.case.tree
+    tree = verdict.posterior.tree
     assert verdict.columns["library"][tree.is_weighed_structure].min() > 2
     assert not verdict.columns["library"][~tree.is_structure].any()
 
@@ -111,15 +111,15 @@ def test_the_isotope_pattern_bears_a_formula_out_or_not(weigh, ion, unhelpful, s
 @pytest.mark.parametrize("ppm", [-6, 0, 4])
 def test_the_runs_mass_error_is_applied(weigh, example_features, ppm):
     verdict = weigh(example_features(lambda each: {"precursor_mz": each.precursor_mz * (1 + ppm * 1e-6)}))
-    tree = verdict.case.tree
+    tree = verdict.posterior.tree
     off = np.abs(tree.of_nodes(tree.nodes.error_ppm) - (2.1 + ppm))
     column = verdict.columns["mass error"]
     assert np.median(column[off < 1]) > max(np.median(column[off > 6]) + 1.5, 0)
 
 
 def test_the_runs_adducts_count(verdict):
-    (profile,) = verdict.case.profiles.values()
-    tree = verdict.case.tree
+    (profile,) = verdict.posterior.profiles.values()
+    tree = verdict.posterior.tree
     ratios = dict(zip(tree.nodes.adduct, tree.of_adducts(profile.log_ratio_of)))
     assert ratios["[M+H]+"] > 0 > ratios["[M+Na]+"]
 
@@ -167,7 +167,7 @@ def test_a_suspect_is_named_though_its_list_holds_little_else_of_the_run(annotat
 
 def test_a_list_is_not_lowered_for_being_short(weigh, example_features, library_of):
     verdict = weigh(example_features(), library_of({"caffeine": "Cn1cnc2c1c(=O)n(C)c(=O)n2C"}))
-    assert verdict.columns["library"][verdict.case.tree.is_structure].min() > -1.2
+    assert verdict.columns["library"][verdict.posterior.tree.is_structure].min() > -1.2
 
 
 def test_a_well_known_isomer_that_the_library_lacks_speaks_for_the_unlisted(weigh, ion, histidines, library_of):
@@ -192,7 +192,7 @@ def test_a_multiply_charged_formula_is_never_sure(annotate, ion, unhelpful):
 
 
 def test_a_saturated_formula_rules_out_a_class_with_rings(verdict):
-    classes = verdict.case.run.classes
+    classes = verdict.posterior.run.classes
     allowed = classes.allowed_by(["C24H38O4", "C23H48O5"])[:, classes.names.index("phthalate")]
     assert allowed.tolist() == [True, False]
 

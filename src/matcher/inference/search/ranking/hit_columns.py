@@ -12,10 +12,10 @@ import numpy as np
 
 from chopper.prediction.compound import Compound
 from matcher.candidates.features.batch import FeatureBatch
-from matcher.candidates.hits import GOOD_FIT, Hit, describe_evidence, library_column
+from matcher.candidates.hits import GOOD_FIT, Hit, describe_evidence, joined, library_column
 from matcher.candidates.records import NONE, Candidates, CandidateStructure, Origin, Standard
 from matcher.inference.search.ranking.agreement import Agreement
-from matcher.inference.search.ranking.notes import joined, notes_of
+from matcher.inference.search.ranking.notes import notes_of
 from matcher.inference.search.scores import Scores
 from matcher.scores.ramp import IDENTIFIED_ABOVE
 

@@ -10,6 +10,7 @@ from chopper.fragments.codes import codec_for
 from chopper.model.inputs import ELEMENTS
 from chopper.prediction.compound import Compound
 from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.hits import joined
 from matcher.candidates.records import NONE
 from matcher.inference.hypotheses.pair_scores import AutoScores
 from matcher.inference.search.ranking.agreement import Agreement
@@ -98,9 +99,3 @@ def _range_note(formula: str) -> str:
     if rare := [species for species in codec.species if species not in ELEMENTS]:
         return f"outside the model's range: {', '.join(rare)}"
     return "outside the model's range: very large" if sum(codec.counts.tolist()[1:]) > _LARGEST_LEARNED else ""
-
-
-@lru_cache(maxsize=1024)
-def joined(*parts: str) -> str:
-    """Join parts with semicolons: each once, and without the empty ones."""
-    return "; ".join(dict.fromkeys(filter(None, parts)))
