@@ -56,10 +56,12 @@ class CandidateCollector:
         self._standards: list[Standard] = []
         self._origins: list[Origin] = []
         self._offers: list[_Offers] = []
+        self._keeps_only_made = False
+        self.changes = 0  # it rises whenever `candidates` would give something else
         self.offer(np.empty(0, np.int64), NONE, NONE, 0.0)
 
     def structure_number(
-        self, compound: Compound, is_current: bool, listed_in: Index | None = None, is_product: bool = False
+        self, compound: Compound, is_current: bool, listed_in: Index | None = None, is_made: bool = False
     ) -> int:
         """The number of the compound's structure. `is_current` says that the model in use made its predictions."""
         # The formula tells isotope labels apart. A standard with only an InChIKey joins what has that key.
@@ -73,7 +75,7 @@ class CandidateCollector:
             self._structures.append(_Structure(compound, is_current))
         structure = self._structures[number]
         if compound.pieces and compound is not structure.compound:
-            is_preferred = not is_product and _tautomer_order(compound) < _tautomer_order(structure.compound)
+            is_preferred = not is_made and _tautomer_order(compound) < _tautomer_order(structure.compound)
             if is_preferred or not structure.compound.pieces:
                 structure.compound = compound
                 structure.is_current = is_current
@@ -107,6 +109,12 @@ class CandidateCollector:
         """Offer a structure, as an ion at `mz`, to each query (n,). The other arguments are (n,), or one for all."""
         columns = (structure, adduct, standard, origin, mz, log_odds, ramp, is_fallback)
         self._offers.append(_Offers(query, *(np.full(len(query), column) for column in columns)))
+        self.changes += len(query)
+
+    def keep_only_made(self) -> None:
+        """Leave out the candidates that no source has made."""
+        self._keeps_only_made = True
+        self.changes += 1
 
     def offer_standards(
         self,
@@ -132,9 +140,9 @@ class CandidateCollector:
         )
         self._standards += [Standard(record, compounds[record.compound], library.name) for record in references]
 
-    def candidates(self, only_products: bool = False) -> Candidates:
+    def candidates(self) -> Candidates:
         """One pair for each query and structure. Each structure that will be scored has this model's predictions."""
-        pairs = self._merge(_Offers(*map(np.concatenate, zip(*self._offers))), only_products)
+        pairs = self._merge(_Offers(*map(np.concatenate, zip(*self._offers))))
         for number in np.unique(pairs.structure[pairs.has_prediction]).tolist():
             if not (structure := self._structures[number]).is_current:
                 from chopper.prediction.predict import predicted_anew  # it brings in RDKit
@@ -151,14 +159,14 @@ class CandidateCollector:
             origins=tuple(self._origins),
         )
 
-    def _merge(self, offers: _Offers, only_products: bool) -> Pairs:
+    def _merge(self, offers: _Offers) -> Pairs:
         """Merge the offers into one pair for each query and structure."""
         difference = self.queries.precursors[offers.query] - offers.mz
         is_standard = offers.standard != NONE
-        is_product = offers.origin != NONE
+        is_made = offers.origin != NONE
         # A pair's first offer speaks for it: a standard's or else a library's, with the smallest error.
         order = np.lexsort(
-            (offers.standard, np.abs(difference).round(6), is_product, ~is_standard, offers.structure, offers.query)
+            (offers.standard, np.abs(difference).round(6), is_made, ~is_standard, offers.structure, offers.query)
         )
         by_pair = Groups(offers.query[order] * len(self._structures) + offers.structure[order])
         first = order[by_pair.first]
@@ -166,8 +174,8 @@ class CandidateCollector:
         pair_of[order] = by_pair.of
 
         origin = np.full(len(first), NONE)
-        origin[pair_of[is_product][::-1]] = offers.origin[is_product][::-1]  # of several ways, the first found
-        kept = origin != NONE if only_products else np.ones(len(first), np.bool_)
+        origin[pair_of[is_made][::-1]] = offers.origin[is_made][::-1]  # of several ways, the first found
+        kept = origin != NONE if self._keeps_only_made else np.ones(len(first), np.bool_)
         is_compared = is_standard & (offers.adduct == offers.adduct[first][pair_of]) & kept[pair_of]
         compared = order[is_compared[order]]
         standard_counts = np.bincount(pair_of[compared], minlength=len(first))[kept]
@@ -183,8 +191,8 @@ class CandidateCollector:
         )
         same_mass = error <= self.queries.precursor_tolerances[query] + 1e-7
         is_chopped = np.array([bool(known.compound.pieces) for known in self._structures], np.bool_)
-        is_listed = by_pair.max((~is_standard & ~is_product)[order])[kept]
-        only_by_reaction = (origin != NONE) & ~is_listed & (standard_counts == 0)
+        is_listed = by_pair.max((~is_standard & ~is_made)[order])[kept]
+        is_only_made = (origin != NONE) & ~is_listed & (standard_counts == 0)
         return Pairs(
             query=query,
             structure=structure,
@@ -195,20 +203,20 @@ class CandidateCollector:
             precursor_error=error,
             same_mass=same_mass,
             is_listed=is_listed,
-            is_product=only_by_reaction,
+            is_made=is_only_made,
             has_prediction=is_chopped[structure] & same_mass,
             has_standard=standard_counts > 0,
-            site_group=self._site_groups(query, origin, only_by_reaction),
+            site_group=self._site_groups(query, origin, is_only_made),
             is_fallback=offers.is_fallback[first],
             ramp=by_pair.max(offers.ramp[order])[kept],
             standards_start=np.append(0, np.cumsum(standard_counts)),
             standards=offers.standard[compared],
         )
 
-    def _site_groups(self, query: np.ndarray, origin: np.ndarray, is_product: np.ndarray) -> np.ndarray:
+    def _site_groups(self, query: np.ndarray, origin: np.ndarray, is_made: np.ndarray) -> np.ndarray:
         first_pairs: dict[tuple[int, str, str], int] = {}
         group = np.arange(len(query))
-        for pair in np.flatnonzero(is_product).tolist():
+        for pair in np.flatnonzero(is_made).tolist():
             way = self._origins[origin[pair]]
             group[pair] = first_pairs.setdefault((query[pair], way.parent.inchikey, way.reaction), pair)
         return group

@@ -44,6 +44,11 @@ class OpenLibraries:
         return {library.name: library.info()["compounds"] for library in self.all}
 
     @property
+    def list_sizes(self) -> dict[str, int]:
+        """The same for the predicted libraries alone. To have a standard is not to be on someone's list."""
+        return {library.name: library.info()["compounds"] for library in self.predicted}
+
+    @property
     def scores(self) -> list[str]:
         """The scores that these libraries can be ranked by."""
         return [name for name in SCORES if name != "ramp" or self.measured]

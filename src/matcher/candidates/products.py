@@ -23,7 +23,7 @@ from chopper.reactions.products import MOST_SITES, as_compound, products_of
 from chopper.reactions.table import Reaction
 from matcher.candidates.by_precursor import mass_windows
 from matcher.candidates.collector import CandidateCollector
-from matcher.candidates.records import Origin
+from matcher.candidates.records import Origin, Step
 from matcher.scores.groups import Groups
 from matcher.scores.queries import Queries
 from matcher.scores.structures import Pairings, compare_structures
@@ -88,7 +88,8 @@ def add_products(collector: CandidateCollector, library: Index, chosen: np.ndarr
     worked_out = zip(kept.query.tolist(), kept.ion_type.tolist(), wanted, _site_isomers(wanted, model))
     for query, ion_type, (parent, reaction, _), isomers in worked_out:
         for product, site in isomers:
-            origin = Origin(as_compound(product, parent, reaction, site), parent, reaction.name, site, library.name)
+            named = as_compound(product, parent, reaction, site)
+            origin = Origin("product", named, parent, (Step(reaction.name, site),), library.name)
             _offer_product(collector, query, windows.ion_types[ion_type], product, origin)
 
 
@@ -163,7 +164,7 @@ def _offer_product(
     if suits and has_halogens and has_atoms_for(product.formula, adduct):
         collector.offer(
             np.array([query]),
-            collector.structure_number(product, True, is_product=True),
+            collector.structure_number(product, True, is_made=True),
             collector.adduct_number(adduct),
             adduct.mz(product.mass),
             log_odds=ion_type.log_odds,

@@ -29,14 +29,32 @@ class Standard(NamedTuple):
     library: str
 
 
-class Origin(NamedTuple):
-    """How a reaction leads to a structure."""
+class Step(NamedTuple):
+    """One change to a structure."""
 
-    product: Compound
-    parent: Compound
     reaction: str
     site: str
-    library: str
+
+
+class Origin(NamedTuple):
+    """How a source made a structure, which no library need list."""
+
+    kind: str  # as in the results' column
+    compound: Compound  # what was made, under the name that it is shown by
+    parent: Compound  # the known compound that it started from
+    steps: tuple[Step, ...]
+    library: str  # of the parent
+    log_prior: float = 0.0  # against the likeliest that its source can make
+
+    @property
+    def reaction(self) -> str:
+        """Its steps, in order."""
+        return ", then ".join(step.reaction for step in self.steps)
+
+    @property
+    def site(self) -> str:
+        """Its steps' sites, in order."""
+        return ", then ".join(step.site for step in self.steps)
 
 
 class Pairs(NamedTuple):
@@ -45,13 +63,13 @@ class Pairs(NamedTuple):
     query: np.ndarray
     structure: np.ndarray
     adduct: np.ndarray  # NONE if unknown
-    origin: np.ndarray  # NONE unless a reaction led here
+    origin: np.ndarray  # NONE unless a source made it
     adduct_log_odds: np.ndarray
     mz_difference: np.ndarray  # the query's precursor less the candidate's
     precursor_error: np.ndarray  # its size, or that against a standard's recorded precursor if that is less
     same_mass: np.ndarray  # false for an analogue
     is_listed: np.ndarray  # a predicted library has it
-    is_product: np.ndarray  # known from a reaction alone
+    is_made: np.ndarray  # it has an origin, and no library has it
     has_prediction: np.ndarray  # it has the query's mass, and a structure to predict from
     has_standard: np.ndarray
     site_group: np.ndarray  # products of one parent and reaction share a number, and every other pair has its own

@@ -3,7 +3,12 @@
 All other weights are fitted. Limits of work and of display stand beside their code.
 """
 
+# In the search for candidates.
+GOOD_KNOWN_HIT = 0.3  # A listed hit of this confidence spares the search for other adducts and for products.
+COUNTING_PRODUCTS = 0.1  # From this summed confidence of a query's products, all their sites are tried.
+
 # Between a score and an answer.
+PRIOR_COLUMN_POWER = 0.5  # With --prior, a hundred times the citations count as ten times the odds.
 SURE_HIT = 0.5  # The run learns from hits this sure, whose formulas are nearly always right.
 FEWEST_SURE = 20  # Fewer hits than this give no steady median, so the defaults stand.
 SPREADS_OF_MASS = 2.0  # A run's sure hits are its strong ions, and weak ones stray this many times as far.

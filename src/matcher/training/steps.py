@@ -107,7 +107,7 @@ class Steps:
 
         def columns(batch: FeatureBatch) -> Features:
             return {
-                "intercept": batch.candidates.pairs.is_product,
+                "intercept": batch.candidates.pairs.is_made,
                 "predicted": auto_scores(batch, self.weights).predicted,
             }
 
@@ -166,7 +166,7 @@ class Steps:
             scores = auto_scores(batch, self.weights)
             by_query = batch.candidates.by_query
             top, features, _ = top_hits(batch, scores, of_standards)
-            is_product = batch.candidates.pairs.is_product
+            is_product = batch.candidates.pairs.is_made
             kind = scores.is_compared if of_standards else is_product == (step == "present_product")
             known = {"right": right[top], "held": by_query.max(right & kind), "has_formula": by_query.max(is_isomer)}
             parts.append(where({**features, **known}, kind[top] & ~np.isin(answer[top], self._without)))

@@ -15,8 +15,7 @@ from matcher.candidates.records import NONE, Candidates
 from matcher.scores.groups import Groups
 from matcher.scores.ion_types import ion_log_odds
 from matcher.scores.queries import Queries
-
-_PRIOR_WEIGHT = 0.5  # set by hand: a hundred times the citations count as ten times the odds
+from matcher.settings.hand_set import PRIOR_COLUMN_POWER
 
 
 @dataclass(frozen=True)
@@ -74,8 +73,8 @@ def _occurrence(candidates: Candidates) -> np.ndarray:
 
 
 def _list_sizes(candidates: Candidates, sizes: Mapping[str, int]) -> np.ndarray:
-    shelves = {each.libraries for each in candidates.structures}
-    shortest = {names: min((sizes.get(name, np.inf) for name in names), default=np.inf) for names in shelves}
+    library_sets = {each.libraries for each in candidates.structures}
+    shortest = {names: min((sizes.get(name, np.inf) for name in names), default=np.inf) for names in library_sets}
     return np.array([shortest[each.libraries] for each in candidates.structures], float)[candidates.pairs.structure]
 
 
@@ -86,7 +85,7 @@ def _log_prior(candidates: Candidates, column: str | None) -> np.ndarray:
         max((_number_in(listing.extra, column) for listing in structure.listings), default=0.0)
         for structure in candidates.structures
     ]
-    return _PRIOR_WEIGHT * np.log1p(values)[candidates.pairs.structure]
+    return PRIOR_COLUMN_POWER * np.log1p(values)[candidates.pairs.structure]
 
 
 def _number_in(extra: str, column: str) -> float:

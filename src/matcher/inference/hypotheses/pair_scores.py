@@ -49,8 +49,8 @@ def auto_scores(batch: FeatureBatch, regressions: Regressions) -> AutoScores:
 
     prior = batch.ion_log_odds + batch.log_prior + batch.occurrence
     without_match = np.where(pairs.same_mass, predicted + penalty + prior, OTHER_MASS_SCORE)
-    if pairs.is_product.any():
-        handicap = regressions["product"]["intercept"] * pairs.is_product
+    if pairs.is_made.any():
+        handicap = regressions["product"]["intercept"] * pairs.is_made
         without_match = _tie_site_isomers(without_match + handicap, pairs.site_group)
     as_sure = np.interp(measured, _SURE_MATCH, (0, 1)) * (_SURE_MATCH_BONUS - predicted / 2).clip(min=0)
     return AutoScores(

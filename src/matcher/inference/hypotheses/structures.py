@@ -54,7 +54,7 @@ def measure_structures(
         occurrence=batch.occurrence[pair],
         user_prior=batch.log_prior[pair],
         libraries=_libraries_of(batch, pair, libraries),
-        is_weighed_here=(has_formula & ~candidates.pairs.is_product)[pair],
+        is_weighed_here=(has_formula & ~candidates.pairs.is_made)[pair],
         searched=np.log(by_prediction.clip(min=1e-9) / left_over.clip(min=1e-9))[pair],
         by_standard=standard_confidences(batch, scores.auto, regressions)[pair],
         mismatch=scores.auto.mismatch_penalty[pair],

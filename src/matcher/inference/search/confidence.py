@@ -47,7 +47,7 @@ def prediction_confidences(batch: FeatureBatch, scores: AutoScores, regressions:
     """The probability (pairs,) of each pair if no standard matched."""
     pairs = batch.candidates.pairs
     top = top_hits(batch, scores, of_standards=False)
-    is_product = pairs.is_product[top.pair]
+    is_product = pairs.is_made[top.pair]
     fit = np.where(
         is_product,
         linear(regressions["present_product"], top.features),
@@ -68,7 +68,7 @@ def prediction_confidences(batch: FeatureBatch, scores: AutoScores, regressions:
         fit + scores.mismatch_penalty[top.pair],
         linear(weighting_for(batch.queries.settings.occurrence).search, terms),
     )
-    is_offered = (pairs.is_listed | pairs.is_product) & pairs.same_mass
+    is_offered = (pairs.is_listed | pairs.is_made) & pairs.same_mass
     return top.shares * sigmoid(present)[batch.candidates.by_query.of] * is_offered
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from chopper.model.weights import Model
 from chopper.prediction.spectrum import predicted_spectrum
 from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.request import Outlook
 from matcher.inference.hypotheses.pair_scores import AutoScores, auto_scores
 from matcher.inference.search.confidence import confidences
 from matcher.scores.calibration import calibration_of
@@ -64,3 +65,9 @@ def _against_predictions(batch: FeatureBatch, chosen: np.ndarray) -> Similaritie
         intensity.append(heights + 1e-12)
     spectra = weighted(join_peaks(mz, intensity), queries.settings.fragment_tol)
     return compare_pairs(queries.for_similarities, spectra, pairs.query[chosen], np.arange(len(mz)), np.zeros(len(mz)))
+
+
+def outlook_of(batch: FeatureBatch, model: Model) -> Outlook:
+    """Weigh a batch's candidates, for a source that asks how they stand."""
+    scores = score_batch(batch, model)
+    return Outlook(batch, scores.confidence, scores.auto.is_match)

@@ -9,7 +9,7 @@ import pytest
 import chopper
 import matcher
 from matcher import InputError, Searcher, Settings, Spectrum
-from matcher.inference.search import gathering as widening
+from matcher.candidates import request
 from matcher.inference.search import pipeline
 from matcher.settings.choices import SCORES
 
@@ -121,7 +121,7 @@ def test_every_score_ranks_and_confidences_are_probabilities(score, tolerance, l
 def test_batches_and_workers_change_nothing(libraries, unknowns, monkeypatch):
     paths, spectra = [libraries.products, libraries.standards], unknowns * 4
     whole = [result.rows() for result in search(paths, spectra)]
-    monkeypatch.setattr(widening, "_MOST_OFFERS", 1)
+    monkeypatch.setattr(request, "_MOST_OFFERS", 1)
     monkeypatch.setattr(pipeline, "_SLOW_BATCH", 3)
     with Searcher(paths) as searcher:
         assert [result.rows() for result in searcher.search(spectra, jobs=2)] == whole

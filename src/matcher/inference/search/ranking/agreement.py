@@ -29,7 +29,7 @@ def agreement_of(batch: FeatureBatch, scores: AutoScores) -> Agreement:
     candidates = batch.candidates
     pairs = batch.candidates.pairs
     by_query = batch.candidates.by_query
-    is_offered = (pairs.is_listed | pairs.is_product) & pairs.has_prediction  # by a predicted library
+    is_offered = (pairs.is_listed | pairs.is_made) & pairs.has_prediction  # by a predicted library
     fits_well = pairs.has_prediction & (batch.predicted.fit >= GOOD_FIT)
     predicted = np.where(pairs.has_prediction, scores.without_match - scores.mismatch_penalty, -np.inf)
     best_offered = by_query.best(np.where(is_offered, predicted, -np.inf))

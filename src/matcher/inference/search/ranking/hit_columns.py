@@ -107,12 +107,12 @@ def _name_libraries(
 def _named_as(
     structure: CandidateStructure, listed: bool, standard: Standard | None, origin: Origin | None
 ) -> Compound:
-    """The compound that names a hit: a library's listing, else its standard's, else the reaction's product."""
+    """The compound that names a hit: a library's listing, else its standard's, else what a source made."""
     if listed:
         return structure.listings[0]
     if standard:
         return standard.compound
-    return origin.product if origin else structure.compound
+    return origin.compound if origin else structure.compound
 
 
 def _other_ids(structure: CandidateStructure) -> str:
@@ -166,7 +166,7 @@ def _verdict_columns(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> 
     is_ramp = settings.score == "ramp"
     is_above = is_ramp & (pairs.ramp > IDENTIFIED_ABOVE)
     kinds: dict[str, np.ndarray | bool] = {
-        "product": pairs.is_product | (settings.reactions == "only"),
+        "product": pairs.is_made | (settings.reactions == "only"),
         "reference": pairs.has_standard & (is_match | ~pairs.is_listed),
         "predicted": True,
     }
@@ -199,7 +199,7 @@ def _site_groups(candidates: Candidates, shown: np.ndarray, score: np.ndarray) -
     """For site isomers that tie, all their sites."""
     pairs = candidates.pairs
     ties: dict[tuple[int, float], list[str]] = {}
-    for pair in np.flatnonzero(pairs.is_product).tolist():
+    for pair in np.flatnonzero(pairs.is_made).tolist():
         site = candidates.origins[pairs.origin[pair]].site
         ties.setdefault((int(pairs.site_group[pair]), float(score[pair])), []).append(site)
     texts = {
