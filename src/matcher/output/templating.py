@@ -2,7 +2,6 @@
 
 import re
 from functools import cache
-from pathlib import Path
 from typing import IO, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -10,9 +9,9 @@ from markupsafe import Markup
 
 from chopper.version import __version__
 from matcher.candidates.hits import shown_confidence
+from matcher.output.bundling import STATIC, bundled
 from matcher.output.plots.ion_rows import formula_html, ion_rows
 
-STATIC = Path(__file__).parent / "static"
 _DATABASES = (
     (r"HMDB\d+", "HMDB", "https://hmdb.ca/metabolites/{}"),
     (r"CHEBI:\d+", "ChEBI", "https://www.ebi.ac.uk/chebi/searchId.do?chebiId={}"),
@@ -61,6 +60,7 @@ def _environment() -> Environment:
         version=__version__,
         ion_rows=ion_rows,
         links=_database_links,
+        bundled=lambda name: Markup(bundled(name)),
         inline=lambda name: Markup((STATIC / name).read_text(encoding="utf-8")),
     )
     return environment

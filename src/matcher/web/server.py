@@ -18,7 +18,7 @@ from chopper.errors import InputError, log
 from chopper.files.unpack import FilePath, as_paths
 from chopper.version import __version__
 from matcher.inference.search.searcher import Searcher
-from matcher.output.templating import STATIC
+from matcher.output.bundling import STATIC
 from matcher.study.review.study_file import Outdated
 from matcher.web import api, dropping, pages
 from matcher.web import studies as study_routes

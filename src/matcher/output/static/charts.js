@@ -1,9 +1,9 @@
 // The charts of counts above a study's table. Each shows the rows that the other filters leave, and sets its own.
-/* exported KINDS, kindOf, differs, roundStep, styled, drawLegend, drawClasses, ErrorChart */
-"use strict";
+import { make } from "./evidence.js";
+import { counted } from "./table.js";
 
 // Okabe and Ito's colours, which stay apart for the colour-blind. The most specific kind comes first.
-const KINDS = {
+export const KINDS = {
   standard: "#007a58",
   structure: "#0072b2",
   background: "#7a6a4f",
@@ -12,10 +12,10 @@ const KINDS = {
   formula: "#56b4e9",
   none: "#b9bec7",
 };
-const kindOf = (row) => row.kind || "none";
+export const kindOf = (row) => row.kind || "none";
 
 const SIGNIFICANT = 0.05;
-const differs = (row) => row.q != null && row.q < SIGNIFICANT;
+export const differs = (row) => row.q != null && row.q < SIGNIFICANT;
 
 function tally(rows, key) {
   const counts = new Map();
@@ -23,7 +23,7 @@ function tally(rows, key) {
   return counts;
 }
 
-function roundStep(least) {
+export function roundStep(least) {
   return [1, 2, 5, 10].map((size) => size * 10 ** Math.floor(Math.log10(least))).find((size) => size >= least);
 }
 
@@ -43,13 +43,13 @@ function toggles(box, items, chosen, choose) {
   [...box.children].find((button) => button.value === focused)?.focus();
 }
 
-function styled(tag, style, ...children) {
+export function styled(tag, style, ...children) {
   const element = make(tag, {}, ...children);
   Object.assign(element.style, style);
   return element;
 }
 
-function drawLegend(box, rows, chosen, choose) {
+export function drawLegend(box, rows, chosen, choose) {
   const counts = tally(rows, kindOf);
   toggles(
     box,
@@ -65,7 +65,7 @@ function drawLegend(box, rows, chosen, choose) {
 }
 
 // With a comparison, the classes in which most compounds differ come first.
-function drawClasses(box, rows, chosen, choose) {
+export function drawClasses(box, rows, chosen, choose) {
   const differing = rows.filter((row) => differs(row) && !row.relation);
   const up = tally(differing, (row) => (row.fold > 0 ? row.class : ""));
   const down = tally(differing, (row) => (row.fold < 0 ? row.class : ""));
@@ -92,7 +92,7 @@ function drawClasses(box, rows, chosen, choose) {
   if (!counts.length) box.append(make("p", { className: "quiet" }, "No class is sure."));
 }
 
-class ErrorChart {
+export class ErrorChart {
   static BINS = 20;
 
   // The bins are fixed by the whole run. The outer two take all that lies beyond.

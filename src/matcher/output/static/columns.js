@@ -1,9 +1,10 @@
 // The columns of a study's table.
-/* exported studyColumns */
-"use strict";
+import { kindOf, KINDS, styled } from "./charts.js";
+import { make } from "./evidence.js";
+import { percent } from "./table.js";
 
 // `foldButton(row)` gives what unfolds a compound's other ions, if it has any.
-function studyColumns(isCompared, foldButton) {
+export function studyColumns(isCompared, foldButton) {
   const number = (title, key, width, layout, className) => {
     const cell = (row) => (row[key] == null ? "" : layout(row[key]));
     return { title, width, className, value: (row) => row[key], cell };

@@ -1,8 +1,7 @@
 // The filters of a study's table. The form holds their values, the charts' too.
-/* exported Filters, isWithin */
-"use strict";
+import { differs, kindOf } from "./charts.js";
 
-class Filters {
+export class Filters {
   constructor(form, { scatters, errors }) {
     this.form = form;
     this.scatters = scatters;
@@ -93,7 +92,7 @@ class Filters {
 }
 
 // An empty limit is none.
-function isWithin(value, low, high) {
+export function isWithin(value, low, high) {
   if (!low && !high) return true;
   return value != null && value >= (low || -Infinity) && value <= (high || Infinity);
 }

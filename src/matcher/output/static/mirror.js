@@ -1,11 +1,11 @@
 // A feature's spectrum above a relative's. Peaks that they share, as they are or shifted, are joined.
-/* exported readPeaks, drawMirror */
-"use strict";
+import { make } from "./evidence.js";
+import { counted } from "./table.js";
 
 const MIRROR = { half: 70, margin: 36, height: 200, same: "#1f5fa8", shifted: "#c62828", alone: "#767b85" };
 
 // From a panel's "m/z:height m/z:height", the highest first.
-function readPeaks(text = "") {
+export function readPeaks(text = "") {
   return text
     .split(" ")
     .filter(Boolean)
@@ -35,7 +35,7 @@ function svgPart(tag, attributes, ...children) {
 }
 
 // `upper` and `lower` each have a `title`, a precursor `mz` and `peaks`. Returns the plot, and a line about it.
-function drawMirror(upper, lower, tolerance, width) {
+export function drawMirror(upper, lower, tolerance, width) {
   const shift = upper.mz - lower.mz;
   const pairs = pairPeaks(upper.peaks, lower.peaks, shift, tolerance);
   const every = [...upper.peaks, ...lower.peaks].map((peak) => peak.mz);

@@ -1,10 +1,9 @@
 // Requests to our own server. The header shows it that one of our pages asks.
-/* exported NO_ANSWER, ask, saveDownload */
-"use strict";
+import { make } from "./evidence.js";
 
-const NO_ANSWER = "The server does not answer. Is `matcher serve` still running?";
+export const NO_ANSWER = "The server does not answer. Is `matcher serve` still running?";
 
-async function ask(address, options = {}) {
+export async function ask(address, options = {}) {
   let response;
   try {
     response = await fetch(address, { ...options, headers: { "x-chopmatch": "page", ...options.headers } });
@@ -19,7 +18,7 @@ async function ask(address, options = {}) {
 }
 
 // Fetches a file and hands it to the browser to save, so that a refusal is an error here and not a page of its own.
-async function saveDownload(address) {
+export async function saveDownload(address) {
   const response = await ask(address);
   const disposition = response.headers.get("content-disposition");
   const encoded = /filename\*=utf-8''([^;]+)/i.exec(disposition);

@@ -2,7 +2,8 @@
 //
 // The server has the last word: a change is queued, sent, and read back as rows. All that this tab knows beyond those
 // rows is in the fields of `Review`. `wanted`, `drawn` and the queue are the Workbench's; see workbench.js.
-"use strict";
+import { ask, NO_ANSWER, saveDownload } from "./requests.js";
+import { Workbench } from "./workbench.js";
 
 class Review extends Workbench {
   static POLL_MS = 3000;

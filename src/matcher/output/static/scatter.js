@@ -1,6 +1,6 @@
 // A plot of a study's rows as points. A click chooses a row, and a dragged box sets the limits of a filter.
-/* exported makeScatters */
-"use strict";
+import { differs, kindOf, KINDS, roundStep } from "./charts.js";
+import { isWithin } from "./filters.js";
 
 class Scatter {
   static LEFT = 38;
@@ -198,7 +198,7 @@ function spanOf(rows, value, lowest = Infinity) {
 }
 
 // The plots that a study has, by the id of their panel. A run without times is laid out in the order of its file.
-function makeScatters(rows, handlers) {
+export function makeScatters(rows, handlers) {
   const isTimed = rows.some((row) => row.seconds != null);
   const minutes = (seconds) => (seconds == null ? null : seconds / 60);
   const axis = (title, value, fields = [], lowest = Infinity) => ({

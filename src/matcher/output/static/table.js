@@ -1,17 +1,16 @@
 // A sortable table of any length. Only the rows in sight are in the document, so that it stays quick.
-/* exported percent, counted, wrongShare, Table */
-"use strict";
+import { make } from "./evidence.js";
 
 // In whole per cents, rounded down, and never certain.
-const percent = (confidence) => `${Math.min(Math.floor(100 * confidence + 1e-6), 99)}%`;
-const counted = (number, one, many = `${one}s`) => `${number.toLocaleString("en")} ${number === 1 ? one : many}`;
+export const percent = (confidence) => `${Math.min(Math.floor(100 * confidence + 1e-6), 99)}%`;
+export const counted = (number, one, many = `${one}s`) => `${number.toLocaleString("en")} ${number === 1 ? one : many}`;
 
-function wrongShare(confidences) {
+export function wrongShare(confidences) {
   const share = 1 - confidences.reduce((sum, each) => sum + each, 0) / confidences.length;
   return share < 0.005 ? "under 1%" : `${Math.round(100 * share)}%`;
 }
 
-class Table {
+export class Table {
   // A column has a `title`, a `value` to sort by, and may have a `cell`, a `width` and a `className`.
   constructor(box, { columns, rowHeight, onsort, onchoose, classOf = () => "" }) {
     Object.assign(this, { box, columns, rowHeight, onsort, classOf, rows: [], chosen: null, sort: null });

@@ -3,10 +3,15 @@
 // A view is what the panel shows: a `row`, and the `claim` whose evidence is drawn, and perhaps the row of a relative
 // `beside` it. Loading it adds its `html`, the `revision` of its decision and its `candidates`. A loaded view never
 // changes, so whatever holds one knows what was seen.
-/* exported Workbench */
-"use strict";
+import { drawClasses, drawLegend, ErrorChart, kindOf, KINDS } from "./charts.js";
+import { studyColumns } from "./columns.js";
+import { make, showEvidence } from "./evidence.js";
+import { Filters } from "./filters.js";
+import { drawMirror, readPeaks } from "./mirror.js";
+import { makeScatters } from "./scatter.js";
+import { counted, Table, wrongShare } from "./table.js";
 
-class Workbench {
+export class Workbench {
   panel = document.getElementById("feature");
   evidence = document.getElementById("evidence");
   fault = document.getElementById("fault");
