@@ -161,3 +161,34 @@ def leads():
         likeness.append(DataStructs.TanimotoSimilarity(*map(morgan.GetCountFingerprint, (own, lead))))
     shares = {f"Tanimoto from {least}": tasks.percent(each >= least for each in likeness) for least in (0.3, 0.5)}
     yield "leads", {"spectra": len(chosen), "leads": len(likeness), **shares}
+
+
+def search_and_annotate():
+    """How often the best hit's confidence differs between a search and an annotation of that spectrum alone."""
+    with matcher.Searcher(library("hmdb")) as searcher:
+        for task in ("human_serum", "mouse_serum", "berkeley"):
+            spectra = list(matcher.read_spectra(spectra_file(task)))
+            spectra = [replace(each, metadata={}) for each in spectra[:: len(spectra) // 400]]
+            gaps = []
+            for result in searcher.search(spectra):
+                (alone,) = matcher.annotate([result.spectrum], searcher)
+                gaps.append(abs(result.hits[0].confidence - alone.hit.confidence) if result.hits else 0)
+            yield task, {"spectra": len(gaps), "over 0.15": tasks.percent(np.array(gaps) > 0.15)}
+
+
+def trained_on():
+    """The five runs' answerable features, by whether the networks trained on their compound."""
+    trained = {each.metadata["inchikey"][:14] for each in matcher.read_spectra(LABELLED["train"])}
+    found = {True: [], False: []}
+    for task in RUN_TASKS:
+        truth = tasks.truth(task)
+        for row in annotated(task)[1]:
+            answer = truth.get(row["feature_id"] or row["query"])
+            if answer and answer["in_library"] == "1":
+                key = answer["inchikey"][:14]
+                is_named = row["annotation_kind"] in ("standard", "structure")
+                found[key in trained].append((row["inchikey"][:14] == key, is_named))
+    for is_trained, rows in found.items():
+        is_right, is_named = np.array(rows).T
+        figures = {"first": tasks.percent(is_right), "named": tasks.percent(is_right & is_named)}
+        yield "trained on" if is_trained else "others", {"features": len(rows), **figures}

@@ -4,13 +4,13 @@ The sections that begin with "fit-" write into the source tree. Run them in the 
 """
 
 import pickle
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from harness import DATA, LABELLED, WORK
 from knowledge import RUN_TASKS, fit_retention_indices, read_tsv, signs_of_stereoisomers, signs_of_use
-from labelled_runs import BOTH_MODES, SAMPLES, against, grown_runs, variants, with_occurrence
+from labelled_runs import BOTH_MODES, SAMPLES, grown_runs, spectra_file
+from run_variants import against, all_variants, without_occurrence
 from tasks import FOLDS, fold_of
 
 import matcher
@@ -20,14 +20,19 @@ from matcher.inference import weighting
 from matcher.inference.answers.answers import Answers
 from matcher.inference.answers.peak_formulas import PeakFormulas
 from matcher.inference.answers.records import NAME_KINDS
-from matcher.inference.run_evidence.rounds import weigh_evidence
+from matcher.training.background_fit import fit_background
+from matcher.training.labelled_runs import measure_cases, true_leaves, weigh_labelled
 from matcher.training.logistic import fit_choice
-from matcher.training.run_weights import START, fit_weighting, measure_cases, starting_weights, true_leaves
+from matcher.training.run_weights import fit_weighting
 
 SIGNS = ("wikipedia", "human_gem", "chebi", "laboratories", "synonyms")
 HIGHEST_OCCURRENCE = 6.0  # log odds, so that it never outvotes a clear spectrum
 BANDS = (0.2, 0.5, 0.8, 0.9, 0.97, 1.01)  # of confidence
 CASES = WORK / "calibration-cases.pickle"
+
+
+def judged_runs():
+    return {name: judged for name, (judged, _) in grown_runs().items()}
 
 
 def fit_retention():
@@ -43,13 +48,13 @@ def fit_occurrence():
     """
     signs, formulas = signs_of_use()
     rows = []
-    runs = grown_runs()
+    runs = judged_runs()
     for number, name in enumerate(
         (*RUN_TASKS, *SAMPLES[:3], "dev_more")
     ):  # samples count twice, as they are what matters
         labelled = against(runs[name])
         tree = labelled.tree
-        is_right = true_leaves(labelled, tree.is_structure) & tree.is_weighed_structure
+        is_right = true_leaves(labelled) & tree.is_structure & ~tree.is_rough
         leaves = np.flatnonzero(tree.of_nodes(tree.by_node.max(is_right)) & tree.is_structure)
         for leaf, structure in zip(leaves, tree.leaves.structure[leaves]):
             own = signs.get(tree.structures.skeleton[structure], {})
@@ -66,25 +71,21 @@ def fit_occurrence():
     yield "weights", weights | {"compounds": len(signs), "formulas": len(set(formulas.values()))}
 
 
-def without_occurrence(labelled):
-    labelled = with_occurrence(labelled, occurrence.OccurrenceTable(np.zeros(1, np.int64), np.zeros(1, np.uint8)))
-    return labelled._replace(run=replace(labelled.run, settings=replace(labelled.run.settings, occurrence=False)))
-
-
 def fit_weights(passes=2):
-    random = np.random.default_rng(0)
-    runs = [each for name, labelled in grown_runs().items() for each in variants(name, labelled, random)]
+    """It starts from the shipped weights. After fit-occurrence, delete the grown runs, which hold the old table's."""
+    samples = [each for name in SAMPLES[:3] for each in matcher.read_spectra(spectra_file(name))]
+    samples += matcher.read_spectra(DATA / "runs/liver_pos.mgf.gz")
+    background = fit_background(samples, list(matcher.read_spectra(LABELLED["dev"])))
+    yield "background", background
+    runs = list(all_variants(np.random.default_rng(0)))
     weightings = {}
     cases = {}
-    for name, chosen in (
-        (weighting.WITH_OCCURRENCE, runs),
-        (weighting.WITHOUT_OCCURRENCE, list(map(without_occurrence, runs))),
-    ):
-        sources = weightings[weighting.WITH_OCCURRENCE].sources if weightings else START
+    for name, with_occurrence in ((weighting.WITH_OCCURRENCE, True), (weighting.WITHOUT_OCCURRENCE, False)):
+        chosen = runs if with_occurrence else list(map(without_occurrence, runs))
+        weightings[name] = weighting.weighting_for(with_occurrence)._replace(background=background)
         for _ in range(passes):
-            cases[name] = [measure_cases(each, sources) for each in chosen]
-            weightings[name] = fit_weighting(cases[name])
-            sources = weightings[name].sources
+            cases[name] = [measure_cases(each, weightings[name]) for each in chosen]
+            weightings[name] = fit_weighting(cases[name], background)
         yield name, {"runs": len(chosen), "features": sum(len(each.truths) for each in chosen)}
     weighting.save_weightings(weightings, weighting.SHIPPED)
     CASES.write_bytes(pickle.dumps(cases))
@@ -92,8 +93,7 @@ def fit_weights(passes=2):
 
 def annotations_of(labelled, weights):
     run = labelled.run
-    verdict = weigh_evidence(run, labelled.tree, starting_weights(weights.sources), properties=labelled.properties)
-    answers = Answers(verdict, weights, PeakFormulas(run.settings, load_model(), ()), 0.8)
+    answers = Answers(weigh_labelled(labelled, weights), weights, PeakFormulas(run.settings, load_model(), ()), 0.8)
     shares = answers.shares
     held = np.sum(shares.probability * labelled.tree.is_structure[shares.leaf]) / len(run.features)
     return list(answers), held
@@ -106,7 +106,7 @@ def percent(flags):
 def figures_of(labelled, annotations, held):
     """As score_run.py has them."""
     tree = labelled.tree
-    is_listed = tree.by_feature.max(true_leaves(labelled, tree.is_structure) & tree.is_structure)
+    is_listed = tree.by_feature.max(true_leaves(labelled) & tree.is_structure)
     found = [(annotations[n], truth, is_listed[n]) for n, truth in labelled.truths.items() if truth.skeleton]
     is_right = np.array([bool(each.hit) and each.hit.key == truth.skeleton for each, truth, _ in found])
     is_named = np.array([each.annotation_kind in NAME_KINDS for each, _, _ in found])
@@ -151,11 +151,16 @@ def searches_of(runs, kind):
 
 def by_folds(kinds=(weighting.WITH_OCCURRENCE, weighting.WITHOUT_OCCURRENCE)):
     """Each feature with weights that never saw its compound, and with retention indices that saw none of any task's."""
-    runs = grown_runs()
+    runs = judged_runs()
     for kind in kinds:
         cases = pickle.loads(CASES.read_bytes())[kind]
         skeletons = {truth.skeleton for run in runs.values() for truth in run.truths.values()}
-        fitted = [fit_weighting(cases, {each for each in skeletons if fold_of(each) == fold}) for fold in range(FOLDS)]
+        fitted = [
+            fit_weighting(
+                cases, weighting.weighting_for(True).background, {each for each in skeletons if fold_of(each) == fold}
+            )
+            for fold in range(FOLDS)
+        ]
         claims = []
         for name, search in searches_of(runs, kind).items():
             of_folds, held = zip(*(annotations_of(search, weights) for weights in fitted))
@@ -169,11 +174,13 @@ def by_folds(kinds=(weighting.WITH_OCCURRENCE, weighting.WITHOUT_OCCURRENCE)):
 
 def without_each_task():
     """Each task with weights that saw none of its compounds, and so none of its run, as for a new kind of sample."""
-    runs = grown_runs()
+    runs = judged_runs()
     cases = pickle.loads(CASES.read_bytes())[weighting.WITH_OCCURRENCE]
     for task in RUN_TASKS:
         search = against(runs[task])
-        weights = fit_weighting(cases, {truth.skeleton for truth in search.truths.values()} - {""})
+        weights = fit_weighting(
+            cases, weighting.weighting_for(True).background, {truth.skeleton for truth in search.truths.values()} - {""}
+        )
         yield task, figures_of(search, *annotations_of(search, weights))
 
 

@@ -23,10 +23,11 @@ DATA = Path(os.environ.get("CHOPMATCH_DATA") or sys.exit("Set CHOPMATCH_DATA to 
 WORK = Path(os.environ.get("CHOPMATCH_BENCH", HERE / "work")).resolve()
 MOUSE, HUMAN = (DATA / "runs" / f"{name}_serum.mgf.gz" for name in ("mouse", "human"))
 LABELLED = {name: [DATA / f"spectra/{name}{more}.mgf.gz" for more in ("", "_more")] for name in ("train", "dev")}
-FIRST_RELEASE = "c4e4c2d"
+RELEASES = {"1.0.0": "c4e4c2d", "1.2.0": "dea263b"}
 SOURCES = {
-    "hmdb_first": ("first chopper", "build", DATA / "structures/hmdb.tsv.gz"),
+    "hmdb_first": ("1.0.0 chopper", "build", DATA / "structures/hmdb.tsv.gz"),
     "hmdb": ("chopper", "build", DATA / "structures/hmdb.tsv.gz"),
+    "natural": ("chopper", "build", DATA / "structures/natural_products.tsv.gz"),
     "chebi": ("chopper", "build", DATA / "structures/chebi.tsv.gz"),
     "casmi": ("chopper", "build", DATA / "tasks/casmi/structures.tsv.gz"),
     "small": ("chopper", "build", DATA / "structures/hmdb_8021.tsv.gz"),
@@ -42,20 +43,21 @@ def say(text):
     print(text, flush=True)
 
 
-def first_release():
-    """The source of release 1.0.0, from the history."""
-    folder = WORK / "first-release"
+def source_of(release):
+    """The source of an earlier release, from the history."""
+    folder = WORK / f"release-{release}"
     if not folder.exists():
         subprocess.run(["git", "clone", "-q", HERE.parent, folder], check=True)
-        subprocess.run(["git", "-C", folder, "checkout", "-q", FIRST_RELEASE], check=True)
+        subprocess.run(["git", "-C", folder, "checkout", "-q", RELEASES[release]], check=True)
         compileall.compile_dir(folder / "src", quiet=1)
     return folder / "src"
 
 
 def command(program, *arguments):
-    """A chopmatch command, the same of release 1.0.0 as "first matcher", or a function of peers.py."""
-    if program.startswith("first "):
-        start = f"import sys; sys.path.insert(0, {str(first_release())!r}); from {program[6:]}.cli import main; main()"
+    """A chopmatch command, the same of an earlier release as "1.0.0 matcher", or a function of peers.py."""
+    release, _, name = program.partition(" ")
+    if release in RELEASES:
+        start = f"import sys; sys.path.insert(0, {str(source_of(release))!r}); from {name}.cli import main; main()"
         return [sys.executable, "-c", start, *map(str, arguments)]
     start = (
         ["-c", f"from {program}.cli import main; main()"]

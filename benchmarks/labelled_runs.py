@@ -1,8 +1,9 @@
-"""Runs whose answers are known, each against libraries that hold all, some or none of those."""
+"""Runs whose answers are known, and their trees against each kind of library."""
 
 import pickle
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from harness import DATA, LABELLED, WORK, library
@@ -12,28 +13,33 @@ import chopper
 import matcher
 from chopper.chemistry.classes import read_classes
 from chopper.chemistry.formula import parse_formula
+from chopper.chemistry.isotopes import PATTERN_LENGTH, isotope_patterns
 from chopper.chemistry.structure import molecule_of, parse_structure
 from chopper.errors import StructureError
-from chopper.model.occurrence import load_occurrence
 from chopper.model.retention import retention_indices
+from matcher.candidates.reference.origin import same_source, source_of
+from matcher.inference.evidence.weighing import probabilities
 from matcher.inference.hypotheses.growing import Grower
-from matcher.inference.hypotheses.properties import describe_structures
-from matcher.inference.hypotheses.tree import LeafKind, join_trees, take_rows
+from matcher.inference.hypotheses.pair_scores import score_pairs
+from matcher.inference.hypotheses.properties import describe_structures, undescribed
+from matcher.inference.hypotheses.structures import inspected
+from matcher.inference.hypotheses.tree import join_trees, take_rows, with_shared_text
+from matcher.inference.search.pipeline import run_batches
+from matcher.inference.search.run_trees import RunTrees
 from matcher.settings.search import Settings, resolve
 from matcher.spectra.adducts import common_adducts
 from matcher.spectra.chromatography.feature import as_feature
+from matcher.spectra.isotope_pattern import IsotopePattern
 from matcher.study.options import AnnotationOptions
-from matcher.study.runs import describe_run, grow_trees
-from matcher.training.run_weights import LabelledRun, Truth, true_leaves
+from matcher.study.runs import describe_run
+from matcher.training.augmenting import at_unit_resolution
+from matcher.training.labelled_runs import LabelledRun, Truth
 
 BOTH_MODES = "liver_neg, with liver_pos"
 NATURAL = "natural products"
 SAMPLES = ("human_serum", "mouse_serum", "liver_neg", BOTH_MODES)  # only some of their features have an answer
+RUN_OFFSETS = 3.0  # ppm, their standard deviation; those of the five real runs are 1, -8, 0, 0 and -1
 FEWEST_COMPOUNDS = 40  # of a contributor's column, to make a run
-# Samples count most, as they are what users have. The liver is there twice.
-RUN_WEIGHTS = {"human_serum": 2, "mouse_serum": 2, "liver_neg": 1, BOTH_MODES: 1, "berkeley": 1, "unknowns": 1}
-RUN_WEIGHTS[NATURAL] = 1
-WITHOUT_FORMULA = 0.05  # of the standards, whose true formula is taken out
 # The class networks learned from spectra like MassBank's, so those flatter them.
 CLASS_WEIGHTS = {"unknowns": 3.0, "berkeley": 1.0, "dev_more": 0.6, **dict.fromkeys(SAMPLES, 1.0)}
 LIPID_CLASSES = {
@@ -52,6 +58,11 @@ def task_run(task):
     return list(matcher.read_spectra(spectra_file(task))), answers
 
 
+def measured_mz(mz, offset, random):
+    """Libraries record calculated precursors. A real run has an `offset` in ppm, and errors with long tails."""
+    return mz * (1 + 1e-6 * np.clip(offset + 1.5 * random.standard_t(4), -9.5, 9.5))
+
+
 def standards_runs():
     """One spectrum of each compound and ion type: a run for each contributor's column, and two of all the rest."""
     random = np.random.default_rng(0)
@@ -61,18 +72,17 @@ def standards_runs():
         spectra = [each for each in matcher.read_spectra(file) if each.adduct in common_adducts(0) and len(each.mz) > 2]
         for spectrum in map(spectra.__getitem__, random.permutation(len(spectra))):
             row = timed.get(spectrum.id)
-            as_measured = replace(
-                spectrum,
-                precursor_mz=spectrum.precursor_mz * (1 + random.normal(0, 2e-6)),
-                adduct=None,
-                retention_time=row and float(row["seconds"]),
-            )
+            as_measured = replace(spectrum, adduct=None, retention_time=row and float(row["seconds"]))
             run = f"{row['contributor']} {row['column']}" if row else name
             runs[run][spectrum.metadata["inchikey"][:14], spectrum.adduct] = as_measured
     for name in [name for name, found in runs.items() if len(found) < FEWEST_COMPOUNDS]:
         runs["dev"] |= {key: replace(each, retention_time=None) for key, each in runs.pop(name).items()}
     for name, found in runs.items():
-        spectra = [replace(each, id=str(number)) for number, each in enumerate(found.values())]
+        offset = random.normal(0, RUN_OFFSETS)
+        spectra = [
+            replace(each, id=str(number), precursor_mz=measured_mz(each.precursor_mz, offset, random))
+            for number, each in enumerate(found.values())
+        ]
         yield name, (spectra, {each.id: each.metadata["smiles"] for each in spectra})
 
 
@@ -109,123 +119,135 @@ def truths_of(name, spectra, answers):
     return truths
 
 
-def grown_runs():
-    """Each run against HMDB and a library of all answers, by name. They are kept, as growing takes minutes."""
-    kept = WORK / "labelled-runs.pickle"
-    grown = pickle.loads(kept.read_bytes()) if kept.exists() else {}
-    if NATURAL not in grown:
-        runs = {task: task_run(task) for task in RUN_TASKS} | dict(standards_runs())
-        runs[NATURAL] = natural_products_run()
-        positive = matcher.read_spectra(DATA / "runs/liver_pos.mgf.gz")
-        runs[BOTH_MODES] = [*runs["liver_neg"][0], *positive], runs["liver_neg"][1]
+def numbered(spectra):
+    """A run of labelled spectra, with their answers."""
+    spectra = [replace(each, id=str(number), retention_time=None) for number, each in enumerate(spectra)]
+    return spectra, {each.id: each.metadata["smiles"] for each in spectra}
+
+
+def sampled(part, count, random):
+    """So many spectra of `LABELLED[part]`, one for each compound and contributor. Half state their adduct."""
+    spectra = [each for each in matcher.read_spectra(LABELLED[part]) if each.adduct in common_adducts(0)]
+    shuffled = map(spectra.__getitem__, random.permutation(len(spectra)))
+    distinct = {(each.metadata["inchikey"][:14], source_of(each)): each for each in shuffled if len(each.mz) > 2}
+    return [
+        replace(
+            each,
+            precursor_mz=measured_mz(each.precursor_mz, random.normal(0, RUN_OFFSETS), random),
+            adduct=each.adduct if random.random() < 0.5 else None,
+            metadata=each.metadata | {"true adduct": each.adduct, "record": each.id, "contributor": source_of(each)},
+        )
+        for each in list(distinct.values())[:count]
+    ]
+
+
+def with_simulated_isotopes(spectrum, random):
+    """We have no labelled MS1. So heights err by 15 %, low peaks are lost, and one pattern in seven has a stranger."""
+    adduct = spectrum.metadata["true adduct"]
+    atoms = parse_formula(parse_structure(spectrum.metadata["smiles"]).formula * adduct.molecules)
+    atoms.update(adduct.change)
+    (heights,), (shifts,) = isotope_patterns(np.array([list(atoms.values())], float), tuple(atoms))
+    heights = heights * random.lognormal(-0.05, 0.15, PATTERN_LENGTH)
+    if random.random() < 1 / 7:
+        heights[random.integers(1, PATTERN_LENGTH)] += random.exponential(0.2)
+    floor = 10 ** random.uniform(-3, -1)
+    heights = np.where(heights < floor, 0, heights)
+    shifts = shifts + random.normal(0, np.hypot(0.001, 3e-6 * spectrum.precursor_mz), PATTERN_LENGTH)
+    return as_feature(spectrum, isotopes=IsotopePattern((1.0, *heights[1:]), (0.0, *shifts[1:]), floor))
+
+
+def same_record(query, reference):
+    return query.metadata["record"] == reference.id
+
+
+def plain_runs():
+    """The tasks and the standards' runs, against HMDB and a library of all answers."""
+    runs = {task: task_run(task) for task in RUN_TASKS} | dict(standards_runs())
+    runs[NATURAL] = natural_products_run()
+    positive = matcher.read_spectra(DATA / "runs/liver_pos.mgf.gz")
+    runs[BOTH_MODES] = [*runs["liver_neg"][0], *positive], runs["liver_neg"][1]
+    if not (WORK / "answers.db").exists():
         smiles = sorted({text for _, answers in runs.values() for text in answers.values()})
         (WORK / "answers.smi").write_text("\n".join(smiles), encoding="utf-8")
-        if not (WORK / "answers.db").exists():
-            chopper.build(WORK / "answers.smi", WORK / "answers.db", jobs=2)
-        with matcher.Searcher([library("hmdb"), WORK / "answers.db"]) as searcher:
-            grown |= {
-                name: grow(name, *run, searcher.open_libraries) for name, run in runs.items() if name not in grown
-            }
-        kept.write_bytes(pickle.dumps(grown))
-    return {name: with_occurrence(each, load_occurrence()) for name, each in grown.items()}
+        chopper.build(WORK / "answers.smi", WORK / "answers.db", jobs=2)
+    for name, run in runs.items():
+        yield name, grow(name, *run, [library("hmdb"), WORK / "answers.db"])
 
 
-def grow(name, spectra, answers, libraries):
-    settings = resolve(Settings(reactions="never"))
+def runs_with_standards():
+    """Against HMDB and reference libraries. The samples are left out, as their answers came from standards."""
+    random = np.random.default_rng(2)
+    libraries = [library(name) for name in ("hmdb", "all_train", "dev")]
+    for task in ("berkeley", "unknowns"):
+        yield task, grow(task, *task_run(task), libraries)
+    for part, count in (("dev", 2500), ("train", 3500)):
+        yield part, grow(part, *numbered(sampled(part, count, random)), libraries, excludes=same_source)
+    yield "own", grow("own", *numbered(sampled("dev", 800, random)), libraries, excludes=same_record)
+
+
+def other_runs():
+    """With reaction products, with isotope patterns, and at unit resolution."""
+    random = np.random.default_rng(3)
+    known = []
+    for spectra, answers in map(task_run, RUN_TASKS):
+        known += [replace(each, metadata={"smiles": answers[each.id]}) for each in spectra if each.id in answers]
+    spectra = numbered([*known, *sampled("dev", 1200, random)])
+    yield "products", grow("products", *spectra, [library("products")], reactions="fallback")
+    spectra = [with_simulated_isotopes(each, random) for each in sampled("dev", 1200, random)]
+    yield "isotopes", grow("isotopes", *numbered(spectra), [library("hmdb"), WORK / "answers.db"])
+    for part, libraries in (("dev", [library("hmdb"), library("dev")]), ("train", [library("all_train")])):
+        spectra = [at_unit_resolution(each, random) for each in sampled(part, 1000, random)]
+        yield f"coarse {part}", grow(part, *numbered(spectra), libraries, same_source, precursor_tol="0.5Da")
+
+
+GROWERS = {"plain": plain_runs, "standards": runs_with_standards, "others": other_runs}
+
+
+def grown_runs(kind="plain"):
+    """Each run with its judged tree and with its rough one, by name. They are kept, as growing takes minutes."""
+    kept = WORK / f"labelled-{kind}.pickle"
+    if not kept.exists():
+        kept.write_bytes(pickle.dumps(dict(GROWERS[kind]())))
+    return pickle.loads(kept.read_bytes())
+
+
+def both_trees(grower, batch, model):
+    (judged,) = RunTrees(grower, heed_files=False, prunes=False)(batch, model)
+    return [(with_shared_text(judged), grower.rough_tree(batch, score_pairs(batch, model)))]
+
+
+def grow(name, spectra, answers, paths, excludes=None, **settings):
+    settings = resolve(Settings(**{"reactions": "never"} | settings))
     features = [as_feature(each, is_numbered=True, file=each.file if name in SAMPLES else name) for each in spectra]
-    tree = join_trees(
-        list(grow_trees(features, libraries, settings, Grower(tuple(libraries.sizes), heed_files=False), 2))
-    )
-    run = describe_run(features, np.empty((len(features), 0)), libraries, settings, AnnotationOptions())
-    if name not in (
-        *RUN_TASKS,
-        BOTH_MODES,
-    ):  # standards were injected one by one, and a library has whole series of them
+    with matcher.Searcher(paths) as searcher:
+        libraries = searcher.open_libraries
+        finish = partial(both_trees, Grower(tuple(libraries.sizes)))
+        tree, rough = map(join_trees, zip(*run_batches(features, libraries, settings, finish, 250, 1, excludes)))
+        run = describe_run(features, np.empty((len(features), 0)), libraries, settings, AnnotationOptions())
+    if name not in (*RUN_TASKS, BOTH_MODES):
+        # Standards were injected one by one, and a library has whole series of them.
         run = replace(run, links=[], like_spectra=take_rows(run.like_spectra, []))
+        tree = tree.with_structures(hit=np.full(len(tree.structures.hit), None))
     truths = truths_of(name, spectra, answers)
-    is_wanted = tree.structures.searched > -6
-    is_wanted[tree.leaves.structure[tree.is_structure & np.isin(tree.feature, list(truths))]] = True
-    smiles = [hit.smiles for hit in tree.structures.hit]
-    properties = describe_structures(smiles, is_wanted, run.classes, 2)
-    described = [molecule_of(text) for text, is_described in zip(smiles, properties.is_described) if is_described]
-    properties.retention_index[properties.is_described] = retention_indices(described, HELD_OUT_RETENTION)
-    return LabelledRun(run, tree, properties, truths, 1.0, CLASS_WEIGHTS.get(name, 0.3))
+    properties = undescribed(len(tree.structures.pair), run.classes)
+    if settings.regime == "fine":
+        # A variant takes structures away, which makes others likely.
+        is_labelled = np.isin(tree.feature, list(truths))
+        is_wanted = tree.is_structure & (is_labelled | (probabilities(tree) > 1e-3))
+        tree = inspected(tree, np.flatnonzero(is_wanted), None)
+        is_wanted &= probabilities(tree) > 1e-6
+        properties = described(
+            tree, np.isin(np.arange(len(tree.structures.pair)), tree.leaves.structure[is_wanted]), run
+        )
+    labelled = LabelledRun(run, tree, properties, truths, class_weight=CLASS_WEIGHTS.get(name, 0.3))
+    return labelled, labelled._replace(tree=rough, properties=None, class_weight=0, is_alone=True)
 
 
-def with_occurrence(labelled, table):
-    structures = labelled.tree.structures
-    occurrence = table.of(structures.skeleton)
-    return labelled._replace(tree=replace(labelled.tree, structures=structures._replace(occurrence=occurrence)))
-
-
-def against(labelled, hmdb=True, lacking=(), short_list=(), size=0, weight=1.0, **changes):
-    """The run against HMDB less the skeletons `lacking`, and against a list of so many with these among them."""
-    tree = labelled.tree
-    structures = tree.structures
-    lacking = set(lacking)
-    short_list = set(short_list)
-    libraries = np.column_stack(
-        [
-            structures.libraries[:, 0] & hmdb & np.array([key not in lacking for key in structures.skeleton]),
-            [key in short_list for key in structures.skeleton],
-        ]
-    )
-    nothing = np.zeros(len(tree.nodes.feature))
-    nodes = tree.nodes if hmdb else tree.nodes._replace(pruned_scores=nothing - np.inf, pruned_odds=nothing)
-    tree = replace(tree, nodes=nodes, structures=structures._replace(libraries=libraries))
-    tree = tree.without_leaves(tree.of_structures(~libraries.any(axis=1)))
-    run = replace(labelled.run, library_sizes=np.array([labelled.run.library_sizes[0], max(size, len(short_list))]))
-    return labelled._replace(run=replace(run, **changes), tree=tree, weight=weight)
-
-
-def without_some_formulas(labelled, random):
-    """As for the features of a sample that are clusters, radicals or noise, which no listed formula explains."""
-    tree = labelled.tree
-    is_right = true_leaves(labelled, tree.is_structure) & (tree.leaves.kind != LeafKind.NONE_OF_THESE)
-    is_right &= (random.random(len(labelled.run.features)) < WITHOUT_FORMULA)[tree.feature]
-    return labelled._replace(tree=tree.without_leaves(tree.of_nodes(tree.by_node.max(is_right))))
-
-
-def variants(name, labelled, random):
-    """The run as users might annotate it."""
-    found = library_variants(name, labelled, random)
-    return found if name in SAMPLES else (without_some_formulas(each, random) for each in found)
-
-
-def library_variants(name, labelled, random):
-    """The run against various libraries. A short list has other compounds too, as common as on a suspect list."""
-    answers = sorted({truth.skeleton for truth in labelled.truths.values()} - {""})
-    structures = labelled.tree.structures
-    others = sorted(set(structures.skeleton[structures.libraries[:, 0]]) - set(answers))
-    odds = np.exp(load_occurrence().of(others) / 2)
-
-    def some(share):
-        return [key for key in answers if random.random() < share]
-
-    def suspects(count):
-        """Those among so many of HMDB's that are candidates in this run."""
-        return [key for key, chance in zip(others, odds * count / 150_000) if random.random() < chance]
-
-    weight = RUN_WEIGHTS.get(name, 0.25)
-    yield against(labelled, weight=weight)
-    yield against(labelled, weight=weight / 3, learns=False, links=[])
-    # Most of a real run is on no short list. Few of those features have an answer here, so these count for them.
-    strangers = against(labelled, hmdb=False, short_list=suspects(1000), size=1000, learns=False, links=[])
-    yield strangers._replace(weight=weight * 2, class_weight=0)
-    if name in SAMPLES:
-        yield against(labelled, lacking=some(0.5), weight=0.05)
-        return
-    yield against(labelled, lacking=answers, weight=weight / 10)
-    size = max(len(answers), 200)
-    for share, count, with_hmdb in (
-        (1, 0, True),
-        (0.5, size, True),
-        (1, 2 * size, False),
-        (0.1, 5 * size, False),
-        (0.02, size, False),
-    ):
-        listed = some(share)
-        chosen = {"short_list": [*listed, *suspects(count)], "size": len(listed) + count, "hmdb": with_hmdb}
-        yield against(labelled, **chosen, weight=weight / 5)
-    chosen = {"short_list": [*some(0.4), *suspects(size)], "size": size, "hmdb": False}
-    yield against(labelled, **chosen, weight=weight / 5, learns=False, links=[])
+def described(tree, is_wanted, run):
+    """With retention indices that saw none of the tasks' compounds."""
+    smiles = list(tree.structures.smiles)
+    properties = describe_structures(smiles, is_wanted, run.classes)
+    distinct, place = np.unique(tree.structures.smiles[properties.is_described], return_inverse=True)
+    indices = retention_indices(list(map(molecule_of, distinct)), HELD_OUT_RETENTION)
+    properties.retention_index[properties.is_described] = indices[place]
+    return properties

@@ -26,7 +26,7 @@ from harness import WORK, say
 SECTIONS = {
     "build": speed.build,
     "search": speed.search,
-    "search-against-1.0.0": speed.against_first_release,
+    "search-against-releases": speed.against_releases,
     "annotation-speed": speed.annotation,
     "workloads": speed.workloads,
     "first-search": speed.first_search,
@@ -36,6 +36,8 @@ SECTIONS = {
     "runs": annotation.whole_runs,
     "runs-by-folds": calibration.by_folds,
     "runs-left-out": calibration.without_each_task,
+    "search-and-annotate": annotation.search_and_annotate,
+    "trained-on": annotation.trained_on,
     "alone-and-in-run": annotation.alone_and_in_run,
     "more-libraries": annotation.more_libraries,
     "background": annotation.background,

@@ -63,17 +63,16 @@ def search():
     )
 
 
-def against_first_release():
-    """The mouse run against HMDB, each with a library of its own making."""
-    figures = in_turn(
-        {
-            "now": ("matcher", "search", MOUSE, "-l", library("hmdb"), "-o", WORK / "now.csv"),
-            "1.0.0": ("first matcher", "search", MOUSE, "-l", library("hmdb_first"), "-o", WORK / "first.csv"),
-        },
-        rounds=5,
-    )
+def against_releases():
+    """The mouse run against HMDB. Release 1.0.0 has a library of its own making."""
+    libraries = {"matcher": "hmdb", "1.2.0 matcher": "hmdb", "1.0.0 matcher": "hmdb_first"}
+    commands = {
+        program: (program, "search", MOUSE, "-l", library(name), "-o", WORK / f"by {program}.csv")
+        for program, name in libraries.items()
+    }
+    figures = in_turn(commands, rounds=5)
     yield from figures.items()
-    yield "times its time", round(figures["now"]["seconds"] / figures["1.0.0"]["seconds"], 2)
+    yield "times their CPU", {name: round(figures["matcher"]["cpu"] / each["cpu"], 2) for name, each in figures.items()}
 
 
 def annotation():

@@ -33,9 +33,7 @@ def examples(name):
 
 @cache
 def calibrator():
-    libraries = Libraries(
-        [library("hmdb"), library("chebi")], library("products"), library("all_train"), library("dev")
-    )
+    libraries = Libraries([library("hmdb"), library("chebi")], library("all_train"))
     return Calibrator(SHIPPED, examples("train"), examples("dev"), libraries, seed=0)
 
 

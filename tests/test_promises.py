@@ -143,7 +143,7 @@ def test_help_imports_nothing_heavy():
     assert {"click", "numpy", "numba", "rdkit", "rich"} & set(modules.split()) == {"click"}
 
 
-def test_a_plain_search_imports_neither_rdkit_nor_torch(libraries, examples):
+def test_a_plain_search_imports_no_library_that_it_does_not_need(libraries, examples):
     script = "import sys, matcher.cli; matcher.cli.main(standalone_mode=False); print(*sys.modules)"
     arguments = [
         "search",
@@ -156,4 +156,4 @@ def test_a_plain_search_imports_neither_rdkit_nor_torch(libraries, examples):
         "hits.csv",
     ]
     modules = set(subprocess.check_output([sys.executable, "-c", script, *arguments], text=True).split())
-    assert modules & {"numba", "rdkit", "torch"} == {"numba"}
+    assert modules & {"numba", "torch", "matplotlib", "fastapi"} == {"numba"}

@@ -8,8 +8,9 @@ from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.formula import formula_mass, parse_formula
 from matcher.inference.hypotheses.growing import Grower
 from matcher.inference.hypotheses.tree import join_trees
-from matcher.inference.run_evidence.rounds import weigh_evidence
-from matcher.inference.weighting import weighting_for
+from matcher.inference.run_evidence.rounds import weigh_run
+from matcher.inference.search.run_trees import RunTrees
+from matcher.inference.search.scores import weights_for
 from matcher.settings.search import resolve
 from matcher.spectra.chromatography.feature import Feature, as_feature
 from matcher.study.options import AnnotationOptions
@@ -46,16 +47,16 @@ def annotate():
 
 @pytest.fixture(scope="session")
 def weigh():
-    """Takes features through the rounds of evidence, and gives the verdict."""
+    """Takes features through the rounds of evidence, and gives the posterior."""
 
     def run(features, libraries=(), areas=None, **options):
         areas = np.empty((len(features), 0)) if areas is None else np.array(areas, float)
         settings = resolve(matcher.Settings())
         with matcher.Searcher(libraries) as searcher:
             opened = searcher.open_libraries
-            tree = join_trees(list(grow_trees(features, opened, settings, Grower(tuple(opened.sizes)))))
+            tree = join_trees(list(grow_trees(features, opened, settings, RunTrees(Grower(tuple(opened.sizes))))))
             described = describe_run(features, areas, opened, settings, AnnotationOptions(**options))
-        return weigh_evidence(described, tree, weighting_for(occurrence=True).sources)
+        return weigh_run(described, tree, weights_for(settings).judged)
 
     return run
 
@@ -72,7 +73,7 @@ def example_features(examples):
 
 
 @pytest.fixture(scope="session")
-def verdict(weigh, example_features):
+def posterior(weigh, example_features):
     """Of the example run, against the starter library."""
     return weigh(example_features())
 

@@ -60,6 +60,14 @@ class ClassTree:
                 found.append(each.name)
         return found[::-1]
 
+    def is_of(self, mol: Chem.Mol, name: str) -> bool | None:
+        """Whether a standardised molecule is of one class. None if the table has no such class."""
+        wanted = next((each for each in self.classes if each.name == name), None)
+        if wanted is None:
+            return None
+        lineage = (each for each in self.classes if each is wanted or each.name in wanted.ancestors)
+        return all(condition.holds_for(mol) for each in lineage for condition in each.conditions)
+
 
 def classes_of(smiles: str, *, table: FilePath | None = None) -> list[str]:
     """Find the compound classes that a structure belongs to.

@@ -73,7 +73,12 @@ def species_mass(species: str) -> float:
 
 def parse_formula(text: str) -> Counter[str]:
     """The count of each species in a formula such as C8H10N4O2 or C7[13C]H7D3. InputError for any other text."""
-    counts: Counter[str] = Counter()
+    return Counter(_parse_formula(text))
+
+
+@lru_cache(maxsize=20_000)
+def _parse_formula(text: str) -> dict[str, int]:
+    counts: dict[str, int] = {}
     position = 0
     while position < len(text):
         term = _TERM.match(text, position)
@@ -81,7 +86,7 @@ def parse_formula(text: str) -> Counter[str]:
             raise InputError(f"{text!r} is no formula; write it like C8H10N4O2")
         species = "[2H]" if term[1] == "D" else term[1]
         species_mass(species)  # refuses what only looks like an element
-        counts[species] += int(term[2] or 1)
+        counts[species] = counts.get(species, 0) + int(term[2] or 1)
         position = term.end()
     return counts
 

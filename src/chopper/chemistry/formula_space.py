@@ -90,9 +90,17 @@ class FormulaSpace(NamedTuple):
         return format_formula(dict(zip(self.species, counts.tolist())))
 
 
-@lru_cache(maxsize=4)
-def formula_space(more: tuple[str, ...] = ()) -> FormulaSpace:
-    """Tabulate the formulas of ELEMENTS and of `more`, each written like Se, or with its most atoms like B3."""
+def elements_only(more: tuple[str, ...] = ()) -> FormulaSpace:
+    """Return a space for counting and writing formulas, without the cost of a table to search them in."""
+    return formula_space(more, 0.0)
+
+
+@lru_cache(maxsize=8)
+def formula_space(more: tuple[str, ...] = (), rarest: float = MOST_RARITY) -> FormulaSpace:
+    """Tabulate the formulas of ELEMENTS and of `more`, each written like Se, or with its most atoms like B3.
+
+    A lower `rarest` makes a smaller table, which is quicker to make and to search.
+    """
     hetero = _HETERO | dict(_parse_added_elements(more))
     species = ("H", "C", *hetero)
     masses = np.array([species_mass(name) for name in species])
@@ -104,7 +112,7 @@ def formula_space(more: tuple[str, ...] = ()) -> FormulaSpace:
         for count in range(1, most + 1):
             # Fluorines come by the chain, so a long one is no rarer than a short one.
             total = rarity + first + slope * math.log(min(count, _PERFLUORO) if element == "F" else count)
-            kept = (total <= MOST_RARITY) & (weight + count * masses[column] < HEAVIEST)
+            kept = (total <= rarest) & (weight + count * masses[column] < HEAVIEST)
             added.append((counts[kept] + np.int16(count) * (np.arange(len(species)) == column), total[kept]))
         counts, rarity = (np.concatenate(part) for part in zip(*added))
     order = np.argsort(rarity, kind="stable")
@@ -156,7 +164,10 @@ def formulas_between(
     """
     listed = np.empty((3, 2 * most), np.int32)  # each formula's row, hydrogens and carbons
     found = 0
-    end = int(np.searchsorted(table.rarity, rarest, "right"))  # of the rows that count
+    end = 0  # of the rows that count
+    for bit in range(30, -1, -1):
+        if end + (1 << bit) <= len(table.rarity) and table.rarity[end + (1 << bit) - 1] <= rarest:
+            end += 1 << bit
     for hydrogens in range(int(high / 6) + 8):  # polyamines come nearest to that many
         least = low - hydrogens * HYDROGEN
         greatest = high - hydrogens * HYDROGEN

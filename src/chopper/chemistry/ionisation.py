@@ -7,7 +7,6 @@ from rdkit import Chem
 _ACID = Chem.MolFromSmarts("[$([CX3](=O)[OH,O-]),$([S,P](=O)[OH,O-])]")
 # An aliphatic amine, an amidine or a permanent cation. Amides, anilines and hydrazines are too weak.
 _BASE = Chem.MolFromSmarts("[$([NX3;!$(N[C,S,P]=[O,S,N]);!$(Na);!$(N[N,O])]),$([NX2]=C[NX3]),$([N+;!$(*[O-])])]")
-_AROMATIC_NITROGEN = Chem.MolFromSmarts("[nX2]")
 _ALCOHOL = Chem.MolFromSmarts("[OH][CX4]")
 
 
@@ -16,7 +15,6 @@ class IonisingGroups(NamedTuple):
 
     acid: bool
     base: bool
-    aromatic_nitrogen: bool  # as in pyridine, which takes a proton less firmly than a base does
     alcohol: bool
 
 
@@ -25,6 +23,5 @@ def find_ionising_groups(mol: Chem.Mol) -> IonisingGroups:
     return IonisingGroups(
         acid=mol.HasSubstructMatch(_ACID),
         base=mol.HasSubstructMatch(_BASE),
-        aromatic_nitrogen=mol.HasSubstructMatch(_AROMATIC_NITROGEN),
         alcohol=mol.HasSubstructMatch(_ALCOHOL),
     )

@@ -32,12 +32,6 @@ class OccurrenceTable(NamedTuple):
         place = self.hashes.searchsorted(wanted).clip(max=len(self.hashes) - 1)
         return np.where(self.hashes[place] == wanted, _STEP * self.steps[place], 0.0)
 
-    def of_unlisted(self, formulas: Iterable[str], listed_odds: np.ndarray) -> np.ndarray:
-        """The log odds (n,) of each formula's known compounds, less the `excess_odds` of its listed ones."""
-        whole = np.expm1(self.of(formulas))
-        # A stored value is rounded, so a sum of listed ones may fall a little short.
-        return np.log1p((whole * np.exp(-2 * _STEP) - listed_odds).clip(min=0))
-
     def save(self, path: Path) -> None:
         """Write it as `load_occurrence` reads it."""
         with replacing(path) as scratch, scratch.open("wb") as file:
@@ -47,6 +41,12 @@ class OccurrenceTable(NamedTuple):
 def excess_odds(log_odds: np.ndarray) -> np.ndarray:
     """The odds that compounds have beyond an unknown one's. Those of a formula's compounds add up."""
     return np.expm1(log_odds)
+
+
+def unlisted_log_odds(of_formulas: np.ndarray, listed_odds: np.ndarray) -> np.ndarray:
+    """From the log odds (n,) of some formulas' known compounds, take the `excess_odds` (n,) of their listed ones."""
+    # A stored value is rounded, so a sum of listed ones may fall a little short.
+    return np.log1p((np.expm1(of_formulas) * np.exp(-2 * _STEP) - listed_odds).clip(min=0))
 
 
 def tabulate_occurrence(by_key: Mapping[str, float], formulas: Mapping[str, str]) -> OccurrenceTable:

@@ -99,7 +99,9 @@ def add_listed(collector: CandidateCollector, library: Index, windows: MassWindo
         adduct = ion_type.adduct
         rows = np.flatnonzero((tried == number) & ion_type.suits(charge, is_inner_salt))
         if min(adduct.change.values(), default=0) < 0:
-            rows = rows[[has_atoms_for(compounds[index].formula, adduct) for index in place[rows].tolist()]]
+            formulas = [compounds[index].formula for index in place[rows].tolist()]
+            has_atoms = {formula: has_atoms_for(formula, adduct) for formula in set(formulas)}
+            rows = rows[list(map(has_atoms.__getitem__, formulas))]
         mz = adduct.mz(mass[rows])
         log_odds = np.full(len(rows), ion_type.log_odds)
         if heavy := adduct.heavy_halogens:

@@ -251,8 +251,10 @@ def _naming_order(structure: _Structure) -> tuple[Compound, ...]:
     listings = structure.listings
     if len(listings) < 2:
         return tuple(listings)
-    is_other_tautomer = [listing.skeleton != structure.compound.skeleton for listing in listings]
-    library = list(map(structure.libraries.index, structure.listing_libraries))
-    rarity = -load_occurrence().of(listing.inchikey for listing in listings)
-    has_note = [bool(listing.note) for listing in listings]
-    return tuple(listings[place] for place in np.lexsort(np.array([rarity, library, has_note, is_other_tautomer])))
+    libraries = structure.libraries
+    occurrence = load_occurrence().of(listing.inchikey for listing in listings).tolist()
+    keys = [
+        (listing.skeleton != structure.compound.skeleton, bool(listing.note), libraries.index(library), -common, place)
+        for place, (listing, library, common) in enumerate(zip(listings, structure.listing_libraries, occurrence))
+    ]
+    return tuple(listings[key[-1]] for key in sorted(keys))

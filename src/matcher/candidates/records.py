@@ -1,6 +1,7 @@
 """The candidates of a batch: one pair for each query and structure, as flat arrays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -93,6 +94,22 @@ class Candidates:
 
     def __len__(self) -> int:
         return len(self.pairs.query)
+
+    @cached_property
+    def formulas(self) -> np.ndarray:
+        """Each structure's formula (structures,)."""
+        return np.array([each.compound.formula for each in self.structures], object)
+
+    @cached_property
+    def smiles(self) -> np.ndarray:
+        """Each structure's SMILES (structures,), as it is scored."""
+        return np.array([each.compound.smiles for each in self.structures], object)
+
+    @cached_property
+    def skeletons(self) -> np.ndarray:
+        """Each structure's first InChIKey block (structures,), as it is named; or its name, if it has none."""
+        named = (each.listings[0] if each.listings else each.compound for each in self.structures)
+        return np.array([compound.inchikey[:14] or compound.name for compound in named], object)
 
     def name_of(self, pair: int) -> str:
         """Its structure's name, or else its id."""

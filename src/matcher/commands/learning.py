@@ -116,9 +116,7 @@ def evaluate(
     metavar="FILE",
     help="Structures to search while calibrating; each file is one library.",
 )
-@click.option(
-    "--parents", type=PATH, metavar="FILE", help="Structures whose reaction products are searched while calibrating."
-)
+@click.option("--parents", type=PATH, metavar="FILE", help="No longer used.")
 @click.option(
     "--decoys", type=PATH, multiple=True, metavar="FILE", help="Structures without spectra, as rivals to train against."
 )

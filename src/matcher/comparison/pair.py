@@ -18,7 +18,8 @@ from matcher.candidates.collector import CandidateCollector
 from matcher.candidates.features.batch import compute_features
 from matcher.candidates.reference.labels import settle_adduct
 from matcher.comparison import differences
-from matcher.inference.search.scores import score_batch, similarity_of
+from matcher.inference.hypotheses.pair_scores import score_pairs
+from matcher.inference.search.scores import similarity_of
 from matcher.scores import ramp, similarity
 from matcher.scores.queries import prepare_queries
 from matcher.settings.search import ResolvedSettings, Settings, resolve
@@ -132,7 +133,7 @@ def _score_structure(
         "error_ppm": 1e6 * float(queries.precursors[0] / candidate.precursor_mz - 1),
         "fit": float(batch.predicted.fit[0]),
         **{name: float(similarity_of(batch, name)[0]) for name in similarity.KINDS},
-        "predicted_score": float(score_batch(batch, model).auto.predicted[0]),
+        "predicted_score": float(score_pairs(batch, model).predicted[0]),
     }
     shown = heights >= 0.1
     return (

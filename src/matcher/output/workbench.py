@@ -220,7 +220,10 @@ class FeaturePages:
             return cards.of_hit(query, shown.hit)
         formula = shown.formula if shown else ""
         adduct = shown.adduct if shown else ""
-        return cards.of_formula(query, partial(self._peaks.of, formula=formula, adduct=adduct))
+        explain = partial(self._peaks.of, formula=formula, adduct=adduct)
+        if shown and shown.kind == "background":
+            explain = partial(self._peaks.of_background, queries=cards.queries, query=query, otherwise=explain)
+        return cards.of_formula(query, explain)
 
 
 def _rejected_keys(claims: dict[str, Claim], each: Annotation, decision: Decision | None) -> set[str]:

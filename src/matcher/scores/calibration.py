@@ -31,8 +31,6 @@ _STORED_AS = {
     "log_matched_peaks": "matched",
     "pooled_si": "pooled",
     "log_share": "share",
-    "unmeasured_share": "unmeasured",
-    "log_standards": "standards",
     "log_candidates": "candidates",
 }
 

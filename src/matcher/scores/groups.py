@@ -32,6 +32,21 @@ class Groups:
         weights = np.exp(values - self.max(values)[self.of])
         return weights / self.sum(weights)[self.of]
 
+    def log_sum(self, values: np.ndarray) -> np.ndarray:
+        """The log (groups,) of each group's summed odds, taking the values as log odds."""
+        return np.logaddexp.reduceat(values, self.first) if len(values) else values
+
+
+def places_within(group: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each value's place (n,) within its group, the highest at 0, and how far it trails that one."""
+    order = np.lexsort((-values, group))
+    groups = Groups(group[order])
+    place = np.empty(len(values), np.int64)
+    place[order] = np.arange(len(values)) - groups.first[groups.of]
+    behind = np.empty(len(values))
+    behind[order] = values[order][groups.first][groups.of] - values[order]
+    return place, behind
+
 
 def scattered(values: np.ndarray, places: np.ndarray, size: int) -> np.ndarray:
     """An array (size,) with the values at the given places, which are numbers or a mask, and 0 elsewhere."""

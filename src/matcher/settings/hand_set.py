@@ -11,6 +11,10 @@ COUNTING_PRODUCTS = 0.1  # From this summed confidence of a query's products, al
 PRIOR_COLUMN_POWER = 0.5  # With --prior, a hundred times the citations count as ten times the odds.
 SURE_HIT = 0.5  # The run learns from hits this sure, whose formulas are nearly always right.
 FEWEST_SURE = 20  # Fewer hits than this give no steady median, so the defaults stand.
+LEAST_MATCH_ENTROPY = 0.4  # A standard that is less similar is no match, however few peaks the spectrum has.
+REFUTED_BELOW = -1.5  # A standard with lower log odds clearly disagrees,
+COMPARABLE_ENERGY = 0.25  # if its mean fragment is within this share of the precursor's m/z from the spectrum's.
+SITE_TIE_MARGIN = 1.0  # Site isomers that lie closer in log odds are not told apart.
 SPREADS_OF_MASS = 2.0  # A run's sure hits are its strong ions, and weak ones stray this many times as far.
 LEAST_MASS_ERROR = 0.0003  # In Da. No spread is taken as narrower, since light ions stray more in ppm.
 NEIGHBOURS = 15  # The curve from retention index to time is the median of so many hits.
@@ -37,7 +41,6 @@ BY_MASS = 0.6  # The ceiling for a formula that explains hardly a peak, or is mu
 HARDLY_EXPLAINED = 0.12  # A formula that explains less of the signal with accuracy rests on its mass.
 LEAST_CHAIN_HEIGHT = 0.01  # A lower peak of an acyl chain may be noise.
 CHAIN_MARGIN = 2.0  # Chains are named if their set shows this many times as high as the next.
-BY_BACKGROUND_SHARE = ((0.25, 0.5), (0, 0.97))  # From the share of the signal that it explains to a probability.
 ORGANIC_DEFECT = 0.0003  # A precursor with more mass defect for each Da is organic, and no cluster of unknown makeup.
 OUTSHINES = 2.0  # Another ion that survives so many times as high as the precursor may be the one that was fragmented.
 
@@ -58,3 +61,21 @@ LEAST_VARIATION = 0.2  # Areas with a lower relative standard deviation are repl
 MOST_LINK_ODDS = 30.0  # Mass and time alone give no higher odds.
 ALIKE = 0.5  # Spectra are alike if the heavier ion shows this share of the lighter one's fragments.
 MOST_CARBON_13 = 0.002  # A 13C peak has at most this share of its parent's area for each Da: twice pure carbon's.
+
+# The weights of the terms that no labelled run can fit, by source of evidence.
+UNFITTED_WEIGHTS = {
+    # Enough to beat any formula that explains the peaks no better.
+    "stated formula": {"stated": 10.0},
+    # These are log likelihood ratios already, of the numbers above.
+    "your prior": {"its log": 1.0},
+    "own standard": {"its time": 1.0},
+    "co-eluting ions": {
+        "ion type": 1.0,
+        "ions in MS1": 1.0,
+        # The formulas of our one run in both polarities are sure without this.
+        "the other polarity's formulas": 0.5,
+    },
+    # The answers of real samples were matched by their spectra alone, at any time, so a fit would ignore times.
+    "retention": {"disagrees": 1.0},
+    "other times": {"stronger features": -1.0},
+}

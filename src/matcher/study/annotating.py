@@ -18,14 +18,15 @@ from matcher.candidates.by_precursor import Exclusion
 from matcher.candidates.libraries import OpenLibraries
 from matcher.inference.answers.answers import MOST_KEPT, Answers
 from matcher.inference.answers.peak_formulas import PeakFormulas
-from matcher.inference.answers.records import Annotation
+from matcher.inference.answers.records import Annotation, FeatureLink
 from matcher.inference.answers.relations import family_links, with_relatives
 from matcher.inference.answers.repeated_names import with_repeats_noted
 from matcher.inference.hypotheses.growing import Grower
 from matcher.inference.hypotheses.own_standards import own_standards
 from matcher.inference.hypotheses.tree import Tree, join_trees, with_shared_text
 from matcher.inference.run_evidence.posterior import Posterior
-from matcher.inference.run_evidence.rounds import weigh_evidence
+from matcher.inference.run_evidence.rounds import weigh_run
+from matcher.inference.search.run_trees import RunTrees
 from matcher.inference.search.searcher import Searcher
 from matcher.inference.weighting import weighting_for
 from matcher.settings.hand_set import FEWEST_SURE
@@ -37,7 +38,7 @@ from matcher.spectra.formats.sample_sheet import SampleSheet
 from matcher.spectra.spectrum import Spectrum
 from matcher.study.options import AnnotationOptions, Table
 from matcher.study.runs import describe_run, grow_trees
-from matcher.study.study import FeatureLink, RetentionFacts, RunFacts, Study
+from matcher.study.study import RetentionFacts, RunFacts, Study
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int | None], None]  # a stage's name, how much of it is done, and of how much
@@ -133,8 +134,8 @@ def annotate_singly(
     libraries = searcher.open_libraries
     resolved = resolve(_as_annotating(settings))
     features = [as_feature(spectrum, retention_time=None) for spectrum in spectra]
-    grower = Grower(tuple(libraries.sizes), heed_files=False)
-    tree = join_trees(list(grow_trees(features, libraries, resolved, grower, excludes=excludes)))
+    trees = RunTrees(Grower(tuple(libraries.sizes)), heed_files=False)
+    tree = join_trees(list(grow_trees(features, libraries, resolved, trees, excludes=excludes)))
     annotator = _Annotator(libraries, resolved, AnnotationOptions(learn=False), 1, lambda *_: None)
     return annotator.answer(features, np.empty((len(features), 0)), tree)[0]
 
@@ -194,33 +195,35 @@ class _Annotator:
     def answer(
         self, features: list[Feature], areas: np.ndarray, tree: Tree
     ) -> tuple[list[Annotation], Posterior, np.ndarray]:
-        """Weigh a tree. Returns the annotations, the case, and each feature's probability of being listed."""
+        """Weigh a tree. Returns the annotations, the posterior, and each feature's probability of being listed."""
         self.progress("Weighing the evidence", 0, None)
         run = describe_run(features, areas, self.libraries, self.settings, self.options, self.jobs)
         weighting = weighting_for(self.settings.occurrence)
-        verdict = weigh_evidence(run, tree, weighting.sources)
+        posterior = weigh_run(run, tree, weighting.of_leaves(self.settings.regime).judged)
         peaks = PeakFormulas(self.settings, self.libraries.model, self.options.added_elements)
-        answers = Answers(verdict, weighting, peaks, self.options.min_confidence)
+        answers = Answers(posterior, weighting, peaks, self.options.min_confidence)
         annotations = with_repeats_noted(list(self._shown("Answering", answers, len(features))))
         annotations = with_relatives(annotations, run)
         if self.settings.explain:
             annotations = list(map(peaks.explain, self._shown("Explaining peaks", annotations, len(annotations))))
         shares = answers.shares
         listed = np.bincount(shares.feature, shares.probability * tree.is_structure[shares.leaf], len(features))
-        return annotations, verdict.posterior, listed
+        return annotations, posterior, listed
 
     def _grower(self) -> Grower:
         options = self.options
         own = None
         if options.rt_tol is not None:
             own = own_standards(self.libraries, options.rt_tol, as_paths(options.rt_libraries))
-        return Grower(tuple(self.libraries.sizes), options.added_elements, options.marks_path, own)
+        return Grower(tuple(self.libraries.sizes), options.marks_path, options.class_path, own)
 
     def _grow(self, features: list[Feature], grower: Grower) -> Tree:
         self.progress("Annotating", 0, len(features))
         trees = []
         done = 0
-        for tree in grow_trees(features, self.libraries, self.settings, grower, self.jobs):
+        for tree in grow_trees(
+            features, self.libraries, self.settings, RunTrees(grower, self.options.added_elements), self.jobs
+        ):
             trees.append(with_shared_text(tree))
             done += len(tree.spectra.result)
             self.progress("Annotating", done, len(features))

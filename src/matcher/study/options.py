@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from chopper.chemistry.classes import read_classes
-from chopper.chemistry.formula_space import formula_space
+from chopper.chemistry.formula_space import elements_only
 from chopper.errors import InputError
 from chopper.files.unpack import FilePath, as_paths, members, readable
 from matcher.inference.hypotheses.own_standards import parse_time_tolerance
@@ -55,7 +55,7 @@ class AnnotationOptions:
             raise InputError("--rt-library needs --rt-tol, such as --rt-tol 6s.")
         # So that their faults show now.
         self.resolved()
-        formula_space(self.added_elements)
+        elements_only(self.added_elements)
         read_classes(self.class_path)
         read_marks(self.marks_path)
 

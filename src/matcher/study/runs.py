@@ -11,13 +11,14 @@ from matcher.inference.grouping.links import find_links
 from matcher.inference.grouping.modes import find_mode_links
 from matcher.inference.grouping.readings import Abundances
 from matcher.inference.hypotheses.class_signs import learned_classes
-from matcher.inference.hypotheses.growing import Grower
 from matcher.inference.hypotheses.properties import list_classes
 from matcher.inference.hypotheses.tree import Tree
 from matcher.inference.relatives.families import find_like_spectra
 from matcher.inference.relatives.series import find_series
 from matcher.inference.run_evidence.posterior import Run
 from matcher.inference.search.pipeline import run_batches
+from matcher.inference.search.run_trees import RunTrees
+from matcher.inference.search.scores import JUDGED_AT_ONCE
 from matcher.scores.formulas.judging import judging_model
 from matcher.scores.marks.rules import read_marks
 from matcher.scores.queries import prepare_queries
@@ -25,19 +26,17 @@ from matcher.settings.search import ResolvedSettings
 from matcher.spectra.chromatography.feature import Feature
 from matcher.study.options import AnnotationOptions
 
-_BATCH = 250  # spectra; it changes no result, and each has some hundred formulas
-
 
 def grow_trees(
     features: Sequence[Feature],
     libraries: OpenLibraries,
     settings: ResolvedSettings,
-    grower: Grower,
+    trees: RunTrees,
     jobs: int = 1,
     excludes: Exclusion | None = None,
 ) -> Iterator[Tree]:
     """Search the features a batch at a time, and give each batch's tree."""
-    return run_batches(features, libraries, replace(settings, explain=False), grower, _BATCH, jobs, excludes)
+    return run_batches(features, libraries, replace(settings, explain=False), trees, JUDGED_AT_ONCE, jobs, excludes)
 
 
 def describe_run(

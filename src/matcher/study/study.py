@@ -9,7 +9,7 @@ import numpy as np
 
 from matcher.candidates.hits import Hit
 from matcher.candidates.reference.library import Reference
-from matcher.inference.answers.records import Annotation, annotation_columns
+from matcher.inference.answers.records import Annotation, FeatureLink, annotation_columns
 from matcher.inference.learning.ion_profiles import IonProfile
 from matcher.settings.hand_set import SURE_LINK
 from matcher.settings.search import Settings, resolve
@@ -28,16 +28,6 @@ class RetentionFacts(NamedTuple):
     phase: str
     hits: int
     correlation: float  # of ranks, between the sure hits' indices and times
-
-
-class FeatureLink(NamedTuple):
-    """Two features, by their numbers, that have to do with each other."""
-
-    first: int
-    second: int
-    kind: str  # "ions" for those of one compound, and "spectra" for like spectra
-    what: str  # their ion types or role, or their difference as a formula
-    strength: float  # a probability, or a similarity
 
 
 @dataclass(frozen=True)

@@ -35,9 +35,7 @@ class Libraries:
     """The libraries that a calibration searches, all built with the model that is calibrated."""
 
     candidates: Sequence[Path] = ()  # each is searched by itself
-    products: Path | None = None
     training: Path | None = None  # the training spectra, as a reference library
-    calibration: Path | None = None
 
 
 class Calibrator:
@@ -58,16 +56,10 @@ class Calibrator:
             plain = replace(settings, reactions="never")
             for name, spectra in (("predicted", queries), ("swapped", _with_other_peaks(queries, random)[::2])):
                 trials[name] = [t for pool in libraries.candidates for t in search([pool], spectra, plain)]
-            trials["products"] = search([libraries.products], queries, settings) if libraries.products else []
-            trials["measured"] = trials["held_out"] = []
-            if libraries.training and libraries.calibration:
+            trials["measured"] = []
+            if libraries.training:
                 by_source = _sample_spectra(training, each, regime, random, source_of)
                 trials["measured"] = search([libraries.training], by_source, settings, same_source)
-                both = [libraries.training, libraries.calibration]
-                by_source = _sample_spectra(held_out, each, regime, random, source_of)
-                trials["held_out"] = search(both, by_source, settings, same_source)
-                beside = [*libraries.candidates[:1], *both]
-                trials["held_out"] += search(beside, by_source[::2], plain, same_source)
             self._trials[regime] = trials
 
     def fit(self, start: Calibration, without: Collection[str] = (), rank: Sequence[str] = RANK) -> Calibration:
@@ -79,8 +71,7 @@ class Calibrator:
         for regime, trials in self._trials.items():
             steps = Steps(start[regime], list(without))
             steps.fit_ranking(trials["predicted"], trials["swapped"], rank)
-            steps.fit_standards(trials["measured"], trials["held_out"], regime == "coarse")
-            steps.fit_products(trials["products"])
+            steps.fit_standards(trials["measured"], regime == "coarse")
             calibration[regime] = steps.weights
         return calibration
 

@@ -9,7 +9,7 @@ from torch.nn import functional
 from matcher.scores.calibration import Features, Regressions
 
 # Set by hand, by cross-validation over the calibration compounds.
-_UNITS = 16
+_UNITS = 5
 _ITERATIONS = 100
 # Ridge penalties, against the mean loss.
 _DIRECT_PENALTY = 3e-4  # on the weights of the direct term

@@ -8,8 +8,7 @@ import numpy as np
 from chopper.chemistry.adducts import Adduct, protonation
 from chopper.errors import log
 from matcher.candidates.features.batch import FeatureBatch
-from matcher.inference.hypotheses.pair_scores import auto_scores
-from matcher.inference.search.confidence import top_hits
+from matcher.inference.hypotheses.pair_scores import fit_features, predicted_scores
 from matcher.scores.calibration import Features, Regressions, linear
 from matcher.scores.groups import Groups
 from matcher.spectra.adducts import common_adducts, usual_log_odds
@@ -34,17 +33,11 @@ _PRESENT = (
     *("explained", "heavy_explained", "accurate", "log_predicted_peaks", "predicted", "log_share", "log_candidates"),
     *("ion_log_odds", "intact", "has_metal", "survival", "negative", "signal", "log_peaks", "log_mz"),
 )
-_PRESENT_STANDARD = (
-    *("measured", "log_share", "unmeasured_share", "log_standards"),
-    *("standard_energy_gap", "standard_seen", "standard_mass_seen", "intercept"),
-)
-_PRESENT_PRODUCT = ("predicted", "signal", "intercept")
 
 # All set by hand. Standards mostly carry the calculated precursor, so a fit would trust the mass error
 # far more than a run deserves.
 _PRECURSOR_ERROR = -1.0
 _SUREST = 0.92  # in these fits, as some answers are isomers that no fit tells apart; the weighting estimates how many
-_PRODUCT_HANDICAP = -2.0  # at the least
 # How often a library is taken to hold not even the answer's formula, only its isomers, and the answer.
 _HOLDS = (0.4, 0.2, 0.4)
 _EVEN = (0.5, 0.5)
@@ -92,30 +85,14 @@ class Steps:
             unrelated = [t._replace(right=np.zeros_like(t.right), is_isomer=np.zeros_like(t.right)) for t in swapped]
             self._fit_present(trials + without_formula + unrelated)
 
-    def fit_standards(self, training: list[Trial], held_out: list[Trial], is_coarse: bool) -> None:
-        """Fit `match` on searches of the training spectra, and `present_standard` on the held-out ones too."""
-        pairs = self._pairs(training, lambda batch: batch.measured._asdict())
+    def fit_standards(self, trials: list[Trial], is_coarse: bool) -> None:
+        """Fit `match`, on searches of the training spectra against other contributors'."""
+        pairs = self._pairs(trials, lambda batch: batch.measured._asdict())
         names = (*_MATCH, "energy_gap") if is_coarse else _MATCH  # only there does the gap help to rank
         if pairs and _has_enough_cases(pairs, "match", len(names)):
             self.weights["match"] = fit_chance(
                 pairs, names, pairs["right"], counts=_in_shares(pairs["right"], _EVEN), penalty=3
             )
-            self._fit_present_standard(training + held_out)
-
-    def fit_products(self, trials: list[Trial]) -> None:
-        """Fit `product` and `present_product`, from searches with reaction products."""
-
-        def columns(batch: FeatureBatch) -> Features:
-            return {
-                "intercept": batch.candidates.pairs.is_made,
-                "predicted": auto_scores(batch, self.weights).predicted,
-            }
-
-        pairs = self._pairs(trials, columns)
-        if pairs and _has_enough_cases(known := _keep_answerable(pairs), "product", 10):
-            fitted = fit_choice(known, ("intercept",), known["query"], known["right"], known["predicted"])
-            self.weights["product"] = {"intercept": min(fitted["intercept"], _PRODUCT_HANDICAP)}
-            self._fit_present_product(trials)
 
     def _pairs(self, trials: list[Trial], columns: Callable[[FeatureBatch], Features]) -> Table:
         parts = []
@@ -130,7 +107,7 @@ class Steps:
         """Fit `present`, as a small network. Without enough cases it is as before, and so may be a plain regression."""
         from matcher.training.chance_network import fit_chance_network
 
-        if (tops := self._tops("present", trials)) and _has_enough_cases(tops, "present", 3 * len(_PRESENT)):
+        if (tops := self._tops(trials)) and _has_enough_cases(tops, "present", 3 * len(_PRESENT)):
             fixed = {"precursor_error": _PRECURSOR_ERROR}
             counts = _in_shares(1 * tops["held"] + tops["has_formula"], _HOLDS)
             ceiling = np.exp(tops["log_share"]) * _SUREST
@@ -139,37 +116,22 @@ class Steps:
             )
             self.weights["present"] |= fixed
 
-    def _fit_present_standard(self, trials: list[Trial]) -> None:
-        """Fit `present_standard`. A reference library is taken to hold the answer as often as not."""
-        if tops := self._tops("present_standard", trials):
-            self._fit_linear("present_standard", tops, _PRESENT_STANDARD, 1.0, _in_shares(tops["held"], _EVEN))
-
-    def _fit_present_product(self, trials: list[Trial]) -> None:
-        if tops := self._tops("present_product", trials):
-            self._fit_linear("present_product", tops, _PRESENT_PRODUCT, _SUREST, 1.0)
-
-    def _fit_linear(
-        self, step: str, tops: Table, names: Sequence[str], surest: float, counts: np.ndarray | float
-    ) -> None:
-        if _has_enough_cases(tops, step, len(names)):
-            fixed = {"precursor_error": _PRECURSOR_ERROR / 2}
-            ceiling = np.exp(tops["log_share"]) * surest
-            self.weights[step] = fixed | fit_chance(
-                tops, names, tops["right"], ceiling=ceiling, offset=linear(fixed, tops), counts=counts, penalty=3
-            )
-
-    def _tops(self, step: str, trials: list[Trial]) -> Table:
-        """Each query's best hit, where that is of the step's kind."""
+    def _tops(self, trials: list[Trial]) -> Table:
+        """Gather each query's best hit, with its share among its rivals."""
         parts = []
-        of_standards = step == "present_standard"
         for batch, answer, right, is_isomer in (trial for trial in trials if len(trial.right)):
-            scores = auto_scores(batch, self.weights)
             by_query = batch.candidates.by_query
-            top, features, _ = top_hits(batch, scores, of_standards)
-            is_product = batch.candidates.pairs.is_made
-            kind = scores.is_compared if of_standards else is_product == (step == "present_product")
-            known = {"right": right[top], "held": by_query.max(right & kind), "has_formula": by_query.max(is_isomer)}
-            parts.append(where({**features, **known}, kind[top] & ~np.isin(answer[top], self._without)))
+            predicted = predicted_scores(batch, self.weights)
+            score = predicted + batch.ion_log_odds
+            top = by_query.best(score)
+            table = where(dict(fit_features(batch, predicted)), top) | {
+                "log_share": np.log(by_query.softmax(score)[top].clip(min=1e-12)),
+                "log_candidates": np.log(by_query.sizes),
+                "right": right[top],
+                "held": by_query.max(right),
+                "has_formula": by_query.max(is_isomer),
+            }
+            parts.append(where(table, ~np.isin(answer[top], self._without)))
         return joined(parts)
 
 

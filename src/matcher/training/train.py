@@ -42,7 +42,7 @@ def train(
         model: The model to start from, in place of the shipped one. What is not fitted anew is taken from it.
         calibration: Labelled spectra of other compounds, on which the ranking and the confidence are fitted.
         candidates: Structure files in which those spectra are searched. Calibrating needs both.
-        parents: Structures whose reaction products are searched too, to calibrate the confidence of products.
+        parents: No longer used: products are weighed like any other candidate.
         decoys: Structure files of the compounds that a spectrum is taught not to be of.
         epochs: Passes over the compounds. Without it 20, or 6 for fine-tuning.
         seed: Of all that is drawn at random.
@@ -63,15 +63,17 @@ def train(
     output = Path(output)
     held_out = as_paths(calibration)
     pools = as_paths(candidates)
-    if bool(held_out) != bool(pools) or (parents and not held_out):
+    if bool(held_out) != bool(pools):
         raise InputError("Calibrating needs both --calibrate, with spectra, and --candidates, with structures.")
     if epochs is not None and epochs < 1:
         raise InputError(f"--epochs is {epochs}; give at least 1.")
+    if parents:
+        log.warning("--parents is no longer used, as products are weighed like any other candidate.")
     base = load_model(model)
     work = output.with_name(f"{output.name}.work")
     decoys = as_paths(decoys)
     check_output(output, [*paths, *held_out, *pools, *decoys, base.path])
-    files_signature([*held_out, *pools, *decoys, *as_paths(parents or ())])  # so that a missing file shows now
+    files_signature([*held_out, *pools, *decoys])  # so that a missing file shows now
     examples = gather_examples(read_spectra(paths))
     checks = gather_examples(read_spectra(held_out)) if held_out else []
     if shared := {example.key for example in examples} & {example.key for example in checks}:
@@ -88,7 +90,7 @@ def train(
     if checks:
         draft = work / "uncalibrated.npz"
         save_model(arrays, draft)
-        libraries = _make_libraries(draft, paths, held_out, pools, parents, jobs)
+        libraries = _make_libraries(draft, paths, pools, jobs)
         arrays |= calibration_arrays(Calibrator(draft, examples, checks, libraries, seed).fit(calibration_of(base)))
         arrays = with_annotation(arrays, fitting, checks)
     else:
@@ -99,26 +101,18 @@ def train(
     return load_model(output).id
 
 
-def _make_libraries(
-    model: Path, training: list[Path], held_out: list[Path], pools: list[Path], parents: FilePath | None, jobs: int
-) -> Libraries:
+def _make_libraries(model: Path, training: list[Path], pools: list[Path], jobs: int) -> Libraries:
     """Make the libraries to calibrate against, beside the draft model.
 
     Those that an interrupted run finished are used again.
     """
 
-    def made(make: Callable[..., object], files: list[Path], **options: bool) -> Path:
-        digest = hashlib.sha256(repr((load_model(model).id, files_signature(files), options)).encode()).hexdigest()[:8]
+    def made(make: Callable[..., object], files: list[Path]) -> Path:
+        digest = hashlib.sha256(repr((load_model(model).id, files_signature(files))).encode()).hexdigest()[:8]
         path = model.with_name(f"{files[0].name.partition('.')[0]}-{digest}.db")
         if not path.exists():
             log.info(f"Making a library of {files[0].name}, to calibrate against.")
-            make(files, path, model=model, jobs=jobs, **options)
+            make(files, path, model=model, jobs=jobs)
         return path
 
-    products = made(build, [Path(parents)], reactions=True) if parents else None
-    return Libraries(
-        [made(build, [pool]) for pool in pools],
-        products,
-        made(import_spectra, training),
-        made(import_spectra, held_out),
-    )
+    return Libraries([made(build, [pool]) for pool in pools], made(import_spectra, training))

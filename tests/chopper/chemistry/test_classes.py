@@ -73,3 +73,10 @@ def test_a_pattern_gives_the_least_unsaturation_of_its_members(read_tsv, starter
 )
 def test_sugars_and_their_conjugates(smiles, classes):
     assert set(chopper.classes_of(smiles)) == classes
+
+
+def test_the_test_for_one_class_agrees_with_that_for_all(starter_rows):
+    classes = read_classes()
+    for row in starter_rows[::9]:
+        mol = parse_structure(row["smiles"]).mol
+        assert [name for name in classes.names if classes.is_of(mol, name)] == classes.of(mol)

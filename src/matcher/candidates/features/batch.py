@@ -32,7 +32,9 @@ class FeatureBatch:
     ion_log_odds: np.ndarray  # (pairs,): of the adduct, by how usual it is and by what the spectrum says
     log_prior: np.ndarray  # (pairs,): by the user's column, if there is one
     occurrence: np.ndarray  # (pairs,): the log odds of meeting the compound; 0 if the settings turn that off
-    list_size: np.ndarray  # (pairs,): the compounds of the shortest library that lists it; infinity if none does
+    list_size: (
+        np.ndarray
+    )  # (pairs,): the compounds of the shortest library that lists it or its parent; infinity if none does
 
     @property
     def is_by_mass_alone(self) -> np.ndarray:
@@ -73,9 +75,13 @@ def _occurrence(candidates: Candidates) -> np.ndarray:
 
 
 def _list_sizes(candidates: Candidates, sizes: Mapping[str, int]) -> np.ndarray:
+    """Return the size (pairs,) of the shortest list that has each structure, or that has what it was made from."""
+    pairs = candidates.pairs
     library_sets = {each.libraries for each in candidates.structures}
     shortest = {names: min((sizes.get(name, np.inf) for name in names), default=np.inf) for names in library_sets}
-    return np.array([shortest[each.libraries] for each in candidates.structures], float)[candidates.pairs.structure]
+    listed = np.array([shortest[each.libraries] for each in candidates.structures], float)[pairs.structure]
+    of_parent = np.array([*(sizes.get(each.library, np.inf) for each in candidates.origins), np.inf])[pairs.origin]
+    return np.select([pairs.is_listed, pairs.is_made], [listed, of_parent], np.inf)
 
 
 def _log_prior(candidates: Candidates, column: str | None) -> np.ndarray:

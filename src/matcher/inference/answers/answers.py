@@ -18,9 +18,8 @@ from matcher.inference.answers.records import KIND_OF_LEVEL, NO_MS2, Annotation,
 from matcher.inference.grouping.groups import Member
 from matcher.inference.grouping.links import FRAGMENT
 from matcher.inference.hypotheses.sums import log_odds
-from matcher.inference.run_evidence.posterior import IonGroup
-from matcher.inference.run_evidence.rounds import Verdict
-from matcher.inference.run_evidence.vetoes import apply_vetoes
+from matcher.inference.run_evidence.posterior import IonGroup, Posterior
+from matcher.inference.run_evidence.vetoes import apply_run_vetoes
 from matcher.inference.weighting import Weighting
 from matcher.scores.background.polymers import polymer_classes
 
@@ -51,15 +50,14 @@ class _Ion(NamedTuple):
 class Answers:
     """Makes the annotations of a run whose evidence has been weighed."""
 
-    def __init__(self, verdict: Verdict, weighting: Weighting, peaks: PeakFormulas, min_confidence: float) -> None:
-        posterior = verdict.posterior
+    def __init__(self, posterior: Posterior, weighting: Weighting, peaks: PeakFormulas, min_confidence: float) -> None:
         self._posterior = posterior
         self._tree = posterior.tree
         self._peaks = peaks
         self._least = min_confidence
-        vetoed = apply_vetoes(posterior)
+        vetoed = apply_run_vetoes(posterior)
         self.shares = share_answers(posterior, vetoed)
-        self._claims = Claims(verdict, self.shares)
+        self._claims = Claims(posterior, self.shares)
         self._memberships = Memberships(posterior, weighting)
         self._class_names = posterior.run.classes.names
         self._notes = Notes(posterior, vetoed, self._memberships.marking_nodes, min_confidence)

@@ -8,7 +8,7 @@ import numpy as np
 from matcher.candidates.hits import describe_evidence
 from matcher.inference.answers.compounds import Shares
 from matcher.inference.hypotheses.tree import StructureSet
-from matcher.inference.run_evidence.rounds import Verdict
+from matcher.inference.run_evidence.posterior import Posterior
 
 
 @dataclass
@@ -40,8 +40,7 @@ class Sums(NamedTuple):
 class Claims:
     """Makes the sums of a run's features."""
 
-    def __init__(self, verdict: Verdict, shares: Shares) -> None:
-        posterior = verdict.posterior
+    def __init__(self, posterior: Posterior, shares: Shares) -> None:
         tree = posterior.tree
         self._tree = tree
         self._probability = posterior.probability
@@ -50,10 +49,10 @@ class Claims:
         self._formula = tree.of_nodes(tree.nodes.formula)
         self._skeleton = tree.of_structures(tree.structures.skeleton, None)
         self._set = tree.of_nodes(tree.nodes.structure_set)
-        self._set[~posterior.in_set] = None
+        self._set[~tree.leaves.in_set] = None
         self._sites = tree.of_structures(tree.structures.sites, None)
-        self._sources = list(verdict.columns)
-        self._columns = np.array(list(verdict.columns.values()), np.float32).reshape(-1, len(tree)).T.copy()
+        self._sources = list(posterior.columns)
+        self._columns = np.array(list(posterior.columns.values()), np.float32).reshape(-1, len(tree)).T.copy()
 
     def rows_of(self, feature: int) -> slice:
         """Where a feature's shares stand."""
@@ -96,14 +95,22 @@ class Claims:
         """What each source added to some claims, of which `memberships` (claims, own leaves) says what they hold.
 
         That is its column's mean over the claim's leaves, less the mean over their rivals, each by its probability.
+        How many they are counts under the spectrum, so that all adds up to the claim's log odds.
         """
         leaves = self.own_leaves(feature)
         probability = self._probability[leaves] + 1e-200
         columns = self._columns[leaves]
         means = []
+        totals = []
         for weights in (memberships * probability, (1 - memberships) * probability):
-            means.append((weights / weights.sum(axis=1, keepdims=True).clip(min=1e-300)) @ columns)
-        return [dict(zip(self._sources, row)) for row in (means[0] - means[1]).tolist()]
+            totals.append(weights.sum(axis=1).clip(min=1e-300))
+            means.append((weights / totals[-1][:, None]) @ columns)
+        added = means[0] - means[1]
+        rest = np.log(totals[0]) - np.log(totals[1]) - added.sum(axis=1)
+        found = [dict(zip(self._sources, row)) for row in added.tolist()]
+        for evidence, value in zip(found, rest.tolist()):
+            evidence["spectrum"] = evidence.get("spectrum", 0) + value
+        return found
 
     def describe(self, feature: int, claims: list[Sum]) -> list[str]:
         """The evidence for each claim as text. One that the feature has only from another ion has none."""

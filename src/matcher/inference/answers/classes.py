@@ -12,10 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matcher.inference.evidence.marks import class_log_ratios
 from matcher.inference.hypotheses.sums import likeliest_formulas
 from matcher.inference.hypotheses.tree import LeafKind
-from matcher.inference.run_evidence.posterior import Posterior
+from matcher.inference.run_evidence.posterior import Posterior, Run
 from matcher.inference.run_evidence.relatives import relatives_of
 from matcher.inference.weighting import Weighting
 from matcher.scores.calibration import Features, linear, sigmoid
@@ -57,7 +56,9 @@ def classes_of_relatives(posterior: Posterior) -> np.ndarray:
         return summed
     known = np.zeros_like(summed)
     is_described = tree.of_structures(posterior.properties.is_described)
-    for leaf in np.flatnonzero((is_described | posterior.in_set) & (posterior.own_probability > 0.02)).tolist():
+    for leaf in np.flatnonzero(
+        (is_described | posterior.tree.leaves.in_set) & (posterior.own_probability > 0.02)
+    ).tolist():
         if is_described[leaf]:
             members = posterior.properties.classes[tree.leaves.structure[leaf]]
         else:
@@ -108,7 +109,7 @@ def class_terms(posterior: Posterior, features: np.ndarray, of_relatives: np.nda
             by_spectrum[:, column[name]] = tree.spectra.class_log_odds[features, number]
     is_judged = np.isfinite(by_spectrum)
     by_spectrum = np.nan_to_num(by_spectrum)
-    marks = class_log_ratios(run, tree.nodes.marks[_marking_nodes(posterior)[features]])
+    marks = _class_log_ratios(run, tree.nodes.marks[_marking_nodes(posterior)[features]])
     terms = {
         "spectrum": by_spectrum,
         "spectrum, where it is for": by_spectrum.clip(min=0),
@@ -131,6 +132,17 @@ def class_terms(posterior: Posterior, features: np.ndarray, of_relatives: np.nda
         "intercept": np.ones((1, 1)),
     }
     return ClassTerms(terms, summed(~is_described, run.classes.allowed_by(formulas)) / unlisted)
+
+
+def _class_log_ratios(run: Run, marks: np.ndarray) -> np.ndarray:
+    """From the rules that hold (n, rules), each class's highest log likelihood ratio (n, classes)."""
+    ratios = np.zeros((len(marks), len(run.classes.classes)), np.float32)
+    column = {name: number for number, name in enumerate(run.classes.names)}
+    for holds, rule in zip(marks.T, run.rules):
+        if rule.compound_class in column:
+            own = ratios[:, column[rule.compound_class]]
+            own[holds] = own[holds].clip(min=rule.log_ratio)
+    return ratios
 
 
 def _is_cho_skeleton(atoms: Counter[str]) -> bool:
@@ -181,7 +193,7 @@ class Memberships:
         classes = posterior.run.classes
         node = tree.leaves.node[leaves]
         memberships = self._chances[tree.feature[leaves]] * classes.allowed_by(tree.nodes.formula[node])
-        for row in np.flatnonzero(posterior.in_set[leaves]).tolist():
+        for row in np.flatnonzero(posterior.tree.leaves.in_set[leaves]).tolist():
             known = classes.with_ancestors(tree.nodes.structure_set[node[row]].compound_class)
             memberships[row] = np.maximum(memberships[row], known)
         rows = np.flatnonzero(tree.is_structure[leaves])

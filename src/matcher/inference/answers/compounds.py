@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matcher.inference.evidence.vetoes import Vetoed
 from matcher.inference.grouping.groups import Member
 from matcher.inference.hypotheses.tree import stack_rows, take_rows
 from matcher.inference.run_evidence.coeluting import leaves_as
 from matcher.inference.run_evidence.posterior import IonGroup, Posterior
-from matcher.inference.run_evidence.vetoes import Vetoed
 
 _NEGLIGIBLE = 1e-5  # a probability; a limit of work
 

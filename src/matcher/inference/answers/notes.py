@@ -11,10 +11,10 @@ from matcher.candidates.hits import joined, shown_confidence
 from matcher.inference.answers.claims import Sum
 from matcher.inference.answers.hits import name_of
 from matcher.inference.answers.records import Annotation
+from matcher.inference.evidence.vetoes import Vetoed
 from matcher.inference.grouping.links import FRAGMENT
 from matcher.inference.run_evidence.posterior import Posterior
 from matcher.inference.run_evidence.retention import retention_log_ratios
-from matcher.inference.run_evidence.vetoes import Vetoed
 from matcher.scores.marks.lipids import lipid_series
 from matcher.scores.marks.rules import Rule
 from matcher.scores.marks.spotting import Sighting, describe_marks, name_with_rest, sightings

@@ -120,3 +120,13 @@ def annotation_columns(explained: bool = False, library_columns: Sequence[str] =
     query, *of_search = columns(explained, library_columns)
     if_explained = ("peak_formulas",) if explained else ()
     return (query, *ANSWER_COLUMNS, *of_search, *RUN_COLUMNS, *if_explained, *REVIEW_COLUMNS)
+
+
+class FeatureLink(NamedTuple):
+    """Two features, by their numbers, that have to do with each other."""
+
+    first: int
+    second: int
+    kind: str  # "ions" for those of one compound, and "spectra" for like spectra
+    what: str  # their ion types or role, or their difference as a formula
+    strength: float  # a probability, or a similarity

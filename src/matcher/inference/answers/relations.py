@@ -5,13 +5,12 @@ from contextlib import suppress
 
 from chopper.chemistry.adducts import Adduct, parse_adduct, protonation
 from chopper.errors import InputError
-from matcher.inference.answers.records import Annotation
+from matcher.inference.answers.records import Annotation, FeatureLink
 from matcher.inference.relatives.differences import change_between, change_of_mass, describe_change
 from matcher.inference.relatives.families import gather_families
 from matcher.inference.run_evidence.posterior import Run
 from matcher.spectra.ion_pairs import is_loss
 from matcher.spectra.tolerance import Tolerance
-from matcher.study.study import FeatureLink
 
 LIKE_SPECTRA = "spectra"  # the kind of a family's links
 # Limits of display.

@@ -1,1 +1,1 @@
-"""The sources of evidence. Each gives terms for every leaf of the tree, and fitted weights make one column of them."""
+"""The evidence that needs no run. Each source gives terms for a tree's leaves, which fitted weights add up."""

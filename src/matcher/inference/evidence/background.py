@@ -2,20 +2,29 @@
 
 import numpy as np
 
-from matcher.inference.evidence.standards import log_ratios_to_earn
-from matcher.inference.run_evidence.posterior import Posterior
+from matcher.inference.hypotheses.tree import Tree
 from matcher.scores.calibration import Features
 
 
-def background_terms(posterior: Posterior) -> Features:
-    """A set of background takes the probability that its peaks earn, and its members share that as they stand.
+def background_terms(tree: Tree) -> Features:
+    """Weigh a set of background by its kind, and by how much of the spectrum its own ions explain."""
+    leaves = np.flatnonzero(tree.is_background)
+    node = tree.leaves.node[leaves]
+    sets = tree.nodes.structure_set[node]
+    kinds = np.array([each.kind for each in sets], object)
+    terms = {}
+    for name, values in set_terms(kinds, np.array([each.share for each in sets]), tree.nodes.formula[node]).items():
+        terms[name] = np.zeros(len(tree))
+        terms[name][leaves] = values
+    return terms
 
-    Fragments without a mass that fits may be a neighbour's, so they take nothing from a listed structure.
-    """
-    tree = posterior.tree
-    by_peaks = tree.background_by_peaks
-    listed = tree.by_feature.sum(posterior.probability * tree.is_structure)[tree.nodes.feature]
-    earned = np.where(tree.nodes.formula == "", by_peaks * (1 - listed), by_peaks)
-    members = np.where(posterior.in_set, posterior.probability, 0)
-    shares = members / tree.of_nodes(tree.by_node.sum(members)).clip(min=1e-300)
-    return {"its peaks": log_ratios_to_earn(tree, tree.of_nodes(earned) * shares, posterior.probability)}
+
+def set_terms(kinds: np.ndarray, shares: np.ndarray, formulas: np.ndarray) -> Features:
+    """Return the terms (n,) of some sets of background. One whose mass fits no row of the table has no formula."""
+    return {
+        "background": np.ones(len(kinds)),
+        "a polymer": kinds == "polymer",
+        "an additive": kinds == "contaminant",
+        "no mass fits": formulas == "",
+        "the share that its ions explain": np.log(shares),
+    }

@@ -1,97 +1,114 @@
 """What is known of a structure before its spectrum is seen."""
 
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
-from chopper.model.occurrence import USUAL, excess_odds, load_occurrence
-from matcher.inference.evidence.prior_terms import isomer_terms, short_list_terms, shortness
+from chopper.chemistry.formula import parse_formula
+from chopper.errors import InputError
+from chopper.model.occurrence import excess_odds, unlisted_log_odds
 from matcher.inference.hypotheses.tree import Tree
-from matcher.inference.learning.coverage import learn_coverage
-from matcher.inference.run_evidence.posterior import Posterior
 from matcher.scores.calibration import Features, sigmoid
 
-_FEW_HELD = -2.0  # log odds; it only shapes a term
+# These only centre or shape a term.
+_WELL_KNOWN = 1.5  # log odds of occurrence
+_USUAL_CARBONS = 15
+_LARGE_LIBRARY = 100_000  # compounds
+_SHORTEST_LIST = 200  # compounds; no shorter list was calibrated on
 
 
-def occurrence_terms(posterior: Posterior) -> Features:
-    """How often the compound is met."""
-    if not posterior.run.settings.occurrence:
-        return {}
-    occurrence = posterior.tree.structures.occurrence
-    terms = {
-        "occurrence": occurrence,
-        "occurrence, where it fits": occurrence * sigmoid(posterior.tree.structures.fit),
-    }
-    return _of_weighed(posterior.tree, terms)
+class _Composition(NamedTuple):
+    carbons: int = 0
+    nitrogens: int = 0
+    oxygens: int = 0
+    halogens: int = 0
+    others: int = 0  # such as sulfur and phosphorus
+    unsaturation: float = 0
 
 
-def user_prior_terms(posterior: Posterior) -> Features:
-    """The library column that `--prior` names."""
-    return _of_weighed(posterior.tree, {"its log": posterior.tree.structures.user_prior})
-
-
-def unlisted_isomer_terms(posterior: Posterior) -> Features:
-    """How seldom an isomer that no library has would fit as well: by the kind of compound, and by the known ones."""
-    tree = posterior.tree
+def occurrence_terms(tree: Tree) -> Features:
+    """Weigh how often the compound is met. To have a standard says much of that already."""
     structures = tree.structures
-    terms = _of_weighed(tree, isomer_terms((hit.formula for hit in structures.hit), structures.repetition))
-    if not posterior.run.settings.occurrence:
-        return terms
-    known = tree.of_nodes(known_unlisted(tree))
-    return {
-        **terms,
-        "known ones, against a listed structure": np.where(tree.is_weighed_structure, known, 0),
-        "known ones, for the unlisted": np.where(tree.is_weighed_structure, 0, known),  # a product is one too
-    }
-
-
-def known_unlisted(tree: Tree) -> np.ndarray:
-    """The log odds (nodes,) of meeting a known compound of each judged formula that no library has."""
-    listed = tree.by_node.sum(excess_odds(tree.of_structures(tree.structures.occurrence))) + tree.nodes.pruned_odds
-    return np.where(tree.nodes.is_judged, load_occurrence().of_unlisted(tree.nodes.formula, listed), 0)
-
-
-def list_size_terms(posterior: Posterior) -> Features:
-    """To be on a short list is a prior by itself. It adds most to an obscure compound, since its maker has chosen."""
-    occurrence = posterior.tree.structures.occurrence * posterior.run.settings.occurrence
-    return _of_weighed(posterior.tree, short_list_terms(_shortness(posterior), occurrence))
-
-
-def coverage_terms(posterior: Posterior) -> Features:
-    """What the run shows of each library: how many of its formulas that has, and how well those structures fit.
-
-    A library's well-known compounds are learned from apart. In serum they are mostly right, and the others seldom.
-    """
-    tree = posterior.tree
-    libraries = tree.structures.libraries
-    is_known = tree.structures.occurrence >= USUAL
-    library_sets = np.hstack([libraries, libraries & is_known[:, None], libraries & ~is_known[:, None]])
-    coverage = learn_coverage(tree, posterior.probability, library_sets) if posterior.run.learns else None
-    if coverage is None or not len(libraries):
-        return {}
-    count = libraries.shape[1]
-    short = shortness(posterior.run.library_sizes)
-    # A short list holds few of a run's formulas for being short, which is nothing against those that it has.
-    formulas = coverage.formulas[:count].clip(min=_FEW_HELD)
-    # A structure counts as its best library's.
-    library = np.where(libraries, short + formulas + coverage.fits[:count], -np.inf).argmax(axis=1)
     terms = {
-        "the run was learned from": np.full(len(library), coverage.weight),
-        "the run was learned from, for a well-known compound": coverage.weight * is_known,
-        "holds the run's formulas": formulas[library],
-        "holds the run's formulas, on a short list": ((formulas - _FEW_HELD) * short * coverage.weight)[library],
-        "its structures fit the run": coverage.fits[library],
-        "those as well known fit the run": coverage.fits[library + np.where(is_known, count, 2 * count)],
+        "occurrence": structures.occurrence,
+        "very common": (structures.occurrence - 2 * _WELL_KNOWN).clip(min=0),
+        "occurrence, where it fits": structures.occurrence * sigmoid(structures.fit),
+        "occurrence, with a standard": structures.occurrence * structures.is_compared,
     }
-    return _of_weighed(tree, terms)
+    return {name: tree.of_structures(values) for name, values in terms.items()}
 
 
-def _shortness(posterior: Posterior) -> np.ndarray:
-    """That of each structure's shortest library (structures,)."""
-    return np.where(posterior.tree.structures.libraries, shortness(posterior.run.library_sizes), 0).max(
-        axis=1, initial=0
-    )
+def user_prior_terms(tree: Tree) -> Features:
+    """Weigh the library column that `--prior` names."""
+    return {"its log": tree.of_structures(tree.structures.user_prior)}
 
 
-def _of_weighed(tree: Tree, terms: Features) -> Features:
-    """Spread terms (structures,) over the leaves. A confidence from the search has its priors in it already."""
-    return {name: tree.of_structures(values * tree.structures.is_weighed_here) for name, values in terms.items()}
+def origin_terms(tree: Tree) -> Features:
+    """Weigh the structures that a source made: by their kind, and by the prior that it gave them."""
+    made_as = tree.structures.made_as
+    is_made = made_as != ""
+    terms = {}
+    for kind in sorted(set(made_as[is_made])):
+        terms[f"a {kind}"] = tree.of_structures(made_as == kind)
+        terms[f"a {kind}'s prior"] = tree.of_structures((made_as == kind) * tree.structures.origin_prior)
+    return {name: values for name, values in terms.items() if values.any()}
+
+
+def list_size_terms(tree: Tree) -> Features:
+    """To be on a short list is a prior by itself. It lifts a compound to where a common one stands."""
+    structures = tree.structures
+    lift = (shortness(structures.list_size) - structures.occurrence).clip(min=0)
+    return {"short list, beyond its occurrence": tree.of_structures(lift)}
+
+
+def shortness(compounds: np.ndarray) -> np.ndarray:
+    """Return log(100,000 / size) of lists of so many compounds (n,), and 0 for a longer one."""
+    return np.log(_LARGE_LIBRARY / compounds.clip(_SHORTEST_LIST, _LARGE_LIBRARY))
+
+
+def unlisted_isomer_terms(tree: Tree) -> Features:
+    """Weigh how seldom an isomer that no library has would fit as well: by the kind of compound, and by the known ones.
+
+    Few isomers of a chlorinated amine exist. A large compound of C, H and O has many, above all if it repeats its
+    parts, as a saponin does its sugars.
+    """
+    has_structure = tree.by_node.max(tree.is_structure)
+    table = np.zeros((len(has_structure), len(_Composition._fields)))
+    if has_structure.any():
+        table[has_structure] = list(map(_composition, tree.nodes.formula[has_structure]))
+    atoms = dict(zip(_Composition._fields, table.T))
+    size = np.log(atoms["carbons"].clip(3, 45) / _USUAL_CARBONS)
+    is_only_cho = (atoms["nitrogens"] + atoms["halogens"] + atoms["others"]) == 0
+    listed_odds = tree.by_node.sum(excess_odds(tree.of_structures(tree.structures.occurrence)))
+    known = unlisted_log_odds(tree.nodes.occurrence, listed_odds)
+    fit = tree.best_of_node(tree.of_structures(tree.structures.fit)) * tree.is_structure
+    of_formulas = {
+        "carbons": size,
+        "only C, H and O": is_only_cho,
+        "carbons, with only C, H and O": size * is_only_cho,
+        "nitrogens": np.log1p(atoms["nitrogens"]),
+        "oxygens": np.log1p(atoms["oxygens"]),
+        "has a halogen": atoms["halogens"] > 0,
+        "has another element": atoms["others"] > 0,
+        "unsaturation": np.log1p(atoms["unsaturation"]),
+    }
+    return {
+        **{name: tree.of_nodes(values) * tree.is_structure for name, values in of_formulas.items()},
+        "a good fit, with only C, H and O": tree.of_nodes(is_only_cho) * np.tanh(fit.clip(min=0) / 2),
+        "repetition": tree.of_structures(tree.structures.repetition),
+        "known ones": tree.of_nodes(known) * ~tree.is_structure,
+        "well-known ones": tree.of_nodes((known - _WELL_KNOWN).clip(min=0)) * ~tree.is_structure,
+    }
+
+
+@lru_cache(maxsize=50_000)
+def _composition(formula: str) -> _Composition:
+    with suppress(InputError):  # a reference's formula is whatever its file said
+        atoms = parse_formula(formula)
+        halogens = sum(atoms[name] for name in ("F", "Cl", "Br", "I"))
+        others = atoms.total() - halogens - sum(atoms[name] for name in "CHNO")
+        unsaturation = 1 + atoms["C"] + (atoms["N"] + atoms["P"] - atoms["H"] - halogens) / 2
+        return _Composition(atoms["C"], atoms["N"], atoms["O"], halogens, others, max(unsaturation, 0))
+    return _Composition()

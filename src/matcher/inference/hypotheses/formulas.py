@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from chopper.chemistry.formula_space import CARBONS, FormulaSpace, formula_space
+from chopper.chemistry.formula_space import CARBONS, MOST_RARITY, FormulaSpace, elements_only, formula_space
 from chopper.model.weights import Model
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.records import NONE
 from matcher.scores.formulas.candidates import (
+    MOST_EXPLAINED,
     Formulas,
     Ions,
     as_of_neutral,
@@ -26,10 +28,21 @@ from matcher.settings.hand_set import EXPLAINED_MARGIN
 from matcher.spectra.chromatography.feature import Feature
 
 
+class Breadth(NamedTuple):
+    """How widely a query's formulas are searched. Those of its candidates are always judged."""
+
+    most: int
+    rarest: float  # as in `formula_space`
+
+
+FULL = Breadth(MOST_EXPLAINED, MOST_RARITY)
+
+
 @dataclass(frozen=True)
 class JudgedFormulas:
-    """A batch's formulas. Arrays are (formulas,), but for the last."""
+    """A batch's formulas. Arrays are (formulas,), but for the first and the last."""
 
+    chosen: np.ndarray  # the queries that were judged, rising
     space: FormulaSpace
     ions: Ions
     formulas: Formulas
@@ -48,20 +61,25 @@ class JudgedFormulas:
 
 
 def judge_formulas(
-    batch: FeatureBatch, model: Model, elements: tuple[str, ...] = (), heed_files: bool = True
+    batch: FeatureBatch,
+    chosen: np.ndarray,
+    model: Model,
+    elements: tuple[str, ...] = (),
+    heed_files: bool = False,
+    breadth: Breadth = FULL,
 ) -> JudgedFormulas:
-    """List and judge each query's formulas. `model` has a judge, and `elements` are added to the usual ones.
+    """List and judge the formulas of the chosen queries (n,). `model` has a judge; `elements` add to the usual ones.
 
-    Without `heed_files`, a formula that a spectrum states is no hint, as when it is the answer to a test.
+    With `heed_files`, a formula that a spectrum states is a hint.
     """
     queries = batch.queries
-    space = formula_space(elements)
+    space = formula_space(elements, breadth.rarest)
     judge = formula_judge(model)
-    ions = ions_to_try(queries, space, model)
+    ions = ions_to_try(queries, space, model, chosen)
     stated = _stated(queries, ions, space) if heed_files else _as_formulas([], space)
     pairs, listed = _of_candidates(batch, ions, space)
     more = Formulas(*(np.concatenate(parts) for parts in zip(stated, listed)))
-    formulas, place = with_more(list_formulas(queries, ions, space, judge.tables.molecules), more, space)
+    formulas, place = with_more(list_formulas(queries, ions, space, judge.tables.molecules, breadth.most), more, space)
     formula_of_pair = np.full(len(batch.candidates), NONE)
     formula_of_pair[pairs] = place[len(stated.ion) :]
 
@@ -73,6 +91,7 @@ def judge_formulas(
     )
     patterns = [spectrum.isotopes if isinstance(spectrum, Feature) else None for spectrum in queries.spectra]
     return JudgedFormulas(
+        chosen=chosen,
         space=space,
         ions=ions,
         formulas=formulas,
@@ -107,7 +126,7 @@ def _of_candidates(batch: FeatureBatch, ions: Ions, space: FormulaSpace) -> tupl
     ion_of = {key: ion for ion, key in enumerate(zip(ions.query.tolist(), ions.adduct.tolist()))}
     numbers = {adduct: number for number, adduct in enumerate(ions.adducts)}
     adduct = np.array([*(numbers.get(as_of_neutral(each), NONE) for each in candidates.adducts), NONE])[pairs.adduct]
-    for pair in np.flatnonzero(pairs.has_prediction).tolist():
+    for pair in np.flatnonzero(pairs.has_prediction & np.isin(pairs.query, ions.query)).tolist():
         compound = candidates.structures[pairs.structure[pair]].compound
         ion = ion_of.get((pairs.query[pair], adduct[pair]))
         if ion is not None and (counts := _counts(compound.formula, compound.charge, space.added)) is not None:
@@ -119,7 +138,7 @@ def _of_candidates(batch: FeatureBatch, ions: Ions, space: FormulaSpace) -> tupl
 @lru_cache(maxsize=20_000)
 def _counts(formula: str, charge: int, elements: tuple[str, ...]) -> tuple[int, ...] | None:
     """As `neutral_counts`, and None without carbon too."""
-    counts = neutral_counts(formula, charge, formula_space(elements))
+    counts = neutral_counts(formula, charge, elements_only(elements))
     return tuple(counts.tolist()) if counts is not None and counts[CARBONS] else None
 
 

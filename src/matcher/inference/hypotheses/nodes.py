@@ -1,15 +1,15 @@
 """Make a batch's nodes: the likely formulas, those that only a candidate brings, and none."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
 from chopper.chemistry.adducts import parse_adduct, protonation
-from chopper.chemistry.formula import parse_formula
-from chopper.chemistry.formula_space import formula_space
-from chopper.chemistry.structure import parse_structure
+from chopper.chemistry.formula import format_formula, parse_formula
+from chopper.chemistry.formula_space import elements_only
+from matcher.candidates.features.batch import FeatureBatch
 from matcher.inference.hypotheses.formulas import JudgedFormulas
 from matcher.inference.hypotheses.tree import Nodes, StructureSet, objects, stack_rows
 from matcher.scores.background.finding import find_background
@@ -19,11 +19,8 @@ from matcher.scores.marks.lipids import find_lipid, species_by_formula
 from matcher.scores.marks.rules import Rule
 from matcher.scores.marks.spotting import PeakFinder, spot_marks
 from matcher.scores.queries import Queries
-from matcher.settings.hand_set import RATIO_OF_A_MARK
 from matcher.spectra.signal import views_of
 
-_BY_CHAINS_ALONE = float(np.log(RATIO_OF_A_MARK))
-_BEFORE_ITS_PEAKS = -20.0  # log odds: next to none, as the source of background then gives what it earns
 _BLANKS: dict[str, Any] = {
     "formula": "",
     "adduct": "",
@@ -34,10 +31,11 @@ _BLANKS: dict[str, Any] = {
     "accurate": 0.0,
     "isotope_log_odds": 0.0,
     "stated": 0.0,
-    "pruned_scores": -np.inf,
-    "pruned_odds": 0.0,
+    "occurrence": 0.0,
     "structure_set": None,
     "marks": False,
+    "mark_with_atoms": 0.0,
+    "mark_without_atoms": 0.0,
 }
 
 
@@ -57,7 +55,9 @@ def judged_nodes(queries: Queries, judged: JudgedFormulas, rows: np.ndarray) -> 
     error = mz_errors(queries, ions, judged.formulas, judged.space)[rows]
     return new_nodes(
         judged.query[rows],
-        formula=objects([judged.space.text_of(counts) for counts in judged.formulas.counts[rows]]),
+        formula=objects(
+            [_text_of(tuple(counts), judged.space.added) for counts in judged.formulas.counts[rows].tolist()]
+        ),
         adduct=objects([adduct.name for adduct in ions.adducts])[ions.adduct[ion]],
         error_ppm=1e6 * error / (queries.precursors[judged.query[rows]] - error),
         is_judged=np.ones(len(rows), np.bool_),
@@ -69,6 +69,34 @@ def judged_nodes(queries: Queries, judged: JudgedFormulas, rows: np.ndarray) -> 
     )
 
 
+@lru_cache(maxsize=50_000)
+def _text_of(counts: tuple[int, ...], added_elements: tuple[str, ...]) -> str:
+    return format_formula(dict(zip(elements_only(added_elements).species, counts)))
+
+
+def unjudged_nodes(batch: FeatureBatch, pair: np.ndarray) -> tuple[Nodes, np.ndarray]:
+    """Make a node of each query, formula and ion type among some pairs (n,), and give each pair's place (n,) there."""
+    candidates = batch.candidates
+    pairs = candidates.pairs
+    formulas = candidates.formulas[pairs.structure[pair]]
+    numbers: dict[str, int] = {}
+    formula = np.array([numbers.setdefault(text, len(numbers)) for text in formulas], np.int64)
+    ion = pairs.query[pair] * (len(candidates.adducts) + 1) + pairs.adduct[pair] + 1
+    _, first, place = np.unique(ion * len(numbers) + formula, return_index=True, return_inverse=True)
+    query = pairs.query[pair[first]]
+    difference = pairs.mz_difference[pair[first]]
+    adduct_log_odds = np.full(len(first), -np.inf)
+    np.maximum.at(adduct_log_odds, place, batch.ion_log_odds[pair])
+    nodes = new_nodes(
+        query,
+        formula=formulas[first],
+        adduct=objects([*(adduct.name for adduct in candidates.adducts), ""])[pairs.adduct[pair[first]]],
+        error_ppm=1e6 * difference / (batch.queries.precursors[query] - difference),
+        adduct_log_odds=adduct_log_odds,
+    )
+    return nodes, place
+
+
 def is_lipid_formula(judged: JudgedFormulas) -> np.ndarray:
     """Which of the formulas (formulas,) are those of a lipid species."""
     return np.isin(judged.formulas.counts @ judged.space.elements.strides, _lipid_keys(judged.space.added))
@@ -76,25 +104,25 @@ def is_lipid_formula(judged: JudgedFormulas) -> np.ndarray:
 
 @cache
 def _lipid_keys(added_elements: tuple[str, ...]) -> np.ndarray:
-    space = formula_space(added_elements)
+    space = elements_only(added_elements)
     counts = [space.counts_of(parse_formula(formula)) for formula in species_by_formula()]
     return np.array(counts) @ space.elements.strides
 
 
-def with_background(nodes: Nodes, queries: Queries) -> Nodes:
-    """Give each query's background, if it has any, to the node of that formula and ion, or else to a new node."""
-    found = find_background(queries)
+def with_background(nodes: Nodes, queries: Queries, chosen: np.ndarray) -> Nodes:
+    """Give each chosen query's background, if any, to the node of that formula and ion, or else to a new node."""
+    found = find_background(queries, chosen)
     known = {key: node for node, key in enumerate(zip(nodes.feature.tolist(), nodes.formula, nodes.adduct))}
     sets = nodes.structure_set.copy()
     new = {}
-    for query, (background, probability) in found.items():
+    for query, background in found.items():
         structure_set = StructureSet(
             kind=background.kind,
             name=background.name,
             compound_class=background.compound_class,
             skeleton=_skeleton_of(background.smiles),
             peaks=background.peaks,
-            probability=probability,
+            share=background.share,
         )
         if (node := known.get((query, background.formula, background.adduct))) is None:
             new[query] = structure_set
@@ -102,10 +130,9 @@ def with_background(nodes: Nodes, queries: Queries) -> Nodes:
             sets[node] = structure_set
     added = new_nodes(
         np.array(list(new), np.int64),
-        formula=objects([found[query][0].formula for query in new]),
-        adduct=objects([found[query][0].adduct for query in new]),
-        error_ppm=np.array([found[query][0].error_ppm for query in new], np.float64),
-        formula_log_odds=np.full(len(new), _BEFORE_ITS_PEAKS),
+        formula=objects([found[query].formula for query in new]),
+        adduct=objects([found[query].adduct for query in new]),
+        error_ppm=np.array([found[query].error_ppm for query in new], np.float64),
         structure_set=objects(list(new.values())),
     )
     return stack_rows([nodes._replace(structure_set=sets), added])
@@ -113,12 +140,16 @@ def with_background(nodes: Nodes, queries: Queries) -> Nodes:
 
 @cache
 def _skeleton_of(smiles: str) -> str:
-    return parse_structure(smiles).inchikey[:14] if smiles else ""
+    if not smiles:
+        return ""
+    from chopper.chemistry.structure import parse_structure  # it brings in RDKit
+
+    return parse_structure(smiles).inchikey[:14]
 
 
 def with_marks(nodes: Nodes, queries: Queries, rules: Sequence[Rule]) -> Nodes:
     """Add the rules that hold for each node, and the lipid species that they bear out."""
-    plain = [protonation(polarity or 1).name for polarity in queries.polarity[nodes.feature].tolist()]
+    plain = np.where(queries.polarity[nodes.feature] < 0, protonation(-1).name, protonation(1).name)
     names, adduct = np.unique(np.where(nodes.adduct == "", plain, nodes.adduct).astype(str), return_inverse=True)
     adducts = list(map(parse_adduct, names.tolist()))
     ions, ion = np.unique(nodes.feature * len(adducts) + adduct, return_inverse=True)
@@ -142,6 +173,26 @@ def with_marks(nodes: Nodes, queries: Queries, rules: Sequence[Rule]) -> Nodes:
                     compound_class=lipid.series.compound_class,
                     hides_chains=lipid.hides_chains,
                     peaks=lipid.chain_peaks,
-                    log_ratio=max((shown.get(name, 0) for name in lipid.series.marks), default=_BY_CHAINS_ALONE),
                 )
-    return nodes._replace(marks=marks, structure_set=sets)
+    return _with_mark_ratios(nodes._replace(marks=marks, structure_set=sets), rules)
+
+
+def _with_mark_ratios(nodes: Nodes, rules: Sequence[Rule]) -> Nodes:
+    """Note each judged formula's strongest mark of a class that it has the atoms for, and of one that it lacks."""
+    with_atoms = np.zeros(len(nodes.feature))
+    without_atoms = np.zeros(len(nodes.feature))
+    marked = np.flatnonzero(nodes.is_judged & nodes.marks.any(axis=1))
+    elements = tuple(sorted({element for rule in rules for element in rule.core}))
+    atoms = np.array([_count_atoms(formula, elements) for formula in nodes.formula[marked]])
+    for holds, rule in zip(nodes.marks[marked].T, rules):
+        if rule.compound_class and holds.any():
+            has_atoms = (atoms[holds] >= [rule.core[element] for element in elements]).all(axis=1)
+            for ratios, chosen in ((with_atoms, marked[holds][has_atoms]), (without_atoms, marked[holds][~has_atoms])):
+                ratios[chosen] = ratios[chosen].clip(min=rule.log_ratio)
+    return nodes._replace(mark_with_atoms=with_atoms, mark_without_atoms=without_atoms)
+
+
+@lru_cache(maxsize=50_000)
+def _count_atoms(formula: str, elements: tuple[str, ...]) -> tuple[int, ...]:
+    atoms = parse_formula(formula)
+    return tuple(atoms[element] for element in elements)

@@ -1,4 +1,4 @@
-"""What follows from each likely structure: its classes, how it ionises, and where it elutes."""
+"""What follows from each likely structure: its classes, and where it elutes."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,7 +13,6 @@ import numpy as np
 from chopper.building.workers import chunks, ordered_map
 from chopper.chemistry.classes import CompoundClass, read_classes
 from chopper.chemistry.formula import double_bond_equivalents, parse_formula
-from chopper.chemistry.ionisation import IonisingGroups, find_ionising_groups
 from chopper.chemistry.structure import molecule_of
 from chopper.errors import InputError, StructureError
 from chopper.model.retention import PHASES, retention_indices
@@ -92,13 +91,11 @@ class Properties:
 
     is_described: np.ndarray  # (structures,)
     classes: np.ndarray  # (structures, classes)
-    ionising_groups: np.ndarray  # (structures, the fields of IonisingGroups)
     retention_index: np.ndarray  # (structures, PHASES); NaN where it is not described
 
 
 class _Description(NamedTuple):
     classes: list[str]
-    ionising_groups: IonisingGroups
     retention_index: np.ndarray
 
 
@@ -107,7 +104,6 @@ def undescribed(structures: int, classes: ClassList) -> Properties:
     return Properties(
         is_described=np.zeros(structures, np.bool_),
         classes=np.zeros((structures, len(classes.classes)), np.bool_),
-        ionising_groups=np.zeros((structures, len(IonisingGroups._fields)), np.bool_),
         retention_index=np.full((structures, len(PHASES)), np.nan),
     )
 
@@ -125,7 +121,6 @@ def describe_structures(smiles: Sequence[str], is_wanted: np.ndarray, classes: C
         if description := found.get(text):
             properties.is_described[number] = True
             properties.classes[number, [column[name] for name in description.classes]] = True
-            properties.ionising_groups[number] = description.ionising_groups
             properties.retention_index[number] = description.retention_index
     return properties
 
@@ -137,7 +132,4 @@ def _describe(smiles: list[str], table: Path | None) -> dict[str, _Description]:
         with suppress(StructureError):
             mols[text] = molecule_of(text)
     indices = retention_indices(list(mols.values())).round(4)  # so that the other structures of a chunk change no digit
-    return {
-        text: _Description(tree.of(mol), find_ionising_groups(mol), index)
-        for (text, mol), index in zip(mols.items(), indices)
-    }
+    return {text: _Description(tree.of(mol), index) for (text, mol), index in zip(mols.items(), indices)}

@@ -1,96 +1,136 @@
 """Keep what a search measured of the candidates that get a leaf."""
 
-from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 
-from chopper.model.weights import Model
+from chopper.errors import StructureError
 from matcher.candidates.features.batch import FeatureBatch
-from matcher.candidates.hits import Hit, Result
-from matcher.inference.hypotheses.names import without_stereo
+from matcher.candidates.records import Candidates
 from matcher.inference.hypotheses.own_standards import OwnStandards
-from matcher.inference.hypotheses.tree import Structures, StructureSet, objects
-from matcher.inference.search.confidence import lone_fits, prediction_confidences, standard_confidences
-from matcher.inference.search.ranking.ranks import rank_pairs
-from matcher.inference.search.scores import Scores
-from matcher.scores.calibration import calibration_of
+from matcher.inference.hypotheses.pair_scores import PairScores
+from matcher.inference.hypotheses.tree import Structures, Tree
+from matcher.scores.groups import places_within
+
+IONISING_GROUPS = ("acid", "base", "alcohol")
+# Limits of work, as RDKit takes a tenth of a millisecond to read a structure.
+_INSPECTED_REACH = 3.0  # log odds behind the best
+_MOST_INSPECTED = 4
+_LIFT_OF_A_SET = 10.0  # log odds, more than marks or background can add
 
 
 def measure_structures(
-    batch: FeatureBatch,
-    scores: Scores,
-    model: Model,
-    is_kept: np.ndarray,
-    has_formula: np.ndarray,
-    libraries: Sequence[str],
-    own: OwnStandards | None,
-) -> tuple[list[Result], np.ndarray, Structures]:
-    """Return each query's result without its hits, and for the pairs that are kept their numbers (n,) and measures.
-
-    `is_kept` and `has_formula` are (pairs,); the second says whether the search of formulas reaches a pair's ion.
-    """
-    candidates = batch.candidates
-    results, pair = rank_pairs(batch, scores, is_kept)
-    hits = [hit for result in results for hit in result.hits]
-    values = [row for result in results for _, row in zip(result.hits, result.library_values or result.hits)]
-    time_agrees = np.zeros(len(pair), np.bool_)
-    own_time = np.full(len(pair), np.nan)
-    if own:
-        time_agrees = (own.pairs_that_agree(batch) & scores.auto.is_match)[pair]
-        own_time = own.times_elsewhere(batch, pair)
-        times = [batch.queries.spectra[query].retention_time for query in candidates.pairs.query[pair].tolist()]
-        hits = [own.with_level(*each, candidates.standards) for each in zip(hits, times, own_time.tolist())]
-    regressions = calibration_of(model)[batch.queries.settings.regime]
-    by_prediction = prediction_confidences(batch, scores.auto, regressions)
-    left_over = 1 - candidates.by_query.sum(by_prediction)[candidates.by_query.of]
-    structures = Structures(
-        hit=objects(hits),
-        library_values=objects(values if batch.queries.settings.library_columns else [None] * len(hits)),
-        skeleton=objects([hit.key for hit in hits]),
-        predicted=scores.auto.predicted[pair],
-        fit=lone_fits(batch, scores.auto, regressions)[pair],
-        repetition=batch.predicted.repetition[pair],
-        occurrence=batch.occurrence[pair],
-        user_prior=batch.log_prior[pair],
-        libraries=_libraries_of(batch, pair, libraries),
-        is_weighed_here=(has_formula & ~candidates.pairs.is_made)[pair],
-        searched=np.log(by_prediction.clip(min=1e-9) / left_over.clip(min=1e-9))[pair],
-        by_standard=standard_confidences(batch, scores.auto, regressions)[pair],
-        mismatch=scores.auto.mismatch_penalty[pair],
-        explains_no_peak=batch.is_by_mass_alone[pair],
-        time_agrees=time_agrees,
-        own_time=own_time,
-        sites=objects(_site_sets(hits, candidates.pairs.site_group[pair].tolist())),
-    )
-    emptied = [_without_hits(result) for result in results]
-    return emptied, pair, structures
-
-
-def _without_hits(result: Result) -> Result:
-    blank = result.library_values and [dict.fromkeys(result.library_values[0], "")]
-    return result._replace(hits=[], library_values=blank)
-
-
-def _libraries_of(batch: FeatureBatch, pair: np.ndarray, libraries: Sequence[str]) -> np.ndarray:
-    """Which libraries (n, libraries) list each pair's structure, or have a standard of it."""
+    batch: FeatureBatch, scores: PairScores, pair: np.ndarray, libraries: Sequence[str], own: OwnStandards | None
+) -> Structures:
+    """Gather the measures of some pairs (n,). `libraries` names the columns of `Structures.libraries`."""
     candidates = batch.candidates
     pairs = candidates.pairs
+    origin = np.where(pairs.is_made, pairs.origin, len(candidates.origins))[pair]
+    nothing = np.full(len(pair), None)
+    return Structures(
+        pair=pair,
+        skeleton=candidates.skeletons[pairs.structure[pair]],
+        smiles=candidates.smiles[pairs.structure[pair]],
+        has_prediction=pairs.has_prediction[pair],
+        predicted=scores.predicted[pair],
+        fit=scores.fit[pair],
+        repetition=batch.predicted.repetition[pair],
+        explains_no_peak=batch.is_by_mass_alone[pair],
+        occurrence=batch.occurrence[pair],
+        user_prior=batch.log_prior[pair],
+        libraries=_libraries_of(candidates, pair, libraries),
+        list_size=batch.list_size[pair],
+        made_as=np.array([*(each.kind for each in candidates.origins), ""], object)[origin],
+        origin_prior=np.array([*(each.log_prior for each in candidates.origins), 0.0])[origin],
+        site_group=pairs.site_group[pair],
+        is_compared=scores.is_compared[pair],
+        is_match=scores.is_match[pair],
+        match=scores.match[pair],
+        entropy=batch.measured.signal_entropy[pair],
+        energy_gap=batch.measured.energy_gap[pair],
+        time_agrees=(own.pairs_that_agree(batch) & scores.is_match)[pair] if own else np.zeros(len(pair), np.bool_),
+        own_time=own.times_elsewhere(batch, pair) if own else np.full(len(pair), np.nan),
+        is_inspected=np.zeros(len(pair), np.bool_),
+        ionising_groups=np.zeros((len(pair), len(IONISING_GROUPS)), np.bool_),
+        hit=nothing,
+        library_values=nothing,
+        sites=nothing,
+    )
+
+
+def _libraries_of(candidates: Candidates, pair: np.ndarray, libraries: Sequence[str]) -> np.ndarray:
+    """Mark which libraries (n, libraries) list each pair's structure, or have a standard of it."""
+    pairs = candidates.pairs
     held = np.zeros((len(pair), len(libraries)), np.bool_)
-    for row, number in enumerate(pair.tolist()):
-        standards = pairs.standards[pairs.standards_start[number] : pairs.standards_start[number + 1]]
-        names = {candidates.standards[standard].library for standard in standards.tolist()}
-        if pairs.is_listed[number]:
-            names.update(candidates.structures[pairs.structure[number]].libraries)
-        held[row] = [name in names for name in libraries]
+    pair_of_standard = np.repeat(np.arange(len(candidates)), np.diff(pairs.standards_start))
+    for column, name in enumerate(libraries):
+        lists = np.array([name in each.libraries for each in candidates.structures], np.bool_)
+        is_held = lists[pairs.structure] & pairs.is_listed
+        is_its_own = np.array([each.library == name for each in candidates.standards], np.bool_)
+        is_held[pair_of_standard[is_its_own[pairs.standards]]] = True
+        held[:, column] = is_held[pair]
     return held
 
 
-def _site_sets(hits: list[Hit], site_groups: list[int]) -> list[StructureSet | None]:
-    sizes = Counter(site_groups)
-    return [
-        StructureSet("sites", f"{without_stereo(hit.parent_name) or hit.parent_id}, {hit.reaction} (site unknown)")
-        if hit.kind == "product" and sizes[group] > 1
-        else None
-        for hit, group in zip(hits, site_groups)
-    ]
+def likely_structures(tree: Tree) -> np.ndarray:
+    """Choose the leaves (n,) that are worth a look at their structure: the best of each feature and of each set."""
+    leaves = np.flatnonzero(tree.is_structure & tree.of_structures(tree.structures.has_prediction))
+    structures = tree.structures
+    nodes = tree.nodes
+    node = tree.leaves.node[leaves]
+    own = structures.predicted + structures.occurrence + structures.match.clip(min=0)
+    rough = own[tree.leaves.structure[leaves]] + (nodes.adduct_log_odds + nodes.formula_log_odds)[node]
+    has_set = np.array([each is not None for each in nodes.structure_set], np.bool_)
+    is_likely = tree.of_structures(structures.is_match)[leaves]
+    place, behind = places_within(tree.feature[leaves], rough)
+    is_likely |= nodes.is_judged[node] & (place < _MOST_INSPECTED) & (behind < _INSPECTED_REACH)
+    place_in_node, behind_in_node = places_within(node, rough)
+    is_likely_member = (place_in_node < _MOST_INSPECTED) & (behind_in_node < _INSPECTED_REACH)
+    is_likely |= has_set[node] & is_likely_member & (behind < _LIFT_OF_A_SET)
+    return leaves[is_likely]
+
+
+def inspected(tree: Tree, leaves: np.ndarray, class_table: Path | None) -> Tree:
+    """Find the ionising groups of some leaves' (n,) structures, and which of all leaves belong to their node's set.
+
+    An isomer of a lipid that is not looked at is taken to belong.
+    """
+    structures = tree.structures
+    is_inspected = structures.is_inspected.copy()
+    groups = structures.ionising_groups.copy()
+    for number in tree.leaves.structure[leaves].tolist():
+        with suppress(StructureError):
+            groups[number] = _ionising_groups(structures.smiles[number])
+            is_inspected[number] = True
+    in_set = tree.leaves.in_set.copy()
+    for leaf in np.flatnonzero(tree.is_structure & tree.best_of_node(in_set)).tolist():
+        found = tree.nodes.structure_set[tree.leaves.node[leaf]]
+        number = tree.leaves.structure[leaf]
+        is_member = None
+        if found.compound_class and is_inspected[number]:
+            is_member = _is_of_class(structures.smiles[number], found.compound_class, class_table)
+        if is_member is None:
+            is_member = found.kind == "lipid" or found.skeleton == structures.skeleton[number]
+        in_set[leaf] = is_member
+    return tree.with_structures(is_inspected=is_inspected, ionising_groups=groups).with_leaves(in_set=in_set)
+
+
+@lru_cache(maxsize=20_000)
+def _ionising_groups(smiles: str) -> tuple[bool, ...]:
+    # RDKit comes in only once a structure is likely.
+    from chopper.chemistry.ionisation import find_ionising_groups
+    from chopper.chemistry.structure import molecule_of
+
+    groups = find_ionising_groups(molecule_of(smiles))
+    return tuple(getattr(groups, name) for name in IONISING_GROUPS)
+
+
+def _is_of_class(smiles: str, name: str, table: Path | None) -> bool | None:
+    """Test a structure for one class. None if the table has no such class."""
+    from chopper.chemistry.classes import read_classes
+    from chopper.chemistry.structure import molecule_of
+
+    return read_classes(table).is_of(molecule_of(smiles), name)

@@ -1,4 +1,4 @@
-"""One tree of hypotheses for a whole run, in flat arrays.
+"""One tree of hypotheses for a batch of spectra or a whole run, in flat arrays.
 
     feature ─┬─ formula, as one ion ─┬─ structure ┐ a set of structures, such as a lipid species,
              │                       ├─ unlisted  ┘ has listed members and one leaf for all the others
@@ -42,8 +42,7 @@ class StructureSet(NamedTuple):
     skeleton: str = ""  # or if it has this one
     hides_chains: bool = False
     peaks: tuple[Sighting, ...] = ()  # that show it, beside any rule's marks
-    log_ratio: float = 0.0  # of the rule that marks a lipid
-    probability: float = 0.0  # that its own peaks give to background
+    share: float = 0.0  # of the fragments' intensity, that background's own ions explain
 
 
 class Nodes(NamedTuple):
@@ -54,37 +53,49 @@ class Nodes(NamedTuple):
     adduct: np.ndarray  # its name
     error_ppm: np.ndarray  # NaN if there is none
     is_judged: np.ndarray  # by the network of formulas; else only a candidate or background brought it
-    formula_log_odds: np.ndarray  # by that network; if it is not judged, those of all the feature's that are
+    formula_log_odds: np.ndarray  # by that network; for the node without a formula, that none with a node is right
     adduct_log_odds: np.ndarray
     accurate: np.ndarray  # the share of the signal that has a subformula, falling off with the mass errors
     isotope_log_odds: np.ndarray
     stated: np.ndarray  # 0 unless the user's file states it; 1 if then no other explains the peaks better
-    pruned_scores: np.ndarray  # the log of the summed odds of its structures that have no leaf
-    pruned_odds: np.ndarray  # the summed excess odds of meeting those
+    occurrence: np.ndarray  # the log odds of meeting any known compound of a judged formula
     structure_set: np.ndarray  # a StructureSet or None
     marks: np.ndarray  # (nodes, rules): those that hold
+    mark_with_atoms: np.ndarray  # the highest log ratio among those whose core a judged formula has the atoms for
+    mark_without_atoms: np.ndarray  # the same among those whose core it cannot hold
 
 
 class Structures(NamedTuple):
     """What a search measured of a feature's candidate structures. Arrays are (structures,)."""
 
-    hit: np.ndarray  # a Hit
-    library_values: np.ndarray  # a dict or None
+    pair: np.ndarray  # its number in its batch
     skeleton: np.ndarray  # as `Hit.key`
-    predicted: np.ndarray  # the score of its prediction
-    fit: np.ndarray  # the log odds of that, were it the only candidate
+    smiles: np.ndarray
+    has_prediction: np.ndarray
+    predicted: np.ndarray  # these two are as in `PairScores`
+    fit: np.ndarray
     repetition: np.ndarray
+    explains_no_peak: np.ndarray
     occurrence: np.ndarray
     user_prior: np.ndarray
     libraries: np.ndarray  # (structures, libraries): which of them have it
-    is_weighed_here: np.ndarray  # else its confidence in the search stands in, as for a product
-    searched: np.ndarray  # the log odds of that confidence, without any standard
-    by_standard: np.ndarray  # the probability that its measured spectra earn
-    mismatch: np.ndarray  # 0, or the log odds by which they disagree
-    explains_no_peak: np.ndarray
+    list_size: np.ndarray  # as in `FeatureBatch`
+    made_as: np.ndarray  # its origin's kind if no library has it, and else no text
+    origin_prior: np.ndarray
+    site_group: np.ndarray  # as in `Pairs`
+    is_compared: np.ndarray  # these three are as in `PairScores`
+    is_match: np.ndarray
+    match: np.ndarray
+    entropy: np.ndarray  # these two are as in `MeasuredFeatures`
+    energy_gap: np.ndarray
     time_agrees: np.ndarray  # with that of an own standard which matches
     own_time: np.ndarray  # in seconds, if its own standards all elute elsewhere; else NaN
-    sites: np.ndarray  # a StructureSet of the products that differ only in their site, or None
+    is_inspected: np.ndarray  # its groups were looked for, which is done for the likely ones alone
+    ionising_groups: np.ndarray  # (structures, the fields of IonisingGroups)
+    # What is shown, once a run's tree is pruned. Each is None before that.
+    hit: np.ndarray
+    library_values: np.ndarray  # a dict, if any were asked for
+    sites: np.ndarray  # a StructureSet of the products that differ only in their site, if there are several
 
 
 class Leaves(NamedTuple):
@@ -93,13 +104,16 @@ class Leaves(NamedTuple):
     node: np.ndarray
     kind: np.ndarray
     structure: np.ndarray  # NONE unless it is one
+    in_set: np.ndarray  # it is a member of its node's set
+    log_ratios: np.ndarray  # (leaves, sources): the evidence that needs no run, once that has been weighed
 
 
 class Spectra(NamedTuple):
     """What is known of each feature's spectrum as a whole. Arrays are (features,)."""
 
-    result: np.ndarray  # a Result, without hits
     strength: np.ndarray  # it grows with the number of strong peaks
+    # Only a run's tree has these.
+    result: np.ndarray  # a Result, without hits
     class_log_odds: np.ndarray  # (features, learned classes), by the spectrum alone; NaN where it has no say
 
 
@@ -140,14 +154,15 @@ class Tree:
         return self.leaves.kind == LeafKind.STRUCTURE
 
     @cached_property
-    def is_weighed_structure(self) -> np.ndarray:
-        """Which leaves (leaves,) are structures that the fitted weights apply to."""
-        return self.of_structures(self.structures.is_weighed_here)
+    def is_background(self) -> np.ndarray:
+        """Which leaves (leaves,) are a polymer, a cluster or an additive."""
+        is_of_background = np.array([bool(each and each.share) for each in self.nodes.structure_set], np.bool_)
+        return self.leaves.in_set & self.of_nodes(is_of_background)
 
     @cached_property
-    def background_by_peaks(self) -> np.ndarray:
-        """The probability (nodes,) that a node's own peaks give to background."""
-        return np.array([each.probability if each else 0.0 for each in self.nodes.structure_set])
+    def is_rough(self) -> np.ndarray:
+        """Which leaves (leaves,) are weighed against all the unlisted together, and not by a judged formula."""
+        return np.where(self.is_structure, ~self.of_nodes(self.nodes.is_judged), self.is_background)
 
     def of_nodes(self, values: np.ndarray) -> np.ndarray:
         """Give each leaf its node's value."""
@@ -158,6 +173,10 @@ class Tree:
         spread = np.full((len(self), *values.shape[1:]), otherwise, values.dtype)
         spread[self.is_structure] = values[self.leaves.structure[self.is_structure]]
         return spread
+
+    def best_of_node(self, values: np.ndarray) -> np.ndarray:
+        """Give each leaf the highest value among its node's leaves."""
+        return self.of_nodes(self.by_node.max(values))
 
     def of_adducts(self, measure: Callable[[Adduct], float]) -> np.ndarray:
         """Measure each node's ion type (nodes,). One without any has 0."""
@@ -179,6 +198,14 @@ class Tree:
         leaves = take_rows(self.leaves, ~is_dropped)
         kept, node = np.unique(leaves.node, return_inverse=True)
         return replace(self, nodes=take_rows(self.nodes, kept), leaves=leaves._replace(node=node))
+
+    def with_structures(self, **columns: np.ndarray) -> "Tree":
+        """Replace some columns of the structures."""
+        return replace(self, structures=self.structures._replace(**columns))
+
+    def with_leaves(self, **columns: np.ndarray) -> "Tree":
+        """Replace some columns of the leaves."""
+        return replace(self, leaves=self.leaves._replace(**columns))
 
 
 def take_rows(table: Table, rows: np.ndarray) -> Table:
@@ -205,6 +232,7 @@ def with_shared_text(tree: Tree) -> Tree:
     structures = tree.structures._replace(
         hit=objects(list(map(_share_text, tree.structures.hit))),
         skeleton=objects(list(map(sys.intern, tree.structures.skeleton))),
+        smiles=objects(list(map(sys.intern, tree.structures.smiles))),
     )
     return replace(tree, nodes=nodes, structures=structures)
 

@@ -73,7 +73,7 @@ def _best_ion(posterior: Posterior, group: list[Member]) -> Member:
         structures = leaves[tree.is_structure[leaves]]
         has_standard = tree.structures.time_agrees[tree.leaves.structure[structures]].any()
         with_formula = posterior.own_probability[leaves][tree.nodes.formula[tree.leaves.node[leaves]] != ""]
-        in_set = posterior.own_probability[leaves[posterior.in_set[leaves]]].sum()
+        in_set = posterior.own_probability[leaves[posterior.tree.leaves.in_set[leaves]]].sum()
         by_name = max(posterior.own_probability[structures].max(initial=0), GROUPED * in_set)
         return float(has_standard + by_name + FORMULA_AGAINST_NAME * with_formula.sum())
 
@@ -83,8 +83,10 @@ def _best_ion(posterior: Posterior, group: list[Member]) -> Member:
 def coeluting_terms(posterior: Posterior) -> Features:
     """For a compound's best ion: its ion type, and what the other ions' spectra make of each leaf."""
     tree = posterior.tree
-    partners = [f"{whose} {what}" for whose in ("their", "the other polarity's") for what in ("formulas", "structures")]
-    terms = {name: np.zeros(len(tree)) for name in ("ion type", *partners)}
+    # Ions of one polarity have much the same fragments, so they tell each other nothing of the formula.
+    of_same = {"their structures": _skeletons}
+    of_other = {"the other polarity's formulas": _formulas, "the other polarity's structures": _skeletons}
+    terms = {name: np.zeros(len(tree)) for name in ("ion type", *of_same, *of_other)}
     for group in posterior.groups:
         others = [member for member in group.members if member.adduct and member != group.best_ion]
         if not others:
@@ -103,8 +105,7 @@ def coeluting_terms(posterior: Posterior) -> Features:
                 posterior.run.features[member.feature].polarity
                 != posterior.run.features[group.best_ion.feature].polarity
             )
-            whose = "the other polarity's" if is_other else "their"
-            for name, keys in ((f"{whose} formulas", _formulas), (f"{whose} structures", _skeletons)):
+            for name, keys in (of_other if is_other else of_same).items():
                 theirs = leaves_as(tree, member)
                 said: dict[str, float] = {}
                 for key, share in zip(keys(tree, theirs), posterior.own_probability[theirs].tolist()):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from matcher.inference.evidence.spectrum import error_sizes
 from matcher.inference.run_evidence.posterior import Posterior
 from matcher.scores.calibration import Features
 from matcher.scores.formulas.candidates import usual_precursor_error
@@ -14,15 +15,17 @@ def mass_error_terms(posterior: Posterior) -> Features:
     nodes = tree.nodes
     polarity = tree.of_adducts(lambda adduct: adduct.polarity)
     in_run = np.zeros(len(polarity))
-    in_general = np.zeros(len(polarity))
+    is_learned = np.isin(polarity, list(posterior.profiles))
     for sign, profile in posterior.profiles.items():
         rows = np.flatnonzero((polarity == sign) & np.isfinite(nodes.error_ppm))
         mz = posterior.run.precursors[nodes.feature[rows]]
         usual = 1e6 * usual_precursor_error(mz) / mz
         spread = np.hypot(1e6 * LEAST_MASS_ERROR / mz, SPREADS_OF_MASS * profile.spread_ppm)
         in_run[rows] = np.log(usual / spread) - np.log1p(((nodes.error_ppm[rows] - profile.offset_ppm) / spread) ** 2)
-        in_general[rows] = np.log1p((nodes.error_ppm[rows] / usual) ** 2)
-    return {"in this run": tree.of_nodes(in_run), "less the usual": tree.of_nodes(in_general)}
+    return {
+        "in this run": tree.of_nodes(in_run),
+        "less the usual": tree.of_nodes(is_learned * error_sizes(nodes)),
+    }
 
 
 def run_adduct_terms(posterior: Posterior) -> Features:

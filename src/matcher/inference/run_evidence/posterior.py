@@ -1,4 +1,4 @@
-"""What a source of evidence may look at, and what it gives."""
+"""What a source of a run's evidence may look at, and what it gives."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -65,9 +65,8 @@ class Posterior:
 
     run: Run
     tree: Tree
-    probability: np.ndarray  # (leaves,), by the evidence of the earlier rounds
+    columns: Mapping[str, np.ndarray]  # each source's log ratios (leaves,) so far
     properties: Properties
-    in_set: np.ndarray  # (leaves,): it is a member of its node's set
     profiles: Mapping[int, IonProfile] = field(default_factory=dict)  # by polarity
     retention: Sequence[RetentionFit] = ()
     intruders: Mapping[int, Intruder] = field(default_factory=dict)  # by the feature whose spectrum is mixed
@@ -75,9 +74,9 @@ class Posterior:
     groups: Sequence[IonGroup] = ()
 
     @cached_property
-    def is_background(self) -> np.ndarray:
-        """Which leaves (leaves,) are a polymer, a cluster or an additive."""
-        return self.in_set & (self.tree.of_nodes(self.tree.background_by_peaks) > 0)
+    def probability(self) -> np.ndarray:
+        """Each leaf's (leaves,), by the evidence so far."""
+        return self.tree.normalise(sum((self.columns[name] for name in sorted(self.columns)), np.zeros(len(self.tree))))
 
     @cached_property
     def is_in_void(self) -> np.ndarray:
@@ -93,8 +92,8 @@ class Posterior:
         return np.where(np.isin(self.tree.feature, list(self.intruders)), 0, self.probability)
 
 
-class Evidence(NamedTuple):
-    """One kind of evidence. Sources of one name add up to one column."""
+class RunEvidence(NamedTuple):
+    """One source of the evidence that a run gives. Those of one name add up to one column."""
 
     name: str
     terms: Callable[[Posterior], Features]  # each (leaves,); it may give none

@@ -1,4 +1,4 @@
-"""The members of a series or a family bear out each other's formula."""
+"""The members of a series bear out each other's formula."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -34,7 +34,7 @@ def relatives_of(run: Run) -> Relatives:
 
 
 def relative_terms(posterior: Posterior) -> Features:
-    """A formula gains where a relative's sure one, as the same ion, differs from it by a usual change."""
+    """A formula gains where a homologue's sure one, as the same ion, differs from it by a usual change."""
     if not posterior.run.learns:
         return {}
     tree = posterior.tree
@@ -43,12 +43,12 @@ def relative_terms(posterior: Posterior) -> Features:
     likely = np.flatnonzero((tree.by_node.sum(posterior.probability) > _NEGLIGIBLE) & nodes.is_judged)
     start = nodes.feature[likely].searchsorted(np.arange(len(posterior.run.features) + 1))
     relatives = relatives_of(posterior.run)
-    is_sure = best.probability[relatives.other] >= SURE_HIT
-    support = np.zeros((2, len(nodes.feature)))
-    for feature, other, is_homologue in zip(*(column[is_sure].tolist() for column in relatives)):
+    is_sure = relatives.is_homologue & (best.probability[relatives.other] >= SURE_HIT)
+    support = np.zeros(len(nodes.feature))
+    for feature, other in zip(relatives.feature[is_sure].tolist(), relatives.other[is_sure].tolist()):
         theirs = best.place[other]
         for node in likely[start[feature] : start[feature + 1]].tolist():
             is_same_ion = nodes.adduct[node] == nodes.adduct[theirs]
             if is_same_ion and change_between(nodes.formula[theirs], nodes.formula[node]) in usual_changes():
-                support[int(is_homologue), node] += best.probability[other]
-    return {"like spectra": tree.of_nodes(np.log1p(support[0])), "its series": tree.of_nodes(np.log1p(support[1]))}
+                support[node] += best.probability[other]
+    return {"its series": tree.of_nodes(np.log1p(support))}

@@ -41,9 +41,9 @@ def retention_terms(posterior: Posterior) -> Features:
 
 
 def other_time_terms(posterior: Posterior) -> Features:
-    """A compound elutes once. Where other features lay claim to its name too, the stronger ones weigh more."""
+    """A compound elutes once. So it speaks against a name that stronger features lay claim to at other times."""
     tree = posterior.tree
-    terms = {name: np.zeros(len(tree)) for name in ("stronger features", "weaker features")}
+    claimed = np.zeros(len(tree))
     for leaves in claims_of_one_name(posterior, posterior.probability):
         features = tree.feature[leaves].tolist()
         seconds = posterior.run.seconds[features]
@@ -51,9 +51,8 @@ def other_time_terms(posterior: Posterior) -> Features:
             continue
         rivals = (np.abs(seconds - seconds[:, None]) > APART_SECONDS) * posterior.probability[leaves]
         is_stronger = posterior.run.abundances.are_stronger(features)
-        terms["stronger features"][leaves] = np.log1p((rivals * is_stronger).sum(axis=1))
-        terms["weaker features"][leaves] = np.log1p((rivals * ~is_stronger).sum(axis=1))
-    return terms
+        claimed[leaves] = np.log1p((rivals * is_stronger).sum(axis=1))
+    return {"stronger features": claimed}
 
 
 def claims_of_one_name(posterior: Posterior, probability: np.ndarray) -> Iterator[np.ndarray]:

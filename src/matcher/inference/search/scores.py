@@ -1,5 +1,10 @@
-"""Every score of a batch, and the one that the user chose to rank by."""
+"""Every score of a batch, and the one that the user chose to rank by.
 
+A search weighs the same tree as `annotate`. To stay fast, it judges formulas only for the queries whose candidates
+have a chance without them.
+"""
+
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,36 +13,99 @@ from chopper.model.weights import Model
 from chopper.prediction.spectrum import predicted_spectrum
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.request import Outlook
-from matcher.inference.hypotheses.pair_scores import AutoScores, auto_scores
-from matcher.inference.search.confidence import confidences
-from matcher.scores.calibration import calibration_of
+from matcher.inference.evidence.vetoes import apply_vetoes
+from matcher.inference.evidence.weighing import COLUMNS, STANDARD, against_unlisted, probabilities, weighed
+from matcher.inference.hypotheses.formulas import Breadth, judge_formulas
+from matcher.inference.hypotheses.growing import Grower
+from matcher.inference.hypotheses.pair_scores import PairScores, score_pairs
+from matcher.inference.hypotheses.tree import Tree
+from matcher.inference.weighting import LeafWeights, weighting_for
+from matcher.scores.formulas.candidates import has_exact_masses
+from matcher.scores.formulas.judging import judging_model
 from matcher.scores.similarity import Similarities, compare_pairs, weighted
+from matcher.settings.search import ResolvedSettings
 from matcher.spectra.peaks import join_peaks
+
+OTHER_MASS_SCORE = -100.0  # below any that a candidate of the right mass gets
+# Limits of work.
+_WORTH_JUDGING = 0.04  # the rough probability of a query's best candidate
+_RIVALS = Breadth(most=16, rarest=7.0)  # rarer formulas seldom beat a candidate that has a chance
+JUDGED_AT_ONCE = 250  # queries, each of which has some hundred formulas
 
 
 @dataclass(frozen=True)
 class Scores:
-    """Every score of a batch's pairs. Arrays are (pairs,)."""
+    """Every score of a batch's pairs. Arrays are (pairs,), unless they say otherwise."""
 
-    auto: AutoScores
+    pairs: PairScores
+    evidence: np.ndarray  # (pairs, sources): what each of `COLUMNS` adds to the auto score
+    auto: np.ndarray  # its log odds against all that no library has, before the vetoes
     confidence: np.ndarray
+    without_standards: np.ndarray  # its log weight among its query's, had no standard been compared
     chosen: np.ndarray  # the score that the settings name
 
 
 def score_batch(batch: FeatureBatch, model: Model) -> Scores:
-    """Score every pair, with the model's calibration."""
+    """Score and weigh every pair."""
+    pair_scores = score_pairs(batch, model)
+    return scores_of(batch, pair_scores, _search_trees(batch, pair_scores, model))
+
+
+def outlook_of(batch: FeatureBatch, model: Model) -> Outlook:
+    """Weigh a batch's candidates roughly, for a source that asks how they stand."""
+    pair_scores = score_pairs(batch, model)
+    tree = weighed(Grower().rough_tree(batch, pair_scores), weights_for(batch.queries.settings))
+    confidence = np.zeros(len(batch.candidates))
+    confidence[tree.structures.pair[tree.leaves.structure[tree.is_structure]]] = probabilities(tree)[tree.is_structure]
+    return Outlook(batch, confidence, pair_scores.is_match)
+
+
+def weights_for(settings: ResolvedSettings) -> LeafWeights:
+    """Return the shipped weights that apply under these settings."""
+    return weighting_for(settings.occurrence).of_leaves(settings.regime)
+
+
+def _search_trees(batch: FeatureBatch, pair_scores: PairScores, model: Model) -> Iterator[Tree]:
+    """Give the weighed rough tree, and then the judged trees of the queries that are worth it."""
+    weights = weights_for(batch.queries.settings)
+    grower = Grower()
+    rough = weighed(grower.rough_tree(batch, pair_scores), weights)
+    yield rough
+    if has_exact_masses(batch.queries):
+        worth = np.flatnonzero(rough.by_feature.max(probabilities(rough) * rough.is_structure) >= _WORTH_JUDGING)
+        for start in range(0, len(worth), JUDGED_AT_ONCE):
+            judged = judge_formulas(batch, worth[start : start + JUDGED_AT_ONCE], judging_model(model), breadth=_RIVALS)
+            yield weighed(grower.judged_tree(batch, pair_scores, judged), weights)
+
+
+def scores_of(batch: FeatureBatch, pair_scores: PairScores, trees: Iterable[Tree]) -> Scores:
+    """Read the pairs' scores from their leaves in weighed trees. Of two trees with a pair, the later stands."""
+    count = len(batch.candidates)
+    evidence = np.zeros((count, len(COLUMNS)))
+    confidence = np.zeros(count)
+    without_standards = np.full(count, -np.inf)
+    for tree in trees:
+        leaves = np.flatnonzero(tree.is_structure)
+        pair = tree.structures.pair[tree.leaves.structure[leaves]]
+        log_ratios = tree.leaves.log_ratios[leaves]
+        evidence[pair] = against_unlisted(tree)[leaves]
+        confidence[pair] = apply_vetoes(tree, probabilities(tree)).as_structure[leaves]
+        without_standards[pair] = log_ratios.sum(axis=1) - log_ratios[:, STANDARD]
+    same_mass = batch.candidates.pairs.same_mass
+    # The network of formulas works in single precision, whose last digits depend on the batch.
+    auto = np.where(same_mass, evidence.sum(axis=1).round(4), OTHER_MASS_SCORE)
+    return Scores(pair_scores, evidence, auto, confidence, without_standards, _chosen_score(batch, auto))
+
+
+def _chosen_score(batch: FeatureBatch, auto: np.ndarray) -> np.ndarray:
     settings = batch.queries.settings
-    regressions = calibration_of(model)[settings.regime]
-    auto = auto_scores(batch, regressions)
     if settings.score == "auto" and not settings.open:
-        chosen = auto.score
-    elif settings.score == "fit":
-        chosen = batch.predicted.fit
-    elif settings.score == "ramp":
-        chosen = batch.candidates.pairs.ramp
-    else:
-        chosen = similarity_of(batch, settings.similarity)
-    return Scores(auto, confidences(batch, auto, regressions), chosen)
+        return auto
+    if settings.score == "fit":
+        return batch.predicted.fit
+    if settings.score == "ramp":
+        return batch.candidates.pairs.ramp
+    return similarity_of(batch, settings.similarity)
 
 
 def similarity_of(batch: FeatureBatch, name: str) -> np.ndarray:
@@ -65,9 +133,3 @@ def _against_predictions(batch: FeatureBatch, chosen: np.ndarray) -> Similaritie
         intensity.append(heights + 1e-12)
     spectra = weighted(join_peaks(mz, intensity), queries.settings.fragment_tol)
     return compare_pairs(queries.for_similarities, spectra, pairs.query[chosen], np.arange(len(mz)), np.zeros(len(mz)))
-
-
-def outlook_of(batch: FeatureBatch, model: Model) -> Outlook:
-    """Weigh a batch's candidates, for a source that asks how they stand."""
-    scores = score_batch(batch, model)
-    return Outlook(batch, scores.confidence, scores.auto.is_match)

@@ -5,7 +5,7 @@ A cluster's fragments are smaller clusters of its metal, which pick up water or 
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct, bare, parse_adduct
 from chopper.chemistry.formula import ELECTRON, format_formula, formula_mass
-from matcher.scores.background.table import Background, Query, Row, ion_mz, parse_ion, rows_of
+from matcher.scores.background.table import Background, Ion, Query, Row, ion_mz, parse_ion, rows_of
 from matcher.settings.hand_set import ORGANIC_DEFECT
 
 # Limits of the search.
@@ -120,6 +120,21 @@ def _loose_fragments(metal: Row, polarity: int, solvent_masses: np.ndarray) -> n
     return np.append(reduced, reduced + formula_mass({"H": 1})) if metal.of != "1" else reduced
 
 
+def cluster_ions(metal: Row, polarity: int, most: int) -> Iterator[Ion]:
+    """List the ions of `_Family.fragments` for a precursor with `most` atoms of a metal, with their atoms."""
+    solvents = [sum((row.atoms for row in rows), Counter[str]()) for rows in _solvents()]
+    if polarity < 0:
+        yield from ((anion.atoms, -1) for anion in rows_of("anion"))
+    for atoms, rows in zip(solvents, _solvents()):
+        if polarity > 0 and len(rows) <= _MOST_SOLVENTS:
+            yield from ((metal.atoms + atoms + Counter(H=hydride), 1) for hydride in range(1 + (metal.of != "1")))
+    for family in (each for each in _families(polarity) if each.metal.atoms == metal.atoms):
+        for salt, solvent in zip(map(family.salts.__getitem__, family.ions.salt), family.ions.solvent):
+            if salt.metals <= most:
+                parts = [metal] * salt.metals + list(salt.anions)
+                yield sum((part.atoms for part in parts), solvents[solvent]), salt.charge
+
+
 def find_cluster(query: Query) -> Background | None:
     """Find the cluster or complex of the precursor's mass that explains most, and of those the plainest."""
     return _plainest_best([*_clusters(query), *_complexes(query)])
@@ -144,7 +159,8 @@ def find_cluster_by_fragments(query: Query) -> Background | None:
         is_explained = query.among(family.fragments[2]) & is_lean
         if is_explained.sum() >= 2:
             name = f"cluster of {format_formula(family.metal.atoms)}, of unknown makeup"
-            found.append(Background("cluster", name, query.share_of(is_explained), query.highest(is_explained)))
+            cluster = Background("cluster", name, query.share_of(is_explained), query.highest(is_explained))
+            found.append(cluster._replace(ions=partial(cluster_ions, family.metal, 1, 2)))
     return _plainest_best(found)
 
 
@@ -165,12 +181,13 @@ def _clusters(query: Query) -> Iterator[Background]:
                     formula=format_formula(sum((part.atoms for part in parts), Counter())),
                     adduct=bare(salt.charge).name,
                     error_ppm=query.error_ppm(family.ions.mz[place]),
+                    ions=partial(cluster_ions, family.metal, query.polarity or 1, salt.metals),
                 )
 
 
 def _complexes(query: Query) -> Iterator[Background]:
-    known = _complex_ions()
-    for place in query.fitting(np.array([mz for mz, *_ in known])):
+    masses, known = _complex_ions()
+    for place in query.fitting(masses):
         mz, chelator, metal, adduct = known[place]
         if adduct.polarity * query.polarity >= 0:
             is_explained = query.among(_complex_fragments(chelator.name, metal.name, adduct.polarity))
@@ -184,29 +201,32 @@ def _complexes(query: Query) -> Iterator[Background]:
                     formula=format_formula(atoms),
                     adduct=adduct.name,
                     error_ppm=query.error_ppm(mz),
+                    ions=partial(_ions_of_complex, chelator, metal, adduct.polarity),
                 )
 
 
 @cache
-def _complex_ions() -> list[tuple[float, Row, Row, Adduct]]:
+def _complex_ions() -> tuple[np.ndarray, list[tuple[float, Row, Row, Adduct]]]:
     ions = [
         (adduct.mz(formula_mass(chelator.atoms + metal.atoms - Counter(H=int(metal.of)))), chelator, metal, adduct)
         for chelator, metal, adduct in product(rows_of("chelator"), rows_of("metal"), _COMPLEX_IONS)
     ]
-    return sorted(ions, key=lambda ion: ion[0])
+    ions.sort(key=lambda ion: ion[0])
+    return np.array([ion[0] for ion in ions]), ions
 
 
 @cache
 def _complex_fragments(chelator_name: str, metal_name: str, polarity: int) -> np.ndarray:
-    """The chelator's own fragments, and the metal with any part of it that has a nitrogen or an acid left."""
     chelator = next(row for row in rows_of("chelator") if row.name == chelator_name)
     metal = next(row for row in rows_of("metal") if row.name == metal_name)
+    return np.sort([ion_mz(*ion) for ion in _ions_of_complex(chelator, metal, polarity)])
+
+
+def _ions_of_complex(chelator: Row, metal: Row, polarity: int) -> Iterator[Ion]:
+    """List the chelator's own fragments, and the metal with any part of it that has a nitrogen or an acid left."""
+    yield from (ion for ion in map(parse_ion, chelator.marks.split()) if ion[1] == polarity)
     atoms = chelator.atoms
     parts = product(range(1, atoms["C"] + 1), range(atoms["H"] + 3), range(atoms["N"] + 1), range(1, atoms["O"] + 2))
-    with_metal = [
-        ion_mz(metal.atoms + Counter(C=carbons, H=hydrogens, N=nitrogens, O=oxygens), polarity)
-        for carbons, hydrogens, nitrogens, oxygens in parts
-        if carbons - 1 <= hydrogens <= 2 * carbons + 3 and carbons <= 4 * nitrogens + 2 and oxygens <= carbons + 2
-    ]
-    own = [ion_mz(*ion) for ion in map(parse_ion, chelator.marks.split()) if ion[1] == polarity]
-    return np.sort([*with_metal, *own])
+    for carbons, hydrogens, nitrogens, oxygens in parts:
+        if carbons - 1 <= hydrogens <= 2 * carbons + 3 and carbons <= 4 * nitrogens + 2 and oxygens <= carbons + 2:
+            yield metal.atoms + Counter(C=carbons, H=hydrogens, N=nitrogens, O=oxygens), polarity

@@ -14,7 +14,8 @@ from matcher.scores.formulas.candidates import has_exact_masses
 from matcher.scores.marks.rules import Rule, parse_conditions
 from matcher.scores.marks.spotting import sightings, spot_marks
 from matcher.scores.queries import Queries
-from matcher.settings.hand_set import BY_BACKGROUND_SHARE
+
+_LEAST_SHARE = 0.1  # of the signal; a limit of work
 
 
 class _Additive(NamedTuple):
@@ -25,10 +26,10 @@ class _Additive(NamedTuple):
     row: Row
 
 
-def find_background(queries: Queries) -> dict[int, tuple[Background, float]]:
-    """For each query that may be background: as what, and with what probability by its peaks."""
+def find_background(queries: Queries, chosen: np.ndarray) -> dict[int, Background]:
+    """Find what each of the chosen queries (n,) would be, if it has peaks of any background."""
     found = {}
-    for number in queries.with_precursor.tolist() if has_exact_masses(queries) else ():
+    for number in np.intersect1d(queries.with_precursor, chosen).tolist() if has_exact_masses(queries) else ():
         mz, intensity = queries.signal.peaks.of(number)
         query = Query(
             precursor=float(queries.precursors[number]),
@@ -45,17 +46,15 @@ def find_background(queries: Queries) -> dict[int, tuple[Background, float]]:
             find_cluster(query),
             find_cluster_by_fragments(query),
         )
-        weighed = [(each, _probability_of(each)) for each in candidates if each]
-        best = max(weighed, key=lambda each: each[1], default=None)
-        if best and best[1] > 0:
+        best = max(filter(None, candidates), key=_order, default=None)
+        if best and best.share >= _LEAST_SHARE:
             found[number] = best
     return found
 
 
-def _probability_of(background: Background) -> float:
-    """A polymer's ions are a series, which chance does not make. Without a mass that fits, more is needed."""
-    weight = (2 if background.kind == "polymer" else 1) / (1 if background.formula else 1.5)
-    return float(np.interp(weight * background.share, *BY_BACKGROUND_SHARE))
+def _order(background: Background) -> tuple[float, bool]:
+    """Rank by the share explained, in quarters. Within one, a mass that fits goes first."""
+    return round(4 * background.share), bool(background.formula)
 
 
 @cache

@@ -1,14 +1,15 @@
 """Polymers: the fragments show the repeat unit, and the mass then gives the end groups and the length."""
 
 from collections import Counter
-from functools import cache
+from collections.abc import Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct, protonation
 from chopper.chemistry.formula import format_formula, formula_mass
-from matcher.scores.background.table import Background, Query, Row, ion_mz, parse_ion, rows_of
+from matcher.scores.background.table import Background, Ion, Query, Row, ion_mz, parse_ion, rows_of
 
 _ADDUCTS = tuple(
     parse_adduct(name)
@@ -41,12 +42,7 @@ def _polymers() -> list[_Polymer]:
     polymers = []
     for repeat in rows_of("repeat"):
         unit = formula_mass(repeat.atoms)
-        lengths = np.arange(repeat.counts.stop)
-        bases = [parse_ion(text) for text in repeat.marks.split()]
-        # A bare proton or water is no sign of a unit.
-        fragments = [
-            ion_mz(atoms, charge) + unit * lengths[0 if atoms["Si"] else 1 :] / charge for atoms, charge in bases
-        ]
+        fragments = [ion_mz(*ion) for ion in _unit_ions(repeat)]
         ends = [each for row in rows_of("end") if row.of == repeat.name for each in row.homologues()]
         chains = [
             _Chain(end, units, adduct)
@@ -59,8 +55,27 @@ def _polymers() -> list[_Polymer]:
         mz = np.array([chain.adduct.mz(masses[chain.end] + unit * chain.units) for chain in chains])
         order = np.argsort(mz)
         chains = [chains[place] for place in order.tolist()]
-        polymers.append(_Polymer(repeat, np.sort(np.concatenate(fragments)), ends, mz[order], chains))
+        polymers.append(_Polymer(repeat, np.sort(fragments), ends, mz[order], chains))
     return polymers
+
+
+def _unit_ions(repeat: Row) -> Iterator[Ion]:
+    """List the ions of the repeat unit's own series. A bare proton or water is no sign of a unit."""
+    for atoms, charge in map(parse_ion, repeat.marks.split()):
+        for units in range(0 if atoms["Si"] else 1, repeat.counts.stop):
+            yield atoms + _repeated(repeat, units), charge
+
+
+def _chain_ions(repeat: Row, end: Counter[str], most: int) -> Iterator[Ion]:
+    """List the unit's ions, and the protonated chains of up to `most` units, with or without a water."""
+    yield from _unit_ions(repeat)
+    for units in range(most + 1):
+        whole = end + _repeated(repeat, units) + Counter(H=1)
+        yield from ((whole, 1), (whole - Counter(H=2, O=1), 1))
+
+
+def _repeated(repeat: Row, units: int) -> Counter[str]:
+    return Counter({element: count * units for element, count in repeat.atoms.items()})
 
 
 def polymer_classes() -> set[str]:
@@ -77,7 +92,8 @@ def find_polymer(query: Query) -> Background | None:
             named = [_as_chain(query, polymer, place, is_unit) for place in _likeliest_first(query, polymer)]
             best = max(named, key=lambda each: round(each.share, 1), default=None)
             unknown = f"{polymer.repeat.name} polymer, of unknown end groups"
-            found.append(best or Background("polymer", unknown, query.share_of(is_unit), query.highest(is_unit)))
+            open_ended = Background("polymer", unknown, query.share_of(is_unit), query.highest(is_unit))
+            found.append(best or open_ended._replace(ions=partial(_unit_ions, polymer.repeat)))
             found[-1] = found[-1]._replace(compound_class=polymer.repeat.compound_class)
     return max(found, key=lambda each: each.share, default=None)
 
@@ -101,7 +117,7 @@ def _as_chain(query: Query, polymer: _Polymer, place: int, is_unit: np.ndarray) 
     name, end = polymer.ends[chain.end]
     shorter = protonation(1).mz(formula_mass(end) + formula_mass(polymer.repeat.atoms) * np.arange(chain.units + 1))
     is_explained = is_unit | query.among(np.sort(np.concatenate([shorter, shorter - formula_mass({"H": 2, "O": 1})])))
-    atoms = end + Counter({element: count * chain.units for element, count in polymer.repeat.atoms.items()})
+    atoms = end + _repeated(polymer.repeat, chain.units)
     return Background(
         kind="polymer",
         name=name.replace("{n}", str(chain.units)),
@@ -110,4 +126,5 @@ def _as_chain(query: Query, polymer: _Polymer, place: int, is_unit: np.ndarray) 
         formula=format_formula(atoms),
         adduct=chain.adduct.name,
         error_ppm=query.error_ppm(polymer.mz[place]),
+        ions=partial(_chain_ions, polymer.repeat, end, chain.units),
     )

@@ -1,7 +1,7 @@
 """Read libraries/background.tsv, and what the finders of background share."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from matcher.scores.marks.spotting import Sighting
 
 _COLUMNS = ("kind", "name", "formula", "of", "count", "marks", "class", "smiles")
 _SHOWN_PEAKS = 3
+Ion = tuple[Counter[str], int]  # its atoms and its charge
 
 
 class Row(NamedTuple):
@@ -46,6 +47,7 @@ class Background(NamedTuple):
     error_ppm: float = np.nan
     compound_class: str = ""
     smiles: str = ""
+    ions: Callable[[], Iterable[Ion]] = tuple  # lists those that it may give, which only a page asks for
 
 
 class Query(NamedTuple):
@@ -93,7 +95,7 @@ def rows_of(kind: str) -> tuple[Row, ...]:
     return tuple(rows)
 
 
-def parse_ion(text: str) -> tuple[Counter[str], int]:
+def parse_ion(text: str) -> Ion:
     """The atoms and the charge of an ion that is written like C2H5O+ or H2++."""
     formula = text.rstrip("+-")
     return parse_formula(formula), text.count("+") - text.count("-")

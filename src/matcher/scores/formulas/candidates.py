@@ -14,7 +14,7 @@ from chopper.chemistry.formula_space import (
     Elements,
     FormulaSpace,
     HeteroTable,
-    formula_space,
+    elements_only,
     formulas_between,
 )
 from chopper.errors import InputError
@@ -24,9 +24,9 @@ from matcher.scores.formulas.tables import Counted, look_up
 from matcher.scores.ion_types import ion_log_odds
 from matcher.scores.queries import Queries
 
-# The work limits, set by hand: formulas listed for one adduct, and those of a spectrum whose peaks are then explained.
-MOST_LISTED = 1500
-MOST_EXPLAINED = 250
+# Limits of work.
+MOST_EXPLAINED = 250  # formulas of a spectrum, whose peaks are then explained
+_LISTED_FOR_EACH = 6  # of those, so many are listed for one adduct
 _LEAST_ION_LOG_ODDS = -7.0
 _KNOWN_BONUS = 4.0  # log odds, in choosing which to explain
 _FLUORINES = ELEMENTS.index("F")
@@ -49,13 +49,14 @@ class Formulas(NamedTuple):
     counts: np.ndarray  # (n, elements)
 
 
-def ions_to_try(queries: Queries, space: FormulaSpace, model: Model) -> Ions:
-    """The ion types to try for the queries of high resolution, up to the heaviest mass.
+def ions_to_try(queries: Queries, space: FormulaSpace, model: Model, chosen: np.ndarray | None = None) -> Ions:
+    """The ion types to try for the chosen queries (n,), or for all, at high resolution and up to the heaviest mass.
 
     A stated adduct is a hint here too.
     """
     rows = []
-    for number in queries.with_precursor.tolist():
+    searchable = queries.with_precursor
+    for number in (searchable if chosen is None else np.intersect1d(searchable, chosen)).tolist():
         if queries.precursors[number] <= HEAVIEST and has_exact_masses(queries):
             tried = (*queries.adducts(number), *queries.adducts(number, True))
             rows += [(number, *ion) for ion in _searchable(tried, space.added).items()]
@@ -85,7 +86,7 @@ def as_of_neutral(adduct: Adduct) -> Adduct:
 
 @lru_cache(maxsize=256)
 def _searchable(tried: tuple[tuple[Adduct, float], ...], elements: tuple[str, ...]) -> dict[Adduct, float]:
-    space = formula_space(elements)
+    space = elements_only(elements)
     found: dict[Adduct, float] = {}
     for adduct, log_odds in tried:
         if not adduct.heavy_halogens and ion_change(as_of_neutral(adduct), space) is not None:
@@ -125,23 +126,20 @@ def usual_precursor_error(mz: np.ndarray) -> np.ndarray:
     return np.hypot(0.0005, 3e-6 * mz)
 
 
-def list_formulas(queries: Queries, ions: Ions, space: FormulaSpace, molecules: Counted) -> Formulas:
-    """List the formulas within each precursor's tolerance. Of too many, the likeliest by mass error and rarity."""
+def list_formulas(
+    queries: Queries, ions: Ions, space: FormulaSpace, molecules: Counted, most: int = MOST_EXPLAINED
+) -> Formulas:
+    """List the formulas within each precursor's tolerance. Keep the `most` likeliest by error and rarity."""
     scale, offset = (
         np.array([(a.mass(1.0) - a.mass(0.0), a.mass(0.0)) for a in ions.adducts]).reshape(-1, 2)[ions.adduct].T
     )
     precursor = queries.precursors[ions.query]
-    windows = np.array(
-        [
-            scale * precursor + offset,
-            scale * queries.precursor_tolerances[ions.query],
-            scale * usual_precursor_error(precursor),
-        ]
-    )
+    mass = scale * precursor + offset
+    reach = scale * queries.precursor_tolerances[ions.query]
+    usual = scale * usual_precursor_error(precursor)
     changes = ion_changes(ions, space)
-    return Formulas(
-        *_list_likeliest(space.table, space.elements, molecules, ions.query, ions.log_odds, changes, *windows)
-    )
+    known = (space.table, space.elements, molecules)
+    return Formulas(*_list_likeliest(*known, ions.query, ions.log_odds, changes, mass, reach, usual, most))
 
 
 @kernel
@@ -155,8 +153,9 @@ def _list_likeliest(
     mass: np.ndarray,
     reach: np.ndarray,
     usual: np.ndarray,
+    most: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    room = (query[-1] + 1 if len(query) else 0) * MOST_EXPLAINED + MOST_LISTED
+    room = (query[-1] + 1 if len(query) else 0) * most + _LISTED_FOR_EACH * most
     kept = 0
     ion_of = np.empty(room, np.int64)
     scores = np.empty(room)
@@ -172,7 +171,7 @@ def _list_likeliest(
         low = mass[ion] - reach[ion]
         high = mass[ion] + reach[ion]
         rarest = log_odds[ion] + _KNOWN_BONUS - floor
-        counts, rarity = formulas_between(table, low, high, MOST_LISTED, rarest)
+        counts, rarity = formulas_between(table, low, high, _LISTED_FOR_EACH * most, rarest)
         for row in range(len(counts)):
             key = 0
             error = -mass[ion]
@@ -189,8 +188,8 @@ def _list_likeliest(
                 ion_of[kept] = ion
                 scores[kept] = score + _KNOWN_BONUS * (is_perfluoro or look_up(molecules, key) > 0)
                 kept += scores[kept] > floor
-        if kept - first > MOST_EXPLAINED:
-            floor = np.sort(scores[first:kept])[-MOST_EXPLAINED - 1]
+        if kept - first > most:
+            floor = _highest_but(scores[first:kept], most)
             end = kept
             kept = first
             for row in range(first, end):
@@ -200,6 +199,32 @@ def _list_likeliest(
                     listed[kept, column] = listed[row, column]
                 kept += scores[kept] > floor
     return ion_of[:kept], listed[:kept]
+
+
+@kernel
+def _highest_but(values: np.ndarray, skipped: int) -> float:
+    """Return the highest of the values (n,) once the `skipped` highest are left out, by Hoare's selection."""
+    left = values.copy()
+    low = 0
+    high = len(left) - 1
+    while low < high:
+        pivot = left[skipped]
+        front = low
+        back = high
+        while front <= back:
+            while left[front] > pivot:
+                front += 1
+            while left[back] < pivot:
+                back -= 1
+            if front <= back:
+                left[front], left[back] = left[back], left[front]
+                front += 1
+                back -= 1
+        if back < skipped:
+            low = front
+        if skipped < front:
+            high = back
+    return left[skipped]
 
 
 def with_more(formulas: Formulas, more: Formulas, space: FormulaSpace) -> tuple[Formulas, np.ndarray]:

@@ -84,8 +84,11 @@ def subformulas_of(
     log_odds, error, by_fragment, by_loss, is_radical, has_metal = np.zeros((6, len(mz)))
     best = np.zeros((len(mz), len(whole)), np.int16)
     part = np.zeros(len(whole), np.int16)
-    whole_key = (whole * elements.strides).sum()
-    whole_free = (whole * (elements.valences - 2)).sum()
+    whole_key = 0
+    whole_free = 0
+    for column in range(len(whole)):
+        whole_key += whole[column] * elements.strides[column]
+        whole_free += whole[column] * (elements.valences[column] - 2)
     log_odds[:] = -np.inf
     sign = NEGATIVE * (ions.polarity[ion] < 0)
     heaviest_rest = 12 * whole[CARBONS] + HYDROGEN * whole[HYDROGENS]
@@ -122,7 +125,8 @@ def subformulas_of(
                             by_loss[peak] = loss
                             is_radical[peak] = own_free % 2 == 0
                             has_metal[peak] = metal
-                            best[peak] = part
+                            for column in range(FIRST_HETERO, len(whole)):
+                                best[peak, column] = part[column]
                             best[peak, HYDROGENS] = hydrogens
                             best[peak, CARBONS] = carbons
         # The next part, as an odometer counts.

@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from matcher.inference.answers.records import Annotation
+from matcher.inference.answers.records import Annotation, FeatureLink
 from matcher.inference.answers.relations import LIKE_SPECTRA, difference_between, find_leads
 from matcher.inference.answers.repeated_names import with_repeats_noted
 from matcher.study.review.claims import Claim, answer_of
 from matcher.study.review.compounds import review_compound
 from matcher.study.review.decisions import Decision
-from matcher.study.study import FeatureLink, Study
+from matcher.study.study import Study
 
 
 class Review(NamedTuple):

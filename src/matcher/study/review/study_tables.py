@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from matcher.candidates.reference.library import Reference
-from matcher.inference.answers.records import FormulaGuess
+from matcher.inference.answers.records import FeatureLink, FormulaGuess
 from matcher.study.review import schema
 from matcher.study.review.inferred_runs import with_runs_inferred
-from matcher.study.study import FeatureLink, Study
+from matcher.study.study import Study
 
 _OF_ANNOTATING = [table for table in schema.COLUMNS if table != "decisions"]
 

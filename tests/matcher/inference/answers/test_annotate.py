@@ -139,7 +139,7 @@ def test_every_format_keeps_text_as_text(run, examples, write, suffix, tmp_path)
 
 
 def test_workers_give_the_same(unknowns, libraries, monkeypatch):
-    monkeypatch.setattr("matcher.study.runs._BATCH", 1)
+    monkeypatch.setattr("matcher.study.runs.JUDGED_AT_ONCE", 1)
     with matcher.Searcher(libraries.suspects) as searcher:
         one, two = ([each.row() for each in matcher.annotate(unknowns, searcher, jobs=jobs)] for jobs in (1, 2))
     assert one == two

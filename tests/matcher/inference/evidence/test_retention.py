@@ -6,7 +6,7 @@ import pytest
 
 from chopper.chemistry.structure import molecule_of
 from chopper.model.retention import PHASES, retention_indices
-from matcher.inference.run_evidence.vetoes import apply_vetoes
+from matcher.inference.run_evidence.vetoes import apply_run_vetoes
 
 
 @pytest.fixture(scope="module")
@@ -77,12 +77,10 @@ def test_one_name_is_not_sure_at_four_times(with_more):
 def test_a_third_time_is_not_sure_at_any_odds(example_features, weigh):
     features = example_features()
     original = next(each for each in features if each.id == "60")
-    posterior = weigh([*features, *(replace(original, retention_time=time) for time in (160, 240, 270))]).posterior
+    posterior = weigh([*features, *(replace(original, retention_time=time) for time in (160, 240, 270))])
     names = posterior.tree.of_structures(np.array([hit.name for hit in posterior.tree.structures.hit], object), "")
     is_claim = names == "Ofloxacin"
-    vetoed = apply_vetoes(
-        replace(posterior, probability=posterior.tree.normalise(np.log(posterior.probability + 1e-99) + 50 * is_claim))
-    )
+    vetoed = apply_run_vetoes(replace(posterior, columns={**posterior.columns, "test": 50.0 * is_claim}))
     assert sorted(vetoed.as_structure[is_claim].round(2)) == [0.5, 0.5, 1, 1]
 
 
@@ -90,5 +88,5 @@ def test_a_compounds_faint_tail_does_not_set_its_time(example_features, weigh):
     features = example_features()
     tails = [replace(each, id=f"tail{each.id}", retention_time=640 - each.retention_time) for each in features]
     areas = [[1e6]] * len(features) + [[1e3]] * len(tails)
-    (fit,) = weigh([*features, *tails], areas=areas).posterior.retention
+    (fit,) = weigh([*features, *tails], areas=areas).retention
     assert PHASES[fit.phase] == "reversed phase"

@@ -71,7 +71,7 @@ def test_a_trace_ion_does_not_swallow_a_strong_one_as_its_double_charge(ion, gro
 def test_a_charge_that_ms1_shows_settles_the_reading(ion, weigh, unhelpful, charge):
     single = ion("C28H52N2O4", "[M+H]+", {}, 180, 1)
     double = ion("C28H52N2O4", "[M+2H]2+", {}, 180, 2, charge=charge, isotopes=IsotopePattern((1, 0.3), (0, 1), 0.01))
-    readings = weigh([single, double], unhelpful, [AREAS, AREAS / 3]).case.readings
+    readings = weigh([single, double], unhelpful, [AREAS, AREAS / 3]).readings
     assert {abs(each.adducts[0].charge) for each in readings if each.probability} == {charge}
 
 

@@ -74,4 +74,4 @@ def test_a_stated_adduct_is_a_hint(search):
     (right,), (wrong,) = (search(peaks, 182.0812, adduct=parse_adduct(a)).hits for a in ("[M+H]+", "[M+K]+"))
     assert (wrong.name, wrong.adduct, right.note) == ("tyrosine", "[M+H]+", "")
     assert "not the stated adduct: [M+K]+" in wrong.note
-    assert wrong.score < right.score
+    assert wrong.confidence == pytest.approx(right.confidence, abs=0.05)

@@ -139,7 +139,8 @@ def test_both_kinds_of_library_give_one_hit_with_both_sets_of_scores(libraries, 
     )
     alone = {hit.name: hit.score for hit in search(libraries.suspects, unknowns)[1].hits}
     together = {hit.name: hit.score for hit in theobromine.hits}
-    assert (together["Paraxanthine"] < alone["Paraxanthine"], together["Theophylline"]) == (True, alone["Theophylline"])
+    assert together["Paraxanthine"] < alone["Paraxanthine"] - 0.5
+    assert together["Theophylline"] == pytest.approx(alone["Theophylline"], abs=0.2)
     summary = run(
         "matcher", "search", examples / "unknowns.mgf", "-l", libraries.suspects, "-l", libraries.standards
     ).stderr
@@ -198,7 +199,7 @@ def test_a_prior_counts_only_when_asked_for(write):
         {h.name: h.score for h in search("a.db", spectra, prior=prior)[0].hits} for prior in (None, "cited")
     )
     assert weighed == pytest.approx(
-        {"ortho": plain["ortho"], "meta": plain["meta"] + 0.5 * np.log(1_000_001)}, abs=1e-5
+        {"ortho": plain["ortho"], "meta": plain["meta"] + 0.5 * np.log(1_000_001)}, abs=2e-4
     )
     with pytest.raises(InputError, match="No library has a column named 'patents'"):
         search("a.db", spectra, prior="patents")

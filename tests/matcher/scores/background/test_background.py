@@ -1,5 +1,11 @@
 import pytest
 
+import matcher
+from matcher.output.plots.ion_rows import formula_html
+from matcher.output.workbench import FeaturePages, Panel
+from matcher.scores.background import clusters
+from matcher.scores.background.table import ion_mz
+
 GLYCOL = {45.0335: 30, 89.0597: 100, 133.0859: 70, 177.1121: 25}
 CASES = [
     ("PEG 11", "polymer", "C22H46O12", "[M+NH4]+", GLYCOL),
@@ -65,3 +71,25 @@ def test_a_metals_fragments_make_a_cluster_only_of_a_lean_precursor(ion, annotat
 def test_an_additive_needs_its_own_marks_and_charge(ion, annotate, unhelpful, adduct, charge, peaks, is_dimer):
     (found,) = annotate([ion("C24H44N4O4", adduct, peaks, charge=charge)], unhelpful)
     assert (found.annotation == "nylon 66 dimer") == is_dimer
+
+
+@pytest.mark.parametrize(
+    ("case", "ions"),
+    [
+        (CASES[4], ["C3H9Si+", "C5H15OSi2+", "C7H21O4Si4+", "C13H39O7Si7+"]),
+        (CASES[5], ["CHNa2O2+", "C2H2Na3O4+"]),
+        (CASES[6], ["C2H3CuN+", "C2H5CuNO+"]),
+    ],
+)
+def test_backgrounds_own_ions_explain_its_peaks(ion, annotate, unhelpful, case, ions):
+    study = annotate([ion(*case[2:])], unhelpful, matcher.Settings(explain=True))
+    assert [text.split()[1] for text in study[0].peak_formulas.split("; ")] == ions
+    (page,) = FeaturePages(study, 50, 3).of([Panel(0)])
+    assert all(str(formula_html(each)) in page for each in ions)
+
+
+@pytest.mark.parametrize("polarity", [1, -1])
+def test_a_clusters_listed_ions_are_those_that_were_searched(polarity):
+    for family in clusters._families(polarity):
+        listed = sorted(ion_mz(*ion) for ion in clusters.cluster_ions(family.metal, polarity, 2))
+        assert listed == pytest.approx(family.fragments[2].tolist())

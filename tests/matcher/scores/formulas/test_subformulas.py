@@ -6,7 +6,7 @@ import pytest
 from chopper.chemistry.formula import ELECTRON, parse_formula
 from chopper.chemistry.formula_space import formula_space
 from chopper.model.weights import load_model
-from matcher.scores.formulas import subformulas
+from matcher.scores.formulas import candidates, subformulas
 from matcher.scores.formulas.judging import formula_judge
 from matcher.scores.formulas.subformulas import IonFormulas, subformulas_of, usual_fragment_error
 from matcher.scores.formulas.tables import NEGATIVE
@@ -41,3 +41,10 @@ def test_the_kernel_chooses_as_a_scan_of_every_subformula(formula, polarity, shi
     calculated, has_one = found.counts @ masses + shift * found.has_metal - polarity * ELECTRON, np.isfinite(expected)
     np.testing.assert_allclose((mz - calculated)[has_one], found.error[has_one], atol=1e-7)
     assert 25 <= has_one.sum() < 35
+
+
+def test_the_selection_is_that_of_a_sort():
+    random = np.random.default_rng(0)
+    for size in range(1, 60):
+        values = random.integers(0, 12, size).astype(float)
+        assert [candidates._highest_but(values, place) for place in range(size)] == sorted(values, reverse=True)

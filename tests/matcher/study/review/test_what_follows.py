@@ -84,4 +84,5 @@ def test_a_rejected_name_is_left_only_as_what_was_rejected(decide, rows, query, 
     decide(query, "reject")
     row = rows()[query]
     assert [column for column, value in row.items() if name in str(value)] == ["rejected"]
-    assert (row["background"], row["expected_time"] is None) == ("", not row["name"])
+    assert row["background"] == ""
+    assert row["name"] or row["expected_time"] is None

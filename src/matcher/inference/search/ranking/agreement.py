@@ -11,7 +11,7 @@ import numpy as np
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.hits import GOOD_FIT
 from matcher.candidates.records import NONE, Candidates
-from matcher.inference.hypotheses.pair_scores import AutoScores
+from matcher.inference.search.scores import Scores
 
 _REAL_LEAD = 1.0  # in log odds, set by hand; isomers nearer than this are often in the wrong order
 
@@ -24,16 +24,17 @@ class Agreement(NamedTuple):
     best_match: np.ndarray  # a pair, or NONE if no standard matches
 
 
-def agreement_of(batch: FeatureBatch, scores: AutoScores) -> Agreement:
+def agreement_of(batch: FeatureBatch, weighed: Scores) -> Agreement:
     """What each kind of library says, and whether that is the same."""
+    scores = weighed.pairs
     candidates = batch.candidates
     pairs = batch.candidates.pairs
     by_query = batch.candidates.by_query
     is_offered = (pairs.is_listed | pairs.is_made) & pairs.has_prediction  # by a predicted library
     fits_well = pairs.has_prediction & (batch.predicted.fit >= GOOD_FIT)
-    predicted = np.where(pairs.has_prediction, scores.without_match - scores.mismatch_penalty, -np.inf)
+    predicted = np.where(pairs.has_prediction, weighed.without_standards, -np.inf)
     best_offered = by_query.best(np.where(is_offered, predicted, -np.inf))
-    best_match = by_query.best(np.where(scores.is_match, scores.score, -np.inf))
+    best_match = by_query.best(np.where(scores.is_match, weighed.auto, -np.inf))
     by_standard = scores.is_match[best_match]
     can_be_judged = by_standard & pairs.has_prediction[best_match]
 

@@ -14,6 +14,7 @@ from chopper.prediction.compound import Compound
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.hits import GOOD_FIT, Hit, describe_evidence, joined, library_column
 from matcher.candidates.records import NONE, Candidates, CandidateStructure, Origin, Standard
+from matcher.inference.evidence.weighing import COLUMNS
 from matcher.inference.search.ranking.agreement import Agreement
 from matcher.inference.search.ranking.notes import notes_of
 from matcher.inference.search.scores import Scores
@@ -30,7 +31,7 @@ def hits_of(
         "rank": rank[shown].tolist(),
         "score": score[shown].tolist(),
         "site_group": _site_groups(batch.candidates, shown, score),
-        "note": notes_of(batch, scores.auto, agreement, shown),
+        "note": notes_of(batch, scores.pairs, agreement, shown),
         "evidence": _evidence(batch, scores, shown),
         **_identity_columns(batch, shown),
         **_measure_columns(batch, scores, shown),
@@ -44,17 +45,10 @@ def _evidence(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> list[st
     settings = batch.queries.settings
     if settings.score != "auto" or settings.open:
         return [""] * len(shown)
-    auto = scores.auto
-    parts = {
-        "standard": auto.score - auto.without_match + auto.mismatch_penalty,
-        "adduct": batch.ion_log_odds,
-        "occurrence": batch.occurrence,
-        "your prior": batch.log_prior,
-    }
-    parts = {"spectrum": auto.score - sum(parts.values()), **parts}
-    parts = {source: values[shown] for source, values in parts.items() if values.any()}
-    rows = np.array(list(parts.values())).reshape(len(parts), len(shown)).T.tolist()
-    return [describe_evidence(zip(parts, row)) for row in rows]
+    evidence = scores.evidence[shown]
+    counts = np.flatnonzero(evidence.any(axis=0))
+    sources = [COLUMNS[column] for column in counts.tolist()]
+    return [describe_evidence(zip(sources, row)) for row in evidence[:, counts].tolist()]
 
 
 def _pick(options: Sequence[Any], numbers: np.ndarray, absent: Any = None) -> list[Any]:
@@ -142,7 +136,7 @@ def _measure_columns(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> 
         "nmp": column(np.where(pairs.is_listed | ~pairs.has_standard, predicted.nmp, measured.nmp)),
         "confidence": column(scores.confidence),
         "good_fit": column(predicted.fit.round(6) >= GOOD_FIT, pairs.has_prediction, None),
-        "predicted_score": column(scores.auto.predicted, pairs.has_prediction, 4),
+        "predicted_score": column(scores.pairs.predicted, pairs.has_prediction, 4),
         "dot": column(measured.dot, pairs.has_standard),
         "si": column(measured.si, pairs.has_standard),
         "entropy": column(measured.entropy, pairs.has_standard),
@@ -156,7 +150,7 @@ def _verdict_columns(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> 
     """What each hit rests on, and what may be claimed of it."""
     pairs = batch.candidates.pairs
     settings = batch.queries.settings
-    is_match = scores.auto.is_match
+    is_match = scores.pairs.is_match
 
     def first_that_holds(cases: dict[str, np.ndarray | bool]) -> list[str]:
         holds = [np.broadcast_to(condition, len(pairs.query))[shown] for condition in cases.values()]
@@ -165,8 +159,11 @@ def _verdict_columns(batch: FeatureBatch, scores: Scores, shown: np.ndarray) -> 
     is_library_match = is_match & (batch.measured.matched_peaks > 1) & ~batch.measured.is_flagged
     is_ramp = settings.score == "ramp"
     is_above = is_ramp & (pairs.ramp > IDENTIFIED_ABOVE)
+    origins = batch.candidates.origins
+    made_as = np.array([*(each.kind for each in origins), ""], object)[pairs.origin]
+    is_shown_as_made = pairs.is_made | (settings.reactions == "only")
     kinds: dict[str, np.ndarray | bool] = {
-        "product": pairs.is_made | (settings.reactions == "only"),
+        **{kind: is_shown_as_made & (made_as == kind) for kind in dict.fromkeys(each.kind for each in origins)},
         "reference": pairs.has_standard & (is_match | ~pairs.is_listed),
         "predicted": True,
     }

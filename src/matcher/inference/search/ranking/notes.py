@@ -12,14 +12,14 @@ from chopper.prediction.compound import Compound
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.hits import joined
 from matcher.candidates.records import NONE
-from matcher.inference.hypotheses.pair_scores import AutoScores
+from matcher.inference.hypotheses.pair_scores import PairScores
 from matcher.inference.search.ranking.agreement import Agreement
 from matcher.spectra.signal import is_learned
 
 _LARGEST_LEARNED = 70  # heavy atoms; the training set has few that are larger
 
 
-def notes_of(batch: FeatureBatch, scores: AutoScores, agreement: Agreement, shown: np.ndarray) -> list[str]:
+def notes_of(batch: FeatureBatch, scores: PairScores, agreement: Agreement, shown: np.ndarray) -> list[str]:
     """The note of each of the pairs `shown` (n,); empty where there is nothing to say."""
     queries = batch.queries
     candidates = batch.candidates

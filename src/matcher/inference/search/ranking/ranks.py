@@ -34,7 +34,7 @@ def rank_pairs(
         if is_shown is None:
             is_shown = (scores.confidence >= settings.min_confidence) & (rank <= (settings.top or len(rank)))
         shown = order[is_shown[order]]
-        agreement = agreement_of(batch, scores.auto)
+        agreement = agreement_of(batch, scores)
         queries_shown = candidates.pairs.query[shown].tolist()
         for query, hit in zip(queries_shown, hits_of(batch, scores, agreement, shown, rank, score)):
             hits[query].append(hit)

@@ -1,0 +1,168 @@
+"""The labelled runs as users might have them: against libraries that hold all, some or none of the answers."""
+
+from dataclasses import replace
+
+import numpy as np
+from labelled_runs import BOTH_MODES, NATURAL, SAMPLES, grown_runs
+
+from chopper.model.occurrence import load_occurrence
+from matcher.inference.hypotheses.structures import likely_structures
+from matcher.inference.hypotheses.tree import LeafKind
+from matcher.training.labelled_runs import true_leaves
+
+# Samples count most, as they are what users have. The liver is there twice.
+RUN_WEIGHTS = {"human_serum": 2, "mouse_serum": 2, "liver_neg": 1, BOTH_MODES: 1, "berkeley": 1, "unknowns": 1}
+RUN_WEIGHTS[NATURAL] = 1
+# The networks learned from the compounds of "train", whose predictions so flatter.
+STANDARDS_WEIGHTS = {"berkeley": 0.5, "unknowns": 0.5, "dev": 0.3, "train": 0.15, "own": 0.3}
+WITHOUT_FORMULA = 0.05  # of the standards, whose true formula is taken out
+WITHOUT_STRUCTURE = 0.1  # of the standards in a rough tree, which are taken to have only a name
+
+
+def without_occurrence(labelled):
+    tree = labelled.tree.with_structures(occurrence=0 * labelled.tree.structures.occurrence)
+    tree = replace(tree, nodes=tree.nodes._replace(occurrence=0 * tree.nodes.occurrence))
+    run = replace(labelled.run, settings=replace(labelled.run.settings, occurrence=False))
+    return labelled._replace(tree=tree, run=run)
+
+
+def with_libraries(labelled, libraries, **columns):
+    """Keep the structures that `libraries` (structures, libraries) has, and inspect those that a search would."""
+    tree = labelled.tree.with_structures(libraries=libraries, **columns)
+    tree = tree.without_leaves(tree.of_structures(~libraries.any(axis=1) & (tree.structures.made_as == "")))
+    structures = tree.structures
+    is_likely = np.isin(np.arange(len(libraries)), tree.leaves.structure[likely_structures(tree)])
+    is_inspected = structures.is_inspected & is_likely
+    groups = structures.ionising_groups & is_inspected[:, None]
+    return labelled._replace(tree=tree.with_structures(is_inspected=is_inspected, ionising_groups=groups))
+
+
+def among(skeletons, chosen):
+    chosen = set(chosen)
+    return np.array([key in chosen for key in skeletons], np.bool_)
+
+
+def against(labelled, hmdb=True, lacking=(), short_list=(), size=0, weight=1.0, alone=False):
+    """The run against HMDB less the skeletons `lacking`, and against a list of so many with these among them."""
+    structures = labelled.tree.structures
+    in_hmdb = structures.libraries[:, 0] & hmdb & ~among(structures.skeleton, lacking)
+    libraries = np.column_stack([in_hmdb, among(structures.skeleton, short_list)])
+    sizes = np.array([labelled.run.library_sizes[0], max(size, len(short_list))])
+    found = with_libraries(labelled, libraries, list_size=np.where(libraries, sizes, np.inf).min(axis=1))
+    run = replace(labelled.run, library_sizes=sizes)
+    return found._replace(run=run, weight=weight, is_alone=alone or labelled.is_alone)
+
+
+def with_standards(labelled, listed=True, lacking=(), weight=1.0, alone=True):
+    """The run against its reference libraries less the skeletons `lacking`, with its predicted library or not."""
+    structures = labelled.tree.structures
+    is_listed = np.isfinite(structures.list_size) & listed
+    is_compared = structures.is_compared & ~among(structures.skeleton, lacking)
+    libraries = structures.libraries & is_compared[:, None]
+    libraries[:, 0] |= is_listed
+    libraries[:, 0] &= is_listed | np.isinf(structures.list_size)
+    found = with_libraries(
+        labelled,
+        libraries,
+        list_size=np.where(is_listed, structures.list_size, np.inf),
+        is_compared=is_compared,
+        is_match=structures.is_match & is_compared,
+        match=structures.match * is_compared,
+    )
+    return found._replace(weight=weight, class_weight=0, is_alone=alone or labelled.is_alone)
+
+
+def without_some_formulas(labelled, random):
+    """As for the features of a sample that are clusters, radicals or noise, which no listed formula explains."""
+    tree = labelled.tree
+    is_right = true_leaves(labelled) & (tree.leaves.kind != LeafKind.NONE_OF_THESE)
+    is_right &= (random.random(len(labelled.run.features)) < WITHOUT_FORMULA)[tree.feature]
+    return labelled._replace(tree=tree.without_leaves(tree.best_of_node(is_right)))
+
+
+def without_some_structures(labelled, random):
+    """As if some standards' records had no structure. Only a rough tree has such leaves."""
+    structures = labelled.tree.structures
+    is_bare = np.isinf(structures.list_size) & (random.random(len(structures.pair)) < WITHOUT_STRUCTURE)
+    zeros = {
+        name: getattr(structures, name) * ~is_bare for name in ("has_prediction", "predicted", "fit", "repetition")
+    }
+    return labelled._replace(tree=labelled.tree.with_structures(**zeros))
+
+
+def answers_of(labelled):
+    return sorted({truth.skeleton for truth in labelled.truths.values()} - {""})
+
+
+def list_variants(name, labelled, random):
+    """The run against various lists. A short list has other compounds too, as common as on a suspect list."""
+    answers = answers_of(labelled)
+    structures = labelled.tree.structures
+    others = sorted(set(structures.skeleton[structures.libraries[:, 0]]) - set(answers))
+    odds = np.exp(load_occurrence().of(others) / 2)
+
+    def some(share):
+        return [key for key in answers if random.random() < share]
+
+    def suspects(count):
+        """Those among so many of HMDB's that are candidates in this run."""
+        return [key for key, chance in zip(others, odds * count / 150_000) if random.random() < chance]
+
+    weight = RUN_WEIGHTS.get(name, 0.25)
+    yield against(labelled, weight=weight)
+    yield against(labelled, weight=weight / 3, alone=True)
+    # Most of a real run is on no short list. Few of those features have an answer here, so these count for them.
+    strangers = against(labelled, hmdb=False, short_list=suspects(1000), size=1000, alone=True)
+    yield strangers._replace(weight=weight * 2, class_weight=0)
+    if name in SAMPLES:
+        yield against(labelled, lacking=some(0.5), weight=0.05)
+        return
+    yield against(labelled, lacking=answers, weight=weight / 10)
+    size = max(len(answers), 200)
+    for share, count, with_hmdb in (
+        (1, 0, True),
+        (0.5, size, True),
+        (1, 2 * size, False),
+        (0.1, 5 * size, False),
+        (0.02, size, False),
+    ):
+        listed = some(share)
+        chosen = {"short_list": [*listed, *suspects(count)], "size": len(listed) + count, "hmdb": with_hmdb}
+        yield against(labelled, **chosen, weight=weight / 5)
+    chosen = {"short_list": [*some(0.4), *suspects(size)], "size": size, "hmdb": False}
+    yield against(labelled, **chosen, weight=weight / 5, alone=True)
+
+
+def standards_variants(name, labelled, random):
+    """The run against standards alone and beside HMDB; and the same where half the answers have none."""
+    weight = STANDARDS_WEIGHTS[name]
+    lacking = [key for key in answers_of(labelled) if random.random() < 0.5]
+    yield with_standards(labelled, listed=False, weight=weight)
+    yield with_standards(labelled, weight=weight / 2)
+    yield with_standards(labelled, weight=weight / 2, alone=False)
+    if name in ("own", "berkeley"):
+        yield with_standards(labelled, listed=False, lacking=lacking, weight=weight)
+        yield with_standards(labelled, lacking=lacking, weight=weight / 2)
+
+
+def all_variants(random):
+    """Every case that the weights are fitted on."""
+    for name, trees in grown_runs("plain").items():
+        for labelled in trees:
+            for each in list_variants(name, labelled, random):
+                yield each if name in SAMPLES else without_some_formulas(each, random)
+    for name, (judged, rough) in grown_runs("standards").items():
+        for labelled in (judged, without_some_structures(rough, random)):
+            yield from standards_variants(name, labelled, random)
+    others = grown_runs("others")
+    for labelled in others["products"]:
+        found = with_libraries(labelled, labelled.tree.structures.libraries)
+        yield found._replace(weight=0.3, class_weight=0, is_alone=True)
+    with_isotopes = against(others["isotopes"][0], weight=0.15, alone=True)
+    yield without_some_formulas(with_isotopes, random)._replace(class_weight=0)
+    _, coarse = others["coarse dev"]
+    answers = answers_of(coarse)
+    without_standards = with_standards(coarse, lacking=set(coarse.tree.structures.skeleton))
+    yield from (without_standards, with_standards(coarse, weight=0.5), with_standards(others["coarse train"][1]))
+    rivals = [key for key in sorted(set(coarse.tree.structures.skeleton)) if random.random() < 0.02]
+    yield against(without_standards, hmdb=False, short_list=[*answers[::2], *rivals], size=3000, weight=0.5)
