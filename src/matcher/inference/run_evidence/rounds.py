@@ -111,7 +111,7 @@ def weigh_run(
         posterior = learn(posterior)
         columns = dict(posterior.columns)
         for source in sources:
-            terms = source.terms(posterior)
+            terms = {name: values for name, values in source.terms(posterior).items() if values.any()}
             if observe:
                 observe(source.name, terms)
             column = linear({name: weights[source.name][name] for name in terms}, terms)

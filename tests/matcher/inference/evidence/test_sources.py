@@ -273,3 +273,9 @@ def test_background_is_a_likelihood_ratio_and_the_spectrum_is_not_held_against_i
     confidence = found.annotation_confidence
     assert parts.pop("background") == pytest.approx(np.log(confidence / (1 - confidence)), abs=0.15)
     assert not parts
+
+
+def test_a_whole_run_is_weighed_without_occurrence_too(annotate, example_features):
+    study = annotate(example_features(), settings=matcher.Settings(occurrence=False))
+    assert "Caffeine" in {each.hit.name for each in study if each.hit}
+    assert not any("occurrence" in each.evidence for each in study)
