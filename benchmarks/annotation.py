@@ -172,7 +172,8 @@ def search_and_annotate():
             gaps = []
             for result in searcher.search(spectra):
                 (alone,) = matcher.annotate([result.spectrum], searcher)
-                gaps.append(abs(result.hits[0].confidence - alone.hit.confidence) if result.hits else 0)
+                searched, annotated = (each.hits[0].confidence if each.hits else 0 for each in (result, alone.result))
+                gaps.append(abs(searched - annotated))
             yield task, {"spectra": len(gaps), "over 0.15": tasks.percent(np.array(gaps) > 0.15)}
 
 
