@@ -314,6 +314,14 @@ class Index(Library):
                 except sqlite3.DatabaseError as error:
                     raise unreadable_error(self.path, error) from None
 
+    def embeddings(self) -> Iterator[list[tuple[int, str, str, bytes]]]:
+        """Give the handle, InChIKey, formula and embedding of each neutral compound that has one, a shard at a time."""
+        sql = (
+            "SELECT key + ?, inchikey, formula, embedding FROM compounds JOIN fragments ON compound = key "
+            "WHERE charge = 0 AND length(embedding) > 0"
+        )
+        return (self._query(sql, (shard << SHARD_BITS,), shard) for shard in self._shard_numbers())
+
     def handles(self) -> list[int]:
         """The handles of all compounds, rising."""
         sql = "SELECT key FROM compounds ORDER BY key"

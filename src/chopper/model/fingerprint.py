@@ -17,16 +17,17 @@ KINDS = 8  # in a hash's lowest three bits: fine environments of radius 0 to 2, 
 def fingerprint(graph: Graph) -> np.ndarray:
     """The hashes (n,) of the molecule's substructures: sorted, and with repeats."""
     return np.sort(
-        _hash_substructures(
+        hash_substructures(
             graph.bonds, graph.bonds.order.astype(np.int64), graph.element, graph.hydrogens, graph.charges
         )
     )
 
 
 @kernel
-def _hash_substructures(
+def hash_substructures(
     bonds: Bonds, orders: np.ndarray, element: np.ndarray, hydrogens: np.ndarray, charges: np.ndarray
 ) -> np.ndarray:
+    """Hash a molecule's substructures, in no order. `orders` (bonds,) are its bonds', and the rest are (atoms,)."""
     count = len(element)
     fine = np.empty(count, np.int64)
     coarse = np.empty(count, np.int64)

@@ -74,7 +74,7 @@ def products_of(parent: Structure | Compound, reaction: Reaction, most: int = MO
     """The distinct products, without stereochemistry. The earlier templates' come first."""
     expected = _change_atoms(parse_formula(parent.formula), reaction)
     products: dict[str, Product] = {}
-    for smiles, site in _run_templates(molecule_of(parent.smiles), reaction):
+    for smiles, site in run_templates(molecule_of(parent.smiles), reaction):
         try:
             structure = _parsed(smiles)
         except StructureError:
@@ -92,7 +92,7 @@ def as_compound(product: Compound, parent: Compound, reaction: Reaction, site: s
     return product._replace(id=f"{parent.id}/{reaction.number}/{product.inchikey[:14]}", name=name)
 
 
-def _run_templates(parent: Chem.Mol, reaction: Reaction) -> Iterator[tuple[str, str]]:
+def run_templates(parent: Chem.Mol, reaction: Reaction) -> Iterator[tuple[str, str]]:
     """Apply a reaction wherever it fits, and yield each distinct product's SMILES and its site."""
     flat = Chem.Mol(parent)
     Chem.RemoveStereochemistry(flat)

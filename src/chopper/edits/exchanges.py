@@ -1,0 +1,181 @@
+"""List the ways in which some seeds get a wanted formula by exchanging their parts.
+
+swap     a substituent, or a hydrogen, for a known group or for a part of any seed
+linker   what lies between two bonds, such as a chain, an ester or a ring, for another or for nothing
+double   two small groups at once; this also moves a substituent, and lets two change places
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chopper.edits.groups import GroupPriors, matching, opposite_sites, site_pairs
+from chopper.edits.molecules import HYDROGEN, Molecules, Sites, find_sites
+
+# These log priors only choose what is looked at. The ranking's weights are fitted.
+_FOR_EACH_ATOM_LOST = -0.25
+_OF_A_HYDROGEN = -2.0  # as an end
+_OF_A_SEEDS_PART = 4.0  # over a group that one compound has
+_OF_ITS_OWN_GROUP = -1.5  # that is moved
+_OF_A_LINKER = -1.5
+_OF_NO_LINKER = -4.0
+_OF_A_SECOND_CHANGE = -1.0
+# Limits of work.
+_LARGEST_MIDDLE = 12  # heavy atoms that are exchanged for a linker
+_LARGEST_SMALL = 6  # heavy atoms of a group that is lost in a double exchange
+_SMALL_GROUPS = 30  # the commonest, which a double exchange brings in
+
+
+class Exchanges(NamedTuple):
+    """Arrays are (n, ...)."""
+
+    recipe: np.ndarray
+    seed: np.ndarray  # that most of it is from
+    lost: np.ndarray  # (n, 2): the seed's sites at which it was cut; the second may be HYDROGEN
+    log_prior: np.ndarray  # of the change, without its seed's
+
+
+class _Ends(NamedTuple):
+    """Groups that can hang on a site, by formula. Arrays are (n, ...)."""
+
+    place: np.ndarray  # as a row of a recipe
+    key: np.ndarray
+    on_kind: np.ndarray  # as in `GroupPriors`
+
+
+class Exchanger:
+    """The exchanges of some seeds. `seed_priors` (seeds,) are log priors, of which the best is about 0."""
+
+    def __init__(self, priors: GroupPriors, seeds: Molecules, seed_priors: np.ndarray) -> None:
+        self.sites: Sites = find_sites(seeds)
+        self._priors = priors
+        self._seed_priors = seed_priors
+        self._seed_keys = seeds.keys[self.sites.molecule]
+        self._places = self.sites.places + np.array([len(priors.keys), 0, 0])
+        self._opposite = opposite_sites(self.sites)
+        self._atoms_lost = seeds.sizes[self.sites.molecule] - self.sites.size
+
+    def all_of(self, wanted: int, doubles_of: np.ndarray) -> Exchanges:
+        """List all that give the formula `wanted`. Only the seeds `doubles_of` (n,) get two exchanges at once."""
+        found = [*self._swaps(wanted), *self._linkers(wanted), *self._doubles(wanted, doubles_of)]
+        every = Exchanges(*map(np.concatenate, zip(*found)))
+        return Exchanges(*(column[np.isfinite(every.log_prior)] for column in every))
+
+    def _swaps(self, wanted: int) -> list[Exchanges]:
+        sites = self.sites
+        cores = np.flatnonzero(sites.is_first & (2 * sites.size >= self._atoms_lost))
+        found = []
+        for ends in (self._known_ends(), self._seeds_parts(), _hydrogen(self._priors)):
+            core, end = matching(wanted - sites.key[cores], ends.key)
+            core = cores[core]
+            log_prior = ends.on_kind[end, sites.kind[core]] + _FOR_EACH_ATOM_LOST * self._atoms_lost[core]
+            found.append(self._made(core, None, self._places[core], None, ends.place[end], None, log_prior))
+        return found
+
+    def _linkers(self, wanted: int) -> list[Exchanges]:
+        sites = self.sites
+        priors = self._priors
+        cuts = np.flatnonzero(sites.other != HYDROGEN)
+        one, other = site_pairs(sites, cuts, cuts)
+        # A linker may also go into a bond, where there was none.
+        one = np.concatenate([one, cuts])
+        other = np.concatenate([other, self._opposite[cuts]])
+        left, right = self._opposite[one], self._opposite[other]
+        middle = self._atoms_lost[left] - sites.size[right]
+        is_tried = (
+            (middle <= _LARGEST_MIDDLE) & (2 * middle <= sites.size[left] + sites.size[right] + 4) & (one < other)
+        )
+        one, other, left, right, middle = (each[is_tried] for each in (one, other, left, right, middle))
+        lacking = wanted - sites.key[left] - sites.key[right]
+        of_loss = _FOR_EACH_ATOM_LOST * middle
+        bare = np.flatnonzero(lacking == 0)
+        of_bond = priors.of_bond[sites.kind[left[bare]], sites.kind[right[bare]]] + _OF_NO_LINKER + of_loss[bare]
+        ends = self._places[left[bare]], None, self._places[right[bare]], None
+        found = [self._made(left[bare], right[bare], *ends, of_bond)]
+        pair, linker = matching(lacking, priors.keys[priors.substituents :])
+        linker += priors.substituents
+        hangs_by = np.column_stack([linker, np.zeros_like(linker), np.full(len(linker), HYDROGEN)])
+        also_by = np.column_stack([linker, priors.groups.second[linker], hangs_by[:, 2]])
+        for first, second in ((left[pair], right[pair]), (right[pair], left[pair])):
+            log_prior = priors.on_kind[linker, sites.kind[first]] + of_loss[pair] + _OF_A_LINKER
+            log_prior += priors.of_bond[priors.groups.kinds[linker, 1], sites.kind[second]]
+            parts = hangs_by, also_by, self._places[first], self._places[second]
+            found.append(self._made(first, second, *parts, log_prior))
+        return found
+
+    def _doubles(self, wanted: int, seeds: np.ndarray) -> list[Exchanges]:
+        sites = self.sites
+        own = np.flatnonzero(np.isin(sites.molecule, seeds) & (sites.size >= self._atoms_lost / 2))
+        one, other = site_pairs(sites, own[sites.is_first[own]], own)
+        lacking = wanted - (sites.key[one] + sites.key[other] - self._seed_keys[one])
+        is_isomer = self._seed_keys[one] == wanted
+        moves = self._moves(one[is_isomer], other[is_isomer])
+        is_small = np.maximum(self._atoms_lost[one], self._atoms_lost[other]) <= _LARGEST_SMALL
+        one, other, lacking = one[is_small], other[is_small], lacking[is_small]
+        ends = self._small_ends()
+        first, second = (each.ravel() for each in np.indices((len(ends.key), len(ends.key))))
+        order = np.argsort(ends.key[first] + ends.key[second])
+        first, second = first[order], second[order]
+        pair, both = matching(lacking, ends.key[first] + ends.key[second])
+        one, other, first, second = one[pair], other[pair], first[both], second[both]
+        log_prior = ends.on_kind[first, sites.kind[one]] + ends.on_kind[second, sites.kind[other]] + _OF_A_SECOND_CHANGE
+        log_prior += _FOR_EACH_ATOM_LOST * (self._atoms_lost[one] + self._atoms_lost[other])
+        # To put back what was there is no second change.
+        for site, end in ((one, first), (other, second)):
+            log_prior[sites.key[site] + ends.key[end] == self._seed_keys[site]] = -np.inf
+        parts = self._places[one], self._places[other], ends.place[first], ends.place[second]
+        return [moves, self._made(one, other, *parts, log_prior)]
+
+    def _moves(self, one: np.ndarray, other: np.ndarray) -> Exchanges:
+        """Let what hangs on each pair of sites (n,) change places. One of the two may be a hydrogen."""
+        sites = self.sites
+        is_tried = sites.other[one] != HYDROGEN
+        one, other = one[is_tried], other[is_tried]
+        moved, back = self._opposite[one], self._opposite[other]
+        of_bond = self._priors.of_bond
+        log_prior = _OF_ITS_OWN_GROUP + of_bond[sites.kind[moved], sites.kind[other]]
+        log_prior += np.where(back == HYDROGEN, 0, _OF_ITS_OWN_GROUP + of_bond[sites.kind[back], sites.kind[one]])
+        first = np.where(back[:, None] == HYDROGEN, HYDROGEN, self._places[back])
+        return self._made(one, other, self._places[one], self._places[other], first, self._places[moved], log_prior)
+
+    def _made(
+        self,
+        cut: np.ndarray,
+        also_cut: np.ndarray | None,
+        site: np.ndarray,
+        second_site: np.ndarray | None,
+        end: np.ndarray,
+        second_end: np.ndarray | None,
+        log_prior: np.ndarray,
+    ) -> Exchanges:
+        """Gather the rows (n, 3) of some recipes. None stands for HYDROGEN throughout."""
+        blank = np.full((len(cut), 3), HYDROGEN)
+        rows = [blank if each is None else each for each in (site, second_site, end, second_end)]
+        lost = np.column_stack([cut, blank[:, 0] if also_cut is None else also_cut])
+        return Exchanges(np.stack(rows, axis=1), self.sites.molecule[cut], lost, log_prior.astype(np.float64))
+
+    def _known_ends(self) -> _Ends:
+        count = self._priors.substituents
+        place = np.column_stack([np.arange(count), np.zeros(count, np.int64), np.full(count, HYDROGEN)])
+        return _Ends(place, self._priors.keys[:count], self._priors.on_kind[:count])
+
+    def _seeds_parts(self) -> _Ends:
+        sites = self.sites
+        parts = np.flatnonzero(sites.is_first & (sites.size > 3))
+        parts = parts[np.argsort(sites.key[parts])]
+        of_seed = self._seed_priors[sites.molecule[parts]] + _OF_A_SEEDS_PART - 2 * (sites.other[parts] == HYDROGEN)
+        return _Ends(
+            self._places[parts], sites.key[parts], self._priors.of_unknown[sites.kind[parts]] + of_seed[:, None]
+        )
+
+    def _small_ends(self) -> _Ends:
+        groups = self._priors.groups
+        count = self._priors.substituents
+        is_small = groups.molecules.sizes[:count] <= _LARGEST_SMALL - 2
+        commonest = np.argsort(-groups.compounds[:count].sum(axis=1) * is_small)[:_SMALL_GROUPS]
+        chosen = (column[commonest] for column in self._known_ends())
+        return _Ends(*map(np.concatenate, zip(chosen, _hydrogen(self._priors))))
+
+
+def _hydrogen(priors: GroupPriors) -> _Ends:
+    return _Ends(np.full((1, 3), HYDROGEN), np.ones(1, np.int64), np.full((1, len(priors.of_bond)), _OF_A_HYDROGEN))

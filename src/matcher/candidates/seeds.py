@@ -1,0 +1,70 @@
+"""Find the known structures that a spectrum is most like, whatever their mass."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from chopper.edits.changes import formula_distances
+from chopper.edits.molecules import MOST_ATOMS, counts_of, formula_key
+from chopper.library.reader import Index
+from chopper.model.embedding import unpack_vectors
+from chopper.model.weights import Model
+from chopper.prediction.compound import Compound
+from matcher.scores.spectrum_embedding import similarities
+
+# These only choose the seeds, and were set on the calibration spectra.
+_LIKENESS = 14.0
+_FOR_EACH_EDIT = 0.6
+
+
+class Seed(NamedTuple):
+    """A known structure to start from."""
+
+    compound: Compound
+    library: str
+    log_prior: float  # the best of a search by embedding has 0
+
+
+class SeedIndex:
+    """The embeddings of all structures of some libraries, in memory. Of those with one skeleton, the first stands."""
+
+    def __init__(self, libraries: Sequence[Index], model: Model) -> None:
+        self._libraries = [each for each in libraries if each.model_id == model.id]
+        self._place: dict[str, int] = {}
+        formulas: dict[str, int] = {}
+        rows: list[tuple[int, int, int]] = []
+        packed = []
+        for number, library in enumerate(self._libraries):
+            for shard in library.embeddings():
+                for handle, inchikey, formula, embedding in shard:
+                    if self._place.setdefault(inchikey[:14], len(rows)) == len(rows):
+                        rows.append((number, handle, formulas.setdefault(formula, len(formulas))))
+                        packed.append(embedding)
+        self._library, self._handle, self._formula = np.array(rows, np.int64).reshape(-1, 3).T
+        self._steps, self._scale = unpack_vectors(packed, len(model.part("structure")["centre"]))
+        self._counts = counts_of(np.array([formula_key(text) or 0 for text in formulas], np.int64))
+        heavy_atoms = self._counts[:, 1:].sum(axis=1)
+        self._is_editable = (heavy_atoms > 0) & (heavy_atoms <= MOST_ATOMS)
+
+    def __len__(self) -> int:
+        return len(self._handle)
+
+    def nearest(self, direction: np.ndarray, wanted: int, most: int, without: Sequence[str] = ()) -> list[Seed]:
+        """Find the seeds for a spectrum's `direction` (size,) and a formula's key, the best first.
+
+        `without` are skeletons to pass over, as when they are the answer to a test.
+        """
+        distance = formula_distances(self._counts - counts_of(np.array([wanted])))
+        cost = np.where(self._is_editable, _FOR_EACH_EDIT * distance, np.inf)[self._formula]
+        cost[[self._place[key] for key in without if key in self._place]] = np.inf
+        near = np.flatnonzero(cost < _LIKENESS)
+        likeness = similarities(direction[None], np.zeros(len(near), np.int64), self._steps, self._scale, near)
+        score = _LIKENESS * likeness - cost[near]
+        best = np.argpartition(-score, most)[:most] if len(score) > most else np.arange(len(score))
+        best = best[np.lexsort((best, -score[best]))]
+        seeds = []
+        for row, own in zip(near[best].tolist(), score[best].tolist()):
+            library = self._libraries[self._library[row]]
+            seeds.append(Seed(library.compound_at(int(self._handle[row])), library.name, own - float(score[best[0]])))
+        return seeds
