@@ -1,5 +1,6 @@
 """Tell an exchange in a chemist's words."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -48,7 +49,7 @@ def _name_of(pools: Pools, site: tuple[int, ...], second: tuple[int, ...] = _NO_
     mol = draw((MARK, pool), recipe)
     if mol is None:
         return "a group"
-    return _group_names().get(Chem.MolToSmiles(mol)) or CalcMolFormula(mol).partition("*")[0]
+    return _group_names().get(Chem.MolToSmiles(mol)) or re.sub(r"\*\d*", "", CalcMolFormula(mol))
 
 
 @cache

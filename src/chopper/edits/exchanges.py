@@ -5,6 +5,7 @@ linker   what lies between two bonds, such as a chain, an ester or a ring, for a
 double   two small groups at once; this also moves a substituent, and lets two change places
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -44,11 +45,15 @@ class _Ends(NamedTuple):
 
 
 class Exchanger:
-    """The exchanges of some seeds. `seed_priors` (seeds,) are log priors, of which the best is about 0."""
+    """The exchanges of some seeds. `seed_priors` (seeds,) are log priors, of which the best is about 0.
 
-    def __init__(self, priors: GroupPriors, seeds: Molecules, seed_priors: np.ndarray) -> None:
+    Of each kind of exchange, the `most` likeliest are kept.
+    """
+
+    def __init__(self, priors: GroupPriors, seeds: Molecules, seed_priors: np.ndarray, most: int) -> None:
         self.sites: Sites = find_sites(seeds)
         self._priors = priors
+        self._most = most
         self._seed_priors = seed_priors
         self._seed_keys = seeds.keys[self.sites.molecule]
         self._places = self.sites.places + np.array([len(priors.keys), 0, 0])
@@ -56,16 +61,15 @@ class Exchanger:
         self._atoms_lost = seeds.sizes[self.sites.molecule] - self.sites.size
 
     def all_of(self, wanted: int, doubles_of: np.ndarray) -> Exchanges:
-        """List all that give the formula `wanted`. Only the seeds `doubles_of` (n,) get two exchanges at once."""
+        """List those that give the formula `wanted`. Only the seeds `doubles_of` (n,) get two exchanges at once."""
         found = [*self._swaps(wanted), *self._linkers(wanted), *self._doubles(wanted, doubles_of)]
-        every = Exchanges(*map(np.concatenate, zip(*found)))
-        return Exchanges(*(column[np.isfinite(every.log_prior)] for column in every))
+        return Exchanges(*map(np.concatenate, zip(*found)))
 
     def _swaps(self, wanted: int) -> list[Exchanges]:
         sites = self.sites
         cores = np.flatnonzero(sites.is_first & (2 * sites.size >= self._atoms_lost))
         found = []
-        for ends in (self._known_ends(), self._seeds_parts(), _hydrogen(self._priors)):
+        for ends in (_known_ends(self._priors), self._seeds_parts(), _hydrogen(self._priors)):
             core, end = matching(wanted - sites.key[cores], ends.key)
             core = cores[core]
             log_prior = ends.on_kind[end, sites.kind[core]] + _FOR_EACH_ATOM_LOST * self._atoms_lost[core]
@@ -83,7 +87,7 @@ class Exchanger:
         left, right = self._opposite[one], self._opposite[other]
         middle = self._atoms_lost[left] - sites.size[right]
         is_tried = (
-            (middle <= _LARGEST_MIDDLE) & (2 * middle <= sites.size[left] + sites.size[right] + 4) & (one < other)
+            (middle <= _LARGEST_MIDDLE) & (middle <= sites.size[left] + sites.size[right] + 2) & (one < other)
         )
         one, other, left, right, middle = (each[is_tried] for each in (one, other, left, right, middle))
         lacking = wanted - sites.key[left] - sites.key[right]
@@ -94,13 +98,14 @@ class Exchanger:
         found = [self._made(left[bare], right[bare], *ends, of_bond)]
         pair, linker = matching(lacking, priors.keys[priors.substituents :])
         linker += priors.substituents
-        hangs_by = np.column_stack([linker, np.zeros_like(linker), np.full(len(linker), HYDROGEN)])
-        also_by = np.column_stack([linker, priors.groups.second[linker], hangs_by[:, 2]])
         for first, second in ((left[pair], right[pair]), (right[pair], left[pair])):
             log_prior = priors.on_kind[linker, sites.kind[first]] + of_loss[pair] + _OF_A_LINKER
             log_prior += priors.of_bond[priors.groups.kinds[linker, 1], sites.kind[second]]
-            parts = hangs_by, also_by, self._places[first], self._places[second]
-            found.append(self._made(first, second, *parts, log_prior))
+            kept = self._likeliest(first, log_prior)
+            hangs_by = np.column_stack([linker[kept], np.zeros_like(kept), np.full(len(kept), HYDROGEN)])
+            also_by = np.column_stack([linker[kept], priors.groups.second[linker[kept]], hangs_by[:, 2]])
+            parts = hangs_by, also_by, self._places[first[kept]], self._places[second[kept]]
+            found.append(self._made(first[kept], second[kept], *parts, log_prior[kept]))
         return found
 
     def _doubles(self, wanted: int, seeds: np.ndarray) -> list[Exchanges]:
@@ -112,7 +117,7 @@ class Exchanger:
         moves = self._moves(one[is_isomer], other[is_isomer])
         is_small = np.maximum(self._atoms_lost[one], self._atoms_lost[other]) <= _LARGEST_SMALL
         one, other, lacking = one[is_small], other[is_small], lacking[is_small]
-        ends = self._small_ends()
+        ends = _small_ends(self._priors)
         first, second = (each.ravel() for each in np.indices((len(ends.key), len(ends.key))))
         order = np.argsort(ends.key[first] + ends.key[second])
         first, second = first[order], second[order]
@@ -149,15 +154,17 @@ class Exchanger:
         log_prior: np.ndarray,
     ) -> Exchanges:
         """Gather the rows (n, 3) of some recipes. None stands for HYDROGEN throughout."""
-        blank = np.full((len(cut), 3), HYDROGEN)
-        rows = [blank if each is None else each for each in (site, second_site, end, second_end)]
-        lost = np.column_stack([cut, blank[:, 0] if also_cut is None else also_cut])
-        return Exchanges(np.stack(rows, axis=1), self.sites.molecule[cut], lost, log_prior.astype(np.float64))
+        kept = self._likeliest(cut, log_prior)
+        blank = np.full((len(kept), 3), HYDROGEN)
+        rows = [blank if each is None else each[kept] for each in (site, second_site, end, second_end)]
+        lost = np.column_stack([cut[kept], blank[:, 0] if also_cut is None else also_cut[kept]])
+        return Exchanges(np.stack(rows, axis=1), self.sites.molecule[cut[kept]], lost, log_prior[kept].astype(float))
 
-    def _known_ends(self) -> _Ends:
-        count = self._priors.substituents
-        place = np.column_stack([np.arange(count), np.zeros(count, np.int64), np.full(count, HYDROGEN)])
-        return _Ends(place, self._priors.keys[:count], self._priors.on_kind[:count])
+    def _likeliest(self, cut: np.ndarray, log_prior: np.ndarray) -> np.ndarray:
+        """Choose among some exchanges, by the sites (n,) that they cut and their priors (n,). The places are rising."""
+        whole = log_prior + self._seed_priors[self.sites.molecule[cut]]
+        least = np.partition(whole, -self._most)[-self._most] if len(whole) > self._most else -np.inf
+        return np.flatnonzero(np.isfinite(whole) & (whole >= least))
 
     def _seeds_parts(self) -> _Ends:
         sites = self.sites
@@ -168,14 +175,22 @@ class Exchanger:
             self._places[parts], sites.key[parts], self._priors.of_unknown[sites.kind[parts]] + of_seed[:, None]
         )
 
-    def _small_ends(self) -> _Ends:
-        groups = self._priors.groups
-        count = self._priors.substituents
-        is_small = groups.molecules.sizes[:count] <= _LARGEST_SMALL - 2
-        commonest = np.argsort(-groups.compounds[:count].sum(axis=1) * is_small)[:_SMALL_GROUPS]
-        chosen = (column[commonest] for column in self._known_ends())
-        return _Ends(*map(np.concatenate, zip(chosen, _hydrogen(self._priors))))
-
 
 def _hydrogen(priors: GroupPriors) -> _Ends:
     return _Ends(np.full((1, 3), HYDROGEN), np.ones(1, np.int64), np.full((1, len(priors.of_bond)), _OF_A_HYDROGEN))
+
+
+@cache
+def _known_ends(priors: GroupPriors) -> _Ends:
+    count = priors.substituents
+    place = np.column_stack([np.arange(count), np.zeros(count, np.int64), np.full(count, HYDROGEN)])
+    return _Ends(place, priors.keys[:count], priors.on_kind[:count])
+
+
+@cache
+def _small_ends(priors: GroupPriors) -> _Ends:
+    count = priors.substituents
+    is_small = priors.groups.molecules.sizes[:count] <= _LARGEST_SMALL - 2
+    commonest = np.argsort(-priors.groups.compounds[:count].sum(axis=1) * is_small)[:_SMALL_GROUPS]
+    chosen = (column[commonest] for column in _known_ends(priors))
+    return _Ends(*map(np.concatenate, zip(chosen, _hydrogen(priors))))

@@ -1,0 +1,41 @@
+"""The parts of a molecule that may be sure where the whole is not."""
+
+import numpy as np
+from rdkit import Chem
+
+from chopper.chemistry.from_rdkit import graph_of
+from chopper.edits.groups import site_pairs
+from chopper.edits.molecules import HYDROGEN, find_sites, is_editable, molecules_of
+
+_FEWEST_ATOMS = 6  # a smaller part is in too many molecules to say anything
+_MOST_PARTS = 90  # a limit of work
+
+
+def parts_of(mol: Chem.Mol) -> dict[str, int]:
+    """Give the whole, its ring systems with their linkers, and what one or two cuts leave, as SMARTS with sizes."""
+    graph = graph_of(mol)
+    if graph is None or not is_editable(graph):
+        return {}
+    sites = find_sites(molecules_of([graph]))
+    cuts = np.flatnonzero(sites.other != HYDROGEN)
+    one, other = site_pairs(sites, cuts, cuts)
+    keeps = sites.keeps[:, : len(graph)]
+    in_ring = np.bincount(graph.bonds.source, graph.bonds.ring_size, len(graph)) > 0
+    has_all_rings = keeps[cuts][:, in_ring].all(axis=1) & in_ring.any()
+    systems = [keeps[cuts[keeps[cuts, atom]]].all(axis=0) for atom in np.flatnonzero(in_ring)]
+    frames = [np.ones(len(graph), np.bool_), keeps[cuts[has_all_rings]].all(axis=0), *systems, *keeps[cuts]]
+    middles = np.unique(keeps[one] & keeps[other], axis=0)
+    step = max(len(middles) // _MOST_PARTS, 1)
+    parts = {}
+    for atoms in np.unique([*frames, *middles[::step]], axis=0):
+        if atoms.sum() >= _FEWEST_ATOMS:
+            smiles = Chem.MolFragmentToSmiles(mol, graph.rdkit_index[atoms].tolist(), isomericSmiles=False)
+            # In a pattern, a hydrogen would forbid a substituent.
+            parts[smiles.replace("[nH]", "n")] = int(atoms.sum())
+    return parts
+
+
+def atoms_of_part(mol: Chem.Mol, smarts: str) -> tuple[int, ...]:
+    """Return the atoms of a molecule's first match of a part. None, if it has no such part."""
+    pattern = Chem.MolFromSmarts(smarts) if smarts else None
+    return tuple(mol.GetSubstructMatch(pattern)) if pattern else ()
