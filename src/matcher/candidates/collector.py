@@ -218,7 +218,9 @@ class CandidateCollector:
         group = np.arange(len(query))
         for pair in np.flatnonzero(is_made).tolist():
             way = self._origins[origin[pair]]
-            group[pair] = first_pairs.setdefault((query[pair], way.parent.inchikey, way.reaction), pair)
+            group[pair] = first_pairs.setdefault(
+                (query[pair], way.parent.inchikey or way.compound.inchikey, way.reaction), pair
+            )
         return group
 
 

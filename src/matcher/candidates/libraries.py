@@ -62,6 +62,11 @@ class OpenLibraries:
             raise InputError("No library has products. Build one with `chopper build --reactions`.")
         if settings.prior and not any(library.has_column(settings.prior) for library in self.predicted):
             raise _no_such_column(settings.prior)
+        for name in settings.known:
+            if name not in (library.name for library in self.predicted):
+                raise InputError(f"--known {name}: it must name a library of structures that is also given with -l.")
+        if settings.propose and (settings.precursor_tol.is_coarse or settings.fragment_tol.is_coarse):
+            raise InputError("--propose needs a formula, which unit resolution does not give. Test a --guess instead.")
         for name in settings.library_columns:
             in_spectra = any(library.has_record_field(name) for library in self.measured)
             if not in_spectra and not any(library.has_column(name) for library in self.predicted):

@@ -55,7 +55,7 @@ class Origin(NamedTuple):
     @property
     def site(self) -> str:
         """Its steps' sites, in order."""
-        return ", then ".join(step.site for step in self.steps)
+        return ", then ".join(step.site for step in self.steps if step.site)
 
 
 class Pairs(NamedTuple):

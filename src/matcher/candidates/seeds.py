@@ -1,10 +1,12 @@
 """Find the known structures that a spectrum is most like, whatever their mass."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from chopper.building.starter import starter_library
 from chopper.edits.changes import formula_distances
 from chopper.edits.molecules import MOST_ATOMS, counts_of, formula_key
 from chopper.library.reader import Index
@@ -24,6 +26,17 @@ class Seed(NamedTuple):
     compound: Compound
     library: str
     log_prior: float  # the best of a search by embedding has 0
+
+
+@lru_cache(maxsize=1)
+def seed_index(libraries: tuple[Index, ...], model: Model) -> "SeedIndex":
+    """Index some open libraries, and the starter library after them. The last one made is kept."""
+    return SeedIndex([*libraries, _starter()], model)
+
+
+@cache
+def _starter() -> Index:
+    return Index(starter_library())
 
 
 class SeedIndex:
@@ -50,14 +63,20 @@ class SeedIndex:
     def __len__(self) -> int:
         return len(self._handle)
 
-    def nearest(self, direction: np.ndarray, wanted: int, most: int, without: Sequence[str] = ()) -> list[Seed]:
+    def is_listed(self, skeleton: str) -> bool:
+        """Whether a library that is searched has it."""
+        return skeleton in self._place and self._libraries[self._library[self._place[skeleton]]] is not _starter()
+
+    def nearest(self, direction: np.ndarray, wanted: int, most: int, favoured: Mapping[str, float]) -> list[Seed]:
         """Find the seeds for a spectrum's `direction` (size,) and a formula's key, the best first.
 
-        `without` are skeletons to pass over, as when they are the answer to a test.
+        `favoured` has more log odds for some skeletons, such as those that the spectrum's run has.
         """
         distance = formula_distances(self._counts - counts_of(np.array([wanted])))
         cost = np.where(self._is_editable, _FOR_EACH_EDIT * distance, np.inf)[self._formula]
-        cost[[self._place[key] for key in without if key in self._place]] = np.inf
+        for key, log_odds in favoured.items():
+            if key in self._place:
+                cost[self._place[key]] -= log_odds
         near = np.flatnonzero(cost < _LIKENESS)
         likeness = similarities(direction[None], np.zeros(len(near), np.int64), self._steps, self._scale, near)
         score = _LIKENESS * likeness - cost[near]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from matcher.candidates.by_precursor import add_listed, add_standards, mass_windows, precursor_windows
+from matcher.candidates.guesses import add_guesses
 from matcher.candidates.hits import GOOD_FIT
 from matcher.candidates.request import Request, Source
 from matcher.candidates.whole_library import add_analogues, add_ramps
@@ -92,7 +93,12 @@ def products(request: Request) -> None:
     add(np.flatnonzero(of_products >= COUNTING_PRODUCTS), all_sites=True)
 
 
-SOURCES: tuple[Source, ...] = (listed_compounds, standards, isotope_peaks, other_adducts, products)
+def guesses(request: Request) -> None:
+    """Offer the user's own structures."""
+    add_guesses(request.collector, request.queries.settings.guesses)
+
+
+SOURCES: tuple[Source, ...] = (listed_compounds, standards, isotope_peaks, other_adducts, products, guesses)
 
 
 def _add_isotope_peaks(request: Request, chosen: np.ndarray, as_fallback: bool) -> None:

@@ -6,6 +6,16 @@ All other weights are fitted. Limits of work and of display stand beside their c
 # In the search for candidates.
 GOOD_KNOWN_HIT = 0.3  # A listed hit of this confidence spares the search for other adducts and for products.
 COUNTING_PRODUCTS = 0.1  # From this summed confidence of a query's products, all their sites are tried.
+LIFT_THAT_NEEDS_RIVALS = 2.0  # In log odds. A list that lifts a compound further above its occurrence is a guess.
+WORTH_RIVALS = 0.1  # A formula's suspects get rivals if they would else have this probability together.
+MOST_LEARNED_OF_A_LIST = 1.0  # In log odds, either way: what a run can show of how right a list of suspects is.
+
+# In the search for proposals.
+LIKE_STANDARD_SEED = 2.0  # The log odds that a seed gains if its measured spectrum is like the feature's.
+NAMED_SEED = 2.0  # The same if the run has it, by a sure name.
+FAMILY_SEED = 4.0  # The same if that is in the feature's own family.
+CLOSE = 0.675  # From this Tanimoto similarity a proposal is close, as in MassSpecGym.
+SURE_CORE = 0.8  # The probability from which a part is given as the core.
 
 # Between a score and an answer.
 PRIOR_COLUMN_POWER = 0.5  # With --prior, a hundred times the citations count as ten times the odds.
@@ -66,6 +76,8 @@ MOST_CARBON_13 = 0.002  # A 13C peak has at most this share of its parent's area
 UNFITTED_WEIGHTS = {
     # Enough to beat any formula that explains the peaks no better.
     "stated formula": {"stated": 10.0},
+    # A guess is as likely as a suspect on a short list, and faces the same rivals.
+    "origin": {"a guess": 0.0},
     # These are log likelihood ratios already, of the numbers above.
     "your prior": {"its log": 1.0},
     "own standard": {"its time": 1.0},

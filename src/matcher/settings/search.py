@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
+from pathlib import PurePath
 from typing import Any
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
@@ -29,6 +30,9 @@ class Settings:
         explain: Whether to list each hit's matched peaks.
         library_columns: A library's own columns, to be copied into the results.
         occurrence: Whether it counts how often a compound is met.
+        propose: Whether to propose structures that no library has.
+        guesses: Structures of your own to rank among the candidates, each as SMILES, an InChI or a mol block.
+        known: The names of the libraries whose compounds are known to be in the sample, and so face no rivals.
     """
 
     score: str = "auto"
@@ -45,9 +49,12 @@ class Settings:
     explain: bool = False
     library_columns: Sequence[str] = ()
     occurrence: bool = True
+    propose: bool = False
+    guesses: Sequence[str] = ()
+    known: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        for name in ("adducts", "library_columns"):
+        for name in ("adducts", "library_columns", "guesses", "known"):
             given = getattr(self, name)
             object.__setattr__(self, name, (given,) if isinstance(given, str) else tuple(dict.fromkeys(given)))
         for name, allowed in (("score", SCORES), ("reactions", REACTION_MODES), ("ramp_formula", RAMP_FORMULAS)):
@@ -59,6 +66,8 @@ class Settings:
             raise InputError(f"the least confidence is {self.min_confidence}; give a probability from 0 to 1.")
         if self.prior and (self.score != "auto" or self.open):
             raise InputError("--prior weighs into the auto score alone. Leave out --score and --open.")
+        if self.propose and (self.score != "auto" or self.open):
+            raise InputError("--propose ranks by the auto score alone. Leave out --score and --open.")
         if self.open and self.score == "fit":
             raise InputError("--open compares measured spectra, which fit does not. Choose another --score.")
         resolve(self)  # so that a fault in a tolerance or an adduct shows now
@@ -71,6 +80,7 @@ class Settings:
             asdict(self)
             | tolerances
             | {"adducts": [adduct.name for adduct in parsed.adducts], "library_columns": list(parsed.library_columns)}
+            | {"guesses": list(parsed.guesses), "known": list(parsed.known)}
         )
 
 
@@ -92,6 +102,9 @@ class ResolvedSettings:
     explain: bool
     library_columns: tuple[str, ...]
     occurrence: bool
+    propose: bool
+    guesses: tuple[str, ...]
+    known: tuple[str, ...]
 
     @property
     def regime(self) -> str:
@@ -116,5 +129,6 @@ def resolve(settings: Settings) -> ResolvedSettings:
         "precursor_tol": precursor,
         "fragment_tol": parse_tolerance(settings.fragment_tol or (precursor if precursor.is_coarse else "0.01Da")),
         "adducts": tuple(map(parse_adduct, settings.adducts)),
+        "known": tuple(PurePath(name).name.removesuffix(".db") for name in settings.known),
     }
     return ResolvedSettings(**{field.name: getattr(settings, field.name) for field in fields(Settings)} | parsed)

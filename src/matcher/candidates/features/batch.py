@@ -17,6 +17,9 @@ from matcher.scores.ion_types import ion_log_odds
 from matcher.scores.queries import Queries
 from matcher.settings.hand_set import PRIOR_COLUMN_POWER
 
+_LARGE_LIBRARY = 100_000  # compounds; it only centres a term
+SHORTEST_LIST = 200  # compounds; no shorter list was calibrated on
+
 
 @dataclass(frozen=True)
 class FeatureBatch:
@@ -74,13 +77,23 @@ def _occurrence(candidates: Candidates) -> np.ndarray:
     return Groups(structure).max(by_drawing)[candidates.pairs.structure]
 
 
+def shortness(compounds: np.ndarray) -> np.ndarray:
+    """Return log(100,000 / size) of lists of so many compounds (n,), and 0 for a longer one."""
+    return np.log(_LARGE_LIBRARY / compounds.clip(SHORTEST_LIST, _LARGE_LIBRARY))
+
+
 def _list_sizes(candidates: Candidates, sizes: Mapping[str, int]) -> np.ndarray:
-    """Return the size (pairs,) of the shortest list that has each structure, or that has what it was made from."""
+    """Return the size (pairs,) of the shortest list that has each structure, or that has what it was made from.
+
+    A guess is on the shortest list there is.
+    """
     pairs = candidates.pairs
     library_sets = {each.libraries for each in candidates.structures}
     shortest = {names: min((sizes.get(name, np.inf) for name in names), default=np.inf) for names in library_sets}
     listed = np.array([shortest[each.libraries] for each in candidates.structures], float)[pairs.structure]
-    of_parent = np.array([*(sizes.get(each.library, np.inf) for each in candidates.origins), np.inf])[pairs.origin]
+    of_parent = np.array([*(sizes.get(each.library, SHORTEST_LIST) for each in candidates.origins), np.inf])[
+        pairs.origin
+    ]
     return np.select([pairs.is_listed, pairs.is_made], [listed, of_parent], np.inf)
 
 

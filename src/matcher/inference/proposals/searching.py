@@ -87,6 +87,11 @@ class Route(NamedTuple):
         return self._replace(steps=(*self.steps, step), log_prior=self.log_prior + log_prior)
 
     @property
+    def is_new(self) -> bool:
+        """Whether it leads to something other than a seed as it was."""
+        return bool(self.steps) or self.is_built
+
+    @property
     def whole_prior(self) -> float:
         return self.seed.log_prior + self.log_prior
 
@@ -199,7 +204,7 @@ class _Search:
         pools = self._priors.groups.molecules, molecules_of([each.graph for each in parents])
         of_parents = np.array([each.route.whole_prior for each in parents])
         editable = molecules_of([each.graph for each in parents[:edited]]) if built else pools[1]
-        exchanger = Exchanger(self._priors, editable, of_parents - of_parents[:edited].max(initial=-100))
+        exchanger = Exchanger(self._priors, editable, of_parents - of_parents[:edited].max(initial=-100), embedded)
         whole = np.flatnonzero(pools[1].keys == self._wanted)
         unchanged = Exchanges(
             as_they_are(pools)[whole], whole, np.full((len(whole), 2), HYDROGEN), np.zeros(len(whole))
