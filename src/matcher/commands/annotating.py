@@ -77,6 +77,7 @@ _compare = click.option(
 )
 @click.option("--marks", type=PATH, metavar="FILE", help="Your own table of marks, in place of the shipped one.")
 @options.matching
+@options.beyond_lists
 @options.prior
 @options.occurrence
 @click.option("--explain", is_flag=True, help="Give each peak's formula, and the best structure's fragments.")

@@ -97,3 +97,21 @@ library_columns = click.option(
     metavar="NAME",
     help="Add a column that a library kept from its input; may be repeated.",
 )
+beyond_lists = console.options(
+    click.option(
+        "--propose", is_flag=True, help="Propose structures that no library has. It takes about 1 s a spectrum."
+    ),
+    click.option(
+        "--guess",
+        "guesses",
+        multiple=True,
+        metavar="SMILES",
+        help="A structure of your own, to rank among the candidates; may be repeated.",
+    ),
+    click.option(
+        "--known",
+        multiple=True,
+        metavar="LIB.db",
+        help="A library, given with -l too, whose compounds are known to be in the sample; may be repeated.",
+    ),
+)

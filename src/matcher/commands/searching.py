@@ -32,6 +32,7 @@ from matcher.settings.choices import RAMP_FORMULAS, SCORES
 @click.option(
     "--min-confidence", type=click.FloatRange(0, 1), default=0.0, metavar="P", help="Keep only hits at least this sure."
 )
+@options.beyond_lists
 @options.prior
 @options.occurrence
 @click.option("--ramp-formula", type=click.Choice(RAMP_FORMULAS), default="optimized", help="For --score ramp.")

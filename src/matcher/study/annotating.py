@@ -26,6 +26,7 @@ from matcher.inference.hypotheses.own_standards import own_standards
 from matcher.inference.hypotheses.tree import Tree, join_trees, with_shared_text
 from matcher.inference.run_evidence.posterior import Posterior
 from matcher.inference.run_evidence.rounds import weigh_run
+from matcher.inference.search.pipeline import check_guesses
 from matcher.inference.search.run_trees import RunTrees
 from matcher.inference.search.searcher import Searcher
 from matcher.inference.weighting import weighting_for
@@ -131,13 +132,23 @@ def annotate_singly(
     spectra: Iterable[Spectrum], searcher: Searcher, settings: Settings, excludes: Exclusion
 ) -> list[Annotation]:
     """Annotate labelled spectra, which are no run: each by itself, and without a look at the formula that it states."""
-    libraries = searcher.open_libraries
-    resolved = resolve(_as_annotating(settings))
     features = [as_feature(spectrum, retention_time=None) for spectrum in spectra]
+    resolved = resolve(_as_annotating(settings))
+    return weigh_features(features, searcher.open_libraries, resolved, excludes, learn=False)[0]
+
+
+def weigh_features(
+    features: list[Feature],
+    libraries: OpenLibraries,
+    settings: ResolvedSettings,
+    excludes: Exclusion | None = None,
+    learn: bool = True,
+) -> tuple[list[Annotation], Posterior]:
+    """Annotate labelled features without a table, and without a look at the formulas that they state."""
     trees = RunTrees(Grower(tuple(libraries.sizes)), heed_files=False)
-    tree = join_trees(list(grow_trees(features, libraries, resolved, trees, excludes=excludes)))
-    annotator = _Annotator(libraries, resolved, AnnotationOptions(learn=False), 1, lambda *_: None)
-    return annotator.answer(features, np.empty((len(features), 0)), tree)[0]
+    tree = join_trees(list(grow_trees(features, libraries, settings, trees, excludes=excludes)))
+    annotator = _Annotator(libraries, settings, AnnotationOptions(learn=learn), 1, lambda *_: None)
+    return annotator.answer(features, np.empty((len(features), 0)), tree)[:2]
 
 
 def _as_annotating(settings: Settings) -> Settings:
@@ -180,6 +191,7 @@ class _Annotator:
         study = Study([], samples, areas, facts, provenance | {"files": list(counts)}, {}, runs=joined.runs)
         if not features:
             return study
+        check_guesses(features, settings, self.libraries.model)
         is_sample = np.array([not sample.is_blank for sample in samples], np.bool_)
         annotations, posterior, listed = self.answer(features, areas[:, is_sample], self._grow(features, grower))
         hits = (hit for each in annotations for hit in each.result.hits if hit.reference_id)
@@ -206,9 +218,19 @@ class _Annotator:
         annotations = with_relatives(annotations, run)
         if self.settings.explain:
             annotations = list(map(peaks.explain, self._shown("Explaining peaks", annotations, len(annotations))))
+        if self.settings.propose:
+            annotations = self._with_proposals(annotations, posterior)
         shares = answers.shares
         listed = np.bincount(shares.feature, shares.probability * tree.is_structure[shares.leaf], len(features))
         return annotations, posterior, listed
+
+    def _with_proposals(self, annotations: list[Annotation], posterior: Posterior) -> list[Annotation]:
+        from matcher.inference.answers import proposals  # its kernels are needed only now
+
+        tasks = proposals.proposal_tasks(annotations, posterior)
+        found = proposals.proposals_of(list(tasks.values()), self.libraries, self.settings, self.jobs)
+        shown = self._shown("Proposing structures", found, len(tasks), every=1)
+        return proposals.with_proposals(annotations, posterior, dict(zip(tasks, shown)))
 
     def _grower(self) -> Grower:
         options = self.options
@@ -229,10 +251,10 @@ class _Annotator:
             self.progress("Annotating", done, len(features))
         return join_trees(trees)
 
-    def _shown(self, stage: str, items: Iterable[T], total: int | None) -> Iterator[T]:
+    def _shown(self, stage: str, items: Iterable[T], total: int | None, every: int = 50) -> Iterator[T]:
         self.progress(stage, 0, total)
         for done, item in enumerate(items, 1):
-            if done % 50 == 0:
+            if done % every == 0:
                 self.progress(stage, done, total)
             yield item
 

@@ -81,9 +81,8 @@ class Study:
 
     @property
     def _own_columns(self) -> tuple[str, ...]:
-        return annotation_columns(
-            self.provenance["settings"]["explain"], self.provenance["settings"]["library_columns"]
-        )
+        settings = self.provenance["settings"]
+        return annotation_columns(settings["explain"], settings["library_columns"], settings.get("propose", False))
 
     @cached_property
     def amount_columns(self) -> list[str]:

@@ -29,7 +29,7 @@ START: Regressions = {
     "adduct": {"its log odds": 1, "in this run": 0.5},
     "isotopes": {"fit of the pattern": 1},
     "occurrence": {"occurrence": 1},
-    "library": {"short list, beyond its occurrence": 0.5},
+    "library": {"short list, beyond its occurrence": 0.5, "its suspects fit the run": 0.5},
     "origin": {"a product": -2},
     "marks": {
         **{"a lipid species": 2, "its chains show": 2.5, "lacks the class's atoms": -0.3},
@@ -43,6 +43,7 @@ START: Regressions = {
         **{"match, despite a poor fit": 0.1},
         **{"strong match, despite a poor fit": 0.1, "strong match, despite a better isomer": 0.1},
     },
+    "rivals": {"ahead of them": 0.3, "behind them": 0.3, "against the best prediction": 0.3},
     "retention": {"agrees": 0.5},
     "co-eluting ions": {"their structures": 0.3, "the other polarity's structures": 0.5},
     "relatives": {"its series": 1},

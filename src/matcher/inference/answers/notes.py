@@ -24,6 +24,7 @@ from matcher.spectra.signal import Signal
 
 # Limits of display.
 _WORTH_A_REMARK = 0.2  # a probability
+_WORTH_NAMING_A_SUSPECT = 0.02
 _FAR_OFF = -1.0  # the log likelihood ratio of a time
 _MOST_MARKS = 2  # rules
 
@@ -97,6 +98,10 @@ class Notes:
                 yield f"not {name_of(hit)}, as its standard elutes elsewhere, at {own_time / 60:.2f} min"
         elif reason and not annotation.is_named and self._posterior.probability[leaf] >= self._least:
             yield f"{name_of(hit)} is not sure, as {reason}"
+        rival = self._tree.structures.best_rival[self._tree.leaves.structure[leaf]]
+        if rival and not annotation.is_named and hit.confidence >= _WORTH_NAMING_A_SUSPECT:
+            chance = f"{shown_confidence(hit.confidence):.0%}"
+            yield f"perhaps {name_of(hit)}, at {chance}, but it does not clearly beat its rivals, such as {rival}"
         if self._retention[leaf] < _FAR_OFF and hit.confidence >= _WORTH_A_REMARK and hit.level != "1":
             expected = f"{name_of(hit)} is expected at {self._expected[leaf] / 60:.1f} min"
             yield (

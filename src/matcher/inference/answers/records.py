@@ -19,6 +19,7 @@ RUN_COLUMNS = (
     *("link_confidence", "expected_time", "marks", "background", "mixed_spectrum"),
     *("series", "family", "related_to"),
 )
+PROPOSAL_COLUMNS = ("proposal", "proposal_origin", "proposal_confidence", "core")
 REVIEW_COLUMNS = ("decision", "rejected", "comment")
 _FIELD_OF_COLUMN = {"class": "compound_class"}
 
@@ -73,6 +74,10 @@ class Annotation(NamedTuple):
     has_open_site: bool = False  # the annotation is a reaction's product at any of several sites
     is_hit_discarded: bool = False  # the best structure is a guess that the rest of the row does not follow
     before_review: Any = None  # the Annotation as the program made it, if a decision has changed it
+    proposal: str | None = None  # these four are None unless proposals were asked for
+    proposal_origin: str | None = None
+    proposal_confidence: float | None = None
+    core: str | None = None
 
     @property
     def feature(self) -> Feature:
@@ -104,22 +109,26 @@ class Annotation(NamedTuple):
         if self.annotation:
             row["evidence"] = self.evidence
         explained = ("peak_formulas",) if self.result.explanations is not None else ()
+        proposed = PROPOSAL_COLUMNS if self.proposal is not None else ()
         return {
             "query": row["query"],
             **self._cells(ANSWER_COLUMNS),
             **row,
-            **self._cells((*RUN_COLUMNS, *explained, *REVIEW_COLUMNS)),
+            **self._cells((*RUN_COLUMNS, *explained, *proposed, *REVIEW_COLUMNS)),
         }
 
     def _cells(self, names: Sequence[str]) -> dict[str, Any]:
         return {name: getattr(self, _FIELD_OF_COLUMN.get(name, name)) for name in names}
 
 
-def annotation_columns(explained: bool = False, library_columns: Sequence[str] = ()) -> tuple[str, ...]:
+def annotation_columns(
+    explained: bool = False, library_columns: Sequence[str] = (), proposed: bool = False
+) -> tuple[str, ...]:
     """The names of the table's columns, in order."""
     query, *of_search = columns(explained, library_columns)
     if_explained = ("peak_formulas",) if explained else ()
-    return (query, *ANSWER_COLUMNS, *of_search, *RUN_COLUMNS, *if_explained, *REVIEW_COLUMNS)
+    if_proposed = PROPOSAL_COLUMNS if proposed else ()
+    return (query, *ANSWER_COLUMNS, *of_search, *RUN_COLUMNS, *if_explained, *if_proposed, *REVIEW_COLUMNS)
 
 
 class FeatureLink(NamedTuple):

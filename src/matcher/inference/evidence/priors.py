@@ -9,14 +9,14 @@ import numpy as np
 from chopper.chemistry.formula import parse_formula
 from chopper.errors import InputError
 from chopper.model.occurrence import excess_odds, unlisted_log_odds
+from matcher.candidates.features.batch import shortness
 from matcher.inference.hypotheses.tree import Tree
 from matcher.scores.calibration import Features, sigmoid
 
 # These only centre or shape a term.
+_CLEAR_LEAD = 6.0  # log odds
 _WELL_KNOWN = 1.5  # log odds of occurrence
 _USUAL_CARBONS = 15
-_LARGE_LIBRARY = 100_000  # compounds
-_SHORTEST_LIST = 200  # compounds; no shorter list was calibrated on
 
 
 class _Composition(NamedTuple):
@@ -53,7 +53,7 @@ def origin_terms(tree: Tree) -> Features:
     for kind in sorted(set(made_as[is_made])):
         terms[f"a {kind}"] = tree.of_structures(made_as == kind)
         terms[f"a {kind}'s prior"] = tree.of_structures((made_as == kind) * tree.structures.origin_prior)
-    return {name: values for name, values in terms.items() if values.any()}
+    return terms
 
 
 def list_size_terms(tree: Tree) -> Features:
@@ -63,9 +63,23 @@ def list_size_terms(tree: Tree) -> Features:
     return {"short list, beyond its occurrence": tree.of_structures(lift)}
 
 
-def shortness(compounds: np.ndarray) -> np.ndarray:
-    """Return log(100,000 / size) of lists of so many compounds (n,), and 0 for a longer one."""
-    return np.log(_LARGE_LIBRARY / compounds.clip(_SHORTEST_LIST, _LARGE_LIBRARY))
+def rival_terms(tree: Tree) -> Features:
+    """Weigh a structure by its lead over the rivals that were made for it."""
+    structures = tree.structures
+    has_rivals = np.isfinite(structures.rival_leads[:, 0])
+    if not has_rivals.any():
+        return {}
+    over_all, over_best = np.nan_to_num(structures.rival_leads).T
+    terms = {
+        "it has rivals": 1.0,
+        "on a short list": (shortness(structures.list_size) - structures.occurrence).clip(min=0),
+        "ahead of them": over_all.clip(0, _CLEAR_LEAD),
+        "behind them": over_all.clip(-_CLEAR_LEAD, 0),
+        "against the best prediction": over_best.clip(-_CLEAR_LEAD, _CLEAR_LEAD / 2),
+        "its own fit": structures.fit.clip(-_CLEAR_LEAD, _CLEAR_LEAD),
+        "a product": structures.made_as == "product",
+    }
+    return {name: tree.of_structures(values * has_rivals * 1.0) for name, values in terms.items()}
 
 
 def unlisted_isomer_terms(tree: Tree) -> Features:

@@ -38,6 +38,7 @@ EVIDENCE = (
     Evidence("unlisted isomers", priors.unlisted_isomer_terms),
     Evidence("library", priors.list_size_terms),
     Evidence("origin", priors.origin_terms),
+    Evidence("rivals", priors.rival_terms),
     Evidence("marks", marks.mark_terms),
     Evidence("mass error", spectrum.mass_error_terms),
     Evidence("standard", standards.standard_terms),

@@ -109,6 +109,7 @@ def _with_leaves(
     )
     peaks = batch.queries.signal.peaks
     spectra = Spectra(
+        query=chosen,
         strength=np.log1p(peaks.sums(np.sqrt(peaks.intensity)))[chosen],
         result=np.full(len(chosen), None),
         class_log_odds=np.zeros((len(chosen), 0), np.float16),

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from chopper.errors import StructureError
-from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.features.batch import FeatureBatch, shortness
 from matcher.candidates.records import Candidates
 from matcher.inference.hypotheses.own_standards import OwnStandards
 from matcher.inference.hypotheses.pair_scores import PairScores
 from matcher.inference.hypotheses.tree import Structures, Tree
 from matcher.scores.groups import places_within
+from matcher.settings.hand_set import LIFT_THAT_NEEDS_RIVALS
 
 IONISING_GROUPS = ("acid", "base", "alcohol")
 # Limits of work, as RDKit takes a tenth of a millisecond to read a structure.
@@ -53,12 +54,29 @@ def measure_structures(
         energy_gap=batch.measured.energy_gap[pair],
         time_agrees=(own.pairs_that_agree(batch) & scores.is_match)[pair] if own else np.zeros(len(pair), np.bool_),
         own_time=own.times_elsewhere(batch, pair) if own else np.full(len(pair), np.nan),
+        needs_rivals=_rests_on_a_short_list(batch, pair) & ~scores.is_match[pair],
+        rival_leads=np.full((len(pair), 2), np.nan),
+        best_rival=np.full(len(pair), "", object),
         is_inspected=np.zeros(len(pair), np.bool_),
         ionising_groups=np.zeros((len(pair), len(IONISING_GROUPS)), np.bool_),
         hit=nothing,
         library_values=nothing,
         sites=nothing,
     )
+
+
+def _rests_on_a_short_list(batch: FeatureBatch, pair: np.ndarray) -> np.ndarray:
+    """Mark the pairs (n,) that were made, or that a list lifts far above their occurrence.
+
+    A list whose compounds are known to be in the sample is no guess.
+    """
+    candidates = batch.candidates
+    pairs = candidates.pairs
+    is_lifted = shortness(batch.list_size[pair]) - batch.occurrence[pair] > LIFT_THAT_NEEDS_RIVALS
+    needs = (is_lifted | pairs.is_made[pair]) & pairs.has_prediction[pair]
+    if known := batch.queries.settings.known:
+        needs &= ~_libraries_of(candidates, pair, known).any(axis=1)
+    return needs
 
 
 def _libraries_of(candidates: Candidates, pair: np.ndarray, libraries: Sequence[str]) -> np.ndarray:

@@ -90,6 +90,9 @@ class Structures(NamedTuple):
     energy_gap: np.ndarray
     time_agrees: np.ndarray  # with that of an own standard which matches
     own_time: np.ndarray  # in seconds, if its own standards all elute elsewhere; else NaN
+    needs_rivals: np.ndarray  # no more than a short list, a rule or a guess speaks for it, and no standard
+    rival_leads: np.ndarray  # (structures, 2): over its rivals by their priors, and over the best; NaN without any
+    best_rival: np.ndarray  # its SMILES, or no text
     is_inspected: np.ndarray  # its groups were looked for, which is done for the likely ones alone
     ionising_groups: np.ndarray  # (structures, the fields of IonisingGroups)
     # What is shown, once a run's tree is pruned. Each is None before that.
@@ -111,6 +114,7 @@ class Leaves(NamedTuple):
 class Spectra(NamedTuple):
     """What is known of each feature's spectrum as a whole. Arrays are (features,)."""
 
+    query: np.ndarray  # its number in its batch
     strength: np.ndarray  # it grows with the number of strong peaks
     # Only a run's tree has these.
     result: np.ndarray  # a Result, without hits

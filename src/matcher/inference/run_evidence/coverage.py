@@ -3,10 +3,11 @@
 import numpy as np
 
 from chopper.model.occurrence import USUAL
-from matcher.inference.evidence.priors import shortness
+from matcher.candidates.features.batch import shortness
 from matcher.inference.learning.coverage import learn_coverage
 from matcher.inference.run_evidence.posterior import Posterior
 from matcher.scores.calibration import Features
+from matcher.settings.hand_set import MOST_LEARNED_OF_A_LIST
 
 _FEW_HELD = -2.0  # log odds; it only shapes a term
 
@@ -37,4 +38,10 @@ def coverage_terms(posterior: Posterior) -> Features:
         "its structures fit the run": coverage.fits[library],
         "those as well known fit the run": coverage.fits[library + np.where(is_known, count, 2 * count)],
     }
+    # A run's suspects would vouch for each other, so what it can learn of their list is capped.
+    has_rivals = np.isfinite(tree.structures.rival_leads[:, 0])
+    terms = {name: values * ~has_rivals for name, values in terms.items()}
+    terms["its suspects fit the run"] = (
+        coverage.fits[library].clip(-MOST_LEARNED_OF_A_LIST, MOST_LEARNED_OF_A_LIST) * has_rivals
+    )
     return {name: tree.of_structures(values * libraries.any(axis=1)) for name, values in terms.items()}

@@ -13,23 +13,27 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from chopper.building.workers import ordered_map
-from chopper.errors import log
+from chopper.errors import InputError, log
 from chopper.model.weights import Model, load_model
 from matcher.candidates.by_precursor import Exclusion
 from matcher.candidates.features.batch import FeatureBatch
+from matcher.candidates.guesses import read_guess, wrong_mass
 from matcher.candidates.hits import Result
 from matcher.candidates.libraries import OpenLibraries, open_libraries
 from matcher.inference.search.gathering import feature_batches
 from matcher.inference.search.ranking.ranks import rank_batch
 from matcher.inference.search.scores import score_batch
 from matcher.scores.compiling_ahead import start_compiling
+from matcher.scores.queries import prepare_queries
 from matcher.settings.search import ResolvedSettings
 from matcher.spectra.spectrum import Spectrum
 
+S = TypeVar("S")
 T = TypeVar("T")
 # The sizes are set by hand, to keep a search within a few hundred MB. None changes a result.
 _BATCH = 4000  # spectra
 _SLOW_BATCH = 100  # spectra of a slow search; small batches keep all workers and the progress bar moving
+PROPOSED_AT_ONCE = 8  # spectra, each of which takes about a second
 _BATCH_PEAKS = 2_000_000
 _MOST_SPECTRA_BY_COMPOUNDS = 2 * 10**9  # so that even listing the candidates takes little memory
 _COARSE_CROWDING = 20  # times as many candidates at unit resolution
@@ -48,14 +52,42 @@ def search_spectra(
     With several `jobs`, `excludes` must be picklable.
     """
     size = _SLOW_BATCH if is_worth_workers(libraries, settings) else _BATCH
+    if settings.propose:
+        size = PROPOSED_AT_ONCE
+    if settings.guesses:
+        spectra = list(spectra)
+        check_guesses(spectra, settings, libraries.model)
     return run_batches(spectra, libraries, settings, _score_and_rank, size, jobs, excludes)
+
+
+def check_guesses(spectra: Sequence[Spectrum], settings: ResolvedSettings, model: Model) -> None:
+    """Raise an InputError for a guess that cannot be read, or whose mass is no spectrum's."""
+    for text in settings.guesses:
+        if fault := wrong_mass(prepare_queries(spectra, settings), read_guess(text, model)):
+            raise InputError(fault)
+
+
+def map_with_libraries(
+    work: Callable[[list[S], OpenLibraries], Iterable[T]],
+    batches: Iterable[list[S]],
+    libraries: OpenLibraries,
+    jobs: int,
+) -> Iterator[T]:
+    """Do the `work`, which is picklable, on each batch in order. Each other process opens the libraries itself."""
+    in_worker = _InWorker(tuple(library.path for library in libraries.all), libraries.model.path, work)
+
+    def here(batch: list[S]) -> Iterable[T]:
+        """Do a batch in this process. Beside workers it is done at once, or they would wait while it is streamed."""
+        return work(batch, libraries) if jobs == 1 else list(work(batch, libraries))
+
+    return chain.from_iterable(ordered_map(in_worker, batches, jobs, here=here))
 
 
 def run_batches(
     spectra: Iterable[Spectrum],
     libraries: OpenLibraries,
     settings: ResolvedSettings,
-    finish: Callable[[FeatureBatch, Model], Iterable[T]],
+    finish: Callable[[FeatureBatch, OpenLibraries], Iterable[T]],
     most: int,
     jobs: int,
     excludes: Exclusion | None,
@@ -64,20 +96,14 @@ def run_batches(
     libraries.check(settings)
     start_compiling()
     work = partial(_search_batch, settings=settings, excludes=excludes, finish=finish)
-    in_worker = _InWorker(tuple(library.path for library in libraries.all), libraries.model.path, work)
     batches = _split_into_batches(spectra, min(most, _largest_batch(libraries, settings)))
-
-    def here(batch: list[Spectrum]) -> Iterable[T]:
-        """Do a batch in this process. Beside workers it is done at once, or they would wait while it is streamed."""
-        return work(batch, libraries) if jobs == 1 else list(work(batch, libraries))
-
-    return chain.from_iterable(ordered_map(in_worker, batches, jobs, here=here))
+    return map_with_libraries(work, batches, libraries, jobs)
 
 
 def is_worth_workers(libraries: OpenLibraries, settings: ResolvedSettings) -> bool:
     """Whether the search does so much for each spectrum that starting worker processes pays."""
     products = bool(libraries.with_products) and settings.reactions != "never"
-    return products or settings.explain or settings.score == "ramp"
+    return products or settings.propose or settings.explain or settings.score == "ramp"
 
 
 def _search_batch(
@@ -85,15 +111,21 @@ def _search_batch(
     libraries: OpenLibraries,
     settings: ResolvedSettings,
     excludes: Exclusion | None,
-    finish: Callable[[FeatureBatch, Model], Iterable[T]],
+    finish: Callable[[FeatureBatch, OpenLibraries], Iterable[T]],
 ) -> Iterable[T]:
     batches = feature_batches(spectra, libraries, settings, excludes)
-    return chain.from_iterable(map(finish, batches, repeat(libraries.model)))
+    return chain.from_iterable(map(finish, batches, repeat(libraries)))
 
 
-def _score_and_rank(batch: FeatureBatch, model: Model) -> Iterable[Result]:
-    results = rank_batch(batch, score_batch(batch, model))
+def _score_and_rank(batch: FeatureBatch, libraries: OpenLibraries) -> Iterable[Result]:
     settings = batch.queries.settings
+    model = libraries.model
+    if settings.propose:
+        from matcher.inference.search.proposed_hits import results_with_proposals  # it brings in RDKit
+
+        results = results_with_proposals(batch, libraries)
+    else:
+        results = rank_batch(batch, score_batch(batch, model))
     if not settings.explain:
         return results
     from matcher.inference.search.explain import explanations  # it brings in RDKit
@@ -127,10 +159,10 @@ class _InWorker:
 
     libraries: tuple[Path, ...]
     model: Path
-    work: Callable[[list[Spectrum], OpenLibraries], Iterable[Any]]
+    work: Callable[[list[Any], OpenLibraries], Iterable[Any]]
 
-    def __call__(self, spectra: list[Spectrum]) -> Iterable[Any]:
-        return list(self.work(spectra, _open_in_worker(self.libraries, self.model)))
+    def __call__(self, batch: list[Any]) -> Iterable[Any]:
+        return list(self.work(batch, _open_in_worker(self.libraries, self.model)))
 
 
 @cache

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chopper.model.weights import Model
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.hits import Hit, Result
+from matcher.candidates.libraries import OpenLibraries
 from matcher.candidates.records import NONE
 from matcher.inference.evidence.weighing import SPECTRUM, weighed
 from matcher.inference.hypotheses.class_signs import class_log_odds
@@ -16,6 +16,7 @@ from matcher.inference.hypotheses.growing import REACH, Grower
 from matcher.inference.hypotheses.names import without_stereo
 from matcher.inference.hypotheses.pair_scores import score_pairs
 from matcher.inference.hypotheses.tree import LeafKind, StructureSet, Tree, objects, take_rows
+from matcher.inference.search.challenging import weighed_against_rivals
 from matcher.inference.search.ranking.ranks import rank_pairs
 from matcher.inference.search.scores import Scores, scores_of, weights_for
 from matcher.scores.formulas.judging import judging_model
@@ -33,19 +34,22 @@ class RunTrees:
     grower: Grower
     elements: tuple[str, ...] = ()  # these two are as in `judge_formulas`
     heed_files: bool = True
-    prunes: bool = True  # a calibration needs all leaves, as it takes some away itself
+    is_whole: bool = False  # no leaf is pruned and no rival made, as a calibration chooses those itself
 
-    def __call__(self, batch: FeatureBatch, model: Model) -> list[Tree]:
+    def __call__(self, batch: FeatureBatch, libraries: OpenLibraries) -> list[Tree]:
+        model = libraries.model
         if own := self.grower.own_standards:
             batch = own.with_agreeing_standards(batch)
         pair_scores = score_pairs(batch, model)
         every = np.arange(len(batch.queries))
         judged = judge_formulas(batch, every, judging_model(model), self.elements, self.heed_files)
-        tree = weighed(self.grower.judged_tree(batch, pair_scores, judged), weights_for(batch.queries.settings))
+        tree = self.grower.judged_tree(batch, pair_scores, judged)
+        weights = weights_for(batch.queries.settings)
+        tree = weighed(tree, weights) if self.is_whole else weighed_against_rivals(tree, weights, batch.queries, model)
         scores = scores_of(batch, pair_scores, [tree])
         by_class = class_log_odds(batch, judged, scores.confidence, judging_model(model))
         tree = replace(tree, spectra=tree.spectra._replace(class_log_odds=by_class))
-        return [self._with_hits(pruned(tree) if self.prunes else tree, batch, scores)]
+        return [self._with_hits(tree if self.is_whole else pruned(tree), batch, scores)]
 
     def _with_hits(self, tree: Tree, batch: FeatureBatch, scores: Scores) -> Tree:
         """Give each structure its hit, and each feature its result."""

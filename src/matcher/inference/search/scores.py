@@ -15,10 +15,11 @@ from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.request import Outlook
 from matcher.inference.evidence.vetoes import apply_vetoes
 from matcher.inference.evidence.weighing import COLUMNS, STANDARD, against_unlisted, probabilities, weighed
-from matcher.inference.hypotheses.formulas import Breadth, judge_formulas
+from matcher.inference.hypotheses.formulas import FULL, Breadth, judge_formulas
 from matcher.inference.hypotheses.growing import Grower
 from matcher.inference.hypotheses.pair_scores import PairScores, score_pairs
 from matcher.inference.hypotheses.tree import Tree
+from matcher.inference.search.challenging import weighed_against_rivals
 from matcher.inference.weighting import LeafWeights, weighting_for
 from matcher.scores.formulas.candidates import has_exact_masses
 from matcher.scores.formulas.judging import judging_model
@@ -29,7 +30,7 @@ from matcher.spectra.peaks import join_peaks
 OTHER_MASS_SCORE = -100.0  # below any that a candidate of the right mass gets
 # Limits of work.
 _WORTH_JUDGING = 0.04  # the rough probability of a query's best candidate
-_RIVALS = Breadth(most=16, rarest=7.0)  # rarer formulas seldom beat a candidate that has a chance
+_RIVAL_FORMULAS = Breadth(most=16, rarest=7.0)  # rarer formulas seldom beat a candidate that has a chance
 JUDGED_AT_ONCE = 250  # queries, each of which has some hundred formulas
 
 
@@ -42,13 +43,14 @@ class Scores:
     auto: np.ndarray  # its log odds against all that no library has, before the vetoes
     confidence: np.ndarray
     without_standards: np.ndarray  # its log weight among its query's, had no standard been compared
+    best_rival: np.ndarray  # as in `Structures`
     chosen: np.ndarray  # the score that the settings name
 
 
 def score_batch(batch: FeatureBatch, model: Model) -> Scores:
     """Score and weigh every pair."""
     pair_scores = score_pairs(batch, model)
-    return scores_of(batch, pair_scores, _search_trees(batch, pair_scores, model))
+    return scores_of(batch, pair_scores, search_trees(batch, pair_scores, model))
 
 
 def outlook_of(batch: FeatureBatch, model: Model) -> Outlook:
@@ -65,17 +67,25 @@ def weights_for(settings: ResolvedSettings) -> LeafWeights:
     return weighting_for(settings.occurrence).of_leaves(settings.regime)
 
 
-def _search_trees(batch: FeatureBatch, pair_scores: PairScores, model: Model) -> Iterator[Tree]:
+def search_trees(batch: FeatureBatch, pair_scores: PairScores, model: Model) -> Iterator[Tree]:
     """Give the weighed rough tree, and then the judged trees of the queries that are worth it."""
-    weights = weights_for(batch.queries.settings)
+    queries = batch.queries
+    weights = weights_for(queries.settings)
     grower = Grower()
-    rough = weighed(grower.rough_tree(batch, pair_scores), weights)
+    rough = grower.rough_tree(batch, pair_scores)
+    if not has_exact_masses(queries):
+        yield weighed_against_rivals(rough, weights, queries, model)
+        return
+    rough = weighed(rough, weights)
     yield rough
-    if has_exact_masses(batch.queries):
-        worth = np.flatnonzero(rough.by_feature.max(probabilities(rough) * rough.is_structure) >= _WORTH_JUDGING)
-        for start in range(0, len(worth), JUDGED_AT_ONCE):
-            judged = judge_formulas(batch, worth[start : start + JUDGED_AT_ONCE], judging_model(model), breadth=_RIVALS)
-            yield weighed(grower.judged_tree(batch, pair_scores, judged), weights)
+    worth = np.flatnonzero(rough.by_feature.max(probabilities(rough) * rough.is_structure) >= _WORTH_JUDGING)
+    breadth = _RIVAL_FORMULAS
+    if queries.settings.propose:
+        worth = np.arange(len(queries))
+        breadth = FULL
+    for start in range(0, len(worth), JUDGED_AT_ONCE):
+        judged = judge_formulas(batch, worth[start : start + JUDGED_AT_ONCE], judging_model(model), breadth=breadth)
+        yield weighed_against_rivals(grower.judged_tree(batch, pair_scores, judged), weights, queries, model)
 
 
 def scores_of(batch: FeatureBatch, pair_scores: PairScores, trees: Iterable[Tree]) -> Scores:
@@ -84,17 +94,19 @@ def scores_of(batch: FeatureBatch, pair_scores: PairScores, trees: Iterable[Tree
     evidence = np.zeros((count, len(COLUMNS)))
     confidence = np.zeros(count)
     without_standards = np.full(count, -np.inf)
+    best_rival = np.full(count, "", object)
     for tree in trees:
         leaves = np.flatnonzero(tree.is_structure)
         pair = tree.structures.pair[tree.leaves.structure[leaves]]
         log_ratios = tree.leaves.log_ratios[leaves]
         evidence[pair] = against_unlisted(tree)[leaves]
         confidence[pair] = apply_vetoes(tree, probabilities(tree)).as_structure[leaves]
+        best_rival[pair] = tree.structures.best_rival[tree.leaves.structure[leaves]]
         without_standards[pair] = log_ratios.sum(axis=1) - log_ratios[:, STANDARD]
     same_mass = batch.candidates.pairs.same_mass
     # The network of formulas works in single precision, whose last digits depend on the batch.
     auto = np.where(same_mass, evidence.sum(axis=1).round(4), OTHER_MASS_SCORE)
-    return Scores(pair_scores, evidence, auto, confidence, without_standards, _chosen_score(batch, auto))
+    return Scores(pair_scores, evidence, auto, confidence, without_standards, best_rival, _chosen_score(batch, auto))
 
 
 def _chosen_score(batch: FeatureBatch, auto: np.ndarray) -> np.ndarray:

@@ -64,7 +64,9 @@ def decided(each: Annotation, decision: Decision) -> Annotation:
     if decision.accepted:
         current = _with_current_scores(decision.accepted, each)
         left = _apply_acceptance(left, current or decision.accepted)
-        if not current:
+        if decision.accepted.hit and decision.accepted.hit.kind in ("guess", "proposal"):
+            left = left._replace(remark=joined(left.remark, "the reviewer's own structure, which no library has"))
+        elif not current:
             remark = "accepted in review, and not among this annotation's candidates; its scores are from then"
             left = left._replace(remark=joined(left.remark, remark))
     return _without_mention(left, {*_names_in(each), *(claim.text for claim in decision.rejected)} - _names_in(left))

@@ -53,7 +53,11 @@ _ADDED_IN_2 = {
     "samples": "group is_qc subject",
     "decisions": "polarity ungrouped",
 }
-_ADDED_IN_3 = {"features": "run table_row", "samples": "is_empty", "decisions": "regrouped"}
+_ADDED_IN_3 = {
+    "features": "run table_row proposal proposal_origin proposal_confidence core",
+    "samples": "is_empty",
+    "decisions": "regrouped",
+}
 ADDED_COLUMNS = {table: f"{names} {_ADDED_IN_3.get(table, '')}".strip() for table, names in _ADDED_IN_2.items()}
 ADDED_TABLES = {"links": "first second kind what strength", "runs": "spectra_files polarity table samples seems_logged"}
 COLUMNS = {

@@ -53,7 +53,7 @@ def test_pruning_changes_no_probability_of_a_structure_that_stays(spectra):
     with matcher.Searcher() as searcher:
         libraries = searcher.open_libraries
         (batch,) = feature_batches(spectra, libraries, resolve(matcher.Settings(precursor_tol="3Da")))
-        (whole,) = RunTrees(Grower(tuple(libraries.sizes)), prunes=False)(batch, libraries.model)
+        (whole,) = RunTrees(Grower(tuple(libraries.sizes)), is_whole=True)(batch, libraries)
     kept = pruned(whole)
     before, after = (
         dict(

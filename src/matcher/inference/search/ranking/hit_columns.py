@@ -31,7 +31,7 @@ def hits_of(
         "rank": rank[shown].tolist(),
         "score": score[shown].tolist(),
         "site_group": _site_groups(batch.candidates, shown, score),
-        "note": notes_of(batch, scores.pairs, agreement, shown),
+        "note": notes_of(batch, scores, agreement, shown),
         "evidence": _evidence(batch, scores, shown),
         **_identity_columns(batch, shown),
         **_measure_columns(batch, scores, shown),

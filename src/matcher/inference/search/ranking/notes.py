@@ -12,14 +12,14 @@ from chopper.prediction.compound import Compound
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.hits import joined
 from matcher.candidates.records import NONE
-from matcher.inference.hypotheses.pair_scores import PairScores
 from matcher.inference.search.ranking.agreement import Agreement
+from matcher.inference.search.scores import Scores
 from matcher.spectra.signal import is_learned
 
 _LARGEST_LEARNED = 70  # heavy atoms; the training set has few that are larger
 
 
-def notes_of(batch: FeatureBatch, scores: PairScores, agreement: Agreement, shown: np.ndarray) -> list[str]:
+def notes_of(batch: FeatureBatch, scores: Scores, agreement: Agreement, shown: np.ndarray) -> list[str]:
     """The note of each of the pairs `shown` (n,); empty where there is nothing to say."""
     queries = batch.queries
     candidates = batch.candidates
@@ -47,7 +47,8 @@ def notes_of(batch: FeatureBatch, scores: PairScores, agreement: Agreement, show
         where(pairs.has_prediction & (queries.settings.regime == "coarse"), "unit resolution: predictions say less"),
         where(queries.peak_counts[pairs.query] == 1, "only one fragment"),
         where(is_off & pairs.same_mass, "found by its standard's recorded precursor"),
-        where(scores.is_refuted, "its standard disagrees"),
+        where(scores.pairs.is_refuted, "its standard disagrees"),
+        [rival and f"its best rival is {rival}" for rival in scores.best_rival[shown]],
         np.array([*by_standard, ""], object)[batch.measured.best_standard[shown]],
     )
     return list(map(joined, *columns))

@@ -33,6 +33,9 @@ def rank_pairs(
         rank, order = _rank_within_queries(score, scores.confidence, candidates)
         if is_shown is None:
             is_shown = (scores.confidence >= settings.min_confidence) & (rank <= (settings.top or len(rank)))
+            is_shown |= np.array([*(each.kind == "guess" for each in candidates.origins), False])[
+                candidates.pairs.origin
+            ]
         shown = order[is_shown[order]]
         agreement = agreement_of(batch, scores)
         queries_shown = candidates.pairs.query[shown].tolist()
