@@ -18,6 +18,7 @@ def cells_of(annotation: Annotation) -> dict[str, str]:
     formula = f"{annotation.best_formula} {annotation.best_adduct} ({rounded_down(annotation.formula_confidence)})"
     is_named = annotation.is_named
     seconds = spectrum.retention_time
+    is_proposed = annotation.proposal and not is_named
     structure = ""
     if hits and not is_named:
         structure = f"{(hits[0].name or hits[0].id)[:40]} ({rounded_down(hits[0].confidence)})"
@@ -35,6 +36,7 @@ def cells_of(annotation: Annotation) -> dict[str, str]:
         "group": f"{annotation.group or ''} {annotation.relation}".strip(),
         "likeliest formula": formula if annotation.best_formula else "",
         "likeliest structure": structure,
+        "proposal": f"{annotation.proposal} ({rounded_down(annotation.proposal_confidence)})" if is_proposed else "",
         "note": note,
     }
 

@@ -52,6 +52,8 @@ class Summary:
         if self.kinds["product"]:
             counts = named - self.kinds["product"], self.kinds["product"], self.spectra - named
             lines.append("By top hit: {:,} known, {:,} product, {:,} unmatched.".format(*counts))
+        if self.kinds["proposal"]:
+            lines.append(f"Top hits that are only proposals, which no library has: {self.kinds['proposal']:,}.")
         if both_kinds:
             ways = self.agreements
             lines.append(

@@ -18,9 +18,11 @@ from matcher.output.card import Card, Cards
 from matcher.output.families import Families, peaks_for_mirror
 from matcher.output.feature_charts import areas_chart, isotopes_chart
 from matcher.output.packs import packed
+from matcher.output.plots.molecule_svg import molecule_svg
 from matcher.output.report import REPORTED_PEAKS
 from matcher.output.study_summary import methods_paragraph, summary_lines
 from matcher.output.tables import flattened
+from matcher.output.telling import TellingPeak, telling_peaks
 from matcher.output.templating import render, render_to
 from matcher.scores.queries import prepare_queries
 from matcher.settings.search import Settings, resolve
@@ -45,6 +47,7 @@ class Panel(NamedTuple):
     number: int  # of its feature
     claim: str = ""  # the key of the one whose evidence is drawn; else the answer's
     decision: Decision | None = None  # None in a report, where nothing can be changed
+    tried: Sequence[Claim] = ()  # the reviewer's guesses, and the proposals that were asked for
 
 
 def workbench_row(study: Study, number: int, each: Annotation, decision: Decision | None = None) -> list[Any]:
@@ -176,7 +179,8 @@ class FeaturePages:
     def claims(self, panel: Panel) -> dict[str, Claim]:
         """All that a panel lists, by key."""
         each = self._study[panel.number]
-        return offered_claims(each.before_review or each, each, panel.decision or Decision())
+        claims = offered_claims(each.before_review or each, each, panel.decision or Decision())
+        return claims | {claim.key: claim for claim in panel.tried if claim.key not in claims}
 
     def _render(self, panel: Panel, cards: Cards, query: int) -> str:
         each = self._study[panel.number]
@@ -201,6 +205,8 @@ class FeaturePages:
             ions=ions,
             witness=_witness_of(each, ions),
             card=card,
+            telling=self._telling(cards, query, card, claims),
+            proposal=molecule_svg(each.proposal, core=each.core) if each.proposal and not each.is_named else "",
             peaks=peaks_for_mirror(card) if each.family else "",
             isotopes=isotopes_chart(each, shown),
             areas=areas_chart(self._study, counted),
@@ -209,6 +215,16 @@ class FeaturePages:
             in_blank=self._study.in_blank(self._study.areas[panel.number]),
             is_other_model=self._model.id != self._study.provenance["model"],
         )
+
+    def _telling(
+        self, cards: Cards, query: int, card: Card, claims: dict[str, Claim]
+    ) -> tuple[Claim, list[TellingPeak]] | None:
+        """For a guess or a proposal: the likeliest other structure, and the peaks that speak for one of the two."""
+        if not card.hit or card.hit.kind not in ("guess", "proposal"):
+            return None
+        others = [claim for claim in claims.values() if claim.hit and claim.hit.key != card.hit.key]
+        other = max(others, key=lambda claim: claim.confidence, default=None)
+        return (other, telling_peaks(card, cards.of_hit(query, other.hit))) if other and other.hit else None
 
     def _shown(self, panel: Panel) -> Claim | None:
         """The claim whose evidence a panel draws: the one asked for, else the answer, else the first."""

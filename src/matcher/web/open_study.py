@@ -1,7 +1,7 @@
 """A study that a server has in memory, with what its decisions make of it."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from chopper.errors import InputError
@@ -40,6 +40,7 @@ class OpenStudy:
         self.file = file
         self.study, self.edition = file.read()
         self._decisions = file.decisions(self.edition) or {}
+        self._tried: dict[int, dict[str, Claim]] = {}  # by feature; only one that is decided on is stored
         self._lock = threading.Lock()
         self.latest = self._revised(None)
 
@@ -63,6 +64,10 @@ class OpenStudy:
             raise InputError("That is none of this feature's candidates. Reload the page.")
         return claims[key]
 
+    def offer(self, feature: int, claims: Sequence[Claim]) -> None:
+        """List some guesses or proposals on a feature's page."""
+        self._tried[feature] = self._tried.get(feature, {}) | {claim.key: claim for claim in claims}
+
     def answers_of_group(self, feature: int) -> list[Claim]:
         """What an ion must not contradict, to be put back in the group that it was annotated in."""
         if not self.study[feature].role:
@@ -76,7 +81,12 @@ class OpenStudy:
         return revision
 
     def _panel(self, feature: int, claim: str) -> Panel:
-        return Panel(feature, claim, self.latest.review.decisions.get(feature, Decision()))
+        return Panel(
+            feature,
+            claim,
+            self.latest.review.decisions.get(feature, Decision()),
+            tuple(self._tried.get(feature, {}).values()),
+        )
 
     def _revised(self, earlier: Revision | None) -> Revision:
         """Without an earlier revision, nothing is known of what a page has seen, so all counts as changed."""

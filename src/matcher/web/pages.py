@@ -9,6 +9,7 @@ from fastapi import APIRouter, Request
 from fastapi import Query as Parameter
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
 from markupsafe import Markup
+from starlette.concurrency import run_in_threadpool
 
 from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.structure import parse_structure
@@ -31,7 +32,8 @@ from matcher.web.form import SEVERAL_SPECTRA, form_values, form_values_of_query,
 from matcher.web.guard import MAX_UPLOAD_BYTES
 from matcher.web.open_study import MOST_PEAKS, MOST_PIECES
 from matcher.web.polarity_hint import find_polarity_hint
-from matcher.web.query import FieldErrors, Options, Query, from_token
+from matcher.web.query import MAX_GUESS_TEXT, FieldErrors, Options, Query, from_token
+from matcher.web.trying import seeds_note
 
 router = APIRouter(include_in_schema=False)
 _MOST_PREVIEWED = 60  # set by hand, to keep the pages quick
@@ -118,7 +120,23 @@ def batch(request: Request, searcher: Libraries) -> HTMLResponse:
 def result(q: str, searcher: Libraries) -> HTMLResponse:
     query = from_token(q)
     found = result_of(query, searcher)
-    return page("result.html", q=q, query=query, result=found, hint=find_polarity_hint(query, found, searcher))
+    hint = find_polarity_hint(query.model_copy(update={"propose": False, "guesses": ""}), found, searcher)
+    return page("result.html", q=q, query=query, result=found, hint=hint, seeds_note=seeds_note(searcher))
+
+
+@router.post("/result")
+async def try_structures(request: Request, q: str, searcher: Libraries) -> Response:
+    """Search a link's query again, with the user's guesses, and with proposals if those are asked for."""
+    form = dict(parse_qsl((await request.body()).decode(errors="replace"), keep_blank_values=True))
+    query = from_token(q)
+    typed = form.get("guesses", "")[:MAX_GUESS_TEXT]
+    wider = query.model_copy(update={"guesses": typed, "propose": query.propose or "propose" in form})
+    try:
+        searcher.search([wider.spectrum()], wider.settings())
+    except InputError as error:
+        found = await run_in_threadpool(result_of, query, searcher)
+        return page("result.html", 422, q=q, query=query, result=found, typed=typed, guess_error=str(error))
+    return RedirectResponse(f"/result?q={wider.token()}", 303)
 
 
 def _make_cards(

@@ -11,12 +11,14 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from chopper.chemistry.adducts import parse_adduct
 from chopper.errors import InputError
+from matcher.candidates.guesses import split_guesses
 from matcher.settings.choices import SCORES
 from matcher.settings.search import Settings
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import parse_tolerance
 
 MAX_PEAKS = 20_000  # a link must hold them all
+MAX_GUESS_TEXT = 20_000  # characters
 MAX_QUERY_BYTES = 2**20  # room for that many peaks as JSON
 _LONGEST_TOKEN = 200_000  # Chromium takes 256 kB of a response's headers, and a redirect holds the link
 Mz = Annotated[float, Field(gt=0, lt=1e6)]
@@ -35,6 +37,8 @@ class Options(BaseModel):
     reactions: Literal["never", "fallback", "always", "only"] = "fallback"
     score: str = Field("auto", description=f"One of: {', '.join(SCORES)}.")
     top: int = Field(20, ge=0, description="0 for all.")
+    propose: bool = False
+    guesses: str = Field("", max_length=MAX_GUESS_TEXT, description="A SMILES on each line, or a mol block.")
 
     @field_validator("adduct")
     @classmethod
@@ -58,7 +62,13 @@ class Options(BaseModel):
             "fragment_tol": self.fragment_tol or None,
         }
         return Settings(
-            score=self.score, top=self.top, deisotope=self.deisotope, reactions=self.reactions, **tolerances
+            score=self.score,
+            top=self.top,
+            deisotope=self.deisotope,
+            reactions=self.reactions,
+            propose=self.propose,
+            guesses=split_guesses(self.guesses),
+            **tolerances,
         )
 
 
@@ -143,6 +153,6 @@ def options_from_form(form: Mapping[str, str]) -> Options:
     """Read the options from a form's fields. FieldErrors for those that need mending."""
     given: dict[str, Any] = {name: form[name].strip() for name in Options.model_fields if name in form}
     try:
-        return Options.model_validate(given | {"deisotope": "deisotope" in form})
+        return Options.model_validate(given | {name: name in form for name in ("deisotope", "propose")})
     except ValidationError as error:
         raise FieldErrors(_messages(error)) from None

@@ -13,16 +13,21 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
 from chopper.errors import InputError
+from matcher.candidates.guesses import split_guesses
 from matcher.output import metaboanalyst
 from matcher.output.accepted import LIBRARY_FORMATS, write_accepted
 from matcher.output.annotations import STUDY_FORMATS, write_annotations
 from matcher.output.workbench import ROW_FIELDS, about_study, row_differences
 from matcher.output.writing import FORMATS
+from matcher.settings.search import Settings
 from matcher.study.review.decisions import Decision
 from matcher.study.review.study_file import Outdated
 from matcher.study.study import Study
+from matcher.web.api import Libraries
 from matcher.web.open_study import OpenStudy
 from matcher.web.pages import download, page
+from matcher.web.query import MAX_GUESS_TEXT
+from matcher.web.trying import seeds_note, tried_claims
 
 router = APIRouter(include_in_schema=False)
 _FOR_METABOANALYST = metaboanalyst.SUFFIX.lstrip(".")
@@ -111,6 +116,25 @@ def decide(opened: Opened, feature: FeatureNumber, change: _Change, response: Re
         return before.cleared() if change.action == "clear" else before._replace(comment=change.comment.strip())
 
     response.headers["x-revision"] = str(opened.decide(opened.edition, feature, change.revision, changed))
+
+
+class _Trial(BaseModel):
+    guesses: str = Field("", max_length=MAX_GUESS_TEXT)
+    propose: bool = False
+
+
+@router.post("/api/studies/{name}/features/{number}/structures")
+def try_structures(opened: Opened, feature: FeatureNumber, trial: _Trial, searcher: Libraries) -> dict[str, str]:
+    """Rank guesses or proposals among a feature's candidates. Gives the key of the first, and a note."""
+    guesses = split_guesses(trial.guesses)
+    if not guesses and not trial.propose:
+        raise InputError("Paste a structure first: SMILES, an InChI or a mol block.")
+    settings = Settings(**opened.study.provenance["settings"])
+    claims = tried_claims(opened.study[feature], settings, searcher, guesses, trial.propose)
+    if not claims:
+        raise InputError("Nothing could be proposed: this feature has no likely formula that is still open.")
+    opened.offer(feature, claims)
+    return {"claim": claims[0].key, "note": seeds_note(searcher) if trial.propose else ""}
 
 
 @router.delete("/api/studies/{name}", status_code=204)

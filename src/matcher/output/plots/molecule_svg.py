@@ -8,6 +8,7 @@ from rdkit.Chem import rdDepictor
 from rdkit.Chem.Draw import rdMolDraw2D
 
 from chopper.chemistry.structure import molecule_of, parse_structure
+from chopper.edits.parts import atoms_of_part
 
 _CLASS = re.compile(" class='[^']*'")
 _STYLE = re.compile(" style='[^']*'")
@@ -16,9 +17,12 @@ _KEPT_STYLES = ("fill", "stroke", "stroke-width", "stroke-dasharray")
 
 @lru_cache(maxsize=512)
 def molecule_svg(
-    smiles: str, size: tuple[int, int] = (340, 250), numbered: bool = False, lightable: bool = False
+    smiles: str, size: tuple[int, int] = (340, 250), numbered: bool = False, lightable: bool = False, core: str = ""
 ) -> str:
-    """Draw a standardised SMILES. `lightable` puts a hidden glow under each atom and bond, for a script to show."""
+    """Draw a standardised SMILES. `lightable` puts a hidden glow under each atom and bond, for a script to show.
+
+    `core` is the SMARTS of a part that is lit.
+    """
     mol = Chem.Mol(molecule_of(smiles))
     if numbered:
         for atom in mol.GetAtoms():
@@ -34,14 +38,16 @@ def molecule_svg(
     body = drawer.GetDrawingText().partition("<!-- END OF HEADER -->")[2]
     body = _STYLE.sub(lambda style: _as_attributes(style[0]), _CLASS.sub("", body).replace("\n", ""))
     glow = ""
-    if lightable:
+    if lightable or core:
         at = [f"{point.x:.0f} {point.y:.0f}" for point in map(drawer.GetDrawCoords, range(mol.GetNumAtoms()))]
         first, second = Chem.GetAdjacencyMatrix(mol).nonzero()
         pairs = [(a, a) for a in range(len(at))] + [(a, b) for a, b in zip(first.tolist(), second.tolist()) if a < b]
+        if core:
+            lit = set(atoms_of_part(mol, core))
+            pairs = [pair for pair in pairs if lit.issuperset(pair)]
         lines = "".join(f'<path data-atoms="{a} {b}" d="M{at[a]}L{at[b]}"/>' for a, b in pairs)
-        glow = (
-            f'<g class="glow" stroke="#ffc94d" stroke-width="17" stroke-linecap="round" visibility="hidden">{lines}</g>'
-        )
+        shown = 'class="core"' if core else 'class="glow" visibility="hidden"'
+        glow = f'<g {shown} stroke="#ffc94d" stroke-width="17" stroke-linecap="round">{lines}</g>'
     frame = f'viewBox="0 0 {size[0]} {size[1]}" role="img" aria-label="structure" font-family="sans-serif"'
     return f'<svg xmlns="http://www.w3.org/2000/svg" class="molecule" {frame}>{glow}{body}'
 

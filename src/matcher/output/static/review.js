@@ -48,6 +48,16 @@ class Review extends Workbench {
     this.commentField.addEventListener("keydown", ({ key, isComposing }) => {
       if (key === "Enter" && !isComposing) this.table.box.focus();
     });
+    const trying = document.getElementById("trying");
+    trying.addEventListener("submit", (event) => {
+      event.preventDefault();
+      this.tryStructures(trying.elements.guesses, event.submitter?.name === "propose");
+    });
+    trying.elements.guesses.addEventListener("keydown", (event) => {
+      if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
+      event.preventDefault();
+      trying.requestSubmit();
+    });
     for (const link of document.querySelectorAll("#exports a")) {
       link.addEventListener("click", (event) => this.download(event));
     }
@@ -86,6 +96,28 @@ class Review extends Workbench {
       if (action === "ungroup" && !view.row.relation) throw new Error("It is no other ion of a compound.");
       await this.send(view, { action, claim: view.claim });
     });
+  }
+
+  // It waits in no queue, as it takes seconds and changes no decision. The user may have gone on by then.
+  async tryStructures(field, propose) {
+    const row = this.wanted?.row;
+    if (!row) return;
+    this.say(propose ? "Proposing…" : "Testing…", "");
+    try {
+      const response = await ask(`${this.address}/features/${row.number}/structures?edition=${this.edition}`, {
+        method: "POST",
+        body: JSON.stringify({ guesses: propose ? "" : field.value, propose }),
+        headers: { "content-type": "application/json" },
+      });
+      const { claim, note } = await response.json();
+      this.say(`Listed under feature ${row.id}. ${note}`, "");
+      if (row !== this.wanted?.row) return;
+      if (!propose) field.value = "";
+      this.table.box.focus({ preventScroll: true });
+      this.show({ row, claim });
+    } catch (error) {
+      this.say("", `Feature ${row.id}: ${error.message}`);
+    }
   }
 
   keepDraft() {
@@ -192,7 +224,7 @@ class Review extends Workbench {
 
   drawFailure(view) {
     super.drawFailure(view);
-    for (const button of this.toolbar.querySelectorAll("button")) button.disabled = true;
+    for (const button of this.toolbar.querySelectorAll("[data-action]")) button.disabled = true;
   }
 
   choose(row, beside) {

@@ -135,7 +135,7 @@ export class Workbench {
       return event.preventDefault(); // a search field would empty itself, and tell nobody
     }
     if (event.ctrlKey || event.metaKey || event.altKey) return;
-    if (target.matches("input:not([type=checkbox])") || target.matches("select")) return;
+    if (target.matches("input:not([type=checkbox]), select, textarea")) return;
     const steps = { ArrowDown: 1, ArrowUp: -1, PageDown: 10, PageUp: -10, End: Infinity, Home: -Infinity }[key];
     if (steps) this.choose(this.table.step(steps));
     else if (key === "/") this.filters.form.elements.text.focus();
