@@ -36,11 +36,6 @@ def whole_runs():
         if task in SAMPLES:
             yield f"{task}, kinds", kinds_of(rows) | true_lipids(task, rows)
         yield f"{task}, --no-occurrence", annotated(task, "--no-occurrence")[0]
-    own = WORK / "unknowns.smi"
-    own.write_text("\n".join(row["smiles"] for row in tasks.truth("unknowns").values()), encoding="utf-8")
-    chopper.build(own, own.with_suffix(".db"), overwrite=True)
-    figures, rows = annotated("unknowns", "-l", own.with_suffix(".db"))
-    yield "unknowns, with its own list", of_all("unknowns", rows) | {"held": figures["held"]}
     rows = annotated("liver_neg", DATA / "runs/liver_pos.mgf.gz")[1]
     yield "liver_neg, with liver_pos", of_all("liver_neg", [row for row in rows if "liver_neg" in row["file"]])
 
@@ -193,3 +188,31 @@ def trained_on():
         is_right, is_named = np.array(rows).T
         figures = {"first": tasks.percent(is_right), "named": tasks.percent(is_right & is_named)}
         yield "trained on" if is_trained else "others", {"features": len(rows), **figures}
+
+
+def suspects():
+    """`unknowns` with its list of right answers and wrong isomers: by default, and as if it were known to be right."""
+    listed = WORK / "task-suspects.db"
+    chopper.build(DATA / "tasks/unknowns/suspects.tsv", listed, overwrite=True)
+    with chopper.Library(listed) as known:
+        keys = {each.skeleton for each in known}
+    answers = tasks.answers("unknowns")
+    counts = Counter(row["id"].rstrip("0123456789") for row in read_tsv(DATA / "tasks/unknowns/suspects.tsv"))
+    for label, libraries, flags in (
+        ("beside HMDB", ["hmdb"], ()),
+        ("alone", [], ()),
+        ("--known", ["hmdb"], ("--known", listed)),
+    ):
+        _, rows = annotated("unknowns", "-l", listed, *flags, libraries=libraries)
+        rows = [row for row in rows if row["inchikey"][:14] in keys]
+        is_right = np.array([row["inchikey"][:14] == answers[row["query"]] for row in rows])
+        is_named = np.array([row["annotation_kind"] == "structure" for row in rows])
+        confidence = np.mean([float(row["confidence"]) for row in rows])
+        yield (
+            label,
+            {
+                "wrong named": round(100 * int((is_named & ~is_right).sum()) / counts["wrong"], 1),
+                "right named": round(100 * int((is_named & is_right).sum()) / counts["right"], 1),
+                "gap": round(100 * float(confidence - is_right.mean()), 1),
+            },
+        )

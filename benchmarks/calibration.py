@@ -10,7 +10,7 @@ import numpy as np
 from harness import DATA, LABELLED, WORK
 from knowledge import RUN_TASKS, fit_retention_indices, read_tsv, signs_of_stereoisomers, signs_of_use
 from labelled_runs import BOTH_MODES, SAMPLES, grown_runs, spectra_file
-from run_variants import against, all_variants, without_occurrence
+from run_variants import against, all_variants, with_rivals_where_needed, without_occurrence
 from tasks import FOLDS, fold_of
 
 import matcher
@@ -82,6 +82,7 @@ def fit_weights(passes=2):
     cases = {}
     for name, with_occurrence in ((weighting.WITH_OCCURRENCE, True), (weighting.WITHOUT_OCCURRENCE, False)):
         chosen = runs if with_occurrence else list(map(without_occurrence, runs))
+        chosen = list(map(with_rivals_where_needed, chosen))
         weightings[name] = weighting.weighting_for(with_occurrence)._replace(background=background)
         for _ in range(passes):
             cases[name] = [measure_cases(each, weightings[name]) for each in chosen]
@@ -141,12 +142,10 @@ def claims_of(labelled, annotations):
 
 
 def searches_of(runs, kind):
-    """Each task against HMDB, by name; and with occurrence, two more."""
+    """Each task against HMDB, by name; and with occurrence, the liver in both polarities."""
     if kind == weighting.WITHOUT_OCCURRENCE:
         return {task: against(without_occurrence(runs[task])) for task in RUN_TASKS}
-    own = {truth.skeleton for truth in runs["unknowns"].truths.values()}
-    searches = {task: against(runs[task]) for task in (*RUN_TASKS, BOTH_MODES)}
-    return searches | {"unknowns, with its own list": against(runs["unknowns"], short_list=own)}
+    return {task: against(runs[task]) for task in (*RUN_TASKS, BOTH_MODES)}
 
 
 def by_folds(kinds=(weighting.WITH_OCCURRENCE, weighting.WITHOUT_OCCURRENCE)):

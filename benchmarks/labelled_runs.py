@@ -8,6 +8,9 @@ from functools import partial
 import numpy as np
 from harness import DATA, LABELLED, WORK, library
 from knowledge import HELD_OUT_RETENTION, RUN_TASKS, read_tsv
+from rdkit import Chem
+from rdkit.Chem.rdFingerprintGenerator import GetMorganGenerator
+from rdkit.DataStructs import BulkTanimotoSimilarity
 
 import chopper
 import matcher
@@ -17,6 +20,7 @@ from chopper.chemistry.isotopes import PATTERN_LENGTH, isotope_patterns
 from chopper.chemistry.structure import molecule_of, parse_structure
 from chopper.errors import StructureError
 from chopper.model.retention import retention_indices
+from chopper.model.weights import load_model
 from matcher.candidates.reference.origin import same_source, source_of
 from matcher.inference.evidence.weighing import probabilities
 from matcher.inference.hypotheses.growing import Grower
@@ -24,8 +28,11 @@ from matcher.inference.hypotheses.pair_scores import score_pairs
 from matcher.inference.hypotheses.properties import describe_structures, undescribed
 from matcher.inference.hypotheses.structures import inspected
 from matcher.inference.hypotheses.tree import join_trees, take_rows, with_shared_text
+from matcher.inference.proposals.rivals import with_rivals
+from matcher.inference.search.challenging import suspects_of
 from matcher.inference.search.pipeline import run_batches
 from matcher.inference.search.run_trees import RunTrees
+from matcher.scores.queries import prepare_queries
 from matcher.settings.search import Settings, resolve
 from matcher.spectra.adducts import common_adducts
 from matcher.spectra.chromatography.feature import as_feature
@@ -200,7 +207,61 @@ def other_runs():
         yield f"coarse {part}", grow(part, *numbered(spectra), libraries, same_source, precursor_tol="0.5Da")
 
 
-GROWERS = {"plain": plain_runs, "standards": runs_with_standards, "others": other_runs}
+def wrong_isomers(answers, random):
+    """For each answer's SMILES, an isomer from ChEBI or the natural products. One in three is much like it."""
+    by_formula = defaultdict(dict)
+    for name in ("chebi", "natural"):
+        with chopper.Library(library(name)) as known:
+            for each in known:
+                by_formula[each.formula][each.skeleton] = each.smiles
+    morgan = GetMorganGenerator(radius=2)
+    wrong = {}
+    for text in sorted(set(answers)):
+        answer = parse_structure(text)
+        isomers = [smiles for key, smiles in by_formula[answer.formula].items() if key != answer.inchikey[:14]]
+        isomers = list(
+            filter(Chem.MolFromSmiles, random.permutation(isomers)[: 20 if random.random() < 1 / 3 else 1].tolist())
+        )
+        if isomers:
+            prints = [morgan.GetFingerprint(molecule_of(each)) for each in isomers]
+            wrong[text] = isomers[np.argmax(BulkTanimotoSimilarity(morgan.GetFingerprint(answer.mol), prints))]
+    return wrong
+
+
+def with_leads(labelled, groups):
+    """Make the rivals of some groups of leaves."""
+    run = labelled.run
+    tree = replace(labelled.tree, spectra=labelled.tree.spectra._replace(query=np.arange(len(run.features))))
+    return labelled._replace(tree=with_rivals(tree, prepare_queries(run.features, run.settings), load_model(), groups))
+
+
+def suspect_runs():
+    """Against HMDB, and a list of each answer and a wrong isomer of it, which have both faced their rivals."""
+    random = np.random.default_rng(4)
+    berkeley, of_berkeley = task_run("berkeley")
+    runs = {"unknowns": task_run("unknowns"), "berkeley": (berkeley[::3], of_berkeley)}
+    runs["dev"] = numbered(sampled("dev", 600, random))
+    answers = [of_run[each.id] for spectra, of_run in runs.values() for each in spectra]
+    wrong = wrong_isomers(answers, random)
+    (WORK / "suspects.smi").write_text("\n".join(sorted({*answers, *wrong.values()})), encoding="utf-8")
+    chopper.build(WORK / "suspects.smi", WORK / "suspects.db", overwrite=True)
+    for name, (spectra, of_run) in runs.items():
+        labelled, _ = grow(name, spectra, of_run, [library("hmdb"), WORK / "suspects.db"])
+        tree = labelled.tree
+        pairs = {}
+        for number, truth in labelled.truths.items():
+            isomer = wrong.get(of_run[spectra[number].id])
+            pairs[number] = (truth.skeleton, parse_structure(isomer).inchikey[:14] if isomer else "")
+        skeletons = tree.of_structures(tree.structures.skeleton, None)
+        is_suspect = [key in pairs.get(feature, ()) for feature, key in zip(tree.feature.tolist(), skeletons)]
+        is_likely = tree.of_nodes(tree.by_node.sum(probabilities(tree))) > 0.02
+        yield name, (with_leads(labelled, np.flatnonzero(is_likely & is_suspect)[:, None]), pairs)
+    products, _ = grown_runs("others")["products"]
+    tree = products.tree.with_structures(needs_rivals=products.tree.structures.made_as != "")
+    yield "products", (with_leads(products, suspects_of(tree, 2 * probabilities(tree))), {})
+
+
+GROWERS = {"plain": plain_runs, "standards": runs_with_standards, "others": other_runs, "suspects": suspect_runs}
 
 
 def grown_runs(kind="plain"):
@@ -211,9 +272,9 @@ def grown_runs(kind="plain"):
     return pickle.loads(kept.read_bytes())
 
 
-def both_trees(grower, batch, model):
-    (judged,) = RunTrees(grower, heed_files=False, prunes=False)(batch, model)
-    return [(with_shared_text(judged), grower.rough_tree(batch, score_pairs(batch, model)))]
+def both_trees(grower, batch, libraries):
+    (judged,) = RunTrees(grower, heed_files=False, is_whole=True)(batch, libraries)
+    return [(with_shared_text(judged), grower.rough_tree(batch, score_pairs(batch, libraries.model)))]
 
 
 def grow(name, spectra, answers, paths, excludes=None, **settings):

@@ -16,6 +16,7 @@ import calibration
 import fine_tuning
 import mark_ratios
 import products
+import proposals
 import references
 import robustness
 import speed
@@ -53,6 +54,9 @@ SECTIONS = {
     "conflicts": references.conflicts,
     "reference-speed": references.speed,
     "products": products.measure,
+    "suspects": annotation.suspects,
+    "proposals": proposals.as_shipped,
+    "proposals-by-folds": proposals.by_folds,
     "web": web.measure,
     "workbench": web.workbench,
 }
@@ -61,7 +65,9 @@ FITS = {
     "fit-marks": mark_ratios.measure,
     "fit-retention": calibration.fit_retention,
     "fit-occurrence": calibration.fit_occurrence,
+    "fit-groups": proposals.fit_groups,
     "fit-weights": calibration.fit_weights,
+    "fit-proposals": proposals.fit_weights,
 }
 
 if __name__ == "__main__":

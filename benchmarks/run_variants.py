@@ -6,8 +6,10 @@ import numpy as np
 from labelled_runs import BOTH_MODES, NATURAL, SAMPLES, grown_runs
 
 from chopper.model.occurrence import load_occurrence
+from matcher.candidates.features.batch import shortness
 from matcher.inference.hypotheses.structures import likely_structures
 from matcher.inference.hypotheses.tree import LeafKind
+from matcher.settings.hand_set import LIFT_THAT_NEEDS_RIVALS
 from matcher.training.labelled_runs import true_leaves
 
 # Samples count most, as they are what users have. The liver is there twice.
@@ -115,9 +117,9 @@ def list_variants(name, labelled, random):
     strangers = against(labelled, hmdb=False, short_list=suspects(1000), size=1000, alone=True)
     yield strangers._replace(weight=weight * 2, class_weight=0)
     if name in SAMPLES:
-        yield against(labelled, lacking=some(0.5), weight=0.05)
+        yield against(labelled, lacking=some(0.5), weight=0.15)
         return
-    yield against(labelled, lacking=answers, weight=weight / 10)
+    yield against(labelled, lacking=answers, weight=weight / 4)
     size = max(len(answers), 200)
     for share, count, with_hmdb in (
         (1, 0, True),
@@ -145,6 +147,25 @@ def standards_variants(name, labelled, random):
         yield with_standards(labelled, lacking=lacking, weight=weight / 2)
 
 
+def partly_wrong_lists(labelled, pairs, random, weight):
+    """The run against lists of suspects of several lengths, of which various shares are right."""
+    for share, size, with_hmdb, alone in (
+        *((0.5, 200, True, False), (0.5, 200, False, True), (0.25, 1000, True, True), (0.75, 1000, False, False)),
+        *((0.1, 300, False, False), (0.9, 300, True, False), (0.3, 5000, False, True), (0.5, 5000, True, False)),
+    ):
+        suspects = {pair[0] if random.random() < share else pair[1] for pair in pairs.values() if pair[1]}
+        found = against(labelled, hmdb=with_hmdb, short_list=suspects, size=size, weight=weight, alone=alone)
+        yield found._replace(class_weight=0)
+
+
+def with_rivals_where_needed(labelled):
+    """Keep the leads of the structures that a search would make rivals for."""
+    structures = labelled.tree.structures
+    is_lifted = shortness(structures.list_size) - structures.occurrence > LIFT_THAT_NEEDS_RIVALS
+    leads = np.where((is_lifted | (structures.made_as != ""))[:, None], structures.rival_leads, np.nan)
+    return labelled._replace(tree=labelled.tree.with_structures(rival_leads=leads))
+
+
 def all_variants(random):
     """Every case that the weights are fitted on."""
     for name, trees in grown_runs("plain").items():
@@ -155,7 +176,11 @@ def all_variants(random):
         for labelled in (judged, without_some_structures(rough, random)):
             yield from standards_variants(name, labelled, random)
     others = grown_runs("others")
-    for labelled in others["products"]:
+    suspects = grown_runs("suspects")
+    with_products, _ = suspects.pop("products")
+    for name, (labelled, pairs) in suspects.items():
+        yield from partly_wrong_lists(labelled, pairs, random, 0.25 if name == "dev" else 0.5)
+    for labelled in (with_products, others["products"][1]):
         found = with_libraries(labelled, labelled.tree.structures.libraries)
         yield found._replace(weight=0.3, class_weight=0, is_alone=True)
     with_isotopes = against(others["isotopes"][0], weight=0.15, alone=True)
