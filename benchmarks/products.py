@@ -8,7 +8,8 @@ import tasks
 from harness import DATA, WORK, build_library, library, scored, timed
 
 import chopper
-from chopper.reactions.products import products_of
+from chopper.reactions.products import products_along
+from chopper.reactions.routes import Rules
 from chopper.reactions.table import read_reactions
 
 LOSSES = {"sulfate": 25, "glycine": 23, "acetyl": 17, "methyl": 3}
@@ -87,10 +88,11 @@ def _conjugates(source, losses):
     kinds = {}
     parents = {}
     for kind, number in losses.items():
+        rules = Rules((reactions[number],))
         for example in tasks.examples(source):
-            found = [
-                p for p in products_of(example.structure, reactions[number]) if kind != "methyl" or p.site[0] != "C"
-            ]
+            smiles = example.structure.smiles
+            made = products_along(rules, smiles, rules.routes_of(smiles, steps=1))
+            found = [each for each in made if kind != "methyl" or each.steps[0].site[0] != "C"]
             if found and not example.structure.charge:
                 kinds.setdefault(kind, []).append(example)
                 parents[found[0].structure.inchikey[:14]] = found[0].structure.smiles

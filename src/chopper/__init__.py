@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from chopper.library.exporting import export
     from chopper.library.reader import Library
     from chopper.prediction.fragmentation import Fragment, fragment_ions
+    from chopper.reactions.suspect_list import products
     from chopper.readers.record import ReadOptions
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "classes_of",
     "export",
     "fragment_ions",
+    "products",
     "starter_library",
     "upgrade",
 ]
@@ -49,6 +51,7 @@ __getattr__ = lazy_names(
         "classes_of": "chopper.chemistry.classes",
         "export": "chopper.library.exporting",
         "fragment_ions": "chopper.prediction.fragmentation",
+        "products": "chopper.reactions.suspect_list",
         "starter_library": "chopper.building.starter",
         "upgrade": "chopper.building.upgrading",
     },

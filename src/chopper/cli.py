@@ -165,6 +165,28 @@ def export(library: Path, output: Path, overwrite: bool, **options: Any) -> None
 
 
 @main.command()
+@click.argument("files", nargs=-1, type=PATH, required=True)
+@click.option("-o", "--output", type=PATH, required=True, metavar="OUT.csv|.sdf", help="The file to write.")
+@console.rule_options
+@click.option(
+    "--min-probability", type=click.FloatRange(0, 1), default=0.0, metavar="P", help="Leave out less likely products."
+)
+@console.jobs_option
+@console.overwrite_option
+def products(files: tuple[Path, ...], output: Path, overwrite: bool, **options: Any) -> None:
+    """Write the likely metabolites and transformation products of some parents, as a suspect list.
+
+    \b
+    Example:
+      chopper products drugs.smi -o products.csv --rules human
+    """
+    console.check_output_file(output, files, overwrite)
+    with console.progress_bar("Making products") as progress:
+        count = chopper.products(files, output, progress=progress, **options)
+    log.info(f"{output}: {counted(count, 'product')}.")
+
+
+@main.command()
 @click.argument("library", type=PATH, metavar="LIB.db")
 @click.option("--json", "as_json", is_flag=True, help="As one JSON object.")
 @click.option("--skipped", is_flag=True, help="List every skipped record, with its line and reason.")

@@ -17,10 +17,11 @@ from chopper.files.download import Progress, find_source
 from chopper.files.unpack import FilePath, as_paths, readable
 from chopper.fragments.rules import MAX_FRAGMENTS
 from chopper.library.draft import Draft, Job, check_target, drafting, existing_settings, files_signature
-from chopper.library.reader import Index, Library, Skipped
+from chopper.library.reader import Index, Skipped
 from chopper.model.weights import load_model
-from chopper.reactions.products import check_reactions
+from chopper.reactions.products import warn_of_idle_rules
 from chopper.reactions.table import Reaction, read_reactions
+from chopper.reactions.templates import check_reactions
 from chopper.readers.detect import read_structures
 from chopper.readers.record import ReadOptions, Record
 from chopper.readers.sources import read_source, source_file
@@ -111,7 +112,9 @@ def build(
         input_bytes = sum(size for _, size, _ in signature[0])
         total = _count_records(records()) if progress and input_bytes < _QUICK_TO_COUNT else None
         store_in_order(draft, results, Draft.add, progress, total)
-    with Library(output) as library:
+    with Index(output) as library:
+        if any(reaction.own_row for reaction in table):
+            warn_of_idle_rules(table, library.reactions_with_products())
         return library.info()
 
 

@@ -212,3 +212,21 @@ def report_library(info: dict[str, Any]) -> None:
     log.info(f"{info['path']}: {counted(info['records'], 'record')} read; {', '.join(counts)}.")
     if len(changed) > _FEW:
         log.info(f"`chopper info {info['path']} --changed` lists what was done to each structure.")
+
+
+rule_options = options(
+    click.option(
+        "--steps",
+        type=click.IntRange(1, 3),
+        default=2,
+        show_default=True,
+        help="How many reactions may follow each other.",
+    ),
+    click.option(
+        "--rules",
+        default="all",
+        show_default=True,
+        metavar="NAME|FILE",
+        help="all, human, environment, mycompoundid, or your own table.",
+    ),
+)

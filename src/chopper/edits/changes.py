@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cache
-from itertools import islice
 
 import numpy as np
 from rdkit import Chem
@@ -10,8 +9,8 @@ from rdkit import Chem
 from chopper.edits.molecules import SPECIES, counts_of
 from chopper.files.locations import shipped
 from chopper.files.tables import named_rows
-from chopper.reactions.products import run_templates
 from chopper.reactions.table import Reaction, read_reactions
+from chopper.reactions.templates import templates_of
 
 _MOST_SITES = 8  # of one edit on one seed; a limit of work
 # What one atom more or less counts for, between two formulas. Hydrogens count as a ring or a double bond does.
@@ -44,9 +43,19 @@ def changed(mol: Chem.Mol, key: int, wanted: int, must_arrive: bool) -> Iterator
             min=0.1
         )
     for number in np.flatnonzero(is_useful).tolist():
-        yield from (
-            (smiles, edits[number].name) for smiles, _ in islice(run_templates(mol, edits[number]), _MOST_SITES)
-        )
+        yield from ((smiles, edits[number].name) for smiles in _edited(mol, edits[number]))
+
+
+def _edited(mol: Chem.Mol, edit: Reaction) -> list[str]:
+    """Return the first few distinct SMILES that an edit makes."""
+    flat = Chem.Mol(mol)
+    Chem.RemoveStereochemistry(flat)
+    found: dict[str, None] = {}
+    for _, made in (each for template in templates_of(edit.smarts) for each in template.run(flat)):
+        found[Chem.MolToSmiles(made)] = None
+        if len(found) == _MOST_SITES:
+            break
+    return list(found)
 
 
 @cache

@@ -86,9 +86,7 @@ class Exchanger:
         other = np.concatenate([other, self._opposite[cuts]])
         left, right = self._opposite[one], self._opposite[other]
         middle = self._atoms_lost[left] - sites.size[right]
-        is_tried = (
-            (middle <= _LARGEST_MIDDLE) & (middle <= sites.size[left] + sites.size[right] + 2) & (one < other)
-        )
+        is_tried = (middle <= _LARGEST_MIDDLE) & (middle <= sites.size[left] + sites.size[right] + 2) & (one < other)
         one, other, left, right, middle = (each[is_tried] for each in (one, other, left, right, middle))
         lacking = wanted - sites.key[left] - sites.key[right]
         of_loss = _FOR_EACH_ATOM_LOST * middle

@@ -14,6 +14,9 @@ from chopper.files.own_files import remember
 
 _SCRATCH_NAME = re.compile(r"\.(.+)\.(\d{1,9})\.tmp")
 
+_FORMULA_STARTS = frozenset("=+-@\t\r\n")
+_PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
 
 @contextmanager
 def replacing(path: Path, is_output: bool = True) -> Iterator[Path]:
@@ -155,3 +158,8 @@ def plain_decimal(value: float) -> str:
     """Write a number with all its digits and no exponent: MS-DIAL reads 5e-05 as 5, and mzTab forbids it."""
     text = repr(float(value))
     return format(Decimal(text), "f") if "e" in text else text
+
+
+def as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula. An apostrophe keeps it text."""
+    return f"'{cell}" if cell.lstrip(" ")[:1] in _FORMULA_STARTS and not _PLAIN_NUMBER.fullmatch(cell) else cell

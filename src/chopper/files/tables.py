@@ -158,7 +158,7 @@ def _cell_text(value: object) -> str:
     return "" if value is None else str(value).strip()
 
 
-def named_rows(path: Path, columns: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
+def named_rows(path: Path, columns: Sequence[str], optional: Sequence[str] = ()) -> Iterator[tuple[str, list[str]]]:
     """For each row of a table that people edit: its file and line, and its cells under `columns`. # is a comment."""
     for member in members(path):
         head = "\n".join(line for line in (head_text(member) or "").split("\n") if not line.startswith("#"))
@@ -168,6 +168,7 @@ def named_rows(path: Path, columns: Sequence[str]) -> Iterator[tuple[str, list[s
             if not any(cells) or cells[0].startswith("#"):
                 continue
             if header:
-                yield f"{member.name}, line {line}", [dict(zip(header, cells)).get(column, "") for column in columns]
+                named = dict(zip(header, cells))
+                yield f"{member.name}, line {line}", [named.get(column, "") for column in (*columns, *optional)]
             elif set(columns) <= set(map(str.lower, cells)):
                 header = [cell.lower() for cell in cells]

@@ -280,7 +280,7 @@ class Draft:
 
     def set_reactions(self, reactions: Iterable[Reaction]) -> None:
         """Store the table that the products' reaction numbers refer to."""
-        self.write("INSERT OR REPLACE INTO reactions VALUES (?, ?, ?, ?)", map(astuple, reactions))
+        self.write("INSERT OR REPLACE INTO reactions VALUES (?, ?, ?, ?)", [astuple(each)[:4] for each in reactions])
 
     def commit(self, more_records: int) -> None:
         """Keep what was written, with the count of the records that are in.

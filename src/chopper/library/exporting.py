@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
-from chopper.chemistry.structure import parse_structure
 from chopper.errors import InputError, counted, log
 from chopper.files.download import Progress
 from chopper.files.output import check_output
@@ -20,7 +19,8 @@ from chopper.prediction.compound import Compound
 from chopper.prediction.fragmentation import adduct_for
 from chopper.prediction.predict import chop_structure, predicted_anew
 from chopper.prediction.spectrum import energy_weights_of, predicted_spectrum
-from chopper.reactions.products import as_compound, possible_products, products_of
+from chopper.reactions.products import products_along
+from chopper.reactions.routes import Rules
 from chopper.version import __version__
 
 _LEAST_INTENSITY = 0.01  # per cent of the highest peak: the least that two decimals can show
@@ -83,19 +83,15 @@ def export(
 
 
 def _compounds_to_export(library: Index, products: bool, model: Model, progress: Progress | None) -> Iterator[Compound]:
-    reactions = library.reactions() if products else {}
+    rules = Rules(tuple(library.reactions().values()))
     seen = {compound.inchikey[:14] for compound in library} if products else set()
     for done, compound in enumerate((compound for compound in library if compound.pieces), 1):
         yield compound
         if products:
-            parent = parse_structure(compound.smiles)
-            for number, _ in possible_products(parent, list(reactions.values())):
-                for product in products_of(parent, reactions[number]):
-                    if (block := product.structure.inchikey[:14]) not in seen:
-                        seen.add(block)
-                        yield as_compound(
-                            chop_structure(product.structure, model), compound, reactions[number], product.site
-                        )
+            for product in products_along(rules, compound.smiles, rules.routes_of(compound.smiles, steps=1)):
+                if (block := product.structure.inchikey[:14]) not in seen:
+                    seen.add(block)
+                    yield product.named(chop_structure(product.structure, model), compound)
         if progress:
             progress(done, library.info()["compounds"])
 

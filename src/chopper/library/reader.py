@@ -373,3 +373,8 @@ class Index(Library):
     def reactions(self) -> dict[int, Reaction]:
         """The library's reactions, by number."""
         return {row[0]: Reaction(*row) for row in self._query("SELECT number, name, change, smarts FROM reactions")}
+
+    def reactions_with_products(self) -> set[int]:
+        """Find the numbers of the reactions that make something of any compound."""
+        found = self.products_between(Windows(np.zeros(1), np.full(1, 1e6)))
+        return set(np.unique(found.reaction).tolist())

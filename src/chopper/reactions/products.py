@@ -1,128 +1,124 @@
-"""Apply reactions to a structure."""
+"""Draw the products at the end of routes, and say how each came about."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cached_property, lru_cache
 
-from rdkit import Chem
-from rdkit.Chem import rdChemReactions, rdqueries
+import numpy as np
 
-from chopper.chemistry.formula import formula_mass, parse_formula
 from chopper.chemistry.structure import Structure, molecule_of, parse_structure
-from chopper.errors import InputError, StructureError
+from chopper.errors import StructureError, log
 from chopper.prediction.compound import Compound
+from chopper.reactions.regions import regions_of
+from chopper.reactions.routes import NO_STEP, Routes, Rules
+from chopper.reactions.step import Step
+from chopper.reactions.substrates import NEW, SAME_MASS, Substrate, as_substrate
 from chopper.reactions.table import Reaction
+from chopper.reactions.templates import templates_of
 
-# Work limits, set by hand.
-_MAX_MATCHES = 200  # of one template
-MOST_SITES = 12  # that are worked out for one parent and reaction
-_parsed = lru_cache(maxsize=1024)(parse_structure)  # a search asks for some sites first, and then for all
+Moves = tuple[tuple[int, ...], ...]  # a route's rows of `Steps.moves`
+_parsed = lru_cache(maxsize=2048)(parse_structure)  # several routes lead to one product
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Product:
-    """What a reaction makes of a parent at one site."""
+    """What a route makes of a parent."""
 
     structure: Structure
-    site: str  # the atoms that react, such as O7: element, and place in the parent's SMILES, from 1
+    log_probability: float
+    reactions: tuple[Reaction, ...]
+    way: tuple[Substrate, ...]  # from the parent to the product
+    moves: Moves
+    parent_smiles: str
+
+    @cached_property
+    def steps(self) -> tuple[Step, ...]:
+        return tuple(map(self._tell, self.reactions, self.way, self.moves))
+
+    @property
+    def intermediates(self) -> tuple[str, ...]:
+        """The first blocks of the InChIKeys of what lies between the parent and the product."""
+        return tuple(structure.inchikey[:14] for each in self.way[1:-1] if (structure := _structure_of(each)))
+
+    @property
+    def shifts(self) -> np.ndarray:
+        """The mass (parent's atoms,) that each has gained with all that hangs on it. A lost one has lost its own."""
+        size = molecule_of(self.parent_smiles).GetNumAtoms()
+        return np.asarray(self.way[-1].masses_by_anchor(size) - self.way[0].masses_by_anchor(size))
+
+    def named(self, chopped: Compound, parent: Compound) -> Compound:
+        """Give the chopped product an id and a name that say where it comes from."""
+        steps = ", then ".join(f"{step.reaction} at {step.site}" for step in self.steps)
+        numbers = "+".join(str(reaction.number) for reaction in self.reactions)
+        identifier = f"{parent.id}/{numbers}/{self.structure.inchikey[:14]}"
+        return chopped._replace(id=identifier, name=f"{parent.name or parent.id}, {steps}")
+
+    def _tell(self, reaction: Reaction, substrate: Substrate, move: tuple[int, ...]) -> Step:
+        parent = molecule_of(self.parent_smiles)
+        names = []
+        for atom in sorted({move[1], move[2]}, key=substrate.anchors.__getitem__):
+            anchor = substrate.anchors[atom]
+            name = f"{parent.GetAtomWithIdx(anchor).GetSymbol()}{anchor + 1}"
+            is_new = substrate.parent_atoms[atom] == NEW
+            names.append(f"{substrate.mol.GetAtomWithIdx(atom).GetSymbol()} on {name}" if is_new else name)
+        own = substrate.parent_atoms[move[1]]
+        return Step(reaction.name, "/".join(names), "" if own == NEW else regions_of(self.parent_smiles)[own])
 
 
-@cache
-def _parse_templates(smarts: str) -> tuple[tuple[rdChemReactions.ChemicalReaction, Chem.Mol], ...]:
-    templates = [rdChemReactions.ReactionFromSmarts(text) for text in smarts.split()]
-    for template in templates:
-        template.Initialize()
-    if not templates or any((t.GetNumReactantTemplates(), t.GetNumProductTemplates()) != (1, 1) for t in templates):
-        raise ValueError("each template must turn one molecule into one")
-    return tuple((template, template.GetReactantTemplate(0)) for template in templates)
-
-
-def check_reactions(reactions: Mapping[str, Reaction]) -> tuple[Reaction, ...]:
-    """The reactions of `read_reactions`, or an InputError that names the line of one that cannot be applied."""
-    for place, reaction in reactions.items():
-        try:
-            if not any(reaction.atoms.values()):
-                raise InputError("its change is nothing")
-            _parse_templates(reaction.smarts)
-        except InputError as error:
-            raise InputError(f"{place}: {error}.") from None
-        except (ValueError, RuntimeError) as error:
-            raise InputError(f"{place}: mend the SMARTS; write it like [OH:1]>>[O:1]C ({error}).") from None
-    return tuple(reactions.values())
-
-
-def _change_atoms(atoms: Counter[str], reaction: Reaction) -> Counter[str] | None:
-    """The atoms after a reaction, or None if it takes away more than there are."""
-    after = atoms.copy()
-    after.update(reaction.atoms)
-    return +after if min(after.values()) >= 0 else None
+def products_along(rules: Rules, smiles: str, routes: Routes) -> Iterator[Product]:
+    """Draw the distinct products of a parent's routes, each by the first route that leads to it."""
+    drawn: dict[Moves, Substrate | None] = {(): as_substrate(smiles)}
+    seen = {as_substrate(smiles).smiles}
+    keys = {_parsed(smiles).inchikey[:14] + _parsed(smiles).formula}
+    for table, log_probability in zip(routes.moves.tolist(), routes.log_probability.tolist()):
+        moves = tuple(tuple(move) for move in table if move[0] != NO_STEP)
+        for count in range(1, len(moves) + 1):
+            if moves[:count] not in drawn:
+                before = drawn[moves[: count - 1]]
+                drawn[moves[:count]] = before and rules.take_step(before, moves[count - 1])
+        if not (last := drawn[moves]) or last.smiles in seen:
+            continue
+        seen.add(last.smiles)
+        if (structure := _structure_of(last)) and structure.inchikey[:14] + structure.formula not in keys:
+            keys.add(structure.inchikey[:14] + structure.formula)
+            way = tuple(filter(None, (drawn[moves[:count]] for count in range(len(moves) + 1))))
+            reactions = tuple(rules.templates[move[0]][0] for move in moves)
+            yield Product(structure, log_probability, reactions, way, moves, smiles)
 
 
 def possible_products(structure: Structure, reactions: Sequence[Reaction]) -> list[tuple[int, float]]:
-    """The number and the product's mass of each reaction that has a site on the structure."""
-    atoms = structure.graph.composition if reactions else Counter()
-    return [
-        (reaction.number, formula_mass(after))
-        for reaction in reactions
-        if (after := _change_atoms(atoms, reaction))
-        and any(structure.mol.HasSubstructMatch(pattern) for _, pattern in _parse_templates(reaction.smarts))
-    ]
-
-
-def products_of(parent: Structure | Compound, reaction: Reaction, most: int = MOST_SITES) -> list[Product]:
-    """The distinct products, without stereochemistry. The earlier templates' come first."""
-    expected = _change_atoms(parse_formula(parent.formula), reaction)
-    products: dict[str, Product] = {}
-    for smiles, site in run_templates(molecule_of(parent.smiles), reaction):
-        try:
-            structure = _parsed(smiles)
-        except StructureError:
+    """List the number of each reaction that has a site on the structure, with each mass that its products have."""
+    if not reactions:
+        return []
+    parent = as_substrate(structure.smiles)
+    found = []
+    for reaction in reactions:
+        templates = templates_of(reaction.smarts)
+        if reaction.change and not (reaction.own_row or parent.is_labelled):
+            has_atoms = all(structure.graph.composition[name] >= -count for name, count in reaction.atoms.items())
+            if has_atoms and any(each.sites(parent.mol) for each in templates):
+                found.append((reaction.number, structure.mass + reaction.mass))
             continue
-        if structure.graph.composition == expected:
-            products.setdefault(structure.inchikey[:14], Product(structure, site))
-        if len(products) == most:
-            break
-    return list(products.values())
+        made = (each for one in templates for _, each in parent.react(reaction, one, parent.distinct_sites(one)))
+        masses = {round(each.mass / SAME_MASS): structure.mass + each.mass - parent.mass for each in made}
+        found += [(reaction.number, mass) for mass in masses.values()]
+    return found
 
 
-def as_compound(product: Compound, parent: Compound, reaction: Reaction, site: str) -> Compound:
-    """The chopped product, with an id and a name that say where it comes from."""
-    name = f"{parent.name or parent.id}, {reaction.name} at {site}"
-    return product._replace(id=f"{parent.id}/{reaction.number}/{product.inchikey[:14]}", name=name)
+def warn_of_idle_rules(reactions: Iterable[Reaction], used: Iterable[int]) -> None:
+    """Name each of the user's reactions whose number is not among the `used`."""
+    numbers = set(used)
+    for reaction in reactions:
+        if reaction.own_row and reaction.number not in numbers:
+            otherwise = f", or what it makes is not {reaction.change}" if reaction.change else ""
+            log.warning(
+                f"{reaction.own_row}: {reaction.name!r} makes nothing of these structures. "
+                f"Its SMARTS fits none of them{otherwise}. Mend the rule, or leave it out."
+            )
 
 
-def run_templates(parent: Chem.Mol, reaction: Reaction) -> Iterator[tuple[str, str]]:
-    """Apply a reaction wherever it fits, and yield each distinct product's SMILES and its site."""
-    flat = Chem.Mol(parent)
-    Chem.RemoveStereochemistry(flat)
-    seen = set()
-    for template, _ in _parse_templates(reaction.smarts):
-        for (mol,) in template.RunReactants((flat,), _MAX_MATCHES):
-            matching = mol.GetAtomsMatchingQuery(_was_mapped())
-            mapped = [matching[place] for place in range(len(matching))]  # iterating ends in a slow C++ exception
-            places = [atom.GetIntProp("react_atom_idx") for atom in mapped]
-            if _mend_hydrogens(mol, mapped) and (smiles := Chem.MolToSmiles(mol)) not in seen:
-                seen.add(smiles)
-                changed = [i for i, atom in zip(places, mapped) if _state(atom) != _state(flat.GetAtomWithIdx(i))]
-                site = "/".join(f"{flat.GetAtomWithIdx(i).GetSymbol()}{i + 1}" for i in sorted(changed or places))
-                yield smiles, site
-
-
-@cache
-def _was_mapped() -> Chem.QueryAtom:
-    return rdqueries.HasPropQueryAtom("old_mapno")
-
-
-def _state(atom: Chem.Atom) -> tuple[int, list[int]]:
-    return atom.GetTotalNumHs(), sorted(other.GetAtomicNum() for other in atom.GetNeighbors())
-
-
-def _mend_hydrogens(mol: Chem.Mol, mapped: list[Chem.Atom]) -> bool:
-    """Let hydrogens follow the new bonds, so that a template need not spell them out."""
-    for atom in mapped:
-        atom.SetNoImplicit(False)
-        atom.SetNumExplicitHs(0)
-        if atom.GetIsAromatic() and atom.GetAtomicNum() == 7 and atom.GetDegree() == 2:
-            atom.SetNumExplicitHs(1)  # it has lost its substituent
-    return not Chem.SanitizeMol(mol, catchErrors=True)
+def _structure_of(substrate: Substrate) -> Structure | None:
+    try:
+        return _parsed(substrate.smiles)
+    except StructureError:
+        return None

@@ -1,8 +1,9 @@
-"""The table of metabolic reactions."""
+"""The tables of reactions."""
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -12,22 +13,26 @@ from chopper.files.locations import shipped
 from chopper.files.tables import named_rows
 from chopper.files.unpack import FilePath
 
-_COLUMNS = ("number", "name", "change", "smarts")
+RULE_SETS = ("all", "human", "environment", "mycompoundid")
+_NEEDED = ("name", "smarts")
+_OPTIONAL = ("number", "change", "where", "last")
 
 
 @dataclass(frozen=True)
 class Reaction:
-    """One row of a reaction table."""
+    """One row of a reaction table. A library stores the first four fields, and knows its table by their `repr`."""
 
     number: int
     name: str
-    change: str  # such as +O, -H2 or +C5H3N5-O
+    change: str  # such as +O, -H2 or +C5H3N5-O; empty if it depends on the molecule
     smarts: str  # one or more templates, apart by spaces
+    is_last: bool = field(default=False, repr=False)  # nothing more is made of its product
+    own_row: str = field(default="", repr=False)  # its file and line, if the table is the user's
 
     @cached_property
     def atoms(self) -> Counter[str]:
         """The atoms that it adds, and with a negative count, takes away."""
-        if not re.fullmatch(r"([+-]\w+)+", self.change):
+        if not re.fullmatch(r"([+-]\w+)*", self.change):
             raise InputError(f"cannot read the change {self.change!r}; write it like +O, -H2 or +NH-O")
         atoms: Counter[str] = Counter()
         for sign, formula in re.findall(r"([+-])(\w+)", self.change):
@@ -43,13 +48,33 @@ class Reaction:
 
 
 def read_reactions(path: FilePath | None = None) -> dict[str, Reaction]:
-    """Read the user's table of reactions or the shipped one, each reaction under its file and line."""
-    file = Path(path) if path else shipped("reactions.tsv")
-    reactions: dict[str, Reaction] = {}
-    for place, (number, *rest) in named_rows(file, _COLUMNS):
-        if not re.fullmatch(r"[0-9]{1,9}", number) or int(number) in (known.number for known in reactions.values()):
+    """Read the user's table of reactions or MyCompoundID's, each reaction under its file and line."""
+    return {place: each for place, each, _ in _rows(Path(path) if path else shipped("reactions.tsv"), bool(path))}
+
+
+def read_rules(rules: FilePath) -> dict[str, Reaction]:
+    """Read one of RULE_SETS, or the user's table."""
+    if rules == "mycompoundid":
+        return read_reactions()
+    if rules in RULE_SETS:
+        rows = _rows(shipped("metabolism.tsv"), is_own=False)
+        return {place: each for place, each, where in rows if rules == "all" or where in (rules, "both")}
+    if not Path(rules).is_file():
+        raise InputError(f"--rules {rules}: give a file of rules, or one of {', '.join(RULE_SETS)}.")
+    return read_reactions(rules)
+
+
+def _rows(file: Path, is_own: bool) -> Iterator[tuple[str, Reaction, str]]:
+    numbers: set[int] = set()
+    for place, (name, smarts, number, change, where, last) in named_rows(file, _NEEDED, _OPTIONAL):
+        number = number or str(max(numbers, default=0) + 1)
+        if not re.fullmatch(r"[0-9]{1,9}", number) or int(number) in numbers:
             raise InputError(f"{place}: give the reaction a whole number that no other has, not {number!r}.")
-        reactions[place] = Reaction(int(number), *rest)
-    if not reactions:
-        raise InputError(f"{file}: it has no reactions. It needs a header with: {', '.join(_COLUMNS)}.")
-    return reactions
+        if last.lower() not in ("", "yes", "no"):
+            raise InputError(f"{place}: under `last`, write yes or nothing, not {last!r}.")
+        if not name:
+            raise InputError(f"{place}: give the reaction a name.")
+        numbers.add(int(number))
+        yield place, Reaction(int(number), name, change, smarts, last.lower() == "yes", place * is_own), where
+    if not numbers:
+        raise InputError(f"{file}: it has no reactions. It needs a header with: {', '.join(_NEEDED)}.")
