@@ -8,9 +8,11 @@ from functools import partial
 import numpy as np
 from harness import DATA, LABELLED, WORK, library
 from knowledge import HELD_OUT_RETENTION, RUN_TASKS, read_tsv
+from product_runs import product_runs
 from rdkit import Chem
 from rdkit.Chem.rdFingerprintGenerator import GetMorganGenerator
 from rdkit.DataStructs import BulkTanimotoSimilarity
+from reactions import HELD_OUT_ODDS
 
 import chopper
 import matcher
@@ -21,6 +23,9 @@ from chopper.chemistry.structure import molecule_of, parse_structure
 from chopper.errors import StructureError
 from chopper.model.retention import retention_indices
 from chopper.model.weights import load_model
+from chopper.reactions.pathways import rules_named, trace_pathways
+from matcher.candidates.libraries import Traced
+from matcher.candidates.records import OF_A_GIVEN_PARENT
 from matcher.candidates.reference.origin import same_source, source_of
 from matcher.inference.evidence.weighing import probabilities
 from matcher.inference.hypotheses.growing import Grower
@@ -38,6 +43,7 @@ from matcher.spectra.adducts import common_adducts
 from matcher.spectra.chromatography.feature import as_feature
 from matcher.spectra.isotope_pattern import IsotopePattern
 from matcher.study.options import AnnotationOptions
+from matcher.study.own_parents import with_own_products
 from matcher.study.runs import describe_run
 from matcher.training.augmenting import at_unit_resolution
 from matcher.training.labelled_runs import LabelledRun, Truth
@@ -193,13 +199,8 @@ def runs_with_standards():
 
 
 def other_runs():
-    """With reaction products, with isotope patterns, and at unit resolution."""
+    """With isotope patterns, and at unit resolution."""
     random = np.random.default_rng(3)
-    known = []
-    for spectra, answers in map(task_run, RUN_TASKS):
-        known += [replace(each, metadata={"smiles": answers[each.id]}) for each in spectra if each.id in answers]
-    spectra = numbered([*known, *sampled("dev", 1200, random)])
-    yield "products", grow("products", *spectra, [library("products")], reactions="fallback")
     spectra = [with_simulated_isotopes(each, random) for each in sampled("dev", 1200, random)]
     yield "isotopes", grow("isotopes", *numbered(spectra), [library("hmdb"), WORK / "answers.db"])
     for part, libraries in (("dev", [library("hmdb"), library("dev")]), ("train", [library("all_train")])):
@@ -256,12 +257,46 @@ def suspect_runs():
         is_suspect = [key in pairs.get(feature, ()) for feature, key in zip(tree.feature.tolist(), skeletons)]
         is_likely = tree.of_nodes(tree.by_node.sum(probabilities(tree))) > 0.02
         yield name, (with_leads(labelled, np.flatnonzero(is_likely & is_suspect)[:, None]), pairs)
-    products, _ = grown_runs("others")["products"]
-    tree = products.tree.with_structures(needs_rivals=products.tree.structures.made_as != "")
-    yield "products", (with_leads(products, suspects_of(tree, 2 * probabilities(tree))), {})
+
+
+def with_rivals_of_products(labelled):
+    """More get them than a search would give them to, as the fit may make those likelier."""
+    tree = labelled.tree.with_structures(needs_rivals=labelled.tree.structures.made_as != "")
+    is_labelled = np.isin(tree.feature, list(labelled.truths))
+    return with_leads(labelled, suspects_of(tree, 2 * probabilities(tree) * is_labelled))
+
+
+def runs_with_products():
+    """With given parents, alone and beside HMDB; with a run's own; and with a library that was built with reactions."""
+    random = np.random.default_rng(3)
+    known = []
+    for spectra, answers in map(task_run, RUN_TASKS):
+        known += [replace(each, metadata={"smiles": answers[each.id]}) for each in spectra if each.id in answers]
+    spectra = numbered([*known, *sampled("dev", 1200, random)])
+    judged, rough = grow("products", *spectra, [library("products")], reactions="fallback")
+    yield "library", (with_rivals_of_products(judged), rough)
+    for name, spectra, parents in product_runs():
+        spectra = [
+            replace(each, id=str(number), precursor_mz=measured_mz(each.precursor_mz, 0, random))
+            for number, each in enumerate(spectra)
+        ]
+        run = spectra, {each.id: each.metadata["smiles"] for each in spectra}
+        grown = {"": grow(name, *run, [], parents=parents, reactions="fallback")}
+        if name == "dev 1":
+            grown[", beside HMDB"] = grow(name, *run, [library("hmdb")], parents=parents, reactions="fallback")
+            # Most features of a sample have nothing to do with its parents.
+            berkeley, answers = task_run("berkeley")
+            grown[", strangers"] = grow("berkeley", berkeley[::2], answers, [], parents=parents, reactions="fallback")
+        if name in ("dev 2", "column 1"):
+            grown[", its own"] = grow(name, *run, [library("hmdb")], has_own_parents=True, reactions="fallback")
+        yield from ((name + how, (with_rivals_of_products(judged), rough)) for how, (judged, rough) in grown.items())
+    for task in ("human_serum", "mouse_serum", "berkeley"):
+        judged, rough = grow(task, *task_run(task), [library("hmdb")], has_own_parents=True, reactions="fallback")
+        yield f"{task}, its own", (with_rivals_of_products(judged), rough)
 
 
 GROWERS = {"plain": plain_runs, "standards": runs_with_standards, "others": other_runs, "suspects": suspect_runs}
+GROWERS["products"] = runs_with_products
 
 
 def grown_runs(kind="plain"):
@@ -277,13 +312,24 @@ def both_trees(grower, batch, libraries):
     return [(with_shared_text(judged), grower.rough_tree(batch, score_pairs(batch, libraries.model)))]
 
 
-def grow(name, spectra, answers, paths, excludes=None, **settings):
+def grow(name, spectra, answers, paths, excludes=None, parents=None, has_own_parents=False, **settings):
     settings = resolve(Settings(**{"reactions": "never"} | settings))
     features = [as_feature(each, is_numbered=True, file=each.file if name in SAMPLES else name) for each in spectra]
-    with matcher.Searcher(paths) as searcher:
+    with matcher.Searcher(paths, parents=parents) as searcher:
         libraries = searcher.open_libraries
+        if parents:
+            rules = replace(rules_named("all"), odds=HELD_OUT_ODDS)
+            pathways = trace_pathways(list(libraries.parents), rules, settings.steps)
+            libraries = replace(libraries, traced=Traced(pathways, libraries.parents.name, OF_A_GIVEN_PARENT))
         finish = partial(both_trees, Grower(tuple(libraries.sizes)))
         tree, rough = map(join_trees, zip(*run_batches(features, libraries, settings, finish, 250, 1, excludes)))
+
+        def regrow(chosen, traced):
+            batches = run_batches([features[each] for each in chosen], traced, settings, finish, 250, 1, excludes)
+            return join_trees([judged for judged, _ in batches])
+
+        if has_own_parents:
+            tree = with_own_products(tree, libraries, settings, regrow)
         run = describe_run(features, np.empty((len(features), 0)), libraries, settings, AnnotationOptions())
     if name not in (*RUN_TASKS, BOTH_MODES):
         # Standards were injected one by one, and a library has whole series of them.

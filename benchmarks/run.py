@@ -15,8 +15,10 @@ import annotation
 import calibration
 import fine_tuning
 import mark_ratios
+import metabolites
 import products
 import proposals
+import reactions
 import references
 import robustness
 import speed
@@ -54,6 +56,8 @@ SECTIONS = {
     "conflicts": references.conflicts,
     "reference-speed": references.speed,
     "products": products.measure,
+    "metabolites": metabolites.as_shipped,
+    "metabolite-speed": metabolites.speed,
     "suspects": annotation.suspects,
     "proposals": proposals.as_shipped,
     "proposals-by-folds": proposals.by_folds,
@@ -65,6 +69,7 @@ FITS = {
     "fit-marks": mark_ratios.measure,
     "fit-retention": calibration.fit_retention,
     "fit-occurrence": calibration.fit_occurrence,
+    "fit-reactions": reactions.fit_odds,
     "fit-groups": proposals.fit_groups,
     "fit-weights": calibration.fit_weights,
     "fit-proposals": proposals.fit_weights,

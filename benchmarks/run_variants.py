@@ -158,6 +158,18 @@ def partly_wrong_lists(labelled, pairs, random, weight):
         yield found._replace(class_weight=0)
 
 
+def product_variants(name, judged, rough):
+    """A run with products as it was grown. The networks learned from most compounds of the columns' runs."""
+    weight = 0.3 if name == "library" or name.startswith("column") else 1.0
+    judged, rough = (with_libraries(each, each.tree.structures.libraries) for each in (judged, rough))
+    if name != "library":
+        yield judged._replace(weight=weight, class_weight=0)
+    if not name.endswith("its own"):
+        yield from (
+            each._replace(weight=max(weight / 2, 0.3), class_weight=0, is_alone=True) for each in (judged, rough)
+        )
+
+
 def with_rivals_where_needed(labelled):
     """Keep the leads of the structures that a search would make rivals for."""
     structures = labelled.tree.structures
@@ -177,12 +189,10 @@ def all_variants(random):
             yield from standards_variants(name, labelled, random)
     others = grown_runs("others")
     suspects = grown_runs("suspects")
-    with_products, _ = suspects.pop("products")
     for name, (labelled, pairs) in suspects.items():
         yield from partly_wrong_lists(labelled, pairs, random, 0.25 if name == "dev" else 0.5)
-    for labelled in (with_products, others["products"][1]):
-        found = with_libraries(labelled, labelled.tree.structures.libraries)
-        yield found._replace(weight=0.3, class_weight=0, is_alone=True)
+    for name, trees in grown_runs("products").items():
+        yield from product_variants(name, *trees)
     with_isotopes = against(others["isotopes"][0], weight=0.15, alone=True)
     yield without_some_formulas(with_isotopes, random)._replace(class_weight=0)
     _, coarse = others["coarse dev"]

@@ -5,21 +5,34 @@ import shlex
 import subprocess
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from chopper.errors import InputError, log
 from chopper.files.unpack import readable
 from chopper.model.weights import SHIPPED, Model
 from chopper.prediction.compound import Compound
 from matcher.candidates.hits import Hit
+from matcher.candidates.records import OF_A_GIVEN_PARENT
 from matcher.candidates.reference.library import Reference, ReferenceIndex
 from matcher.candidates.reference.peak_index import PeakIndex
 from matcher.settings.choices import SCORES
 from matcher.settings.search import ResolvedSettings
 from matcher.spectra.tolerance import Tolerance
+
+if TYPE_CHECKING:
+    from chopper.reactions.pathways import Pathways
+
+
+class Traced(NamedTuple):
+    """Parents whose products are candidates."""
+
+    pathways: "Pathways"
+    library: str  # the name of the one that has them
+    basis: str  # as in `Origin`
 
 
 @dataclass(frozen=True)
@@ -33,6 +46,9 @@ class OpenLibraries:
     measured: tuple[ReferenceIndex, ...]
     # Over all measured spectra, for a fragment tolerance and whether to deisotope. The last one made is kept.
     peak_index: Callable[[Tolerance, bool], PeakIndex]
+    parents: ReferenceIndex | None = None  # it is among the predicted
+    traced: Traced | None = None
+    _last_traced: dict[tuple[int, str], Traced] = field(default_factory=dict)
 
     @property
     def has_both_kinds(self) -> bool:
@@ -53,13 +69,34 @@ class OpenLibraries:
         """The scores that these libraries can be ranked by."""
         return [name for name in SCORES if name != "ramp" or self.measured]
 
+    def with_pathways(
+        self, settings: ResolvedSettings, jobs: int = 1, progress: Callable[[int, int], None] | None = None
+    ) -> "OpenLibraries":
+        """Trace the given parents' routes, unless there are none or that was done."""
+        if not self.parents or self.traced or settings.reactions == "never":
+            return self
+        from chopper.prediction.predict import predicted_anew  # these bring in RDKit
+        from chopper.reactions.pathways import rules_named, trace_pathways, warn_of_large_parents
+
+        rules = rules_named(settings.rules)
+        key = settings.steps, repr(rules)
+        if not (traced := self._last_traced.get(key)):
+            is_current = self.parents.model_id == self.model.id
+            parents = [each if is_current else predicted_anew(each, self.model) for each in self.parents if each.pieces]
+            pathways = trace_pathways(parents, rules, settings.steps, jobs=jobs, progress=progress)
+            warn_of_large_parents(pathways)
+            traced = Traced(pathways, self.parents.name, OF_A_GIVEN_PARENT)
+            self._last_traced.clear()
+            self._last_traced[key] = traced
+        return replace(self, traced=traced)
+
     def check(self, settings: ResolvedSettings) -> None:
         """Raise an InputError if the settings ask for what no library holds."""
         if not self.measured and settings.over_whole_library:
             option = "--open" if settings.open else "--score ramp"
             raise InputError(f"{option} needs measured spectra. Give a library from `matcher import` with -l.")
-        if not self.with_products and settings.reactions in ("always", "only"):
-            raise InputError("No library has products. Build one with `chopper build --reactions`.")
+        if not (self.with_products or self.parents) and settings.reactions in ("always", "only"):
+            raise InputError("No library has products. Give --parents, or build one with `chopper build --reactions`.")
         if settings.prior and not any(library.has_column(settings.prior) for library in self.predicted):
             raise _no_such_column(settings.prior)
         for name in settings.known:
@@ -102,8 +139,13 @@ class OpenLibraries:
             library.close()
 
 
-def open_libraries(paths: Sequence[Path], model: Model) -> OpenLibraries:
-    """Open each path once, and warn of a library that another model built."""
+def open_libraries(paths: Sequence[Path], model: Model, parents: Path | None = None) -> OpenLibraries:
+    """Open each path once, and warn of a library that another model built. The `parents` are one more."""
+    if parents:
+        from chopper.building.cached import built_in_cache  # it brings in RDKit
+
+        parents = built_in_cache(parents, model.path)
+        paths = [parents, *paths]
     with ExitStack() as stack:
         distinct = {path.resolve(): path for path in paths}.values()
         libraries = tuple(stack.enter_context(ReferenceIndex(path)) for path in distinct)
@@ -122,7 +164,9 @@ def open_libraries(paths: Sequence[Path], model: Model) -> OpenLibraries:
     measured = tuple(library for library in libraries if library.kind == "reference")
     with_products = tuple(library for library in predicted if library.info()["products"])
     peak_index = lru_cache(maxsize=1)(partial(PeakIndex, measured))
-    return OpenLibraries(model, libraries, predicted, with_products, measured, peak_index)
+    return OpenLibraries(
+        model, libraries, predicted, with_products, measured, peak_index, libraries[0] if parents else None
+    )
 
 
 def _upgrade_command(library: ReferenceIndex, model: Model) -> str:

@@ -1,11 +1,13 @@
-"""Products of one reaction as candidates.
+"""The products of known compounds as candidates.
 
-A library holds a row for each parent and reaction. Those rows are ranked by the parent's ions, with and without the
-reaction's mass, and only the best few are worked out into structures.
+A way is a parent, a change of its mass and an ion type that together give a query's precursor. The ways are ranked by
+the parent's ions, with and without the change, and only the best few are worked out into structures.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby, islice
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -14,149 +16,175 @@ import numpy as np
 from chopper.building.workers import chunks
 from chopper.chemistry.isotopes import isotopologue
 from chopper.chemistry.structure import Structure
-from chopper.fragments.ions import has_atoms_for, ion_forms
+from chopper.fragments.ions import has_atoms_for
 from chopper.library.reader import Index
 from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
 from chopper.prediction.predict import chop_structure, predicted_anew, with_predictions
-from chopper.reactions.products import MOST_SITES, as_compound, products_of
-from chopper.reactions.table import Reaction
-from matcher.candidates.by_precursor import mass_windows
+from chopper.reactions.pathways import Pathways
+from chopper.reactions.products import Product, products_along
+from chopper.reactions.routes import NO_STEP, Routes, Rules
+from matcher.candidates.by_precursor import MassWindows, mass_windows
 from matcher.candidates.collector import CandidateCollector
-from matcher.candidates.records import Origin, Step
-from matcher.scores.groups import Groups
-from matcher.scores.queries import Queries
-from matcher.scores.structures import Pairings, compare_structures
+from matcher.candidates.records import OF_A_LIBRARY, Origin
+from matcher.candidates.ways import Ways, rough_log_odds, worth_working_out
 from matcher.spectra.adducts import IonType
-from matcher.spectra.signal import height_at
 
-# All set by hand, to bound the work. docs/benchmarks.md says how many conjugates are still reached.
-_MOST_ROUTES = 6  # for each query
-_ROUTES_AT_ONCE = 100  # whose molecules are held in memory
-# A route is worth one site for each unit of rough log odds above the least, less so many for each that it lags behind
-# its query's best. On conjugates of known parents, the right route is the best one 19 times in 20.
-_LEAST = 3.5
-_LAG_COST = 3
-_LIKELIHOOD_WEIGHT = 1.5
-_EXPLAINED_WEIGHT = 2
-_EMBEDDING_WEIGHT = 10
-_PARENT_ION_WEIGHT = 4
+# All set by hand, to bound the work. docs/benchmarks.md says how many products are still reached.
+_MOST_SITES = 60  # of one way, in one step
+_MOST_LATER = 12  # products of one way, in several steps
+_LATER_REACH = 4.0  # log odds behind a way's likeliest route, of one of several steps
+_WAYS_AT_ONCE = 100  # whose molecules are held in memory
 _RAREST_ION = -3.0  # log odds; a fallback tries no unknown compound as an unusual ion
-_LIGHTEST_CONJUGATE = 57  # Da, of glycine; any molecule may lose less
 
 
-class _Routes(NamedTuple):
-    """Ways to a query's mass, sorted by query: what a reaction makes of a parent, as an ion type. Each is (routes,)."""
+@dataclass(frozen=True)
+class _Parents:
+    """Where the products of some ways come from."""
 
-    query: np.ndarray
-    ion_type: np.ndarray
-    reaction: np.ndarray
-    parent: np.ndarray
-
-    def where(self, chosen: np.ndarray) -> "_Routes":
-        return _Routes(*(column[chosen] for column in self))
+    compounds: Sequence[Compound]
+    rules: Rules
+    routes_of: Callable[[int], Routes]  # by a parent's number
+    library: str
+    basis: str
 
 
-def add_products(collector: CandidateCollector, library: Index, chosen: np.ndarray, *, all_sites: bool) -> None:
-    """Offer the chosen queries (n,) the likeliest products of the library's compounds.
+class _Wanted(NamedTuple):
+    """A way that is to be worked out."""
 
-    Without `all_sites`, a weak route gets only its first few.
+    query: int
+    ion_type: IonType
+    parent: int
+    low: float  # these two bound the product's mass
+    high: float
+    most: int  # structures
+
+
+def add_library_products(collector: CandidateCollector, library: Index, chosen: np.ndarray, *, all_sites: bool) -> None:
+    """Offer the chosen queries (n,) the likeliest products that a library was built with.
+
+    Without `all_sites`, a weak way gets only its first few.
     """
-    queries = collector.queries
-    model = collector.model
-    reactions = library.reactions()
-    windows = mass_windows(queries, chosen)
-    if queries.settings.reactions == "fallback":
-        windows = windows.where(np.array([each.log_odds for each in windows.ion_types])[windows.ion_type] > _RAREST_ION)
+    windows = _windows_of(collector, chosen)
     found = library.products_between(windows.masses)
     if not len(found.window):
         return
+    reactions = library.reactions()
     handles, parent = np.unique(found.parent, return_inverse=True)
     by_handle = library.compounds(handles)
-    parents = [by_handle[handle] for handle in handles.tolist()]
-    if library.model_id != model.id:
-        parents = [predicted_anew(compound, model) for compound in parents]
-    routes = _Routes(windows.query[found.window], windows.ion_type[found.window], found.reaction, parent)
-    routes = _without_stereoisomers(routes, parents)
-    rough = _rough_log_odds(queries, routes, parents, windows.ion_types, reactions, model)
-    best, sites = _worth_working_out(routes, rough, queries.settings.reactions)
-    kept = routes.where(best)
-    wanted = [
-        (parents[source], reactions[number], MOST_SITES if all_sites else most)
-        for source, number, most in zip(kept.parent.tolist(), kept.reaction.tolist(), sites.tolist())
-    ]
-    worked_out = zip(kept.query.tolist(), kept.ion_type.tolist(), wanted, _site_isomers(wanted, model))
-    for query, ion_type, (parent, reaction, _), isomers in worked_out:
-        for product, site in isomers:
-            named = as_compound(product, parent, reaction, site)
-            origin = Origin("product", named, parent, (Step(reaction.name, site),), library.name)
-            _offer_product(collector, query, windows.ion_types[ion_type], product, origin)
-
-
-def _without_stereoisomers(routes: _Routes, parents: list[Compound]) -> _Routes:
-    """Keep one route of those from a parent's stereoisomers, which have the same products."""
-    _, skeletons = np.unique([parent.skeleton + parent.formula for parent in parents], return_inverse=True)
-    keys = np.stack([skeletons[routes.parent], routes.reaction, routes.ion_type, routes.query])
-    order = np.lexsort((routes.parent, *keys))
-    return routes.where(order[np.diff(keys[:, order], prepend=-1).any(axis=0)])
-
-
-def _rough_log_odds(
-    queries: Queries,
-    routes: _Routes,
-    parents: list[Compound],
-    ion_types: Sequence[IonType],
-    reactions: dict[int, Reaction],
-    model: Model,
-) -> np.ndarray:
-    """For each route, how well the parent's predictions fit when half of each ion carries the reaction's mass."""
-    combinations, form_set = np.unique(np.column_stack([routes.ion_type, routes.reaction]), axis=0, return_inverse=True)
-    sets = []
-    for ion_type, reaction in combinations.tolist():
-        adduct = ion_types[ion_type].adduct
-        plain = [form._replace(share=form.share / 2) for form in ion_forms(adduct)]
-        shifted = [form._replace(offset=form.offset + reactions[reaction].mass) for form in plain]
-        sets.append((adduct, plain + shifted))
-    pairings = Pairings(routes.query, routes.parent, form_set, parents, sets)
-    match, embedded = compare_structures(
-        queries.for_predictions(), queries.signal, pairings, model, queries.settings.regime
+    compounds = [by_handle[handle] for handle in handles.tolist()]
+    if library.model_id != collector.model.id:
+        compounds = [predicted_anew(compound, collector.model) for compound in compounds]
+    # Stereoisomers have the same products, and so have the reactions of one change.
+    _, skeleton = np.unique([each.skeleton + each.formula for each in compounds], return_inverse=True)
+    _, first = np.unique(np.column_stack([found.window, skeleton[parent]]), axis=0, return_index=True)
+    measured = np.mean(windows.masses, axis=0)[found.window[first]]
+    change = measured - np.array([each.mass for each in compounds])[parent[first]]
+    # A reaction's own change is more exact, and serves unless a label is lost or the reaction has none.
+    stated = np.array([reactions[number].mass for number in found.reaction[first].tolist()])
+    change = np.where(np.abs(stated - change) < 0.5, stated, change)
+    ways = Ways(found.window[first], parent[first], change, np.zeros(len(first)))
+    rules = _rules_of(tuple(reactions.values()))
+    parents = _Parents(
+        compounds, rules, lambda each: _first_steps(rules, compounds[each].smiles), library.name, OF_A_LIBRARY
     )
-    prior = np.array([ion_type.log_odds for ion_type in ion_types])[routes.ion_type]
-    fit = _LIKELIHOOD_WEIGHT * match.likelihood + _EXPLAINED_WEIGHT * match.explained
-    whole_parent = _parent_ion_heights(queries, routes, ion_types, reactions)
-    return fit + _EMBEDDING_WEIGHT * embedded.similarity + _PARENT_ION_WEIGHT * np.sqrt(whole_parent) + prior
+    _add_products(collector, parents, windows, ways, all_sites)
 
 
-def _parent_ion_heights(
-    queries: Queries, routes: _Routes, ion_types: Sequence[IonType], reactions: dict[int, Reaction]
-) -> np.ndarray:
-    """For each route, the peak of a conjugate that has lost its group. No prediction for the parent holds that ion."""
-    peaks = queries.signal.peaks
-    charges = np.array([abs(each.adduct.charge) for each in ion_types])
-    lost = np.array([reactions[number].mass for number in routes.reaction.tolist()])
-    mz = queries.precursors[routes.query] - lost / charges[routes.ion_type]
-    heights = np.zeros(len(mz))
-    reach = queries.settings.fragment_tol.at(mz)
-    for route in np.flatnonzero(lost > _LIGHTEST_CONJUGATE).tolist():
-        heights[route] = height_at(*peaks.of(routes.query[route]), mz[route], reach[route])
-    return heights
-
-
-def _worth_working_out(routes: _Routes, rough: np.ndarray, mode: str) -> tuple[np.ndarray, np.ndarray]:
-    """The numbers (n,) of each query's best routes, the best first, and how many sites each is worth."""
-    by_query = Groups(routes.query)
-    order = np.lexsort((-rough, by_query.of))
-    place = np.arange(len(order)) - by_query.first[by_query.of]
-    lag = by_query.max(rough)[by_query.of] - rough[order]
-    sites = np.ceil(rough[order] - _LEAST - _LAG_COST * lag).clip(max=MOST_SITES).astype(np.int64)
-    # Fallback has whole runs to get through. The other modes were asked for, so they look wider.
-    kept = (place < _MOST_ROUTES) & (sites > 0) if mode == "fallback" else place < 3 * _MOST_ROUTES
-    return order[kept], sites[kept]
-
-
-def _offer_product(
-    collector: CandidateCollector, query: int, ion_type: IonType, product: Compound, origin: Origin
+def add_traced_products(
+    collector: CandidateCollector, pathways: Pathways, library: str, basis: str, chosen: np.ndarray
 ) -> None:
+    """Offer the chosen queries (n,) the likeliest products of some parents."""
+    windows = _windows_of(collector, chosen)
+    window, changes = pathways.changes_between(windows.masses)
+    if len(window):
+        change = changes.mass - np.array([each.mass for each in pathways.parents])[changes.parent]
+        parents = _Parents(pathways.parents, pathways.rules, pathways.routes.__getitem__, library, basis)
+        _add_products(collector, parents, windows, Ways(window, changes.parent, change, changes.log_probability), True)
+
+
+def _windows_of(collector: CandidateCollector, chosen: np.ndarray) -> MassWindows:
+    windows = mass_windows(collector.queries, chosen)
+    if collector.queries.settings.reactions != "fallback":
+        return windows
+    return windows.where(np.array([each.log_odds for each in windows.ion_types])[windows.ion_type] > _RAREST_ION)
+
+
+_rules_of = lru_cache(maxsize=8)(Rules)
+
+
+@lru_cache(maxsize=512)
+def _first_steps(rules: Rules, smiles: str) -> Routes:
+    return rules.routes_of(smiles, steps=1)
+
+
+def _add_products(
+    collector: CandidateCollector, parents: _Parents, windows: MassWindows, ways: Ways, all_sites: bool
+) -> None:
+    rough = rough_log_odds(collector.queries, windows, ways, parents.compounds, collector.model)
+    is_wide = collector.queries.settings.reactions != "fallback"
+    best, sites = worth_working_out(windows.query[ways.window], rough, ways.log_probability, is_wide)
+    wanted = [
+        _Wanted(
+            int(windows.query[window]),
+            windows.ion_types[windows.ion_type[window]],
+            parent,
+            windows.masses.low[window],
+            windows.masses.high[window],
+            _MOST_SITES if all_sites else most,
+        )
+        for window, parent, most in zip(ways.window[best].tolist(), ways.parent[best].tolist(), sites.tolist())
+    ]
+    worked_out = zip(wanted, _work_out(wanted, parents, collector.model))
+    for query, of_query in groupby(worked_out, lambda each: each[0].query):
+        origins: dict[tuple[str, IonType], list[Origin]] = {}
+        for way, found in of_query:
+            for origin in found:
+                origins.setdefault((origin.compound.inchikey[:14], way.ion_type), []).append(origin)
+        for (_, ion_type), routes in origins.items():
+            first, *others = sorted(routes, key=lambda each: -each.log_prior)
+            _offer_product(collector, query, ion_type, first._replace(others=tuple(others)))
+
+
+def _work_out(wanted: Sequence[_Wanted], parents: _Parents, model: Model) -> Iterator[list[Origin]]:
+    """Give each way's products, predicted."""
+    predicted = _predicted_by(model)
+    for part in chunks(wanted, _WAYS_AT_ONCE):
+        # Stage by stage, which keeps the processor's caches warm.
+        made = [_draw(way, parents) for way in part]
+        new = dict.fromkeys(each.structure for products in made for each in products if each.structure not in predicted)
+        predicted.update(with_predictions({structure: chop_structure(structure, None) for structure in new}, model))
+        for way, products in zip(part, made):
+            parent = parents.compounds[way.parent]
+            yield [_origin_of(each, predicted[each.structure], parent, parents) for each in products]
+
+
+def _draw(way: _Wanted, parents: _Parents) -> list[Product]:
+    routes = parents.routes_of(way.parent)
+    routes = routes.take((way.low <= routes.mass) & (routes.mass <= way.high))
+    is_later = routes.moves[:, 1, 0] != NO_STEP
+    is_near = routes.log_probability >= routes.log_probability.max(initial=-np.inf) - _LATER_REACH
+    routes = routes.take(~is_later | (is_near & (is_later.cumsum() <= _MOST_LATER)))
+    products = products_along(parents.rules, parents.compounds[way.parent].smiles, routes)
+    return [each for each in islice(products, way.most) if way.low <= each.structure.mass <= way.high]
+
+
+def _origin_of(product: Product, predicted: Compound, parent: Compound, parents: _Parents) -> Origin:
+    return Origin(
+        "product",
+        product.named(predicted, parent),
+        parent,
+        product.steps,
+        parents.library,
+        product.log_probability,
+        parents.basis,
+        product.intermediates,
+        tuple(product.shifts.tolist()),
+    )
+
+
+def _offer_product(collector: CandidateCollector, query: int, ion_type: IonType, origin: Origin) -> None:
+    product = origin.compound
     adduct = ion_type.adduct
     heavy = ion_type.adduct.heavy_halogens
     suits = ion_type.suits(np.array(product.charge), np.array("+]" in product.smiles))
@@ -164,7 +192,7 @@ def _offer_product(
     if suits and has_halogens and has_atoms_for(product.formula, adduct):
         collector.offer(
             np.array([query]),
-            collector.structure_number(product, True, is_made=True),
+            collector.structure_number(product._replace(id="", name=""), True, is_made=True),
             collector.adduct_number(adduct),
             adduct.mz(product.mass),
             log_odds=ion_type.log_odds,
@@ -172,23 +200,7 @@ def _offer_product(
         )
 
 
-_products_of = lru_cache(maxsize=512)(products_of)
-
-
 @lru_cache(maxsize=4)
 def _predicted_by(model: Model) -> WeakKeyDictionary[Structure, Compound]:
     """The products so far, for as long as their structures are cached."""
     return WeakKeyDictionary()
-
-
-def _site_isomers(
-    wanted: Sequence[tuple[Compound, Reaction, int]], model: Model
-) -> Iterator[list[tuple[Compound, str]]]:
-    """For each parent, reaction and number of sites: the products, predicted, each with its site."""
-    predicted = _predicted_by(model)
-    for part in chunks(wanted, _ROUTES_AT_ONCE):
-        # Stage by stage, which keeps the processor's caches warm.
-        made = [_products_of(*route) for route in part]
-        new = dict.fromkeys(each.structure for products in made for each in products if each.structure not in predicted)
-        predicted.update(with_predictions({structure: chop_structure(structure, None) for structure in new}, model))
-        yield from ([(predicted[each.structure], each.site) for each in products] for products in made)

@@ -8,10 +8,13 @@ import numpy as np
 
 from chopper.chemistry.adducts import Adduct
 from chopper.prediction.compound import Compound
+from chopper.reactions.step import Step
 from matcher.candidates.reference.library import Reference
 from matcher.scores.groups import Groups
 
 NONE = -1  # in place of a number that points into a list
+# Why a product's parent is thought of.
+BASES = OF_A_LIBRARY, OF_A_GIVEN_PARENT, OF_THE_RUN = "a library's compound", "a given parent", "a compound of the run"
 
 
 class CandidateStructure(NamedTuple):
@@ -30,13 +33,6 @@ class Standard(NamedTuple):
     library: str
 
 
-class Step(NamedTuple):
-    """One change to a structure."""
-
-    reaction: str
-    site: str
-
-
 class Origin(NamedTuple):
     """How a source made a structure, which no library need list."""
 
@@ -45,7 +41,12 @@ class Origin(NamedTuple):
     parent: Compound  # the known compound that it started from
     steps: tuple[Step, ...]
     library: str  # of the parent
-    log_prior: float = 0.0  # against the likeliest that its source can make
+    log_prior: float = 0.0  # that its source makes the right one so; for a product, of its route
+    # These are for a product.
+    basis: str = ""  # one of BASES
+    intermediates: tuple[str, ...] = ()  # their skeletons
+    shifts: tuple[float, ...] = ()  # as in `Product`
+    others: tuple["Origin", ...] = ()  # its routes from other parents
 
     @property
     def reaction(self) -> str:
@@ -56,6 +57,17 @@ class Origin(NamedTuple):
     def site(self) -> str:
         """Its steps' sites, in order."""
         return ", then ".join(step.site for step in self.steps if step.site)
+
+    def routes(self) -> tuple["Origin", ...]:
+        """Return it and the `others`, without the predictions that make them heavy."""
+        return tuple(
+            each._replace(compound=_bare(each.compound), parent=_bare(each.parent), others=())
+            for each in (self, *self.others)
+        )
+
+
+def _bare(compound: Compound) -> Compound:
+    return Compound(compound.id, compound.name, compound.smiles, compound.inchikey, compound.formula)
 
 
 class Pairs(NamedTuple):

@@ -64,7 +64,15 @@ def other_adducts(request: Request) -> None:
     _add_isotope_peaks(request, chosen, as_fallback=True)
 
 
-def products(request: Request) -> None:
+def traced_products(request: Request) -> None:
+    """Offer what the rules make of the given parents, or of the run's own sure compounds."""
+    if traced := request.libraries.traced:
+        from matcher.candidates.products import add_traced_products  # it brings in RDKit
+
+        add_traced_products(request.collector, *traced, request.queries.with_precursor)
+
+
+def library_products(request: Request) -> None:
     """Offer what one reaction makes of the compounds of the libraries that were built with reactions.
 
     A fallback first tries few sites. Where a product then counts, all its rivals must be there to share with.
@@ -72,17 +80,15 @@ def products(request: Request) -> None:
     mode = request.queries.settings.reactions
     if mode == "never" or not request.libraries.with_products:
         return
-    from matcher.candidates.products import add_products  # it brings in RDKit
+    from matcher.candidates.products import add_library_products  # it brings in RDKit
 
     def add(chosen: np.ndarray, all_sites: bool) -> None:
         for library in request.libraries.with_products if len(chosen) else ():
-            add_products(request.collector, library, chosen, all_sites=all_sites)
+            add_library_products(request.collector, library, chosen, all_sites=all_sites)
 
     every = request.queries.with_precursor
     if mode != "fallback":
         add(every, all_sites=True)
-        if mode == "only":
-            request.collector.keep_only_made()
         return
     known = request.outlook()
     is_good = (known.confidence >= GOOD_KNOWN_HIT) | known.is_match
@@ -93,12 +99,21 @@ def products(request: Request) -> None:
     add(np.flatnonzero(of_products >= COUNTING_PRODUCTS), all_sites=True)
 
 
+def only_products(request: Request) -> None:
+    """Leave out all but the products, if that was asked for."""
+    if request.queries.settings.reactions == "only":
+        request.collector.keep_only_made()
+
+
 def guesses(request: Request) -> None:
     """Offer the user's own structures."""
     add_guesses(request.collector, request.queries.settings.guesses)
 
 
-SOURCES: tuple[Source, ...] = (listed_compounds, standards, isotope_peaks, other_adducts, products, guesses)
+SOURCES: tuple[Source, ...] = (
+    *(listed_compounds, standards, isotope_peaks, other_adducts),
+    *(traced_products, library_products, only_products, guesses),
+)
 
 
 def _add_isotope_peaks(request: Request, chosen: np.ndarray, as_fallback: bool) -> None:

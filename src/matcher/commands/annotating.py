@@ -93,6 +93,7 @@ def annotate(
     layout: str,
     jobs: int,
     model: Path | None,
+    parents: Path | None,
     **given: Any,
 ) -> None:
     """Say of every feature in FILES as much as is sure: a structure, a lipid species, a class or a formula.
@@ -112,7 +113,7 @@ def annotate(
     reading = {name: given.pop(name) for name in ("peaks", "precursor", "polarity", "encoding")}
     spectra = given_spectra(files, **reading, with_ms1=True)
     if output:
-        other_inputs = filter(None, [own["samples"], own["class_table"], own["marks"]])
+        other_inputs = filter(None, [own["samples"], own["class_table"], own["marks"], parents, Path(given["rules"])])
         check_study_output(output, [*files, *libraries, *own["table"], *other_inputs])
         if output.suffix.lower() == ".db":
             own |= _kept_in(output, files, own)
@@ -120,7 +121,7 @@ def annotate(
             check_replaceable(output, overwrite)
         own["table"] = AnnotationOptions(**own).read_tables()
         check_tables(output, own["table"])
-    with matcher.Searcher(libraries, model=model) as searcher, console.stage_bars() as progress:
+    with matcher.Searcher(libraries, model=model, parents=parents) as searcher, console.stage_bars() as progress:
         study = matcher.annotate(spectra, searcher, matcher.Settings(**given), jobs=jobs, progress=progress, **own)
         if output:
             if progress:

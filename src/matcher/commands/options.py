@@ -52,7 +52,7 @@ matching = console.options(
         type=click.Choice(REACTION_MODES),
         default="fallback",
         show_default=True,
-        help="When to try a library's reaction products.",
+        help="When to try reaction products.",
     ),
 )
 spectra_and_output = console.options(
@@ -114,4 +114,8 @@ beyond_lists = console.options(
         metavar="LIB.db",
         help="A library, given with -l too, whose compounds are known to be in the sample; may be repeated.",
     ),
+    click.option(
+        "--parents", type=PATH, metavar="FILE", help="Structures, such as drugs, to look for with their metabolites."
+    ),
+    console.rule_options,
 )

@@ -55,6 +55,7 @@ def search(
     layout: str,
     jobs: int | None,
     model: Path | None,
+    parents: Path | None,
     **given: Any,
 ) -> None:
     """Rank candidate structures for every spectrum in FILES, or in - for standard input.
@@ -76,9 +77,9 @@ def search(
     summary = Summary()
     if output:
         format_of(output)
-        check_output(output, [*files, *libraries])
+        check_output(output, [*files, *libraries, *filter(None, [parents]), Path(settings.rules)])
         check_replaceable(output, overwrite)
-    with matcher.Searcher(libraries, model=model) as searcher:
+    with matcher.Searcher(libraries, model=model, parents=parents) as searcher:
         jobs = jobs or (all_cores() if is_worth_workers(searcher.open_libraries, resolve(settings)) else 1)
         results = summary.watching(searcher.search(spectra, settings, jobs=jobs))
         if output:
@@ -94,7 +95,7 @@ def search(
         log.info("Give the precursor's m/z with --precursor.")
     elif summary.statuses["no candidate"] > summary.spectra / 2:
         log.info("If you expected candidates, check --precursor-tol, --polarity and --adduct.")
-    if not libraries and summary.statuses["no candidate"]:
+    if not (libraries or parents) and summary.statuses["no candidate"]:
         log.info("The starter library is small. For a larger one, see `chopper build --help`, and give it with -l.")
 
 

@@ -8,20 +8,13 @@ from typing import IO, Any, NamedTuple
 
 from chopper.building.workers import chunks
 from chopper.errors import InputError
-from chopper.files.output import replacing
+from chopper.files.output import as_text, replacing
 
 Row = Sequence[Any]
-_FORMULA_STARTS = frozenset("=+-@\t\r\n")
-_PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _WIDE_COLUMNS = ("name", "inchikey", "smiles", "annotation", "class", "relation", "note")
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 _SHEET_COLUMNS = 16_384
-
-
-def as_text(cell: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula. An apostrophe keeps it text."""
-    return f"'{cell}" if cell.lstrip(" ")[:1] in _FORMULA_STARTS and not _PLAIN_NUMBER.fullmatch(cell) else cell
 
 
 def write_delimited(header: Row, rows: Iterable[Row], file: IO[str], delimiter: str) -> None:

@@ -8,6 +8,8 @@ GOOD_KNOWN_HIT = 0.3  # A listed hit of this confidence spares the search for ot
 COUNTING_PRODUCTS = 0.1  # From this summed confidence of a query's products, all their sites are tried.
 LIFT_THAT_NEEDS_RIVALS = 2.0  # In log odds. A list that lifts a compound further above its occurrence is a guess.
 WORTH_RIVALS = 0.1  # A formula's suspects get rivals if they would else have this probability together.
+LIFT_OF_A_PARENT = 2.0  # Products get them at so many times less, as a run may yet show their parent.
+OWN_PARENT = 0.7  # From this probability by its spectrum alone, a compound of the run is taken as a parent.
 MOST_LEARNED_OF_A_LIST = 1.0  # In log odds, either way: what a run can show of how right a list of suspects is.
 
 # In the search for proposals.
@@ -24,7 +26,6 @@ FEWEST_SURE = 20  # Fewer hits than this give no steady median, so the defaults 
 LEAST_MATCH_ENTROPY = 0.4  # A standard that is less similar is no match, however few peaks the spectrum has.
 REFUTED_BELOW = -1.5  # A standard with lower log odds clearly disagrees,
 COMPARABLE_ENERGY = 0.25  # if its mean fragment is within this share of the precursor's m/z from the spectrum's.
-SITE_TIE_MARGIN = 1.0  # Site isomers that lie closer in log odds are not told apart.
 SPREADS_OF_MASS = 2.0  # A run's sure hits are its strong ions, and weak ones stray this many times as far.
 LEAST_MASS_ERROR = 0.0003  # In Da. No spread is taken as narrower, since light ions stray more in ppm.
 NEIGHBOURS = 15  # The curve from retention index to time is the median of so many hits.
@@ -46,7 +47,7 @@ GROUPED = 0.7  # From this probability, an ion joins a compound.
 SURE_LINK = 0.8  # From this probability, its area is added to the compound's.
 SUREST_LINK = 0.98  # Two compounds can agree in time, shape and areas, as a drug and its impurity do.
 REFUTED = 0.1  # The ceiling for what explains no peak, elutes apart from its standard, or has another ion's spectrum.
-UNDECIDED = 0.5  # The ceiling for a lipid whose chains do not show, and for a name at its third time.
+UNDECIDED = 0.5  # The ceiling for a lipid without chains, a name at its third time, a product at its parent's.
 BY_MASS = 0.6  # The ceiling for a formula that explains hardly a peak, or is multiply charged.
 HARDLY_EXPLAINED = 0.12  # A formula that explains less of the signal with accuracy rests on its mass.
 LEAST_CHAIN_HEIGHT = 0.01  # A lower peak of an acyl chain may be noise.
@@ -66,6 +67,7 @@ BY_TIMES = ((0, 0.25, 0.5, 1), (3.5, 1.4, 0.6, 0.2))  # From the share of that w
 CROWDING = (0.3, 4)  # Chance grows with the crowd of features at a time, within these limits.
 BY_SHAPES = ((0.4, 0.7, 0.9), (0.1, 0.7, 2))  # From the correlation of two peaks' shapes to a likelihood ratio.
 BY_AREAS = ((0.2, 0.5, 0.75, 0.95), (0.01, 0.15, 1, 8))  # The same from the correlation of their areas.
+WITH_PARENT_AREAS = ((-0.3, 0.2, 0.8), (0.5, 1, 4))  # For a product and its parent. Over a time course they may oppose.
 FEWEST_SAMPLES = 4  # Fewer areas correlate by chance.
 LEAST_VARIATION = 0.2  # Areas with a lower relative standard deviation are replicates, and show only noise.
 MOST_LINK_ODDS = 30.0  # Mass and time alone give no higher odds.
@@ -89,5 +91,6 @@ UNFITTED_WEIGHTS = {
     },
     # The answers of real samples were matched by their spectra alone, at any time, so a fit would ignore times.
     "retention": {"disagrees": 1.0},
+    "parent": {"their areas": 1.0},
     "other times": {"stronger features": -1.0},
 }

@@ -22,7 +22,7 @@ class Settings:
         fragment_tol: Likewise. Without it 0.01 Da, or the precursor's tolerance if that is of unit resolution.
         adducts: Those to try. Without any, the spectrum's own, or else the common ones.
         deisotope: Whether to leave out the fragments' isotope peaks.
-        reactions: When to try a library's reaction products: "never", "fallback", "always" or "only".
+        reactions: When to try reaction products: "never", "fallback", "always" or "only".
         open: Whether to search measured spectra whatever their precursor, to find analogues.
         min_confidence: Hits that are less sure are left out.
         prior: A library's column of numbers, such as citations, that makes a compound likelier.
@@ -33,6 +33,8 @@ class Settings:
         propose: Whether to propose structures that no library has.
         guesses: Structures of your own to rank among the candidates, each as SMILES, an InChI or a mol block.
         known: The names of the libraries whose compounds are known to be in the sample, and so face no rivals.
+        steps: How many reactions may follow each other on the way from a parent, up to 3.
+        rules: For the parents' products: "all", "human", "environment", "mycompoundid", or your own table's path.
     """
 
     score: str = "auto"
@@ -52,6 +54,8 @@ class Settings:
     propose: bool = False
     guesses: Sequence[str] = ()
     known: Sequence[str] = ()
+    steps: int = 2
+    rules: str = "all"
 
     def __post_init__(self) -> None:
         for name in ("adducts", "library_columns", "guesses", "known"):
@@ -60,6 +64,9 @@ class Settings:
         for name, allowed in (("score", SCORES), ("reactions", REACTION_MODES), ("ramp_formula", RAMP_FORMULAS)):
             if getattr(self, name) not in allowed:
                 raise InputError(f"{name} is {getattr(self, name)!r}; choose from {', '.join(allowed)}.")
+        object.__setattr__(self, "rules", str(self.rules))
+        if self.steps not in (1, 2, 3):
+            raise InputError(f"steps is {self.steps}; give 1, 2 or 3.")
         if self.top < 0:
             raise InputError(f"top is {self.top}; give a number of hits, or 0 for all.")
         if not 0 <= self.min_confidence <= 1:
@@ -105,6 +112,8 @@ class ResolvedSettings:
     propose: bool
     guesses: tuple[str, ...]
     known: tuple[str, ...]
+    steps: int
+    rules: str
 
     @property
     def regime(self) -> str:

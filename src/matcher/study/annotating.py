@@ -5,6 +5,7 @@ spectra -> features -> a tree of hypotheses -> evidence, in rounds -> vetoes -> 
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -38,6 +39,7 @@ from matcher.spectra.chromatography.study_features import study_features
 from matcher.spectra.formats.sample_sheet import SampleSheet
 from matcher.spectra.spectrum import Spectrum
 from matcher.study.options import AnnotationOptions, Table
+from matcher.study.own_parents import with_own_products
 from matcher.study.runs import describe_run, grow_trees
 from matcher.study.study import RetentionFacts, RunFacts, Study
 
@@ -240,16 +242,25 @@ class _Annotator:
         return Grower(tuple(self.libraries.sizes), options.marks_path, options.class_path, own)
 
     def _grow(self, features: list[Feature], grower: Grower) -> Tree:
-        self.progress("Annotating", 0, len(features))
-        trees = []
-        done = 0
-        for tree in grow_trees(
-            features, self.libraries, self.settings, RunTrees(grower, self.options.added_elements), self.jobs
-        ):
-            trees.append(with_shared_text(tree))
-            done += len(tree.spectra.result)
-            self.progress("Annotating", done, len(features))
-        return join_trees(trees)
+        trees = RunTrees(grower, self.options.added_elements)
+
+        def grow(stage: str, chosen: Sequence[int], libraries: OpenLibraries) -> Tree:
+            self.progress(stage, 0, len(chosen))
+            grown = []
+            done = 0
+            for tree in grow_trees([features[each] for each in chosen], libraries, self.settings, trees, self.jobs):
+                grown.append(with_shared_text(tree))
+                done += len(tree.spectra.result)
+                self.progress(stage, done, len(chosen))
+            return join_trees(grown)
+
+        libraries = self.libraries.with_pathways(
+            self.settings, self.jobs, partial(self.progress, "Tracing the parents")
+        )
+        tree = grow("Annotating", range(len(features)), libraries)
+        if libraries.parents or self.settings.reactions == "never" or not self.options.learn:
+            return tree
+        return with_own_products(tree, libraries, self.settings, partial(grow, "Looking for metabolites"), self.jobs)
 
     def _shown(self, stage: str, items: Iterable[T], total: int | None, every: int = 50) -> Iterator[T]:
         self.progress(stage, 0, total)

@@ -30,7 +30,15 @@ START: Regressions = {
     "isotopes": {"fit of the pattern": 1},
     "occurrence": {"occurrence": 1},
     "library": {"short list, beyond its occurrence": 0.5, "its suspects fit the run": 0.5},
-    "origin": {"a product": -2},
+    "origin": {"its routes": 0.7, "its routes, from a library's compound": 0.5, "a listed product": 0.3},
+    "parent": {
+        **{
+            "it is in the run": 1.5,
+            "it is in the run, for a listed product": 0.5,
+            "an intermediate is in the run": 0.5,
+        },
+        **{"its fragments": 2, "its fragments fit another site better": -3, "the shift in time": 0.5},
+    },
     "marks": {
         **{"a lipid species": 2, "its chains show": 2.5, "lacks the class's atoms": -0.3},
         **{"an isomer of a marked lipid": -3, "another reading of a marked lipid's ion": -2},

@@ -14,10 +14,12 @@ from matcher.inference.answers.compounds import link_of, share_answers
 from matcher.inference.answers.hits import inherit_hit, name_of
 from matcher.inference.answers.notes import Notes
 from matcher.inference.answers.peak_formulas import PeakFormulas
+from matcher.inference.answers.products import SITE_KINDS, with_origin
 from matcher.inference.answers.records import KIND_OF_LEVEL, NO_MS2, Annotation, FormulaGuess
 from matcher.inference.grouping.groups import Member
 from matcher.inference.grouping.links import FRAGMENT
 from matcher.inference.hypotheses.sums import log_odds
+from matcher.inference.hypotheses.tree import StructureSet
 from matcher.inference.run_evidence.posterior import IonGroup, Posterior
 from matcher.inference.run_evidence.vetoes import apply_run_vetoes
 from matcher.inference.weighting import Weighting
@@ -99,9 +101,7 @@ class Answers:
             name = _Claim(
                 KIND_OF_LEVEL[hits[0].level], hits[0].level, name_of(hits[0]), hits[0].confidence, structures[0]
             )
-        sites = of_sets.get("sites", _Claim())._replace(kind="structure", has_open_site=True)
-        if not (structures and sites.leaves and structures[0].likeliest in sites.leaves.leaves):
-            sites = _Claim()
+        sites = self._site_claim(sums)
         answer = next(filter(self._is_sure, (name, sites, of_background, lipid, of_class, formula)), _Claim())
         is_followed = answer in (name, sites) or not answer.text
         annotation = Annotation(
@@ -129,6 +129,15 @@ class Answers:
         in_set = lipid.leaves or of_background.leaves
         annotation = self._notes.add_marks(feature, annotation, classes, in_set, formula.leaves)
         return self._in_group(feature, annotation)
+
+    def _site_claim(self, sums: Sums) -> _Claim:
+        """Of the best structure's sets of products: the narrowest that is sure, or else the one of its reaction."""
+        claims = {
+            found.kind: _Claim("structure", "3", found.name, _rounded(leaves.probability), leaves, has_open_site=True)
+            for found, leaves in _site_sets(sums)
+        }
+        narrowest_first = (claims[kind] for kind in SITE_KINDS if kind in claims)
+        return next(filter(self._is_sure, narrowest_first), claims.get("reaction", _Claim()))
 
     def _is_sure(self, claim: _Claim) -> bool:
         return bool(claim.text) and (claim.confidence or 0) >= self._least
@@ -164,6 +173,7 @@ class Answers:
                 hit = next((other for other in own if other.adduct == hit.adduct), hit)
                 hit = hit._replace(level=min(level, hit.level))
                 evidence = self._by_link(feature)
+            hit = with_origin(hit, self._claims.origins[each.likeliest])
             rank = 1 + sum(other > confidence for other in confidences) if confidence else len(hits) + 1
             score = round(float(np.log(max(each.probability, 1e-30) / max(1 - each.probability, 1e-6))), 4)
             hits.append(hit._replace(rank=rank, confidence=confidence, score=score, evidence=evidence))
@@ -269,12 +279,19 @@ def _background_of_class(answer: _Claim) -> str:
     return "polymer" if answer.kind == "class" and answer.text in polymer_classes() else ""
 
 
+def _site_sets(sums: Sums) -> list[tuple[StructureSet, Sum]]:
+    """Find the sets of products that hold the best structure and another."""
+    best = next(iter(sums.structures.values()), Sum())
+    sets = ((found, leaves) for found, leaves in sums.sets.items() if found.kind in SITE_KINDS)
+    return [(found, own) for found, own in sets if best.likeliest in own.leaves and set(own.leaves) - set(best.leaves)]
+
+
 def _most_kept(sums: Sums) -> list[Sum]:
     """The first few structures, and all the sites of the first."""
-    structures = list(sums.structures.values())
-    sites = (leaves.leaves for found, leaves in sums.sets.items() if found.kind == "sites")
-    of_first = next((leaves for leaves in sites if structures[0].likeliest in leaves), [])
-    return [each for place, each in enumerate(structures) if place < MOST_KEPT or each.likeliest in of_first]
+    of_first = next((leaves.leaves for found, leaves in _site_sets(sums) if found.kind == "reaction"), [])
+    return [
+        each for place, each in enumerate(sums.structures.values()) if place < MOST_KEPT or each.likeliest in of_first
+    ]
 
 
 def _rounded(probability: float) -> float:

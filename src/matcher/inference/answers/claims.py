@@ -7,6 +7,7 @@ import numpy as np
 
 from matcher.candidates.hits import describe_evidence
 from matcher.inference.answers.compounds import Shares
+from matcher.inference.answers.products import SiteSets
 from matcher.inference.hypotheses.tree import StructureSet
 from matcher.inference.run_evidence.posterior import Posterior
 
@@ -50,7 +51,9 @@ class Claims:
         self._skeleton = tree.of_structures(tree.structures.skeleton, None)
         self._set = tree.of_nodes(tree.nodes.structure_set)
         self._set[~tree.leaves.in_set] = None
-        self._sites = tree.of_structures(tree.structures.sites, None)
+        self.origins = np.full(len(tree), None)  # each leaf's, if it is a product
+        if posterior.ancestry:
+            self.origins = tree.of_structures(posterior.ancestry.origin, None)
         self._sources = list(posterior.columns)
         self._columns = np.array(list(posterior.columns.values()), np.float32).reshape(-1, len(tree)).T.copy()
 
@@ -63,6 +66,7 @@ class Claims:
         rows = self.rows_of(feature)
         shares = self._shares
         sums = Sums({}, {}, {}, {})
+        site_sets = SiteSets()
         uncapped: dict[str, float] = {}
         for leaf, probability, as_structure in zip(
             shares.leaf[rows].tolist(), shares.probability[rows].tolist(), shares.as_structure[rows].tolist()
@@ -76,7 +80,7 @@ class Claims:
                 sums.structures.setdefault(skeleton, Sum()).add(leaf, as_structure)
                 sums.listed[formula] = sums.listed.get(formula, 0) + probability
                 uncapped[skeleton] = uncapped.get(skeleton, 0) + probability
-                if sites := self._sites[leaf]:
+                for sites in site_sets.of(origin) if (origin := self.origins[leaf]) else ():
                     sums.sets.setdefault(sites, Sum()).add(leaf, as_structure)
         # Of two under one ceiling, the one that was likelier leads.
         skeletons = sorted(uncapped, key=lambda key: (-round(sums.structures[key].probability, 9), -uncapped[key], key))

@@ -8,11 +8,13 @@ import numpy as np
 from chopper.chemistry.adducts import parse_adduct, protonation
 from chopper.chemistry.formula_space import HEAVIEST
 from matcher.candidates.hits import joined, shown_confidence
+from matcher.candidates.records import NONE
 from matcher.inference.answers.claims import Sum
 from matcher.inference.answers.hits import name_of
-from matcher.inference.answers.records import Annotation
+from matcher.inference.answers.records import NAME_KINDS, Annotation
 from matcher.inference.evidence.vetoes import Vetoed
 from matcher.inference.grouping.links import FRAGMENT
+from matcher.inference.run_evidence.parents import elutes_with_parent
 from matcher.inference.run_evidence.posterior import Posterior
 from matcher.inference.run_evidence.retention import retention_log_ratios
 from matcher.scores.marks.lipids import lipid_series
@@ -44,6 +46,7 @@ class Notes:
             leaves = np.flatnonzero(np.isin(posterior.tree.feature, fit.features) & np.isfinite(self._retention))
             index = posterior.properties.retention_index[posterior.tree.leaves.structure[leaves], fit.phase]
             self._expected[leaves] = fit.expected_seconds(index)
+        self._coeluting_parent = elutes_with_parent(posterior)
         self._parent_of_standard = _parents_of_standards(posterior)
 
     def add(self, feature: int, annotation: Annotation, structure: Sum | None, formula: Sum | None) -> Annotation:
@@ -98,8 +101,11 @@ class Notes:
                 yield f"not {name_of(hit)}, as its standard elutes elsewhere, at {own_time / 60:.2f} min"
         elif reason and not annotation.is_named and self._posterior.probability[leaf] >= self._least:
             yield f"{name_of(hit)} is not sure, as {reason}"
+        if (parent := self._coeluting_parent[leaf]) != NONE and hit.confidence >= _WORTH_NAMING_A_SUSPECT:
+            other = self._posterior.run.features[parent].id
+            yield f"it elutes with its parent, feature {other}, so the lighter may be an {FRAGMENT} of the heavier"
         rival = self._tree.structures.best_rival[self._tree.leaves.structure[leaf]]
-        if rival and not annotation.is_named and hit.confidence >= _WORTH_NAMING_A_SUSPECT:
+        if rival and annotation.annotation_kind not in NAME_KINDS and hit.confidence >= _WORTH_NAMING_A_SUSPECT:
             chance = f"{shown_confidence(hit.confidence):.0%}"
             yield f"perhaps {name_of(hit)}, at {chance}, but it does not clearly beat its rivals, such as {rival}"
         if self._retention[leaf] < _FAR_OFF and hit.confidence >= _WORTH_A_REMARK and hit.level != "1":

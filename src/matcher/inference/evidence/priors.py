@@ -10,6 +10,7 @@ from chopper.chemistry.formula import parse_formula
 from chopper.errors import InputError
 from chopper.model.occurrence import excess_odds, unlisted_log_odds
 from matcher.candidates.features.batch import shortness
+from matcher.candidates.records import OF_A_LIBRARY
 from matcher.inference.hypotheses.tree import Tree
 from matcher.scores.calibration import Features, sigmoid
 
@@ -17,6 +18,7 @@ from matcher.scores.calibration import Features, sigmoid
 _CLEAR_LEAD = 6.0  # log odds
 _WELL_KNOWN = 1.5  # log odds of occurrence
 _USUAL_CARBONS = 15
+_USUAL_ROUTE = -3.0  # a log probability
 
 
 class _Composition(NamedTuple):
@@ -46,14 +48,30 @@ def user_prior_terms(tree: Tree) -> Features:
 
 
 def origin_terms(tree: Tree) -> Features:
-    """Weigh the structures that a source made: by their kind, and by the prior that it gave them."""
-    made_as = tree.structures.made_as
-    is_made = made_as != ""
-    terms = {}
-    for kind in sorted(set(made_as[is_made])):
-        terms[f"a {kind}"] = tree.of_structures(made_as == kind)
-        terms[f"a {kind}'s prior"] = tree.of_structures((made_as == kind) * tree.structures.origin_prior)
-    return terms
+    """Weigh a guess as such, and a product by why its parent is thought of and by how likely its routes are.
+
+    To be a likely product also lifts a listed compound that is seldom met.
+    """
+    structures = tree.structures
+    terms = {"a guess": (structures.made_as == "guess") * 1.0}
+    basis = np.array([routes[0].basis if routes else "" for routes in structures.origins], object)
+    is_product = basis != ""
+    prior = np.zeros(len(basis))
+    prior[is_product] = [
+        np.logaddexp.reduce([each.log_prior for each in own]) for own in structures.origins[is_product]
+    ]
+    is_made = structures.made_as == "product"
+    for name in sorted(set(basis[is_product])):
+        terms[f"a product of {name}"] = (basis == name) * is_made * 1.0
+    is_traced = is_product & (basis != OF_A_LIBRARY)
+    lift = (shortness(np.zeros(1)) + prior - structures.occurrence).clip(min=0)
+    terms |= {
+        "its routes, from a library's compound": (prior - _USUAL_ROUTE) * is_made * ~is_traced,
+        "its routes": (prior - _USUAL_ROUTE) * is_made * is_traced,
+        "a product that is met": np.minimum(structures.occurrence, _WELL_KNOWN) * is_made * is_traced,
+        "a listed product": lift * is_traced * ~is_made,
+    }
+    return {name: tree.of_structures(values) for name, values in terms.items()}
 
 
 def list_size_terms(tree: Tree) -> Features:

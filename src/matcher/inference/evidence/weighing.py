@@ -14,7 +14,6 @@ from matcher.inference.evidence import background, ionisation, marks, priors, sp
 from matcher.inference.hypotheses.tree import Tree
 from matcher.inference.weighting import LeafWeights
 from matcher.scores.calibration import Features, linear
-from matcher.settings.hand_set import SITE_TIE_MARGIN
 
 Observer = Callable[[str, Features], None]
 
@@ -79,7 +78,7 @@ def weighed(
                 column = linear({term: sources[name][term] for term in terms}, terms)
                 log_ratios[:, COLUMNS.index(name)] += column * applies
     log_ratios[is_rough] += _of_the_unlisted(tree, log_ratios)[tree.feature[is_rough]]
-    return tree.with_leaves(log_ratios=_with_sites_tied(tree, log_ratios))
+    return tree.with_leaves(log_ratios=log_ratios)
 
 
 def _of_the_unlisted(tree: Tree, log_ratios: np.ndarray) -> np.ndarray:
@@ -89,26 +88,6 @@ def _of_the_unlisted(tree: Tree, log_ratios: np.ndarray) -> np.ndarray:
     means = tree.by_feature.sum(tree.by_feature.softmax(log_weights)[:, None] * log_ratios)
     means[:, SPECTRUM] += tree.by_feature.log_sum(log_weights) - means.sum(axis=1)
     return means
-
-
-def _with_sites_tied(tree: Tree, log_ratios: np.ndarray) -> np.ndarray:
-    """Give the site isomers that the evidence cannot tell apart the same log ratios, their mean."""
-    made = np.flatnonzero(tree.of_structures(tree.structures.made_as != ""))
-    group = tree.structures.site_group[tree.leaves.structure[made]].tolist()
-    node = tree.leaves.node[made].tolist()
-    weight = log_ratios[made].sum(axis=1).tolist()
-    ties: list[list[int]] = []
-    for place in sorted(range(len(made)), key=lambda each: (node[each], group[each], -weight[each])):
-        leader = ties[-1][0] if ties else place
-        is_same_route = (node[place], group[place]) == (node[leader], group[leader])
-        if ties and is_same_route and weight[leader] - weight[place] <= SITE_TIE_MARGIN:
-            ties[-1].append(place)
-        else:
-            ties.append([place])
-    for tie in ties:
-        if len(tie) > 1:
-            log_ratios[made[tie]] = log_ratios[made[tie]].mean(axis=0)
-    return log_ratios
 
 
 def probabilities(tree: Tree) -> np.ndarray:

@@ -53,7 +53,9 @@ def by_shapes(first: Feature, second: Feature) -> float:
     return 1.0 if found is None else float(np.interp(found, *hand_set.BY_SHAPES))
 
 
-def by_areas(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def by_areas(
+    first: np.ndarray, second: np.ndarray, ratios: Sequence[Sequence[float]] = hand_set.BY_AREAS
+) -> np.ndarray:
     """The same (pairs,) from the areas (pairs, samples) of both. Replicates of one sample vary too little to tell."""
     is_measured = np.isfinite(first) & np.isfinite(second)
     count = is_measured.sum(axis=1)
@@ -69,4 +71,4 @@ def by_areas(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     one, other = (centred(np.sqrt(areas)) for areas in sides)
     spreads = np.sqrt(np.square(one).sum(axis=1) * np.square(other).sum(axis=1))
     correlation = (one * other).sum(axis=1) / spreads.clip(min=1e-300)
-    return np.where(varies & (count >= hand_set.FEWEST_SAMPLES), np.interp(correlation, *hand_set.BY_AREAS), 1.0)
+    return np.where(varies & (count >= hand_set.FEWEST_SAMPLES), np.interp(correlation, ratios[0], ratios[1]), 1.0)

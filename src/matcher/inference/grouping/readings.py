@@ -74,6 +74,7 @@ class Abundances:
     """Compares features by their areas, or else by their precursors' intensities, or else by their spectra's."""
 
     def __init__(self, features: Sequence[Feature], areas: np.ndarray) -> None:
+        self.areas = areas  # (features, samples)
         self._polarity = [feature.polarity for feature in features]
         precursors = [feature.precursor_intensity or 0 for feature in features]
         spectra = [0 if feature.intensity is None else feature.intensity.sum() for feature in features]

@@ -12,7 +12,7 @@ from matcher.candidates.features.batch import FeatureBatch, shortness
 from matcher.candidates.records import Candidates
 from matcher.inference.hypotheses.own_standards import OwnStandards
 from matcher.inference.hypotheses.pair_scores import PairScores
-from matcher.inference.hypotheses.tree import Structures, Tree
+from matcher.inference.hypotheses.tree import Structures, Tree, objects
 from matcher.scores.groups import places_within
 from matcher.settings.hand_set import LIFT_THAT_NEEDS_RIVALS
 
@@ -45,7 +45,9 @@ def measure_structures(
         libraries=_libraries_of(candidates, pair, libraries),
         list_size=batch.list_size[pair],
         made_as=np.array([*(each.kind for each in candidates.origins), ""], object)[origin],
-        origin_prior=np.array([*(each.log_prior for each in candidates.origins), 0.0])[origin],
+        origins=objects([*(each.routes() if each.basis else () for each in candidates.origins), ()])[
+            pairs.origin[pair]
+        ],
         site_group=pairs.site_group[pair],
         is_compared=scores.is_compared[pair],
         is_match=scores.is_match[pair],
@@ -61,7 +63,6 @@ def measure_structures(
         ionising_groups=np.zeros((len(pair), len(IONISING_GROUPS)), np.bool_),
         hit=nothing,
         library_values=nothing,
-        sites=nothing,
     )
 
 

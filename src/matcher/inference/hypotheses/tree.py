@@ -81,7 +81,7 @@ class Structures(NamedTuple):
     libraries: np.ndarray  # (structures, libraries): which of them have it
     list_size: np.ndarray  # as in `FeatureBatch`
     made_as: np.ndarray  # its origin's kind if no library has it, and else no text
-    origin_prior: np.ndarray
+    origins: np.ndarray  # a product's routes as a tuple of Origin, one for each parent, whether it is listed or not
     site_group: np.ndarray  # as in `Pairs`
     is_compared: np.ndarray  # these three are as in `PairScores`
     is_match: np.ndarray
@@ -98,7 +98,6 @@ class Structures(NamedTuple):
     # What is shown, once a run's tree is pruned. Each is None before that.
     hit: np.ndarray
     library_values: np.ndarray  # a dict, if any were asked for
-    sites: np.ndarray  # a StructureSet of the products that differ only in their site, if there are several
 
 
 class Leaves(NamedTuple):
@@ -244,6 +243,29 @@ def with_shared_text(tree: Tree) -> Tree:
 def _share_text(hit: Hit) -> Hit:
     """Its evidence is dropped, as an annotation writes its own."""
     return Hit._make(sys.intern(value) if type(value) is str else value for value in hit._replace(evidence=""))
+
+
+def take_features(tree: Tree, features: np.ndarray) -> Tree:
+    """Make the tree of some features (n,), in that order."""
+    place = np.full(len(tree.spectra.result), NONE)
+    place[features] = np.arange(len(features))
+
+    def in_order(new_owner: np.ndarray) -> np.ndarray:
+        return np.argsort(new_owner, kind="stable")[np.count_nonzero(new_owner == NONE) :]
+
+    nodes = in_order(place[tree.nodes.feature])
+    new_node = np.full(len(tree.nodes.feature), NONE)
+    new_node[nodes] = np.arange(len(nodes))
+    leaves = take_rows(tree.leaves, in_order(new_node[tree.leaves.node]))
+    is_structure = leaves.kind == LeafKind.STRUCTURE
+    return Tree(
+        spectra=take_rows(tree.spectra, features),
+        nodes=take_rows(tree.nodes, nodes)._replace(feature=place[tree.nodes.feature[nodes]]),
+        structures=take_rows(tree.structures, leaves.structure[is_structure]),
+        leaves=leaves._replace(
+            node=new_node[leaves.node], structure=np.where(is_structure, is_structure.cumsum() - 1, NONE)
+        ),
+    )
 
 
 def join_trees(trees: Sequence[Tree]) -> Tree:

@@ -29,9 +29,10 @@ from chopper.errors import StructureError
 from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
 from chopper.prediction.predict import chop_structure, with_predictions
+from chopper.reactions.step import Step
 from matcher.candidates.collector import CandidateCollector
 from matcher.candidates.features.batch import compute_features
-from matcher.candidates.records import Origin, Step
+from matcher.candidates.records import Origin
 from matcher.candidates.seeds import Seed
 from matcher.inference.hypotheses.pair_scores import score_pairs
 from matcher.scores.groups import Groups

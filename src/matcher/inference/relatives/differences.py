@@ -48,10 +48,14 @@ def _masses() -> dict[Change, float]:
     return {change: formula_mass(dict(change)) for change in usual_changes()}
 
 
-def describe_change(change: Change) -> str:
-    """Write it like "+O (hydroxylation)" or "+O -H2"."""
+def spell_change(change: Change) -> str:
+    """Write it like "+O -H2"."""
     gained = format_formula({name: count for name, count in change if count > 0})
     lost = format_formula({name: -count for name, count in change if count < 0})
+    return " ".join(filter(None, (gained and f"+{gained}", lost and f"-{lost}"))) or "(an isomer)"
+
+
+def describe_change(change: Change) -> str:
+    """Write it like "+O (hydroxylation)", with its reaction if it has a usual one."""
     reaction = usual_changes().get(change)
-    parts = (gained and f"+{gained}", lost and f"-{lost}", reaction and f"({reaction})")
-    return " ".join(filter(None, parts)) or "(an isomer)"
+    return f"{spell_change(change)} ({reaction})" if reaction else spell_change(change)

@@ -14,6 +14,7 @@ from matcher.inference.hypotheses.properties import ClassList, Properties
 from matcher.inference.hypotheses.tree import Tree
 from matcher.inference.learning.ion_profiles import IonProfile
 from matcher.inference.learning.mixed import Intruder
+from matcher.inference.learning.parents import Ancestry
 from matcher.inference.learning.retention import RetentionFit
 from matcher.inference.relatives.families import Likenesses
 from matcher.inference.relatives.series import Series
@@ -69,6 +70,7 @@ class Posterior:
     properties: Properties
     profiles: Mapping[int, IonProfile] = field(default_factory=dict)  # by polarity
     retention: Sequence[RetentionFit] = ()
+    ancestry: Ancestry | None = None
     intruders: Mapping[int, Intruder] = field(default_factory=dict)  # by the feature whose spectrum is mixed
     readings: Sequence[Reading] = ()
     groups: Sequence[IonGroup] = ()

@@ -15,8 +15,9 @@ from matcher.inference.hypotheses.properties import Properties, describe_structu
 from matcher.inference.hypotheses.tree import LeafKind, Tree
 from matcher.inference.learning.ion_profiles import learn_ion_profiles
 from matcher.inference.learning.mixed import find_intruders
+from matcher.inference.learning.parents import learn_ancestry
 from matcher.inference.learning.retention import learn_retention
-from matcher.inference.run_evidence import coeluting, coverage, ion_profiles, relatives, retention
+from matcher.inference.run_evidence import coeluting, coverage, ion_profiles, parents, relatives, retention
 from matcher.inference.run_evidence.posterior import Posterior, Run, RunEvidence
 from matcher.scores.calibration import Regressions, linear
 from matcher.settings.hand_set import SURE_HIT
@@ -52,6 +53,9 @@ def _worth_describing(posterior: Posterior) -> np.ndarray:
     has_set = tree.of_nodes(tree.by_node.max(tree.leaves.kind == LeafKind.UNLISTED_MEMBER))
     within_node = posterior.probability / tree.of_nodes(tree.by_node.sum(posterior.probability)).clip(min=1e-300)
     is_likely = np.where(has_set, within_node / 10, 0) + posterior.probability > _WORTH_DESCRIBING
+    is_likely |= tree.of_structures(tree.structures.made_as == "product") & (
+        posterior.probability > _WORTH_DESCRIBING / 20
+    )
     is_wanted = tree.structures.is_match.copy()
     is_wanted[tree.leaves.structure[is_likely & tree.is_structure]] = True
     return is_wanted
@@ -63,6 +67,11 @@ def _learn_retention(posterior: Posterior) -> Posterior:
         return posterior
     fits = learn_retention(run.features, run.abundances, posterior.tree, posterior.probability, posterior.properties)
     return replace(posterior, retention=fits)
+
+
+def _learn_parents(posterior: Posterior) -> Posterior:
+    polarity = np.array([feature.polarity for feature in posterior.run.features])
+    return replace(posterior, ancestry=learn_ancestry(posterior.tree, posterior.probability, polarity))
 
 
 def _learn_compounds(posterior: Posterior) -> Posterior:
@@ -85,6 +94,7 @@ ROUNDS = (
         ),
     ),
     Round(_learn_retention, (RunEvidence("retention", retention.retention_terms),)),
+    Round(_learn_parents, (RunEvidence("parent", parents.parent_terms),)),
     Round(
         _learn_compounds,
         (

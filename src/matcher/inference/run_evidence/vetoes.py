@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from matcher.candidates.records import NONE
 from matcher.inference.evidence.vetoes import Veto, Vetoed, apply_vetoes
+from matcher.inference.grouping.links import FRAGMENT
+from matcher.inference.run_evidence.parents import elutes_with_parent
 from matcher.inference.run_evidence.posterior import Posterior
 from matcher.inference.run_evidence.retention import claims_of_one_name
 from matcher.settings import hand_set
@@ -16,7 +19,20 @@ def apply_run_vetoes(posterior: Posterior) -> Vetoed:
     mixed = Veto(is_mixed, hand_set.REFUTED * tree.by_node.sum(posterior.probability), "")
     is_third = _is_third_time(posterior) & ~tree.of_structures(tree.structures.time_agrees)
     third = Veto(is_third, hand_set.UNDECIDED, "two other times have a better claim to it")
-    return apply_vetoes(tree, posterior.probability, [mixed], [third])
+    is_in_source = _may_be_in_source(posterior)
+    # All its sites together, since a product may be named without one.
+    of_sites = tree.of_nodes(tree.by_node.sum(posterior.probability * is_in_source)).clip(min=1e-300)
+    ceiling = hand_set.UNDECIDED * posterior.probability / of_sites
+    in_source = Veto(is_in_source, ceiling, f"it may be an {FRAGMENT} of its parent")
+    return apply_vetoes(tree, posterior.probability, [mixed], [third, in_source])
+
+
+def _may_be_in_source(posterior: Posterior) -> np.ndarray:
+    """Mark the products (leaves,) that are lighter than their parent and elute with it, unless a standard does too."""
+    tree = posterior.tree
+    parent = elutes_with_parent(posterior)
+    is_lighter = posterior.run.precursors[tree.feature] < posterior.run.precursors[parent]
+    return np.asarray((parent != NONE) & is_lighter & ~tree.of_structures(tree.structures.time_agrees))
 
 
 def _is_third_time(posterior: Posterior) -> np.ndarray:

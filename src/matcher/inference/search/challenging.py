@@ -7,7 +7,7 @@ from matcher.inference.evidence.weighing import probabilities, weighed
 from matcher.inference.hypotheses.tree import Tree
 from matcher.inference.weighting import LeafWeights
 from matcher.scores.queries import Queries
-from matcher.settings.hand_set import WORTH_RIVALS
+from matcher.settings.hand_set import LIFT_OF_A_PARENT, WORTH_RIVALS
 
 
 def weighed_against_rivals(tree: Tree, weights: LeafWeights, queries: Queries, model: Model) -> Tree:
@@ -26,7 +26,8 @@ def suspects_of(tree: Tree, probability: np.ndarray) -> list[np.ndarray]:
     """For each node whose suspects are likely enough by `probability` (leaves,): their leaves, the likeliest first."""
     needs_rivals = tree.of_structures(tree.structures.needs_rivals)
     groups = []
-    for node in np.flatnonzero(tree.by_node.sum(probability * needs_rivals) >= WORTH_RIVALS).tolist():
+    hope = np.where(tree.of_structures(tree.structures.made_as == "product"), LIFT_OF_A_PARENT, 1)
+    for node in np.flatnonzero(tree.by_node.sum(probability * needs_rivals * hope) >= WORTH_RIVALS).tolist():
         leaves = tree.by_node.first[node] + np.arange(tree.by_node.sizes[node])
         leaves = leaves[needs_rivals[leaves]]
         groups.append(leaves[np.argsort(-probability[leaves], kind="stable")])

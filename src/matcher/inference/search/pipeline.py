@@ -6,7 +6,7 @@ Each record is frozen and points only at earlier ones, so a batch's memory is fr
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import chain, repeat
 from pathlib import Path
@@ -19,7 +19,7 @@ from matcher.candidates.by_precursor import Exclusion
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.guesses import read_guess, wrong_mass
 from matcher.candidates.hits import Result
-from matcher.candidates.libraries import OpenLibraries, open_libraries
+from matcher.candidates.libraries import OpenLibraries, Traced, open_libraries
 from matcher.inference.search.gathering import feature_batches
 from matcher.inference.search.ranking.ranks import rank_batch
 from matcher.inference.search.scores import score_batch
@@ -74,7 +74,9 @@ def map_with_libraries(
     jobs: int,
 ) -> Iterator[T]:
     """Do the `work`, which is picklable, on each batch in order. Each other process opens the libraries itself."""
-    in_worker = _InWorker(tuple(library.path for library in libraries.all), libraries.model.path, work)
+    in_worker = _InWorker(
+        tuple(library.path for library in libraries.all), libraries.model.path, libraries.traced, work
+    )
 
     def here(batch: list[S]) -> Iterable[T]:
         """Do a batch in this process. Beside workers it is done at once, or they would wait while it is streamed."""
@@ -95,6 +97,7 @@ def run_batches(
     """The stages up to the features, for `most` spectra at a time or fewer, and then `finish`, which is picklable."""
     libraries.check(settings)
     start_compiling()
+    libraries = libraries.with_pathways(settings, jobs)
     work = partial(_search_batch, settings=settings, excludes=excludes, finish=finish)
     batches = _split_into_batches(spectra, min(most, _largest_batch(libraries, settings)))
     return map_with_libraries(work, batches, libraries, jobs)
@@ -102,7 +105,7 @@ def run_batches(
 
 def is_worth_workers(libraries: OpenLibraries, settings: ResolvedSettings) -> bool:
     """Whether the search does so much for each spectrum that starting worker processes pays."""
-    products = bool(libraries.with_products) and settings.reactions != "never"
+    products = bool(libraries.with_products or libraries.parents) and settings.reactions != "never"
     return products or settings.propose or settings.explain or settings.score == "ramp"
 
 
@@ -159,10 +162,11 @@ class _InWorker:
 
     libraries: tuple[Path, ...]
     model: Path
+    traced: Traced | None
     work: Callable[[list[Any], OpenLibraries], Iterable[Any]]
 
     def __call__(self, batch: list[Any]) -> Iterable[Any]:
-        return list(self.work(batch, _open_in_worker(self.libraries, self.model)))
+        return list(self.work(batch, replace(_open_in_worker(self.libraries, self.model), traced=self.traced)))
 
 
 @cache

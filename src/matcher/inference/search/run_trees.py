@@ -1,21 +1,19 @@
 """Make a batch's tree for a run: judged, weighed, pruned of what no run could make likely, and with its hits."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from matcher.candidates.features.batch import FeatureBatch
-from matcher.candidates.hits import Hit, Result
+from matcher.candidates.hits import Result
 from matcher.candidates.libraries import OpenLibraries
 from matcher.candidates.records import NONE
 from matcher.inference.evidence.weighing import SPECTRUM, weighed
 from matcher.inference.hypotheses.class_signs import class_log_odds
 from matcher.inference.hypotheses.formulas import judge_formulas
 from matcher.inference.hypotheses.growing import REACH, Grower
-from matcher.inference.hypotheses.names import without_stereo
 from matcher.inference.hypotheses.pair_scores import score_pairs
-from matcher.inference.hypotheses.tree import LeafKind, StructureSet, Tree, objects, take_rows
+from matcher.inference.hypotheses.tree import LeafKind, Tree, objects, take_rows
 from matcher.inference.search.challenging import weighed_against_rivals
 from matcher.inference.search.ranking.ranks import rank_pairs
 from matcher.inference.search.scores import Scores, scores_of, weights_for
@@ -70,7 +68,6 @@ class RunTrees:
             hit=objects(hits),
             skeleton=objects([hit.key for hit in hits]),
             library_values=values,
-            sites=objects(_site_sets(hits, structures.site_group.tolist())),
         )
         return replace(tree, spectra=tree.spectra._replace(result=objects(list(map(_emptied, results)))))
 
@@ -113,13 +110,3 @@ def _is_likely(tree: Tree, log_weights: np.ndarray) -> np.ndarray:
 def _emptied(result: Result) -> Result:
     blank = result.library_values and [dict.fromkeys(result.library_values[0], "")]
     return result._replace(spectrum=None, hits=[], library_values=blank)  # type: ignore[arg-type]
-
-
-def _site_sets(hits: list[Hit], site_groups: list[int]) -> list[StructureSet | None]:
-    sizes = Counter(site_groups)
-    return [
-        StructureSet("sites", f"{without_stereo(hit.parent_name) or hit.parent_id}, {hit.reaction} (site unknown)")
-        if hit.kind == "product" and sizes[group] > 1
-        else None
-        for hit, group in zip(hits, site_groups)
-    ]

@@ -20,14 +20,22 @@ class Searcher:
     """Open libraries, ready to be searched. Threads may share a Searcher.
 
     Args:
-        libraries: The paths of libraries of either kind. Without any, the starter library.
+        libraries: The paths of libraries of either kind. Without any or `parents`, the starter library.
         model: A model file, in place of the shipped one.
+        parents: A file of structures. They are candidates, and so are their metabolites. It needs no build.
     """
 
-    def __init__(self, libraries: FilePath | Iterable[FilePath] = (), *, model: FilePath | None = None) -> None:
+    def __init__(
+        self,
+        libraries: FilePath | Iterable[FilePath] = (),
+        *,
+        model: FilePath | None = None,
+        parents: FilePath | None = None,
+    ) -> None:
+        paths = as_paths(libraries) or ([] if parents else [starter_library()])
         weights = load_model(model)
         # For the rest of matcher. Its type is internal, so programs should not rely on it.
-        self.open_libraries = open_libraries(as_paths(libraries) or [starter_library()], weights)
+        self.open_libraries = open_libraries(paths, weights, Path(parents) if parents else None)
 
     def __enter__(self) -> Self:
         return self
