@@ -55,7 +55,7 @@ def products(
         The number of products written.
 
     Example:
-        >>> chopper.products("examples/suspects.csv", "products.csv", steps=1, min_probability=0.05) > 0
+        >>> chopper.products("examples/drugs.smi", "products.csv", steps=1, min_probability=0.05) > 10
         True
     """
     paths = as_paths(files)

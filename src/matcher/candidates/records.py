@@ -13,6 +13,7 @@ from matcher.candidates.reference.library import Reference
 from matcher.scores.groups import Groups
 
 NONE = -1  # in place of a number that points into a list
+THIS_RUN = "this run"  # in place of a library's name
 # Why a product's parent is thought of.
 BASES = OF_A_LIBRARY, OF_A_GIVEN_PARENT, OF_THE_RUN = "a library's compound", "a given parent", "a compound of the run"
 

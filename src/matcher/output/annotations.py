@@ -17,6 +17,7 @@ from matcher.output.tables import Sheet, check_sheet_width, flattened, write_xls
 from matcher.output.writing import format_of, open_text, saving, write_rows
 from matcher.settings.hand_set import SURE_LINK
 from matcher.spectra.formats.feature_table import FeatureTable
+from matcher.study.pathways import pathways_of
 from matcher.study.review.study_file import StudyFile
 from matcher.study.study import Study
 
@@ -25,6 +26,10 @@ _OF_MAIN_ION = (
     *("class", "class_confidence", "precursor_mz", "best_adduct", "retention_time", "group"),
     *("evidence", "marks", "background", "series", "family", "related_to"),
     *REVIEW_COLUMNS,
+)
+_OF_PATHWAY = (
+    *("query", "annotation", "annotation_confidence", "level", "formula", "smiles", "confidence", "evidence", "note"),
+    *("precursor_mz", "best_adduct", "retention_time"),
 )
 STUDY_FORMATS = ("graphml",)  # beyond those of a search
 _OF_NAME = ("id", "inchikey", "smiles")
@@ -69,7 +74,8 @@ def write_annotations(study: Study, output: FilePath) -> None:
     about = {"methods": methods_paragraph(study), "summary": " ".join(summary_lines(study))}
     with saving(path, study.provenance | about, STUDY_FORMATS) as (name, scratch):
         if name == "xlsx":
-            write_xlsx((_features_sheet(study), _compounds_sheet(study)), scratch, flattened(about | study.provenance))
+            sheets = (_features_sheet(study), _compounds_sheet(study), *_pathway_sheets(study))
+            write_xlsx(sheets, scratch, flattened(about | study.provenance))
             return
         with open_text(scratch) as file:
             if name == "html":
@@ -123,6 +129,26 @@ def _compounds_sheet(study: Study) -> Sheet:
     return Sheet(
         "compounds", (*_OF_MAIN_ION, "other_ions", *_OF_NAME, "note", *study.statistic_columns, *areas), rows()
     )
+
+
+def _pathway_sheets(study: Study) -> Iterator[Sheet]:
+    """The sheet of each parent and then its products, if the study has any. A parent that was not found has no row."""
+    ions = {numbers[0]: numbers for numbers in study.compounds()}
+    rows = []
+    for pathway in pathways_of(study):
+        start = None if pathway.parent is None else study[pathway.parent].feature.retention_time
+        for number in (each for each in (pathway.parent, *pathway.products) if each is not None):
+            row = study[number].row()
+            is_product = number != pathway.parent
+            seconds = study[number].feature.retention_time
+            shift = round(seconds - start, 2) if is_product and seconds is not None and start is not None else None
+            route = [row["reaction"], row["site"] if study[number].is_named else ""] if is_product else ["", ""]
+            about = [pathway.name, "product" if is_product else "parent", *route, *map(row.get, _OF_PATHWAY), shift]
+            areas = study.summed_areas(ions.get(number, [number])).tolist()
+            rows.append([*about, *(None if math.isnan(area) else area for area in areas)])
+    if rows:
+        samples = study.amount_columns[len(study.statistic_columns) :]
+        yield Sheet("pathways", ("parent", "role", "reaction", "site", *_OF_PATHWAY, "time_shift", *samples), rows)
 
 
 def _describe_ion(ion: Annotation) -> str:

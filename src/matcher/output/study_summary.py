@@ -3,11 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from chopper.errors import counted
+from matcher.candidates.records import THIS_RUN
 from matcher.inference.answers.records import KINDS, NO_MS2, Annotation
 from matcher.inference.learning.ion_profiles import IonProfile
 from matcher.output.summary import DIA_ADVICE, wrong_share
@@ -221,6 +223,21 @@ def _give_advice(study: Study) -> Iterator[str]:
         yield DIA_ADVICE
 
 
+def _describe_proposals_and_products(study: Study) -> Iterator[str]:
+    settings = study.provenance["settings"]
+    given = study.provenance.get("parents")
+    hits = [each.hit for each in study if each.hit and each.hit.parent_smiles]
+    if settings["reactions"] != "never" and (given or any(THIS_RUN in hit.library for hit in hits)):
+        rules = settings["rules"]
+        yield (
+            f"Products of {f'the compounds in {given}' if given else 'the confidently named compounds'} were predicted "
+            f"in up to {counted(settings['steps'], 'step')} (rules: {PurePath(rules).name}). The parent's presence, "
+            "fragments, retention time and areas were weighed as evidence."
+        )
+    if settings.get("propose"):
+        yield "Structures that no library holds were proposed by editing known ones, and are reported apart."
+
+
 def methods_paragraph(study: Study) -> str:
     """What was done, in the past tense and with this study's settings."""
     if study.selection_of is not None:
@@ -261,6 +278,7 @@ def methods_paragraph(study: Study) -> str:
         sentences.append(
             "Co-eluting adducts, isotope peaks, dimers and in-source fragments were grouped into compounds."
         )
+    sentences += _describe_proposals_and_products(study)
     if options["rt_tol"]:
         sentences.append(
             f"Level 1 required an in-house standard that agreed in its spectrum "

@@ -18,6 +18,7 @@ from matcher.output.card import Card, Cards
 from matcher.output.families import Families, peaks_for_mirror
 from matcher.output.feature_charts import areas_chart, isotopes_chart
 from matcher.output.packs import packed
+from matcher.output.pathways import Pathways
 from matcher.output.plots.molecule_svg import molecule_svg
 from matcher.output.report import REPORTED_PEAKS
 from matcher.output.study_summary import methods_paragraph, summary_lines
@@ -27,6 +28,7 @@ from matcher.output.templating import render, render_to
 from matcher.scores.queries import prepare_queries
 from matcher.settings.search import Settings, resolve
 from matcher.study.differences import group_names
+from matcher.study.pathways import parent_name, product_of
 from matcher.study.review.claims import Claim, answer_of
 from matcher.study.review.decisions import Decision, offered_claims
 from matcher.study.study import Study
@@ -34,7 +36,7 @@ from matcher.study.study import Study
 ROW_FIELDS = (
     *("number", "id", "mz", "seconds", "annotation", "kind", "level", "confidence", "class", "formula", "ppm"),
     *("group", "relation", "decision", "rejected", "comment", "note", "status", "blank", "ids", "revision"),
-    *("background", "expected", "family", "series", "related", "structure", "has_left"),
+    *("background", "expected", "family", "series", "related", "structure", "has_left", "parent"),
 )
 _ERROR_KINDS = ("standard", "structure", "lipid", "formula")  # whose formula is sure
 _BY_LINK_ALONE = re.compile(r"co-eluting ions \S+")
@@ -84,6 +86,7 @@ def workbench_row(study: Study, number: int, each: Annotation, decision: Decisio
         "series": each.series,
         "related": each.related_to,
         "structure": name_of(each.hit) if each.hit and not named else "",
+        "parent": parent_name(product) if (product := product_of(each)) and not each.role else "",
         "has_left": _has_left_group(each),
         "revision": decision.revision if decision else 0,
     }
@@ -145,6 +148,7 @@ class FeaturePages:
         self._settings = resolve(Settings(**study.provenance["settings"]))
         self._peaks = PeakFormulas(self._settings, self._model, tuple(study.provenance["annotate"]["elements"]))
         self._families = Families(study)
+        self._pathways = Pathways(study)
         self._ions = {number: numbers for numbers in study.compounds() for number in numbers}
 
     def of_report(self, number: int) -> list[Panel]:
@@ -194,9 +198,12 @@ class FeaturePages:
             first, *others = self.of_report(panel.number)
             clickable = {claim.key for claim in map(self._shown, [first, *others]) if claim and others}
         card = self._card(cards, query, shown)
+        pathways = self._pathways.around(panel.number)
         return render(
             "feature.html",
             each=each,
+            number=panel.number,
+            pathways=pathways,
             claims=claims,
             clickable=clickable,
             rejected=_rejected_keys(claims, each, panel.decision),
@@ -207,7 +214,7 @@ class FeaturePages:
             card=card,
             telling=self._telling(cards, query, card, claims),
             proposal=molecule_svg(each.proposal, core=each.core) if each.proposal and not each.is_named else "",
-            peaks=peaks_for_mirror(card) if each.family else "",
+            peaks=peaks_for_mirror(card) if each.family or pathways else "",
             isotopes=isotopes_chart(each, shown),
             areas=areas_chart(self._study, counted),
             is_summed=len(counted) > 1,

@@ -9,14 +9,13 @@ from chopper.chemistry.formula import formula_mass, parse_formula
 from chopper.library.windows import Windows
 from chopper.prediction.compound import Compound
 from matcher.candidates.libraries import OpenLibraries, Traced
-from matcher.candidates.records import OF_THE_RUN
+from matcher.candidates.records import OF_THE_RUN, THIS_RUN
 from matcher.inference.evidence.weighing import probabilities
 from matcher.inference.hypotheses.sums import likeliest_structures
 from matcher.inference.hypotheses.tree import Tree, join_trees, take_features
 from matcher.settings.hand_set import OWN_PARENT
 from matcher.settings.search import ResolvedSettings
 
-THIS_RUN = "this run"  # in place of a library's name
 # Limits of work. Most of a run's compounds are the body's own, whose products the libraries have.
 _FOLLOWED = (3, 2)
 _LEAST_ROUTE = 0.005

@@ -1,10 +1,14 @@
 """The routes that take a dropped run, and follow its annotation. They serve our own pages only."""
 
+import re
+import shutil
 import tempfile
 from collections.abc import Iterator
-from dataclasses import asdict
+from contextlib import contextmanager, nullcontext
+from dataclasses import asdict, replace
 from functools import partial
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Request
 from fastapi import Query as Parameter
@@ -12,6 +16,7 @@ from pydantic import Field
 
 from chopper.errors import InputError
 from chopper.files.unpack import Member, stream_members
+from matcher.inference.search.searcher import Searcher
 from matcher.settings.search import resolve
 from matcher.spectra.formats.detect import spectra_in
 from matcher.spectra.formats.feature_table import read_feature_table, warn_of_strays
@@ -34,16 +39,22 @@ class _RunOptions(Options):
     injections: str = Field("", max_length=20)
     min_confidence: float = Field(0.8, ge=0, le=1)
     rt_tol: str = Field("", max_length=40)
+    has_parents: bool = False  # the last file is a list of them
+    steps: int = Field(2, ge=1, le=3)
+    rules: Literal["all", "human", "environment", "mycompoundid"] = "all"  # never a path on the server
 
 
 @router.post("/api/studies")
 async def drop(request: Request, given: Annotated[_RunOptions, Parameter()], searcher: Libraries) -> dict[str, Any]:
-    searcher.open_libraries.check(resolve(given.settings()))
+    settings = replace(given.settings(), steps=given.steps, rules=given.rules)
+    searcher.open_libraries.check(resolve(replace(settings, reactions="never") if given.has_parents else settings))
+    if given.has_parents and len(given.names) < 2:
+        raise InputError("Give the run's spectra too, beside the known compounds.")
     uploads = await _receive(request, given.names, given.sizes)
     state = request.app.state
 
     def work(progress: Progress) -> str:
-        found = sort_files(partial(_members_of, uploads))
+        found = sort_files(partial(_members_of, uploads[: -1 if given.has_parents else None]))
         sheet = None
         for place, name in found.sheets.items():
             sheet = read_sheet_from(found.opened([place]), name, None, SheetColumns(given.group_by))
@@ -59,13 +70,32 @@ async def drop(request: Request, given: Annotated[_RunOptions, Parameter()], sea
             "rt_tol": given.rt_tol.strip() or None,
         }
         settled = (with_defaults(spectrum, given) for spectrum in spectra)
-        study = annotate(settled, searcher, given.settings(), jobs=state.processes, progress=progress, **options)
+        with _with_parents(searcher, uploads[-1]) if given.has_parents else nullcontext(searcher) as chosen:
+            study = annotate(settled, chosen, settings, jobs=state.processes, progress=progress, **options)
         if not any(each.result.spectrum.precursor_mz for each in study):
             raise InputError(f"{run_name} has no spectrum with a precursor m/z. Drop the run's MS/MS spectra.")
         progress("Saving", 0, None)
         return state.shelf.add(study, run_name)
 
     return asdict(state.jobs.start(uploads, work))
+
+
+@contextmanager
+def _with_parents(searcher: Searcher, parents: Upload) -> Iterator[Searcher]:
+    """Open the server's libraries again, with a list of parents that was sent."""
+    libraries = searcher.open_libraries
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, re.sub(r"[^\w .-]|^\.", "_", parents.name)[-100:])
+        parents.content.seek(0)
+        with path.open("wb") as file:
+            shutil.copyfileobj(parents.content, file)
+        paths = [each.path for each in libraries.all]
+        try:
+            opened = Searcher(paths, model=libraries.model.path, parents=path)
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), parents.name)) from None
+        with opened:
+            yield opened
 
 
 def _members_of(uploads: list[Upload]) -> Iterator[Member]:

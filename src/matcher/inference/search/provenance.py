@@ -18,6 +18,7 @@ def provenance_of(libraries: OpenLibraries, settings: Settings) -> dict[str, Any
         "versions": {"chopmatch": __version__, "python": platform.python_version(), **packages},
         "model": libraries.model.id,
         "settings": settings.resolved(),
+        **({"parents": libraries.parents.name} if libraries.parents else {}),
         "libraries": [
             library.info() | {"name": library.name, "path": readable(str(library.path))} for library in libraries.all
         ],

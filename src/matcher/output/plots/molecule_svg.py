@@ -17,11 +17,16 @@ _KEPT_STYLES = ("fill", "stroke", "stroke-width", "stroke-dasharray")
 
 @lru_cache(maxsize=512)
 def molecule_svg(
-    smiles: str, size: tuple[int, int] = (340, 250), numbered: bool = False, lightable: bool = False, core: str = ""
+    smiles: str,
+    size: tuple[int, int] = (340, 250),
+    numbered: bool = False,
+    lightable: bool = False,
+    core: str = "",
+    lit: tuple[int, ...] = (),
 ) -> str:
     """Draw a standardised SMILES. `lightable` puts a hidden glow under each atom and bond, for a script to show.
 
-    `core` is the SMARTS of a part that is lit.
+    `core` is the SMARTS of a part that is lit, and `lit` are atoms that are.
     """
     mol = Chem.Mol(molecule_of(smiles))
     if numbered:
@@ -38,15 +43,15 @@ def molecule_svg(
     body = drawer.GetDrawingText().partition("<!-- END OF HEADER -->")[2]
     body = _STYLE.sub(lambda style: _as_attributes(style[0]), _CLASS.sub("", body).replace("\n", ""))
     glow = ""
-    if lightable or core:
+    always = set(atoms_of_part(mol, core) if core else lit)
+    if lightable or always:
         at = [f"{point.x:.0f} {point.y:.0f}" for point in map(drawer.GetDrawCoords, range(mol.GetNumAtoms()))]
         first, second = Chem.GetAdjacencyMatrix(mol).nonzero()
         pairs = [(a, a) for a in range(len(at))] + [(a, b) for a, b in zip(first.tolist(), second.tolist()) if a < b]
-        if core:
-            lit = set(atoms_of_part(mol, core))
-            pairs = [pair for pair in pairs if lit.issuperset(pair)]
+        if always:
+            pairs = [pair for pair in pairs if always.issuperset(pair)]
         lines = "".join(f'<path data-atoms="{a} {b}" d="M{at[a]}L{at[b]}"/>' for a, b in pairs)
-        shown = 'class="core"' if core else 'class="glow" visibility="hidden"'
+        shown = 'class="core"' if always else 'class="glow" visibility="hidden"'
         glow = f'<g {shown} stroke="#ffc94d" stroke-width="17" stroke-linecap="round">{lines}</g>'
     frame = f'viewBox="0 0 {size[0]} {size[1]}" role="img" aria-label="structure" font-family="sans-serif"'
     return f'<svg xmlns="http://www.w3.org/2000/svg" class="molecule" {frame}>{glow}{body}'

@@ -3,8 +3,8 @@ import { make } from "./evidence.js";
 import { ask } from "./requests.js";
 
 const form = document.getElementById("batch"),
-  [chooser, tableChooser, sheetChooser, list] = ["file", "table", "sheet", "jobs"].map((id) =>
-    document.getElementById(id),
+  [chooser, tableChooser, sheetChooser, parentsChooser, list] = ["file", "table", "sheet", "parents", "jobs"].map(
+    (id) => document.getElementById(id),
   );
 const panels = new Map();
 let sent = []; // the files of the last run, which a later drop does not add to
@@ -140,6 +140,7 @@ async function send(files) {
     sending = new AbortController(),
     { panel, state } = addPanel(files[0].name, () => sending.abort());
   options.set("deisotope", form.deisotope.checked);
+  options.set("has_parents", parentsChooser.files.length > 0); // they come last
   for (const { name, size } of files) (options.append("names", name), options.append("sizes", size));
   state.textContent = "Sending…";
   panel.scrollIntoView({ block: "nearest" });
@@ -166,6 +167,7 @@ form.onsubmit = (event) => {
   for (const input of form.querySelectorAll("[aria-invalid]")) input.removeAttribute("aria-invalid");
   const files = [...chooser.files, ...tableChooser.files, ...sheetChooser.files];
   if (!files.length) return complain("file", "Choose a file of spectra.");
+  files.push(...parentsChooser.files);
   if (new Blob(files).size > form.dataset.limit)
     return complain("file", "The files are over the limit. Zip them, or use `matcher annotate`.");
   send(files);

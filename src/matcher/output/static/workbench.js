@@ -7,7 +7,7 @@ import { drawClasses, drawLegend, ErrorChart, kindOf, KINDS } from "./charts.js"
 import { studyColumns } from "./columns.js";
 import { make, showEvidence } from "./evidence.js";
 import { Filters } from "./filters.js";
-import { drawMirror, readPeaks } from "./mirror.js";
+import { drawBeside, drawPathwayMenu, loadRelative } from "./relatives.js";
 import { makeScatters } from "./scatter.js";
 import { counted, Table, wrongShare } from "./table.js";
 
@@ -115,7 +115,7 @@ export class Workbench {
     this.table.box.focus({ preventScroll: true });
   }
 
-  onPanelClick({ feature, claim, relative, family, back }) {
+  onPanelClick({ feature, claim, relative, family, back, beside: parent }) {
     const { row, beside } = this.drawn ?? {};
     if (claim) return this.show({ row, claim, beside });
     if (!(feature || relative || family || back)) return;
@@ -124,7 +124,7 @@ export class Workbench {
       this.filters.clear();
       this.setFilters({ text: `family ${family}` });
       this.table.box.focus({ preventScroll: true });
-    } else this.reveal(this.rows[feature ?? relative ?? back], relative && row);
+    } else this.reveal(this.rows[feature ?? relative ?? back], relative && (this.rows[parent] ?? row));
   }
 
   onKey(event) {
@@ -179,6 +179,11 @@ export class Workbench {
     for (const [id, plot] of Object.entries(this.scatters)) plot.show({ rows: without(id), limits: given });
     document.getElementById("unfilter").disabled = !Object.values(given).some(Boolean);
     document.querySelector("[data-count]").textContent = describeRows(this.passing);
+    drawPathwayMenu(document.getElementById("pathways"), this.rows, (row) => {
+      closeMenus();
+      this.beginHistoryEntry();
+      this.reveal(row);
+    });
     this.list();
     this.remember();
   }
@@ -263,41 +268,16 @@ export class Workbench {
     const { content } = make("template", { innerHTML: html }); // escaped by its template
     const { shown, revision } = content.querySelector("article").dataset;
     const candidates = [...content.querySelectorAll("[data-key]")].map((button) => button.dataset.claim);
-    const relative = view.beside && (await this.loadRelative(view));
+    const relative = view.beside && (await loadRelative(view, this.fetchPanel));
     Object.assign(view, { html, claim: shown, revision: Number(revision), candidates, relative });
-  }
-
-  // What the panel of the row `beside` says: its peaks, and how the view's own feature differs from it.
-  async loadRelative({ row, beside }) {
-    const { content } = make("template", { innerHTML: await this.fetchPanel(beside.number, "") });
-    const { difference } = content.querySelector(`button[data-relative="${row.number}"]`)?.dataset ?? {};
-    return difference && { difference, peaks: readPeaks(content.querySelector("article").dataset.peaks) };
-  }
-
-  drawBeside({ row, beside, relative }) {
-    const spectrum = ({ id, annotation, mz }, peaks) => ({ title: `${id} ${annotation}`, mz, peaks });
-    const peaks = readPeaks(this.evidence.querySelector("article").dataset.peaks);
-    const box = this.evidence.querySelector(".beside");
-    const back = make("button", { type: "button", className: "link" }, beside.annotation || `feature ${beside.id}`);
-    back.dataset.back = beside.number;
-    box.hidden = false;
-    box.append(
-      make("p", {}, "Against ", back, ": ", make("b", {}, relative.difference)),
-      ...drawMirror(
-        spectrum(row, peaks),
-        spectrum(beside, relative.peaks),
-        this.evidence.dataset,
-        box.clientWidth - 16,
-      ),
-    );
   }
 
   draw(view) {
     const hadFocus = this.evidence.contains(document.activeElement);
     const focusedClaim = document.activeElement.dataset.claim;
-    if (view.row !== this.drawn?.row) this.panel.scrollTop = 0;
+    if (view.row !== this.drawn?.row || view.beside !== this.drawn.beside) this.panel.scrollTop = 0;
     showEvidence(this.evidence, view.html);
-    if (view.relative) this.drawBeside(view);
+    if (view.relative) drawBeside(view, this.evidence);
     this.drawn = view;
     this.panel.ariaBusy = false;
     if (!hadFocus) return;
@@ -328,9 +308,13 @@ export class Workbench {
     }
   }
 
-  // A panel shows its feature's other ions and relatives too.
+  // A panel shows its feature's other ions, relatives and pathways too.
   bearsOn(changed, row) {
-    const isTied = (other) => (row.group && other.group === row.group) || (row.family && other.family === row.family);
+    const isTied = (other) =>
+      row.parent ||
+      other.parent ||
+      (row.group && other.group === row.group) ||
+      (row.family && other.family === row.family);
     return changed.some((other) => other.number === row.number || isTied(other) || isTied(this.rows[other.number]));
   }
 
