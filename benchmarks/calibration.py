@@ -3,27 +3,40 @@
 The sections that begin with "fit-" write into the source tree. Run them in the order of benchmarks/run.py.
 """
 
+import json
 import pickle
 from itertools import pairwise
 
 import numpy as np
-from harness import DATA, LABELLED, WORK
+from harness import DATA, LABELLED, WORK, library
 from knowledge import RUN_TASKS, fit_retention_indices, read_tsv, signs_of_stereoisomers, signs_of_use
-from labelled_runs import BOTH_MODES, SAMPLES, grown_runs, spectra_file
-from run_variants import against, all_variants, with_rivals_where_needed, without_occurrence
+from labelled_runs import BOTH_MODES, NATURAL, SAMPLES, grown_runs, spectra_file
+from run_variants import (
+    against,
+    all_variants,
+    among,
+    answers_of,
+    with_libraries,
+    with_rivals_where_needed,
+    without_occurrence,
+)
 from tasks import FOLDS, fold_of
 
+import chopper
 import matcher
 from chopper.model import occurrence
 from chopper.model.weights import load_model
 from matcher.inference import weighting
+from matcher.inference.answers import class_votes
 from matcher.inference.answers.answers import Answers
 from matcher.inference.answers.peak_formulas import PeakFormulas
 from matcher.inference.answers.records import NAME_KINDS
+from matcher.scores.calibration import linear, sigmoid
 from matcher.training.background_fit import fit_background
 from matcher.training.labelled_runs import measure_cases, true_leaves, weigh_labelled
-from matcher.training.logistic import fit_choice
+from matcher.training.logistic import fit_chance, fit_choice
 from matcher.training.run_weights import fit_weighting
+from matcher.training.steps import joined, where
 
 SIGNS = ("wikipedia", "human_gem", "chebi", "laboratories", "synonyms")
 HIGHEST_OCCURRENCE = 6.0  # log odds, so that it never outvotes a clear spectrum
@@ -90,6 +103,48 @@ def fit_weights(passes=2):
         yield name, {"runs": len(chosen), "features": sum(len(each.truths) for each in chosen)}
     weighting.save_weightings(weightings, weighting.SHIPPED)
     CASES.write_bytes(pickle.dumps(cases))
+
+
+def fit_class_votes():
+    """On the answers whose class the natural products give, with that list less the answer. It reports by folds."""
+    rows = read_tsv(DATA / "structures/natural_products.tsv.gz")
+    by_id = {row["id"]: (row["class"], row["superclass"]) for row in rows if row["class"] or row["superclass"]}
+    with chopper.Library(library("natural")) as natural:
+        classes = {each.skeleton: by_id[each.id] for each in natural if each.id in by_id}
+    tables = []
+    for name in ("unknowns", NATURAL, "serum"):
+        labelled, _ = grown_runs("long")[name]
+        structures = labelled.tree.structures
+        libraries = structures.libraries & ~among(structures.skeleton, answers_of(labelled))[:, None]
+        posterior = weigh_labelled(with_libraries(labelled, libraries), weighting.weighting_for(True))
+        tree = posterior.tree
+        for feature, truth in ((n, each) for n, each in labelled.truths.items() if each.skeleton in classes):
+            leaves = np.flatnonzero(tree.feature == feature)
+            leaves = leaves[~tree.is_structure[leaves] | (np.argsort(np.argsort(-posterior.probability[leaves])) < 14)]
+            for vote in class_votes.votes_of(tree, leaves, posterior.probability[leaves]):
+                true = classes[truth.skeleton][int(vote.terms["a wide class"][0])]
+                sums = {"members": vote.of_members, "open": vote.of_unlabelled, "fold": fold_of(truth.skeleton)}
+                known = {name: np.array([value]) for name, value in (sums | {"right": true == vote.name}).items()}
+                tables += [vote.terms | known] if true else []
+    table = joined(tables)
+    names = [name for name in table if name not in ("members", "open", "fold", "right")]
+
+    def fitted(rows):
+        own = where(table, rows)
+        return fit_chance(own, names, own["right"], ceiling=(own["members"] + own["open"]).clip(0.01, 1))
+
+    said = np.zeros(len(table["right"]))
+    for fold in range(FOLDS):
+        chance = sigmoid(linear(fitted(table["fold"] != fold), table))
+        said += (table["fold"] == fold) * (table["members"] + table["open"] * chance)
+    for low, high in pairwise((0, 0.5, 0.8, 1.01)):
+        within = (low <= said) & (said < high)
+        yield (
+            f"from {low}",
+            {"said": percent(said[within]), "true": percent(table["right"][within]), "votes": int(within.sum())},
+        )
+    weights = {name: round(value, 3) for name, value in fitted(np.ones(len(said), np.bool_)).items()}
+    class_votes.SHIPPED.write_text(json.dumps(weights, indent=1) + "\n", encoding="utf-8")
 
 
 def annotations_of(labelled, weights):

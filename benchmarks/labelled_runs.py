@@ -4,6 +4,7 @@ import pickle
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from harness import DATA, LABELLED, WORK, library
@@ -16,6 +17,7 @@ from reactions import HELD_OUT_ODDS
 
 import chopper
 import matcher
+from chopper.building.pathways import rules_named, trace_pathways
 from chopper.chemistry.classes import read_classes
 from chopper.chemistry.formula import parse_formula
 from chopper.chemistry.isotopes import PATTERN_LENGTH, isotope_patterns
@@ -23,7 +25,6 @@ from chopper.chemistry.structure import molecule_of, parse_structure
 from chopper.errors import StructureError
 from chopper.model.retention import retention_indices
 from chopper.model.weights import load_model
-from chopper.reactions.pathways import rules_named, trace_pathways
 from matcher.candidates.libraries import Traced
 from matcher.candidates.records import OF_A_GIVEN_PARENT
 from matcher.candidates.reference.origin import same_source, source_of
@@ -269,9 +270,7 @@ def with_rivals_of_products(labelled):
 def runs_with_products():
     """With given parents, alone and beside HMDB; with a run's own; and with a library that was built with reactions."""
     random = np.random.default_rng(3)
-    known = []
-    for spectra, answers in map(task_run, RUN_TASKS):
-        known += [replace(each, metadata={"smiles": answers[each.id]}) for each in spectra if each.id in answers]
+    known = chain.from_iterable(map(labelled_part, RUN_TASKS))
     spectra = numbered([*known, *sampled("dev", 1200, random)])
     judged, rough = grow("products", *spectra, [library("products")], reactions="fallback")
     yield "library", (with_rivals_of_products(judged), rough)
@@ -295,8 +294,24 @@ def runs_with_products():
         yield f"{task}, its own", (with_rivals_of_products(judged), rough)
 
 
+def runs_with_long_lists():
+    """Against HMDB with the natural products, and with a list as dense as PubChem, which is not built."""
+    dense = DATA / "tasks/casmi/structures.tsv.gz"
+    serum = [labelled_part(task) for task in ("human_serum", "mouse_serum")]
+    runs = {"unknowns": task_run("unknowns"), NATURAL: natural_products_run(), "serum": numbered(chain(*serum))}
+    for name, run in runs.items():
+        yield name, grow(name, *run, [library("hmdb"), library("natural")])
+    yield "casmi", grow("casmi", *task_run("casmi"), [library("hmdb"), dense])
+    yield "serum, dense", grow("serum", *runs["serum"], [library("hmdb"), dense])
+
+
+def labelled_part(task):
+    spectra, answers = task_run(task)
+    return [replace(each, metadata={"smiles": answers[each.id]}) for each in spectra if each.id in answers]
+
+
 GROWERS = {"plain": plain_runs, "standards": runs_with_standards, "others": other_runs, "suspects": suspect_runs}
-GROWERS["products"] = runs_with_products
+GROWERS |= {"products": runs_with_products, "long": runs_with_long_lists}
 
 
 def grown_runs(kind="plain"):

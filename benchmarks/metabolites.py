@@ -8,8 +8,8 @@ from knowledge import read_tsv
 from reactions import TASK, reached
 
 import matcher
+from chopper.building.pathways import rules_named
 from chopper.chemistry.structure import parse_structure
-from chopper.reactions.pathways import rules_named
 
 
 def as_shipped():
@@ -39,4 +39,4 @@ def speed():
     plain = timed(*run, "-l", library("hmdb"), "--reactions", "never")
     for name, given in (("277 parents", ["--parents", TASK / "parents.tsv"]), ("its own", ["-l", library("hmdb")])):
         cost = timed(*run, *given)
-        yield name, {measure: round(cost[measure] / plain[measure], 2) for measure in ("wall", "cpu")}
+        yield name, {measure: round(cost[measure] / plain[measure], 2) for measure in ("seconds", "cpu")}

@@ -14,6 +14,7 @@ import accuracy
 import annotation
 import calibration
 import fine_tuning
+import lists
 import mark_ratios
 import metabolites
 import products
@@ -58,6 +59,11 @@ SECTIONS = {
     "products": products.measure,
     "metabolites": metabolites.as_shipped,
     "metabolite-speed": metabolites.speed,
+    "million": lists.the_million,
+    "ten-million": lists.ten_million,
+    "unbuilt-serum": lists.serum,
+    "natural-products": lists.natural_products,
+    "pruning": lists.pruning,
     "suspects": annotation.suspects,
     "proposals": proposals.as_shipped,
     "proposals-by-folds": proposals.by_folds,
@@ -72,6 +78,7 @@ FITS = {
     "fit-reactions": reactions.fit_odds,
     "fit-groups": proposals.fit_groups,
     "fit-weights": calibration.fit_weights,
+    "fit-class-votes": calibration.fit_class_votes,
     "fit-proposals": proposals.fit_weights,
 }
 

@@ -158,6 +158,26 @@ def partly_wrong_lists(labelled, pairs, random, weight):
         yield found._replace(class_weight=0)
 
 
+def long_list_variants(name, judged, rough, random):
+    """A run against HMDB and a second list, against that alone, and the same where both lack most answers."""
+    is_dense = name in ("casmi", "serum, dense")
+    for labelled, with_hmdb, share_lacking in (
+        (judged, True, 0),
+        (judged, False, 0),
+        (judged, True, 0.5),
+        (rough, True, 0.2),
+    ):
+        structures = labelled.tree.structures
+        lacking = among(structures.skeleton, [key for key in answers_of(labelled) if random.random() < share_lacking])
+        libraries = structures.libraries & [with_hmdb, True] & ~lacking[:, None]
+        sizes = np.where(libraries, labelled.run.library_sizes, np.inf).min(axis=1)
+        found = with_libraries(labelled, libraries, list_size=sizes)
+        # A list of PubChem's density seldom lacks a compound that has a standard, but a sample's may be missing.
+        weight = (0.5 if with_hmdb and not share_lacking else 0.25) * (0.5 if is_dense and share_lacking else 1)
+        for is_alone in (True, False)[: 1 + (labelled is judged)]:
+            yield found._replace(weight=weight, class_weight=0, is_alone=is_alone)
+
+
 def product_variants(name, judged, rough):
     """A run with products as it was grown. The networks learned from most compounds of the columns' runs."""
     weight = 0.3 if name == "library" or name.startswith("column") else 1.0
@@ -193,6 +213,8 @@ def all_variants(random):
         yield from partly_wrong_lists(labelled, pairs, random, 0.25 if name == "dev" else 0.5)
     for name, trees in grown_runs("products").items():
         yield from product_variants(name, *trees)
+    for name, trees in grown_runs("long").items():
+        yield from long_list_variants(name, *trees, random)
     with_isotopes = against(others["isotopes"][0], weight=0.15, alone=True)
     yield without_some_formulas(with_isotopes, random)._replace(class_weight=0)
     _, coarse = others["coarse dev"]

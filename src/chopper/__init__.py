@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from chopper.fragments.explain import Piece
     from chopper.library.exporting import export
     from chopper.library.reader import Library
+    from chopper.lists.products import products
     from chopper.prediction.fragmentation import Fragment, fragment_ions
-    from chopper.reactions.suspect_list import products
     from chopper.readers.record import ReadOptions
 
 __all__ = [
@@ -51,7 +51,7 @@ __getattr__ = lazy_names(
         "classes_of": "chopper.chemistry.classes",
         "export": "chopper.library.exporting",
         "fragment_ions": "chopper.prediction.fragmentation",
-        "products": "chopper.reactions.suspect_list",
+        "products": "chopper.lists.products",
         "starter_library": "chopper.building.starter",
         "upgrade": "chopper.building.upgrading",
     },

@@ -1,6 +1,7 @@
 """The `chopper` command. Imports wait inside the commands, so that --help is instant."""
 
 import json
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ def main() -> None:
 @click.argument("files", nargs=-1, type=PATH)
 @click.option("-o", "--output", type=PATH, required=True, metavar="LIB.db", help="The library to write.")
 @click.option(
-    "--source", "sources", multiple=True, metavar="NAME", help="starter, hmdb, hmdb5, chebi, pubchemlite or coconut."
+    "--source", "sources", multiple=True, metavar="NAME", help="hmdb, chemicals, chebi, pubchemlite, coconut and more."
 )
 @click.option("--reactions", is_flag=True, help="Add the products of one metabolic reaction.")
 @click.option("--reaction-table", type=PATH, metavar="FILE", help="Your own table of reactions; implies --reactions.")
@@ -192,13 +193,17 @@ def products(files: tuple[Path, ...], output: Path, overwrite: bool, **options: 
 @click.option("--skipped", is_flag=True, help="List every skipped record, with its line and reason.")
 @click.option("--changed", is_flag=True, help="List every structure that was changed or doubted, and how.")
 def info(library: Path, as_json: bool, skipped: bool, changed: bool) -> None:
-    """Say what a library holds and how it was built.
+    """Say what a library or a list holds, and how it was built.
 
     \b
     Example:
       chopper info suspects.db --skipped
     """
-    with chopper.Library(library) as opened:
+    from chopper.library.opening import is_list
+    from chopper.lists.opening import open_list
+    from chopper.model.weights import load_model
+
+    with open_list(library, load_model()) if is_list(library) else chopper.Library(library) as opened:
         facts = opened.info()
         skips = opened.skipped() if skipped else []
         changes = opened.changed() if changed else []
@@ -214,3 +219,30 @@ def info(library: Path, as_json: bool, skipped: bool, changed: bool) -> None:
         header = ["file", "line", "id", *columns]
         if rows := [[str(getattr(record, column)) for column in header] for record in records]:
             click.echo("\n" + "\n".join(console.aligned(header, rows)))
+
+
+@main.command()
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@click.option("--clear", is_flag=True, help="Remove those that are named, or else all. Each is made again when needed.")
+def cache(names: tuple[str, ...], clear: bool) -> None:
+    """List the indexed lists and the downloads that the cache holds, or clear it.
+
+    \b
+    Example:
+      chopper cache --clear hmdb
+    """
+    from chopper.files.locations import cache_folder
+    from chopper.lists import cache as lists
+
+    if clear:
+        removed = lists.clear(names)
+        log.info(f"Removed {counted(len(removed), 'item')}, of {sum(each.size for each in removed) / 1e6:,.1f} MB.")
+        return
+    found = [each for each in lists.cached() if not names or each.name in names]
+    rows = [
+        [each.name, each.kind, f"{each.size / 1e6:,.1f}", str(date.fromtimestamp(each.last_used))] for each in found
+    ]
+    if rows:
+        click.echo("\n".join(console.aligned(["name", "kind", "MB", "last used"], rows)))
+    total = sum(each.size for each in found) / 1e6
+    click.echo(f"{cache_folder()}: {total:,.1f} MB. The lists may take {lists.size_limit() / 1e9:g} GB.")

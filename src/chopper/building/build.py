@@ -22,7 +22,7 @@ from chopper.model.weights import load_model
 from chopper.reactions.products import warn_of_idle_rules
 from chopper.reactions.table import Reaction, read_reactions
 from chopper.reactions.templates import check_reactions
-from chopper.readers.detect import read_structures
+from chopper.readers.detect import read_structures, records_of
 from chopper.readers.record import ReadOptions, Record
 from chopper.readers.sources import read_source, source_file
 
@@ -93,7 +93,7 @@ def build(
     fetched = [source_file(source, progress) for source in named]
 
     def records() -> Iterator[Record]:
-        from_sources = (read_source(source, file) for source, file in zip(named, fetched))
+        from_sources = (records_of(read_source(source, file)) for source, file in zip(named, fetched))
         return chain(read_structures(paths, options), chain.from_iterable(from_sources))
 
     signature: list[Any] = [files_signature(paths + fetched), asdict(options)]

@@ -17,15 +17,13 @@ from typing import Any
 import click
 
 from chopper.building.workers import all_cores, keep_freed_memory, use_one_blas_thread
-from chopper.errors import InputError, counted, interruptible, log
+from chopper.errors import InputError, interruptible, log
 from chopper.files.output import check_output
 from chopper.files.own_files import protect_foreign
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMERIC = re.compile(r"[+-]?[\d.,]+(ppm|[* ]| ?%)?")
 # Both set by hand, so that a build's report fits a screen.
-_MOST_NAMED = 20  # records that were skipped, or changed doubtfully
-_FEW = 10  # harmless changes; of more, none is listed
 PATH = click.Path(path_type=Path, readable=False)
 
 
@@ -178,40 +176,10 @@ def check_output_file(output: Path, inputs: Iterable[Path], overwrite: bool) -> 
 def report_library(info: dict[str, Any]) -> None:
     """Log what a build or an import made, and the first records that it skipped or changed."""
     from chopper.library.reader import Library
-    from chopper.library.schema import CHANGE_KINDS
-
-    def about(record: Any, verb: str, detail: str) -> str:
-        what = f"{verb} {record.id}" if record.id else verb
-        return f"{record.file}, line {record.line}: {what}: {detail}"
+    from chopper.library.reporting import report_records
 
     with Library(info["path"]) as library:
-        skipped = library.skipped(_MOST_NAMED)
-        doubtful = library.changed(only_doubtful=True)
-        changed = library.changed(_FEW + 1)
-    for record in skipped:
-        log.warning(about(record, "skipped", record.reason))
-    if info["skipped"] > len(skipped):
-        more = info["skipped"] - len(skipped)
-        log.warning(f"{more:,} more were skipped. `chopper info {info['path']} --skipped` lists all.")
-    for change in doubtful[:_MOST_NAMED]:
-        log.warning(about(change, change.kind, change.change))
-    if len(doubtful) > _MOST_NAMED:
-        log.warning(f"{len(doubtful) - _MOST_NAMED:,} more may not be what their names say.")
-    if len(changed) <= _FEW:
-        for change in changed:
-            if not change.is_doubtful:
-                log.info(about(change, change.kind, change.change))
-    nouns = {"spectra": "spectrum", "compounds": "compound", "products": "product", "duplicates": "duplicate"}
-    states = {state: state for state in ("skipped", "flagged", *CHANGE_KINDS, "doubted")} | {
-        "limited": "chopped less deep"
-    }
-    counts = [counted(info[key], noun) for key, noun in nouns.items() if info.get(key)]
-    if info.get("parts"):
-        counts[0] += f" (with {counted(info['parts'], 'further part')} of salts and mixtures)"
-    counts += [f"{info[key]:,} {state}" for key, state in states.items() if info.get(key)]
-    log.info(f"{info['path']}: {counted(info['records'], 'record')} read; {', '.join(counts)}.")
-    if len(changed) > _FEW:
-        log.info(f"`chopper info {info['path']} --changed` lists what was done to each structure.")
+        report_records(library)
 
 
 rule_options = options(

@@ -1,12 +1,13 @@
 """The catalogue of public sources, and fetching from it."""
 
-import logging
+import hashlib
 import os
+import shutil
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from http import HTTPStatus
+from pathlib import Path, PurePosixPath
 from urllib.parse import urlsplit
 
 from chopper.errors import InputError, log
@@ -51,30 +52,89 @@ def find_source(name: str, holds: str) -> Source:
 
 
 def fetch(source: Source, progress: Progress | None = None) -> Path:
-    """Download a source, once, and return its path. Only a whole file that is no error page enters the cache."""
-    import pooch
-    import requests
+    """Download a source, once, and return its path. Only a whole file that is no error page enters the cache.
 
-    pooch.get_logger().setLevel(logging.ERROR)
-    http = pooch.HTTPDownloader(progressbar=_Bar(progress), timeout=60, chunk_size=2**16)
+    What has arrived is kept, so that a later try goes on from there.
+    """
+    from filelock import FileLock
 
-    def checked(url: str, scratch: str, pooch_instance: object) -> None:
-        for attempts_left in reversed(range(_ATTEMPTS)):
-            try:
-                http(url, scratch, pooch_instance)
-                break
-            except (requests.ConnectionError, requests.exceptions.ChunkedEncodingError):
-                if not attempts_left:
-                    raise
-        _check_download(Path(scratch))
-
+    digest = hashlib.md5(source.url.encode(), usedforsecurity=False).hexdigest()
+    path = downloads_folder() / f"{digest}-{PurePosixPath(urlsplit(source.url).path).name[-200:]}"
+    part = path.with_name(f"{path.name}.part")
+    if path.exists():
+        return path
     try:
-        return Path(pooch.retrieve(source.url, None, path=cache_folder() / "downloads", downloader=checked))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(path.with_name(f"{path.name}.lock")):
+            if not path.exists():
+                _download_with_retries(source, part, progress)
+                try:
+                    _check_download(part)
+                except ValueError:
+                    part.unlink()
+                    raise
+                part.replace(path)
+                _version_file(part).unlink(missing_ok=True)
     except (OSError, ValueError) as error:
         raise InputError(
             f"{source.title} could not be downloaded from {urlsplit(source.url).netloc}: {error}\n"
-            f"Try again later, or fetch {source.url} in a browser and give that file in place of --source."
+            f"Try again later, or fetch {source.url} in a browser and give that file in place of the source's name."
         ) from None
+    return path
+
+
+def downloads_folder() -> Path:
+    """Where the downloads are kept."""
+    return cache_folder() / "downloads"
+
+
+def _version_file(part: Path) -> Path:
+    """Where it is noted which version of the server's file a part is of."""
+    return part.with_suffix(".version")
+
+
+def _download_with_retries(source: Source, part: Path, progress: Progress | None) -> None:
+    """A try that brought more of the file does not count."""
+    import requests
+
+    failures = 0
+    while True:
+        before = part.stat().st_size if part.exists() else 0
+        try:
+            return _download_rest(source, part, progress)
+        except (requests.ConnectionError, requests.exceptions.ChunkedEncodingError):
+            failures += not (part.exists() and part.stat().st_size > before)
+            if failures == _ATTEMPTS:
+                raise
+
+
+def _download_rest(source: Source, part: Path, progress: Progress | None) -> None:
+    import requests
+
+    version = _version_file(part)
+    done = part.stat().st_size if part.exists() and version.exists() else 0
+    headers = {"Accept-Encoding": "identity"}
+    if done:
+        headers |= {"Range": f"bytes={done}-", "If-Range": version.read_text(encoding="utf-8")}
+    with requests.get(source.url, headers=headers, stream=True, timeout=60) as response:
+        if response.status_code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:  # it was whole already
+            return
+        response.raise_for_status()
+        done = done if response.status_code == HTTPStatus.PARTIAL_CONTENT else 0
+        length = int(response.headers.get("Content-Length", 0))
+        total = done + length if length else None
+        size = f"{total / 1e6:,.1f} MB" if total else "the server does not say how much"
+        log.info(f"Downloading {source.title}: {size}{f', of which {done / 1e6:,.1f} MB are here' if done else ''}.")
+        if length > shutil.disk_usage(part.parent).free:
+            raise OSError(f"{part.parent} has no room for {size}. Free some, or set CHOPMATCH_CACHE")
+        with part.open("ab" if done else "wb") as file:
+            version.unlink(missing_ok=True)
+            if stamp := response.headers.get("ETag") or response.headers.get("Last-Modified"):
+                version.write_text(stamp, encoding="utf-8")
+            for block in response.iter_content(2**16):
+                done += file.write(block)
+                if progress:
+                    progress(min(done, total or done), total)
 
 
 def _check_download(path: Path) -> None:
@@ -86,23 +146,3 @@ def _check_download(path: Path) -> None:
                 pass
     except InputError:
         raise ValueError("the file arrived damaged or cut short") from None
-
-
-class _Bar:
-    """The part of tqdm's interface that pooch calls."""
-
-    def __init__(self, progress: Progress | None) -> None:
-        self._progress = progress
-        self._done = 0
-        self.total = 0
-
-    def update(self, size: int) -> None:
-        self._done += size
-        if self._progress:
-            self._progress(min(self._done, self.total or self._done), self.total or None)
-
-    def reset(self, *_: Any) -> None:
-        self._done = 0
-
-    def close(self) -> None:
-        pass

@@ -76,6 +76,9 @@ def delimited_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     numbered = enumerate(lines, 1)
     held: list[tuple[int, str]] = []
     for first in numbered:
+        if '"' not in first[1]:
+            yield first[0], list(map(str.strip, first[1].split(delimiter)))
+            continue
         held.append(first)
         while held:
             yield _take_row(held, numbered, delimiter)

@@ -189,3 +189,9 @@ def _unpack(name: str, stream: IO[bytes], allowance: _Allowance, among: bool, de
                 yield from _unpack(f"{name}/{entry.filename}", inner, allowance, among or len(entries) > 1, depth + 1)
     except (*_DAMAGE, NotImplementedError, RuntimeError, UnicodeError) as error:  # RuntimeError: encrypted
         raise _damaged(name, error) from None
+
+
+def library_name(path: Path) -> str:
+    """Name a library or a list by its file, without the endings of its format and its packing."""
+    name = re.sub(r"\.(gz|bz2|xz|zip)$", "", path.name, flags=re.IGNORECASE)
+    return readable(re.sub(r"(?<=.)\.[A-Za-z]\w*$", "", name))

@@ -4,7 +4,8 @@ import sqlite3
 from pathlib import Path
 
 from chopper.errors import LibraryError
-from chopper.files.databases import sqlite_uri
+from chopper.files.databases import is_database, sqlite_uri
+from chopper.files.download import catalogue
 from chopper.library import schema
 
 
@@ -18,7 +19,10 @@ def find_head_file(path: Path) -> Path:
     if not path.exists():
         if path.name and draft_path(path).exists():
             raise unfinished_error(path)
-        raise LibraryError(f"{path}: there is no such library. Make one with `chopper build` or `matcher import`.")
+        raise LibraryError(
+            f"{path}: there is no such library. Give a file of structures, a source such as hmdb, "
+            "or what `chopper build` or `matcher import` made."
+        )
     if path.is_dir() and not (path / schema.HEAD_FILE).is_file():
         raise LibraryError(f"{path}: this folder is no library. Give a file that `chopper build` made.")
     return path / schema.HEAD_FILE if path.is_dir() else path
@@ -73,3 +77,12 @@ def unfinished_error(path: Path) -> LibraryError:
     return LibraryError(
         f"{path}: the library is unfinished. Let its build end, or run the same command again to resume."
     )
+
+
+def is_list(path: Path) -> bool:
+    """Whether what was given as a library is a file or folder of structures, or the name of a source of them."""
+    if not path.exists():
+        return str(path).lower() in catalogue()
+    if path.is_dir():
+        return not any(path.glob("*.db"))
+    return not (is_database(path) or path.name.lower().endswith((".db", schema.DRAFT_SUFFIX)))

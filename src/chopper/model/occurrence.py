@@ -5,7 +5,7 @@ a formula, it has the summed odds of all its known compounds. That shows when a 
 Under that of a whole InChIKey, it has the number of a well-known stereoisomer, which chooses among a hit's names.
 """
 
-import zlib
+import binascii
 from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
@@ -35,7 +35,7 @@ class OccurrenceTable(NamedTuple):
     def save(self, path: Path) -> None:
         """Write it as `load_occurrence` reads it."""
         with replacing(path) as scratch, scratch.open("wb") as file:
-            np.savez_compressed(file, gaps=np.diff(self.hashes, prepend=0).astype(np.uint32), steps=self.steps)
+            np.savez_compressed(file, gaps=np.diff(self.hashes, prepend=0), steps=self.steps)
 
 
 def excess_odds(log_odds: np.ndarray) -> np.ndarray:
@@ -69,4 +69,6 @@ def load_occurrence(path: Path = SHIPPED) -> OccurrenceTable:
 
 
 def _hashes(keys: Iterable[str]) -> np.ndarray:
-    return np.array([zlib.crc32(key.encode(errors="replace")) for key in keys], np.int64)
+    """Hash to 48 bits, so that none of 100 million other structures is likely to meet one of the table's."""
+    encoded = (key.encode(errors="replace") for key in keys)
+    return np.array([binascii.crc32(each) << 16 | binascii.crc_hqx(each, 0) for each in encoded], np.int64)

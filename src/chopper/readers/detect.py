@@ -1,6 +1,7 @@
 """Tell a structure file's format by its content, and read it."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from chopper.errors import InputError, log
 from chopper.files.tables import delimited_rows, is_spreadsheet, likely_delimiters, split_cells, spreadsheet_sheets
@@ -9,18 +10,28 @@ from chopper.files.unpack import FilePath, Member, as_paths, members
 from chopper.readers.layout import NoStructureColumn, is_structure
 from chopper.readers.record import ReadOptions, Record
 from chopper.readers.sdf import looks_like_sdf, read_sdf
-from chopper.readers.table import read_table, spaced_rows
+from chopper.readers.table import Table, open_table, spaced_rows
 
 
 def read_structures(files: FilePath | Iterable[FilePath], options: ReadOptions | None = None) -> Iterator[Record]:
     """Stream the records of mol files, SDF, SMILES lists, tables and spreadsheets, packed or in folders."""
+    return records_of(read_parts(files, options))
+
+
+def records_of(parts: Iterable[Table | Record]) -> Iterator[Record]:
+    """Stream the records of what `read_parts` gives."""
+    return chain.from_iterable(part.records() if isinstance(part, Table) else [part] for part in parts)
+
+
+def read_parts(files: FilePath | Iterable[FilePath], options: ReadOptions | None = None) -> Iterator[Table | Record]:
+    """Stream the files' tables, and the records of what is no table. A table must be read before the next part."""
     for path in as_paths(files):
         empty = True
         for member in members(path):
             try:
-                for record in _read_member(member, options or ReadOptions()):
+                for part in _read_member(member, options or ReadOptions()):
                     empty = False
-                    yield record
+                    yield part
             except NoStructureColumn:
                 if not member.in_collection:
                     raise
@@ -32,7 +43,7 @@ def read_structures(files: FilePath | Iterable[FilePath], options: ReadOptions |
             raise InputError(f"{path}: it holds no structures. Give an SDF, mol files, or a table of SMILES or InChI.")
 
 
-def _read_member(member: Member, options: ReadOptions) -> Iterator[Record]:
+def _read_member(member: Member, options: ReadOptions) -> Iterator[Table | Record]:
     if is_spreadsheet(member):
         return _read_spreadsheet(member, options)
     head = head_text(member, options.encoding)
@@ -47,7 +58,7 @@ def _read_member(member: Member, options: ReadOptions) -> Iterator[Record]:
         return read_sdf(lines, member.name, options)
     delimiter = _delimiter_between_structures(head)
     spaced = delimiter is None or _begins_with_structures(head, delimiter)
-    return read_table(spaced_rows(lines) if spaced else delimited_rows(lines, delimiter or ""), member.name, options)
+    return open_table(spaced_rows(lines) if spaced else delimited_rows(lines, delimiter or ""), member.name, options)
 
 
 def _delimiter_between_structures(head: str) -> str | None:
@@ -81,12 +92,12 @@ def _begins_with_structures(head: str, delimiter: str) -> bool:
     return whole >= len(lines) / 2 and not has_header
 
 
-def _read_spreadsheet(member: Member, options: ReadOptions) -> Iterator[Record]:
+def _read_spreadsheet(member: Member, options: ReadOptions) -> Iterator[Table]:
     failures = []
     read = False
     for title, rows in spreadsheet_sheets(member):
         try:
-            yield from read_table(rows, f"{member.name} [{title}]", options)
+            yield from open_table(rows, f"{member.name} [{title}]", options)
             read = True
         except NoStructureColumn as error:
             failures.append(error)

@@ -10,17 +10,18 @@ from chopper.files.text import plain_key
 ID_FIELDS = (
     *("id", "identifier", "databaseid", "hmdbid", "chebiid", "lmid", "pubchemcompoundcid", "accession", "compoundid"),
     *("dtxsid", "dsstoxsubstanceid", "drugbankid", "chemblid", "coconutid", "cid", "pubchemcid", "casrn", "cas"),
-    *("casnumber", "casno", "metaboliteid"),
+    *("casnumber", "casno", "metaboliteid", "structureinchikey"),
 )
 # These serve in a row that has no common name.
 OTHER_NAME_FIELDS = ("pubchemiupacname", "systematicname", "iupacname", "synonyms", "cdktitle")
 NAME_FIELDS = (
     *("name", "genericname", "chebiname", "commonname", "compoundname", "preferredname", "chemicalname", "title"),
-    *("compound", "cmpdname", "metabolite", *OTHER_NAME_FIELDS),
+    *("compound", "cmpdname", "metabolite", "structurenametraditional", *OTHER_NAME_FIELDS),
 )
 STRUCTURE_FIELDS = (
     *("msreadysmiles", "smilesmsready"),  # what LC-MS sees of a salt
     *("smiles", "isomericsmiles", "canonicalsmiles", "pubchemsmiles", "pubchemopeneyeisosmiles", "smi"),
+    *("structuresmiles2d", "structuresmiles"),  # LOTUS
     *("inchi", "standardinchi", "stdinchi", "inchistring", "pubchemiupacinchi", "structure"),
     *("msreadystdinchi", "msreadyinchi", "qsarreadysmiles"),
 )

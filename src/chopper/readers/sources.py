@@ -9,8 +9,9 @@ from pathlib import Path
 from chopper.errors import InputError, missing_extra
 from chopper.files.download import Progress, Source, fetch
 from chopper.files.locations import shipped
-from chopper.readers.detect import read_structures
+from chopper.readers.detect import read_parts
 from chopper.readers.record import MISSING, Record
+from chopper.readers.table import Table
 
 # The curated tables come first, as they have the better names.
 _CHEMICALS_TABLES = tuple(
@@ -42,10 +43,10 @@ def _in_package(name: str, extra: str, table: Path, known_release: str) -> Path:
     return path
 
 
-def read_source(source: Source, path: Path) -> Iterator[Record]:
-    """The records in the file that `source_file` gave."""
+def read_source(source: Source, path: Path) -> Iterator[Table | Record]:
+    """Read the file that `source_file` gave, as `read_parts` does."""
     readers = {} if source.url else {"hmdb": _read_openms_table, "chemicals": _read_chemicals}
-    return readers[source.name](path) if source.name in readers else read_structures(path)
+    return readers[source.name](path) if source.name in readers else read_parts(path)
 
 
 def _read_chemicals(largest: Path) -> Iterator[Record]:

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, starmap
+from typing import NamedTuple
 
 from chopper.files.tables import Row
-from chopper.files.text import Warnings, plain_key
+from chopper.files.text import MAX_LINE, Warnings, plain_key
 from chopper.readers.cas import cas_number_behind, is_date
 from chopper.readers.columns import Columns, find_columns
 from chopper.readers.layout import cell_at
@@ -20,6 +21,9 @@ def spaced_rows(lines: Iterable[str]) -> Iterator[Row]:
     """Split each line in two cells: a structure, and after any white space, the rest."""
     for number, line in enumerate(lines, 1):
         line = line.strip()
+        if line.isascii() and " " not in line and "\t" not in line and '"' not in line:  # most lines of a long list
+            yield number, [line]
+            continue
         if len(line) > 1 and line[0] == line[-1] == '"':
             line = line[1:-1]
         structure = _FIRST_WORD.match(line)
@@ -27,21 +31,49 @@ def spaced_rows(lines: Iterable[str]) -> Iterator[Row]:
         yield number, [structure[0] if structure else "", *([rest] if rest else [])]
 
 
-def read_table(rows: Iterable[Row], file: str, options: ReadOptions) -> Iterator[Record]:
-    """Read a record from each row of data. `file` names the table in messages."""
+class Table(NamedTuple):
+    """A table's rows of data, which are cheap to go through, and what makes a record of one."""
+
+    layout: "Layout"
+    rows: Iterator[Row]
+
+    def records(self) -> Iterator[Record]:
+        """Read a record from each row."""
+        reader = RowReader(self.layout)
+        yield from starmap(reader.record, self.rows)
+        reader.warnings.close()
+
+
+class Layout(NamedTuple):
+    """How one table is laid out. `file` names it in messages."""
+
+    file: str
+    header: list[str]
+    columns: Columns
+
+
+def open_table(rows: Iterable[Row], file: str, options: ReadOptions) -> Iterator[Table]:
+    """Find a table's layout, and give the table unless it has no data."""
     filled = (row for row in rows if any(row[1]))
     header, body, columns = find_columns(list(islice(filled, _SAMPLE)), file, options)
-    reader = _RowReader(file, header, columns)
     first = columns.structures[0]
-    for line, cells in chain(body, filled):
-        is_comment = cells[0].startswith("#") and not (first and cell_at(cells, first).strip("#")[:1].isalpha())
-        if cells != header and not is_comment:  # a header is repeated where files were joined
-            yield reader.record(line, cells)
-    reader.warnings.close()
+
+    def is_comment(cells: list[str]) -> bool:
+        return not (first and cell_at(cells, first).strip("#")[:1].isalpha())
+
+    # A header is repeated where files were joined.
+    data = (
+        row for row in chain(body, filled) if row[1] != header and not (row[1][0][:1] == "#" and is_comment(row[1]))
+    )
+    for row in islice(data, 1):
+        yield Table(Layout(file, header, columns), chain([row], data))
 
 
-class _RowReader:
-    def __init__(self, file: str, header: list[str], columns: Columns) -> None:
+class RowReader:
+    """Makes the records of a table's rows."""
+
+    def __init__(self, layout: Layout) -> None:
+        file, header, columns = layout
         self.warnings = Warnings(file)
         self._file = file
         self._header = header
@@ -51,7 +83,20 @@ class _RowReader:
         self._synonyms = {i for i in columns.names if plain_key(cell_at(header, i)) == "synonyms"}
         self._ms_ready = {i for i in columns.structures if "msready" in plain_key(cell_at(header, i))}
 
+    def first_structures(self, rows: list[Row]) -> list[str]:
+        """Give the structure that each row's record would have, or no text where it takes a record to say."""
+        if self._ms_ready:
+            return [next(iter(self._structures(cells)), "") for _, cells in rows]
+        first = self._columns.structures[0]
+        width = len(self._header) or MAX_LINE
+        return [cells[first] if first < len(cells) <= width else "" for _, cells in rows]
+
+    def stated(self, cells: list[str]) -> tuple[str, str]:
+        """Return the formula and the mass that a row states."""
+        return _first_filled(cells, self._columns.formulas)[1], _first_filled(cells, self._columns.masses)[1]
+
     def record(self, line: int, cells: list[str]) -> Record:
+        """Read one row."""
         if self._header and any(cells[len(self._header) :]):
             problem = "more cells than the header has; is a comma unquoted?"
             self.warnings.add("rows with too many cells", line, problem)
@@ -73,8 +118,7 @@ class _RowReader:
                 id_ = number
             else:
                 self.warnings.add("ids that are dates", line, f"the id {id_} is a date. Format the column as text.")
-        formula, mass = (_first_filled(cells, stated)[1] for stated in (columns.formulas, columns.masses))
-        return Record(structure, id_, name, extra, self._file, line, fallback, repairs, formula, mass)
+        return Record(structure, id_, name, extra, self._file, line, fallback, repairs, *self.stated(cells))
 
     def _structures(self, cells: list[str]) -> list[str]:
         """The row's structures, the best first."""

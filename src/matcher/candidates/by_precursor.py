@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from chopper.chemistry.adducts import HALOGEN_STEP, Adduct, bare, protonation
 from chopper.chemistry.isotopes import isotopologue
 from chopper.fragments.ions import has_atoms_for
-from chopper.library.reader import Found, Index
+from chopper.library.reader import Found
 from chopper.library.windows import Windows
 from matcher.candidates.collector import CandidateCollector
 from matcher.candidates.reference.library import Reference, ReferenceIndex
@@ -17,6 +17,9 @@ from matcher.scores.groups import Groups
 from matcher.scores.queries import Queries
 from matcher.spectra.adducts import IonType, ion_types, isotope_peaks
 from matcher.spectra.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from matcher.candidates.libraries import AnyIndex
 
 # Says which references a spectrum may not be compared with, as when a library is tested on itself.
 Exclusion = Callable[[Spectrum, Reference], bool]
@@ -39,6 +42,19 @@ class MassWindows(NamedTuple):
         """The windows that a mask (n,) picks."""
         masses = Windows(self.masses.low[chosen], self.masses.high[chosen])
         return self._replace(masses=masses, query=self.query[chosen], ion_type=self.ion_type[chosen])
+
+
+class Listed(NamedTuple):
+    """The rows of a library that are taken for some windows."""
+
+    found: Found
+    # (rows, 2): how many of each one's isomers were left out unpredicted, and for how many of those it stands
+    left_out: np.ndarray
+
+    @classmethod
+    def whole(cls, found: Found) -> "Listed":
+        """Take all that was found."""
+        return cls(found, np.zeros((len(found.handle), 2)))
 
 
 def precursor_windows(queries: Queries, chosen: np.ndarray) -> Windows:
@@ -81,13 +97,16 @@ def mass_windows(
     )
 
 
-def add_listed(collector: CandidateCollector, library: Index, windows: MassWindows, found: Found) -> None:
+def add_listed(collector: CandidateCollector, library: "AnyIndex", windows: MassWindows, listed: Listed) -> None:
     """Offer the compounds that a library's look-up by mass found for the windows."""
+    by_handle = library.compounds(listed.found.handle)
+    is_usable = np.isin(listed.found.handle, list(by_handle))
+    found = Found(*(column[is_usable] for column in listed.found))
+    left_out = listed.left_out[is_usable]
     handles, place = np.unique(found.handle, return_inverse=True)
-    by_handle = library.compounds(handles)
     is_current = library.model_id == collector.model.id
     compounds = [by_handle[handle] for handle in handles.tolist()]
-    numbers = [collector.structure_number(compound, is_current, library) for compound in compounds]
+    numbers = [collector.structure_number(compound, is_current, library.name) for compound in compounds]
     structure = np.array(numbers, np.int64)[place]
     mass = np.array([compound.mass for compound in compounds])[place]
     charge = np.array([compound.charge for compound in compounds], np.int64)[place]
@@ -119,6 +138,7 @@ def add_listed(collector: CandidateCollector, library: Index, windows: MassWindo
             mz,
             log_odds=log_odds,
             is_fallback=windows.is_fallback,
+            left_out=left_out[rows],
         )
 
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
-from chopper.library.reader import Index
 from chopper.model.occurrence import load_occurrence
 from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
@@ -30,6 +29,7 @@ class _Offers(NamedTuple):
     log_odds: np.ndarray
     ramp: np.ndarray
     is_fallback: np.ndarray
+    left_out: np.ndarray
 
 
 @dataclass(slots=True)
@@ -61,7 +61,7 @@ class CandidateCollector:
         self.offer(np.empty(0, np.int64), NONE, NONE, 0.0)
 
     def structure_number(
-        self, compound: Compound, is_current: bool, listed_in: Index | None = None, is_made: bool = False
+        self, compound: Compound, is_current: bool, listed_in: str | None = None, is_made: bool = False
     ) -> int:
         """The number of the compound's structure. `is_current` says that the model in use made its predictions."""
         # The formula tells isotope labels apart. A standard with only an InChIKey joins what has that key.
@@ -79,9 +79,9 @@ class CandidateCollector:
             if is_preferred or not structure.compound.pieces:
                 structure.compound = compound
                 structure.is_current = is_current
-        if listed_in:
+        if listed_in is not None:
             structure.listings.append(compound)
-            structure.listing_libraries.append(listed_in.name)
+            structure.listing_libraries.append(listed_in)
         return number
 
     def adduct_number(self, adduct: Adduct | None) -> int:
@@ -105,10 +105,12 @@ class CandidateCollector:
         origin: int = NONE,
         ramp: np.ndarray | float = 0.0,
         is_fallback: bool = False,
+        left_out: np.ndarray | float = 0.0,
     ) -> None:
         """Offer a structure, as an ion at `mz`, to each query (n,). The other arguments are (n,), or one for all."""
         columns = (structure, adduct, standard, origin, mz, log_odds, ramp, is_fallback)
-        self._offers.append(_Offers(query, *(np.full(len(query), column) for column in columns)))
+        spread = [*(np.full(len(query), column) for column in columns), np.full((len(query), 2), left_out)]
+        self._offers.append(_Offers(query, *spread))
         self.changes += len(query)
 
     def keep_only_made(self) -> None:
@@ -209,6 +211,7 @@ class CandidateCollector:
             site_group=self._site_groups(query, origin, is_only_made),
             is_fallback=offers.is_fallback[first],
             ramp=by_pair.max(offers.ramp[order])[kept],
+            left_out=by_pair.max(offers.left_out[order])[kept],
             standards_start=np.append(0, np.cumsum(standard_counts)),
             standards=offers.standard[compared],
         )

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from chopper.errors import InputError, log
 from chopper.files.unpack import readable
+from chopper.library.opening import is_list
 from chopper.model.weights import SHIPPED, Model
 from chopper.prediction.compound import Compound
 from matcher.candidates.hits import Hit
@@ -24,7 +25,10 @@ from matcher.settings.search import ResolvedSettings
 from matcher.spectra.tolerance import Tolerance
 
 if TYPE_CHECKING:
-    from chopper.reactions.pathways import Pathways
+    from chopper.building.pathways import Pathways
+    from chopper.lists.list_index import ListIndex, Stages
+
+AnyIndex: TypeAlias = "ReferenceIndex | ListIndex"
 
 
 class Traced(NamedTuple):
@@ -40,19 +44,29 @@ class OpenLibraries:
     """Threads may share them. Each tuple is in the order that the user gave."""
 
     model: Model
-    all: tuple[ReferenceIndex, ...]
-    predicted: tuple[ReferenceIndex, ...]
+    all: tuple[AnyIndex, ...]
+    predicted: tuple[AnyIndex, ...]
     with_products: tuple[ReferenceIndex, ...]
     measured: tuple[ReferenceIndex, ...]
     # Over all measured spectra, for a fragment tolerance and whether to deisotope. The last one made is kept.
     peak_index: Callable[[Tolerance, bool], PeakIndex]
-    parents: ReferenceIndex | None = None  # it is among the predicted
+    parents: "AnyIndex | None" = None  # it is among the predicted
     traced: Traced | None = None
     _last_traced: dict[tuple[int, str], Traced] = field(default_factory=dict)
+    scheduler: str | None = None  # the address of a Dask cluster, whose workers open the libraries too
 
     @property
     def has_both_kinds(self) -> bool:
         return bool(self.predicted and self.measured)
+
+    @property
+    def built(self) -> list[ReferenceIndex]:
+        return [library for library in self.all if isinstance(library, ReferenceIndex)]
+
+    @property
+    def lists(self) -> list["ListIndex"]:
+        """Those that are not built."""
+        return [library for library in self.all if not isinstance(library, ReferenceIndex)]
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -73,10 +87,10 @@ class OpenLibraries:
         self, settings: ResolvedSettings, jobs: int = 1, progress: Callable[[int, int], None] | None = None
     ) -> "OpenLibraries":
         """Trace the given parents' routes, unless there are none or that was done."""
-        if not self.parents or self.traced or settings.reactions == "never":
+        if self.parents is None or self.traced or settings.reactions == "never":
             return self
+        from chopper.building.pathways import rules_named, trace_pathways, warn_of_large_parents
         from chopper.prediction.predict import predicted_anew  # these bring in RDKit
-        from chopper.reactions.pathways import rules_named, trace_pathways, warn_of_large_parents
 
         rules = rules_named(settings.rules)
         key = settings.steps, repr(rules)
@@ -90,12 +104,18 @@ class OpenLibraries:
             self._last_traced[key] = traced
         return replace(self, traced=traced)
 
+    def embed_lists(self) -> None:
+        """Make the embeddings that seeds are found by, so that no worker has to. It warns of a list too long."""
+        for library in self.lists:
+            if not library.is_embedded and not library.embed():
+                log.warning(f"{library.name} is too long to give seeds for proposals. The other libraries give them.")
+
     def check(self, settings: ResolvedSettings) -> None:
         """Raise an InputError if the settings ask for what no library holds."""
         if not self.measured and settings.over_whole_library:
             option = "--open" if settings.open else "--score ramp"
             raise InputError(f"{option} needs measured spectra. Give a library from `matcher import` with -l.")
-        if not (self.with_products or self.parents) and settings.reactions in ("always", "only"):
+        if not self.with_products and self.parents is None and settings.reactions in ("always", "only"):
             raise InputError("No library has products. Give --parents, or build one with `chopper build --reactions`.")
         if settings.prior and not any(library.has_column(settings.prior) for library in self.predicted):
             raise _no_such_column(settings.prior)
@@ -111,7 +131,7 @@ class OpenLibraries:
 
     def compound_of(self, hit: Hit) -> Compound:
         """A hit's structure with this model's predictions: as a library has them, or else made anew."""
-        for library in self.all:
+        for library in self.built:
             if library.model_id == self.model.id and (found := library.drawn_as(hit.inchikey, hit.smiles)):
                 return found
         from chopper.prediction.predict import chop_text  # it brings in RDKit
@@ -139,16 +159,27 @@ class OpenLibraries:
             library.close()
 
 
-def open_libraries(paths: Sequence[Path], model: Model, parents: Path | None = None) -> OpenLibraries:
-    """Open each path once, and warn of a library that another model built. The `parents` are one more."""
-    if parents:
-        from chopper.building.cached import built_in_cache  # it brings in RDKit
+def open_libraries(
+    paths: Sequence[Path], model: Model, parents: Path | None = None, jobs: int = 1, progress: "Stages | None" = None
+) -> OpenLibraries:
+    """Open each path once, and warn of a library that another model built. The `parents` are one more.
 
-        parents = built_in_cache(parents, model.path)
-        paths = [parents, *paths]
+    `jobs` and `progress` are for the indexing of a list.
+    """
+
+    def opened(path: Path) -> AnyIndex:
+        if not is_list(path):
+            return ReferenceIndex(path)
+        from chopper.lists.opening import open_list  # it brings in RDKit
+
+        return open_list(path, model, jobs, progress)
+
     with ExitStack() as stack:
-        distinct = {path.resolve(): path for path in paths}.values()
-        libraries = tuple(stack.enter_context(ReferenceIndex(path)) for path in distinct)
+        distinct = {path.resolve(): path for path in filter(None, (parents, *paths))}.values()
+        libraries: list[AnyIndex] = []
+        for path in distinct:
+            libraries.append(opened(path))
+            stack.callback(libraries[-1].close)
         stack.pop_all()
     names = [library.name for library in libraries]
     for library in libraries:
@@ -160,16 +191,16 @@ def open_libraries(paths: Sequence[Path], model: Model, parents: Path | None = N
                 f"{library.path} was built with {built_with}, and this search uses the model {model.id}. "
                 f"Candidates are predicted anew, which is slower. To avoid it, run: {_upgrade_command(library, model)}"
             )
+    built = [library for library in libraries if isinstance(library, ReferenceIndex)]
     predicted = tuple(library for library in libraries if library.kind == "predicted")
-    measured = tuple(library for library in libraries if library.kind == "reference")
-    with_products = tuple(library for library in predicted if library.info()["products"])
+    measured = tuple(library for library in built if library.kind == "reference")
+    with_products = tuple(library for library in built if library.info()["products"])
     peak_index = lru_cache(maxsize=1)(partial(PeakIndex, measured))
-    return OpenLibraries(
-        model, libraries, predicted, with_products, measured, peak_index, libraries[0] if parents else None
-    )
+    given = libraries[0] if parents else None
+    return OpenLibraries(model, tuple(libraries), predicted, with_products, measured, peak_index, given)
 
 
-def _upgrade_command(library: ReferenceIndex, model: Model) -> str:
+def _upgrade_command(library: AnyIndex, model: Model) -> str:
     words = ["chopper", "upgrade", str(library.path)]
     if model.path != SHIPPED.resolve():
         words += ["--model", str(model.path)]

@@ -13,6 +13,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from chopper.building.pathways import Pathways
 from chopper.building.workers import chunks
 from chopper.chemistry.isotopes import isotopologue
 from chopper.chemistry.structure import Structure
@@ -21,7 +22,6 @@ from chopper.library.reader import Index
 from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
 from chopper.prediction.predict import chop_structure, predicted_anew, with_predictions
-from chopper.reactions.pathways import Pathways
 from chopper.reactions.products import Product, products_along
 from chopper.reactions.routes import NO_STEP, Routes, Rules
 from matcher.candidates.by_precursor import MassWindows, mass_windows

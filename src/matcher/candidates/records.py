@@ -89,6 +89,7 @@ class Pairs(NamedTuple):
     site_group: np.ndarray  # products of one parent and reaction share a number, and every other pair has its own
     is_fallback: np.ndarray  # its adduct is not the one that the query states
     ramp: np.ndarray  # 0 unless the search is by ramp, which is how it finds its candidates
+    left_out: np.ndarray  # (pairs, 2), as in `Listed`
     # Pair `i` has the standards whose numbers are `standards[standards_start[i]:standards_start[i + 1]]`.
     standards_start: np.ndarray
     standards: np.ndarray

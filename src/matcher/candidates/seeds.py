@@ -9,10 +9,11 @@ import numpy as np
 from chopper.building.starter import starter_library
 from chopper.edits.changes import formula_distances
 from chopper.edits.molecules import MOST_ATOMS, counts_of, formula_key
-from chopper.library.reader import Index
 from chopper.model.embedding import unpack_vectors
 from chopper.model.weights import Model
 from chopper.prediction.compound import Compound
+from matcher.candidates.libraries import AnyIndex
+from matcher.candidates.reference.library import ReferenceIndex
 from matcher.scores.spectrum_embedding import similarities
 
 # These only choose the seeds, and were set on the calibration spectra.
@@ -29,20 +30,20 @@ class Seed(NamedTuple):
 
 
 @lru_cache(maxsize=1)
-def seed_index(libraries: tuple[Index, ...], model: Model) -> "SeedIndex":
+def seed_index(libraries: tuple[AnyIndex, ...], model: Model) -> "SeedIndex":
     """Index some open libraries, and the starter library after them. The last one made is kept."""
     return SeedIndex([*libraries, _starter()], model)
 
 
 @cache
-def _starter() -> Index:
-    return Index(starter_library())
+def _starter() -> ReferenceIndex:
+    return ReferenceIndex(starter_library())
 
 
 class SeedIndex:
     """The embeddings of all structures of some libraries, in memory. Of those with one skeleton, the first stands."""
 
-    def __init__(self, libraries: Sequence[Index], model: Model) -> None:
+    def __init__(self, libraries: Sequence[AnyIndex], model: Model) -> None:
         self._libraries = [each for each in libraries if each.model_id == model.id]
         self._place: dict[str, int] = {}
         formulas: dict[str, int] = {}

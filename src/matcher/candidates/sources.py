@@ -2,9 +2,18 @@
 
 import numpy as np
 
-from matcher.candidates.by_precursor import add_listed, add_standards, mass_windows, precursor_windows
+from chopper.library.reader import Index
+from matcher.candidates.by_precursor import (
+    Listed,
+    MassWindows,
+    add_listed,
+    add_standards,
+    mass_windows,
+    precursor_windows,
+)
 from matcher.candidates.guesses import add_guesses
 from matcher.candidates.hits import GOOD_FIT
+from matcher.candidates.libraries import AnyIndex
 from matcher.candidates.request import Request, Source
 from matcher.candidates.whole_library import add_analogues, add_ramps
 from matcher.settings.hand_set import COUNTING_PRODUCTS, GOOD_KNOWN_HIT
@@ -16,11 +25,11 @@ def listed_compounds(request: Request) -> None:
     """Offer the predicted libraries' compounds that have a query's mass."""
     windows = mass_windows(request.queries, request.queries.with_precursor)
     libraries = request.libraries.predicted
-    listed = [library.compounds_between(windows.masses) for library in libraries]
-    compounds = sum(len(np.unique(found.handle)) for found in listed)
-    request.make_room(sum(len(found.handle) for found in listed), compounds)
-    for library, found in zip(libraries, listed):
-        add_listed(request.collector, library, windows, found)
+    listed = [_find_listed(request, library, windows) for library in libraries]
+    compounds = sum(len(np.unique(each.found.handle)) for each in listed)
+    request.make_room(sum(len(each.found.handle) for each in listed), compounds)
+    for library, own in zip(libraries, listed):
+        add_listed(request.collector, library, windows, own)
 
 
 def standards(request: Request) -> None:
@@ -56,7 +65,7 @@ def other_adducts(request: Request) -> None:
         return
     windows = mass_windows(queries, chosen, as_fallback=True)
     for library in request.libraries.predicted:
-        add_listed(request.collector, library, windows, library.compounds_between(windows.masses))
+        add_listed(request.collector, library, windows, _find_listed(request, library, windows))
     if not queries.settings.over_whole_library:
         for library in request.libraries.measured:
             found = library.spectra_between(precursor_windows(queries, chosen))
@@ -116,6 +125,16 @@ SOURCES: tuple[Source, ...] = (
 )
 
 
+def _find_listed(request: Request, library: AnyIndex, windows: MassWindows, only_halogenated: bool = False) -> Listed:
+    """Look a library's compounds up by mass. Of a long list that is not built, only the likeliest are taken."""
+    if isinstance(library, Index):
+        between = library.halogenated_between if only_halogenated else library.compounds_between
+        return Listed.whole(between(windows.masses))
+    from matcher.candidates.crowds import choose_listed  # it brings in RDKit
+
+    return choose_listed(request.queries, request.libraries.model, library, windows, only_halogenated)
+
+
 def _add_isotope_peaks(request: Request, chosen: np.ndarray, as_fallback: bool) -> None:
     """Offer isotope peaks to the chosen queries (n,).
 
@@ -127,7 +146,7 @@ def _add_isotope_peaks(request: Request, chosen: np.ndarray, as_fallback: bool) 
     windows = mass_windows(request.queries, chosen, as_fallback=as_fallback, of_isotope_peaks=True)
     # A similarity to a prediction would not compare with the others' similarities to standards.
     for library in request.libraries.all if settings.score in ("auto", "fit") else request.libraries.predicted:
-        add_listed(request.collector, library, windows, library.halogenated_between(windows.masses))
+        add_listed(request.collector, library, windows, _find_listed(request, library, windows, only_halogenated=True))
 
 
 def _find_borne_out(request: Request) -> np.ndarray:

@@ -78,6 +78,7 @@ _compare = click.option(
 @click.option("--marks", type=PATH, metavar="FILE", help="Your own table of marks, in place of the shipped one.")
 @options.matching
 @options.beyond_lists
+@options.scheduler
 @options.prior
 @options.occurrence
 @click.option("--explain", is_flag=True, help="Give each peak's formula, and the best structure's fragments.")
@@ -94,6 +95,7 @@ def annotate(
     jobs: int,
     model: Path | None,
     parents: Path | None,
+    scheduler: str | None,
     **given: Any,
 ) -> None:
     """Say of every feature in FILES as much as is sure: a structure, a lipid species, a class or a formula.
@@ -121,8 +123,13 @@ def annotate(
             check_replaceable(output, overwrite)
         own["table"] = AnnotationOptions(**own).read_tables()
         check_tables(output, own["table"])
-    with matcher.Searcher(libraries, model=model, parents=parents) as searcher, console.stage_bars() as progress:
-        study = matcher.annotate(spectra, searcher, matcher.Settings(**given), jobs=jobs, progress=progress, **own)
+    with (
+        options.open_searcher(libraries, model, parents, jobs, given["propose"]) as searcher,
+        console.stage_bars() as progress,
+    ):
+        study = matcher.annotate(
+            spectra, searcher, matcher.Settings(**given), jobs=jobs, scheduler=scheduler, progress=progress, **own
+        )
         if output:
             if progress:
                 progress("Writing", 0, None)

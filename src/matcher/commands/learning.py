@@ -57,7 +57,7 @@ def evaluate(
     asked = {name: given.pop(name) for name in ("scores", "truth", "leave_out", "output")}
     if not given.pop("overwrite") and asked["output"]:
         protect_foreign(asked["output"] / name for name in SAVED_FILES)
-    with matcher.Searcher(libraries, model=model) as searcher:
+    with options.open_searcher(libraries, model) as searcher:
         figures = matcher.evaluate(spectra, searcher, matcher.Settings(**given), **asked)
     if as_json:
         click.echo(json.dumps(figures, indent=2))

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+import matcher
 from chopper.commands import console
 from chopper.commands.console import PATH
 from matcher.settings.choices import REACTION_MODES
@@ -14,8 +15,8 @@ libraries = click.option(
     "libraries",
     type=PATH,
     multiple=True,
-    metavar="LIB.db",
-    help="A library of either kind; may be repeated.  [default: the starter library]",
+    metavar="LIB",
+    help="A library, a file of structures, or a source such as hmdb; may be repeated.  [default: the starter library]",
 )
 reading = console.options(
     click.option(
@@ -119,3 +120,23 @@ beyond_lists = console.options(
     ),
     console.rule_options,
 )
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+
+
+def open_searcher(
+    libraries: tuple[Path, ...],
+    model: Path | None,
+    parents: Path | None = None,
+    jobs: int | None = None,
+    with_seeds: bool = False,
+) -> "matcher.Searcher":
+    """Open the libraries, with a bar for a list that is downloaded, indexed, or embedded `with_seeds`."""
+    from chopper.building.workers import all_cores
+
+    with console.stage_bars() as progress:
+        searcher = matcher.Searcher(
+            libraries, model=model, parents=parents, jobs=jobs or all_cores(), progress=progress
+        )
+        if with_seeds:
+            searcher.open_libraries.embed_lists()
+    return searcher

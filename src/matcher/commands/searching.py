@@ -33,6 +33,7 @@ from matcher.settings.choices import RAMP_FORMULAS, SCORES
     "--min-confidence", type=click.FloatRange(0, 1), default=0.0, metavar="P", help="Keep only hits at least this sure."
 )
 @options.beyond_lists
+@options.scheduler
 @options.prior
 @options.occurrence
 @click.option("--ramp-formula", type=click.Choice(RAMP_FORMULAS), default="optimized", help="For --score ramp.")
@@ -56,6 +57,7 @@ def search(
     jobs: int | None,
     model: Path | None,
     parents: Path | None,
+    scheduler: str | None,
     **given: Any,
 ) -> None:
     """Rank candidate structures for every spectrum in FILES, or in - for standard input.
@@ -79,9 +81,9 @@ def search(
         format_of(output)
         check_output(output, [*files, *libraries, *filter(None, [parents]), Path(settings.rules)])
         check_replaceable(output, overwrite)
-    with matcher.Searcher(libraries, model=model, parents=parents) as searcher:
+    with options.open_searcher(libraries, model, parents, jobs, settings.propose) as searcher:
         jobs = jobs or (all_cores() if is_worth_workers(searcher.open_libraries, resolve(settings)) else 1)
-        results = summary.watching(searcher.search(spectra, settings, jobs=jobs))
+        results = summary.watching(searcher.search(spectra, settings, jobs=jobs, scheduler=scheduler))
         if output:
             with console.progress_bar("Searching") as progress:
                 matcher.write_results(
@@ -96,7 +98,7 @@ def search(
     elif summary.statuses["no candidate"] > summary.spectra / 2:
         log.info("If you expected candidates, check --precursor-tol, --polarity and --adduct.")
     if not (libraries or parents) and summary.statuses["no candidate"]:
-        log.info("The starter library is small. For a larger one, see `chopper build --help`, and give it with -l.")
+        log.info("The starter library is small. Give a larger one, such as -l hmdb, or any file of structures.")
 
 
 def _print(results: Iterable["matcher.Result"], layout: str, settings: "matcher.Settings") -> None:
@@ -137,5 +139,5 @@ def serve(studies: tuple[Path, ...], libraries: tuple[Path, ...], model: Path | 
     """
     from chopper.building.workers import all_cores
 
-    with matcher.Searcher(libraries, model=model) as searcher:
+    with options.open_searcher(libraries, model) as searcher:
         matcher.serve(searcher, studies=studies, jobs=all_cores(), **given)

@@ -13,8 +13,12 @@ from chopper.prediction.compound import Compound
 from matcher.scores.compiling_ahead import wait_for_compiling
 from matcher.scores.packing import pack_compounds, pack_forms
 from matcher.scores.predicted import PredictionMatch, QueryPeaks, match_predictions
+from matcher.scores.queries import Queries
 from matcher.scores.spectrum_embedding import similarities, spectrum_embedding
-from matcher.spectra.signal import Signal, distinct_views, energy_weights
+from matcher.spectra.signal import Signal, distinct_views, energy_weights, views_of
+
+# Of the fields of an `EmbeddingMatch`, where no fragment is predicted. They only choose what is.
+_SCREENING_WEIGHTS = np.array([14.0, 5.0, 0.1, 0.15, 0.6])
 
 
 class Pairings(NamedTuple):
@@ -72,3 +76,14 @@ def _measure_structures(steps: np.ndarray, scale: np.ndarray, model: Model) -> n
         direction = np.rint(weights[None] * (32_000 / size)).astype(np.int16)
         priors.append(size * similarities(direction, np.zeros_like(each), steps, scale.astype(np.float32), each))
     return np.array([norm, *priors, steps[:, -1] * scale / REPETITION_SCALE])
+
+
+def screening_scores(
+    queries: Queries, query: int, adduct: Adduct, steps: np.ndarray, scale: np.ndarray, model: Model
+) -> np.ndarray:
+    """Return the rough log odds (n,) of some structures for one query and ion type, by their embeddings alone."""
+    views = views_of(queries.precursors, np.array([query]), [adduct], np.zeros(1, np.int64))
+    direction = spectrum_embedding(model, queries.settings.regime).directions(queries.signal, views)
+    each = np.arange(len(steps))
+    similarity = similarities(direction, np.zeros_like(each), steps, scale, each)
+    return np.asarray(_SCREENING_WEIGHTS @ np.vstack([similarity, _measure_structures(steps, scale, model)]))

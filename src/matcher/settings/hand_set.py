@@ -7,6 +7,7 @@ All other weights are fitted. Limits of work and of display stand beside their c
 GOOD_KNOWN_HIT = 0.3  # A listed hit of this confidence spares the search for other adducts and for products.
 COUNTING_PRODUCTS = 0.1  # From this summed confidence of a query's products, all their sites are tried.
 LIFT_THAT_NEEDS_RIVALS = 2.0  # In log odds. A list that lifts a compound further above its occurrence is a guess.
+LONG_LIST = 250_000  # Compounds. A longer list holds mostly what was only ever made, and is pruned if it is not built.
 WORTH_RIVALS = 0.1  # A formula's suspects get rivals if they would else have this probability together.
 LIFT_OF_A_PARENT = 2.0  # Products get them at so many times less, as a run may yet show their parent.
 OWN_PARENT = 0.7  # From this probability by its spectrum alone, a compound of the run is taken as a parent.

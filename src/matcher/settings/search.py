@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
-from pathlib import PurePath
+from pathlib import Path
 from typing import Any
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
 from chopper.errors import InputError
+from chopper.files.unpack import library_name
 from matcher.settings.choices import RAMP_FORMULAS, REACTION_MODES, SCORES
 from matcher.spectra.tolerance import Tolerance, parse_tolerance
 
@@ -138,6 +139,6 @@ def resolve(settings: Settings) -> ResolvedSettings:
         "precursor_tol": precursor,
         "fragment_tol": parse_tolerance(settings.fragment_tol or (precursor if precursor.is_coarse else "0.01Da")),
         "adducts": tuple(map(parse_adduct, settings.adducts)),
-        "known": tuple(PurePath(name).name.removesuffix(".db") for name in settings.known),
+        "known": tuple(library_name(Path(name)) for name in settings.known),
     }
     return ResolvedSettings(**{field.name: getattr(settings, field.name) for field in fields(Settings)} | parsed)

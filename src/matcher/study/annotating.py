@@ -54,6 +54,7 @@ def annotate(
     settings: Settings | None = None,
     *,
     jobs: int = 1,
+    scheduler: str | None = None,
     progress: Progress | None = None,
     min_confidence: float = 0.8,
     table: Table | Sequence[Table] | None = None,
@@ -78,6 +79,7 @@ def annotate(
         searcher: Its libraries give the candidates.
         settings: Those that choose a score and the hits to show do not apply.
         jobs: How many processes may work.
+        scheduler: The address of a Dask scheduler, whose workers then search the features.
         progress: Called with a stage's name, how much of it is done, and of how much.
         min_confidence: How sure an annotation must be.
         table: A feature table, whose rows and areas are joined in; or one for each export.
@@ -126,7 +128,8 @@ def annotate(
     settings = _as_annotating(settings or Settings())
     model = searcher.open_libraries.model.path
     own = {"annotate": options.resolved(), "model_file": None if model == SHIPPED.resolve() else readable(str(model))}
-    annotator = _Annotator(searcher.open_libraries, resolve(settings), options, jobs, progress or (lambda *_: None))
+    libraries = replace(searcher.open_libraries, scheduler=scheduler)
+    annotator = _Annotator(libraries, resolve(settings), options, jobs, progress or (lambda *_: None))
     return annotator.make_study(spectra, searcher.provenance(settings) | own)
 
 

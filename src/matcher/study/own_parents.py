@@ -36,7 +36,7 @@ def with_own_products(
     probability = probabilities(tree)
     if not (parents := sure_parents(tree, probability, libraries)):
         return tree
-    from chopper.reactions.pathways import rules_named, trace_pathways  # these bring in RDKit
+    from chopper.building.pathways import rules_named, trace_pathways  # these bring in RDKit
     from chopper.reactions.routes import Budget
 
     budget = Budget(_FOLLOWED, _LEAST_ROUTE, _MOST_LATER_ROUTES)

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -100,16 +100,19 @@ def _list_sizes(candidates: Candidates, sizes: Mapping[str, int]) -> np.ndarray:
 def _log_prior(candidates: Candidates, column: str | None) -> np.ndarray:
     if not column:
         return np.zeros(len(candidates))
-    values = [
-        max((_number_in(listing.extra, column) for listing in structure.listings), default=0.0)
-        for structure in candidates.structures
-    ]
-    return PRIOR_COLUMN_POWER * np.log1p(values)[candidates.pairs.structure]
+    fields = [[json.loads(listing.extra) for listing in structure.listings] for structure in candidates.structures]
+    return log_prior_of(fields, column)[candidates.pairs.structure]
 
 
-def _number_in(extra: str, column: str) -> float:
+def log_prior_of(fields: Sequence[Sequence[Mapping[str, str]]], column: str) -> np.ndarray:
+    """Return the log prior (n,) by the user's column, from the extra fields of each structure's listings."""
+    values = [max((_number_in(each, column) for each in own), default=0.0) for own in fields]
+    return PRIOR_COLUMN_POWER * np.log1p(values)
+
+
+def _number_in(extra: Mapping[str, str], column: str) -> float:
     """The number in a column of a compound's extra fields. What is missing, negative or no number counts as 0."""
-    text = next((value for key, value in json.loads(extra).items() if key.lower() == column.lower()), "0")
+    text = next((value for key, value in extra.items() if key.lower() == column.lower()), "0")
     try:
         value = float(re.sub(r",(?=\d{3}(\D|$))", "", text).replace(",", "."))
     except ValueError:

@@ -9,7 +9,8 @@ from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.formula import formula_mass, parse_formula
 from matcher.candidates.hits import Hit, Result, describe_evidence
 from matcher.inference.answers.claims import Claims, Sum, Sums
-from matcher.inference.answers.classes import Memberships
+from matcher.inference.answers.class_votes import load_weights, votes_of
+from matcher.inference.answers.classes import Memberships, is_conjugate
 from matcher.inference.answers.compounds import link_of, share_answers
 from matcher.inference.answers.hits import inherit_hit, name_of
 from matcher.inference.answers.notes import Notes
@@ -39,6 +40,7 @@ class _Claim(NamedTuple):
     confidence: float | None = None
     leaves: Sum | None = None  # None for a class
     has_open_site: bool = False
+    is_voted: bool = False  # a class of a list's own column
 
 
 class _Ion(NamedTuple):
@@ -62,6 +64,8 @@ class Answers:
         self._claims = Claims(posterior, self.shares)
         self._memberships = Memberships(posterior, weighting)
         self._class_names = posterior.run.classes.names
+        self._has_listed_classes = any(self._tree.structures.listed_classes)
+        self._conjugates = {each.name for each in posterior.run.classes.classes if is_conjugate(each.atoms)}
         self._notes = Notes(posterior, vetoed, self._memberships.marking_nodes, min_confidence)
         self._ions = {
             member.feature: _Ion(number, group, member)
@@ -83,7 +87,7 @@ class Answers:
         hits = self._hits(feature, structures)
         guesses = self._guesses(feature, sums) if self._has_formulas else []
         classes = self.shares.probability[rows] @ self._memberships.of(self.shares.leaf[rows])
-        of_class = self._class_claim(classes, hits)
+        of_class = self._with_votes(self._class_claim(classes, hits), rows)
         of_sets = {
             found.kind: _Claim("", "3", found.name, _rounded(leaves.probability), leaves)
             for found, leaves in reversed(sums.sets.items())
@@ -244,9 +248,21 @@ class Answers:
             return _Claim()
         return _Claim("class", "3", self._class_names[best], max(_rounded(probabilities[best]), structure))
 
+    def _with_votes(self, own: _Claim, rows: slice) -> _Claim:
+        """Take a list's own class if it is sure, unless a class of the table is, and is more than a conjugate."""
+        if not self._has_listed_classes or (self._is_sure(own) and own.text not in self._conjugates):
+            return own
+        votes = votes_of(self._tree, self.shares.leaf[rows], self.shares.probability[rows])
+        claims = (
+            _Claim("class", "3", each.name, _rounded(each.probability(load_weights())), is_voted=True) for each in votes
+        )
+        return next(filter(self._is_sure, claims), own)
+
     def _evidence(self, feature: int, answer: _Claim) -> str:
         if feature in self._ions and self._ions[feature].member != self._ions[feature].group.best_ion:
             return self._by_link(feature)
+        if answer.is_voted:
+            return describe_evidence([("listed isomers", float(log_odds(answer.confidence or 0)))])
         if answer.leaves:
             return self._claims.describe(feature, [answer.leaves])[0]
         leaves = self._claims.own_leaves(feature)

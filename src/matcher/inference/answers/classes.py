@@ -150,6 +150,11 @@ def _is_cho_skeleton(atoms: Counter[str]) -> bool:
     return atoms.keys() <= set("CHO") and atoms["C"] >= _SMALLEST_SKELETON
 
 
+def is_conjugate(atoms: Counter[str]) -> bool:
+    """Whether a class of so few atoms is a small part of C, H and O, as a glycoside is, and so says little."""
+    return atoms.keys() <= set("CHO") and "O" in atoms and not _is_cho_skeleton(atoms)
+
+
 def _marking_nodes(posterior: Posterior) -> np.ndarray:
     """The node (features,) whose ion type losses count from: the likeliest formula's, or else the plain ion."""
     tree = posterior.tree

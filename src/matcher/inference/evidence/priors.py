@@ -13,10 +13,12 @@ from matcher.candidates.features.batch import shortness
 from matcher.candidates.records import OF_A_LIBRARY
 from matcher.inference.hypotheses.tree import Tree
 from matcher.scores.calibration import Features, sigmoid
+from matcher.settings.hand_set import LONG_LIST
 
 # These only centre or shape a term.
 _CLEAR_LEAD = 6.0  # log odds
 _WELL_KNOWN = 1.5  # log odds of occurrence
+_FEW_ISOMERS = 10
 _USUAL_CARBONS = 15
 _USUAL_ROUTE = -3.0  # a log probability
 
@@ -79,6 +81,36 @@ def list_size_terms(tree: Tree) -> Features:
     structures = tree.structures
     lift = (shortness(structures.list_size) - structures.occurrence).clip(min=0)
     return {"short list, beyond its occurrence": tree.of_structures(lift)}
+
+
+def crowding_terms(tree: Tree) -> Features:
+    """To be on a long list says less, the more isomers it has that no shorter list has.
+
+    Those that were left out unpredicted count too. A compound that is met keeps most of its odds.
+    """
+    structures = tree.structures
+    leaves = np.flatnonzero(tree.of_structures(np.isfinite(structures.list_size) & (structures.made_as == "")))
+    if not len(leaves):
+        return {}
+    own = tree.leaves.structure[leaves]
+    lists, of_list = np.unique(structures.list_size[own], return_inverse=True)
+    _, crowd, sizes = np.unique(
+        tree.leaves.node[leaves] * len(lists) + of_list, return_inverse=True, return_counts=True
+    )
+    crowding = np.log1p((sizes[crowd] + structures.left_out[own, 0]) / _FEW_ISOMERS)
+    is_met = np.tanh(structures.occurrence[own] / _WELL_KNOWN)
+    is_long = structures.list_size[own] > LONG_LIST
+    of_listed = {
+        "among many isomers": crowding * (1 - is_met),
+        "among many isomers, but met": crowding * is_met,
+        "among many isomers of a long list": crowding * (1 - is_met) * is_long,
+        "only on a long list": is_long * (1 - is_met),
+        "only on a long list, but met": is_long * is_met,
+    }
+    terms = {name: np.zeros(len(tree)) for name in of_listed}
+    for name, values in of_listed.items():
+        terms[name][leaves] = values
+    return terms
 
 
 def rival_terms(tree: Tree) -> Features:

@@ -36,6 +36,7 @@ EVIDENCE = (
     Evidence("your prior", priors.user_prior_terms),
     Evidence("unlisted isomers", priors.unlisted_isomer_terms),
     Evidence("library", priors.list_size_terms),
+    Evidence("library", priors.crowding_terms),
     Evidence("origin", priors.origin_terms),
     Evidence("rivals", priors.rival_terms),
     Evidence("marks", marks.mark_terms),
@@ -78,7 +79,19 @@ def weighed(
                 column = linear({term: sources[name][term] for term in terms}, terms)
                 log_ratios[:, COLUMNS.index(name)] += column * applies
     log_ratios[is_rough] += _of_the_unlisted(tree, log_ratios)[tree.feature[is_rough]]
-    return tree.with_leaves(log_ratios=log_ratios)
+    return tree.with_leaves(log_ratios=_with_the_left_out(tree, log_ratios))
+
+
+def _with_the_left_out(tree: Tree, log_ratios: np.ndarray) -> np.ndarray:
+    """Add the weight of the listed structures that were never predicted to what is unlisted."""
+    times = tree.of_structures(tree.structures.left_out[:, 1])
+    leaves = np.flatnonzero(times)
+    if len(leaves):
+        log_weights = log_ratios.sum(axis=1)
+        inherited = log_weights.copy()
+        np.logaddexp.at(inherited, tree.heirs()[leaves], log_weights[leaves] + np.log(times[leaves]))
+        log_ratios[:, SPECTRUM] += inherited - log_weights
+    return log_ratios
 
 
 def _of_the_unlisted(tree: Tree, log_ratios: np.ndarray) -> np.ndarray:

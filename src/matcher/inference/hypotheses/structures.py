@@ -9,6 +9,7 @@ import numpy as np
 
 from chopper.errors import StructureError
 from matcher.candidates.features.batch import FeatureBatch, shortness
+from matcher.candidates.listed_classes import listed_classes
 from matcher.candidates.records import Candidates
 from matcher.inference.hypotheses.own_standards import OwnStandards
 from matcher.inference.hypotheses.pair_scores import PairScores
@@ -63,6 +64,10 @@ def measure_structures(
         ionising_groups=np.zeros((len(pair), len(IONISING_GROUPS)), np.bool_),
         hit=nothing,
         library_values=nothing,
+        left_out=pairs.left_out[pair],
+        listed_classes=objects([listed_classes(candidates.structures[each]) for each in pairs.structure[pair].tolist()])
+        if libraries
+        else nothing,
     )
 
 

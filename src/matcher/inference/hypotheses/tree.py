@@ -98,6 +98,8 @@ class Structures(NamedTuple):
     # What is shown, once a run's tree is pruned. Each is None before that.
     hit: np.ndarray
     library_values: np.ndarray  # a dict, if any were asked for
+    left_out: np.ndarray  # (structures, 2), as in `Listed`
+    listed_classes: np.ndarray  # what its lists' own columns of classes say: a tuple of names, the narrowest first
 
 
 class Leaves(NamedTuple):
@@ -195,6 +197,15 @@ class Tree:
     def normalise(self, log_weights: np.ndarray) -> np.ndarray:
         """Turn the leaves' summed evidence (leaves,) into probabilities, which add up to 1 for each feature."""
         return self.by_feature.softmax(log_weights)
+
+    def heirs(self) -> np.ndarray:
+        """Find the leaf (leaves,) that would stand for each one's structure if no library had it."""
+        leaves = self.leaves
+        heir = np.flatnonzero(leaves.kind == LeafKind.NONE_OF_THESE)[self.feature]
+        for kind, applies in ((LeafKind.UNLISTED, True), (LeafKind.UNLISTED_MEMBER, leaves.in_set)):
+            of_node = self.best_of_node(np.where(leaves.kind == kind, np.arange(len(self)), NONE))
+            heir = np.where((of_node != NONE) & applies, of_node, heir)
+        return heir
 
     def without_leaves(self, is_dropped: np.ndarray) -> "Tree":
         """Drop some leaves (leaves,), and the nodes that then have none."""

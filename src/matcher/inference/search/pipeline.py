@@ -7,14 +7,15 @@ Each record is frozen and points only at earlier ones, so a batch's memory is fr
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import lru_cache, partial
 from itertools import chain, repeat
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from chopper.building.workers import ordered_map
 from chopper.errors import InputError, log
-from chopper.model.weights import Model, load_model
+from chopper.model.weights import SHIPPED, Model, load_model
+from chopper.version import __version__
 from matcher.candidates.by_precursor import Exclusion
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.candidates.guesses import read_guess, wrong_mass
@@ -25,6 +26,7 @@ from matcher.inference.search.ranking.ranks import rank_batch
 from matcher.inference.search.scores import score_batch
 from matcher.scores.compiling_ahead import start_compiling
 from matcher.scores.queries import prepare_queries
+from matcher.settings.hand_set import LONG_LIST
 from matcher.settings.search import ResolvedSettings
 from matcher.spectra.spectrum import Spectrum
 
@@ -33,6 +35,8 @@ T = TypeVar("T")
 # The sizes are set by hand, to keep a search within a few hundred MB. None changes a result.
 _BATCH = 4000  # spectra
 _SLOW_BATCH = 100  # spectra of a slow search; small batches keep all workers and the progress bar moving
+_CROWDED_BATCH = 10  # spectra, each of which may take seconds in a long list
+_SHORT_LIST = 2000  # compounds, which are predicted sooner than a worker starts
 PROPOSED_AT_ONCE = 8  # spectra, each of which takes about a second
 _BATCH_PEAKS = 2_000_000
 _MOST_SPECTRA_BY_COMPOUNDS = 2 * 10**9  # so that even listing the candidates takes little memory
@@ -74,15 +78,17 @@ def map_with_libraries(
     jobs: int,
 ) -> Iterator[T]:
     """Do the `work`, which is picklable, on each batch in order. Each other process opens the libraries itself."""
-    in_worker = _InWorker(
-        tuple(library.path for library in libraries.all), libraries.model.path, libraries.traced, work
-    )
+    # A cluster's workers have other working folders, and may have the package elsewhere.
+    paths = tuple(each.path.absolute() if each.path.exists() else each.path for each in libraries.all)
+    names = tuple(each.name for each in libraries.all)
+    model = None if libraries.model.path == SHIPPED.resolve() else libraries.model.path
+    in_worker = _InWorker(_Opening(paths, names, model, _identity_of(libraries)), libraries.traced, work)
 
     def here(batch: list[S]) -> Iterable[T]:
         """Do a batch in this process. Beside workers it is done at once, or they would wait while it is streamed."""
         return work(batch, libraries) if jobs == 1 else list(work(batch, libraries))
 
-    return chain.from_iterable(ordered_map(in_worker, batches, jobs, here=here))
+    return chain.from_iterable(ordered_map(in_worker, batches, jobs, libraries.scheduler, here))
 
 
 def run_batches(
@@ -98,6 +104,8 @@ def run_batches(
     libraries.check(settings)
     start_compiling()
     libraries = libraries.with_pathways(settings, jobs)
+    if settings.propose:
+        libraries.embed_lists()
     work = partial(_search_batch, settings=settings, excludes=excludes, finish=finish)
     batches = _split_into_batches(spectra, min(most, _largest_batch(libraries, settings)))
     return map_with_libraries(work, batches, libraries, jobs)
@@ -106,7 +114,15 @@ def run_batches(
 def is_worth_workers(libraries: OpenLibraries, settings: ResolvedSettings) -> bool:
     """Whether the search does so much for each spectrum that starting worker processes pays."""
     products = bool(libraries.with_products or libraries.parents) and settings.reactions != "never"
-    return products or settings.propose or settings.explain or settings.score == "ramp"
+    is_unbuilt = any(each.size > _SHORT_LIST for each in libraries.lists)
+    return (
+        products
+        or is_unbuilt
+        or bool(libraries.scheduler)
+        or settings.propose
+        or settings.explain
+        or settings.score == "ramp"
+    )
 
 
 def _search_batch(
@@ -137,6 +153,8 @@ def _score_and_rank(batch: FeatureBatch, libraries: OpenLibraries) -> Iterable[R
 
 
 def _largest_batch(libraries: OpenLibraries, settings: ResolvedSettings) -> int:
+    if any(each.size > LONG_LIST for each in libraries.lists):
+        return _CROWDED_BATCH
     compounds = sum(library.info()["compounds"] for library in libraries.predicted)
     crowding = compounds * (_COARSE_CROWDING if settings.precursor_tol.is_coarse else 1)
     return 1 + _MOST_SPECTRA_BY_COMPOUNDS // max(crowding, 1)
@@ -156,20 +174,45 @@ def _split_into_batches(spectra: Iterable[Spectrum], size: int) -> Iterator[list
         yield batch
 
 
+class _Opening(NamedTuple):
+    """What a worker opens."""
+
+    libraries: tuple[Path, ...]
+    names: tuple[str, ...]
+    model: Path | None
+    identity: str  # what it must then find
+
+
 @dataclass(frozen=True)
 class _InWorker:
     """The work on a batch, for a process that opens the libraries itself."""
 
-    libraries: tuple[Path, ...]
-    model: Path
+    opening: _Opening
     traced: Traced | None
     work: Callable[[list[Any], OpenLibraries], Iterable[Any]]
 
     def __call__(self, batch: list[Any]) -> Iterable[Any]:
-        return list(self.work(batch, replace(_open_in_worker(self.libraries, self.model), traced=self.traced)))
+        return list(self.work(batch, replace(_open_in_worker(self.opening), traced=self.traced)))
 
 
-@cache
-def _open_in_worker(libraries: tuple[Path, ...], model: Path) -> OpenLibraries:
+def _identity_of(libraries: OpenLibraries) -> str:
+    """Sum up the release, the model and the libraries' contents. A cluster's worker outlives a change to any."""
+    files = [each.path.stat().st_mtime_ns if each.path.is_file() else 0 for each in libraries.all]
+    return repr((__version__, libraries.model.id, list(libraries.sizes.values()), files))
+
+
+@lru_cache(maxsize=2)
+def _open_in_worker(opening: _Opening) -> OpenLibraries:
     log.disabled = True  # the parent has given the same warnings
-    return open_libraries(libraries, load_model(model))
+    try:
+        libraries = open_libraries(opening.libraries, load_model(opening.model))
+    finally:
+        log.disabled = False
+    for library, name in zip(libraries.all, opening.names):
+        library.name = name
+    if _identity_of(libraries) != opening.identity:
+        raise InputError(
+            "A worker finds other libraries or another chopmatch. Do not change a library during a search; "
+            "on a cluster, every machine needs the same release, and the same files under the same paths."
+        )
+    return libraries

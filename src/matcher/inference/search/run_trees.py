@@ -13,7 +13,7 @@ from matcher.inference.hypotheses.class_signs import class_log_odds
 from matcher.inference.hypotheses.formulas import judge_formulas
 from matcher.inference.hypotheses.growing import REACH, Grower
 from matcher.inference.hypotheses.pair_scores import score_pairs
-from matcher.inference.hypotheses.tree import LeafKind, Tree, objects, take_rows
+from matcher.inference.hypotheses.tree import Tree, objects, take_rows
 from matcher.inference.search.challenging import weighed_against_rivals
 from matcher.inference.search.ranking.ranks import rank_pairs
 from matcher.inference.search.scores import Scores, scores_of, weights_for
@@ -77,12 +77,8 @@ def pruned(tree: Tree) -> Tree:
     leaves = tree.leaves
     log_weights = leaves.log_ratios.sum(axis=1)
     is_dropped = tree.is_structure & ~_is_likely(tree, log_weights)
-    heir = np.flatnonzero(leaves.kind == LeafKind.NONE_OF_THESE)[tree.feature]
-    for kind, applies in ((LeafKind.UNLISTED, True), (LeafKind.UNLISTED_MEMBER, leaves.in_set)):
-        of_node = tree.best_of_node(np.where(leaves.kind == kind, np.arange(len(tree)), NONE))
-        heir = np.where((of_node != NONE) & applies, of_node, heir)
     inherited = log_weights.copy()
-    np.logaddexp.at(inherited, heir[is_dropped], log_weights[is_dropped])
+    np.logaddexp.at(inherited, tree.heirs()[is_dropped], log_weights[is_dropped])
     log_ratios = leaves.log_ratios.copy()
     log_ratios[:, SPECTRUM] += inherited - log_weights
     tree = tree.with_leaves(log_ratios=log_ratios).without_leaves(is_dropped)

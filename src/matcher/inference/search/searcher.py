@@ -1,6 +1,7 @@
 """The public front of a search."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -20,9 +21,12 @@ class Searcher:
     """Open libraries, ready to be searched. Threads may share a Searcher.
 
     Args:
-        libraries: The paths of libraries of either kind. Without any or `parents`, the starter library.
+        libraries: Each is a library, any file of structures, or a source's name such as "hmdb". Without any or
+            `parents`, the starter library.
         model: A model file, in place of the shipped one.
         parents: A file of structures. They are candidates, and so are their metabolites. It needs no build.
+        jobs: How many processes may index a list at its first use.
+        progress: Called meanwhile with a stage's name, how much of it is done, and of how much.
     """
 
     def __init__(
@@ -31,11 +35,13 @@ class Searcher:
         *,
         model: FilePath | None = None,
         parents: FilePath | None = None,
+        jobs: int = 1,
+        progress: Callable[[str, int, int | None], None] | None = None,
     ) -> None:
         paths = as_paths(libraries) or ([] if parents else [starter_library()])
         weights = load_model(model)
         # For the rest of matcher. Its type is internal, so programs should not rely on it.
-        self.open_libraries = open_libraries(paths, weights, Path(parents) if parents else None)
+        self.open_libraries = open_libraries(paths, weights, Path(parents) if parents else None, jobs, progress)
 
     def __enter__(self) -> Self:
         return self
@@ -69,7 +75,12 @@ class Searcher:
         return provenance_of(self.open_libraries, settings or Settings())
 
     def search(
-        self, spectra: Iterable[Spectrum], settings: Settings | None = None, *, jobs: int = 1
+        self,
+        spectra: Iterable[Spectrum],
+        settings: Settings | None = None,
+        *,
+        jobs: int = 1,
+        scheduler: str | None = None,
     ) -> Iterator[Result]:
         """Rank the libraries' candidates for each spectrum.
 
@@ -77,6 +88,7 @@ class Searcher:
             spectra: A list of spectra, or a stream such as `read_spectra` gives.
             settings: How to search. Without them, the defaults.
             jobs: How many processes may work, as for `chopper.build`.
+            scheduler: The address of a Dask scheduler, whose workers then do the work.
 
         Returns:
             One result for each spectrum, in order and as a stream.
@@ -89,4 +101,5 @@ class Searcher:
         """
         if isinstance(spectra, str | Path | Spectrum):
             raise InputError("Give spectra to search as [spectrum], or as read_spectra(file).")
-        return search_spectra(spectra, self.open_libraries, resolve(settings or Settings()), jobs=jobs)
+        libraries = replace(self.open_libraries, scheduler=scheduler)
+        return search_spectra(spectra, libraries, resolve(settings or Settings()), jobs=jobs)

@@ -1,6 +1,7 @@
 """The right answer for each spectrum, and whether the libraries hold it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -9,8 +10,11 @@ from chopper.errors import InputError
 from chopper.files.tables import delimited_rows, find_delimiter
 from chopper.files.text import head_text, text_lines
 from chopper.files.unpack import members
-from matcher.candidates.by_precursor import Exclusion
+from matcher.candidates.by_precursor import Exclusion, mass_windows
+from matcher.candidates.libraries import AnyIndex
 from matcher.candidates.reference.library import Reference, ReferenceIndex, pack_peaks
+from matcher.scores.queries import prepare_queries
+from matcher.settings.search import Settings, resolve
 from matcher.spectra.spectrum import Spectrum
 
 
@@ -51,12 +55,18 @@ def read_truth(path: Path) -> dict[str, Answer]:
     return truth
 
 
-def is_held(spectrum: Spectrum, answer: str, libraries: Sequence[ReferenceIndex], excludes: Exclusion) -> bool:
+def is_held(spectrum: Spectrum, answer: str, libraries: Sequence[AnyIndex], excludes: Exclusion) -> bool:
     """Whether the libraries hold a spectrum's answer.
 
-    In a reference library, that takes a spectrum of the same polarity which the query may be compared with.
+    In a reference library, that takes a spectrum of the same polarity which the query may be compared with. A list
+    that is not built is looked through at the masses that the precursor could have.
     """
     for library in libraries:
+        if not isinstance(library, ReferenceIndex):
+            queries = prepare_queries([replace(spectrum, adduct=None)], resolve(Settings()))
+            if library.has_structure(answer, mass_windows(queries, queries.with_precursor).masses):
+                return True
+            continue
         keys = library.inchikeys_of(answer)
         if keys and library.kind == "predicted":
             return True

@@ -10,15 +10,17 @@ from typing import TextIO
 
 from rdkit import Chem
 
-from chopper.building.cached import built_in_cache
+from chopper.building.pathways import rules_named, trace_pathways, warn_of_large_parents
 from chopper.building.workers import ordered_map
 from chopper.errors import InputError
 from chopper.files.download import Progress
 from chopper.files.output import as_text, check_output, one_line, replacing
 from chopper.files.unpack import FilePath, as_paths
+from chopper.library.opening import is_list
 from chopper.library.reader import Library
+from chopper.lists.opening import open_list
+from chopper.model.weights import load_model
 from chopper.prediction.compound import Compound
-from chopper.reactions.pathways import rules_named, trace_pathways, warn_of_large_parents
 from chopper.reactions.products import products_along
 from chopper.reactions.routes import Routes, Rules
 
@@ -69,7 +71,7 @@ def products(
     chosen = rules_named(rules)
     parents: list[Compound] = []
     for path in paths:
-        with Library(built_in_cache(path)) as library:
+        with open_list(path, load_model(), jobs) if is_list(path) else Library(path) as library:
             parents += library
     pathways = trace_pathways(parents, chosen, steps, jobs=jobs)
     warn_of_large_parents(pathways)

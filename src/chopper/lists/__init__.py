@@ -1,0 +1,1 @@
+"""Lists of structures that are searched without a build."""
