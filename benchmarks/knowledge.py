@@ -23,9 +23,13 @@ FEWEST_TIMES = 40  # of a method
 MOST_ACIDIC_PH = 4.5
 
 
-def read_tsv(path):
+def read_tsv(path, delimiter="\t"):
     with (gzip.open if path.suffix == ".gz" else open)(path, "rt", encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
+        return list(
+            csv.DictReader(
+                file, delimiter=delimiter, quoting=csv.QUOTE_NONE if delimiter == "\t" else csv.QUOTE_MINIMAL
+            )
+        )
 
 
 def signs_of_use():

@@ -25,6 +25,7 @@ import robustness
 import speed
 import study
 import web
+import whole_spectra
 from harness import WORK, say
 
 SECTIONS = {
@@ -64,6 +65,9 @@ SECTIONS = {
     "unbuilt-serum": lists.serum,
     "natural-products": lists.natural_products,
     "pruning": lists.pruning,
+    "whole-spectra": whole_spectra.casmi,
+    "whole-spectra-by-kind": whole_spectra.by_kind,
+    "export-speed": whole_spectra.export_speed,
     "suspects": annotation.suspects,
     "proposals": proposals.as_shipped,
     "proposals-by-folds": proposals.by_folds,
@@ -76,6 +80,7 @@ FITS = {
     "fit-retention": calibration.fit_retention,
     "fit-occurrence": calibration.fit_occurrence,
     "fit-reactions": reactions.fit_odds,
+    "fit-shaping": whole_spectra.fit_network,
     "fit-groups": proposals.fit_groups,
     "fit-weights": calibration.fit_weights,
     "fit-class-votes": calibration.fit_class_votes,

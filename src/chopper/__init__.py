@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from chopper.building.upgrading import upgrade
     from chopper.chemistry.classes import classes_of
     from chopper.errors import InputError, LibraryError, StructureError
+    from chopper.exports.exporting import export
+    from chopper.exports.products import Product, products, products_of
     from chopper.fragments.explain import Piece
-    from chopper.library.exporting import export
     from chopper.library.reader import Library
-    from chopper.lists.products import products
     from chopper.prediction.fragmentation import Fragment, fragment_ions
     from chopper.readers.record import ReadOptions
 
@@ -27,6 +27,7 @@ __all__ = [
     "Library",
     "LibraryError",
     "Piece",
+    "Product",
     "ReadOptions",
     "StructureError",
     "build",
@@ -34,6 +35,7 @@ __all__ = [
     "export",
     "fragment_ions",
     "products",
+    "products_of",
     "starter_library",
     "upgrade",
 ]
@@ -45,13 +47,15 @@ __getattr__ = lazy_names(
         "Library": "chopper.library.reader",
         "LibraryError": "chopper.errors",
         "Piece": "chopper.fragments.explain",
+        "Product": "chopper.exports.products",
         "ReadOptions": "chopper.readers.record",
         "StructureError": "chopper.errors",
         "build": "chopper.building.build",
         "classes_of": "chopper.chemistry.classes",
-        "export": "chopper.library.exporting",
+        "export": "chopper.exports.exporting",
         "fragment_ions": "chopper.prediction.fragmentation",
-        "products": "chopper.lists.products",
+        "products": "chopper.exports.products",
+        "products_of": "chopper.exports.products",
         "starter_library": "chopper.building.starter",
         "upgrade": "chopper.building.upgrading",
     },

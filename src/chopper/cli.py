@@ -12,13 +12,7 @@ from chopper.commands import console
 from chopper.commands.console import PATH
 from chopper.errors import counted, log
 
-_energy_option = click.option(
-    "--energy",
-    type=click.Choice(("merged", "low", "medium", "high")),
-    default="merged",
-    show_default=True,
-    help="The collision energy to predict intensities for.",
-)
+_ENERGY = "An NCE such as 35, or 20eV, or steps such as 20+35+50; or low, medium, high or merged."
 
 
 @click.group(cls=console.Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -96,7 +90,7 @@ def upgrade(libraries: tuple[Path, ...], **options: Any) -> None:
 @click.option(
     "--top", type=click.IntRange(0), default=0, metavar="N", help="Only the N strongest ions.  [default: all]"
 )
-@_energy_option
+@click.option("--energy", default="merged", show_default=True, metavar="E", help=_ENERGY)
 @console.model_option
 def show(wanted: str, library: Path | None, adduct: str | None, top: int, energy: str, model: Path | None) -> None:
     """List one molecule's fragments: m/z, formula, predicted intensity and structure.
@@ -108,8 +102,10 @@ def show(wanted: str, library: Path | None, adduct: str | None, top: int, energy
     from chopper.chemistry.adducts import parse_adduct
     from chopper.commands.lookup import find_structure
     from chopper.model.weights import load_model
+    from chopper.prediction.energies import as_energy
     from chopper.prediction.fragmentation import Fragmentation
     from chopper.prediction.predict import chop_text
+    from chopper.prediction.whole_spectrum import SpectrumShaper
 
     title, smiles = find_structure(wanted, library)
     shown = Fragmentation(chop_text(smiles, load_model(model)), parse_adduct(adduct) if adduct else None)
@@ -119,7 +115,11 @@ def show(wanted: str, library: Path | None, adduct: str | None, top: int, energy
     click.echo(console.printable(f"{title}  {compound.smiles}".strip()))
     depth = f"{compound.layers} layers{' (less deep, at the work limit)' * compound.limited}"
     precursor = f"{shown.adduct} m/z {shown.precursor_mz:.4f}"
-    click.echo(f"{compound.formula}  {compound.inchikey}  {precursor}  {depth}, {len(ions):,} ions\n")
+    click.echo(f"{compound.formula}  {compound.inchikey}  {precursor}  {depth}, {len(ions):,} ions")
+    shaper = SpectrumShaper(compound, shown.adduct)
+    outside = f" Outside the model: {shaper.outside}." if shaper.outside else ""
+    stated = as_energy(energy)
+    click.echo(f"At {stated}, the precursor keeps {shaper.heights(stated)[-1]:.0%} of the signal.{outside}\n")
     rows = [
         [
             f"{ion.mz:.4f}",
@@ -139,7 +139,7 @@ def show(wanted: str, library: Path | None, adduct: str | None, top: int, energy
 
 @main.command()
 @click.argument("library", type=PATH, metavar="LIB.db")
-@click.option("-o", "--output", type=PATH, required=True, metavar="OUT.msp|.mgf", help="The file to write.")
+@click.option("-o", "--output", type=PATH, required=True, metavar="OUT.msp|.mgf|.csv", help="The file to write.")
 @click.option(
     "--adduct",
     "adducts",
@@ -147,22 +147,44 @@ def show(wanted: str, library: Path | None, adduct: str | None, top: int, energy
     metavar="A",
     help="May be repeated.  [default: [M+H]+, or the molecule's own charge]",
 )
-@_energy_option
+@click.option(
+    "--energy", multiple=True, default=["merged"], show_default=True, metavar="E", help=f"{_ENERGY} May be repeated."
+)
+@click.option(
+    "--min-intensity",
+    type=click.FloatRange(0, 100),
+    default=0.1,
+    show_default=True,
+    metavar="P",
+    help="Leave out peaks below P % of the highest.",
+)
+@click.option(
+    "--dialect",
+    type=click.Choice(("plain", "mzmine", "msdial", "nist")),
+    default="plain",
+    show_default=True,
+    help="Which program an MSP is for.",
+)
+@click.option(
+    "--transitions", type=click.IntRange(1), metavar="N", help="Make a .csv a list of N transitions each, for Skyline."
+)
 @click.option("--mass-list", is_flag=True, help="Every chopped ion at one height, in place of the predicted spectrum.")
 @click.option("--products", is_flag=True, help="Also every site isomer of the library's reaction products.")
 @console.model_option
+@console.jobs_option
 @console.overwrite_option
-def export(library: Path, output: Path, overwrite: bool, **options: Any) -> None:
-    """Write a library's predicted spectra as MSP or MGF.
+def export(library: Path, output: Path, overwrite: bool, transitions: int | None, **options: Any) -> None:
+    """Write the predicted spectra of a library or a list as MSP or MGF; or as .csv, a list for the instrument.
 
     \b
-    Example:
-      chopper export suspects.db -o suspects.msp --adduct "[M-H]-"
+    Examples:
+      chopper export suspects.smi -o suspects.msp --energy 20+35+50 --adduct "[M-H]-"
+      chopper export suspects.smi -o transitions.csv --energy 25eV --transitions 3
     """
     console.check_output_file(output, [library], overwrite)
     with console.progress_bar("Exporting") as progress:
-        count = chopper.export(library, output, progress=progress, **options)
-    log.info(f"{output}: {counted(count, 'spectrum')}.")
+        count = chopper.export(library, output, transitions=transitions or 0, progress=progress, **options)
+    log.info(f"{output}: {counted(count, 'row' if output.suffix.lower() == '.csv' else 'spectrum')}.")
 
 
 @main.command()

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matcher.inference.search.searcher import Searcher
     from matcher.output.accepted import write_accepted
     from matcher.output.annotations import write_annotations
+    from matcher.output.frames import to_frame
     from matcher.output.writing import write_results
     from matcher.settings.search import Settings
     from matcher.spectra.formats.convert import convert
@@ -48,6 +49,7 @@ __all__ = [
     "read_spectra",
     "read_study",
     "serve",
+    "to_frame",
     "train",
     "write_accepted",
     "write_annotations",
@@ -74,6 +76,7 @@ __getattr__ = lazy_names(
         "read_spectra": "matcher.spectra.formats.detect",
         "read_study": "matcher.study.review.study_file",
         "serve": "matcher.web.server",
+        "to_frame": "matcher.output.frames",
         "train": "matcher.training.train",
         "write_accepted": "matcher.output.accepted",
         "write_annotations": "matcher.output.annotations",

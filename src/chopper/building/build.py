@@ -14,7 +14,7 @@ from chopper.building.upgrading import upgrade_before_appending
 from chopper.building.workers import chunks, ordered_map
 from chopper.errors import InputError, LibraryError, log
 from chopper.files.download import Progress, find_source
-from chopper.files.unpack import FilePath, as_paths, readable
+from chopper.files.unpack import FilePath, readable
 from chopper.fragments.rules import MAX_FRAGMENTS
 from chopper.library.draft import Draft, Job, check_target, drafting, existing_settings, files_signature
 from chopper.library.reader import Index, Skipped
@@ -23,6 +23,7 @@ from chopper.reactions.products import warn_of_idle_rules
 from chopper.reactions.table import Reaction, read_reactions
 from chopper.reactions.templates import check_reactions
 from chopper.readers.detect import read_structures, records_of
+from chopper.readers.given import structure_paths
 from chopper.readers.record import ReadOptions, Record
 from chopper.readers.sources import read_source, source_file
 
@@ -34,7 +35,7 @@ _COMMIT_EVERY = 1.0  # seconds, and so the most work that an interruption loses
 
 
 def build(
-    files: FilePath | Iterable[FilePath],
+    files: Any,
     output: FilePath,
     *,
     sources: Iterable[str] = (),
@@ -53,6 +54,7 @@ def build(
 
     Args:
         files: Mol files, SDF, SMILES lists or tables, or folders and archives of them.
+            Or structures in memory: SMILES, RDKit molecules, a mapping of names to those, or a DataFrame.
         output: The library to write.
         sources: The names of public databases to add, such as "chebi".
         reactions: True to list the products of the shipped reactions too, or the path of your own table.
@@ -73,7 +75,7 @@ def build(
         >>> chopper.build("examples/suspects.smi", "mine.db")["compounds"]
         6
     """
-    paths = as_paths(files)
+    paths = structure_paths(files)
     output = Path(output)
     options = read_options or ReadOptions()
     named = [find_source(name, "structures") for name in ([sources] if isinstance(sources, str) else sources)]

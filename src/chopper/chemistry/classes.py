@@ -6,10 +6,11 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rdkit import Chem
 
+from chopper.chemistry.as_text import structure_text
 from chopper.chemistry.formula import parse_formula
 from chopper.chemistry.structure import parse_structure
 from chopper.errors import InputError
@@ -69,11 +70,11 @@ class ClassTree:
         return all(condition.holds_for(mol) for each in lineage for condition in each.conditions)
 
 
-def classes_of(smiles: str, *, table: FilePath | None = None) -> list[str]:
+def classes_of(smiles: Any, *, table: FilePath | None = None) -> list[str]:
     """Find the compound classes that a structure belongs to.
 
     Args:
-        smiles: The structure. An InChI or a mol block will do too.
+        smiles: The structure. An InChI, a mol block or an RDKit molecule will do too.
         table: Your own table of classes, in place of the shipped one.
 
     Returns:
@@ -83,7 +84,7 @@ def classes_of(smiles: str, *, table: FilePath | None = None) -> list[str]:
         >>> chopper.classes_of("Cn1cnc2c1c(=O)n(C)c(=O)n2C")[0]
         'xanthine'
     """
-    return read_classes(table).of(parse_structure(smiles).mol)
+    return read_classes(table).of(parse_structure(structure_text(smiles)).mol)
 
 
 def read_classes(path: FilePath | None = None) -> ClassTree:

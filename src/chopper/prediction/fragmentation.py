@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct, bare, parse_adduct, protonation
+from chopper.chemistry.as_text import structure_text
 from chopper.errors import InputError
 from chopper.files.unpack import FilePath
 from chopper.fragments.codes import codec_for
@@ -13,8 +15,10 @@ from chopper.fragments.explain import Piece, PieceFinder
 from chopper.fragments.ions import are_fragments, chopped_ions, has_atoms_for, ion_formula
 from chopper.model.weights import load_model
 from chopper.prediction.compound import Compound
+from chopper.prediction.energies import as_energy
 from chopper.prediction.predict import chop_text
-from chopper.prediction.spectrum import blended, energy_weights_of, predicted_shares
+from chopper.prediction.spectrum import blended, predicted_shares
+from chopper.prediction.whole_spectrum import SpectrumShaper
 
 _SAME_MZ = 1e-6  # two ways to one formula differ by rounding alone
 
@@ -38,14 +42,14 @@ class Fragment:
 
 
 def fragment_ions(
-    structure: str, adduct: str | None = None, *, energy: str = "merged", model: FilePath | None = None
+    structure: Any, adduct: str | None = None, *, energy: str | float = "merged", model: FilePath | None = None
 ) -> list[Fragment]:
     """Predict the fragment ions of one structure.
 
     Args:
-        structure: A SMILES, an InChI or a mol block.
+        structure: A SMILES, an InChI, a mol block or an RDKit molecule.
         adduct: Such as "[M-H]-". Without one, [M+H]+ or the molecule's own charge.
-        energy: The collision energy: "low", "medium", "high" or "merged".
+        energy: An NCE such as 35, "20eV", steps such as "20+35+50", or "low", "medium", "high" or "merged".
         model: A model file, in place of the shipped one.
 
     Returns:
@@ -56,7 +60,7 @@ def fragment_ions(
         >>> [ion.formula for ion in ions if round(ion.mz, 3) == 105.033]
         ['C7H5O+']
     """
-    compound = chop_text(structure, load_model(model))
+    compound = chop_text(structure_text(structure), load_model(model))
     return Fragmentation(compound, parse_adduct(adduct) if adduct else None).all(energy)
 
 
@@ -85,9 +89,10 @@ class Fragmentation:
         self._predicted, self._shares = predicted_shares(compound, formed)
         self._described: dict[tuple[bool, int, int], tuple[str, tuple[Piece, ...]]] = {}
 
-    def all(self, energy: str = "merged") -> list[Fragment]:
+    def all(self, energy: str | float = "merged") -> list[Fragment]:
         """The fragments: the chopped ions, and those that only the model predicts."""
-        _, intensity = self.spectrum(energy_weights_of(energy))
+        heights = SpectrumShaper(self.compound, self.adduct).heights(as_energy(energy))[:-1]
+        intensity = 100 * heights / max(heights.max(initial=0), 1e-300)
         is_fragment = are_fragments(self._chopped.mz, self.compound.mass, self.adduct)
         chopped = self._fragments(True, np.flatnonzero(is_fragment), 1, intensity)
         known = {fragment.formula for fragment in chopped}

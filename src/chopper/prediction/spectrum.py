@@ -3,26 +3,16 @@
 import numpy as np
 
 from chopper.chemistry.adducts import Adduct
-from chopper.errors import InputError
 from chopper.fragments.codes import codec_for, unpack
 from chopper.fragments.ions import Ions, are_fragments, form_shares, ions_of
 from chopper.model.inputs import ENERGIES
 from chopper.model.intensities import SHARE_OF_BYTE
 from chopper.prediction.compound import Compound
 
-ENERGY_NAMES = ("low", "medium", "high")
+ALL_ENERGIES = np.full(ENERGIES, 1 / ENERGIES)  # the weights of low, medium and high energy, alike
 # The whole molecule is a fragment of an ammonium or formate adduct, or of a dimer. The network does not predict it,
 # so its share at each energy is set by hand.
 INTACT_SHARES = np.array([0.3, 0.1, 0.01])
-
-
-def energy_weights_of(name: str) -> np.ndarray:
-    """The weights (ENERGIES,) of one of ENERGY_NAMES, or for "merged", of all alike."""
-    if name == "merged":
-        return np.full(ENERGIES, 1 / ENERGIES)
-    if name not in ENERGY_NAMES:
-        raise InputError(f"the energy is {name!r}; choose from merged, {', '.join(ENERGY_NAMES)}")
-    return np.eye(ENERGIES)[ENERGY_NAMES.index(name)]
 
 
 def predicted_spectrum(compound: Compound, adduct: Adduct, energy_weights: np.ndarray) -> tuple[Ions, np.ndarray]:

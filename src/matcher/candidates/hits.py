@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from chopper.errors import import_extra
 from matcher.spectra.spectrum import Spectrum
 
 GOOD_FIT = 0.7  # the cut-off of Huan et al.
@@ -61,6 +62,27 @@ class Hit(NamedTuple):
         """In a study: whether it was found with the spectrum of another ion of the compound."""
         return self.nmp is None and self.reference_nmp is None
 
+    def _repr_html_(self) -> str:
+        from matcher.output.notebook import hit_html
+
+        return hit_html(self, getattr(self, "spectrum", None))
+
+
+class ShownHit(Hit):
+    """A hit that knows its spectrum, so that a notebook can draw the two together. Else it is a plain Hit."""
+
+    spectrum: Spectrum
+
+    def __repr__(self) -> str:
+        return repr(Hit._make(self))
+
+
+def shown_with(hit: Hit, spectrum: Spectrum) -> Hit:
+    """Let a hit know its spectrum."""
+    shown = ShownHit._make(hit)
+    shown.spectrum = spectrum
+    return shown
+
 
 class Result(NamedTuple):
     """All that a search says of one spectrum.
@@ -89,6 +111,29 @@ class Result(NamedTuple):
         """The rows of the result table: one for each hit, or a single one without."""
         names = (*columns(self.explanations is not None), *(self.library_values or [{}])[0])
         return [dict(zip(names, row)) for row in table_rows(self)]
+
+    def to_frame(self) -> Any:
+        """Make the `rows` a pandas DataFrame.
+
+        Returns:
+            A row for each hit, or a single one without.
+
+        Example:
+            >>> with matcher.Searcher("suspects.db") as searcher:
+            ...     next(searcher.search("examples/unknowns.mgf")).to_frame()["query"][0]
+            'feature_1'
+        """
+        return import_extra("pandas", "notebook").DataFrame(self.rows())
+
+    def _repr_html_(self) -> str:
+        from matcher.output.notebook import result_html
+
+        return result_html(self)
+
+
+def with_shown_hits(result: Result) -> Result:
+    """Let a result's hits know their spectrum."""
+    return result._replace(hits=[shown_with(hit, result.spectrum) for hit in result.hits])
 
 
 _ABOUT_QUERY = (

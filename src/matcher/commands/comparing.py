@@ -19,6 +19,7 @@ _LABELS = {
     "si": "SI (square-root dot product)",
     "mp": "mp, from which ramp is made",
     "predicted_score": "auto score, as log odds",
+    "whole_cosine": "cosine of square roots at that energy, with the precursor",
     "similarity_index": "similarity index, with the precursor",
     "rsd_percent": "reproducibility (rsd %)",
     "fold_difference": "mean fold difference",
@@ -36,6 +37,7 @@ _LABELS = {
     "--precursor", type=click.FloatRange(0, 1e6, min_open=True), metavar="MZ", help="For spectra that state none."
 )
 @click.option("--adduct", metavar="A", help="For a structure.  [default: the spectrum's own, else the one that fits]")
+@click.option("--energy", metavar="E", help="For a structure, as for `chopper export`.  [default: the spectrum's own]")
 @options.fragment_tol
 @options.reading
 @console.model_option

@@ -18,7 +18,7 @@ from matcher.settings.choices import SCORES
 @click.command()
 @click.argument("files", nargs=-1, type=PATH, required=True)
 @options.libraries
-@click.option("-o", "--output", type=PATH, metavar="DIR", help="A folder for the ROC figure, its points and the table.")
+@click.option("-o", "--output", type=PATH, metavar="DIR", help="A folder for the figures and their tables.")
 @click.option(
     "--score",
     "scores",
@@ -36,6 +36,7 @@ from matcher.settings.choices import SCORES
     show_default=True,
     help="The references that a query may not match.",
 )
+@click.option("--energy", metavar="E", help="To predict the spectra at, as for `chopper export`.  [default: their own]")
 @options.matching
 @options.occurrence
 @options.reading
@@ -45,7 +46,7 @@ from matcher.settings.choices import SCORES
 def evaluate(
     files: tuple[Path, ...], libraries: tuple[Path, ...], model: Path | None, as_json: bool, **given: Any
 ) -> None:
-    """Measure how often each score names labelled spectra right.
+    """Measure how often each score names labelled spectra right, and how well they are predicted.
 
     \b
     Example:
@@ -54,7 +55,7 @@ def evaluate(
     spectra = matcher.read_spectra(files, polarity=given.pop("polarity"), encoding=given.pop("encoding"))
     from matcher.training.evaluation.evaluate import SAVED_FILES
 
-    asked = {name: given.pop(name) for name in ("scores", "truth", "leave_out", "output")}
+    asked = {name: given.pop(name) for name in ("scores", "truth", "leave_out", "output", "energy")}
     if not given.pop("overwrite") and asked["output"]:
         protect_foreign(asked["output"] / name for name in SAVED_FILES)
     with options.open_searcher(libraries, model) as searcher:
@@ -89,11 +90,18 @@ def evaluate(
         kinds = [name.removesuffix("_true") for name in auto if name.endswith("_true")]
         rows = [[kind, f"{auto[f'{kind}_annotations']:,}", cell(auto[f"{kind}_true"], ".1f")] for kind in kinds]
         click.echo("\n".join(console.aligned(["kind", "annotations", "true"], rows)))
-    log.info(
-        f"The ROC curves are in {asked['output'] / 'roc.png'}."
-        if asked["output"]
-        else "Give -o DIR for the ROC figure."
-    )
+    if "predictions" in auto:
+        click.echo("\nPredicted against measured spectra: the median cosine of square roots, at 0.05 Da.\n")
+        rows = [
+            [
+                kind,
+                f"{own['spectra']:,}",
+                *(f"{own[name]:.2f}" for name in ("cosine", "fragment_cosine", "expected_cosine")),
+            ]
+            for kind, own in auto["predictions"].items()
+        ]
+        click.echo("\n".join(console.aligned(["", "spectra", "cosine", "without the precursor", "expected"], rows)))
+    log.info(f"The figures are in {asked['output']}." if asked["output"] else "Give -o DIR for the figures.")
 
 
 @click.command()

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from chopper.chemistry.adducts import parse_adduct
+from chopper.chemistry.as_text import is_molecule, structure_text
 from chopper.chemistry.structure import parse_structure
 from chopper.errors import InputError, log
 from chopper.files.unpack import FilePath
 from chopper.model.weights import Model, load_model
+from chopper.prediction.energies import as_energy
 from chopper.prediction.fragmentation import Fragmentation
 from chopper.prediction.predict import chop_text
 from chopper.prediction.spectrum import predicted_spectrum
+from chopper.prediction.whole_spectrum import SpectrumShaper
 from matcher.candidates.collector import CandidateCollector
 from matcher.candidates.features.batch import compute_features
 from matcher.candidates.reference.labels import settle_adduct
@@ -22,28 +25,33 @@ from matcher.inference.hypotheses.pair_scores import score_pairs
 from matcher.inference.search.scores import similarity_of
 from matcher.scores import ramp, similarity
 from matcher.scores.queries import prepare_queries
+from matcher.scores.whole_spectra import LEAST_INTENSITY, root_cosine
 from matcher.settings.search import ResolvedSettings, Settings, resolve
+from matcher.spectra.energy import stated_energy
 from matcher.spectra.formats.detect import read_spectra
+from matcher.spectra.formats.given import as_spectrum
 from matcher.spectra.peaks import Peaks
 from matcher.spectra.spectrum import Spectrum
 
 
 def compare(
-    a: Spectrum,
-    b: Spectrum | str,
+    a: Any,
+    b: Any,
     *,
     fragment_tol: str = "0.01Da",
     adduct: str | None = None,
+    energy: str | float | None = None,
     plot: FilePath | None = None,
     model: FilePath | None = None,
 ) -> dict[str, Any]:
     """Score one spectrum against another, or against a structure's predicted spectrum.
 
     Args:
-        a: The spectrum.
-        b: Another spectrum, or a SMILES, an InChI or a mol block.
+        a: The spectrum, ours or matchms's.
+        b: Another spectrum, or a SMILES, an InChI, a mol block or an RDKit molecule.
         fragment_tol: Within which two peaks match.
         adduct: The structure's ion type, in place of the one that `a` states or its precursor implies.
+        energy: The one to predict the structure's whole spectrum at, as for `chopper.export`. The plot then shows it.
         plot: Where to save the mirror plot, as PNG, SVG or PDF.
         model: A model file, in place of the shipped one.
 
@@ -56,13 +64,17 @@ def compare(
         '[M+H]+'
     """
     settings = resolve(Settings(fragment_tol=fragment_tol))
+    a = as_spectrum(a)
+    b = structure_text(b) if isinstance(b, str) or is_molecule(b) else as_spectrum(b, 2)
+    if energy is not None and isinstance(b, Spectrum):
+        raise InputError("An energy is for predicting a structure's spectrum. Leave it out to compare two spectra.")
     for spectrum in (a, b):
         if isinstance(spectrum, Spectrum) and not (spectrum.heights > 0).any():
             raise InputError(f"{spectrum.place}: the spectrum has no peaks to compare.")
     if isinstance(b, Spectrum):
         scores = _score_two_spectra(a, b, settings)
     else:
-        a, b, scores = _score_structure(a, b, adduct, settings, load_model(model))
+        a, b, scores = _score_structure(a, b, adduct, settings, load_model(model), energy)
     if plot:
         from matcher.output.plots.figures import mirror_figure, save_figure
 
@@ -106,7 +118,7 @@ def _score_two_spectra(a: Spectrum, b: Spectrum, settings: ResolvedSettings) -> 
 
 
 def _score_structure(
-    a: Spectrum, text: str, adduct: str | None, settings: ResolvedSettings, model: Model
+    a: Spectrum, text: str, adduct: str | None, settings: ResolvedSettings, model: Model, energy: str | float | None
 ) -> tuple[Spectrum, Spectrum, dict[str, Any]]:
     """Score a spectrum against a structure. Returns it with its precursor, the predicted one, and the scores."""
     a = replace(a, adduct=parse_adduct(adduct), polarity=0) if adduct else a
@@ -135,12 +147,13 @@ def _score_structure(
         **{name: float(similarity_of(batch, name)[0]) for name in similarity.KINDS},
         "predicted_score": float(score_pairs(batch, model).predicted[0]),
     }
-    shown = heights >= 0.1
-    return (
-        a,
-        Spectrum(ions.mz[shown], heights[shown], candidate.precursor_mz, id=f"{candidate.compound.smiles}, predicted"),
-        scores,
-    )
+    stated = stated_energy(a.metadata) if energy is None else as_energy(energy)
+    whole = SpectrumShaper(candidate.compound, candidate.adduct).at(stated)
+    scores |= {"energy": str(stated), "whole_cosine": root_cosine(a, whole)}
+    mz, heights = (ions.mz, heights) if energy is None else whole[:2]
+    shown = heights >= LEAST_INTENSITY
+    title = f"{candidate.compound.smiles}, predicted{'' if energy is None else f' at {stated}'}"
+    return a, Spectrum(mz[shown], heights[shown], candidate.precursor_mz, id=title), scores
 
 
 def is_structure_file(path: Path) -> bool:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from chopper.chemistry.adducts import Adduct, parse_adduct
+from chopper.chemistry.as_text import is_molecule, structure_text
 from chopper.errors import InputError
 from chopper.files.unpack import library_name
 from matcher.settings.choices import RAMP_FORMULAS, REACTION_MODES, SCORES
@@ -32,7 +33,7 @@ class Settings:
         library_columns: A library's own columns, to be copied into the results.
         occurrence: Whether it counts how often a compound is met.
         propose: Whether to propose structures that no library has.
-        guesses: Structures of your own to rank among the candidates, each as SMILES, an InChI or a mol block.
+        guesses: Structures of your own to rank among the candidates, as SMILES, InChI, mol blocks or molecules.
         known: The names of the libraries whose compounds are known to be in the sample, and so face no rivals.
         steps: How many reactions may follow each other on the way from a parent, up to 3.
         rules: For the parents' products: "all", "human", "environment", "mycompoundid", or your own table's path.
@@ -59,6 +60,8 @@ class Settings:
     rules: str = "all"
 
     def __post_init__(self) -> None:
+        guesses = [self.guesses] if isinstance(self.guesses, str) or is_molecule(self.guesses) else self.guesses
+        object.__setattr__(self, "guesses", list(map(structure_text, guesses)))
         for name in ("adducts", "library_columns", "guesses", "known"):
             given = getattr(self, name)
             object.__setattr__(self, name, (given,) if isinstance(given, str) else tuple(dict.fromkeys(given)))

@@ -1,7 +1,10 @@
 """Collision energies, as people write them."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+
+from chopper.prediction.energies import EV, HIGHEST, NCE, TRAP, UNSTATED, Energy
 
 _ASIDES = re.compile(r"\(\s*m/?z[^)]*\)|by ar .*|\b(ft|it)-ms\b.*|\bms\d\b|\bn2\b")
 _NUMBER = r"\d+(?:\.\d+)?"
@@ -51,3 +54,19 @@ def parse_energy(text: str) -> CollisionEnergy | None:
         unit = ""
     is_ramp = len(numbers) == 2 and bool(re.search(r"ramp|\d\s*(e?v|%)?\s*(->?|to)\s*-?\d", plain))
     return CollisionEnergy(tuple(numbers), unit, is_ramp)
+
+
+def stated_energy(metadata: Mapping[str, str]) -> Energy:
+    """Return the energy to predict a measured spectrum at, from its fields. A ramp counts as three steps.
+
+    A bare number is an NCE on an Orbitrap, and else in eV.
+    """
+    stated = parse_energy(metadata.get("collision_energy", ""))
+    instrument = " ".join(metadata.get(key, "") for key in ("instrument_type", "instrument")).lower()
+    is_orbitrap = re.search(r"orbitrap|exactive|exploris|qft|itft|-ft\b|fusion|hcd", instrument)
+    is_trap = metadata.get("fragmentation_mode", "").upper() == "CID" and re.search(r"itft|ltq|\bit\b", instrument)
+    if stated is None or not (stated.unit or instrument.strip()):
+        return Energy((0.0,), UNSTATED)
+    scale = TRAP if is_trap else NCE if stated.unit == "NCE" or (is_orbitrap and not stated.unit) else EV
+    steps = (stated.values[0], stated.value, stated.values[1]) if stated.is_ramp else stated.values
+    return Energy(steps, scale) if max(steps) <= HIGHEST[scale] else Energy((0.0,), UNSTATED)

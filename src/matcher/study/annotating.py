@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from chopper.errors import InputError
+from chopper.files.scratch import frame_as_file, is_frame
 from chopper.files.unpack import FilePath, as_paths, readable
 from chopper.model.retention import PHASES
 from chopper.model.weights import SHIPPED
@@ -36,6 +36,7 @@ from matcher.settings.search import ResolvedSettings, Settings, resolve
 from matcher.spectra.chromatography.feature import Feature, as_feature
 from matcher.spectra.chromatography.repeats import without_repeats
 from matcher.spectra.chromatography.study_features import study_features
+from matcher.spectra.formats.detect import read_spectra
 from matcher.spectra.formats.sample_sheet import SampleSheet
 from matcher.spectra.spectrum import Spectrum
 from matcher.study.options import AnnotationOptions, Table
@@ -49,7 +50,7 @@ _LEAST_STORED_LINK = 0.1  # a probability; a limit of the study's size
 
 
 def annotate(
-    spectra: Iterable[Spectrum],
+    spectra: Any,
     searcher: Searcher,
     settings: Settings | None = None,
     *,
@@ -75,14 +76,14 @@ def annotate(
     """Give each feature of a run one annotation. See docs/annotate.md.
 
     Args:
-        spectra: The run's, with any MS1 scans.
+        spectra: The run's, with any MS1 scans; or anything else that `read_spectra` takes.
         searcher: Its libraries give the candidates.
         settings: Those that choose a score and the hits to show do not apply.
         jobs: How many processes may work.
         scheduler: The address of a Dask scheduler, whose workers then search the features.
         progress: Called with a stage's name, how much of it is done, and of how much.
         min_confidence: How sure an annotation must be.
-        table: A feature table, whose rows and areas are joined in; or one for each export.
+        table: A feature table, whose rows and areas are joined in; or one for each export. It may be a DataFrame.
         table_encoding: That of the table and the sample sheet, if it is not found rightly.
         samples: A sample sheet, which says what the table's columns are.
         group_by: The sheet's column of groups, if it has another name than group.
@@ -106,13 +107,11 @@ def annotate(
         >>> len(study), study[3].best_formula
         (5, 'C9H9NO3')
     """
-    if isinstance(spectra, str | Path | Spectrum):
-        raise InputError("Give spectra to annotate as [spectrum], or as read_spectra(file, with_ms1=True).")
     options = AnnotationOptions(
         min_confidence=min_confidence,
-        table=table,
+        table=frame_as_file(table, "features.tsv") if is_frame(table) else table,
         table_encoding=table_encoding,
-        samples=samples,
+        samples=frame_as_file(samples, "samples.tsv") if is_frame(samples) else samples,
         group_by=group_by,
         subject_by=subject_by,
         injections=injections,
@@ -130,7 +129,7 @@ def annotate(
     own = {"annotate": options.resolved(), "model_file": None if model == SHIPPED.resolve() else readable(str(model))}
     libraries = replace(searcher.open_libraries, scheduler=scheduler)
     annotator = _Annotator(libraries, resolve(settings), options, jobs, progress or (lambda *_: None))
-    return annotator.make_study(spectra, searcher.provenance(settings) | own)
+    return annotator.make_study(read_spectra(spectra, with_ms1=True), searcher.provenance(settings) | own)
 
 
 def annotate_singly(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from chopper.errors import import_extra
 from matcher.candidates.hits import Hit
 from matcher.candidates.reference.library import Reference
 from matcher.inference.answers.records import Annotation, FeatureLink, annotation_columns
@@ -110,6 +111,18 @@ class Study:
         for number, each in enumerate(self):
             amounts = self.amounts(self.areas[number], self.difference_of(number))
             yield each.row() | dict(zip(self.amount_columns, amounts))
+
+    def to_frame(self) -> Any:
+        """Make the result table a pandas DataFrame.
+
+        Returns:
+            A row for each feature, under the study's `columns`.
+
+        Example:
+            >>> matcher.read_study("study.db").to_frame().columns[:2].tolist()
+            ['query', 'annotation']
+        """
+        return import_extra("pandas", "notebook").DataFrame(list(self.rows()), columns=list(self.columns))
 
     def amounts(self, areas: np.ndarray, difference: Sequence[float | None] = (None, None, None)) -> list[Any]:
         """The last cells of a row: its statistics, and the `areas` (samples,)."""

@@ -8,11 +8,13 @@ from pathlib import Path
 from chopper.building.build import build
 from chopper.errors import InputError, import_extra, log
 from chopper.files.output import check_output, make_folder
-from chopper.files.unpack import FilePath, as_paths
+from chopper.files.unpack import FilePath
 from chopper.library.draft import files_signature
 from chopper.model.weights import load_model, save_model
+from chopper.readers.given import structure_paths
 from matcher.candidates.reference.importing import import_spectra
 from matcher.scores.calibration import calibration_arrays, calibration_of
+from matcher.spectra.formats.convert import spectrum_paths
 from matcher.spectra.formats.detect import read_spectra
 from matcher.training.calibrate import Calibrator, Libraries
 from matcher.training.examples import gather_examples
@@ -59,10 +61,10 @@ def train(
     from matcher.training.annotating import with_annotation
     from matcher.training.parts import Fitting
 
-    paths = as_paths(files)
+    paths = spectrum_paths(files)
     output = Path(output)
-    held_out = as_paths(calibration)
-    pools = as_paths(candidates)
+    held_out = spectrum_paths(calibration)
+    pools = structure_paths(candidates)
     if bool(held_out) != bool(pools):
         raise InputError("Calibrating needs both --calibrate, with spectra, and --candidates, with structures.")
     if epochs is not None and epochs < 1:
@@ -71,7 +73,7 @@ def train(
         log.warning("--parents is no longer used, as products are weighed like any other candidate.")
     base = load_model(model)
     work = output.with_name(f"{output.name}.work")
-    decoys = as_paths(decoys)
+    decoys = structure_paths(decoys)
     check_output(output, [*paths, *held_out, *pools, *decoys, base.path])
     files_signature([*held_out, *pools, *decoys])  # so that a missing file shows now
     examples = gather_examples(read_spectra(paths))

@@ -15,7 +15,7 @@ from chopper.building.workers import chunks, ordered_map
 from chopper.chemistry.structure import Structure, parse_structure
 from chopper.errors import InputError, LibraryError, StructureError, counted, log
 from chopper.files.download import Progress, fetch, find_source
-from chopper.files.unpack import FilePath, as_paths, readable
+from chopper.files.unpack import FilePath, readable
 from chopper.library.draft import Draft, Entry, Job, check_target, drafting, existing_settings, files_signature
 from chopper.library.reader import Changed, Skipped
 from chopper.model.weights import load_model
@@ -26,6 +26,7 @@ from matcher.candidates.reference.curate import curate_group
 from matcher.candidates.reference.labels import Settled, settle_adduct, stated_inchikey, structure_texts
 from matcher.candidates.reference.library import Reference, ReferenceIndex, pack_peaks
 from matcher.candidates.reference.origin import PUTATIVE, is_decoy, is_predicted, licence_of, source_of
+from matcher.spectra.formats.convert import spectrum_paths
 from matcher.spectra.formats.detect import read_spectra
 from matcher.spectra.spectrum import Spectrum
 from matcher.spectra.tolerance import parse_tolerance
@@ -41,7 +42,7 @@ class _Prepared(NamedTuple):
 
 
 def import_spectra(
-    files: FilePath | Iterable[FilePath],
+    files: Any,
     output: FilePath,
     *,
     sources: Iterable[str] = (),
@@ -78,7 +79,7 @@ def import_spectra(
         >>> matcher.import_spectra("examples/standards.msp", "standards.db")["spectra"]
         3
     """
-    paths = as_paths(files)
+    paths = spectrum_paths(files)
     output = Path(output)
     named = [find_source(name, "spectra") for name in ([sources] if isinstance(sources, str) else sources)]
     if not paths and not named:

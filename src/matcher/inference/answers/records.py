@@ -117,6 +117,11 @@ class Annotation(NamedTuple):
             **self._cells((*RUN_COLUMNS, *explained, *proposed, *REVIEW_COLUMNS)),
         }
 
+    def _repr_html_(self) -> str:
+        from matcher.output.notebook import annotation_html
+
+        return annotation_html(self)
+
     def _cells(self, names: Sequence[str]) -> dict[str, Any]:
         return {name: getattr(self, _FIELD_OF_COLUMN.get(name, name)) for name in names}
 

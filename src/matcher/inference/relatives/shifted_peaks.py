@@ -10,7 +10,7 @@ from chopper.errors import InputError
 from chopper.model.weights import load_model
 from chopper.prediction.fragmentation import Fragmentation
 from chopper.prediction.predict import chop_text
-from chopper.prediction.spectrum import energy_weights_of
+from chopper.prediction.spectrum import ALL_ENERGIES
 from matcher.spectra.tolerance import Tolerance
 
 _MOST_PIECES = 4  # for each peak; a limit of work
@@ -32,7 +32,7 @@ def parent_peaks(
     mz, heights = peaks
     try:
         parent = Fragmentation(chop_text(smiles, load_model()), parse_adduct(adduct))
-        intensity = parent.spectrum(energy_weights_of("merged"))[1]
+        intensity = parent.spectrum(ALL_ENERGIES)[1]
         ions = parent.ions_near(mz, tolerance.at(mz), _MOST_PIECES, intensity)
     except InputError:  # a standard's adduct is whatever its file said
         ions = []

@@ -1,47 +1,51 @@
 """The public front of a search."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Self
 
 from chopper.building.starter import starter_library
 from chopper.errors import InputError
-from chopper.files.unpack import FilePath, as_paths
+from chopper.files.unpack import FilePath
 from chopper.model.weights import load_model
-from matcher.candidates.hits import Result
+from chopper.readers.given import structure_paths
+from matcher.candidates.hits import Hit, Result, with_shown_hits
 from matcher.candidates.libraries import open_libraries
 from matcher.inference.search.pipeline import search_spectra
 from matcher.inference.search.provenance import provenance_of
 from matcher.settings.search import Settings, resolve
-from matcher.spectra.spectrum import Spectrum
+from matcher.spectra.formats.detect import read_spectra
+from matcher.spectra.formats.given import as_spectrum
 
 
 class Searcher:
     """Open libraries, ready to be searched. Threads may share a Searcher.
 
     Args:
-        libraries: Each is a library, any file of structures, or a source's name such as "hmdb". Without any or
-            `parents`, the starter library.
+        libraries: Each is a library, any file of structures, or a source's name such as "hmdb". Or structures in
+            memory, as `chopper.build` takes them. Without any or `parents`, the starter library.
         model: A model file, in place of the shipped one.
-        parents: A file of structures. They are candidates, and so are their metabolites. It needs no build.
+        parents: Structures, likewise. They are candidates, and so are their metabolites. It needs no build.
         jobs: How many processes may index a list at its first use.
         progress: Called meanwhile with a stage's name, how much of it is done, and of how much.
     """
 
     def __init__(
         self,
-        libraries: FilePath | Iterable[FilePath] = (),
+        libraries: Any = (),
         *,
         model: FilePath | None = None,
-        parents: FilePath | None = None,
+        parents: Any = None,
         jobs: int = 1,
         progress: Callable[[str, int, int | None], None] | None = None,
     ) -> None:
-        paths = as_paths(libraries) or ([] if parents else [starter_library()])
+        of_parents = [] if parents is None else structure_paths(parents)
+        if len(of_parents) > 1:
+            raise InputError("Give the parents as one file, or all in memory.")
+        paths = structure_paths(libraries) or ([] if of_parents else [starter_library()])
         weights = load_model(model)
         # For the rest of matcher. Its type is internal, so programs should not rely on it.
-        self.open_libraries = open_libraries(paths, weights, Path(parents) if parents else None, jobs, progress)
+        self.open_libraries = open_libraries(paths, weights, next(iter(of_parents), None), jobs, progress)
 
     def __enter__(self) -> Self:
         return self
@@ -76,7 +80,7 @@ class Searcher:
 
     def search(
         self,
-        spectra: Iterable[Spectrum],
+        spectra: Any,
         settings: Settings | None = None,
         *,
         jobs: int = 1,
@@ -85,7 +89,7 @@ class Searcher:
         """Rank the libraries' candidates for each spectrum.
 
         Args:
-            spectra: A list of spectra, or a stream such as `read_spectra` gives.
+            spectra: One or many, ours or matchms's; or anything else that `read_spectra` takes.
             settings: How to search. Without them, the defaults.
             jobs: How many processes may work, as for `chopper.build`.
             scheduler: The address of a Dask scheduler, whose workers then do the work.
@@ -99,7 +103,25 @@ class Searcher:
             >>> results[3].hits[0].name
             'Hippuric acid'
         """
-        if isinstance(spectra, str | Path | Spectrum):
-            raise InputError("Give spectra to search as [spectrum], or as read_spectra(file).")
         libraries = replace(self.open_libraries, scheduler=scheduler)
-        return search_spectra(spectra, libraries, resolve(settings or Settings()), jobs=jobs)
+        results = search_spectra(read_spectra(spectra), libraries, resolve(settings or Settings()), jobs=jobs)
+        return map(with_shown_hits, results)
+
+    def propose(self, spectrum: Any, settings: Settings | None = None) -> list[Hit]:
+        """Propose structures for one spectrum, with the libraries as seeds. It takes about a second.
+
+        Args:
+            spectrum: Ours or matchms's.
+            settings: How to search. Without them, the defaults.
+
+        Returns:
+            The likeliest structures, whether a library has them or their `kind` is "proposal".
+
+        Example:
+            >>> with matcher.Searcher("suspects.db") as searcher:
+            ...     hits = searcher.propose(next(matcher.read_spectra("examples/unknowns.mgf")))
+            >>> hits[0].formula
+            'C8H10N4O2'
+        """
+        (result,) = self.search([as_spectrum(spectrum)], replace(settings or Settings(), propose=True))
+        return result.hits

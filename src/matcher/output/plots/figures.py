@@ -1,6 +1,6 @@
 """Figures that are saved as files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -99,4 +99,19 @@ def roc_figure(curves: Mapping[str, np.ndarray], areas: Mapping[str, float | Non
         ylim=(0, 1.01),
         title="Is the top hit right?" if drawn else "A curve needs both right and wrong answers",
     )
+    return figure
+
+
+def similarity_figure(cosines: Mapping[str, Sequence[float]]) -> Figure:
+    """Draw a row of points for each kind of spectrum, with its median and its middle half."""
+    figure, axes = new_figure("cosine of square roots, predicted against measured", "", (7, 1.4 + 0.34 * len(cosines)))
+    scatter = np.random.default_rng(0)
+    for row, values in enumerate(cosines.values()):
+        low, median, high = np.quantile(values, (0.25, 0.5, 0.75))
+        heights = row + scatter.uniform(-0.28, 0.28, len(values))
+        axes.plot(values, heights, ".", color=GREY, alpha=min(0.7, 12 / len(values) ** 0.6), markersize=4)
+        axes.plot((low, high), (row, row), color=BLUE, linewidth=3)
+        axes.plot(median, row, "o", color=BLUE, markeredgecolor="white", markersize=8)
+    axes.set_yticks(range(len(cosines)), [f"{kind} ({len(values):,})" for kind, values in cosines.items()])
+    axes.set(xlim=(0, 1.01), ylim=(len(cosines) - 0.4, -0.6), title="The median, and the middle half")
     return figure

@@ -1,18 +1,18 @@
 """Write spectra as MGF or MSP."""
 
-from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from chopper.files.output import check_output, plain_decimal
-from chopper.files.spectrum_text import TextSpectrum, write_text_spectra
-from chopper.files.unpack import FilePath, as_paths
+from chopper.files.scratch import scratch_file
+from chopper.files.spectrum_text import TextSpectrum, layout_for, write_text_spectra
+from chopper.files.unpack import FilePath
 from matcher.spectra.formats.detect import read_spectra
+from matcher.spectra.formats.given import items_of
 from matcher.spectra.spectrum import Spectrum
 
 
-def convert(
-    files: FilePath | Iterable[FilePath], output: FilePath, *, polarity: str | None = None, encoding: str | None = None
-) -> int:
+def convert(files: Any, output: FilePath, *, polarity: str | None = None, encoding: str | None = None) -> int:
     """Write the MS2 spectra of any files as one MGF or MSP. An MSP gets no empty spectra.
 
     Args:
@@ -28,9 +28,20 @@ def convert(
         >>> matcher.convert("examples/unknowns.mgf", "unknowns.msp")
         5
     """
-    paths = as_paths(files)
+    paths = spectrum_paths(files)
     check_output(Path(output), paths)
     return write_text_spectra(map(as_text, read_spectra(paths, polarity=polarity, encoding=encoding)), Path(output))
+
+
+def spectrum_paths(given: Any) -> list[Path]:
+    """Return the paths that were given, and a scratch file for all the spectra that were given in memory."""
+    items = list(items_of(given))
+    paths = [each for each in items if isinstance(each, Path)]
+    if spectra := [each for each in items if isinstance(each, Spectrum)]:
+        paths.append(scratch_file("spectra.mgf"))
+        with paths[-1].open("w", encoding="utf-8") as file:
+            file.writelines("\n".join(layout_for(paths[-1])(as_text(each))) + "\n" for each in spectra)
+    return paths
 
 
 def as_text(spectrum: Spectrum) -> TextSpectrum:

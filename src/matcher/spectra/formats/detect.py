@@ -5,12 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import PurePath
+from typing import Any
 
 from chopper.errors import InputError, log
 from chopper.files.tables import is_spreadsheet, spreadsheet_sheets
 from chopper.files.text import Warnings, head_text, text_blocks, text_lines
-from chopper.files.unpack import FilePath, Member, as_paths, members, stream_members
+from chopper.files.unpack import Member, members, stream_members
 from matcher.spectra.formats.block import Block, ms_level, spectrum_of
+from matcher.spectra.formats.given import items_of
 from matcher.spectra.formats.library_json import read_library_json
 from matcher.spectra.formats.massbank import read_massbank
 from matcher.spectra.formats.mgf import read_mgf
@@ -49,7 +51,7 @@ _MARKS: tuple[tuple[str, str, LineReader], ...] = (
 
 
 def read_spectra(
-    files: FilePath | Iterable[FilePath],
+    files: Any,
     *,
     polarity: str | None = None,
     encoding: str | None = None,
@@ -58,7 +60,7 @@ def read_spectra(
     """Read the MS2 spectra of files, whose formats are told by their content.
 
     Args:
-        files: Files, folders or archives.
+        files: Files, folders or archives; or spectra of matchms, or a DataFrame with a row for each.
         polarity: "positive" or "negative", in place of what the files say.
         encoding: The files' code page, if they are not Unicode.
         with_ms1: Whether to give the MS1 spectra too, which only `annotate` can use.
@@ -70,8 +72,11 @@ def read_spectra(
         >>> [spectrum.id for spectrum in matcher.read_spectra("examples/unknowns.mgf")][:2]
         ['feature_1', 'feature_2']
     """
-    for path in as_paths(files):
-        yield from spectra_in(members(path), str(path), polarity, encoding, with_ms1)
+    for each in items_of(files):
+        if isinstance(each, Spectrum):
+            yield each
+        else:
+            yield from spectra_in(members(each), str(each), polarity, encoding, with_ms1)
 
 
 def parse_spectra(text: str, *, polarity: str | None = None) -> list[Spectrum]:

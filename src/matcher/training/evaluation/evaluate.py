@@ -14,6 +14,7 @@ from chopper.chemistry.structure import parse_structure
 from chopper.errors import InputError, StructureError, log
 from chopper.files.output import make_folder, save_text
 from chopper.files.unpack import FilePath
+from chopper.prediction.energies import as_energy
 from matcher.candidates.by_precursor import Exclusion
 from matcher.candidates.hits import Result
 from matcher.candidates.reference.labels import label_of, structure_texts
@@ -22,8 +23,10 @@ from matcher.inference.search.pipeline import search_spectra
 from matcher.inference.search.searcher import Searcher
 from matcher.output.tables import save_csv
 from matcher.settings.search import Settings, resolve
+from matcher.spectra.formats.detect import read_spectra
 from matcher.spectra.spectrum import Spectrum
 from matcher.study.annotating import annotate_singly
+from matcher.training.evaluation import predictions
 from matcher.training.evaluation.annotations import measure_annotations
 from matcher.training.evaluation.answers import Answer, is_held, is_same_record, read_truth
 from matcher.training.evaluation.measures import Outcome, summarise
@@ -32,11 +35,11 @@ _EXCLUSIONS = {
     "record": is_same_record,
     "contributor": lambda query, other: same_source(query, other) or is_same_record(query, other),
 }
-SAVED_FILES = ("roc.png", "roc.csv", "scores.csv", "settings.json")
+SAVED_FILES = ("roc.png", "roc.csv", "scores.csv", "settings.json", *predictions.SAVED_FILES)
 
 
 def evaluate(
-    spectra: Iterable[Spectrum],
+    spectra: Any,
     searcher: Searcher,
     settings: Settings | None = None,
     *,
@@ -44,6 +47,7 @@ def evaluate(
     truth: FilePath | None = None,
     leave_out: str = "record",
     output: FilePath | None = None,
+    energy: str | float | None = None,
 ) -> dict[str, dict[str, Any]]:
     """Search spectra whose answers are known, and measure how often each score is right.
 
@@ -55,9 +59,11 @@ def evaluate(
         truth: A table of the answers, with the columns query and inchikey.
         leave_out: The standards that a spectrum may not meet: its own "record", or all of its "contributor".
         output: A folder for the figures as tables, and the ROC curves.
+        energy: The one to predict the spectra at, in place of those that they state.
 
     Returns:
-        By score: the top-1, top-3 and top-10 rates with their intervals, the ROC area and the best cut-off.
+        By score: the top-1, top-3 and top-10 rates with their intervals, the ROC area and the best cut-off. "auto"
+        also has "predictions": how like the measured spectra the predicted ones are, by adduct and by energy.
 
     Example:
         >>> with matcher.Searcher("suspects.db") as searcher:
@@ -70,9 +76,10 @@ def evaluate(
     if output:
         make_folder(Path(output))
     libraries = searcher.open_libraries
+    stated = None if energy is None else as_energy(energy)
     excludes = _EXCLUSIONS[leave_out]
     answers = read_truth(Path(truth)) if truth else None
-    every = [(s, answers.get(s.id, Answer()) if answers else _own_label(s)) for s in spectra]
+    every = [(s, answers.get(s.id, Answer()) if answers else _own_label(s)) for s in read_spectra(spectra)]
     labelled = [
         (s, block, is_held(s, block, libraries.all, excludes) if held is None else held)
         for s, (block, held, _) in every
@@ -99,6 +106,13 @@ def evaluate(
         figures["auto"] |= _evaluate_annotations(every, searcher, settings or Settings(), excludes)
     if output:
         _save_figures(make_folder(Path(output)), figures, curves, searcher.provenance(settings))
+    with_structures = ((spectrum, answer.structure) for spectrum, answer in every if answer.structure)
+    if "auto" in figures and (
+        compared := list(predictions.compare_predictions(with_structures, libraries.model, stated))
+    ):
+        figures["auto"]["predictions"] = predictions.summarise_predictions(compared)
+        if output:
+            predictions.save_predictions(compared, Path(output), libraries.model)
     return figures
 
 

@@ -6,16 +6,18 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import TextIO
+from typing import Any, NamedTuple, TextIO
 
 from rdkit import Chem
 
 from chopper.building.pathways import rules_named, trace_pathways, warn_of_large_parents
 from chopper.building.workers import ordered_map
+from chopper.chemistry.as_text import structure_text
+from chopper.chemistry.structure import parse_structure
 from chopper.errors import InputError
 from chopper.files.download import Progress
 from chopper.files.output import as_text, check_output, one_line, replacing
-from chopper.files.unpack import FilePath, as_paths
+from chopper.files.unpack import FilePath
 from chopper.library.opening import is_list
 from chopper.library.reader import Library
 from chopper.lists.opening import open_list
@@ -23,6 +25,7 @@ from chopper.model.weights import load_model
 from chopper.prediction.compound import Compound
 from chopper.reactions.products import products_along
 from chopper.reactions.routes import Routes, Rules
+from chopper.readers.given import structure_paths
 
 COLUMNS = (
     *("id", "name", "smiles", "inchikey", "formula", "mass", "probability"),
@@ -33,7 +36,7 @@ Row = dict[str, str]
 
 
 def products(
-    files: FilePath | Iterable[FilePath],
+    files: Any,
     output: FilePath,
     *,
     steps: int = 2,
@@ -60,7 +63,7 @@ def products(
         >>> chopper.products("examples/drugs.smi", "products.csv", steps=1, min_probability=0.05) > 10
         True
     """
-    paths = as_paths(files)
+    paths = structure_paths(files)
     output = Path(output)
     suffix = output.suffix.lower()
     if suffix not in (*_DELIMITERS, ".sdf"):
@@ -87,6 +90,43 @@ def products(
     with replacing(output) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
         every = chain.from_iterable(rows())
         return _write_sdf(every, stream) if suffix == ".sdf" else _write_table(every, stream, _DELIMITERS[suffix])
+
+
+class Product(NamedTuple):
+    """What is made of a parent. Its fields are the columns of those names that `chopper products` writes."""
+
+    smiles: str
+    inchikey: str
+    formula: str
+    mass: float
+    probability: float
+    steps: int
+    reaction: str
+    site: str
+
+
+def products_of(structure: Any, *, steps: int = 2, rules: FilePath = "all") -> list[Product]:
+    """Make the products of one parent.
+
+    Args:
+        structure: A SMILES, an InChI, a mol block or an RDKit molecule.
+        steps: How many reactions may follow each other, up to 3.
+        rules: "all", "human", "environment", "mycompoundid", or the path of your own table.
+
+    Returns:
+        The products, the likeliest first.
+
+    Example:
+        >>> chopper.products_of("CN1C(=O)CN=C(c2ccccc2)c2cc(Cl)ccc21")[0].reaction
+        'N-demethylation'
+    """
+    parent = parse_structure(structure_text(structure))
+    compound = Compound("the parent", "", parent.smiles, parent.inchikey, parent.formula)
+    pathways = trace_pathways([compound], rules_named(rules), steps)
+    warn_of_large_parents(pathways)
+    kinds = Product.__annotations__.items()
+    rows = _rows_of(pathways.rules, (compound, pathways.routes[0]))
+    return [Product(*(kind(row[name]) for name, kind in kinds)) for row in rows]
 
 
 def _rows_of(rules: Rules, work: tuple[Compound, Routes]) -> list[Row]:

@@ -1,0 +1,1 @@
+"""What is written for other programs and for the instrument."""
