@@ -1,3 +1,3 @@
 """The release number, apart from the package's front so that any module may import it."""
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"

@@ -23,7 +23,7 @@ def contradiction(parts: Sequence[Structure], drawn: Chem.Mol, formula: str, mas
     A list may state either of the whole salt or of one part, as drawn or made neutral. What is no formula or no number
     contradicts nothing.
     """
-    if formula == parts[0].formula:
+    if formula == parts[0].formula or not (formula or mass):
         return ""
     forms = [*(part.mol for part in parts), drawn, *Chem.GetMolFrags(drawn, asMols=True, sanitizeFrags=False)]
     if stated := list(_formulas_in(formula)):

@@ -109,7 +109,7 @@ class Substrate:
     ) -> Iterator[tuple[Site, "Substrate"]]:
         """Draw the products at some sites, but none that belies the reaction's change."""
         before = CalcExactMolWt(self.mol)
-        for site, made in template.run(self.mol, sites):
+        for site, made in template.run(self.mol, sites, every_way=self.is_labelled):
             pieces = [made]
             if len(Chem.GetMolFrags(made)) > 1:
                 pieces = [each for each in Chem.GetMolFrags(made, True) if each.GetNumHeavyAtoms() >= _SMALLEST_PIECE]

@@ -40,8 +40,13 @@ class Template:
         matches = self._prepared(mol).GetSubstructMatches(self.pattern, uniquify=False, maxMatches=_MOST_MATCHES)
         return list(dict.fromkeys(Site(match[first], match[second]) for match in matches))
 
-    def run(self, mol: Chem.Mol, wanted: Sequence[Site] | None = None) -> Iterator[tuple[Site, Chem.Mol]]:
-        """Draw what it makes at every site, or at the `wanted`. A cleavage gives one molecule in parts."""
+    def run(
+        self, mol: Chem.Mol, wanted: Sequence[Site] | None = None, every_way: bool = False
+    ) -> Iterator[tuple[Site, Chem.Mol]]:
+        """Draw what it makes at every site, or at the `wanted`. A cleavage gives one molecule in parts.
+
+        Groups of one size that may leave a site count as one, unless `every_way` is asked for.
+        """
         seen = set()
         for (made,) in self.reaction.RunReactants((self._prepared(mol),), _MOST_MATCHES):
             matching = made.GetAtomsMatchingQuery(_was_mapped())
@@ -49,7 +54,7 @@ class Template:
             source_of = {atom.GetIntProp("old_mapno"): atom.GetIntProp(SOURCE_ATOM) for atom in mapped}
             site = Site(source_of[self.numbers[0]], source_of[self.numbers[1]])
             way = (site, frozenset(source_of.values()), made.GetNumAtoms())
-            if way in seen or (wanted is not None and site not in wanted):
+            if (way in seen and not every_way) or (wanted is not None and site not in wanted):
                 continue
             seen.add(way)
             for atom in mapped:

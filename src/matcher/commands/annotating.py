@@ -102,8 +102,8 @@ def annotate(
 
     \b
     Examples:
-      matcher annotate run.mgf --table run_quant.csv -l hmdb.db -o study.xlsx
-      matcher annotate qc_*.mzML -l hmdb.db -l standards.db --rt-tol 6s -o study.db
+      matcher annotate run.mgf --table run_quant.csv -l hmdb -o study.xlsx
+      matcher annotate qc_*.mzML -l hmdb -l standards.db --rt-tol 6s -o study.db
     """
     from matcher.output.annotations import check_study_output, check_tables, stream_annotations
     from matcher.output.study_summary import summary_lines

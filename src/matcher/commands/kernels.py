@@ -6,6 +6,7 @@ from pathlib import Path
 
 import chopper
 import matcher
+from chopper.lists.text_formulas import formula_keys
 from matcher.settings.choices import SCORES
 
 _STRUCTURES = "Cn1cnc2c1c(=O)n(C)c(=O)n2C caffeine\nCC(=O)CC(=O)c1ccc(O)c(Cl)c1 a diketone\n"
@@ -16,7 +17,7 @@ _PEAKS = "69.0447 6\n83.0604 3\n110.0713 25\n123.0427 4\n138.0662 100\n"
 
 
 def compile_kernels() -> None:
-    """Build, import, search in every way, annotate and compare."""
+    """Build, import, search in every way, annotate, compare and propose."""
     with tempfile.TemporaryDirectory(prefix="chopmatch-") as name:
         folder = Path(name)
         (folder / "structures.smi").write_text(_STRUCTURES, encoding="utf-8")
@@ -32,6 +33,9 @@ def compile_kernels() -> None:
             study = matcher.annotate(spectra, searcher, matcher.Settings(explain=True))
             matcher.write_annotations(study, folder / "study.html")
         matcher.compare(known, standard)
+        with matcher.Searcher(parents=folder / "structures.smi") as searcher:
+            matcher.annotate(spectra, searcher, matcher.Settings(propose=True))
+        formula_keys(["CCO", "InChI=1S/CH4/h1H4"])
 
 
 def _search_in_every_way(spectra: list[matcher.Spectrum], searcher: matcher.Searcher) -> None:

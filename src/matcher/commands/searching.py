@@ -64,7 +64,7 @@ def search(
 
     \b
     Examples:
-      matcher search run.mgf -l hmdb.db -l standards.db -o hits.csv
+      matcher search run.mgf -l hmdb -l standards.db -o hits.csv
       matcher search --precursor 195.0877 --peaks "138.0662 100; 110.0713 25"
     """
     from chopper.building.workers import all_cores
@@ -135,7 +135,7 @@ def serve(studies: tuple[Path, ...], libraries: tuple[Path, ...], model: Path | 
     \b
     Examples:
       matcher serve study.db
-      matcher serve -l hmdb.db -l standards.db
+      matcher serve -l hmdb -l standards.db
     """
     from chopper.building.workers import all_cores
 

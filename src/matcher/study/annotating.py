@@ -260,7 +260,7 @@ class _Annotator:
             self.settings, self.jobs, partial(self.progress, "Tracing the parents")
         )
         tree = grow("Annotating", range(len(features)), libraries)
-        if libraries.parents or self.settings.reactions == "never" or not self.options.learn:
+        if libraries.parents or self.settings.reactions == "never":
             return tree
         return with_own_products(tree, libraries, self.settings, partial(grow, "Looking for metabolites"), self.jobs)
 

@@ -1,11 +1,12 @@
 """A study's answers that are products, gathered by their parents. It follows from the study and its decisions."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from matcher.candidates.hits import Hit
+from matcher.candidates.hits import Hit, joined
 from matcher.inference.answers.records import NAME_KINDS, Annotation
 from matcher.inference.hypotheses.names import without_stereo
 from matcher.study.study import Study
@@ -49,6 +50,26 @@ def pathways_of(study: Study) -> list[Pathway]:
         pathway = Pathway(parent_name(hit), hit.parent_smiles, formula, named.get(key), [])
         found.setdefault(key, pathway).products.append(number)
     return sorted(found.values(), key=lambda each: (-len(each.products), each.name))
+
+
+def with_parents_checked(reviewed: Sequence[Annotation], before: Sequence[Annotation]) -> list[Annotation]:
+    """Mark the products whose parent a review has taken out. A listed one keeps its name, and loses only the link."""
+
+    def named(annotations: Sequence[Annotation]) -> set[str]:
+        return {each.hit.key for each in annotations if each.is_named and each.hit}
+
+    gone = named(before) - named(reviewed)
+    checked = list(reviewed)
+    for number, each in enumerate(reviewed) if gone else ():
+        if (hit := each.hit) and hit.parent_smiles and _identity_of(hit.parent_smiles)[0] in gone:
+            if hit.kind == "product":
+                checked[number] = each._replace(
+                    remark=joined(each.remark, "its parent is no longer named in this study")
+                )
+            else:
+                hit = hit._replace(parent_id="", parent_name="", parent_smiles="", reaction="", site="")
+                checked[number] = each._replace(result=each.result._replace(hits=[hit, *each.result.hits[1:]]))
+    return checked
 
 
 def mean_area(study: Study, ions: list[int]) -> float | None:

@@ -44,7 +44,7 @@ def parent_terms(posterior: Posterior) -> Features:
     """Weigh the products. A listed one has its library's prior too, and so weights of its own."""
     tree = posterior.tree
     ancestry = posterior.ancestry
-    if not (ancestry and posterior.run.learns and any(ancestry.origin)):
+    if not (ancestry and any(ancestry.origin)):
         return {}
     is_made = tree.of_structures(tree.structures.made_as == "product")
     presence = tree.of_structures(ancestry.presence)

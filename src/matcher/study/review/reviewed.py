@@ -10,6 +10,7 @@ from typing import NamedTuple
 from matcher.inference.answers.records import Annotation, FeatureLink
 from matcher.inference.answers.relations import LIKE_SPECTRA, difference_between, find_leads
 from matcher.inference.answers.repeated_names import with_repeats_noted
+from matcher.study.pathways import with_parents_checked
 from matcher.study.review.claims import Claim, answer_of
 from matcher.study.review.compounds import review_compound
 from matcher.study.review.decisions import Decision
@@ -35,6 +36,7 @@ def review(study: Study, decisions: Mapping[int, Decision]) -> Review:
     changed = {number for number in in_effect if _identity(annotations[number]) != _identity(study[number])}
     _renew_repeats(annotations, study, changed)
     _renew_leads(annotations, study, changed)
+    annotations = with_parents_checked(annotations, study.annotations) if changed else annotations
     links = [_renewed(link, annotations, study) if changed.intersection(link[:2]) else link for link in study.links]
     return Review(replace(study, annotations=annotations, links=links), in_effect)
 
