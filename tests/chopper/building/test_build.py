@@ -18,7 +18,7 @@ from chopper.building import build as building
 from chopper.chemistry.adducts import protonation
 from chopper.chemistry.structure import parse_structure
 from chopper.files.locations import shipped
-from chopper.prediction.spectrum import energy_weights_of, predicted_spectrum
+from chopper.prediction.spectrum import ALL_ENERGIES, predicted_spectrum
 
 COMMAND = [sys.executable, "-c", "from chopper.cli import main; main()"]
 
@@ -169,7 +169,7 @@ def test_each_starter_compound_is_what_its_database_says(data, read_tsv, starter
 
 def predicted(compound):
     """The summed intensities of its predicted spectra, each weighted by its m/z."""
-    spectra = (predicted_spectrum(compound, protonation(sign), energy_weights_of("merged")) for sign in (1, -1))
+    spectra = (predicted_spectrum(compound, protonation(sign), ALL_ENERGIES) for sign in (1, -1))
     return [float(ions.mz @ heights) for ions, heights in spectra]
 
 

@@ -10,7 +10,7 @@ from chopper.chemistry.structure import molecule_of
         ("NC(CO)C(=O)O", {"acid", "base", "alcohol"}),
         ("OS(=O)(=O)Oc1ccccc1", {"acid"}),
         ("C[N+](C)(C)CCO", {"base", "alcohol"}),
-        ("NC(=O)c1cccnc1", {"aromatic_nitrogen"}),
+        ("NC(=O)c1cccnc1", set()),
         ("Nc1ccc(O)cc1", set()),
         ("COC(=O)c1ccc(cc1)[N+](=O)[O-]", set()),
         ("c1ccc2[nH]ccc2c1", set()),

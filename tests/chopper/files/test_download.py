@@ -1,6 +1,11 @@
 import gzip
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
+
+from chopper.errors import log
+from chopper.files.download import Source, fetch
 
 TABLE = b"id,smiles\n" + b"".join(b"%d,%s\n" % (n, b"C" * n) for n in range(1, 9))
 
@@ -54,3 +59,28 @@ def test_an_unknown_source_lists_the_known(run):
     assert (
         "hmdb, chemicals, hmdb5, chebi" in run("chopper", "build", "--source", "kegg", "-o", "a.db", fails=True).stderr
     )
+
+
+@pytest.mark.parametrize("has_changed", [False, True])
+def test_a_download_says_its_size_and_resumes_unless_the_file_has_changed(has_changed, caplog):
+    versions = [b"CCO\n" * 100_000, b"CCN\n" * 100_000]
+    asked = []
+
+    class Server(BaseHTTPRequestHandler):
+        def do_GET(self):
+            version = int(has_changed and bool(asked))
+            asked.append(self.headers["Range"])
+            is_resumed = self.headers["If-Range"] == f'"{version}"'
+            body = versions[version][int(asked[-1][6:-1]) if is_resumed else 0 :]
+            self.send_response(206 if is_resumed else 200)
+            self.send_header("ETag", f'"{version}"')
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body if len(asked) > 1 else body[: 2**17])
+
+    with HTTPServer(("127.0.0.1", 0), Server) as server, caplog.at_level("INFO", log.name):
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        path = fetch(Source("own", "A list", "structures", "", f"http://127.0.0.1:{server.server_port}/list.smi"))
+        server.shutdown()
+    assert (asked, path.read_bytes()) == ([None, f"bytes={2**17}-"], versions[has_changed])
+    assert caplog.messages[0] == "Downloading A list: 0.4 MB."

@@ -15,7 +15,7 @@ def test_matchms_reads_an_export_back(name, libraries, run):
         pytest.approx(195.08765, abs=1e-5),
         "RYYVLZVUVIJVGH-UHFFFAOYSA-N",
     )
-    assert caffeine.mz[caffeine.intensities.argmax()] == pytest.approx(138.0662, abs=1e-4)
+    assert caffeine.mz[caffeine.intensities.argsort()[-2:]] == pytest.approx([138.0662, 195.0877], abs=1e-4)
 
 
 def test_a_higher_energy_gives_lighter_ions(libraries):

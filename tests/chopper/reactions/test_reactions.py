@@ -5,7 +5,8 @@ import chopper
 from chopper import InputError
 from chopper.chemistry.structure import parse_structure
 from chopper.files.locations import shipped
-from chopper.reactions.products import possible_products, products_of
+from chopper.reactions.products import possible_products, products_along
+from chopper.reactions.routes import Rules
 from chopper.reactions.table import read_reactions
 
 REACTIONS = {reaction.number: reaction for reaction in read_reactions().values()}
@@ -13,6 +14,11 @@ REACTIONS = {reaction.number: reaction for reaction in read_reactions().values()
 INERT = parse_structure(
     "FC(F)(F)" + "C(F)(F)" * 20 + "OC(F)(F)" * 16 + "N(F)C(F)(F)" * 6 + "P(F)C(F)(F)S(F)(F)(F)(F)" + "[SiH2]" * 16 + "F"
 )
+
+
+def products_of(parent, reaction):
+    rules = Rules((reaction,))
+    return list(products_along(rules, parent.smiles, rules.routes_of(parent.smiles, steps=1)))
 
 
 @pytest.mark.parametrize("number", range(1, 77))
@@ -24,7 +30,7 @@ def test_each_reaction_applies_to_one_compound_and_not_another(number, read_tsv)
     assert [product.structure.mass - parent.mass for product in products] == pytest.approx(
         [reaction.mass] * len(products)
     )
-    assert possible_products(parent, [reaction]) == [(number, products[0].structure.mass)]
+    assert possible_products(parent, [reaction]) == [(number, pytest.approx(products[0].structure.mass))]
     assert (possible_products(INERT, [reaction]), products_of(INERT, reaction)) == ([], [])
 
 
@@ -52,7 +58,9 @@ def test_the_mass_changes_are_the_published_ones(data, read_tsv):
 )
 def test_products_are_the_ones_a_chemist_expects(parent, name, expected):
     reaction = next(reaction for reaction in REACTIONS.values() if reaction.name == name)
-    found = {product.structure.smiles: product.site for product in products_of(parse_structure(parent), reaction)}
+    found = {
+        product.structure.smiles: product.steps[0].site for product in products_of(parse_structure(parent), reaction)
+    }
     assert found == {Chem.CanonSmiles(smiles): site for smiles, site in expected.items()}
 
 

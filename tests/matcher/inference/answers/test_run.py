@@ -164,4 +164,4 @@ def test_a_table_of_another_run_is_refused(run, write, examples):
 def test_each_stage_reports_its_progress(unknowns):
     stages = {}
     annotate(unknowns, progress=lambda stage, done, total: stages.update({stage: total}))
-    assert (next(iter(stages)), len(stages), stages["Annotating"]) == ("Reading spectra", 4, 5)
+    assert (next(iter(stages)), len(stages), stages["Annotating"]) == ("Reading spectra", 5, 5)

@@ -160,7 +160,11 @@ def test_a_sodium_adduct_settles_its_neighbours_ion_type(weigh, ion, unhelpful):
 
 def test_a_suspect_is_named_though_its_list_holds_little_else_of_the_run(annotate, example_features, library_of):
     library = library_of({"caffeine": "Cn1cnc2c1c(=O)n(C)c(=O)n2C", "diclofenac": "OC(=O)Cc1ccccc1Nc1c(Cl)cccc1Cl"})
-    assert [each.annotation for each in annotate(example_features(), library) if each.is_named] == [
+    assert [
+        each.annotation
+        for each in annotate(example_features(), library)
+        if each.is_named and each.hit.kind != "product"
+    ] == [
         "caffeine",
         "diclofenac",
     ]

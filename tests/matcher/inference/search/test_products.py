@@ -1,3 +1,5 @@
+import json
+
 import chopper
 from matcher import Searcher, Settings, Spectrum
 
@@ -27,15 +29,15 @@ def test_a_known_product_reached_in_three_ways_is_one_hit_with_a_parent(librarie
     assert all(hit.parent_id for hit in only)
 
 
-def test_sites_that_cannot_be_told_apart_are_one_group(write, run):
+def test_sites_that_a_score_cannot_tell_apart_are_one_group(write, run):
     chopper.build(write("a.smi", "CCCCCCCC(=O)NCC(=O)O octanoylglycine\n"), "a.db", reactions=True)
-    top, *others = hits("a.db", Spectrum([74.0248], [1], 216.1241, polarity=-1))
-    group = [top, *(hit for hit in others if hit.rank == 1)]
+    words = ("matcher", "search", "-l", "a.db", "--peaks", "74.0248 1", "--precursor", 216.1241, "--score", "fit")
+    group = [row for row in json.loads(run(*words, "--format", "json").stdout) if row["rank"] == 1]
     assert len(group) > 1
-    assert {(hit.site_group, hit.confidence) for hit in group} == {(top.site_group, top.confidence)}
-    assert sorted(top.site_group.split(" or ")) == sorted(hit.site for hit in group)
-    printed = run("matcher", "search", "-l", "a.db", "--peaks", "74.0248 1", "--precursor", 216.1241, "--top", 1).stdout
-    assert sum("octanoylglycine" in line for line in printed.splitlines()) == 1
+    assert {tuple(sorted(row["site_group"].split(" or "))) for row in group} == {
+        tuple(sorted(row["site"] for row in group))
+    }
+    assert sum("octanoylglycine" in line for line in run(*words, "--top", 1).stdout.splitlines()) == 1
 
 
 def test_a_product_is_named_after_the_parent_in_its_own_row(write):
