@@ -95,10 +95,10 @@ def fit_weights(passes=2):
     cases = {}
     for name, with_occurrence in ((weighting.WITH_OCCURRENCE, True), (weighting.WITHOUT_OCCURRENCE, False)):
         chosen = runs if with_occurrence else list(map(without_occurrence, runs))
-        chosen = list(map(with_rivals_where_needed, chosen))
         weightings[name] = weighting.weighting_for(with_occurrence)._replace(background=background)
         for _ in range(passes):
-            cases[name] = [measure_cases(each, weightings[name]) for each in chosen]
+            challenged = (with_rivals_where_needed(each, weightings[name]) for each in chosen)
+            cases[name] = [measure_cases(each, weightings[name]) for each in challenged]
             weightings[name] = fit_weighting(cases[name], background)
         yield name, {"runs": len(chosen), "features": sum(len(each.truths) for each in chosen)}
     weighting.save_weightings(weightings, weighting.SHIPPED)

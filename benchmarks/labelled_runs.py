@@ -34,11 +34,10 @@ from matcher.inference.hypotheses.pair_scores import score_pairs
 from matcher.inference.hypotheses.properties import describe_structures, undescribed
 from matcher.inference.hypotheses.structures import inspected
 from matcher.inference.hypotheses.tree import join_trees, take_rows, with_shared_text
-from matcher.inference.proposals.rivals import with_rivals
+from matcher.inference.proposals.rivals import make_rivals, with_rivals
 from matcher.inference.search.challenging import suspects_of
 from matcher.inference.search.pipeline import run_batches
 from matcher.inference.search.run_trees import RunTrees
-from matcher.scores.queries import prepare_queries
 from matcher.settings.search import Settings, resolve
 from matcher.spectra.adducts import common_adducts
 from matcher.spectra.chromatography.feature import as_feature
@@ -232,9 +231,8 @@ def wrong_isomers(answers, random):
 
 def with_leads(labelled, groups):
     """Make the rivals of some groups of leaves."""
-    run = labelled.run
-    tree = replace(labelled.tree, spectra=labelled.tree.spectra._replace(query=np.arange(len(run.features))))
-    return labelled._replace(tree=with_rivals(tree, prepare_queries(run.features, run.settings), load_model(), groups))
+    make = partial(make_rivals, settings=labelled.run.settings, model=load_model())
+    return labelled._replace(tree=with_rivals(labelled.tree, labelled.run.features, groups, make))
 
 
 def suspect_runs():
@@ -264,7 +262,7 @@ def with_rivals_of_products(labelled):
     """More get them than a search would give them to, as the fit may make those likelier."""
     tree = labelled.tree.with_structures(needs_rivals=labelled.tree.structures.made_as != "")
     is_labelled = np.isin(tree.feature, list(labelled.truths))
-    return with_leads(labelled, suspects_of(tree, 2 * probabilities(tree) * is_labelled))
+    return with_leads(labelled, suspects_of(tree, 24 * probabilities(tree) * is_labelled))
 
 
 def runs_with_products():

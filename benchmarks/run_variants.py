@@ -9,8 +9,9 @@ from chopper.model.occurrence import load_occurrence
 from matcher.candidates.features.batch import shortness
 from matcher.inference.hypotheses.structures import likely_structures
 from matcher.inference.hypotheses.tree import LeafKind
+from matcher.inference.search.challenging import suspects_of
 from matcher.settings.hand_set import LIFT_THAT_NEEDS_RIVALS
-from matcher.training.labelled_runs import true_leaves
+from matcher.training.labelled_runs import true_leaves, weigh_labelled
 
 # Samples count most, as they are what users have. The liver is there twice.
 RUN_WEIGHTS = {"human_serum": 2, "mouse_serum": 2, "liver_neg": 1, BOTH_MODES: 1, "berkeley": 1, "unknowns": 1}
@@ -190,12 +191,19 @@ def product_variants(name, judged, rough):
         )
 
 
-def with_rivals_where_needed(labelled):
-    """Keep the leads of the structures that a search would make rivals for."""
+def with_rivals_where_needed(labelled, weighting):
+    """Keep the leads that a search would have made. A run that has none stands for `--known`."""
     structures = labelled.tree.structures
     is_lifted = shortness(structures.list_size) - structures.occurrence > LIFT_THAT_NEEDS_RIVALS
-    leads = np.where((is_lifted | (structures.made_as != ""))[:, None], structures.rival_leads, np.nan)
-    return labelled._replace(tree=labelled.tree.with_structures(rival_leads=leads))
+    needs_rivals = (is_lifted | (structures.made_as != "")) & np.isfinite(structures.rival_leads).any()
+    no_leads = np.full_like(structures.rival_leads, np.nan)
+    tree = labelled.tree.with_structures(needs_rivals=needs_rivals, rival_leads=no_leads)
+    if needs_rivals.any():
+        before = weigh_labelled(labelled._replace(tree=tree), weighting)
+        for leaves in suspects_of(tree, before.probability):
+            own = tree.leaves.structure[leaves]
+            tree.structures.rival_leads[own] = structures.rival_leads[own]
+    return labelled._replace(tree=tree)
 
 
 def all_variants(random):

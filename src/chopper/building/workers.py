@@ -5,6 +5,9 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import partial
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -67,6 +70,35 @@ def ordered_map(
     return map(here, work) if jobs == 1 else _map_on_cores(function, here, iter(work), jobs)
 
 
+class _Pools:
+    """The pools of workers that have been started, by their number of jobs."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        self._stack = stack
+        self.started: dict[int, Any] = {}
+
+    def start(self, jobs: int) -> Any:
+        import multiprocessing
+        from concurrent.futures.process import ProcessPoolExecutor
+
+        # Spawned on every system, so that what is tested anywhere is what runs on Windows, where 61 is the most.
+        pool = ProcessPoolExecutor(min(jobs - 1, 61), multiprocessing.get_context("spawn"), _set_up_worker)
+        self._stack.callback(partial(pool.shutdown, cancel_futures=True))
+        self.started[jobs] = pool
+        return pool
+
+
+_kept: ContextVar[_Pools | None] = ContextVar("pools", default=None)
+
+
+@contextmanager
+def keeping_workers() -> Iterator[None]:
+    """Let the maps within share their workers, which then start and load their kernels only once."""
+    with ExitStack() as stack:
+        stack.callback(_kept.reset, _kept.set(_Pools(stack)))
+        yield
+
+
 def _collect_in_order(submit: Callable[[T], Any], work: Iterable[T], ahead: Callable[[], int]) -> Iterator[Any]:
     """Submit the work and yield its results in order, with at most `ahead()` chunks pending."""
     pending: deque[Any] = deque()
@@ -79,36 +111,51 @@ def _collect_in_order(submit: Callable[[T], Any], work: Iterable[T], ahead: Call
 
 
 def _map_on_cores(function: Callable[[T], R], here: Callable[[T], R], work: Iterator[T], jobs: int) -> Iterator[R]:
-    import multiprocessing
-    from concurrent.futures import Future
-    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+    from concurrent.futures.process import BrokenProcessPool
 
-    first = list(islice(work, _WORTH_A_POOL))
-    if len(first) < _WORTH_A_POOL:
-        yield from map(here, first)
-        return
-    yield here(first[0])  # so that kernels are compiled once and not by every worker
-    # Spawned on every system, so that what is tested anywhere is what runs on Windows, where 61 is the most.
-    pool = ProcessPoolExecutor(min(jobs - 1, 61), multiprocessing.get_context("spawn"), _set_up_worker)
+    with ExitStack() as stack:
+        pools = _kept.get() or _Pools(stack)
+        pool = pools.started.get(jobs)
+        first = list(islice(work, _WORTH_A_POOL))
+        if len(first) < (2 if pool else _WORTH_A_POOL):
+            yield from map(here, first)
+            return
+        try:
+            if not pool:
+                pool = pools.start(jobs)
+                for _ in range(jobs - 1):
+                    pool.submit(callable, function)  # a worker imports what it is sent
+                yield here(first.pop(0))  # so that kernels are compiled once and not by every worker
+            yield from _beside_pool(partial(pool.submit, function), here, chain(first, work), jobs)
+        except BrokenProcessPool:
+            raise ChildProcessError(
+                "a worker process died; if memory ran out, give fewer --jobs. "
+                'In a script, call chopmatch under `if __name__ == "__main__":`'
+            ) from None
+
+
+def _beside_pool(submit: Callable[[T], Any], here: Callable[[T], R], work: Iterable[T], jobs: int) -> Iterator[R]:
+    """Yield the results in order. This process is one of the jobs, which spares starting another."""
+    from concurrent.futures import Future
+
     pending: deque[Future[R]] = deque()
-    try:
-        for chunk in chain(first[1:], work):
-            if sum(not each.done() for each in pending) < _QUEUED * (jobs - 1):
-                pending.append(pool.submit(function, chunk))
-            else:  # this process is one of the jobs, which spares starting another
-                pending.append(Future())
-                pending[-1].set_result(here(chunk))
-            while pending and (pending[0].done() or len(pending) > 2 * _QUEUED * jobs):
-                yield pending.popleft().result()
-        while pending:
+    waiting: deque[T] = deque()
+    work = iter(work)
+    while True:
+        waiting.extend(islice(work, jobs + 1 - len(waiting)))
+        if not waiting:
+            break
+        # At the end no chunk is queued behind another, while this process could do it.
+        queued = _QUEUED if len(waiting) > jobs else 1
+        if sum(not each.done() for each in pending) < queued * (jobs - 1):
+            pending.append(submit(waiting.popleft()))
+        else:
+            pending.append(Future())
+            pending[-1].set_result(here(waiting.popleft()))
+        while pending and (pending[0].done() or len(pending) > 2 * _QUEUED * jobs):
             yield pending.popleft().result()
-    except BrokenProcessPool:
-        raise ChildProcessError(
-            "a worker process died; if memory ran out, give fewer --jobs. "
-            'In a script, call chopmatch under `if __name__ == "__main__":`'
-        ) from None
-    finally:
-        pool.shutdown(cancel_futures=True)
+    while pending:
+        yield pending.popleft().result()
 
 
 def _set_up_worker() -> None:

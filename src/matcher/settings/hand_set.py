@@ -9,7 +9,7 @@ COUNTING_PRODUCTS = 0.1  # From this summed confidence of a query's products, al
 LIFT_THAT_NEEDS_RIVALS = 2.0  # In log odds. A list that lifts a compound further above its occurrence is a guess.
 LONG_LIST = 250_000  # Compounds. A longer list holds mostly what was only ever made, and is pruned if it is not built.
 WORTH_RIVALS = 0.1  # A formula's suspects get rivals if they would else have this probability together.
-LIFT_OF_A_PARENT = 2.0  # Products get them at so many times less, as a run may yet show their parent.
+PRODUCTS_WORTH_RIVALS = 0.6  # The same of its products, which are many, and which rivals seldom lift.
 OWN_PARENT = 0.7  # From this probability by its spectrum alone, a compound of the run is taken as a parent.
 MOST_LEARNED_OF_A_LIST = 1.0  # In log odds, either way: what a run can show of how right a list of suspects is.
 

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from chopper.building.workers import keeping_workers
 from chopper.files.scratch import frame_as_file, is_frame
 from chopper.files.unpack import FilePath, as_paths, readable
 from chopper.model.retention import PHASES
@@ -39,6 +40,7 @@ from matcher.spectra.chromatography.study_features import study_features
 from matcher.spectra.formats.detect import read_spectra
 from matcher.spectra.formats.sample_sheet import SampleSheet
 from matcher.spectra.spectrum import Spectrum
+from matcher.study.late_rivals import with_late_rivals
 from matcher.study.options import AnnotationOptions, Table
 from matcher.study.own_parents import with_own_products
 from matcher.study.runs import describe_run, grow_trees
@@ -129,7 +131,8 @@ def annotate(
     own = {"annotate": options.resolved(), "model_file": None if model == SHIPPED.resolve() else readable(str(model))}
     libraries = replace(searcher.open_libraries, scheduler=scheduler)
     annotator = _Annotator(libraries, resolve(settings), options, jobs, progress or (lambda *_: None))
-    return annotator.make_study(read_spectra(spectra, with_ms1=True), searcher.provenance(settings) | own)
+    with keeping_workers():
+        return annotator.make_study(read_spectra(spectra, with_ms1=True), searcher.provenance(settings) | own)
 
 
 def annotate_singly(
@@ -215,7 +218,8 @@ class _Annotator:
         self.progress("Weighing the evidence", 0, None)
         run = describe_run(features, areas, self.libraries, self.settings, self.options, self.jobs)
         weighting = weighting_for(self.settings.occurrence)
-        posterior = weigh_run(run, tree, weighting.of_leaves(self.settings.regime).judged)
+        weights = weighting.of_leaves(self.settings.regime)
+        posterior = with_late_rivals(weigh_run(run, tree, weights.judged), weights, self.libraries)
         peaks = PeakFormulas(self.settings, self.libraries.model, self.options.added_elements)
         answers = Answers(posterior, weighting, peaks, self.options.min_confidence)
         annotations = with_repeats_noted(list(self._shown("Answering", answers, len(features))))

@@ -4,7 +4,8 @@ Such a structure is alone in its formula, so its spectrum would never be asked. 
 for all that no list has: a right structure is seldom bettered by them, and a wrong one easily.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,35 +16,76 @@ from matcher.candidates.seeds import Seed
 from matcher.inference.hypotheses.tree import Tree
 from matcher.inference.proposals.proposing import can_be_made
 from matcher.inference.proposals.searching import Effort, Question, search_structures
-from matcher.scores.queries import Queries, prepare_queries
+from matcher.scores.queries import prepare_queries
+from matcher.settings.search import ResolvedSettings
+from matcher.spectra.spectrum import Spectrum
 
 # Limits of work.
 _EFFORT = Effort(0, 3, 20, (700, 400), (14, 8))
 _MOST_SEEDS = 2
 
 
-def with_rivals(tree: Tree, queries: Queries, model: Model, groups: Sequence[np.ndarray]) -> Tree:
-    """Set some structures against their rivals. Each group (n,) has leaves of one node, the likeliest first."""
+class Challenge(NamedTuple):
+    """The suspects of one spectrum and formula."""
+
+    spectrum: Spectrum
+    formula: str
+    adduct: str
+    seeds: list[str]  # the SMILES of the likeliest
+    skeletons: set[str]  # of all
+
+
+class Rivals(NamedTuple):
+    """How the rivals of a challenge score."""
+
+    together: float  # with their priors
+    best_prediction: float
+    best_smiles: str
+
+
+Maker = Callable[[list[Challenge]], Iterable[Rivals | None]]
+
+
+def with_rivals(tree: Tree, spectra: Sequence[Spectrum], groups: Sequence[np.ndarray], make: Maker) -> Tree:
+    """Set some structures against their rivals. Each group (n,) has leaves of one node, the likeliest first.
+
+    `spectra` are those of the tree's features.
+    """
     structures = tree.structures
-    leads = structures.rival_leads.copy()
-    best_rival = structures.best_rival.copy()
+    challenges = []
+    suspects = []
     for leaves in groups:
         node = tree.leaves.node[leaves[0]]
         own = tree.leaves.structure[leaves]
-        if not tree.nodes.adduct[node] or not can_be_made(tree.nodes.formula[node]):
-            continue
-        spectrum = queries.spectra[tree.spectra.query[tree.nodes.feature[node]]]
-        question = Question(
-            prepare_queries([spectrum], queries.settings),
-            0,
-            tree.nodes.formula[node],
-            parse_adduct(tree.nodes.adduct[node]),
-        )
-        seeds = [Seed(Compound("", "", smiles, "", ""), "", 0.0) for smiles in structures.smiles[own[:_MOST_SEEDS]]]
-        candidates = set(structures.skeleton[own])
-        found = search_structures(question, seeds, model, _EFFORT)
-        if rivals := [each for each in found if each.compound.skeleton not in candidates and each.route.is_new]:
-            leads[own, 0] = structures.predicted[own] - np.logaddexp.reduce([each.rough_score for each in rivals])
-            leads[own, 1] = structures.predicted[own] - max(each.predicted for each in rivals)
-            best_rival[own] = rivals[0].compound.smiles
+        formula = tree.nodes.formula[node]
+        if tree.nodes.adduct[node] and can_be_made(formula):
+            spectrum = spectra[tree.nodes.feature[node]]
+            seeds = list(structures.smiles[own[:_MOST_SEEDS]])
+            challenges.append(
+                Challenge(spectrum, formula, tree.nodes.adduct[node], seeds, set(structures.skeleton[own]))
+            )
+            suspects.append(own)
+    leads = structures.rival_leads.copy()
+    best_rival = structures.best_rival.copy()
+    for own, rivals in zip(suspects, make(challenges)):
+        if rivals:
+            leads[own] = structures.predicted[own, None] - [rivals.together, rivals.best_prediction]
+            best_rival[own] = rivals.best_smiles
     return tree.with_structures(rival_leads=leads, best_rival=best_rival)
+
+
+def make_rivals(challenges: list[Challenge], settings: ResolvedSettings, model: Model) -> list[Rivals | None]:
+    """Make and score each challenge's rivals. None stands for a challenge of which no edit makes an isomer."""
+    return [_rivals_of(each, settings, model) for each in challenges]
+
+
+def _rivals_of(challenge: Challenge, settings: ResolvedSettings, model: Model) -> Rivals | None:
+    queries = prepare_queries([challenge.spectrum], settings)
+    question = Question(queries, 0, challenge.formula, parse_adduct(challenge.adduct))
+    seeds = [Seed(Compound("", "", smiles, "", ""), "", 0.0) for smiles in challenge.seeds]
+    found = search_structures(question, seeds, model, _EFFORT)
+    rivals = [each for each in found if each.compound.skeleton not in challenge.skeletons and each.route.is_new]
+    if not rivals:
+        return None
+    together = float(np.logaddexp.reduce([each.rough_score for each in rivals]))
+    return Rivals(together, max(each.predicted for each in rivals), rivals[0].compound.smiles)

@@ -25,11 +25,24 @@ class ParentPeaks(NamedTuple):
     atoms: np.ndarray  # (pieces, the parent's atoms), 1 where it has one
 
 
-def parent_peaks(
-    smiles: str, atoms: int, adduct: str, peaks: tuple[np.ndarray, np.ndarray], tolerance: Tolerance
-) -> ParentPeaks:
-    """Explain the m/z and heights of a parent of so many `atoms`. A peak that is no piece of it is left out."""
-    mz, heights = peaks
+class MeasuredParent(NamedTuple):
+    """A parent's structure and its spectrum."""
+
+    smiles: str
+    atoms: int
+    adduct: str
+    mz: np.ndarray
+    heights: np.ndarray
+    tolerance: Tolerance
+
+
+def explain_parents(parents: Sequence[MeasuredParent]) -> list[ParentPeaks]:
+    """Explain each parent's peaks. One that is no piece of it is left out."""
+    return list(map(_explain, parents))
+
+
+def _explain(measured: MeasuredParent) -> ParentPeaks:
+    smiles, atoms, adduct, mz, heights, tolerance = measured
     try:
         parent = Fragmentation(chop_text(smiles, load_model()), parse_adduct(adduct))
         intensity = parent.spectrum(ALL_ENERGIES)[1]

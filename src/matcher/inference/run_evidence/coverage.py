@@ -39,9 +39,9 @@ def coverage_terms(posterior: Posterior) -> Features:
         "those as well known fit the run": coverage.fits[library + np.where(is_known, count, 2 * count)],
     }
     # A run's suspects would vouch for each other, so what it can learn of their list is capped.
-    has_rivals = np.isfinite(tree.structures.rival_leads[:, 0])
-    terms = {name: values * ~has_rivals for name, values in terms.items()}
+    is_suspect = tree.structures.needs_rivals
+    terms = {name: values * ~is_suspect for name, values in terms.items()}
     terms["its suspects fit the run"] = (
-        coverage.fits[library].clip(-MOST_LEARNED_OF_A_LIST, MOST_LEARNED_OF_A_LIST) * has_rivals
+        coverage.fits[library].clip(-MOST_LEARNED_OF_A_LIST, MOST_LEARNED_OF_A_LIST) * is_suspect
     )
     return {name: tree.of_structures(values * libraries.any(axis=1)) for name, values in terms.items()}

@@ -1,9 +1,11 @@
 """A product gains from its parent: from its being in the run, and from its fragments, its time and its areas."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from chopper.building.workers import chunks, ordered_map
 from chopper.model.retention import PHASES
 from matcher.candidates.records import NONE
 from matcher.inference.grouping.coelution import by_areas, timing_of
@@ -16,6 +18,7 @@ from matcher.spectra.denoise import strongest_peaks
 
 _COMPARED_PEAKS = 25  # a limit of work
 _WORTH_COMPARING = 1e-4  # a product's probability; likewise
+_PARENTS_AT_ONCE = 20  # for a worker; it changes no result
 # These only centre or shape a term.
 _USUAL_LIKENESS = 0.3
 _CLEAR_INDEX_SHIFT = 0.1
@@ -87,7 +90,7 @@ def elutes_with_parent(posterior: Posterior) -> np.ndarray:
 
 def _spectrum_terms(posterior: Posterior, kin: Kin) -> Features:
     """Compare the two spectra: with any peak shifted or not, and with those shifted that hold the site."""
-    from matcher.inference.relatives.shifted_peaks import parent_peaks, site_likeness  # it brings in RDKit
+    from matcher.inference.relatives.shifted_peaks import MeasuredParent, explain_parents, site_likeness  # RDKit
 
     tree = posterior.tree
     run = posterior.run
@@ -101,15 +104,18 @@ def _spectrum_terms(posterior: Posterior, kin: Kin) -> Features:
     has_peaks = np.diff(peaks.start) > 0
     is_comparable = (queries.polarity[own] == queries.polarity[parents]) & has_peaks[own] & has_peaks[parents]
     origins = tree.of_structures(posterior.ancestry.origin, None)[kin.leaf] if posterior.ancestry else ()
-    explained = {}
+    compared = np.flatnonzero(is_comparable & (posterior.probability[kin.leaf] > _WORTH_COMPARING)).tolist()
+    keys = {row: (kin.parent[row], origins[row].parent.smiles) for row in compared}
+    adducts = tree.nodes.adduct[tree.leaves.node[kin.parent]]
+    measured = {
+        key: MeasuredParent(key[1], len(origins[row].shifts), adducts[row], *peaks.of(parents[row]), tolerance)
+        for row, key in keys.items()
+    }
+    in_parts = ordered_map(explain_parents, chunks(measured.values(), _PARENTS_AT_ONCE), run.jobs)
+    explained = dict(zip(measured, chain.from_iterable(in_parts)))
     at_site = np.zeros(len(kin.leaf))
-    is_compared = is_comparable & (posterior.probability[kin.leaf] > _WORTH_COMPARING)
-    for row in np.flatnonzero(is_compared).tolist():
-        origin = origins[row]
-        if (key := (kin.parent[row], origin.parent.smiles)) not in explained:
-            adduct = tree.nodes.adduct[tree.leaves.node[kin.parent[row]]]
-            explained[key] = parent_peaks(key[1], len(origin.shifts), adduct, peaks.of(parents[row]), tolerance)
-        at_site[row] = site_likeness(explained[key], origin.shifts, peaks.of(own[row]), tolerance)
+    for row, key in keys.items():
+        at_site[row] = site_likeness(explained[key], origins[row].shifts, peaks.of(own[row]), tolerance)
     _, isomers = np.unique(np.column_stack([tree.leaves.node[kin.leaf], kin.parent]), axis=0, return_inverse=True)
     best = np.zeros(len(kin.leaf))
     np.maximum.at(best, isomers, at_site)

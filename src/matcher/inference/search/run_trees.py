@@ -43,7 +43,10 @@ class RunTrees:
         judged = judge_formulas(batch, every, judging_model(model), self.elements, self.heed_files)
         tree = self.grower.judged_tree(batch, pair_scores, judged)
         weights = weights_for(batch.queries.settings)
-        tree = weighed(tree, weights) if self.is_whole else weighed_against_rivals(tree, weights, batch.queries, model)
+        if self.is_whole:
+            tree = weighed(tree, weights)
+        else:
+            tree = weighed_against_rivals(tree, weights, batch.queries, model, with_products=False)
         scores = scores_of(batch, pair_scores, [tree])
         by_class = class_log_odds(batch, judged, scores.confidence, judging_model(model))
         tree = replace(tree, spectra=tree.spectra._replace(class_log_odds=by_class))
