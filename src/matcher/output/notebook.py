@@ -2,6 +2,7 @@
 
 from markupsafe import Markup
 
+from chopper.errors import counted
 from chopper.model.weights import load_model
 from chopper.prediction.predict import chop_text
 from matcher.candidates.hits import Hit, Result
@@ -25,7 +26,8 @@ def hit_html(hit: Hit, spectrum: Spectrum | None) -> str:
 
 def result_html(result: Result, title: str = "") -> str:
     """Show the first hits as a table, and draw the best."""
-    title = title or f"{result.spectrum.id}: {f'{result.candidates:,} candidates' if result.hits else result.status}"
+    found = counted(result.candidates, "candidate") if result.hits else result.status
+    title = title or f"{result.spectrum.id}: {found}"
     drawings = _drawings(result.hits[0], result.spectrum) if result.hits else {"hit": None}
     return render("notebook.html", title=title, hits=result.hits[:_MOST_HITS], **drawings)
 

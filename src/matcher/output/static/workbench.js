@@ -183,6 +183,7 @@ export class Workbench {
       closeMenus();
       this.beginHistoryEntry();
       this.reveal(row);
+      this.wanted.section = ".pathway";
     });
     this.list();
     this.remember();
@@ -278,6 +279,7 @@ export class Workbench {
     if (view.row !== this.drawn?.row || view.beside !== this.drawn.beside) this.panel.scrollTop = 0;
     showEvidence(this.evidence, view.html);
     if (view.relative) drawBeside(view, this.evidence);
+    if (view.section) this.evidence.querySelector(view.section)?.scrollIntoView({ block: "nearest" });
     this.drawn = view;
     this.panel.ariaBusy = false;
     if (!hadFocus) return;

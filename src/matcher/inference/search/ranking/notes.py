@@ -18,6 +18,8 @@ from matcher.spectra.signal import is_learned
 
 _LARGEST_LEARNED = 70  # heavy atoms; the training set has few that are larger
 
+_BEYOND_RIVALS = 0.95  # a confidence; a limit of display
+
 
 def notes_of(batch: FeatureBatch, scores: Scores, agreement: Agreement, shown: np.ndarray) -> list[str]:
     """The note of each of the pairs `shown` (n,); empty where there is nothing to say."""
@@ -35,6 +37,7 @@ def notes_of(batch: FeatureBatch, scores: Scores, agreement: Agreement, shown: n
     by_standard = [flag and f"flagged reference: {flag}" for flag in flags]
     is_unlearned = [not is_learned(adduct) for adduct in candidates.adducts]
     has_noise = (np.diff(queries.signal.peaks.start) < queries.peak_counts)[pairs.query]
+    rivals = np.where(scores.confidence < _BEYOND_RIVALS, scores.best_rival, "")
     columns = (
         _conflicts(batch, agreement, shown),
         where(batch.is_by_mass_alone & ~has_noise, "a match by mass alone: it explains no peak"),
@@ -48,7 +51,7 @@ def notes_of(batch: FeatureBatch, scores: Scores, agreement: Agreement, shown: n
         where(queries.peak_counts[pairs.query] == 1, "only one fragment"),
         where(is_off & pairs.same_mass, "found by its standard's recorded precursor"),
         where(scores.pairs.is_refuted, "its standard disagrees"),
-        [rival and f"its best rival is {rival}" for rival in scores.best_rival[shown]],
+        [rival and f"its best rival is {rival}" for rival in rivals[shown]],
         np.array([*by_standard, ""], object)[batch.measured.best_standard[shown]],
     )
     return list(map(joined, *columns))
