@@ -5,12 +5,14 @@ The sections that begin with "fit-" write into the source tree. Run them in the 
 
 import json
 import pickle
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 from harness import DATA, LABELLED, WORK, library
 from knowledge import RUN_TASKS, fit_retention_indices, read_tsv, signs_of_stereoisomers, signs_of_use
-from labelled_runs import BOTH_MODES, NATURAL, SAMPLES, grown_runs, spectra_file
+from labelled_runs import BOTH_MODES, GROWERS, NATURAL, SAMPLES, grown_runs, spectra_file
 from run_variants import (
     against,
     all_variants,
@@ -84,25 +86,31 @@ def fit_occurrence():
     yield "weights", weights | {"compounds": len(signs), "formulas": len(set(formulas.values()))}
 
 
-def fit_weights(passes=2):
+def fit_weights():
     """It starts from the shipped weights. After fit-occurrence, delete the grown runs, which hold the old table's."""
     samples = [each for name in SAMPLES[:3] for each in matcher.read_spectra(spectra_file(name))]
     samples += matcher.read_spectra(DATA / "runs/liver_pos.mgf.gz")
     background = fit_background(samples, list(matcher.read_spectra(LABELLED["dev"])))
     yield "background", background
-    runs = list(all_variants(np.random.default_rng(0)))
-    weightings = {}
-    cases = {}
-    for name, with_occurrence in ((weighting.WITH_OCCURRENCE, True), (weighting.WITHOUT_OCCURRENCE, False)):
-        chosen = runs if with_occurrence else list(map(without_occurrence, runs))
-        weightings[name] = weighting.weighting_for(with_occurrence)._replace(background=background)
-        for _ in range(passes):
-            challenged = (with_rivals_where_needed(each, weightings[name]) for each in chosen)
-            cases[name] = [measure_cases(each, weightings[name]) for each in challenged]
-            weightings[name] = fit_weighting(cases[name], background)
-        yield name, {"runs": len(chosen), "features": sum(len(each.truths) for each in chosen)}
-    weighting.save_weightings(weightings, weighting.SHIPPED)
-    CASES.write_bytes(pickle.dumps(cases))
+    for kind in GROWERS:
+        grown_runs(kind)
+    names = weighting.WITH_OCCURRENCE, weighting.WITHOUT_OCCURRENCE
+    with ProcessPoolExecutor(2) as pool:
+        weightings, cases = zip(*pool.map(partial(fit_one_weighting, background), (True, False)))
+    weighting.save_weightings(dict(zip(names, weightings)), weighting.SHIPPED)
+    CASES.write_bytes(pickle.dumps(dict(zip(names, cases))))
+    yield "runs", {"count": len(cases[0])}
+
+
+def fit_one_weighting(background, with_occurrence, passes=2):
+    """Gives the weights, and the cases of the last pass."""
+    runs = all_variants(np.random.default_rng(0))
+    runs = list(runs if with_occurrence else map(without_occurrence, runs))
+    weights = weighting.weighting_for(with_occurrence)._replace(background=background)
+    for _ in range(passes):
+        cases = [measure_cases(with_rivals_where_needed(each, weights), weights) for each in runs]
+        weights = fit_weighting(cases, background)
+    return weights, cases
 
 
 def fit_class_votes():

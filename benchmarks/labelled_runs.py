@@ -252,8 +252,8 @@ def suspect_runs():
         for number, truth in labelled.truths.items():
             isomer = wrong.get(of_run[spectra[number].id])
             pairs[number] = (truth.skeleton, parse_structure(isomer).inchikey[:14] if isomer else "")
-        skeletons = tree.of_structures(tree.structures.skeleton, None)
-        is_suspect = [key in pairs.get(feature, ()) for feature, key in zip(tree.feature.tolist(), skeletons)]
+        # Other features' suspects get rivals too, or to have them would give the answer away.
+        is_suspect = tree.of_structures(tree.structures.libraries[:, 1])
         is_likely = tree.of_nodes(tree.by_node.sum(probabilities(tree))) > 0.02
         yield name, (with_leads(labelled, np.flatnonzero(is_likely & is_suspect)[:, None]), pairs)
 

@@ -18,6 +18,8 @@ RUN_WEIGHTS = {"human_serum": 2, "mouse_serum": 2, "liver_neg": 1, BOTH_MODES: 1
 RUN_WEIGHTS[NATURAL] = 1
 # The networks learned from the compounds of "train", whose predictions so flatter.
 STANDARDS_WEIGHTS = {"berkeley": 0.5, "unknowns": 0.5, "dev": 0.3, "train": 0.15, "own": 0.3}
+# A wrong list is our worst error, and hardest to see among natural products.
+SUSPECTS_WEIGHTS = {"unknowns": 1.5, "berkeley": 1, "dev": 0.5}
 WITHOUT_FORMULA = 0.05  # of the standards, whose true formula is taken out
 WITHOUT_STRUCTURE = 0.1  # of the standards in a rough tree, which are taken to have only a name
 
@@ -192,17 +194,18 @@ def product_variants(name, judged, rough):
 
 
 def with_rivals_where_needed(labelled, weighting):
-    """Keep the leads that a search would have made. A run that has none stands for `--known`."""
+    """Keep the leads that a search would have made. A list that has none stands for `--known`."""
     structures = labelled.tree.structures
+    is_product = structures.made_as == "product"
     is_lifted = shortness(structures.list_size) - structures.occurrence > LIFT_THAT_NEEDS_RIVALS
-    needs_rivals = (is_lifted | (structures.made_as != "")) & np.isfinite(structures.rival_leads).any()
-    no_leads = np.full_like(structures.rival_leads, np.nan)
-    tree = labelled.tree.with_structures(needs_rivals=needs_rivals, rival_leads=no_leads)
-    if needs_rivals.any():
+    is_suspect = is_lifted & ~is_product & np.isfinite(structures.rival_leads[~is_product]).any()
+    leads = np.where(is_suspect[:, None], structures.rival_leads, np.nan)
+    tree = labelled.tree.with_structures(needs_rivals=is_suspect | is_product, rival_leads=leads)
+    if is_product.any():
         before = weigh_labelled(labelled._replace(tree=tree), weighting)
         for leaves in suspects_of(tree, before.probability):
             own = tree.leaves.structure[leaves]
-            tree.structures.rival_leads[own] = structures.rival_leads[own]
+            leads[own] = structures.rival_leads[own]
     return labelled._replace(tree=tree)
 
 
@@ -218,7 +221,7 @@ def all_variants(random):
     others = grown_runs("others")
     suspects = grown_runs("suspects")
     for name, (labelled, pairs) in suspects.items():
-        yield from partly_wrong_lists(labelled, pairs, random, 0.25 if name == "dev" else 0.5)
+        yield from partly_wrong_lists(labelled, pairs, random, SUSPECTS_WEIGHTS[name])
     for name, trees in grown_runs("products").items():
         yield from product_variants(name, *trees)
     for name, trees in grown_runs("long").items():

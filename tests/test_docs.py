@@ -31,7 +31,8 @@ def test_a_pages_commands_and_code_run(page, run, examples):
     for line in "".join(blocks(page, "sh")).splitlines():
         run(*shlex.split(line))
     exec("".join(blocks(page, "python")), {})
-    written = re.findall(r"-o (\S+)", "".join(blocks(page, "sh"))) or ["mirror.png"]
+    written = re.findall(r"-o (\S+)", "".join(blocks(page, "sh")))
+    written += ["mirror.png"] * ("mirror.png" in "".join(blocks(page, "python")))
     assert all(Path(name).exists() for name in written)
 
 

@@ -114,7 +114,7 @@ def spreadsheet_sheets(member: Member, fills_merged: bool = False) -> Iterator[t
 
     def rows(title: str) -> Iterator[Row]:
         try:
-            sheet = book.get_sheet_by_name(title)
+            sheet = book.get_sheet_by_name(title, load_merged_cells=fills_merged)
         except CalamineError as error:
             raise _bad_spreadsheet(member, error) from None
         yield from _sheet_rows(sheet, member.name, fills_merged)

@@ -311,4 +311,5 @@ def _most_kept(sums: Sums) -> list[Sum]:
 
 
 def _rounded(probability: float) -> float:
-    return round(min(float(probability), 1.0), 6)
+    """Round to six digits, but never up to certainty."""
+    return round(min(float(probability), 0.999999), 6)

@@ -113,21 +113,38 @@ def crowding_terms(tree: Tree) -> Features:
     return terms
 
 
+def suspect_terms(tree: Tree) -> Features:
+    """Weigh the compounds that rest on a short list or a guess, at their best: their rivals can only lower them."""
+    structures = tree.structures
+    is_suspect = tree.of_structures(structures.needs_rivals & (structures.made_as != "product")) & ~tree.is_rough
+    if not is_suspect.any():
+        return {}
+    short = shortness(structures.list_size)
+    is_widely_listed = tree.of_structures(np.isfinite(structures.list_size) & (short < 1))
+    terms = {
+        "a suspect": 1.0,
+        "a suspect, by the shortness of its list": tree.of_structures((short - structures.occurrence).clip(min=0)),
+        "a suspect that is met": tree.of_structures(np.minimum(structures.occurrence, 1)),
+        "a suspect that faces a large list too": tree.of_nodes(tree.by_node.max(is_widely_listed)),
+    }
+    return {name: values * is_suspect * 1.0 for name, values in terms.items()}
+
+
 def rival_terms(tree: Tree) -> Features:
-    """Weigh a structure by its lead over the rivals that were made for it."""
+    """Weigh a structure by its lead over the rivals that were made for it.
+
+    A product has weights of its own, as its other sites are candidates already.
+    """
     structures = tree.structures
     has_rivals = np.isfinite(structures.rival_leads[:, 0])
     if not has_rivals.any():
         return {}
     over_all, over_best = np.nan_to_num(structures.rival_leads).T
+    is_product = structures.made_as == "product"
     terms = {
-        "it has rivals": 1.0,
-        "on a short list": (shortness(structures.list_size) - structures.occurrence).clip(min=0),
-        "ahead of them": over_all.clip(0, _CLEAR_LEAD),
-        "behind them": over_all.clip(-_CLEAR_LEAD, 0),
-        "against the best prediction": over_best.clip(-_CLEAR_LEAD, _CLEAR_LEAD / 2),
-        "its own fit": structures.fit.clip(-_CLEAR_LEAD, _CLEAR_LEAD),
-        "a product": structures.made_as == "product",
+        "behind them": ~is_product * over_all.clip(-_CLEAR_LEAD, 0),
+        "a product, against the best prediction": is_product * over_best.clip(-_CLEAR_LEAD, _CLEAR_LEAD / 2),
+        "a product": is_product,
     }
     return {name: tree.of_structures(values * has_rivals * 1.0) for name, values in terms.items()}
 

@@ -37,6 +37,7 @@ EVIDENCE = (
     Evidence("unlisted isomers", priors.unlisted_isomer_terms),
     Evidence("library", priors.list_size_terms),
     Evidence("library", priors.crowding_terms),
+    Evidence("library", priors.suspect_terms),
     Evidence("origin", priors.origin_terms),
     Evidence("rivals", priors.rival_terms),
     Evidence("marks", marks.mark_terms),

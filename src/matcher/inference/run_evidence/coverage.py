@@ -41,6 +41,7 @@ def coverage_terms(posterior: Posterior) -> Features:
     # A run's suspects would vouch for each other, so what it can learn of their list is capped.
     is_suspect = tree.structures.needs_rivals
     terms = {name: values * ~is_suspect for name, values in terms.items()}
+    terms["the run was learned from, for a suspect"] = coverage.weight * is_suspect
     terms["its suspects fit the run"] = (
         coverage.fits[library].clip(-MOST_LEARNED_OF_A_LIST, MOST_LEARNED_OF_A_LIST) * is_suspect
     )

@@ -13,7 +13,7 @@ from matcher.inference.run_evidence.posterior import Posterior
 from matcher.scores.calibration import Features
 from matcher.scores.queries import prepare_queries
 from matcher.scores.similarity import compare_pairs, weighted
-from matcher.settings.hand_set import SURE_HIT, WITH_PARENT_AREAS
+from matcher.settings.hand_set import FEWEST_SURE, SURE_HIT, WITH_PARENT_AREAS
 from matcher.spectra.denoise import strongest_peaks
 
 _COMPARED_PEAKS = 25  # a limit of work
@@ -52,7 +52,8 @@ def parent_terms(posterior: Posterior) -> Features:
     is_made = tree.of_structures(tree.structures.made_as == "product")
     presence = tree.of_structures(ancestry.presence)
     terms = {
-        "it was looked for": is_made * 1.0,
+        # That a few spectra lack the parent says nothing.
+        "it was looked for": is_made * float(len(posterior.run.features) >= FEWEST_SURE),
         "it is in the run": presence * is_made,
         "it is in the run, for a listed product": presence * ~is_made,
         "an intermediate is in the run": tree.of_structures(ancestry.intermediate) * is_made,

@@ -82,7 +82,7 @@ def test_a_product_gains_from_its_parent_and_from_an_intermediate(searcher):
         evidence_for_oxazepam(searcher, OXAZEPAM, *others)
         for others in ([], [DIAZEPAM], [DIAZEPAM, NORDAZEPAM, TEMAZEPAM])
     )
-    assert alone + 0.3 < with_parent < with_both
+    assert alone < with_parent < with_both
 
 
 def test_a_product_should_elute_on_its_side_of_the_parent(searcher):

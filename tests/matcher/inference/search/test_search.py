@@ -253,8 +253,15 @@ def test_a_search_leaves_no_reference_cycles(libraries, unknowns):
         list(searcher.search(unknowns))  # loading the kernels makes garbage of its own
         gc.collect()
         gc.disable()
+        gc.set_debug(gc.DEBUG_SAVEALL)
         try:
             assert all(result.hits for result in searcher.search(unknowns))
-            assert gc.collect() == 0
+            gc.collect()
+            # Threads that other tests left behind make garbage too.
+            assert {
+                type(each) for each in gc.garbage if type(each).__module__.startswith(("matcher", "chopper"))
+            } == set()
         finally:
+            gc.set_debug(0)
+            gc.garbage.clear()
             gc.enable()
