@@ -2,6 +2,7 @@
 
 import pickle
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -18,6 +19,7 @@ from reactions import HELD_OUT_ODDS
 import chopper
 import matcher
 from chopper.building.pathways import rules_named, trace_pathways
+from chopper.building.workers import all_cores, chunks, ordered_map
 from chopper.chemistry.classes import read_classes
 from chopper.chemistry.formula import parse_formula
 from chopper.chemistry.isotopes import PATTERN_LENGTH, isotope_patterns
@@ -209,7 +211,10 @@ def other_runs():
 
 
 def wrong_isomers(answers, random):
-    """For each answer's SMILES, an isomer from ChEBI or the natural products. One in three is much like it."""
+    """For each answer's SMILES, an isomer from ChEBI or the natural products. One in three is much like it.
+
+    One in four is instead the answer with a substituent moved, as a guess may be.
+    """
     by_formula = defaultdict(dict)
     for name in ("chebi", "natural"):
         with chopper.Library(library(name)) as known:
@@ -226,12 +231,41 @@ def wrong_isomers(answers, random):
         if isomers:
             prints = [morgan.GetFingerprint(molecule_of(each)) for each in isomers]
             wrong[text] = isomers[np.argmax(BulkTanimotoSimilarity(morgan.GetFingerprint(answer.mol), prints))]
+        if random.random() < 1 / 4 and (moved := with_a_substituent_moved(answer, random)):
+            wrong[text] = moved
     return wrong
+
+
+def with_a_substituent_moved(answer, random):
+    """The SMILES of an isomer that has a ring's substituent on another carbon of that kind, if there is one."""
+    bonds = answer.mol.GetSubstructMatches(Chem.MolFromSmarts("[#6;R]-!@*"), uniquify=False)
+    for place in random.permutation(len(bonds)).tolist():
+        old, group = bonds[place]
+        kind = "[cH]" if answer.mol.GetAtomWithIdx(old).GetIsAromatic() else "[CH2;R]"
+        for (new,) in random.permutation(answer.mol.GetSubstructMatches(Chem.MolFromSmarts(kind))).tolist():
+            mol = Chem.RWMol(answer.mol)
+            mol.RemoveBond(old, group)
+            if new != group and not mol.GetBondBetweenAtoms(new, group):
+                mol.AddBond(new, group, Chem.BondType.SINGLE)
+                with suppress(StructureError, ValueError):
+                    Chem.SanitizeMol(mol)
+                    moved = parse_structure(Chem.MolToSmiles(mol))
+                    if moved.formula == answer.formula and moved.inchikey[:14] != answer.inchikey[:14]:
+                        return moved.smiles
+    return None
+
+
+def rivals_by_the_shipped_model(settings, challenges):
+    return make_rivals(challenges, settings, load_model())
 
 
 def with_leads(labelled, groups):
     """Make the rivals of some groups of leaves."""
-    make = partial(make_rivals, settings=labelled.run.settings, model=load_model())
+    work = partial(rivals_by_the_shipped_model, labelled.run.settings)
+
+    def make(challenges):
+        return chain.from_iterable(ordered_map(work, chunks(challenges, 10), all_cores()))
+
     return labelled._replace(tree=with_rivals(labelled.tree, labelled.run.features, groups, make))
 
 

@@ -35,6 +35,7 @@ def compile_kernels() -> None:
         matcher.compare(known, standard)
         with matcher.Searcher(parents=folder / "structures.smi") as searcher:
             matcher.annotate(spectra, searcher, matcher.Settings(propose=True))
+            list(searcher.search(spectra, matcher.Settings(propose=True)))
         formula_keys(["CCO", "InChI=1S/CH4/h1H4"])
 
 

@@ -51,7 +51,7 @@ START: Regressions = {
         **{"match, despite a poor fit": 0.1},
         **{"strong match, despite a poor fit": 0.1, "strong match, despite a better isomer": 0.1},
     },
-    "rivals": {"behind them": 0.3, "a product, against the best prediction": 0.3},
+    "rivals": {"behind them": 0.3, "no better than the best": -0.5, "a product, against the best prediction": 0.3},
     "retention": {"agrees": 0.5},
     "co-eluting ions": {"their structures": 0.3, "the other polarity's structures": 0.5},
     "relatives": {"its series": 1},

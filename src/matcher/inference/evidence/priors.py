@@ -17,6 +17,7 @@ from matcher.settings.hand_set import LONG_LIST
 
 # These only centre or shape a term.
 _CLEAR_LEAD = 6.0  # log odds
+_CLEAR_MARGIN = 0.5  # likewise
 _WELL_KNOWN = 1.5  # log odds of occurrence
 _FEW_ISOMERS = 10
 _USUAL_CARBONS = 15
@@ -143,6 +144,7 @@ def rival_terms(tree: Tree) -> Features:
     is_product = structures.made_as == "product"
     terms = {
         "behind them": ~is_product * over_all.clip(-_CLEAR_LEAD, 0),
+        "no better than the best": ~is_product * sigmoid((_CLEAR_MARGIN - over_best) * 4),
         "a product, against the best prediction": is_product * over_best.clip(-_CLEAR_LEAD, _CLEAR_LEAD / 2),
         "a product": is_product,
     }
