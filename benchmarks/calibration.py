@@ -211,7 +211,7 @@ def searches_of(runs, kind):
     return {task: against(runs[task]) for task in (*RUN_TASKS, BOTH_MODES)}
 
 
-def by_folds(kinds=(weighting.WITH_OCCURRENCE, weighting.WITHOUT_OCCURRENCE)):
+def by_folds(kinds=(weighting.WITH_OCCURRENCE,)):
     """Each feature with weights that never saw its compound, and with retention indices that saw none of any task's."""
     runs = judged_runs()
     for kind in kinds:

@@ -24,7 +24,7 @@ from chopper.edits import groups
 from chopper.edits.molecules import is_editable
 from matcher.inference.answers.proposals import proposal_tasks
 from matcher.inference.proposals import weights as proposal_weights
-from matcher.inference.proposals.choosing import Choice
+from matcher.inference.proposals.choosing import Choice, isomers_among, listed_terms
 from matcher.scores.calibration import linear, sigmoid
 from matcher.settings.hand_set import CLOSE
 from matcher.settings.search import Settings, resolve
@@ -35,6 +35,8 @@ from matcher.training.steps import joined
 
 TASKS = ("absent", "unknowns", "peptides")
 MORGAN = GetMorganGenerator(radius=2, fpSize=2048)
+CORES_OF_ONE_IN = 3  # so many cases are enough to fit the cores, whose parts are slow to match
+WITH_LISTED_ANSWERS = {"berkeley": 6, "hmdb": 2}  # one query in so many
 MOST_ATOMS = 60  # heavy ones, of a compound whose groups are counted; larger ones are mostly lipids of a few kinds
 
 
@@ -80,7 +82,7 @@ def searched(task):
     kept = WORK / f"proposals-{task}.pickle"
     if not kept.exists():
         spectra, answers = task_run(task)
-        spectra = spectra[::5] if task == "berkeley" else spectra
+        spectra = spectra[:: WITH_LISTED_ANSWERS.get(task, 1)]
         settings = resolve(Settings(occurrence=False))
         with matcher.Searcher(libraries_without_answers()) as searcher:
             libraries = searcher.open_libraries
@@ -122,12 +124,13 @@ def fitted(cases):
     ranking = fit_choice(
         table, [name for name in table if name not in ("right", "query")], table["query"], table["right"]
     )
-    choices = [(answer, choice) for answer, *made in cases if (choice := Choice(*made, ranking)).options]
+    so_far = proposal_weights.ProposalWeights(ranking, fitted_listed(cases), {}, {})
+    choices = [(answer, choice) for answer, *made in cases if (choice := Choice(*made, so_far)).options]
     terms = joined([choice.close_terms() for _, choice in choices])
     is_close = np.array([similarity(answer, choice.best.smiles) >= CLOSE for answer, choice in choices])
     close = fit_chance(terms, list(terms), is_close)
     parts = []
-    for (answer, choice), confidence in zip(choices, sigmoid(linear(close, terms))):
+    for (answer, choice), confidence in list(zip(choices, sigmoid(linear(close, terms))))[::CORES_OF_ONE_IN]:
         patterns, of_parts = choice.core_terms(confidence)
         right = np.array([answer.mol.HasSubstructMatch(Chem.MolFromSmarts(each)) for each in patterns], np.bool_)
         parts.append(of_parts | {"right": right, "count": np.full(len(right), 3 / max(len(right), 1))})
@@ -136,8 +139,20 @@ def fitted(cases):
         table, [name for name in table if name not in ("right", "count")], table["right"], counts=table["count"]
     )
     return proposal_weights.ProposalWeights(
-        *({name: round(value, 3) for name, value in each.items()} for each in (ranking, close, core))
+        *({name: round(value, 3) for name, value in each.items()} for each in (ranking, so_far.listed, close, core))
     )
+
+
+def fitted_listed(cases):
+    """On the searches of a right formula that has listed structures."""
+    tables = []
+    for answer, listed, proposed in cases:
+        for each in (each for each in proposed if each.formula.formula == answer.formula):
+            if isomers := isomers_among(listed, each):
+                right = any(parse_structure(own.smiles).inchikey[:14] == answer.inchikey[:14] for own in isomers)
+                tables.append(listed_terms(isomers, each) | {"right": np.array([right])})
+    table = joined(tables)
+    return fit_chance(table, [name for name in table if name != "right"], table["right"])
 
 
 def figures_of(found):
@@ -161,8 +176,7 @@ def figures_of(found):
 
 
 def all_cases():
-    """berkeley is there for the answers that a library has."""
-    return {task: searched(task) for task in (*TASKS, "berkeley")}
+    return {task: searched(task) for task in (*TASKS, *WITH_LISTED_ANSWERS)}
 
 
 def fit_weights():
@@ -182,9 +196,9 @@ def by_folds():
             row["inchikey"][:14] for row in read_tsv(DATA / f"tasks/{task}/truth.tsv") if row["in_library"] == "1"
         }
         found = []
-        for answer, *made in (each for each in of_task if task == "berkeley" or each[0].inchikey[:14] not in listed):
+        for answer, *made in (each for each in of_task if task not in TASKS or each[0].inchikey[:14] not in listed):
             weights = folds[fold_of(answer.inchikey[:14])]
-            found.append((answer, Choice(*made, weights.ranking).proposal(weights)))
+            found.append((answer, Choice(*made, weights).proposal()))
         yield task, figures_of(found)
 
 

@@ -33,7 +33,9 @@ def without_occurrence(labelled):
 
 def with_libraries(labelled, libraries, **columns):
     """Keep the structures that `libraries` (structures, libraries) has, and inspect those that a search would."""
-    tree = labelled.tree.with_structures(libraries=libraries, **columns)
+    # The list of all answers has made suspects of them, which would give them away.
+    is_made = labelled.tree.structures.made_as != ""
+    tree = labelled.tree.with_structures(libraries=libraries, needs_rivals=is_made, **columns)
     tree = tree.without_leaves(tree.of_structures(~libraries.any(axis=1) & (tree.structures.made_as == "")))
     structures = tree.structures
     is_likely = np.isin(np.arange(len(libraries)), tree.leaves.structure[likely_structures(tree)])

@@ -48,7 +48,7 @@ def proposal_tasks(annotations: Sequence[Annotation], posterior: Posterior) -> d
     best_ions = _best_ions(posterior)
     tasks = {}
     for number, each in enumerate(annotations):
-        listed = [Option(hit.smiles, _listed_as(hit), hit.confidence) for hit in each.result.hits if hit.smiles]
+        listed = [_option_of(hit) for hit in each.result.hits if hit.smiles]
         is_likely = formulas[number] or sum(option.probability for option in listed) >= SURE_HIT
         if is_likely and best_ions.get(number, number) == number and each.annotation_kind != "background":
             tasks[number] = Task(each.result.spectrum, formulas[number], listed, families.get(each.family, named))
@@ -83,10 +83,11 @@ def _best_ions(posterior: Posterior) -> dict[int, int]:
     return {member.feature: group.best_ion.feature for group in posterior.groups for member in group.members}
 
 
-def _listed_as(hit: Hit) -> str:
-    return f"{name_of(hit)}, which {hit.library} has" if hit.kind in ("predicted", "reference") else name_of(hit)
+def _option_of(hit: Hit) -> Option:
+    origin = f"{name_of(hit)}, which {hit.library} has" if hit.kind in ("predicted", "reference") else name_of(hit)
+    return Option(hit.smiles, origin, hit.confidence, formula=hit.formula, predicted=hit.predicted_score)
 
 
 def _choose(tasks: list[Task], libraries: OpenLibraries, settings: ResolvedSettings) -> Iterator[Proposal]:
     weights = load_weights()
-    return (Choice(task.listed, task.search(libraries, settings), weights.ranking).proposal(weights) for task in tasks)
+    return (Choice(task.listed, task.search(libraries, settings), weights).proposal() for task in tasks)

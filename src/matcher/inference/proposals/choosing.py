@@ -18,6 +18,7 @@ from matcher.settings.hand_set import CLOSE, SURE_CORE
 # Limits of work.
 _MOST_STRUCTURES = 40
 _WITH_PARTS = 3
+_CLEAR_LEAD = 6.0  # log odds; it only shapes a term
 _MORGAN = GetMorganGenerator(radius=2, fpSize=2048)
 
 
@@ -28,6 +29,8 @@ class Option(NamedTuple):
     origin: str
     probability: float  # that it is exactly right
     is_listed: bool = True
+    formula: str = ""
+    predicted: float | None = None  # as in `PairScores`
 
 
 class Proposal(NamedTuple):
@@ -39,13 +42,48 @@ class Proposal(NamedTuple):
     core: str = ""
 
 
+def isomers_among(options: Sequence[Option], proposed: Proposed) -> list[Option]:
+    """Pick the listed options that have the formula of what was proposed."""
+    formula = proposed.formula.formula
+    return [each for each in options if each.is_listed and each.formula == formula and each.predicted is not None]
+
+
+def listed_terms(isomers: Sequence[Option], proposed: Proposed) -> Features:
+    """Return the terms (1,) of the chance that a compound of their formula is one of some listed isomers."""
+    whole = sum(each.probability for each in isomers) + proposed.formula.probability + 1e-9
+    lead = max(each.predicted or 0.0 for each in isomers) - proposed.best_prediction
+    terms = {
+        "their probability": log_odds(np.clip(1 - proposed.formula.probability / whole, 1e-3, 0.999)),
+        "the likeliest one's": log_odds(np.clip(max(each.probability for each in isomers) / whole, 1e-3, 0.999)),
+        "their lead over what was made": np.clip(lead, -_CLEAR_LEAD, _CLEAR_LEAD),
+        "blocks make it too": proposed.terms["built of blocks"].max(),
+        "intercept": 1.0,
+    }
+    return {name: np.array([value], np.float64) for name, value in terms.items()}
+
+
+def _contested(options: list[Option], proposed: Proposed, weights: Weights) -> tuple[list[Option], float]:
+    """Share a formula's probability anew, now that unlisted structures have been tried. Also returns their part."""
+    isomers = isomers_among(options, proposed)
+    before = sum(each.probability for each in isomers)
+    if not before:
+        return options, proposed.formula.probability
+    whole = before + proposed.formula.probability
+    after = whole * float(sigmoid(linear(weights, listed_terms(isomers, proposed)))[0])
+    shared = [
+        each._replace(probability=each.probability * after / before) if each in isomers else each for each in options
+    ]
+    return shared, whole - after
+
+
 class Choice:
     """A feature's likeliest structures, and the one of them that is likeliest to be right or close."""
 
-    def __init__(self, listed: Sequence[Option], proposed: Sequence[Proposed], ranking: Weights) -> None:
+    def __init__(self, listed: Sequence[Option], proposed: Sequence[Proposed], weights: ProposalWeights) -> None:
         options = list(listed)
         for each in proposed:
-            shares = (each.formula.probability * each.shares(ranking)).tolist()
+            options, unlisted = _contested(options, each, weights.listed)
+            shares = (unlisted * each.shares(weights.ranking)).tolist()
             compounds = (origin.compound for origin in each.origins)
             options += [Option(made.smiles, made.name, share, False) for made, share in zip(compounds, shares)]
         options.sort(key=lambda each: -each.probability)
@@ -54,7 +92,7 @@ class Choice:
         self.options = [each for each, _ in kept]
         self._mols = [mol for _, mol in kept]
         self._probability = np.array([each.probability for each in self.options]) + 1e-12
-        self._proposed = proposed
+        self._weights = weights
         self._searched = sum(each.probability for each in listed) + sum(each.formula.probability for each in proposed)
 
     @cached_property
@@ -111,10 +149,11 @@ class Choice:
             "intercept": ones,
         }
 
-    def proposal(self, weights: ProposalWeights) -> Proposal:
+    def proposal(self) -> Proposal:
         """Give the best structure with its confidence, and the largest part that is sure."""
         if not self.options:
             return Proposal()
+        weights = self._weights
         confidence = max(float(sigmoid(linear(weights.close, self.close_terms()))[0]), self.best.probability)
         parts, terms = self.core_terms(confidence)
         sure = np.flatnonzero(sigmoid(linear(weights.core, terms)) >= SURE_CORE)

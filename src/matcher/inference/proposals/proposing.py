@@ -26,7 +26,7 @@ from matcher.settings.hand_set import LIKE_STANDARD_SEED
 
 # Limits of work.
 EFFORTS = (Effort(40, 6, 100, (5000, 2000), (60, 40)), Effort(20, 4, 40, (2000,), (30,)))  # by a formula's place
-_LEAST_UNLISTED = 0.08  # the probability of a formula's unlisted compounds
+_LEAST_OPEN = 0.08  # the probability of a formula, less that of its likeliest listed structure
 _LIKE_STANDARDS = 3
 
 
@@ -45,6 +45,7 @@ class Proposed(NamedTuple):
     origins: list[Origin]  # of the structures that no library has
     terms: Features  # each (origins + 1,); the last row is for none of them
     by_occurrence: np.ndarray  # (origins + 1,), in log odds
+    best_prediction: float  # of the origins, as in `PairScores`
 
     def shares(self, weights: Weights) -> np.ndarray:
         """Return each structure's probability (origins,), if the feature is an unlisted compound of this formula."""
@@ -57,8 +58,10 @@ def open_formulas(tree: Tree, probability: np.ndarray) -> list[list[OpenFormula]
     is_open = np.isin(tree.leaves.kind, (LeafKind.UNLISTED, LeafKind.UNLISTED_MEMBER)) & ~tree.is_background
     unlisted = tree.by_node.sum(probability * is_open)
     found: list[list[OpenFormula]] = [[] for _ in tree.spectra.strength]
-    nodes = np.flatnonzero((unlisted >= _LEAST_UNLISTED) & (tree.spectra.strength[tree.nodes.feature] > 0))
-    for node in nodes[np.argsort(-unlisted[nodes], kind="stable")].tolist():
+    listed = probability * tree.is_structure
+    in_doubt = unlisted + tree.by_node.sum(listed) - tree.by_node.max(listed)
+    nodes = np.flatnonzero((in_doubt >= _LEAST_OPEN) & (tree.spectra.strength[tree.nodes.feature] > 0))
+    for node in nodes[np.argsort(-in_doubt[nodes], kind="stable")].tolist():
         formulas = found[tree.nodes.feature[node]]
         if len(formulas) < len(EFFORTS) and can_be_made(tree.nodes.formula[node]):
             formulas.append(OpenFormula(tree.nodes.formula[node], tree.nodes.adduct[node], float(unlisted[node])))
@@ -93,7 +96,9 @@ def propose(
             # Test compounds are nearly all well known, so this weight is the one that was fitted for listed ones.
             weight = weighting_for(True).judged["occurrence"]["occurrence"] * queries.settings.occurrence
             origins = [each.origin() for each in unlisted]
-            proposed.append(Proposed(formula, origins, _ranking_terms(unlisted, found), weight * occurrence))
+            terms = _ranking_terms(unlisted, found)
+            best = max(each.predicted for each in unlisted)
+            proposed.append(Proposed(formula, origins, terms, weight * occurrence, best))
     return proposed
 
 

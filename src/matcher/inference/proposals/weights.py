@@ -15,6 +15,7 @@ class ProposalWeights(NamedTuple):
     """Each set is by the names of its terms."""
 
     ranking: Weights  # of a softmax over one formula's proposals, and over none of them
+    listed: Weights  # of the chance that the formula's compound is a listed one after all
     close: Weights  # of the chance that the chosen structure is right or close
     core: Weights  # of the chance that a part is in the molecule
 

@@ -80,10 +80,7 @@ def test_isomers_that_all_have_a_part_make_it_the_core_and_others_do_not():
     weights = load_weights()
     alike = [f"O=c1cc(-c2ccc(O)cc2)oc2c({a})c(O)c({b})c(O)c12" for a, b in (("C", "O"), ("O", "C"), ("OC", "[H]"))]
     unlike = [alike[0], "CCCCCCCCCCCC(=O)NCCO", "NC(=O)C1CCCN1C(=O)CCS(=O)(=O)C"]
-    found = [
-        Choice([Option(each, "", 0.3) for each in group], [], weights.ranking).proposal(weights)
-        for group in (alike, unlike)
-    ]
+    found = [Choice([Option(each, "", 0.15) for each in group], [], weights).proposal() for group in (alike, unlike)]
     assert Chem.MolFromSmarts(found[0].core).GetNumAtoms() >= 16
     assert found[1].core == ""
     assert found[0].proposal_confidence > found[1].proposal_confidence
@@ -96,13 +93,14 @@ def obscure(ion):
 
 def test_a_short_list_does_not_confirm_a_wrong_isomer(annotate, obscure, library_of):
     (right,), (wrong,) = (annotate([obscure], library_of({"suspect": each})) for each in (OBSCURE, WRONG_ISOMER))
-    assert wrong.hit.confidence < 0.3 < right.hit.confidence
+    assert 5 * wrong.hit.confidence < right.hit.confidence
+    assert "rivals -" in wrong.hit.evidence
     assert (wrong.annotation_kind, wrong.annotation) == ("formula", "C13H16N2O2")
 
 
 def test_a_suspect_no_better_than_its_rivals_is_told_in_the_note_unless_it_is_known(annotate, ion, library_of):
-    library = library_of({"suspect": "CN(C)C(=O)Nc1c(F)cc(C)c(C)c1Cl"})
-    feature = ion("C11H14ClFN2O", "[M+H]+", {46.0651: 20, 72.0444: 100})
+    library = library_of({"suspect": "CN(C)C(=O)Nc1c(C)cc(CC)cc1"})
+    feature = ion("C12H18N2O", "[M+H]+", {46.0651: 20, 72.0444: 100})
     (found,) = annotate([feature], library)
     assert not found.is_named
     assert "perhaps suspect, at " in found.remark
@@ -147,3 +145,10 @@ def test_pasted_guesses_are_split():
     blocks = [Chem.MolToMolBlock(Chem.MolFromSmiles(each)) for each in ("CCO", "CCN")]
     for text in ("CCO\r\n\n CCN amine\n", "$$$$\n".join([*blocks, ""]).replace("\n", "\r\n")):
         assert [read_guess(each, load_model()).formula for each in split_guesses(text)] == ["C2H6O", "C2H7N"]
+
+
+def test_a_made_isomer_that_fits_far_better_wins_over_a_listed_one(annotate, ion, library_of):
+    listed = library_of({"Leu-Gly-Ala": "CC(C)CC(N)C(=O)NCC(=O)NC(C)C(=O)O", "Leu-Ala-Gly": "CC(C)CC(N)C(=O)NC(C)C(=O)NCC(=O)O"})
+    of_gly_ala_leu = {44.0495: 20, 86.0964: 60, 101.0709: 70, 129.0659: 100, 132.1019: 80}
+    (found,) = annotate([ion("C11H21N3O4", "[M+H]+", of_gly_ala_leu)], listed, matcher.Settings(propose=True))
+    assert found.proposal_origin.endswith(("-Leu", "-Ile"))

@@ -18,7 +18,7 @@ from matcher.spectra.signal import is_learned
 
 _LARGEST_LEARNED = 70  # heavy atoms; the training set has few that are larger
 
-_BEYOND_RIVALS = 0.95  # a confidence; a limit of display
+_BEYOND_RIVALS = 0.99  # a confidence; a limit of display
 
 
 def notes_of(batch: FeatureBatch, scores: Scores, agreement: Agreement, shown: np.ndarray) -> list[str]:
