@@ -144,7 +144,9 @@ def test_the_pathway_survives_storing_and_has_a_sheet(study):
     (pathway,) = pathways_of(matcher.read_study("study.db"))
     assert (pathway.name, pathway.parent, pathway.products[0], pathway.products[-1]) == ("Diazepam", 0, 1, 3)
     matcher.write_annotations(study, "study.xlsx")
-    header, *rows = CalamineWorkbook.from_path("study.xlsx").get_sheet_by_name("pathways").to_python()
+    header, *rows = (
+        CalamineWorkbook.from_path("study.xlsx").get_sheet_by_name("pathways", load_merged_cells=False).to_python()
+    )
     cells = [dict(zip(header, row)) for row in rows]
     assert [each["role"] for each in cells] == ["parent", *["product"] * len(pathway.products)]
     assert cells[-1]["time_shift"] == -90
