@@ -49,7 +49,7 @@ def embed(pools: Pools, recipes: np.ndarray, model: Model, known_surroundings: n
 
 def draw(pools: Pools, recipe: np.ndarray) -> Chem.Mol | None:
     """Make RDKit's molecule of a recipe (4, 3)."""
-    atoms, start, bonds, _ = assemble(pools, np.ascontiguousarray(recipe))
+    atoms, start, bonds, _ = assemble(pools, recipe)
     return to_rdkit(atoms, start, bonds)
 
 

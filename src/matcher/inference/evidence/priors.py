@@ -79,9 +79,13 @@ def origin_terms(tree: Tree) -> Features:
 
 def list_size_terms(tree: Tree) -> Features:
     """To be on a short list is a prior by itself. It lifts a compound to where a common one stands."""
+    return {"short list, beyond its occurrence": _lift_by_list(tree)}
+
+
+def _lift_by_list(tree: Tree) -> np.ndarray:
+    """Return how far its list's shortness exceeds each leaf's (leaves,) occurrence."""
     structures = tree.structures
-    lift = (shortness(structures.list_size) - structures.occurrence).clip(min=0)
-    return {"short list, beyond its occurrence": tree.of_structures(lift)}
+    return tree.of_structures((shortness(structures.list_size) - structures.occurrence).clip(min=0))
 
 
 def crowding_terms(tree: Tree) -> Features:
@@ -120,11 +124,10 @@ def suspect_terms(tree: Tree) -> Features:
     is_suspect = tree.of_structures(structures.needs_rivals & (structures.made_as != "product")) & ~tree.is_rough
     if not is_suspect.any():
         return {}
-    short = shortness(structures.list_size)
-    is_widely_listed = tree.of_structures(np.isfinite(structures.list_size) & (short < 1))
+    is_widely_listed = tree.of_structures(np.isfinite(structures.list_size) & (shortness(structures.list_size) < 1))
     terms = {
         "a suspect": 1.0,
-        "a suspect, by the shortness of its list": tree.of_structures((short - structures.occurrence).clip(min=0)),
+        "a suspect, by the shortness of its list": _lift_by_list(tree),
         "a suspect that is met": tree.of_structures(np.minimum(structures.occurrence, 1)),
         "a suspect that faces a large list too": tree.of_nodes(tree.by_node.max(is_widely_listed)),
     }
