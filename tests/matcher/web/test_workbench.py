@@ -284,4 +284,4 @@ def test_a_report_shows_a_rejected_features_candidates(page, server):
     expect(page.locator("#feature .tag.warn")).to_have_text("rejected")
     page.get_by_role("button", name="Theophylline").click()
     expect(page.locator("#feature h2")).to_contain_text("Theophylline")
-    expect(page.locator("#feature .evidence .molecule")).to_be_visible()
+    expect(page.locator("#feature .evidence .molecule").first).to_be_visible()
