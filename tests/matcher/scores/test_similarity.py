@@ -22,9 +22,10 @@ def test_dot_is_matchms_cosine(crowded):
     matchms = pytest.importorskip("matchms")
     from matchms.similarity import CosineGreedy
 
+    cosine = CosineGreedy(0.01, noise_cutoff=0, remove_precursor=False)
     rng = np.random.default_rng(10)
     for pair in (random_pair(rng, crowded) for _ in range(100)):
-        theirs = CosineGreedy(0.01).pair(*(matchms.Spectrum(s.mz, s.intensity, {"precursor_mz": 900.0}) for s in pair))
+        theirs = cosine.pair(*(matchms.Spectrum(s.mz, s.intensity, {"precursor_mz": 900.0}) for s in pair))
         ours = matcher.compare(*pair)
         assert (ours["dot"], ours["matched_peaks"]) == (
             pytest.approx(float(theirs["score"]), abs=1e-4),
