@@ -204,34 +204,25 @@ def claims_of(labelled, annotations):
             yield "lipid", each.lipid_confidence, bool(guess) and guess.formula == truth.formula
 
 
-def searches_of(runs, kind):
-    """Each task against HMDB, by name; and with occurrence, the liver in both polarities."""
-    if kind == weighting.WITHOUT_OCCURRENCE:
-        return {task: against(without_occurrence(runs[task])) for task in RUN_TASKS}
-    return {task: against(runs[task]) for task in (*RUN_TASKS, BOTH_MODES)}
-
-
-def by_folds(kinds=(weighting.WITH_OCCURRENCE,)):
+def by_folds():
     """Each feature with weights that never saw its compound, and with retention indices that saw none of any task's."""
     runs = judged_runs()
-    for kind in kinds:
-        cases = pickle.loads(CASES.read_bytes())[kind]
-        skeletons = {truth.skeleton for run in runs.values() for truth in run.truths.values()}
-        fitted = [
-            fit_weighting(
-                cases, weighting.weighting_for(True).background, {each for each in skeletons if fold_of(each) == fold}
-            )
-            for fold in range(FOLDS)
-        ]
-        claims = []
-        for name, search in searches_of(runs, kind).items():
-            of_folds, held = zip(*(annotations_of(search, weights) for weights in fitted))
-            annotations = list(of_folds[0])
-            for number, truth in search.truths.items():
-                annotations[number] = of_folds[fold_of(truth.skeleton)][number]
-            claims += claims_of(search, annotations) if name in RUN_TASKS else ()
-            yield f"{name}, {kind}", figures_of(search, annotations, np.mean(held))
-        yield from reliability(claims) if kind == weighting.WITH_OCCURRENCE else ()
+    cases = pickle.loads(CASES.read_bytes())[weighting.WITH_OCCURRENCE]
+    skeletons = {truth.skeleton for run in runs.values() for truth in run.truths.values()}
+    background = weighting.weighting_for(True).background
+    fitted = [
+        fit_weighting(cases, background, {each for each in skeletons if fold_of(each) == fold}) for fold in range(FOLDS)
+    ]
+    claims = []
+    for task in (*RUN_TASKS, BOTH_MODES):
+        search = against(runs[task])
+        of_folds, held = zip(*(annotations_of(search, weights) for weights in fitted))
+        annotations = list(of_folds[0])
+        for number, truth in search.truths.items():
+            annotations[number] = of_folds[fold_of(truth.skeleton)][number]
+        claims += claims_of(search, annotations) if task in RUN_TASKS else ()
+        yield task, figures_of(search, annotations, np.mean(held))
+    yield from reliability(claims)
 
 
 def without_each_task():

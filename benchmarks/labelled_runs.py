@@ -54,6 +54,7 @@ BOTH_MODES = "liver_neg, with liver_pos"
 NATURAL = "natural products"
 SAMPLES = ("human_serum", "mouse_serum", "liver_neg", BOTH_MODES)  # only some of their features have an answer
 RUN_OFFSETS = 3.0  # ppm, their standard deviation; those of the five real runs are 1, -8, 0, 0 and -1
+MOST_LIFT_OF_A_PRODUCT = 24  # how many times likelier a fit is taken to make one, when rivals are handed out
 FEWEST_COMPOUNDS = 40  # of a contributor's column, to make a run
 # The class networks learned from spectra like MassBank's, so those flatter them.
 CLASS_WEIGHTS = {"unknowns": 3.0, "berkeley": 1.0, "dev_more": 0.6, **dict.fromkeys(SAMPLES, 1.0)}
@@ -296,7 +297,7 @@ def with_rivals_of_products(labelled):
     """More get them than a search would give them to, as the fit may make those likelier."""
     tree = labelled.tree.with_structures(needs_rivals=labelled.tree.structures.made_as != "")
     is_labelled = np.isin(tree.feature, list(labelled.truths))
-    return with_leads(labelled, suspects_of(tree, 24 * probabilities(tree) * is_labelled))
+    return with_leads(labelled, suspects_of(tree, MOST_LIFT_OF_A_PRODUCT * probabilities(tree) * is_labelled))
 
 
 def runs_with_products():

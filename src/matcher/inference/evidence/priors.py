@@ -63,7 +63,7 @@ def origin_terms(tree: Tree) -> Features:
     prior[is_product] = [
         np.logaddexp.reduce([each.log_prior for each in own]) for own in structures.origins[is_product]
     ]
-    is_made = structures.made_as == "product"
+    is_made = structures.is_made_product
     for name in sorted(set(basis[is_product])):
         terms[f"a product of {name}"] = (basis == name) * is_made * 1.0
     is_traced = is_product & (basis != OF_A_LIBRARY)
@@ -121,7 +121,7 @@ def crowding_terms(tree: Tree) -> Features:
 def suspect_terms(tree: Tree) -> Features:
     """Weigh the compounds that rest on a short list or a guess, at their best: their rivals can only lower them."""
     structures = tree.structures
-    is_suspect = tree.of_structures(structures.needs_rivals & (structures.made_as != "product")) & ~tree.is_rough
+    is_suspect = tree.of_structures(structures.is_suspect) & ~tree.is_rough
     if not is_suspect.any():
         return {}
     is_widely_listed = tree.of_structures(np.isfinite(structures.list_size) & (shortness(structures.list_size) < 1))
@@ -144,7 +144,7 @@ def rival_terms(tree: Tree) -> Features:
     if not has_rivals.any():
         return {}
     over_all, over_best = np.nan_to_num(structures.rival_leads).T
-    is_product = structures.made_as == "product"
+    is_product = structures.is_made_product
     terms = {
         "behind them": ~is_product * over_all.clip(-_CLEAR_LEAD, 0),
         "no better than the best": ~is_product * sigmoid((_CLEAR_MARGIN - over_best) * 4),

@@ -101,6 +101,16 @@ class Structures(NamedTuple):
     left_out: np.ndarray  # (structures, 2), as in `Listed`
     listed_classes: np.ndarray  # what its lists' own columns of classes say: a tuple of names, the narrowest first
 
+    @property
+    def is_made_product(self) -> np.ndarray:
+        """Mark those that a reaction made and no library has."""
+        return self.made_as == "product"
+
+    @property
+    def is_suspect(self) -> np.ndarray:
+        """Mark those that rest on a short list or a guess."""
+        return self.needs_rivals & ~self.is_made_product
+
 
 class Leaves(NamedTuple):
     """Sorted by node. Arrays are (leaves,)."""

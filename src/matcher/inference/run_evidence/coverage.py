@@ -38,11 +38,11 @@ def coverage_terms(posterior: Posterior) -> Features:
         "its structures fit the run": coverage.fits[library],
         "those as well known fit the run": coverage.fits[library + np.where(is_known, count, 2 * count)],
     }
-    # A run's suspects would vouch for each other, so what it can learn of their list is capped.
-    is_suspect = tree.structures.needs_rivals
-    terms = {name: values * ~is_suspect for name, values in terms.items()}
-    terms["the run was learned from, for a suspect"] = coverage.weight * is_suspect
+    # A run's suspects and products would vouch for each other, so what it can learn of their list is capped.
+    needs_rivals = tree.structures.needs_rivals
+    terms = {name: values * ~needs_rivals for name, values in terms.items()}
+    terms["the run was learned from, for a suspect"] = coverage.weight * needs_rivals
     terms["its suspects fit the run"] = (
-        coverage.fits[library].clip(-MOST_LEARNED_OF_A_LIST, MOST_LEARNED_OF_A_LIST) * is_suspect
+        coverage.fits[library].clip(-MOST_LEARNED_OF_A_LIST, MOST_LEARNED_OF_A_LIST) * needs_rivals
     )
     return {name: tree.of_structures(values * libraries.any(axis=1)) for name, values in terms.items()}

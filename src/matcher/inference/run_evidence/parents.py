@@ -49,7 +49,7 @@ def parent_terms(posterior: Posterior) -> Features:
     ancestry = posterior.ancestry
     if not (ancestry and any(ancestry.origin)):
         return {}
-    is_made = tree.of_structures(tree.structures.made_as == "product")
+    is_made = tree.of_structures(tree.structures.is_made_product)
     presence = tree.of_structures(ancestry.presence)
     terms = {
         # That a few spectra lack the parent says nothing.

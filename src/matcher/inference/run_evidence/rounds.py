@@ -53,9 +53,7 @@ def _worth_describing(posterior: Posterior) -> np.ndarray:
     has_set = tree.of_nodes(tree.by_node.max(tree.leaves.kind == LeafKind.UNLISTED_MEMBER))
     within_node = posterior.probability / tree.of_nodes(tree.by_node.sum(posterior.probability)).clip(min=1e-300)
     is_likely = np.where(has_set, within_node / 10, 0) + posterior.probability > _WORTH_DESCRIBING
-    is_likely |= tree.of_structures(tree.structures.made_as == "product") & (
-        posterior.probability > _WORTH_DESCRIBING / 20
-    )
+    is_likely |= tree.of_structures(tree.structures.is_made_product) & (posterior.probability > _WORTH_DESCRIBING / 20)
     is_wanted = tree.structures.is_match.copy()
     is_wanted[tree.leaves.structure[is_likely & tree.is_structure]] = True
     return is_wanted

@@ -20,7 +20,7 @@ def weighed_against_rivals(
     A run gives its products theirs later, as it changes most which are likely.
     """
     tree = weighed(tree, weights)
-    is_spared = tree.of_structures(tree.structures.made_as == "product") & (not with_products)
+    is_spared = tree.of_structures(tree.structures.is_made_product) & (not with_products)
     while groups := suspects_of(tree, probabilities(tree) * ~is_spared):
         from matcher.inference.proposals.rivals import make_rivals, with_rivals  # its kernels are needed only now
 
@@ -34,7 +34,7 @@ def weighed_against_rivals(
 def suspects_of(tree: Tree, probability: np.ndarray) -> list[np.ndarray]:
     """For each node whose suspects are likely enough by `probability` (leaves,): their leaves, the likeliest first."""
     needs_rivals = tree.of_structures(tree.structures.needs_rivals)
-    enough = np.where(tree.of_structures(tree.structures.made_as == "product"), PRODUCTS_WORTH_RIVALS, WORTH_RIVALS)
+    enough = np.where(tree.of_structures(tree.structures.is_made_product), PRODUCTS_WORTH_RIVALS, WORTH_RIVALS)
     groups = []
     for node in np.flatnonzero(tree.by_node.sum(probability * needs_rivals / enough) >= 1).tolist():
         leaves = tree.by_node.first[node] + np.arange(tree.by_node.sizes[node])
