@@ -10,6 +10,7 @@ from chopper.chemistry.structure import parse_structure
 from chopper.fragments.codes import codec_for
 from chopper.model.fingerprint import fingerprint
 from chopper.model.inputs import model_inputs
+from chopper.model.shaping import ShapingInputs, ShapingNetwork
 from chopper.model.weights import load_model
 from matcher.scores.calibration import calibration_of, sigmoid, through_units
 from matcher.scores.groups import Groups
@@ -21,6 +22,23 @@ from matcher.training.logistic import fit_chance, fit_choice
 @pytest.fixture
 def torch():
     return pytest.importorskip("torch", reason="the extra train is not installed")
+
+
+def test_shaping_equals_its_training_code(torch):
+    from matcher.training.shaping_fit import Case, _Network
+
+    rng = np.random.default_rng(0)
+    inputs = ShapingInputs(*(rng.normal(size=shape).astype(np.float32) for shape in (20, 5, (7, 4))))
+    energies = rng.normal(size=(1, 3)).astype(np.float32)
+    torch.manual_seed(0)
+    network = _Network(Case(inputs, energies, None)).eval()
+    torch.nn.init.normal_(network.height.weight)
+    with torch.no_grad():
+        batch = (torch.from_numpy(each[None]) for each in (*inputs, np.ones(7, np.bool_), energies[0]))
+        fragments, survival = network(*batch)
+    wanted = np.append(fragments[0] * (-survival).sigmoid().sqrt(), survival.sigmoid().sqrt())
+    weights = {name: value.numpy() for name, value in network.state_dict().items()}
+    assert ShapingNetwork(weights).roots(inputs, energies)[0] == pytest.approx(wanted, abs=1e-5)
 
 
 def test_inference_equals_the_training_code(torch, starter_rows):

@@ -60,6 +60,18 @@ def test_the_parent_and_its_metabolites_are_named_without_a_build(study):
     assert study[5].annotation_kind != "structure"
 
 
+def test_a_product_that_the_run_makes_likely_faces_its_rivals(searcher):
+    features = [as_feature(each) for each in RUN]
+    _, posterior = weigh_features(features, searcher.open_libraries, resolve(matcher.Settings()))
+    tree = posterior.tree
+    is_product = tree.of_structures(tree.structures.is_made_product)
+    has_rivals = tree.of_structures(np.isfinite(tree.structures.rival_leads[:, 0]))
+    is_likely = is_product & (posterior.probability > 0.8)
+    assert is_likely.any()
+    assert has_rivals[is_likely].all()
+    assert posterior.columns["rivals"][is_likely].all()
+
+
 def test_the_steps_bound_what_is_reached(searcher):
     def formulas(steps):
         results = searcher.search(RUN[1:5], matcher.Settings(steps=steps, rules="human"))

@@ -91,10 +91,15 @@ def obscure(ion):
     return ion("C13H16N2O2", "[M+H]+", OF_OBSCURE)
 
 
-def test_a_short_list_does_not_confirm_a_wrong_isomer(annotate, obscure, library_of):
-    (right,), (wrong,) = (annotate([obscure], library_of({"suspect": each})) for each in (OBSCURE, WRONG_ISOMER))
-    assert 2 * wrong.hit.confidence < right.hit.confidence
-    assert (wrong.annotation_kind, wrong.annotation) == ("formula", "C13H16N2O2")
+def test_a_short_list_does_not_confirm_a_wrong_isomer(annotate, ion, library_of):
+    peaks = {72.0444: 25, 74.0964: 20, 86.0964: 45, 100.0757: 100, 114.0913: 20, 141.0102: 35}
+    feature = ion("C12H16ClNO2", "[M+H]+", peaks)
+    suspects = "CCN(CC)C(=O)COc1ccc(Cl)cc1", "CC(C)(C)NC(=O)c1cc(Cl)ccc1OC"
+    (right,), (wrong,) = (annotate([feature], library_of({"suspect": each})) for each in suspects)
+    assert right.annotation == "suspect"
+    assert wrong.hit.confidence < 0.4
+    assert "rivals -" in wrong.hit.evidence
+    assert (wrong.annotation_kind, wrong.annotation) == ("formula", "C12H16ClNO2")
 
 
 def test_a_suspect_no_better_than_its_rivals_is_told_in_the_note_unless_it_is_known(annotate, ion, library_of):

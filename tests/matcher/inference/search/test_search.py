@@ -1,6 +1,7 @@
-import gc
 import random
 import re
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -247,21 +248,17 @@ def test_the_papers_standards(data, read_tsv):
     assert np.mean([hit.rank <= 3 for hit in right]) >= 0.9
 
 
-def test_a_search_leaves_no_reference_cycles(libraries, unknowns):
+def test_a_search_leaves_no_reference_cycles(libraries, examples):
     """The commands hold the garbage collector back, so a cycle would keep every batch in memory."""
-    with Searcher([libraries.products, libraries.standards]) as searcher:
-        list(searcher.search(unknowns))  # loading the kernels makes garbage of its own
-        gc.collect()
-        gc.disable()
-        gc.set_debug(gc.DEBUG_SAVEALL)
-        try:
-            assert all(result.hits for result in searcher.search(unknowns))
-            gc.collect()
-            # Threads that other tests left behind make garbage too.
-            assert {
-                type(each) for each in gc.garbage if type(each).__module__.startswith(("matcher", "chopper"))
-            } == set()
-        finally:
-            gc.set_debug(0)
-            gc.garbage.clear()
-            gc.enable()
+    # In a process of its own, as threads that other tests left behind make garbage too.
+    program = """
+import gc, sys, matcher
+spectra = list(matcher.read_spectra(sys.argv[1]))
+with matcher.Searcher(sys.argv[2:]) as searcher:
+    list(searcher.search(spectra))  # loading the kernels makes garbage of its own
+    gc.collect()
+    gc.disable()
+    print(all([result.hits for result in searcher.search(spectra)]), gc.collect())
+"""
+    files = examples / "unknowns.mgf", libraries.products, libraries.standards
+    assert subprocess.check_output([sys.executable, "-c", program, *files], text=True).split() == ["True", "0"]

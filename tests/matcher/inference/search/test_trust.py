@@ -56,8 +56,11 @@ def test_the_common_adducts_are_found_unasked(library, name, adduct, peaks):
 
 def test_an_ammonium_adduct_does_not_survive_whole(library):
     peaks = {57.07: 6, 71.086: 4, 88.076: 8}
-    (hit,) = hits(library, spectrum_of("arachidic acid", "[M+NH4]+", peaks, 100))
-    assert hit.confidence < 0.5 and float(re.search(r"adduct (-[\d.]+)", hit.evidence)[1]) < -3
+    (whole,) = hits(library, spectrum_of("arachidic acid", "[M+NH4]+", peaks, 100))
+    (broken,) = hits(library, spectrum_of("arachidic acid", "[M+NH4]+", peaks | {313.3101: 30}, 1))
+    of_whole, of_broken = (float(re.search(r"adduct ([+-][\d.]+)", hit.evidence)[1]) for hit in (whole, broken))
+    assert whole.confidence < 0.5
+    assert of_whole < of_broken - 1.5
 
 
 def test_protonated_phosphocholine_rules_out_a_metal(library):
