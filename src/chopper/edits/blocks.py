@@ -20,6 +20,9 @@ _MOST_OF_A_KIND = 500  # structures for one formula
 _LONGEST_ACYL = 26  # carbons
 _WATER = formula_key("H2O") or 0
 _TWO_HYDROGENS = 2
+# The carbons before a fatty acyl's first double bond, by its number of double bonds: omega-9, omega-6, or else omega-3.
+_TAIL_CARBONS = {0: 0, 1: 8, 2: 5, 4: 5}
+_OMEGA_3_TAIL = 2
 
 
 class Built(NamedTuple):
@@ -63,8 +66,11 @@ def _compositions(residues: int) -> dict[int, list[tuple[_Block, ...]]]:
 
 
 def _peptides(wanted: int) -> Iterator[Built]:
+    """Give the peptides of a formula, the shortest first. Each may begin with a residue that can only stand there."""
+    beginnings: list[tuple[_Block, ...]] = [()]
+    beginnings += [(each,) for each in _blocks("first residue")]
     for length in range(2, _MOST_RESIDUES + 1):
-        for first in ((), *((each,) for each in _blocks("first residue"))):
+        for first in beginnings:
             rest = wanted - _WATER - sum(each.key for each in first)
             for composition in _compositions(length - len(first)).get(rest, ()):
                 for order in dict.fromkeys(permutations(composition)):
@@ -85,9 +91,12 @@ def _acyls() -> dict[int, list[_Block]]:
 
 
 def _fatty_acyls() -> Iterator[tuple[str, str]]:
-    """Give each chain one usual drawing, as a spectrum seldom shows where its double bonds are."""
+    """Give the name and the SMILES of each fatty acyl group, written from its methyl end.
+
+    Each chain has one usual drawing, as a spectrum seldom shows where its double bonds are.
+    """
     for carbons, double_bonds in product(range(3, _LONGEST_ACYL + 1), range(7)):
-        tail = "C" * {0: 0, 1: 8, 2: 5, 4: 5}.get(double_bonds, 2)
+        tail = "C" * _TAIL_CARBONS.get(double_bonds, _OMEGA_3_TAIL)
         unsaturated = "C=CC" * double_bonds
         if len(tail) + 3 * double_bonds > carbons - 3:
             tail = "C" * max(carbons - 3 * double_bonds - 3, 0)
@@ -113,25 +122,26 @@ def _acyl_conjugates(wanted: int) -> Iterator[Built]:
 
 
 def _glycosides(wanted: int) -> Iterator[Built]:
+    """Give the glycosides of a formula, those of the fewest sugars first. An acyl group may follow the sugars."""
+    acyls = (None, *_blocks("sugar's acyl"))
     for count in range(1, _MOST_SUGARS + 1):
-        for sugars, acyl in product(
-            combinations_with_replacement(_blocks("sugar"), count), (None, *_blocks("sugar's acyl"))
-        ):
+        sugar_sets = combinations_with_replacement(_blocks("sugar"), count)
+        for sugars, acyl in product(sugar_sets, acyls):
             units = [*sugars, acyl] if acyl else list(sugars)
             rest = wanted - sum(each.key for each in units)
             for aglycone in (each for each in _blocks("aglycone") if each.key == rest):
                 name = f"{aglycone.name}, with {' and '.join(each.name for each in units)}"
                 orders = dict.fromkeys((*order, *units[count:]) for order in permutations(sugars))
-                drawn = (smiles for order in orders for smiles in _hung(aglycone.smiles, order))
+                drawn = (smiles for order in orders for smiles in _attached(aglycone.smiles, order))
                 yield from (Built(smiles, name, 1 + len(units)) for smiles in dict.fromkeys(drawn))
 
 
-def _hung(smiles: str, units: Sequence[_Block]) -> Iterator[str]:
-    """Hang the units on a molecule in each way, one after the other."""
+def _attached(smiles: str, units: Sequence[_Block]) -> Iterator[str]:
+    """Give each SMILES that comes of attaching the units in turn, each at any `*` that is free by then."""
     if not units:
         yield smiles.replace("*", "")
         return
-    # A ring's number must be no ring's that is still open where the unit goes.
+    # The unit's ring closures are renumbered, or they could clash with a ring that is still open where it goes.
     unit = re.sub(r"\d", lambda digit: f"%{10 * len(units) + int(digit[0])}", units[0].smiles)
     for site in re.finditer(r"\*", smiles):
-        yield from _hung(smiles[: site.start()] + unit + smiles[site.end() :], units[1:])
+        yield from _attached(smiles[: site.start()] + unit + smiles[site.end() :], units[1:])

@@ -39,9 +39,8 @@ def changed(mol: Chem.Mol, key: int, wanted: int, must_arrive: bool) -> Iterator
     left = target - own - changes
     is_useful = ~left.any(axis=1)
     if not must_arrive:
-        is_useful |= formula_distances(left) <= formula_distances(target - own) - 0.7 * formula_distances(changes).clip(
-            min=0.1
-        )
+        least_progress = 0.7 * formula_distances(changes).clip(min=0.1)
+        is_useful |= formula_distances(left) <= formula_distances(target - own) - least_progress
     for number in np.flatnonzero(is_useful).tolist():
         yield from ((smiles, edits[number].name) for smiles in _edited(mol, edits[number]))
 
@@ -51,10 +50,11 @@ def _edited(mol: Chem.Mol, edit: Reaction) -> list[str]:
     flat = Chem.Mol(mol)
     Chem.RemoveStereochemistry(flat)
     found: dict[str, None] = {}
-    for _, made in (each for template in templates_of(edit.smarts) for each in template.run(flat)):
-        found[Chem.MolToSmiles(made)] = None
-        if len(found) == _MOST_SITES:
-            break
+    for template in templates_of(edit.smarts):
+        for _, made in template.run(flat):
+            found[Chem.MolToSmiles(made)] = None
+            if len(found) == _MOST_SITES:
+                return list(found)
     return list(found)
 
 

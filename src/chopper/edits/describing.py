@@ -21,18 +21,25 @@ def describe_exchange(pools: Pools, recipe: np.ndarray, seed: int, cuts: np.ndar
     `cuts` (2, 2) are the atom and the lost neighbour of the seed's sites, or HYDROGEN for no second one.
     """
     molecule = len(pools[0].sizes) + seed
-    facing = [(molecule, lost, atom) if lost != HYDROGEN else _NO_SITE for atom, lost in cuts.tolist()]
-    if cuts[1, 0] != HYDROGEN and recipe[1, 0] != molecule:
-        is_bond = cuts[0, 0] == cuts[1, 1]
-        old = "a bond" if is_bond else _name_of(pools, *facing)
-        new = "a bond" if recipe[1, 0] == HYDROGEN else _name_of(pools, tuple(recipe[0]), tuple(recipe[1]))
-        return f"another {new}" if new == old else f"{new} for {old}"
-    count = 1 + (cuts[1, 0] != HYDROGEN)
-    lost = [_name_of(pools, site) for site in facing[:count]]
+    # The far side of each cut, which is what the seed loses.
+    lost_sides = [(molecule, lost, atom) if lost != HYDROGEN else _NO_SITE for atom, lost in cuts.tolist()]
+    has_two_cuts = cuts[1, 0] != HYDROGEN
+    middle_molecule = recipe[1, 0]
+    if has_two_cuts and middle_molecule != molecule:  # a linker is exchanged
+        was_bond = cuts[0, 0] == cuts[1, 1]
+        old = "a bond" if was_bond else _name_of(pools, *lost_sides)
+        new = "a bond" if middle_molecule == HYDROGEN else _name_of(pools, tuple(recipe[0]), tuple(recipe[1]))
+        return _replacement(new, old)
+    count = 2 if has_two_cuts else 1
+    lost = [_name_of(pools, site) for site in lost_sides[:count]]
     gained = [_name_of(pools, tuple(site)) for site in recipe[2 : 2 + count]]
-    if count == 2 and sorted(lost) == sorted(gained):
+    if has_two_cuts and sorted(lost) == sorted(gained):
         return " and ".join(name for name in lost if name != "hydrogen") + " moved"
-    return " and ".join(f"another {new}" if new == old else f"{new} for {old}" for new, old in zip(gained, lost))
+    return " and ".join(map(_replacement, gained, lost))
+
+
+def _replacement(new: str, old: str) -> str:
+    return f"another {new}" if new == old else f"{new} for {old}"
 
 
 def _name_of(pools: Pools, site: tuple[int, ...], second: tuple[int, ...] = _NO_SITE) -> str:
@@ -40,12 +47,16 @@ def _name_of(pools: Pools, site: tuple[int, ...], second: tuple[int, ...] = _NO_
     if site[0] == HYDROGEN:
         return "hydrogen"
     groups = len(pools[0].sizes)
-    pool: Molecules = pools[int(site[0] >= groups)]
-    shift = np.array([1 - groups * (site[0] >= groups), 0, 0])  # to its number after the mark's
-    recipe = np.array([site + shift, _NO_SITE, (0, 0, HYDROGEN), _NO_SITE])
+    is_a_seed = site[0] >= groups
+    pool: Molecules = pools[int(is_a_seed)]
+    first_of_pool = groups if is_a_seed else 0
+    # It is drawn with a wildcard at each cut. MARK is then molecule 0, and the pool's molecules follow from 1.
+    shift = np.array([1 - first_of_pool, 0, 0])
+    wildcard = (0, 0, HYDROGEN)
+    recipe = np.array([site + shift, _NO_SITE, wildcard, _NO_SITE])
     if second != _NO_SITE:
         recipe[1] = second + shift
-        recipe[3] = recipe[2]
+        recipe[3] = wildcard
     mol = draw((MARK, pool), recipe)
     if mol is None:
         return "a group"

@@ -66,6 +66,7 @@ class Exchanger:
         return Exchanges(*map(np.concatenate, zip(*found)))
 
     def _swaps(self, wanted: int) -> list[Exchanges]:
+        """Replace one substituent or hydrogen, and keep at least a third of the seed."""
         sites = self.sites
         cores = np.flatnonzero(sites.is_first & (2 * sites.size >= self._atoms_lost))
         found = []
@@ -73,10 +74,11 @@ class Exchanger:
             core, end = matching(wanted - sites.key[cores], ends.key)
             core = cores[core]
             log_prior = ends.on_kind[end, sites.kind[core]] + _FOR_EACH_ATOM_LOST * self._atoms_lost[core]
-            found.append(self._made(core, None, self._places[core], None, ends.place[end], None, log_prior))
+            found.append(self._exchanges(core, None, self._places[core], None, ends.place[end], None, log_prior))
         return found
 
     def _linkers(self, wanted: int) -> list[Exchanges]:
+        """Replace what lies between two cuts by a plain bond, or by a known linker in either direction."""
         sites = self.sites
         priors = self._priors
         cuts = np.flatnonzero(sites.other != HYDROGEN)
@@ -93,7 +95,7 @@ class Exchanger:
         bare = np.flatnonzero(lacking == 0)
         of_bond = priors.of_bond[sites.kind[left[bare]], sites.kind[right[bare]]] + _OF_NO_LINKER + of_loss[bare]
         ends = self._places[left[bare]], None, self._places[right[bare]], None
-        found = [self._made(left[bare], right[bare], *ends, of_bond)]
+        found = [self._exchanges(left[bare], right[bare], *ends, of_bond)]
         pair, linker = matching(lacking, priors.keys[priors.substituents :])
         linker += priors.substituents
         for first, second in ((left[pair], right[pair]), (right[pair], left[pair])):
@@ -103,10 +105,11 @@ class Exchanger:
             hangs_by = np.column_stack([linker[kept], np.zeros_like(kept), np.full(len(kept), HYDROGEN)])
             also_by = np.column_stack([linker[kept], priors.groups.second[linker[kept]], hangs_by[:, 2]])
             parts = hangs_by, also_by, self._places[first[kept]], self._places[second[kept]]
-            found.append(self._made(first[kept], second[kept], *parts, log_prior[kept]))
+            found.append(self._exchanges(first[kept], second[kept], *parts, log_prior[kept]))
         return found
 
     def _doubles(self, wanted: int, seeds: np.ndarray) -> list[Exchanges]:
+        """Replace two small substituents of the `seeds` (n,) at once, or let two of an isomer's change places."""
         sites = self.sites
         own = np.flatnonzero(np.isin(sites.molecule, seeds) & (sites.size >= self._atoms_lost / 2))
         one, other = site_pairs(sites, own[sites.is_first[own]], own)
@@ -116,6 +119,7 @@ class Exchanger:
         is_small = np.maximum(self._atoms_lost[one], self._atoms_lost[other]) <= _LARGEST_SMALL
         one, other, lacking = one[is_small], other[is_small], lacking[is_small]
         ends = _small_ends(self._priors)
+        # Every ordered pair of small groups, by their summed formula.
         first, second = (each.ravel() for each in np.indices((len(ends.key), len(ends.key))))
         order = np.argsort(ends.key[first] + ends.key[second])
         first, second = first[order], second[order]
@@ -127,7 +131,7 @@ class Exchanger:
         for site, end in ((one, first), (other, second)):
             log_prior[sites.key[site] + ends.key[end] == self._seed_keys[site]] = -np.inf
         parts = self._places[one], self._places[other], ends.place[first], ends.place[second]
-        return [moves, self._made(one, other, *parts, log_prior)]
+        return [moves, self._exchanges(one, other, *parts, log_prior)]
 
     def _moves(self, one: np.ndarray, other: np.ndarray) -> Exchanges:
         """Let what hangs on each pair of sites (n,) change places. One of the two may be a hydrogen."""
@@ -139,9 +143,11 @@ class Exchanger:
         log_prior = _OF_ITS_OWN_GROUP + of_bond[sites.kind[moved], sites.kind[other]]
         log_prior += np.where(back == HYDROGEN, 0, _OF_ITS_OWN_GROUP + of_bond[sites.kind[back], sites.kind[one]])
         first = np.where(back[:, None] == HYDROGEN, HYDROGEN, self._places[back])
-        return self._made(one, other, self._places[one], self._places[other], first, self._places[moved], log_prior)
+        return self._exchanges(
+            one, other, self._places[one], self._places[other], first, self._places[moved], log_prior
+        )
 
-    def _made(
+    def _exchanges(
         self,
         cut: np.ndarray,
         also_cut: np.ndarray | None,
@@ -151,7 +157,10 @@ class Exchanger:
         second_end: np.ndarray | None,
         log_prior: np.ndarray,
     ) -> Exchanges:
-        """Gather the rows (n, 3) of some recipes. None stands for HYDROGEN throughout."""
+        """Make `Exchanges` of the likeliest of n changes. None stands for HYDROGEN throughout.
+
+        `cut` and `also_cut` (n,) are the seed's sites. The next four (n, 3) are the recipes' rows, in their order.
+        """
         kept = self._likeliest(cut, log_prior)
         blank = np.full((len(kept), 3), HYDROGEN)
         rows = [blank if each is None else each[kept] for each in (site, second_site, end, second_end)]
@@ -159,19 +168,19 @@ class Exchanger:
         return Exchanges(np.stack(rows, axis=1), self.sites.molecule[cut[kept]], lost, log_prior[kept].astype(float))
 
     def _likeliest(self, cut: np.ndarray, log_prior: np.ndarray) -> np.ndarray:
-        """Choose among some exchanges, by the sites (n,) that they cut and their priors (n,). The places are rising."""
+        """Return the rising places of the likeliest exchanges, from the sites (n,) they cut and their priors (n,)."""
         whole = log_prior + self._seed_priors[self.sites.molecule[cut]]
         least = np.partition(whole, -self._most)[-self._most] if len(whole) > self._most else -np.inf
         return np.flatnonzero(np.isfinite(whole) & (whole >= least))
 
     def _seeds_parts(self) -> _Ends:
+        """List the seeds' own parts of more than three heavy atoms, as groups to hang on a site."""
         sites = self.sites
         parts = np.flatnonzero(sites.is_first & (sites.size > 3))
         parts = parts[np.argsort(sites.key[parts])]
         of_seed = self._seed_priors[sites.molecule[parts]] + _OF_A_SEEDS_PART - 2 * (sites.other[parts] == HYDROGEN)
-        return _Ends(
-            self._places[parts], sites.key[parts], self._priors.of_unknown[sites.kind[parts]] + of_seed[:, None]
-        )
+        on_kind = self._priors.of_unknown[sites.kind[parts]] + of_seed[:, None]
+        return _Ends(self._places[parts], sites.key[parts], on_kind)
 
 
 def _hydrogen(priors: GroupPriors) -> _Ends:

@@ -45,6 +45,17 @@ class Groups(NamedTuple):
     surroundings: np.ndarray  # (n,): the rising hashes of the atoms' surroundings that several compounds have
 
 
+class _GroupRow(NamedTuple):
+    """One group: its molecule as `joined_molecules` takes it, and its row of each column of `Groups`."""
+
+    atoms: np.ndarray
+    degrees: np.ndarray
+    bonds: np.ndarray
+    second: int
+    kinds: np.ndarray
+    compounds: np.ndarray
+
+
 class GroupPriors:
     """How likely each of the `Groups` is at a site."""
 
@@ -114,10 +125,16 @@ def matching(wanted: np.ndarray, rising: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def opposite_sites(sites: Sites) -> np.ndarray:
     """Return the site (sites,) on the other side of each one's bond, or HYDROGEN."""
-    own, mirrored = ((sites.molecule << 16) + (a + 1 << 8) + b + 1 for a, b in (sites[1:3], sites[2:0:-1]))
+    own = _site_codes(sites.molecule, sites.atom, sites.other)
+    mirrored = _site_codes(sites.molecule, sites.other, sites.atom)
     order = np.argsort(own)
     found = order[own[order].searchsorted(mirrored).clip(max=len(own) - 1)]
     return np.where(sites.other == HYDROGEN, HYDROGEN, found)
+
+
+def _site_codes(molecule: np.ndarray, atom: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Pack each site (n,) into one number. Atoms are counted from 1 here, so that HYDROGEN is 0."""
+    return np.asarray((molecule << 16) + ((atom + 1) << 8) + (other + 1))
 
 
 def tabulate_groups(batches: Iterable[Sequence[Graph]]) -> Groups:
@@ -129,10 +146,11 @@ def tabulate_groups(batches: Iterable[Sequence[Graph]]) -> Groups:
         molecules = molecules_of(graphs)
         recipes, kinds, host = _parts_of(molecules)
         identity = identities((MARK, molecules), recipes)
-        for row in np.unique(np.column_stack([identity, host, recipes[:, 0, 0]]), axis=0, return_index=True)[
-            1
-        ].tolist():
-            if (group := int(identity[row])) not in counts:
+        compound = recipes[:, 0, 0]
+        _, distinct_rows = np.unique(np.column_stack([identity, host, compound]), axis=0, return_index=True)
+        for row in distinct_rows.tolist():
+            group = int(identity[row])
+            if group not in counts:
                 counts[group] = np.zeros(len(ATOM_KINDS), np.int32)
                 examples[group] = molecules, recipes[row].copy(), kinds[row].copy()
             counts[group][host[row]] += 1
@@ -144,16 +162,33 @@ def tabulate_groups(batches: Iterable[Sequence[Graph]]) -> Groups:
         atoms, start, bonds, joint = assemble((MARK, molecules), recipe)
         is_linker = recipe[1, 0] != HYDROGEN
         if counts[group].sum() > 1 or (not is_linker and len(atoms) <= _LARGEST_SEEN_ONCE):
-            rows.append((atoms.copy(), np.diff(start), bonds, joint if is_linker else HYDROGEN, kinds, counts[group]))
-    keys = joined_molecules(*list(zip(*rows))[:3]).keys
-    order = np.lexsort((keys, np.array([row[3] != HYDROGEN for row in rows])))
-    columns = list(zip(*map(rows.__getitem__, order)))
-    second, kinds, by_host = map(np.array, columns[3:])
-    return Groups(joined_molecules(*columns[:3]), second, kinds, by_host, distinct[compounds > 1])
+            second = joint if is_linker else HYDROGEN
+            rows.append(_GroupRow(atoms.copy(), np.diff(start), bonds, second, kinds, counts[group]))
+    are_linkers = np.array([each.second != HYDROGEN for each in rows])
+    order = np.lexsort((_molecules_in(rows).keys, are_linkers))
+    rows = [rows[place] for place in order]
+    return Groups(
+        molecules=_molecules_in(rows),
+        second=np.array([each.second for each in rows]),
+        kinds=np.array([each.kinds for each in rows]),
+        compounds=np.array([each.compounds for each in rows]),
+        surroundings=distinct[compounds > 1],
+    )
+
+
+def _molecules_in(rows: Sequence[_GroupRow]) -> Molecules:
+    atoms = [each.atoms for each in rows]
+    degrees = [each.degrees for each in rows]
+    bonds = [each.bonds for each in rows]
+    return joined_molecules(atoms, degrees, bonds)
 
 
 def _parts_of(molecules: Molecules) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return recipes (n, 4, 3) of each substituent and linker with its cuts marked, their kinds, and their hosts'."""
+    """Cut out every substituent and linker of some molecules.
+
+    Returns each one's recipe (n, 4, 3) with a wildcard at its cuts, the kinds (n, 2) of the atoms that it hangs by, and
+    the kind (n,) of the atom that the first of those hung on.
+    """
     sites = find_sites(molecules)
     cuts = np.flatnonzero(sites.other != HYDROGEN)
     ends = cuts[sites.size[cuts] <= _LARGEST_SUBSTITUENT]
@@ -167,4 +202,6 @@ def _parts_of(molecules: Molecules) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     recipes[:, 2] = (0, 0, HYDROGEN)
     recipes[len(ends) :, 1] = places[second[len(ends) :]]
     recipes[len(ends) :, 3] = (0, 0, HYDROGEN)
-    return recipes, np.column_stack([sites.kind[first], sites.kind[second]]), sites.kind[opposite_sites(sites)[first]]
+    kinds = np.column_stack([sites.kind[first], sites.kind[second]])
+    host = opposite_sites(sites)[first]
+    return recipes, kinds, sites.kind[host]

@@ -1,4 +1,4 @@
-"""The parts of a molecule that may be sure where the whole is not."""
+"""List a molecule's substructures, of which one may be sure where the whole structure is not."""
 
 import numpy as np
 from rdkit import Chem
@@ -12,7 +12,10 @@ _MOST_PARTS = 90  # a limit of work
 
 
 def parts_of(mol: Chem.Mol) -> dict[str, int]:
-    """Give the whole, its ring systems with their linkers, and what one or two cuts leave, as SMARTS with sizes."""
+    """Return a molecule's substructures as SMARTS, each with its number of heavy atoms.
+
+    They are the whole, its scaffold, each ring system, and what one or two cuts of single bonds outside rings leave.
+    """
     graph = graph_of(mol)
     if graph is None or not is_editable(graph):
         return {}
@@ -22,8 +25,14 @@ def parts_of(mol: Chem.Mol) -> dict[str, int]:
     keeps = sites.keeps[:, : len(graph)]
     in_ring = np.bincount(graph.bonds.source, graph.bonds.ring_size, len(graph)) > 0
     has_all_rings = keeps[cuts][:, in_ring].all(axis=1) & in_ring.any()
-    systems = [keeps[cuts[keeps[cuts, atom]]].all(axis=0) for atom in np.flatnonzero(in_ring)]
-    frames = [np.ones(len(graph), np.bool_), keeps[cuts[has_all_rings]].all(axis=0), *systems, *keeps[cuts]]
+    # Each part is a mask of atoms. The smallest part around some atoms is what all the cuts that spare them keep.
+    whole = np.ones(len(graph), np.bool_)
+    scaffold = keeps[cuts[has_all_rings]].all(axis=0)
+    ring_systems = []
+    for atom in np.flatnonzero(in_ring):
+        sparing_it = cuts[keeps[cuts, atom]]
+        ring_systems.append(keeps[sparing_it].all(axis=0))
+    frames = [whole, scaffold, *ring_systems, *keeps[cuts]]
     middles = np.unique(keeps[one] & keeps[other], axis=0)
     step = max(len(middles) // _MOST_PARTS, 1)
     parts = {}
@@ -36,6 +45,6 @@ def parts_of(mol: Chem.Mol) -> dict[str, int]:
 
 
 def atoms_of_part(mol: Chem.Mol, smarts: str) -> tuple[int, ...]:
-    """Return the atoms of a molecule's first match of a part. None, if it has no such part."""
+    """Return the atoms of a molecule's first match of a part, or an empty tuple if it has no such part."""
     pattern = Chem.MolFromSmarts(smarts) if smarts else None
     return tuple(mol.GetSubstructMatch(pattern)) if pattern else ()
