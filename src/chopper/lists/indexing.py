@@ -1,7 +1,7 @@
 """Index a list by formula, in one pass and in flat memory.
 
-Records gather by formula until there are a million, and each formula's then become one row. So a formula of a long
-list has many rows.
+Records are held in memory, by formula, until there are a million. Those of each formula are then written as one row,
+which is called a group. So a formula of a long list has many groups.
 """
 
 import json
@@ -93,6 +93,7 @@ class _Indexer:
         reader.warnings.close()
 
     def _add_rows(self, rows: list[Row], reader: RowReader, layout: Layout) -> None:
+        """Hold each row under the formula that its text gives, or set it aside for RDKit if it is odd."""
         structures = reader.first_structures(rows)
         keys = self._keys_of(structures)
         if layout.columns.formulas or layout.columns.masses:
@@ -104,20 +105,22 @@ class _Indexer:
         between = records.BETWEEN_CELLS
         texts = [between.join(cells) for _, cells in rows]
         joined = "".join(texts)
-        if records.BETWEEN_RECORDS in joined or joined.count(between) != sum(len(cells) - 1 for _, cells in rows):
+        # A cell that holds a separator would not be read back as it was.
+        separators = sum(len(cells) - 1 for _, cells in rows)
+        if records.BETWEEN_RECORDS in joined or joined.count(between) != separators:
             keys = [ODD if re.search("[\x1e\x1f]", "".join(cells)) else key for key, (_, cells) in zip(keys, rows)]
-        for number, (key, row, same, text) in enumerate(zip(keys, rows, structures, texts), self._count + 1):
+        numbers = range(self._count + 1, self._count + 1 + len(rows))
+        for number, key, (line, cells), identity, text in zip(numbers, keys, rows, structures, texts):
             if key:
-                held[key].setdefault(same, f"{number}{between}{table}{between}{row[0]}{between}{text}")
+                held[key].setdefault(identity, f"{number}{between}{table}{between}{line}{between}{text}")
             else:
-                self._odd.append((number, reader.record(*row)))
+                self._odd.append((number, reader.record(line, cells)))
         self._note_added(len(rows), len(joined))
 
     def add_records(self, some: list[Record]) -> None:
         size = 0
-        for number, (key, record) in enumerate(
-            zip(self._keys_of([each.structure for each in some]), some), self._count + 1
-        ):
+        keys = self._keys_of([each.structure for each in some])
+        for number, (key, record) in enumerate(zip(keys, some), self._count + 1):
             self._files[record.file] = None
             self._fields.update(record.extra)
             size += len(record.structure) + 200
@@ -152,10 +155,9 @@ class _Indexer:
             self._fields.update(record.extra)
             changes = [(number, *each) for each in parsed.changes]
             self._database.executemany("INSERT INTO changes VALUES (?, ?, ?, ?, ?, ?, ?)", changes)
-            for part, (formula, charge, same) in enumerate(parsed.parts):
-                self._held[formula, charge].setdefault(
-                    same, records.as_text(part << records.NUMBER_BITS | number, record)
-                )
+            for part, (formula, charge, identity) in enumerate(parsed.parts):
+                key = (part << records.NUMBER_BITS) | number
+                self._held[formula, charge].setdefault(identity, records.as_text(key, record))
         self._odd = []
 
     def _write_held(self) -> None:

@@ -108,9 +108,10 @@ class ListIndex:
         sql = "SELECT * FROM changes WHERE is_doubtful >= ? ORDER BY record, rowid LIMIT ?"
         rows = self._query(sql, [only_doubtful, -1 if most is None else most])
         for handle, changes in self._store.read("changes"):
-            rows += [
-                (records.number_and_part(handle)[0], *each) for each in json.loads(changes) if each[-1] >= only_doubtful
-            ]
+            number, _ = records.number_and_part(handle)
+            for *change, is_doubtful in json.loads(changes):
+                if is_doubtful or not only_doubtful:
+                    rows.append((number, *change, is_doubtful))
         in_order = sorted(dict.fromkeys(rows), key=lambda row: row[0])[:most]
         return [Changed._make((*row, bool(is_doubtful))) for _, *row, is_doubtful in in_order]
 
@@ -193,8 +194,11 @@ class ListIndex:
         return sum(1 for _ in self._matching(text))
 
     def _matching(self, text: str) -> Iterator[Match]:
+        """Give each record that fits a text. A whole name or id ranks first, then a formula, then a part of a name."""
         wanted = text.strip().casefold()
-        for some in self._all_groups() if wanted and self.size <= MOST_READ_WHOLE else ():
+        if not wanted or self.size > MOST_READ_WHOLE:
+            return
+        for some in self._all_groups():
             of_formula = {each.number for each in some if each.formula == text.strip()}
             for handle, line in self._texts(each.number for each in some).items():
                 has_formula = records.group_of(handle) in of_formula
@@ -224,6 +228,7 @@ class ListIndex:
         return Chopping(self._model.id, str(self._model.path), ())
 
     def _predict(self, handles: list[int]) -> dict[int, Compound]:
+        """Predict some records and store the results. One that is of no use is stored as skipped, with a warning."""
         read = self.records_at(handles)
         sql = "SELECT number, formula FROM groups WHERE number IN (SELECT value FROM json_each(?))"
         formulas = dict(self._query(sql, [json.dumps(list(map(records.group_of, handles)))]))
@@ -232,10 +237,12 @@ class ListIndex:
         changes = []
         for (handle, record), entry in zip(read.items(), self._chop(list(read.values()))):
             if isinstance(entry, Entry):
-                parts = (entry, *entry.other_parts)[records.number_and_part(handle)[1] :]
-                if parts and parts[0].compound.formula == formulas[records.group_of(handle)]:
-                    found[handle] = parts[0].compound
-                    changes += [(handle, json.dumps(entry.changes))] if entry.changes else []
+                _, part = records.number_and_part(handle)
+                parts = (entry, *entry.other_parts)
+                if part < len(parts) and parts[part].compound.formula == formulas[records.group_of(handle)]:
+                    found[handle] = parts[part].compound
+                    if entry.changes:
+                        changes.append((handle, json.dumps(entry.changes)))
                     continue
                 entry = Skipped(record.file, record.line, record.id or record.name, "it needs a repair; build the list")
             skipped.append((handle, *entry))
@@ -259,15 +266,16 @@ class ListIndex:
         coming = made()
         for group in groups:
             if group.number not in known:
-                known.update([next(coming)])
+                number, packed = next(coming)
+                known[number] = packed
             yield known[group.number]
 
     def _unscreened(self, groups: list[Group]) -> list[Unscreened]:
         found = {each.number: Unscreened(each.formula, []) for each in groups}
         for handle, text in self._texts(found).items():
-            found[records.group_of(handle)].records.append(
-                (handle, records.number_and_part(handle)[1], self._read(text))
-            )
+            _, part = records.number_and_part(handle)
+            group = found[records.group_of(handle)]
+            group.records.append((handle, part, self._read(text)))
         return list(found.values())
 
     def _query(self, sql: str, parameters: Sequence[Any] = ()) -> list[Any]:

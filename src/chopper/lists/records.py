@@ -9,7 +9,8 @@ from chopper.readers.columns import Columns
 from chopper.readers.record import Record
 from chopper.readers.table import Layout, RowReader
 
-# A record's key is its number, with the number of its part above. Its handle has its group's number below that.
+# From the highest bits to the lowest, a handle holds: which part of the record, the record's number, and the number of
+# its group. A key is the same without the group.
 NUMBER_BITS = 31
 GROUP_BITS = 26
 BETWEEN_CELLS = "\x1f"
@@ -18,7 +19,10 @@ _NO_TABLE = -1
 
 
 def as_text(key: int, record: Record) -> str:
-    """Write any record. A table's row is shorter: its key, its table's number, its line and its cells."""
+    """Write a record as the index keeps it: its key, a mark that it is of no table, and its fields as JSON.
+
+    The indexer writes a table's row in a shorter form: its key, its table's number, its line and its cells.
+    """
     return BETWEEN_CELLS.join((str(key), str(_NO_TABLE), json.dumps(asdict(record))))
 
 
@@ -30,7 +34,11 @@ def pack(records: Sequence[str]) -> bytes:
 def unpack(group: int, packed: bytes) -> dict[int, str]:
     """Return the texts of a group's records, by their handles."""
     texts = zlib.decompress(packed).decode(errors="surrogatepass").split(BETWEEN_RECORDS)
-    return {int(text.partition(BETWEEN_CELLS)[0]) << GROUP_BITS | group: text for text in texts}
+    by_handle = {}
+    for text in texts:
+        key = int(text.partition(BETWEEN_CELLS)[0])
+        by_handle[(key << GROUP_BITS) | group] = text
+    return by_handle
 
 
 def group_of(handle: int) -> int:

@@ -37,10 +37,17 @@ _BOND_ORDER = np.zeros(128, np.int64)
 _BOND_ORDER[list(b"-/\\=#")] = 1, 1, 1, 2, 3
 # By element and the sum of its bonds: the hydrogens of an atom without brackets, or -1 for an odd valence.
 _HYDROGENS = np.full((len(ELEMENTS), 8), -1)
-for _symbol, _by_bonds in {
-    **{"C": (4, 3, 2, 1, 0), "N": (3, 2, 1, 0), "O": (2, 1, 0), "B": (3, 2, 1, 0), "P": (3, 2, 1, 0, 1, 0)},
-    **{"S": (2, 1, 0, 1, 0, 1, 0), "Si": (4, 3, 2, 1, 0), **dict.fromkeys(("H", "F", "Cl", "Br", "I"), (1, 0))},
-}.items():
+_HYDROGENS_BY_BONDS = {
+    "C": (4, 3, 2, 1, 0),
+    "N": (3, 2, 1, 0),
+    "O": (2, 1, 0),
+    "B": (3, 2, 1, 0),
+    "P": (3, 2, 1, 0, 1, 0),
+    "S": (2, 1, 0, 1, 0, 1, 0),
+    "Si": (4, 3, 2, 1, 0),
+    **dict.fromkeys(("H", "F", "Cl", "Br", "I"), (1, 0)),
+}
+for _symbol, _by_bonds in _HYDROGENS_BY_BONDS.items():
     _HYDROGENS[ELEMENTS.index(_symbol), : len(_by_bonds)] = _by_bonds
 
 
