@@ -39,7 +39,7 @@ def write_inclusion_list(targets: Iterable[Target], path: Path) -> int:
     """Write a row for each target, and return their number."""
 
     def row(target: Target) -> Sequence[Any]:
-        compound, adduct = target[:2]
+        compound, adduct = target.compound, target.adduct
         cas, seconds, _ = list_columns(compound)
         ion = (adduct.name, f"{adduct.mz(compound.mass):.5f}", abs(adduct.charge))
         mode = "positive" if adduct.polarity > 0 else "negative"
@@ -68,10 +68,10 @@ def write_transitions(targets: Sequence[Target], path: Path, count: int, energy:
     def rows() -> Iterator[Sequence[Any]]:
         for target in targets:
             in_isomers = heights[target.compound.formula, target.adduct]
-            of_others = [
-                max((height for key, height in in_isomers[mz].items() if key != target.compound.skeleton), default=0)
-                for mz in target.mz.round(_SAME_MZ_DIGITS).tolist()
-            ]
+            of_others = []
+            for mz in target.mz.round(_SAME_MZ_DIGITS).tolist():
+                others = [height for skeleton, height in in_isomers[mz].items() if skeleton != target.compound.skeleton]
+                of_others.append(max(others, default=0))
             yield from _transitions_of(target, np.array(of_others), count, energy, group)
 
     return _write(path, TRANSITION_COLUMNS, rows())
@@ -80,16 +80,19 @@ def write_transitions(targets: Sequence[Target], path: Path, count: int, energy:
 def _transitions_of(
     target: Target, of_others: np.ndarray, count: int, energy: Energy, group: str
 ) -> Iterator[Sequence[Any]]:
-    """The strongest fragment comes first, to quantify by. After it, those that isomers lack are preferred."""
-    compound, adduct = target[:2]
+    """Give the rows of a target's best `count` fragments. `of_others` (n,) is each one's greatest height in an isomer.
+
+    The strongest fragment comes first, as the quantifier. After it, those that isomers lack are preferred.
+    """
+    compound, adduct = target.compound, target.adduct
     shared = (of_others / target.intensity).clip(max=1)
     worth = target.intensity * _KEPT_IF_SHARED**shared
     worth[:1] = np.inf
     cas, seconds, _ = list_columns(compound)
     # Skyline writes labels and losses in its own way, and needs no formula where it has the m/z.
-    is_plain = (
-        "[" not in compound.formula and not compound.charge and adduct.name.count("+") + adduct.name.count("-") == 2
-    )
+    has_label = "[" in compound.formula
+    has_one_term = adduct.name.count("+") + adduct.name.count("-") == 2  # the other sign is the charge's
+    is_plain = not has_label and not compound.charge and has_one_term
     ion = (compound.formula, adduct.name[:-1]) if is_plain and abs(adduct.charge) == 1 else ("", "")
     precursor = (group, compound.name or compound.id, *ion, f"{adduct.mz(compound.mass):.5f}", adduct.charge)
     about = (
@@ -101,8 +104,10 @@ def _transitions_of(
     )
     for peak in np.argsort(-worth, kind="stable")[:count].tolist():
         remarks = [f"predicted at {target.intensity[peak]:.0f} % of the strongest fragment, at {energy}"]
-        remarks += ["an isomer has it too"] * bool(shared[peak] > 0.2)
-        remarks += [f"outside the model: {target.outside}"] * bool(target.outside)
+        if shared[peak] > 0.2:
+            remarks.append("an isomer has it too")
+        if target.outside:
+            remarks.append(f"outside the model: {target.outside}")
         yield (*precursor, f"{target.mz[peak]:.5f}", adduct.polarity, *about, "; ".join(remarks))
 
 

@@ -35,7 +35,7 @@ class SiteOdds:
     by_steps: np.ndarray  # (steps, 2): the slope and the intercept that turn a route's summed logs into log odds
 
     def log_probability(self, features: np.ndarray) -> np.ndarray:
-        """Return that of each step (n,), from `site_features`."""
+        """Return the log probability (n,) of each step, from its `site_features` (n, features)."""
         place = self.keys.searchsorted(features).clip(max=len(self.keys) - 1)
         log_odds = np.where(self.keys[place] == features, self.weights[place], 0).sum(axis=1, dtype=np.float64)
         return np.asarray(-np.logaddexp(0, -log_odds))
@@ -77,15 +77,18 @@ def site_features(
     reach = distances.mean(axis=1)
     outwardness = np.rint(3 * (reach - reach.min()) / max(np.ptp(reach), 1e-9))[atom]
     _, of_rule, counts = np.unique(rule, return_inverse=True, return_counts=True)
-    crowding = np.rint(1.5 * np.log(counts))[of_rule]
-    share = np.rint(6 * kept.clip(max=1.1))
-    whole = np.ones(len(atom))
-    bulk = whole * round(2.5 * np.log(size))
-    traits = [whole * mol.HasSubstructMatch(each) for each in _TRAITS]
+    sites_of_rule = np.rint(1.5 * np.log(counts))[of_rule]
+    mass_kept = np.rint(6 * kept.clip(max=1.1))
+    ones = np.ones(len(atom))
+    molecule_size = ones * round(2.5 * np.log(size))
+    all_steps = ones * round(2 * np.log(len(atom)))
+    traits = [ones * mol.HasSubstructMatch(each) for each in _TRAITS]
     landmarks = [_distances_to(mol, each, distances)[atom] for each in _LANDMARKS]
-    of_any = [whole, crowding, share, bulk, outwardness, whole * round(2 * np.log(len(atom)))]
-    of_rules = [whole, crowding, share, bulk, outwardness, *traits, *around[atom].T, *around[other, :2].T]
-    of_templates = [whole, share, around[atom, 0], *landmarks]
+    general = [ones, sites_of_rule, mass_kept, molecule_size, outwardness]
+    # Each feature has one weight for all rules, one for each rule, or one for each template.
+    of_any = [*general, all_steps]
+    of_rules = [*general, *traits, *around[atom].T, *around[other, :2].T]
+    of_templates = [ones, mass_kept, around[atom, 0], *landmarks]
     values = np.array([*of_any, *of_rules, *of_templates], np.int64)
     owners = np.repeat([0 * rule, rule, template], [len(of_any), len(of_rules), len(of_templates)], axis=0)
     slots = np.arange(1, len(values) + 1)[:, None]
@@ -98,7 +101,9 @@ def _surroundings(mol: Chem.Mol) -> np.ndarray:
     output = AdditionalOutput()
     output.AllocateAtomToBits()
     _MORGAN.GetSparseCountFingerprint(mol, additionalOutput=output)
-    return np.array([(*codes, *[0] * _RADIUS)[: _RADIUS + 1] for codes in output.GetAtomToBits()], np.int64)
+    padding = (0,) * _RADIUS  # an atom may have fewer codes than there are radii
+    padded = [(*codes, *padding) for codes in output.GetAtomToBits()]
+    return np.array([codes[: _RADIUS + 1] for codes in padded], np.int64)
 
 
 def _distances_to(mol: Chem.Mol, landmark: Chem.Mol, distances: np.ndarray) -> np.ndarray:

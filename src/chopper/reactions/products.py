@@ -33,7 +33,7 @@ class Product:
 
     @cached_property
     def steps(self) -> tuple[Step, ...]:
-        return tuple(map(self._tell, self.reactions, self.way, self.moves))
+        return tuple(map(self._describe_step, self.reactions, self.way, self.moves))
 
     @property
     def intermediates(self) -> tuple[str, ...]:
@@ -42,7 +42,10 @@ class Product:
 
     @property
     def shifts(self) -> np.ndarray:
-        """The mass (parent's atoms,) that each has gained with all that hangs on it. A lost one has lost its own."""
+        """The change of mass (parent's atoms,) at each atom of the parent.
+
+        New atoms count for the parent's atom that they hang on, and an atom that is lost has minus its own mass.
+        """
         size = molecule_of(self.parent_smiles).GetNumAtoms()
         return np.asarray(self.way[-1].masses_by_anchor(size) - self.way[0].masses_by_anchor(size))
 
@@ -53,37 +56,44 @@ class Product:
         identifier = f"{parent.id}/{numbers}/{self.structure.inchikey[:14]}"
         return chopped._replace(id=identifier, name=f"{parent.name or parent.id}, {steps}")
 
-    def _tell(self, reaction: Reaction, substrate: Substrate, move: tuple[int, ...]) -> Step:
+    def _describe_step(self, reaction: Reaction, substrate: Substrate, move: tuple[int, ...]) -> Step:
+        """Name a step's site and region in the parent's numbering. An atom of an earlier step is as in "O on C7"."""
+        _, site_atom, other_atom, _ = move
         parent = molecule_of(self.parent_smiles)
         names = []
-        for atom in sorted({move[1], move[2]}, key=substrate.anchors.__getitem__):
+        for atom in sorted({site_atom, other_atom}, key=substrate.anchors.__getitem__):
             anchor = substrate.anchors[atom]
             name = f"{parent.GetAtomWithIdx(anchor).GetSymbol()}{anchor + 1}"
             is_new = substrate.parent_atoms[atom] == NEW
             names.append(f"{substrate.mol.GetAtomWithIdx(atom).GetSymbol()} on {name}" if is_new else name)
-        own = substrate.parent_atoms[move[1]]
+        own = substrate.parent_atoms[site_atom]
         return Step(reaction.name, "/".join(names), "" if own == NEW else regions_of(self.parent_smiles)[own])
 
 
 def products_along(rules: Rules, smiles: str, routes: Routes) -> Iterator[Product]:
     """Draw the distinct products of a parent's routes, each by the first route that leads to it."""
     drawn: dict[Moves, Substrate | None] = {(): as_substrate(smiles)}
-    seen = {as_substrate(smiles).smiles}
-    keys = {_parsed(smiles).inchikey[:14] + _parsed(smiles).formula}
+    seen_smiles = {as_substrate(smiles).smiles}
+    seen_keys = {_identity_of(_parsed(smiles))}
     for table, log_probability in zip(routes.moves.tolist(), routes.log_probability.tolist()):
         moves = tuple(tuple(move) for move in table if move[0] != NO_STEP)
         for count in range(1, len(moves) + 1):
             if moves[:count] not in drawn:
                 before = drawn[moves[: count - 1]]
                 drawn[moves[:count]] = before and rules.take_step(before, moves[count - 1])
-        if not (last := drawn[moves]) or last.smiles in seen:
+        last = drawn[moves]
+        if not last or last.smiles in seen_smiles:
             continue
-        seen.add(last.smiles)
-        if (structure := _structure_of(last)) and structure.inchikey[:14] + structure.formula not in keys:
-            keys.add(structure.inchikey[:14] + structure.formula)
-            way = tuple(filter(None, (drawn[moves[:count]] for count in range(len(moves) + 1))))
-            reactions = tuple(rules.templates[move[0]][0] for move in moves)
-            yield Product(structure, log_probability, reactions, way, moves, smiles)
+        seen_smiles.add(last.smiles)
+        structure = _structure_of(last)
+        if not structure or _identity_of(structure) in seen_keys:
+            continue
+        seen_keys.add(_identity_of(structure))
+        stages = [drawn[moves[:count]] for count in range(len(moves) + 1)]
+        way = tuple(filter(None, stages))
+        templates = [rules.templates[number] for number, *_ in moves]
+        reactions = tuple(reaction for reaction, _ in templates)
+        yield Product(structure, log_probability, reactions, way, moves, smiles)
 
 
 def possible_products(structure: Structure, reactions: Sequence[Reaction]) -> list[tuple[int, float]]:
@@ -99,8 +109,10 @@ def possible_products(structure: Structure, reactions: Sequence[Reaction]) -> li
             if has_atoms and any(each.sites(parent.mol) for each in templates):
                 found.append((reaction.number, structure.mass + reaction.mass))
             continue
-        made = (each for one in templates for _, each in parent.react(reaction, one, parent.distinct_sites(one)))
-        masses = {round(each.mass / SAME_MASS): structure.mass + each.mass - parent.mass for each in made}
+        masses = {}  # by their rounded value, so that each counts once
+        for template in templates:
+            for _, made in parent.react(reaction, template, parent.distinct_sites(template)):
+                masses[round(made.mass / SAME_MASS)] = structure.mass + made.mass - parent.mass
         found += [(reaction.number, mass) for mass in masses.values()]
     return found
 
@@ -115,6 +127,11 @@ def warn_of_idle_rules(reactions: Iterable[Reaction], used: Iterable[int]) -> No
                 f"{reaction.own_row}: {reaction.name!r} makes nothing of these structures. "
                 f"Its SMARTS fits none of them{otherwise}. Mend the rule, or leave it out."
             )
+
+
+def _identity_of(structure: Structure) -> str:
+    """Return a key that stereoisomers share. Its formula tells isotope labels apart."""
+    return structure.inchikey[:14] + structure.formula
 
 
 def _structure_of(substrate: Substrate) -> Structure | None:

@@ -19,20 +19,23 @@ _TIMES = ("", "", "di", "tri", "tetra", "penta", "hexa")
 def regions_of(smiles: str) -> tuple[str, ...]:
     """Name each atom's region: its ring system, or its chain of carbons. Another atom has no name.
 
-    Regions that are alike by symmetry share a name. Others that would are told apart by their first atom.
+    Regions that are alike by symmetry share a name. Other regions of one name are told apart by their first atom.
     """
     mol = molecule_of(smiles)
     between = [bond.GetIdx() for bond in mol.GetBonds() if not _is_within_a_region(bond)]
     parts = Chem.GetMolFrags(Chem.FragmentOnBonds(mol, between, addDummies=False) if between else mol)
     ranks = list(Chem.CanonicalRankAtoms(mol, breakTies=False, includeChirality=False))
     names = [_name_of(mol, part) for part in parts]
-    kinds: dict[str, dict[int, int]] = {}
-    for part, name in zip(parts, names):
-        kinds.setdefault(name, {}).setdefault(min(ranks[atom] for atom in part), min(part))
+    symmetry_classes = [min(ranks[atom] for atom in part) for part in parts]
+    first_atoms: dict[str, dict[int, int]] = {}  # by a region's name, and then by its symmetry class
+    for part, name, symmetry_class in zip(parts, names, symmetry_classes):
+        of_name = first_atoms.setdefault(name, {})
+        of_name.setdefault(symmetry_class, min(part))
     regions = [""] * mol.GetNumAtoms()
-    for part, name in zip(parts, names):
-        first = kinds[name][min(ranks[atom] for atom in part)]
-        where = f" at {mol.GetAtomWithIdx(first).GetSymbol()}{first + 1}" if name and len(kinds[name]) > 1 else ""
+    for part, name, symmetry_class in zip(parts, names, symmetry_classes):
+        first = first_atoms[name][symmetry_class]
+        is_ambiguous = name and len(first_atoms[name]) > 1
+        where = f" at {mol.GetAtomWithIdx(first).GetSymbol()}{first + 1}" if is_ambiguous else ""
         for atom in part:
             regions[atom] = name + where
     return tuple(regions)

@@ -7,6 +7,7 @@ takes no drawing at all.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -132,12 +133,14 @@ class Rules:
             found.append(routes._replace(log_probability=odds.of_routes(routes.log_probability, step + 1)))
             if step + 1 < steps:
                 least = np.log(budget.least) / 2
-                following = self._worth_following(routes, step, [starts[each][0] for each in source], seen, least)
-                starts = [each for _, each in zip(range(budget.followed[step]), following)]
+                substrates = [substrate for substrate, _, _ in starts]
+                following = self._worth_following(routes, step, [substrates[each] for each in source], seen, least)
+                starts = list(islice(following, budget.followed[step]))
         later = joined_routes(found[1:])
         is_kept = (later.log_probability >= np.log(budget.least)) & (np.abs(later.mass - parent.mass) > SAME_MASS)
-        routes = joined_routes([*found[:1], _likeliest_first(later.take(is_kept)).take(np.s_[: budget.most])])
-        return _likeliest_first(routes)
+        later = _likeliest_first(later.take(is_kept))
+        within_budget = later.take(slice(budget.most))
+        return _likeliest_first(joined_routes([*found[:1], within_budget]))
 
     def _worth_following(
         self, routes: Routes, step: int, sources: list[Substrate], seen: set[str], least: float
@@ -147,7 +150,8 @@ class Rules:
             move = routes.moves[route, step].tolist()
             if routes.log_probability[route] < least:
                 return
-            if self.templates[move[0]][0].is_last:
+            reaction, _ = self.templates[move[0]]
+            if reaction.is_last:
                 continue
             if (product := self.take_step(sources[route], move)) and product.smiles not in seen:
                 seen.add(product.smiles)

@@ -26,9 +26,8 @@ class Substrate:
 
     mol: Chem.Mol
     source: "Substrate | None" = None  # what it was made of; None for a parent
-    of_parent: tuple[
-        tuple[int, int], ...
-    ] = ()  # for each of a parent's atoms, its place in the SMILES and its deuterium
+    # Only a parent has this: for each atom, its place in the SMILES and its number of deuteriums.
+    of_parent: tuple[tuple[int, int], ...] = ()
     is_labelled: bool = False
 
     @cached_property
@@ -52,7 +51,9 @@ class Substrate:
         inherited = np.array([NEW if atom == NEW else self.source.anchors[atom] for atom in self._source_atoms])
         old = np.flatnonzero(inherited != NEW)
         if len(old):
-            anchors = inherited[old[Chem.GetDistanceMatrix(self.mol)[:, old].argmin(axis=1)]]
+            distances_to_old = Chem.GetDistanceMatrix(self.mol)[:, old]
+            nearest_old = old[distances_to_old.argmin(axis=1)]
+            anchors = inherited[nearest_old]
         return list(anchors.tolist())
 
     @cached_property
@@ -102,12 +103,14 @@ class Substrate:
         if len(sites) < 2:
             return sites
         symmetry = self.symmetry
-        return list({(symmetry[site.atom], symmetry[site.other]): site for site in reversed(sites)}.values())[::-1]
+        # Backwards, so that the first site of each class is the one that stays.
+        by_class = {(symmetry[site.atom], symmetry[site.other]): site for site in reversed(sites)}
+        return list(reversed(by_class.values()))
 
     def react(
         self, reaction: Reaction, template: Template, sites: Sequence[Site]
     ) -> Iterator[tuple[Site, "Substrate"]]:
-        """Draw the products at some sites, but none that belies the reaction's change."""
+        """Draw the products at some sites. One whose mass does not fit the reaction's stated change is left out."""
         before = CalcExactMolWt(self.mol)
         for site, made in template.run(self.mol, sites, every_way=self.is_labelled):
             pieces = [made]
@@ -116,9 +119,9 @@ class Substrate:
             elif not reaction.change and made.GetNumHeavyAtoms() < min(_SMALLEST_PIECE, self.mol.GetNumHeavyAtoms()):
                 continue
             for piece in pieces:
-                lost = abs(before + reaction.mass - CalcExactMolWt(piece))
-                is_true = lost < SAME_MASS or (self.is_labelled and _loses_label(self.mol, piece))
-                if is_true or not reaction.change:
+                mass_error = abs(before + reaction.mass - CalcExactMolWt(piece))
+                fits_change = mass_error < SAME_MASS or (self.is_labelled and _loses_label(self.mol, piece))
+                if fits_change or not reaction.change:
                     yield site, Substrate(piece, self, is_labelled=self.is_labelled)
 
 
@@ -127,20 +130,20 @@ def as_substrate(smiles: str) -> Substrate:
     """Make a parent ready to react."""
     mol = Chem.Mol(molecule_of(smiles))
     Chem.RemoveStereochemistry(mol)
-    if "[" not in smiles or (not _labels(mol) and mol.GetNumAtoms() == mol.GetNumHeavyAtoms()):
+    if "[" not in smiles or (not _count_labels(mol) and mol.GetNumAtoms() == mol.GetNumHeavyAtoms()):
         return Substrate(mol, None, tuple((place, 0) for place in range(mol.GetNumAtoms())))
     heavy = [atom for atom in mol.GetAtoms() if atom.GetAtomicNum() != 1]
-    counts = [
-        sum(each.GetAtomicNum() == 1 and each.GetIsotope() == 2 for each in atom.GetNeighbors()) for atom in heavy
-    ]
-    return Substrate(
-        Chem.RemoveAllHs(mol), None, tuple(zip((atom.GetIdx() for atom in heavy), counts)), _labels(mol) > 0
-    )
+    of_parent = tuple((atom.GetIdx(), _deuteriums_on(atom)) for atom in heavy)
+    return Substrate(Chem.RemoveAllHs(mol), None, of_parent, is_labelled=_count_labels(mol) > 0)
 
 
-def _labels(mol: Chem.Mol) -> int:
+def _deuteriums_on(atom: Chem.Atom) -> int:
+    return sum(each.GetAtomicNum() == 1 and each.GetIsotope() == 2 for each in atom.GetNeighbors())
+
+
+def _count_labels(mol: Chem.Mol) -> int:
     return sum(bool(atom.GetIsotope()) for atom in mol.GetAtoms())
 
 
 def _loses_label(before: Chem.Mol, after: Chem.Mol) -> bool:
-    return _labels(after) < _labels(before)
+    return _count_labels(after) < _count_labels(before)

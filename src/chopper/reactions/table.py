@@ -65,6 +65,7 @@ def read_rules(rules: FilePath) -> dict[str, Reaction]:
 
 
 def _rows(file: Path, is_own: bool) -> Iterator[tuple[str, Reaction, str]]:
+    """Give each reaction of a table between its file and line, and its cell under `where`."""
     numbers: set[int] = set()
     for place, (name, smarts, number, change, where, last) in named_rows(file, _NEEDED, _OPTIONAL):
         number = number or str(max(numbers, default=0) + 1)
@@ -75,6 +76,8 @@ def _rows(file: Path, is_own: bool) -> Iterator[tuple[str, Reaction, str]]:
         if not name:
             raise InputError(f"{place}: give the reaction a name.")
         numbers.add(int(number))
-        yield place, Reaction(int(number), name, change, smarts, last.lower() == "yes", place * is_own), where
+        is_last = last.lower() == "yes"
+        own_row = place if is_own else ""
+        yield place, Reaction(int(number), name, change, smarts, is_last, own_row), where
     if not numbers:
         raise InputError(f"{file}: it has no reactions. It needs a header with: {', '.join(_NEEDED)}.")
