@@ -1,4 +1,4 @@
-"""Choose which records of a list that is not built are predicted for a query.
+"""Choose which records are predicted for a query, from a list that is searched without being built into a library.
 
 Where they are too many, the likely formulas choose first, and then the embeddings. The choice depends on the query and
 the list alone, and not on what the cache holds.
@@ -61,11 +61,15 @@ def choose_listed(
     parts = [Listed.whole(library.all_of(window[~is_crowded], [groups[each] for each in np.flatnonzero(~is_crowded)]))]
     crowds: dict[tuple[int, str, int], _Crowd] = {}
     for row in np.flatnonzero(is_crowded).tolist():
-        key = int(window[row]), groups[row].formula, groups[row].charge
-        if windows.ion_types[windows.ion_type[key[0]]].suits(np.array(key[2]), np.array(True)):
-            crowds.setdefault(key, _Crowd(*key, [])).groups.append(groups[row])
+        group = groups[row]
+        key = int(window[row]), group.formula, group.charge
+        ion_type = windows.ion_types[windows.ion_type[window[row]]]
+        if ion_type.suits(np.array(group.charge), np.array(True)):
+            crowds.setdefault(key, _Crowd(*key, [])).groups.append(group)
     if crowds:
-        in_order = sorted(crowds.values(), key=lambda each: (windows.query[each.window], *each[:3]))
+        in_order = sorted(
+            crowds.values(), key=lambda each: (windows.query[each.window], each.window, each.formula, each.charge)
+        )
         lags = _formula_lags(queries, model, windows, in_order)
         by_query = Groups(windows.query[[each.window for each in in_order]])
         for first, size in zip(by_query.first.tolist(), by_query.sizes.tolist()):
@@ -86,15 +90,16 @@ def _formula_lags(queries: Queries, model: Model, windows: MassWindows, crowds: 
     ion_types = [windows.ion_types[windows.ion_type[each.window]] for each in crowds]
     lags = _LAG_OF_THE_UNJUDGED - np.array([each.log_odds for each in ion_types])
     ions = ions_to_try(queries, space, model, np.unique(query))
-    ion_of = {
-        (own, ions.adducts[adduct]): ion for ion, (own, adduct) in enumerate(zip(ions.query.tolist(), ions.adduct))
-    }
-    judged = [
-        (row, ion, counts)
-        for row, (crowd, ion_type) in enumerate(zip(crowds, ion_types))
-        if (ion := ion_of.get((query[row], as_of_neutral(ion_type.adduct)))) is not None
-        and (counts := _counts_of(crowd.formula, crowd.charge))
-    ]
+    ion_of = {}
+    for ion, (own_query, adduct) in enumerate(zip(ions.query.tolist(), ions.adduct)):
+        ion_of[own_query, ions.adducts[adduct]] = ion
+    judged = []
+    for row, (crowd, ion_type) in enumerate(zip(crowds, ion_types)):
+        own_ion = ion_of.get((query[row], as_of_neutral(ion_type.adduct)))
+        if own_ion is None:
+            continue
+        if counts := _counts_of(crowd.formula, crowd.charge):
+            judged.append((row, own_ion, counts))
     if judged:
         rows, of_ions, atoms = map(np.array, zip(*judged))
         rivals = list_formulas(queries, ions, space, judge.tables.molecules, _RIVAL_FORMULAS)
@@ -113,7 +118,11 @@ def _counts_of(formula: str, charge: int) -> tuple[int, ...]:
 
 
 def _likely_crowds(crowds: Sequence[_Crowd], lags: np.ndarray, is_last_resort: bool) -> list[tuple[_Crowd, float]]:
-    """Choose the crowds of one query that are embedded, each with its lag. Of a known compound's formula first."""
+    """Choose which of one query's crowds are embedded, and give each with its lag from `_formula_lags`.
+
+    The likeliest come first, and a formula that known compounds have counts as likelier. The first is taken however
+    far it lags, unless the look-up is a last resort.
+    """
     order = np.argsort(lags - load_occurrence().of(each.formula for each in crowds) / 2, kind="stable")
     chosen: list[tuple[_Crowd, float]] = []
     size = 0
@@ -138,9 +147,8 @@ def _best_records(
         score = screening_scores(queries, int(windows.query[crowd.window]), adduct, *screened.vectors(model), model)
         score += load_occurrence().of(screened.skeletons) * queries.settings.occurrence - lag
         if column := queries.settings.prior:
-            score += log_prior_of(
-                [[each.extra] for each in library.records_at(screened.handles.tolist()).values()], column
-            )
+            records = library.records_at(screened.handles.tolist())
+            score += log_prior_of([[each.extra] for each in records.values()], column)
         handles.append(screened.handles)
         scores.append(score.round(3))
     every = np.sort(np.concatenate(scores))
@@ -148,7 +156,8 @@ def _best_records(
     parts = []
     for place, ((crowd, _), own, score) in enumerate(zip(crowds, handles, scores)):
         order = np.lexsort((own, -score))
-        count = max(int((score >= least).sum()), _FEWEST_OF_A_FORMULA * (place < _LIKELIEST_FORMULAS))
+        fewest = _FEWEST_OF_A_FORMULA if place < _LIKELIEST_FORMULAS else 0
+        count = max(int((score >= least).sum()), fewest)
         kept = own[order[:count]]
         parts.append((np.full(len(kept), crowd.window), kept, _left_out(score[order], len(kept))))
     window, handle, left_out = map(np.concatenate, zip(*parts))
@@ -163,6 +172,7 @@ def _left_out(falling_scores: np.ndarray, kept: int) -> np.ndarray:
     left_out = np.zeros((kept, 2))
     if 0 < kept < len(falling_scores):
         left_out[:, 0] = len(falling_scores) - kept
-        log_sums = [np.logaddexp.reduce(falling_scores[part]) for part in (np.s_[kept:], np.s_[kept // 2 : kept])]
-        left_out[kept // 2 :, 1] = np.exp(log_sums[0] - log_sums[1])
+        of_the_rest = np.logaddexp.reduce(falling_scores[kept:])
+        of_the_worse_half = np.logaddexp.reduce(falling_scores[kept // 2 : kept])
+        left_out[kept // 2 :, 1] = np.exp(of_the_rest - of_the_worse_half)
     return left_out

@@ -30,7 +30,11 @@ def listed_classes(structure: CandidateStructure) -> tuple[str, ...]:
 
 @lru_cache(maxsize=20_000)
 def _classes_in(extra: str) -> tuple[str, ...]:
-    """Of several classes in one cell, the first stands."""
+    """Read the narrow class and the wide one from a listing's JSON. Of several in one cell, the first is taken."""
     fields = {plain_key(name): str(value) for name, value in json.loads(extra).items()}
-    filled = ([fields[name] for name in names if fields.get(name, "").lower() not in MISSING] for names in _COLUMNS)
-    return tuple(re.split(r"\s*[|;$]", cells[0])[0][:_LONGEST_NAME] if cells else "" for cells in filled)
+    classes = []
+    for names in _COLUMNS:
+        filled = [fields[name] for name in names if fields.get(name, "").lower() not in MISSING]
+        first = re.split(r"\s*[|;$]", filled[0])[0] if filled else ""
+        classes.append(first[:_LONGEST_NAME])
+    return tuple(classes)

@@ -32,8 +32,8 @@ from matcher.spectra.adducts import IonType
 
 # All set by hand, to bound the work. docs/benchmarks.md says how many products are still reached.
 _MOST_SITES = 60  # of one way, in one step
-_MOST_LATER = 12  # products of one way, in several steps
-_LATER_REACH = 4.0  # log odds behind a way's likeliest route, of one of several steps
+_MOST_MULTISTEP = 12  # products of one way, in several steps
+_MULTISTEP_REACH = 4.0  # log odds behind a way's likeliest route, of one of several steps
 _WAYS_AT_ONCE = 100  # whose molecules are held in memory
 _RAREST_ION = -3.0  # log odds; a fallback tries no unknown compound as an unusual ion
 
@@ -160,11 +160,13 @@ def _work_out(wanted: Sequence[_Wanted], parents: _Parents, model: Model) -> Ite
 
 
 def _draw(way: _Wanted, parents: _Parents) -> list[Product]:
+    """Draw a parent's products of the wanted mass. Of the routes of several steps, only the likeliest few count."""
     routes = parents.routes_of(way.parent)
     routes = routes.take((way.low <= routes.mass) & (routes.mass <= way.high))
-    is_later = routes.moves[:, 1, 0] != NO_STEP
-    is_near = routes.log_probability >= routes.log_probability.max(initial=-np.inf) - _LATER_REACH
-    routes = routes.take(~is_later | (is_near & (is_later.cumsum() <= _MOST_LATER)))
+    second_template = routes.moves[:, 1, 0]
+    is_multistep = second_template != NO_STEP
+    is_near = routes.log_probability >= routes.log_probability.max(initial=-np.inf) - _MULTISTEP_REACH
+    routes = routes.take(~is_multistep | (is_near & (is_multistep.cumsum() <= _MOST_MULTISTEP)))
     products = products_along(parents.rules, parents.compounds[way.parent].smiles, routes)
     return [each for each in islice(products, way.most) if way.low <= each.structure.mass <= way.high]
 

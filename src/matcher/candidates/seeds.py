@@ -52,9 +52,13 @@ class SeedIndex:
         for number, library in enumerate(self._libraries):
             for shard in library.embeddings():
                 for handle, inchikey, formula, embedding in shard:
-                    if self._place.setdefault(inchikey[:14], len(rows)) == len(rows):
-                        rows.append((number, handle, formulas.setdefault(formula, len(formulas))))
-                        packed.append(embedding)
+                    skeleton = inchikey[:14]
+                    if skeleton in self._place:
+                        continue
+                    self._place[skeleton] = len(rows)
+                    formula_number = formulas.setdefault(formula, len(formulas))
+                    rows.append((number, handle, formula_number))
+                    packed.append(embedding)
         self._library, self._handle, self._formula = np.array(rows, np.int64).reshape(-1, 3).T
         self._steps, self._scale = unpack_vectors(packed, len(model.part("structure")["centre"]))
         self._counts = counts_of(np.array([formula_key(text) or 0 for text in formulas], np.int64))
@@ -66,7 +70,11 @@ class SeedIndex:
 
     def is_listed(self, skeleton: str) -> bool:
         """Whether a library that is searched has it."""
-        return skeleton in self._place and self._libraries[self._library[self._place[skeleton]]] is not _starter()
+        if skeleton not in self._place:
+            return False
+        row = self._place[skeleton]
+        library = self._libraries[self._library[row]]
+        return library is not _starter()
 
     def nearest(self, direction: np.ndarray, wanted: int, most: int, favoured: Mapping[str, float]) -> list[Seed]:
         """Find the seeds for a spectrum's `direction` (size,) and a formula's key, the best first.

@@ -61,7 +61,10 @@ def other_adducts(request: Request) -> None:
     """Where a stated adduct gives no good hit, offer the libraries' compounds as the other adducts."""
     queries = request.queries
     stating = [query for query in queries.with_precursor.tolist() if queries.spectra[query].adduct]
-    if not stating or not len(chosen := np.setdiff1d(stating, _find_borne_out(request))):
+    if not stating:
+        return
+    chosen = np.setdiff1d(stating, _find_borne_out(request))
+    if not len(chosen):
         return
     windows = mass_windows(queries, chosen, as_fallback=True)
     for library in request.libraries.predicted:
@@ -84,7 +87,8 @@ def traced_products(request: Request) -> None:
 def library_products(request: Request) -> None:
     """Offer what one reaction makes of the compounds of the libraries that were built with reactions.
 
-    A fallback first tries few sites. Where a product then counts, all its rivals must be there to share with.
+    As a fallback, only the queries without a good hit get products, and at first at few sites. Those whose products
+    then gain enough confidence get every site, so that the positional isomers share that confidence.
     """
     mode = request.queries.settings.reactions
     if mode == "never" or not request.libraries.with_products:
@@ -150,7 +154,10 @@ def _add_isotope_peaks(request: Request, chosen: np.ndarray, as_fallback: bool) 
 
 
 def _find_borne_out(request: Request) -> np.ndarray:
-    """Find the queries whose stated adduct stands. Its isomers share their confidence, so that is added up."""
+    """Find the queries that have a good hit as their stated adduct.
+
+    Isomers share their confidence, so that of all a query's candidates is added up.
+    """
     batch, confidence, is_match = request.outlook()
     by_query = batch.candidates.by_query
     is_good = (by_query.sum(confidence)[by_query.of] >= GOOD_KNOWN_HIT) | is_match

@@ -40,7 +40,10 @@ class Ways(NamedTuple):
 def rough_log_odds(
     queries: Queries, windows: MassWindows, ways: Ways, parents: Sequence[Compound], model: Model
 ) -> np.ndarray:
-    """Measure how well each way's parent fits (ways,), when half of each of its predicted ions carries the change."""
+    """Score each way (ways,) by how well its parent's predicted spectrum fits the query.
+
+    The site is not known yet, so each predicted ion counts half as it is, and half shifted by the change of mass.
+    """
     query = windows.query[ways.window]
     ion_type = windows.ion_type[ways.window]
     combinations, form_set = np.unique(np.column_stack([ion_type, ways.change.round(4)]), axis=0, return_inverse=True)
@@ -65,7 +68,10 @@ def rough_log_odds(
 
 
 def _parent_ion_heights(queries: Queries, query: np.ndarray, change: np.ndarray, charge: np.ndarray) -> np.ndarray:
-    """For each way, the peak of a conjugate that has lost its group. No prediction for the parent holds that ion."""
+    """Return the height (ways,) of the query's peak at the parent's own m/z, for the ways that make a conjugate.
+
+    A conjugate gives that ion when it loses its group, and the parent's predicted fragments do not include it.
+    """
     mz = queries.precursors[query] - change / charge
     heights = np.zeros(len(mz))
     reach = queries.settings.fragment_tol.at(mz)
@@ -79,7 +85,7 @@ def worth_working_out(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Choose the best ways (n,), by query and then the best first, and how many sites (n,) each is worth.
 
-    A fallback has whole runs to get through. The other modes were asked for, and so are wide.
+    `is_wide` keeps more ways, and weak ones too. It is off for a fallback, which has whole runs to get through.
     """
     rough = rough + np.where(log_probability < 0, log_probability - _USUAL_ROUTE, 0)
     order = np.lexsort((-rough, query))

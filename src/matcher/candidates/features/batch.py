@@ -35,9 +35,8 @@ class FeatureBatch:
     ion_log_odds: np.ndarray  # (pairs,): of the adduct, by how usual it is and by what the spectrum says
     log_prior: np.ndarray  # (pairs,): by the user's column, if there is one
     occurrence: np.ndarray  # (pairs,): the log odds of meeting the compound; 0 if the settings turn that off
-    list_size: (
-        np.ndarray
-    )  # (pairs,): the compounds of the shortest library that lists it or its parent; infinity if none does
+    # (pairs,): the compounds of the shortest library that lists it or its parent; infinity if none does
+    list_size: np.ndarray
 
     @property
     def is_by_mass_alone(self) -> np.ndarray:
@@ -91,9 +90,8 @@ def _list_sizes(candidates: Candidates, sizes: Mapping[str, int]) -> np.ndarray:
     library_sets = {each.libraries for each in candidates.structures}
     shortest = {names: min((sizes.get(name, np.inf) for name in names), default=np.inf) for names in library_sets}
     listed = np.array([shortest[each.libraries] for each in candidates.structures], float)[pairs.structure]
-    of_parent = np.array([*(sizes.get(each.library, SHORTEST_LIST) for each in candidates.origins), np.inf])[
-        pairs.origin
-    ]
+    by_origin = [sizes.get(each.library, SHORTEST_LIST) for each in candidates.origins]
+    of_parent = np.array([*by_origin, np.inf])[pairs.origin]  # NONE picks the last
     return np.select([pairs.is_listed, pairs.is_made], [listed, of_parent], np.inf)
 
 

@@ -23,8 +23,8 @@ def curate_group(spectra: list[tuple[float, bytes]], tolerance: Tolerance) -> It
     for mz, intensity in cleaned:
         low = mz - tolerance.at(mz)
         high = mz + tolerance.at(mz)
-        in_all, in_own = (
-            np.searchsorted(among, high, "right") - np.searchsorted(among, low) for among in (everyone, mz)
-        )
+        # A peak stays if another spectrum has one within the tolerance.
+        in_all = np.searchsorted(everyone, high, "right") - np.searchsorted(everyone, low)
+        in_own = np.searchsorted(mz, high, "right") - np.searchsorted(mz, low)
         repeated = (in_all > in_own) | (len(cleaned) == 1)
         yield pack_peaks(mz[repeated], intensity[repeated])

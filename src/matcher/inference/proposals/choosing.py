@@ -62,8 +62,11 @@ def listed_terms(isomers: Sequence[Option], proposed: Proposed) -> Features:
     return {name: np.array([value], np.float64) for name, value in terms.items()}
 
 
-def _contested(options: list[Option], proposed: Proposed, weights: Weights) -> tuple[list[Option], float]:
-    """Share a formula's probability anew, now that unlisted structures have been tried. Also returns their part."""
+def _reshare_formula(options: list[Option], proposed: Proposed, weights: Weights) -> tuple[list[Option], float]:
+    """Split a formula's probability anew between its listed isomers and the structures that were proposed for it.
+
+    Returns the options with their new probabilities, and the probability that is left for unlisted structures.
+    """
     isomers = isomers_among(options, proposed)
     before = sum(each.probability for each in isomers)
     if not before:
@@ -82,7 +85,7 @@ class Choice:
     def __init__(self, listed: Sequence[Option], proposed: Sequence[Proposed], weights: ProposalWeights) -> None:
         options = list(listed)
         for each in proposed:
-            options, unlisted = _contested(options, each, weights.listed)
+            options, unlisted = _reshare_formula(options, each, weights.listed)
             shares = (unlisted * each.shares(weights.ranking)).tolist()
             compounds = (origin.compound for origin in each.origins)
             options += [Option(made.smiles, made.name, share, False) for made, share in zip(compounds, shares)]

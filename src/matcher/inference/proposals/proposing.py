@@ -71,7 +71,10 @@ def open_formulas(tree: Tree, probability: np.ndarray) -> list[list[OpenFormula]
 def can_be_made(formula: str) -> bool:
     """Whether a formula has only the usual elements, and is small enough to be edited."""
     key = formula_key(formula)
-    return bool(key) and counts_of(np.array([key]))[0, 1:].sum() <= MOST_ATOMS
+    if not key:
+        return False
+    _hydrogens, *heavy_atoms = counts_of(np.array([key]))[0].tolist()
+    return bool(sum(heavy_atoms) <= MOST_ATOMS)
 
 
 def propose(
@@ -111,12 +114,19 @@ def _like_standards(queries: Queries, query: int, libraries: OpenLibraries) -> l
     alone = prepare_queries([queries.spectra[query]], settings)
     precursors = (alone.precursors, alone.polarity, alone.precursor_tolerances)
     _, spectra = index.analogues(similarity.KINDS["entropy"], alone.for_similarities, *precursors, _LIKE_STANDARDS)
-    keys = ((index.libraries[index.library_of[each]], index.references[each].compound) for each in spectra.tolist())
-    return [library.compound_at(handle).skeleton for library, handle in keys]
+    skeletons = []
+    for spectrum in spectra.tolist():
+        library = index.libraries[index.library_of[spectrum]]
+        compound = library.compound_at(index.references[spectrum].compound)
+        skeletons.append(compound.skeleton)
+    return skeletons
 
 
 def _ranking_terms(unlisted: Sequence[Found], every: Sequence[Found]) -> Features:
-    """Return the terms (unlisted + 1,) of some structures, and last of none of them."""
+    """Return the terms (unlisted + 1,) that rank some structures. The last row is for the answer "none of them".
+
+    `every` has the listed structures that the search found too, as each is measured against the best of all.
+    """
     predicted = np.array([each.predicted for each in unlisted])
     routes = [each.route for each in unlisted]
     all_routes = np.array([each.all_routes for each in unlisted])

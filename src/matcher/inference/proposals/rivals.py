@@ -1,7 +1,7 @@
 """Make the rivals of the structures that only a short list, a rule or a guess has put forward.
 
-Such a structure is alone in its formula, so its spectrum would never be asked. The isomers that edits make of it stand
-for all that no list has: a right structure is seldom bettered by them, and a wrong one easily.
+Such a structure has no isomer among the candidates, so it would win however badly it fitted the spectrum. The isomers
+that edits make of it stand for all that no list has: they seldom beat a right structure, and easily a wrong one.
 """
 
 from collections.abc import Callable, Iterable, Sequence

@@ -43,11 +43,12 @@ from matcher.spectra.signal import views_of
 # These only choose what is looked at. The ranking's weights are fitted.
 _OF_A_CHANGE = -3.0  # the log prior of an edit from the table
 _FOR_EACH_BLOCK = -1.0
-_OF_A_NAMELESS_PARENT = Compound("", "", "", "", "")
 _BY_EMBEDDING = 14.0
 _BY_NORM = 5.0
 _BY_PRIOR = 0.4
 _BY_UNSEEN = np.array([-0.5, -0.1])
+
+_BLANK_COMPOUND = Compound("", "", "", "", "")  # the seed of what is built of blocks
 
 
 class Effort(NamedTuple):
@@ -190,12 +191,15 @@ class _Search:
         """Build the formula from blocks."""
         parents = []
         for each in build_from_blocks(self._wanted):
-            seed = Seed(_OF_A_NAMELESS_PARENT._replace(name=each.name), "", _FOR_EACH_BLOCK * each.blocks)
+            seed = Seed(_BLANK_COMPOUND._replace(name=each.name), "", _FOR_EACH_BLOCK * each.blocks)
             parents.append(_parent_of(each.smiles, Route(seed, is_built=True)))
         return list(filter(None, parents))
 
     def edit(self, parents: list[_Parent], built: list[_Parent], embedded: int, predicted: int) -> None:
-        """Do one round. The `built` are taken as they are."""
+        """Do one round: edit the parents, embed the `embedded` likeliest results, and predict the `predicted` best.
+
+        The `built` compete as they are, and are not edited.
+        """
         close = np.arange(min(len(parents), self._effort.close_seeds))
         parents = [*parents, *self._changed(parents)]
         edited = len(parents)
@@ -206,10 +210,9 @@ class _Search:
         of_parents = np.array([each.route.whole_prior for each in parents])
         editable = molecules_of([each.graph for each in parents[:edited]]) if built else pools[1]
         exchanger = Exchanger(self._priors, editable, of_parents - of_parents[:edited].max(initial=-100), embedded)
-        whole = np.flatnonzero(pools[1].keys == self._wanted)
-        unchanged = Exchanges(
-            as_they_are(pools)[whole], whole, np.full((len(whole), 2), HYDROGEN), np.zeros(len(whole))
-        )
+        isomers = np.flatnonzero(pools[1].keys == self._wanted)  # the parents that have the formula already
+        no_cuts = np.full((len(isomers), 2), HYDROGEN)
+        unchanged = Exchanges(as_they_are(pools)[isomers], isomers, no_cuts, np.zeros(len(isomers)))
         made = Exchanges(*map(np.concatenate, zip(unchanged, exchanger.all_of(self._wanted, close))))
         prior = of_parents[made.seed] + made.log_prior
         kept = np.argsort(-prior, kind="stable")[:embedded]
@@ -217,19 +220,22 @@ class _Search:
         first, all_routes = _merge_routes(found.identity, prior[kept])
         likeness = found.vector[first, :-1] @ self._direction
         chosen: dict[int, tuple[Structure, Route]] = {}
-        for place in np.argsort(-self._rough_scores(found, first, likeness, all_routes), kind="stable").tolist():
+        rough_scores = self._rough_scores(found, first, likeness, all_routes)
+        for place in np.argsort(-rough_scores, kind="stable").tolist():
+            if len(chosen) >= predicted:
+                break
             row = kept[first[place]]
-            if len(chosen) < predicted and (
-                structure := self._draw(pools, made.recipe[row], found.identity[first[place]])
-            ):
-                route = parents[made.seed[row]].route
-                if made.lost[row, 0] != HYDROGEN:
-                    cuts = np.where(
-                        made.lost[row, :, None] == HYDROGEN, HYDROGEN, exchanger.sites.places[made.lost[row], 1:]
-                    )
-                    tell = partial(describe_exchange, pools, made.recipe[row], made.seed[row], cuts)
-                    route = route.then(tell, made.log_prior[row])
-                chosen[place] = structure, route
+            structure = self._draw(pools, made.recipe[row], found.identity[first[place]])
+            if not structure:
+                continue
+            route = parents[made.seed[row]].route
+            cut_sites = made.lost[row]
+            if cut_sites[0] != HYDROGEN:
+                cut_bonds = exchanger.sites.places[cut_sites, 1:]  # each site's atom, and the neighbour that it loses
+                cuts = np.where(cut_sites[:, None] == HYDROGEN, HYDROGEN, cut_bonds)
+                describe = partial(describe_exchange, pools, made.recipe[row], made.seed[row], cuts)
+                route = route.then(describe, made.log_prior[row])
+            chosen[place] = structure, route
         scored = predict_and_score(self._question, [each for each, _ in chosen.values()], self._model) if chosen else []
         for (place, (structure, route)), (compound, score, fit) in zip(chosen.items(), scored):
             if compound.tautomer_key not in self._keys:
@@ -239,13 +245,12 @@ class _Search:
                 self._found[int(found.identity[first[place]])] = new
 
     def _changed(self, parents: list[_Parent]) -> list[_Parent]:
-        """Apply the table of edits. Only the closest parents get those that leave more to do."""
+        """Apply the table of edits. Only the best few parents also get edits that go part of the way to the formula."""
         found: dict[str, _Parent | None] = {}
         for place, parent in enumerate(parents):
             key = formula_key(parent.graph.formula) or 0
-            for smiles, name in changed(
-                parent.mol, key, self._wanted, must_arrive=2 * place >= self._effort.close_seeds
-            ):
+            must_arrive = 2 * place >= self._effort.close_seeds
+            for smiles, name in changed(parent.mol, key, self._wanted, must_arrive):
                 if smiles not in found:
                     found[smiles] = _parent_of(smiles, parent.route.then(partial(str, name), _OF_A_CHANGE))
             if len(found) >= self._effort.changes:
