@@ -172,8 +172,8 @@ function choose(evidence, number, isInSight = false) {
   });
   const facts = make("div", {}, `m/z ${mz.textContent}: `, ...ion.cloneNode(true).childNodes);
   if (error && /\d/.test(error.textContent)) facts.append(`, ${error.textContent} ppm`);
-  if (buttons.length > 1) facts.append(". Structures of this mass:");
-  box.replaceChildren(facts, ...buttons);
+  if (buttons.length > 1) facts.append(`. ${buttons.length} structures have this mass:`);
+  box.replaceChildren(facts, make("div", { className: "pieces" }, ...buttons));
   light(evidence, []);
   buttons[0]?.click();
 }
