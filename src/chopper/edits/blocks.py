@@ -76,7 +76,8 @@ def _peptides(wanted: int) -> Iterator[Built]:
                 for order in dict.fromkeys(permutations(composition)):
                     chain = (*first, *order)
                     name = "-".join(each.name for each in chain)
-                    yield Built("".join(each.smiles for each in chain) + "O", name, length + len(first))
+                    blocks = length + len(first)  # such a beginning is rarer, and so counts twice
+                    yield Built("".join(each.smiles for each in chain) + "O", name, blocks)
 
 
 @cache

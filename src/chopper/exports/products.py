@@ -68,6 +68,8 @@ def products(
     suffix = output.suffix.lower()
     if suffix not in (*_DELIMITERS, ".sdf"):
         raise InputError(f"{output}: its name must end in .csv, .tsv or .sdf.")
+    if not 0 <= min_probability <= 1:
+        raise InputError(f"--min-probability is {min_probability}; give a number from 0 to 1.")
     if not paths:
         raise InputError("There are no parents. Give a file of their structures.")
     check_output(output, [*paths, Path(rules)])

@@ -73,9 +73,9 @@ def cached() -> list[Cached]:
             found.append(Cached(name, "list", sum(file.stat().st_size for file in folder.iterdir()), used, folder))
     for file in downloads_folder().glob("*"):
         if file.suffix not in (".lock", ".version"):
-            found.append(
-                Cached(file.name.partition("-")[2], "download", file.stat().st_size, file.stat().st_mtime, file)
-            )
+            with suppress(OSError):  # likewise, or renaming it
+                status = file.stat()
+                found.append(Cached(file.name.partition("-")[2], "download", status.st_size, status.st_mtime, file))
     return sorted(found, key=lambda each: -each.last_used)
 
 

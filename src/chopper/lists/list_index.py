@@ -205,7 +205,8 @@ class ListIndex:
                 if has_formula or wanted in line.casefold() or not wanted.isascii():
                     record = self._read(line)
                     name = record.name.casefold()
-                    ranks = (wanted in (name, record.id.casefold()), False, has_formula, wanted in name)
+                    has_key = False  # a list's InChIKeys are not known
+                    ranks = (wanted in (name, record.id.casefold()), has_key, has_formula, wanted in name)
                     if any(ranks):
                         yield Match(ranks.index(True), len(name), handle)
 

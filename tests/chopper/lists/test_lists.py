@@ -140,3 +140,10 @@ def test_the_command_lists_and_clears(listed):
     assert "nothing named 'other'" in run(main, ["cache", "--clear", "other"]).output
     assert run(main, ["cache", "--clear", "list"]).exit_code == 0
     assert cache.cached() == []
+
+
+def test_a_download_that_vanishes_while_the_cache_is_listed_is_passed_over():
+    cache.downloads_folder().mkdir(parents=True)
+    (cache.downloads_folder() / "1-here.gz").write_bytes(b"x")
+    (cache.downloads_folder() / "2-gone.gz").symlink_to("nowhere")
+    assert [each.name for each in cache.cached()] == ["here.gz"]

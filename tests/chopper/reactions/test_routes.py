@@ -173,6 +173,8 @@ def test_the_suspect_list_is_read_back_and_keeps_names_as_text(write):
     assert chopper.build("out.csv", "out.db")["compounds"] == count == len(rows)
     with pytest.raises(InputError, match=r"must end in \.csv"):
         chopper.products(parents, "out.txt")
+    with pytest.raises(InputError, match="from 0 to 1"):
+        chopper.products(parents, "out.csv", min_probability=-1)
 
 
 def test_regions_have_a_chemists_names():
