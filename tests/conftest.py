@@ -1,4 +1,5 @@
 import csv
+import functools
 import gzip
 import io
 import os
@@ -16,6 +17,8 @@ import matcher
 import matcher.cli
 from chopper.errors import log
 from chopper.files.locations import cache_folder, shipped
+from chopper.reactions.routes import Rules
+from matcher.inference.proposals import rivals
 
 ROOT = Path(__file__).parent.parent
 
@@ -26,6 +29,29 @@ def _scratch_cache(tmp_path_factory):
         # Kernels stay in the user's cache, or each run of the tests would compile them all.
         patch.setenv("NUMBA_CACHE_DIR", os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder()))
         patch.setenv("CHOPMATCH_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _each_rival_and_route_made_once():
+    """Many tests annotate the same examples, and these two pure functions are most of that work."""
+    make = rivals._rivals_of
+    made = {}
+
+    def rivals_of(challenge, settings, model):
+        spectrum = challenge.spectrum
+        peaks = spectrum.mz.tobytes(), spectrum.intensity.tobytes()
+        ion = spectrum.precursor_mz, spectrum.polarity, spectrum.charge, spectrum.adduct
+        suspects = challenge.formula, challenge.adduct, tuple(challenge.seeds), frozenset(challenge.skeletons)
+        cleaning = settings.precursor_tol, settings.fragment_tol, settings.deisotope, settings.adducts
+        key = peaks, ion, suspects, cleaning, model.path
+        if key not in made:
+            made[key] = make(challenge, settings, model)
+        return made[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(rivals, "_rivals_of", rivals_of)
+        patch.setattr(Rules, "routes_of", functools.cache(Rules.routes_of))
         yield
 
 

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 
 import chopper
@@ -46,3 +47,14 @@ def test_the_other_half_of_a_marked_compound_lies_within_its_formula(serum):
     ]
     assert len(halves) > 20
     assert [pair for pair in halves if parse_formula(pair[0]) - parse_formula(pair[1].rstrip("+"))] == []
+
+
+def test_the_papers_standards(data, library, read_tsv):
+    task = data / "tasks" / "standards"
+    answers = {row["query"]: row["inchikey"][:14] for row in read_tsv(task / "truth.tsv")}
+    settings = matcher.Settings(score="fit", top=0, precursor_tol="0.005Da", fragment_tol="0.005Da")
+    with matcher.Searcher(library) as searcher:
+        results = list(searcher.search(matcher.read_spectra(task / "queries.mgf"), settings))
+    right = [next(hit for hit in result.hits if hit.inchikey[:14] == answers[result.spectrum.id]) for result in results]
+    assert 0.80 <= np.mean([hit.fit for hit in right]) <= 0.95
+    assert np.mean([hit.rank <= 3 for hit in right]) >= 0.9

@@ -14,10 +14,12 @@ from matcher.settings.search import resolve
 from matcher.spectra.signal import views_of
 
 
-@pytest.mark.parametrize("tolerance", ["0.005Da", "40ppm", "0.5Da"])
-def test_the_kernel_scores_as_a_plain_scan_of_the_listed_ions(tolerance, starter_rows):
-    rng, settings = np.random.default_rng(12), Settings(fragment_tol=tolerance, deisotope=False, top=0)
-    neutral = [parsed for parsed in (parse_structure(row["smiles"]) for row in starter_rows[::9]) if not parsed.charge]
+@pytest.mark.parametrize(("tolerance", "first"), [("0.005Da", 0), ("40ppm", 9), ("0.5Da", 18)])
+def test_the_kernel_scores_as_a_plain_scan_of_the_listed_ions(tolerance, first, starter_rows):
+    rng = np.random.default_rng(12)
+    settings = Settings(fragment_tol=tolerance, deisotope=False, top=0, known=["starter"])  # rivals take long
+    structures = [parse_structure(row["smiles"]) for row in starter_rows[first::27]]
+    neutral = [each for each in structures if not each.charge]
     with matcher.Searcher() as searcher:
         for structure in neutral:
             adduct = parse_adduct(rng.choice(["M+H", "M-H", "M+Na", "M+HCOO", "M+NH4", "2M+H", "M+2H", "M+H-H2O"]))

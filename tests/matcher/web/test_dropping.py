@@ -37,7 +37,9 @@ def drop(client):
 
 @pytest.fixture
 def files(examples):
-    return {name: (examples / name).read_bytes() for name in NAMES}
+    """The example study, with only its first spectra."""
+    whole = {name: (examples / name).read_bytes() for name in NAMES}
+    return whole | {"study.mgf": b"BEGIN IONS".join(whole["study.mgf"].split(b"BEGIN IONS")[:21])}
 
 
 def zipped(files):

@@ -44,10 +44,16 @@ WATCHED = (
 )
 
 
+@pytest.fixture(scope="module")
+def with_groups(examples):
+    tables = {"table": examples / "study_quant.csv", "samples": examples / "samples.csv"}
+    with matcher.Searcher() as searcher:
+        return matcher.annotate(examples / "study.mgf", searcher, **tables)
+
+
 @pytest.fixture
-def address(browser, serving, examples, run):
-    tables = ("--table", examples / "study_quant.csv", "--samples", examples / "samples.csv")
-    run("matcher", "annotate", examples / "study.mgf", *tables, "-j", 1, "-o", "study.db")
+def address(browser, serving, with_groups):
+    matcher.write_annotations(with_groups, "study.db")
     with serving("study.db") as (_, found):
         yield f"{found}studies/study?first=treated&second=control"
 

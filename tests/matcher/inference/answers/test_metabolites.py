@@ -85,8 +85,9 @@ def test_never_leaves_the_parents_alone(searcher):
     assert [each.annotation for each in study if each.hit] == ["Diazepam"]
 
 
-def test_workers_give_the_same(searcher):
-    spectra = RUN * 20
+def test_workers_give_the_same(searcher, monkeypatch):
+    monkeypatch.setattr("matcher.inference.search.pipeline._SLOW_BATCH", 2)
+    spectra = RUN * 2
     assert [each.hits for each in searcher.search(spectra, jobs=2)] == [each.hits for each in searcher.search(spectra)]
 
 

@@ -231,23 +231,6 @@ def test_a_search_that_the_libraries_cannot_serve_says_what_is_needed(settings, 
         search(libraries.suspects, [], **settings)
 
 
-def test_the_papers_standards(data, read_tsv):
-    chopper.build(data / "structures" / "hmdb_8021.tsv.gz", "a.db", jobs=2)
-    task = data / "tasks" / "standards"
-    answers = {row["query"]: row["inchikey"][:14] for row in read_tsv(task / "truth.tsv")}
-    results = search(
-        "a.db",
-        matcher.read_spectra(task / "queries.mgf"),
-        score="fit",
-        top=0,
-        precursor_tol="0.005Da",
-        fragment_tol="0.005Da",
-    )
-    right = [next(hit for hit in result.hits if hit.inchikey[:14] == answers[result.spectrum.id]) for result in results]
-    assert 0.80 <= np.mean([hit.fit for hit in right]) <= 0.95
-    assert np.mean([hit.rank <= 3 for hit in right]) >= 0.9
-
-
 def test_a_search_leaves_no_reference_cycles(libraries, examples):
     """The commands hold the garbage collector back, so a cycle would keep every batch in memory."""
     # In a process of its own, as threads that other tests left behind make garbage too.

@@ -1,5 +1,7 @@
 import csv
+import gzip
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -39,7 +41,12 @@ def test_a_query_never_matches_its_own_record(examples, libraries, run, write):
 
 def test_it_agrees_with_the_independent_scorer(data, run):
     task = data / "tasks" / "crosslab"
-    matcher.import_spectra(data / "spectra" / "train.mgf.gz", "train.db", jobs=2)
+    precursors = np.array([each.precursor_mz for each in matcher.read_spectra(task / "queries.mgf")])
+    blocks = gzip.decompress((data / "spectra" / "train.mgf.gz").read_bytes()).decode().split("BEGIN IONS")[1:]
+    gaps = (np.abs(precursors - float(re.search(r"PEPMASS=([\d.]+)", block)[1])).min() for block in blocks)
+    near = (f"BEGIN IONS{block}" for block, gap in zip(blocks, gaps) if gap < 0.02)  # no other can be a candidate
+    Path("train.mgf").write_text("".join(near), encoding="utf-8")
+    matcher.import_spectra("train.mgf", "train.db")
     asked = (task / "queries.mgf", "-l", "train.db", "--precursor-tol", "0.01Da")
     ours = json.loads(run("matcher", "evaluate", *asked, "--truth", task / "truth.tsv", "-o", "out", "--json").stdout)
     for score in ("auto", "nmp", "entropy"):
