@@ -29,7 +29,7 @@ from matcher.spectra.peaks import join_peaks
 
 OTHER_MASS_SCORE = -100.0  # below any that a candidate of the right mass gets
 # Limits of work.
-_WORTH_JUDGING = 0.04  # the rough probability of a query's best candidate
+_WORTH_JUDGING = 0.01  # the rough probability of a query's best candidate
 _RIVAL_FORMULAS = Breadth(most=16, rarest=7.0)  # rarer formulas seldom beat a candidate that has a chance
 JUDGED_AT_ONCE = 250  # queries, each of which has some hundred formulas
 
