@@ -133,14 +133,17 @@ def natural_products():
     )
 
 
-def pruning(every=4):
+def pruning(every=3):
     """One query in so many of casmi, whose list is predicted whole for the comparison."""
     spectra = list(matcher.read_spectra(DATA / "tasks/casmi/queries.mgf"))[::every]
     hits = []
     with matcher.Searcher(DATA / "tasks/casmi/structures.tsv.gz") as searcher:
         for longest in (crowds.LONG_LIST, float("inf")):
             with mock.patch.object(crowds, "LONG_LIST", longest):
-                hits.append([result.hits[0] for result in searcher.search(spectra, matcher.Settings(top=1))])
-    changed = sum(one.key != other.key for one, other in zip(*hits))
-    gap = sum(abs(one.confidence - other.confidence) for one, other in zip(*hits)) / len(spectra)
-    yield "casmi", {"queries": len(spectra), "first hits changed": changed, "mean change of confidence": round(gap, 4)}
+                results = searcher.search(spectra, matcher.Settings(top=1))
+                hits.append({result.spectrum.id: result.hits[0] for result in results if result.hits})
+    pruned, whole = hits
+    pairs = [(pruned.get(query), hit) for query, hit in whole.items()]
+    changed = sum(not one or one.key != other.key for one, other in pairs)
+    gap = sum(abs((one.confidence if one else 0) - other.confidence) for one, other in pairs) / len(pairs)
+    yield "casmi", {"queries": len(pairs), "first hits changed": changed, "mean change of confidence": round(gap, 4)}

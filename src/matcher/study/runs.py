@@ -26,6 +26,8 @@ from matcher.settings.search import ResolvedSettings
 from matcher.spectra.chromatography.feature import Feature
 from matcher.study.options import AnnotationOptions
 
+_TRACED_AT_ONCE = 50  # features; products make each slow, and a large batch would leave a core idle at the end
+
 
 def grow_trees(
     features: Sequence[Feature],
@@ -36,7 +38,8 @@ def grow_trees(
     excludes: Exclusion | None = None,
 ) -> Iterator[Tree]:
     """Search the features a batch at a time, and give each batch's tree."""
-    return run_batches(features, libraries, replace(settings, explain=False), trees, JUDGED_AT_ONCE, jobs, excludes)
+    size = _TRACED_AT_ONCE if libraries.traced else JUDGED_AT_ONCE
+    return run_batches(features, libraries, replace(settings, explain=False), trees, size, jobs, excludes)
 
 
 def describe_run(
