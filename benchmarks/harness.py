@@ -23,9 +23,8 @@ DATA = Path(os.environ.get("CHOPMATCH_DATA") or sys.exit("Set CHOPMATCH_DATA to 
 WORK = Path(os.environ.get("CHOPMATCH_BENCH", HERE / "work")).resolve()
 MOUSE, HUMAN = (DATA / "runs" / f"{name}_serum.mgf.gz" for name in ("mouse", "human"))
 LABELLED = {name: [DATA / f"spectra/{name}{more}.mgf.gz" for more in ("", "_more")] for name in ("train", "dev")}
-RELEASES = {"1.0.0": "c4e4c2d", "1.2.0": "dea263b"}
+RELEASES = {"1.2.0": "dea263b"}
 SOURCES = {
-    "hmdb_first": ("1.0.0 chopper", "build", DATA / "structures/hmdb.tsv.gz"),
     "hmdb": ("chopper", "build", DATA / "structures/hmdb.tsv.gz"),
     "natural": ("chopper", "build", DATA / "structures/natural_products.tsv.gz"),
     "chebi": ("chopper", "build", DATA / "structures/chebi.tsv.gz"),
@@ -54,7 +53,7 @@ def source_of(release):
 
 
 def command(program, *arguments):
-    """A chopmatch command, the same of an earlier release as "1.0.0 matcher", or a function of peers.py."""
+    """A chopmatch command, the same of an earlier release as "1.2.0 matcher", or a function of peers.py."""
     release, _, name = program.partition(" ")
     if release in RELEASES:
         start = f"import sys; sys.path.insert(0, {str(source_of(release))!r}); from {name}.cli import main; main()"

@@ -64,11 +64,10 @@ def search():
 
 
 def against_releases():
-    """The mouse run against HMDB. Release 1.0.0 has a library of its own making."""
-    libraries = {"matcher": "hmdb", "1.2.0 matcher": "hmdb", "1.0.0 matcher": "hmdb_first"}
+    """The mouse run against HMDB."""
     commands = {
-        program: (program, "search", MOUSE, "-l", library(name), "-o", WORK / f"by {program}.csv")
-        for program, name in libraries.items()
+        program: (program, "search", MOUSE, "-l", library("hmdb"), "-o", WORK / f"by {program}.csv")
+        for program in ("matcher", "1.2.0 matcher")
     }
     figures = in_turn(commands, rounds=5)
     yield from figures.items()
