@@ -6,6 +6,7 @@ import matcher
 from chopper.chemistry.adducts import parse_adduct
 from chopper.chemistry.structure import parse_structure
 from chopper.fragments.codes import codec_for
+from chopper.fragments.ions import has_atoms_for
 from chopper.prediction.spectrum import predicted_spectrum
 from matcher import Settings, Spectrum
 from matcher.inference.search.gathering import feature_batches
@@ -23,6 +24,8 @@ def test_the_kernel_scores_as_a_plain_scan_of_the_listed_ions(tolerance, first, 
     with matcher.Searcher() as searcher:
         for structure in neutral:
             adduct = parse_adduct(rng.choice(["M+H", "M-H", "M+Na", "M+HCOO", "M+NH4", "2M+H", "M+2H", "M+H-H2O"]))
+            if not has_atoms_for(structure.formula, adduct):
+                continue
             ions = np.array([ion.mz for ion in chopper.fragment_ions(structure.smiles, adduct.name) if ion.pieces])
             precursor = adduct.mz(structure.mass)
             mz = np.sort(np.append(rng.choice(ions, 12) + rng.normal(0, 0.004, 12), rng.uniform(20, precursor - 3, 6)))
