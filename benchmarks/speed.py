@@ -81,7 +81,7 @@ def annotation():
             each: ("matcher", each, run, "-l", library("hmdb"), "-o", WORK / "run.csv")
             for each in ("search", "annotate")
         }
-        plain, whole = in_turn(commands, rounds=2, one_core=False).values()
+        plain, whole = in_turn(commands, rounds=1, one_core=False).values()
         ratios = {
             "times_its_time": whole["seconds"] / plain["seconds"],
             "times_its_cpu": whole["cpu"] / plain["cpu"],

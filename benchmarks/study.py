@@ -84,11 +84,7 @@ def memory():
         text = gzip.decompress((HUMAN, MOUSE)[number % 2].read_bytes()).decode()
         runs.append(WORK / f"serum_{number}.mgf")
         runs[-1].write_text(re.sub(r"(RTINSECONDS=\d+)\S*", rf"\g<1>.{number}", text), encoding="utf-8")
-    for count in (2, 10):
-        yield (
-            f"{count} serum runs",
-            timed("matcher", "annotate", *runs[:count], "-l", library("hmdb"), "-o", WORK / "ten.csv"),
-        )
+    yield "ten serum runs", timed("matcher", "annotate", *runs, "-l", library("hmdb"), "-o", WORK / "ten.csv")
 
 
 def _counts(study):
