@@ -38,7 +38,8 @@ def test_the_kernel_scores_as_a_plain_scan_of_the_listed_ions(tolerance, first, 
             assert (hit.fit, hit.nmp) == pytest.approx(
                 (weights[matched].sum() / weights.sum(), matched.mean()), abs=1e-6
             )
-            assert hit.initial == pytest.approx(hit.fit / max(1e-9, *(other.fit for other in hits)), abs=1e-4)
+            best_fit = max(other.fit or 0 for other in hits)  # an isotope peak's hit has no prediction
+            assert hit.initial == pytest.approx(hit.fit / max(1e-9, best_fit), abs=1e-4)
 
             (batch,) = feature_batches([spectrum], searcher.open_libraries, resolve(settings))
             compounds = [batch.candidates.structures[number].compound for number in batch.candidates.pairs.structure]
