@@ -86,9 +86,9 @@ def products_along(rules: Rules, smiles: str, routes: Routes) -> Iterator[Produc
             continue
         seen_smiles.add(last.smiles)
         structure = _structure_of(last)
-        if not structure or _identity_of(structure) in seen_keys:
+        if not structure or (key := _identity_of(structure)) in seen_keys:
             continue
-        seen_keys.add(_identity_of(structure))
+        seen_keys.add(key)
         stages = [drawn[moves[:count]] for count in range(len(moves) + 1)]
         way = tuple(filter(None, stages))
         templates = [rules.templates[number] for number, *_ in moves]
