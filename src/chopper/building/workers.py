@@ -1,5 +1,7 @@
 """Run a function over chunks of work, in order and in bounded memory: here, on local cores, or on a cluster."""
 
+import atexit
+import gc
 import os
 import signal
 import threading
@@ -17,7 +19,6 @@ T = TypeVar("T")
 R = TypeVar("R")
 # The matrices are small, so BLAS threads only get in each other's way.
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_QUEUED = 2  # chunks for each worker, so that it has one while this process is busy with its own
 _WORTH_A_POOL = 4  # chunks; set by hand, as a worker takes about a second to start
 
 
@@ -42,6 +43,12 @@ def keep_freed_memory() -> None:
     as twice the largest block that it has seen freed. Other allocators lose nothing by this.
     """
     bytes(30_000_000)
+
+
+def collect_seldom() -> None:
+    """Spare the garbage collector its rounds, as the work makes many small objects and no cycles."""
+    gc.set_threshold(200_000, 50)
+    atexit.register(gc.freeze)  # else the interpreter spends up to a second collecting on its way out
 
 
 def chunks(items: Iterable[T], size: int) -> Iterator[list[T]]:
@@ -113,6 +120,8 @@ def _collect_in_order(submit: Callable[[T], Any], work: Iterable[T], ahead: Call
 def _map_on_cores(function: Callable[[T], R], here: Callable[[T], R], work: Iterator[T], jobs: int) -> Iterator[R]:
     from concurrent.futures.process import BrokenProcessPool
 
+    from chopper.building.shared_queue import SharedQueue
+
     with ExitStack() as stack:
         pools = _kept.get() or _Pools(stack)
         pool = pools.started.get(jobs)
@@ -121,41 +130,13 @@ def _map_on_cores(function: Callable[[T], R], here: Callable[[T], R], work: Iter
             yield from map(here, first)
             return
         try:
-            if not pool:
-                pool = pools.start(jobs)
-                for _ in range(jobs - 1):
-                    pool.submit(callable, function)  # a worker imports what it is sent
-                yield here(first.pop(0))  # so that kernels are compiled once and not by every worker
-            yield from _beside_pool(partial(pool.submit, function), here, chain(first, work), jobs)
+            submit = partial((pool or pools.start(jobs)).submit, function)
+            yield from SharedQueue(submit, jobs - 1).results(here, chain(first, work))
         except BrokenProcessPool:
             raise ChildProcessError(
                 "a worker process died; if memory ran out, give fewer --jobs. "
                 'In a script, call chopmatch under `if __name__ == "__main__":`'
             ) from None
-
-
-def _beside_pool(submit: Callable[[T], Any], here: Callable[[T], R], work: Iterable[T], jobs: int) -> Iterator[R]:
-    """Yield the results in order. This process is one of the jobs, which spares starting another."""
-    from concurrent.futures import Future
-
-    pending: deque[Future[R]] = deque()
-    waiting: deque[T] = deque()
-    work = iter(work)
-    while True:
-        waiting.extend(islice(work, jobs + 1 - len(waiting)))
-        if not waiting:
-            break
-        # At the end no chunk is queued behind another, while this process could do it.
-        queued = _QUEUED if len(waiting) > jobs else 1
-        if sum(not each.done() for each in pending) < queued * (jobs - 1):
-            pending.append(submit(waiting.popleft()))
-        else:
-            pending.append(Future())
-            pending[-1].set_result(here(waiting.popleft()))
-        while pending and (pending[0].done() or len(pending) > 2 * _QUEUED * jobs):
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
 
 
 def _set_up_worker() -> None:
@@ -171,6 +152,7 @@ def _set_up_worker() -> None:
 
     use_one_blas_thread()
     keep_freed_memory()
+    collect_seldom()
     threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=follow, daemon=True).start()

@@ -1,7 +1,5 @@
 """What both commands share: messages, progress bars, plain tables and common options."""
 
-import atexit
-import gc
 import logging
 import os
 import re
@@ -16,7 +14,7 @@ from typing import Any
 
 import click
 
-from chopper.building.workers import all_cores, keep_freed_memory, use_one_blas_thread
+from chopper.building.workers import all_cores, collect_seldom, keep_freed_memory, use_one_blas_thread
 from chopper.errors import InputError, interruptible, log
 from chopper.files.output import check_output
 from chopper.files.own_files import protect_foreign
@@ -70,13 +68,12 @@ class Commands(click.Group):
     def main(self, *arguments: Any, **options: Any) -> Any:
         use_one_blas_thread()
         keep_freed_memory()
-        gc.set_threshold(200_000, 50)  # the work makes many small objects and no cycles
+        collect_seldom()
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):  # on Windows a pipe would take the code page, which lacks Greek letters
                 stream.reconfigure(encoding="utf-8", errors="replace")
         log.handlers = [_ToStandardError()]
         log.setLevel(logging.INFO)
-        atexit.register(gc.freeze)  # else the interpreter spends a tenth of a second collecting on its way out
         return super().main(*arguments, **options)
 
     def invoke(self, context: click.Context) -> Any:

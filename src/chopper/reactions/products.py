@@ -17,7 +17,7 @@ from chopper.reactions.table import Reaction
 from chopper.reactions.templates import templates_of
 
 Moves = tuple[tuple[int, ...], ...]  # a route's rows of `Steps.moves`
-_parsed = lru_cache(maxsize=2048)(parse_structure)  # several routes lead to one product
+_parsed = lru_cache(maxsize=256)(parse_structure)  # several routes lead to one product; each takes 50 kB
 
 
 @dataclass(frozen=True, eq=False)

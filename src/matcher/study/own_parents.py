@@ -44,10 +44,12 @@ def with_own_products(
     nodes = np.flatnonzero((tree.by_node.sum(probability) >= _LEAST_FORMULA) & tree.nodes.is_judged)
     masses = np.array([formula_mass(parse_formula(each)) for each in tree.nodes.formula[nodes]])
     window, changes = pathways.changes_between(Windows(masses - _SAME_MASS, masses + _SAME_MASS))
-    features = np.unique(tree.nodes.feature[nodes[window[changes.log_probability >= np.log(_LEAST_ROUTE)]]])
-    if not len(features):
+    matched = window[changes.log_probability >= np.log(_LEAST_ROUTE)]
+    # Features of one mass then share their products, and the slowest are not left to the end.
+    heaviest_first = matched[np.argsort(-masses[matched], kind="stable")]
+    if not (features := list(dict.fromkeys(tree.nodes.feature[nodes[heaviest_first]].tolist()))):
         return tree
-    regrown = regrow(features.tolist(), replace(libraries, traced=Traced(pathways, THIS_RUN, OF_THE_RUN)))
+    regrown = regrow(features, replace(libraries, traced=Traced(pathways, THIS_RUN, OF_THE_RUN)))
     order = np.arange(len(tree.spectra.result))
     order[features] = len(order) + np.arange(len(features))
     return take_features(join_trees([tree, regrown]), order)
