@@ -1,38 +1,28 @@
-"""Annotate a run.
+"""Annotate a study: sort its spectra into features and runs, annotate each run, and merge them."""
 
-spectra -> features -> a tree of hypotheses -> evidence, in rounds -> vetoes -> compounds -> annotations
-"""
-
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from chopper.building.workers import keeping_workers
 from chopper.files.scratch import frame_as_file, is_frame
 from chopper.files.unpack import FilePath, as_paths, readable
-from chopper.model.retention import PHASES
 from chopper.model.weights import SHIPPED
 from matcher.candidates.by_precursor import Exclusion
 from matcher.candidates.libraries import OpenLibraries
-from matcher.inference.answers.answers import MOST_KEPT, Answers
-from matcher.inference.answers.peak_formulas import PeakFormulas
-from matcher.inference.answers.records import Annotation, FeatureLink
-from matcher.inference.answers.relations import family_links, with_relatives
-from matcher.inference.answers.repeated_names import with_repeats_noted
+from matcher.inference.answers.answers import MOST_KEPT
+from matcher.inference.answers.records import Annotation
 from matcher.inference.hypotheses.growing import Grower
 from matcher.inference.hypotheses.own_standards import own_standards
-from matcher.inference.hypotheses.tree import Tree, join_trees, with_shared_text
+from matcher.inference.hypotheses.tree import join_trees
 from matcher.inference.run_evidence.posterior import Posterior
-from matcher.inference.run_evidence.rounds import weigh_run
 from matcher.inference.search.pipeline import check_guesses
 from matcher.inference.search.run_trees import RunTrees
 from matcher.inference.search.searcher import Searcher
-from matcher.inference.weighting import weighting_for
-from matcher.settings.hand_set import FEWEST_SURE
 from matcher.settings.search import ResolvedSettings, Settings, resolve
 from matcher.spectra.chromatography.feature import Feature, as_feature
 from matcher.spectra.chromatography.repeats import without_repeats
@@ -40,15 +30,12 @@ from matcher.spectra.chromatography.study_features import study_features
 from matcher.spectra.formats.detect import read_spectra
 from matcher.spectra.formats.sample_sheet import SampleSheet
 from matcher.spectra.spectrum import Spectrum
-from matcher.study.late_rivals import with_late_rivals
+from matcher.study.merging import merge_runs
 from matcher.study.options import AnnotationOptions, Table
-from matcher.study.own_parents import with_own_products
-from matcher.study.runs import describe_run, grow_trees
-from matcher.study.study import RetentionFacts, RunFacts, Study
-
-T = TypeVar("T")
-Progress = Callable[[str, int, int | None], None]  # a stage's name, how much of it is done, and of how much
-_LEAST_STORED_LINK = 0.1  # a probability; a limit of the study's size
+from matcher.study.run_annotator import AnnotatedRun, Progress, RunAnnotator, no_progress, shown
+from matcher.study.runs import grow_trees
+from matcher.study.study import RunFacts, Study
+from matcher.study.units import annotate_units, units_of
 
 
 def annotate(
@@ -82,7 +69,7 @@ def annotate(
         searcher: Its libraries give the candidates.
         settings: Those that choose a score and the hits to show do not apply.
         jobs: How many processes may work.
-        scheduler: The address of a Dask scheduler, whose workers then search the features.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
         progress: Called with a stage's name, how much of it is done, and of how much.
         min_confidence: How sure an annotation must be.
         table: A feature table, whose rows and areas are joined in; or one for each export. It may be a DataFrame.
@@ -130,9 +117,9 @@ def annotate(
     model = searcher.open_libraries.model.path
     own = {"annotate": options.resolved(), "model_file": None if model == SHIPPED.resolve() else readable(str(model))}
     libraries = replace(searcher.open_libraries, scheduler=scheduler)
-    annotator = _Annotator(libraries, resolve(settings), options, jobs, progress or (lambda *_: None))
+    annotator = RunAnnotator(libraries, resolve(settings), options, jobs, progress or no_progress)
     with keeping_workers():
-        return annotator.make_study(read_spectra(spectra, with_ms1=True), searcher.provenance(settings) | own)
+        return _make_study(annotator, read_spectra(spectra, with_ms1=True), searcher.provenance(settings) | own)
 
 
 def annotate_singly(
@@ -154,152 +141,78 @@ def weigh_features(
     """Annotate labelled features without a table, and without a look at the formulas that they state."""
     trees = RunTrees(Grower(tuple(libraries.sizes)), heed_files=False)
     tree = join_trees(list(grow_trees(features, libraries, settings, trees, excludes=excludes)))
-    annotator = _Annotator(libraries, settings, AnnotationOptions(learn=learn), 1, lambda *_: None)
-    return annotator.answer(features, np.empty((len(features), 0)), tree)[:2]
+    annotator = RunAnnotator(libraries, settings, AnnotationOptions(learn=learn))
+    posterior = annotator.weigh(features, np.empty((len(features), 0)), tree)
+    return annotator.answer(posterior).annotations, posterior
 
 
 def _as_annotating(settings: Settings) -> Settings:
     return replace(settings, score="auto", top=MOST_KEPT, open=False, min_confidence=0.0)
 
 
-@dataclass(frozen=True)
-class _Annotator:
-    libraries: OpenLibraries
-    settings: ResolvedSettings
-    options: AnnotationOptions
-    jobs: int
-    progress: Progress
-
-    def make_study(self, spectra: Iterable[Spectrum], provenance: dict[str, Any]) -> Study:
-        settings = self.settings
-        self.libraries.check(settings)
-        grower = self._grower()
-        tables = self.options.read_tables()
-        counts: dict[str, int] = {}
-        spectra = self._counted(without_repeats(spectra), counts)
-        joined = study_features(spectra, tables, settings.precursor_tol, settings.fragment_tol)
-        features = joined.features
-        tables = joined.tables
-        inputs = [*counts, *(each.file for each in tables), *self.options.other_inputs]
-        samples = joined.samples
-        areas = joined.areas
-        facts = RunFacts(
-            spectra=sum(counts.values()),
-            profiles={},
-            library_share=None,
-            table_rows=sum(len(table.ids) for table in tables),
-            matched_rows=joined.matched,
-            matched_by=joined.by,
-            passed_over=list(dict.fromkeys(name for table in tables for name in table.passed_over)),
-            input_files=[str(Path(file).absolute()) for file in inputs if file],
-        )
-        named_tables = {"table": "; ".join(table.file for table in tables) or None}
-        provenance = provenance | {"annotate": provenance["annotate"] | named_tables}
-        study = Study([], samples, areas, facts, provenance | {"files": list(counts)}, {}, runs=joined.runs)
-        if not features:
-            return study
-        check_guesses(features, settings, self.libraries.model)
-        is_sample = np.array([not sample.is_blank for sample in samples], np.bool_)
-        annotations, posterior, listed = self.answer(features, areas[:, is_sample], self._grow(features, grower))
-        hits = (hit for each in annotations for hit in each.result.hits if hit.reference_id)
-        measured = {(hit.reference_id, hit.adduct): hit for hit in hits}
-        return replace(
-            study,
-            annotations=annotations,
-            facts=_with_lessons(facts, posterior, listed),
-            standards={key: self.libraries.all_standards_of(hit) for key, hit in measured.items()},
-            links=[*_links_of(posterior), *family_links(annotations, posterior.run)],
-        )
-
-    def answer(
-        self, features: list[Feature], areas: np.ndarray, tree: Tree
-    ) -> tuple[list[Annotation], Posterior, np.ndarray]:
-        """Weigh a tree. Returns the annotations, the posterior, and each feature's probability of being listed."""
-        self.progress("Weighing the evidence", 0, None)
-        run = describe_run(features, areas, self.libraries, self.settings, self.options, self.jobs)
-        weighting = weighting_for(self.settings.occurrence)
-        weights = weighting.of_leaves(self.settings.regime)
-        posterior = with_late_rivals(weigh_run(run, tree, weights.judged), weights, self.libraries)
-        peaks = PeakFormulas(self.settings, self.libraries.model, self.options.added_elements)
-        answers = Answers(posterior, weighting, peaks, self.options.min_confidence)
-        annotations = with_repeats_noted(list(self._shown("Answering", answers, len(features))))
-        annotations = with_relatives(annotations, run)
-        if self.settings.explain:
-            annotations = list(map(peaks.explain, self._shown("Explaining peaks", annotations, len(annotations))))
-        if self.settings.propose:
-            annotations = self._with_proposals(annotations, posterior)
-        shares = answers.shares
-        listed = np.bincount(shares.feature, shares.probability * tree.is_structure[shares.leaf], len(features))
-        return annotations, posterior, listed
-
-    def _with_proposals(self, annotations: list[Annotation], posterior: Posterior) -> list[Annotation]:
-        from matcher.inference.answers import proposals  # its kernels are needed only now
-
-        tasks = proposals.proposal_tasks(annotations, posterior)
-        found = proposals.proposals_of(list(tasks.values()), self.libraries, self.settings, self.jobs)
-        shown = self._shown("Proposing structures", found, len(tasks), every=1)
-        return proposals.with_proposals(annotations, posterior, dict(zip(tasks, shown)))
-
-    def _grower(self) -> Grower:
-        options = self.options
-        own = None
-        if options.rt_tol is not None:
-            own = own_standards(self.libraries, options.rt_tol, as_paths(options.rt_libraries))
-        return Grower(tuple(self.libraries.sizes), options.marks_path, options.class_path, own)
-
-    def _grow(self, features: list[Feature], grower: Grower) -> Tree:
-        trees = RunTrees(grower, self.options.added_elements)
-
-        def grow(stage: str, chosen: Sequence[int], libraries: OpenLibraries) -> Tree:
-            self.progress(stage, 0, len(chosen))
-            grown = []
-            done = 0
-            for tree in grow_trees([features[each] for each in chosen], libraries, self.settings, trees, self.jobs):
-                grown.append(with_shared_text(tree))
-                done += len(tree.spectra.result)
-                self.progress(stage, done, len(chosen))
-            return join_trees(grown)
-
-        libraries = self.libraries.with_pathways(
-            self.settings, self.jobs, partial(self.progress, "Tracing the parents")
-        )
-        tree = grow("Annotating", range(len(features)), libraries)
-        if libraries.parents or self.settings.reactions == "never":
-            return tree
-        return with_own_products(tree, libraries, self.settings, partial(grow, "Looking for metabolites"), self.jobs)
-
-    def _shown(self, stage: str, items: Iterable[T], total: int | None, every: int = 50) -> Iterator[T]:
-        self.progress(stage, 0, total)
-        for done, item in enumerate(items, 1):
-            if done % every == 0:
-                self.progress(stage, done, total)
-            yield item
-
-    def _counted(self, spectra: Iterable[Spectrum], counts: dict[str, int]) -> Iterator[Spectrum]:
-        for spectrum in self._shown("Reading spectra", spectra, None):
-            counts[spectrum.file] = counts.get(spectrum.file, 0) + (spectrum.ms_level == 2)
-            yield spectrum
-
-
-def _with_lessons(facts: RunFacts, posterior: Posterior, listed: np.ndarray) -> RunFacts:
-    """Add what was learned from the run. `listed` (features,) is the probability that a library has each."""
-    has_ms2 = np.array([feature.has_ms2 for feature in posterior.run.features])
-    is_learned = posterior.run.learns and has_ms2.sum() >= FEWEST_SURE
+def _make_study(annotator: RunAnnotator, spectra: Iterable[Spectrum], provenance: dict[str, Any]) -> Study:
+    settings = annotator.settings
+    options = annotator.options
+    libraries = annotator.libraries
+    libraries.check(settings)
+    grower = _grower_for(libraries, options)
+    tables = options.read_tables()
+    counts: dict[str, int] = {}
+    spectra = _counted(shown(annotator.progress, "Reading spectra", without_repeats(spectra), None), counts)
+    joined = study_features(spectra, tables, settings.precursor_tol, settings.fragment_tol)
+    tables = joined.tables
+    inputs = [*counts, *(each.file for each in tables), *options.other_inputs]
+    facts = RunFacts(
+        spectra=sum(counts.values()),
+        profiles={},
+        library_share=None,
+        table_rows=sum(len(table.ids) for table in tables),
+        matched_rows=joined.matched,
+        matched_by=joined.by,
+        passed_over=list(dict.fromkeys(name for table in tables for name in table.passed_over)),
+        input_files=[str(Path(file).absolute()) for file in inputs if file],
+    )
+    named_tables = {"table": "; ".join(table.file for table in tables) or None}
+    provenance = provenance | {"annotate": provenance["annotate"] | named_tables, "files": list(counts)}
+    study = Study([], joined.samples, joined.areas, facts, provenance, {}, runs=joined.runs)
+    if not joined.features:
+        return study
+    is_sample = np.array([not sample.is_blank for sample in joined.samples], np.bool_)
+    merged = _annotate_runs(annotator, grower, joined.features, joined.areas[:, is_sample])
+    hits = (hit for each in merged.annotations for hit in each.result.hits if hit.reference_id)
+    measured = {(hit.reference_id, hit.adduct): hit for hit in hits}
+    library_share = round(float(merged.listed.mean()), 4) if len(merged.listed) else None
     return replace(
-        facts,
-        profiles=dict(posterior.profiles),
-        library_share=round(float(listed[has_ms2].mean()), 4) if is_learned else None,
-        retention=[
-            RetentionFacts(PHASES[fit.phase], len(fit.hits), round(fit.correlation, 3)) for fit in posterior.retention
-        ],
+        study,
+        annotations=merged.annotations,
+        facts=replace(facts, profiles=merged.profiles, library_share=library_share, retention=merged.retention),
+        standards={key: libraries.all_standards_of(hit) for key, hit in measured.items()},
+        links=[*merged.ion_links, *merged.family_links],
     )
 
 
-def _links_of(posterior: Posterior) -> Iterator[FeatureLink]:
-    """Each pair's likeliest reading, also where that is too doubtful to group."""
-    seen = set()
-    for reading in posterior.readings:
-        if reading.probability >= _LEAST_STORED_LINK and (reading.light, reading.heavy) not in seen:
-            seen.add((reading.light, reading.heavy))
-            what = " and ".join(adduct.name for adduct in reading.adducts) if reading.adducts else reading.role
-            yield FeatureLink(reading.light, reading.heavy, "ions", what, round(reading.probability, 3))
+def _annotate_runs(annotator: RunAnnotator, grower: Grower, features: list[Feature], areas: np.ndarray) -> AnnotatedRun:
+    """Do once what all runs need, and then each run. `areas` (features, samples) are without the blanks."""
+    settings = annotator.settings
+    check_guesses(features, settings, annotator.libraries.model)
+    show_tracing = partial(annotator.progress, "Tracing the parents")
+    libraries = annotator.libraries.with_pathways(settings, annotator.jobs, show_tracing)
+    if settings.propose:
+        libraries.embed_lists()
+    units = units_of(features, areas, settings.precursor_tol)
+    outcomes = annotate_units(replace(annotator, libraries=libraries), grower, features, areas, units)
+    return merge_runs(outcomes, features, settings)
+
+
+def _grower_for(libraries: OpenLibraries, options: AnnotationOptions) -> Grower:
+    own = None
+    if options.rt_tol is not None:
+        own = own_standards(libraries, options.rt_tol, as_paths(options.rt_libraries))
+    return Grower(tuple(libraries.sizes), options.marks_path, options.class_path, own)
+
+
+def _counted(spectra: Iterable[Spectrum], counts: dict[str, int]) -> Iterator[Spectrum]:
+    """Pass the spectra on, and count each file's MS/MS."""
+    for spectrum in spectra:
+        counts[spectrum.file] = counts.get(spectrum.file, 0) + (spectrum.ms_level == 2)
+        yield spectrum

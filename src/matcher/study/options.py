@@ -1,7 +1,7 @@
 """The options of `annotate`, beyond the settings of a search."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -83,6 +83,18 @@ class AnnotationOptions:
         """The files that are read besides the spectra, the libraries and the feature tables."""
         sheet = self.samples.file if isinstance(self.samples, SampleSheet) else self.samples
         return [str(file) for file in (sheet, self.class_table, self.marks) if file]
+
+    def without_tables(self) -> "AnnotationOptions":
+        """Keep what a run's annotation needs, in a form that suits a worker with another working folder."""
+        return replace(
+            self,
+            table=None,
+            samples=None,
+            group_by=None,
+            subject_by=None,
+            class_table=self.class_path,
+            marks=self.marks_path,
+        )
 
     def read_tables(self) -> list[FeatureTable]:
         """Read the feature tables, with the sample sheet's word on their columns, and check the groups to compare."""

@@ -13,7 +13,7 @@ from matcher.inference.grouping.readings import Abundances
 from matcher.inference.hypotheses.class_signs import learned_classes
 from matcher.inference.hypotheses.properties import list_classes
 from matcher.inference.hypotheses.tree import Tree
-from matcher.inference.relatives.families import find_like_spectra
+from matcher.inference.relatives.families import Likenesses, find_like_spectra
 from matcher.inference.relatives.series import find_series
 from matcher.inference.run_evidence.posterior import Run
 from matcher.inference.search.pipeline import run_batches
@@ -57,9 +57,6 @@ def describe_run(
     if not is_coarse:
         links += find_links(features, areas, settings.precursor_tol, settings.fragment_tol)
         links += find_mode_links(features, areas, settings.precursor_tol)
-    queries = prepare_queries(features, settings)
-    is_searched = np.array([not (obstacle or is_coarse) for obstacle in queries.obstacles], np.bool_)
-    signal = queries.signal._replace(precursors=np.where(is_searched, queries.precursors, np.inf))
     return Run(
         features=features,
         settings=settings,
@@ -70,8 +67,17 @@ def describe_run(
         classes=list_classes(options.class_path, rules),
         learned_classes=learned_classes(judging_model(libraries.model)),
         series=[] if is_coarse else find_series(features, settings.precursor_tol),
-        like_spectra=find_like_spectra(signal, queries.polarity, settings.fragment_tol),
+        like_spectra=like_spectra_of(features, settings),
         learns=options.learn,
         uses_retention=options.retention,
         jobs=jobs,
     )
+
+
+def like_spectra_of(features: Sequence[Feature], settings: ResolvedSettings) -> Likenesses:
+    """Find the pairs of like spectra among those that can be searched at high resolution."""
+    queries = prepare_queries(features, settings)
+    is_coarse = settings.precursor_tol.is_coarse
+    is_searched = np.array([not (obstacle or is_coarse) for obstacle in queries.obstacles], np.bool_)
+    signal = queries.signal._replace(precursors=np.where(is_searched, queries.precursors, np.inf))
+    return find_like_spectra(signal, queries.polarity, settings.fragment_tol)

@@ -22,7 +22,8 @@ from matcher.spectra.formats.detect import spectra_in
 from matcher.spectra.formats.feature_table import read_feature_table, warn_of_strays
 from matcher.spectra.formats.sample_sheet import SheetColumns, read_sheet_from
 from matcher.spectra.formats.study_files import sort_files
-from matcher.study.annotating import Progress, annotate
+from matcher.study.annotating import annotate
+from matcher.study.run_annotator import Progress
 from matcher.web.api import Libraries, with_defaults
 from matcher.web.jobs import Upload
 from matcher.web.query import Options

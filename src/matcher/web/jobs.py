@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import IO, NamedTuple
 
 from chopper.errors import InputError, collected_warnings, log
-from matcher.study.annotating import Progress
+from matcher.study.run_annotator import Progress
 
 
 class Upload(NamedTuple):

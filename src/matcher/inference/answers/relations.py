@@ -7,8 +7,8 @@ from chopper.chemistry.adducts import Adduct, parse_adduct, protonation
 from chopper.errors import InputError
 from matcher.inference.answers.records import Annotation, FeatureLink
 from matcher.inference.relatives.differences import change_between, change_of_mass, describe_change
-from matcher.inference.relatives.families import gather_families
-from matcher.inference.run_evidence.posterior import Run
+from matcher.inference.relatives.families import Likenesses, gather_families
+from matcher.inference.relatives.series import Series
 from matcher.spectra.ion_pairs import is_loss
 from matcher.spectra.tolerance import Tolerance
 
@@ -19,16 +19,22 @@ _LIKELY_FORMULA = 0.5
 _CO_ISOLATED = 3.1  # m/z; an ion or its isotope peak within this may be in the other's isolation window
 
 
-def with_relatives(annotations: Sequence[Annotation], run: Run) -> list[Annotation]:
-    """Add the series, the families and the leads. Series and families are numbered from 1."""
+def with_series(annotations: Sequence[Annotation], all_series: Sequence[Series]) -> list[Annotation]:
+    """Give each member its series, numbered from 1."""
     related = list(annotations)
-    for number, series in enumerate(run.series, 1):
+    for number, series in enumerate(all_series, 1):
         for feature in series.features:
             related[feature] = related[feature]._replace(series=f"{number} ({series.unit})")
-    links = list(family_links(annotations, run))
-    for feature, family in gather_families([(link.first, link.second) for link in links]).items():
-        related[feature] = related[feature]._replace(family=family)
-    leads = find_leads(related, links, run.settings.precursor_tol)
+    return related
+
+
+def with_families(
+    annotations: Sequence[Annotation], links: Sequence[FeatureLink], tolerance: Tolerance
+) -> list[Annotation]:
+    """Give each feature the family and the lead that `family_links` make. Families are numbered from 1."""
+    families = gather_families([(link.first, link.second) for link in links])
+    related = [each._replace(family=families.get(number)) for number, each in enumerate(annotations)]
+    leads = find_leads(related, links, tolerance)
     return [each._replace(related_to=leads.get(number, "")) for number, each in enumerate(related)]
 
 
@@ -50,10 +56,11 @@ def find_leads(annotations: Sequence[Annotation], links: Iterable[FeatureLink], 
     return leads
 
 
-def family_links(annotations: Sequence[Annotation], run: Run) -> Iterator[FeatureLink]:
+def family_links(
+    annotations: Sequence[Annotation], like_spectra: Likenesses, tolerance: Tolerance
+) -> Iterator[FeatureLink]:
     """The pairs of like spectra that are two compounds' own, the most alike first."""
-    tolerance = run.settings.precursor_tol
-    for first, second, similarity in zip(*(column.tolist() for column in run.like_spectra)):
+    for first, second, similarity in zip(*(column.tolist() for column in like_spectra)):
         one = annotations[first]
         other = annotations[second]
         is_one_compound = one.group is not None and one.group == other.group

@@ -248,22 +248,25 @@ def objects(items: Sequence[Any]) -> np.ndarray:
 
 
 def with_shared_text(tree: Tree) -> Tree:
-    """Keep one copy of each name, structure and formula, which a large study has many times over."""
+    """Keep one copy of each name, structure and formula, which a large study has many times over.
+
+    The hits' evidence is dropped, as an annotation writes its own.
+    """
     nodes = tree.nodes._replace(
         formula=objects(list(map(sys.intern, tree.nodes.formula))),
         adduct=objects(list(map(sys.intern, tree.nodes.adduct))),
     )
     structures = tree.structures._replace(
-        hit=objects(list(map(_share_text, tree.structures.hit))),
+        hit=objects([with_shared_fields(hit._replace(evidence="")) for hit in tree.structures.hit]),
         skeleton=objects(list(map(sys.intern, tree.structures.skeleton))),
         smiles=objects(list(map(sys.intern, tree.structures.smiles))),
     )
     return replace(tree, nodes=nodes, structures=structures)
 
 
-def _share_text(hit: Hit) -> Hit:
-    """Its evidence is dropped, as an annotation writes its own."""
-    return Hit._make(sys.intern(value) if type(value) is str else value for value in hit._replace(evidence=""))
+def with_shared_fields(hit: Hit) -> Hit:
+    """Keep one copy of each text of a hit."""
+    return Hit._make(sys.intern(value) if type(value) is str else value for value in hit)
 
 
 def take_features(tree: Tree, features: np.ndarray) -> Tree:

@@ -1,7 +1,7 @@
 """A run's mass error and its adducts."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,3 +50,18 @@ def learn_ion_profiles(features: Sequence[Feature], tree: Tree, probability: np.
             adducts = Counter(parse_adduct(name).name for name, feature in found if not features[feature].adduct)
             profiles[polarity] = IonProfile(len(own), round(offset, 2), round(spread, 2), dict(adducts.most_common()))
     return profiles
+
+
+def pooled_profiles(of_runs: Sequence[Mapping[int, IonProfile]]) -> dict[int, IonProfile]:
+    """Sum up the runs' profiles by polarity, for a study's summary."""
+    by_polarity = {polarity: [run[polarity] for run in of_runs if polarity in run] for polarity in (1, -1)}
+    return {polarity: _pooled(profiles) for polarity, profiles in by_polarity.items() if profiles}
+
+
+def _pooled(profiles: Sequence[IonProfile]) -> IonProfile:
+    """The spread includes that between the runs."""
+    hits, offsets, spreads = np.array([(each.hits, each.offset_ppm, each.spread_ppm) for each in profiles]).T
+    offset = float(np.average(offsets, weights=hits))
+    spread = float(np.sqrt(np.average(spreads**2 + (offsets - offset) ** 2, weights=hits)))
+    adducts = sum((Counter(each.adducts) for each in profiles), Counter[str]())
+    return IonProfile(int(hits.sum()), round(offset, 2), round(spread, 2), dict(adducts.most_common()))
