@@ -33,7 +33,7 @@ from matcher.spectra.spectrum import Spectrum
 from matcher.study.merging import merge_runs
 from matcher.study.options import AnnotationOptions, Table
 from matcher.study.run_annotator import AnnotatedRun, Progress, RunAnnotator, no_progress, shown
-from matcher.study.runs import grow_trees
+from matcher.study.runs import describe_run, grow_trees
 from matcher.study.study import RunFacts, Study
 from matcher.study.units import annotate_units, units_of
 
@@ -142,7 +142,8 @@ def weigh_features(
     trees = RunTrees(Grower(tuple(libraries.sizes)), heed_files=False)
     tree = join_trees(list(grow_trees(features, libraries, settings, trees, excludes=excludes)))
     annotator = RunAnnotator(libraries, settings, AnnotationOptions(learn=learn))
-    posterior = annotator.weigh(features, np.empty((len(features), 0)), tree)
+    run = describe_run(features, np.empty((len(features), 0)), libraries, settings, annotator.options)
+    posterior = annotator.weigh(run, tree)
     return annotator.answer(posterior).annotations, posterior
 
 

@@ -20,7 +20,7 @@ from matcher.settings.search import ResolvedSettings
 if TYPE_CHECKING:
     from matcher.inference.proposals.rivals import Challenge, Rivals
 
-_AT_ONCE = 4  # challenges for a worker; it changes no result
+_AT_ONCE = 2  # challenges for a worker; it changes no result
 
 
 def with_late_rivals(posterior: Posterior, weights: LeafWeights, libraries: OpenLibraries) -> Posterior:

@@ -5,7 +5,7 @@ features -> a tree of hypotheses -> evidence, in rounds -> vetoes -> compounds -
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -21,7 +21,7 @@ from matcher.inference.hypotheses.growing import Grower
 from matcher.inference.hypotheses.tree import Tree, join_trees, with_shared_text
 from matcher.inference.learning.ion_profiles import IonProfile
 from matcher.inference.relatives.series import Series
-from matcher.inference.run_evidence.posterior import Posterior
+from matcher.inference.run_evidence.posterior import Posterior, Run
 from matcher.inference.run_evidence.rounds import weigh_run
 from matcher.inference.search.run_trees import RunTrees
 from matcher.inference.weighting import weighting_for
@@ -76,12 +76,15 @@ class RunAnnotator:
 
     def annotate(self, features: list[Feature], areas: np.ndarray, grower: Grower) -> AnnotatedRun:
         """Do all the stages. `areas` (features, samples) are without the blanks."""
-        return self.answer(self.weigh(features, areas, self._grow(features, grower)))
+        described = cache(
+            partial(describe_run, features, areas, self.libraries, self.settings, self.options, self.jobs)
+        )
+        tree = self._grow(features, grower, meanwhile=described)
+        return self.answer(self.weigh(described(), tree))
 
-    def weigh(self, features: list[Feature], areas: np.ndarray, tree: Tree) -> Posterior:
-        """Add the run's evidence to the features' tree."""
+    def weigh(self, run: Run, tree: Tree) -> Posterior:
+        """Add the run's evidence to its tree."""
         self.progress("Weighing the evidence", 0, None)
-        run = describe_run(features, areas, self.libraries, self.settings, self.options, self.jobs)
         weights = weighting_for(self.settings.occurrence).of_leaves(self.settings.regime)
         return with_late_rivals(weigh_run(run, tree, weights.judged), weights, self.libraries)
 
@@ -120,7 +123,8 @@ class RunAnnotator:
         found = shown(self.progress, "Proposing structures", found, len(tasks), every=1)
         return proposals.with_proposals(annotations, posterior, dict(zip(tasks, found)))
 
-    def _grow(self, features: list[Feature], grower: Grower) -> Tree:
+    def _grow(self, features: list[Feature], grower: Grower, meanwhile: Callable[[], object]) -> Tree:
+        """Search the features. `meanwhile` is called after each batch, while the workers still have theirs."""
         trees = RunTrees(grower, self.options.added_elements)
 
         def grow(stage: str, chosen: Sequence[int], libraries: OpenLibraries) -> Tree:
@@ -131,6 +135,7 @@ class RunAnnotator:
                 grown.append(with_shared_text(tree))
                 done += len(tree.spectra.result)
                 self.progress(stage, done, len(chosen))
+                meanwhile()
             return join_trees(grown)
 
         libraries = self.libraries

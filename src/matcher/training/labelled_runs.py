@@ -140,13 +140,14 @@ def _class_cases(labelled: LabelledRun, posterior: Posterior, features: np.ndarr
     found = class_terms(posterior, features, classes_of_relatives(posterior))
     names = labelled.run.classes.names
     truths = [labelled.truths[feature] for feature in features.tolist()]
+    has_atoms = found.has_atoms()
     columns = {
         **found.terms,
         "right": np.array([np.isin(names, list(truth.classes)) for truth in truths]),
         "class": np.array(names, object),
         "skeleton": np.array([truth.skeleton for truth in truths])[:, None],
-        "ceiling": found.has_atoms,
+        "ceiling": has_atoms,
         "weight": np.array(labelled.weight * labelled.class_weight),
     }
-    table = {name: np.broadcast_to(values, found.has_atoms.shape) for name, values in columns.items()}
-    return where(table, found.has_atoms > 0.02)
+    table = {name: np.broadcast_to(values, has_atoms.shape) for name, values in columns.items()}
+    return where(table, has_atoms > 0.02)

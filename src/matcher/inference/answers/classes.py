@@ -8,6 +8,7 @@ compound is of the class, by a regression on the spectrum, and 0 if its formula 
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,8 @@ class ClassTerms(NamedTuple):
     """For some features. Each array broadcasts to (features, classes)."""
 
     terms: Features
-    has_atoms: np.ndarray  # the share of the leaves that are no structures whose formula allows the class
+    # Works out the share of the leaves that are no structures whose formula allows the class. Only a fit needs it.
+    has_atoms: Callable[[], np.ndarray]
 
 
 def classes_of_relatives(posterior: Posterior) -> np.ndarray:
@@ -131,7 +133,7 @@ def class_terms(posterior: Posterior, features: np.ndarray, of_relatives: np.nda
         "no formula": no_formula,
         "intercept": np.ones((1, 1)),
     }
-    return ClassTerms(terms, summed(~is_described, run.classes.allowed_by(formulas)) / unlisted)
+    return ClassTerms(terms, lambda: summed(~is_described, run.classes.allowed_by(formulas)) / unlisted)
 
 
 def _class_log_ratios(run: Run, marks: np.ndarray) -> np.ndarray:
@@ -166,10 +168,11 @@ def _marking_nodes(posterior: Posterior) -> np.ndarray:
 class Memberships:
     """How far each leaf is of each class."""
 
-    def __init__(self, posterior: Posterior, weighting: Weighting, at_once: int = 2000) -> None:
+    def __init__(self, posterior: Posterior, weighting: Weighting, at_once: int = 500) -> None:
         self._posterior = posterior
         classes = posterior.run.classes
         self.marking_nodes = _marking_nodes(posterior)
+        self._allowed = classes.allowed_by(posterior.tree.nodes.formula.tolist())
         offsets = np.array([weighting.class_offsets.get(name, 0.0) for name in classes.names])
         self._chances = np.zeros((len(posterior.run.features), len(offsets)), np.float32)
         self._by_source = {source: np.zeros(self._chances.shape, np.float16) for source in _SOURCES}
@@ -197,7 +200,7 @@ class Memberships:
         tree = posterior.tree
         classes = posterior.run.classes
         node = tree.leaves.node[leaves]
-        memberships = self._chances[tree.feature[leaves]] * classes.allowed_by(tree.nodes.formula[node])
+        memberships = self._chances[tree.feature[leaves]] * self._allowed[node]
         for row in np.flatnonzero(posterior.tree.leaves.in_set[leaves]).tolist():
             known = classes.with_ancestors(tree.nodes.structure_set[node[row]].compound_class)
             memberships[row] = np.maximum(memberships[row], known)

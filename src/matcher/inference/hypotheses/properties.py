@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from chopper.errors import InputError, StructureError
 from chopper.model.retention import PHASES, retention_indices
 from matcher.scores.marks.rules import Rule
 
-_CHUNK = 400  # structures for a worker; it changes no result
+_CHUNK = 150  # structures for a worker; it changes no result
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +37,6 @@ class ClassList:
         """Which classes (classes,) a structure can be tested for."""
         return np.array([bool(each.conditions) for each in self.classes], np.bool_)
 
-    @cached_property
-    def unsaturation(self) -> np.ndarray:
-        """The fewest rings and double bonds (classes,) that a member has."""
-        return np.array([each.unsaturation for each in self.classes])
-
     def with_ancestors(self, name: str) -> np.ndarray:
         """Mark (classes,) a class and those that it lies within. Nothing, if it is not in the list."""
         return self._lineages.get(name, np.zeros(len(self.classes), np.bool_))
@@ -52,26 +47,25 @@ class ClassList:
 
     def allowed_by(self, formulas: Sequence[str]) -> np.ndarray:
         """Which classes (n, classes) each formula has the atoms and the unsaturation for. No formula allows all."""
-        allowed = [_allowed(formula, self) for formula in formulas]
-        return np.array(allowed, np.bool_).reshape(len(formulas), len(self.classes))
+        places: dict[str, int] = {}
+        place = np.array([places.setdefault(formula, len(places)) for formula in formulas], np.int64)
+        elements = sorted({element for each in self.classes for element in each.atoms})
+        needed = np.array(
+            [[*(each.atoms[element] for element in elements), each.unsaturation] for each in self.classes]
+        )
+        held = np.array([_atoms_and_unsaturation(formula, elements) for formula in places])
+        allowed = np.ones((len(places), len(self.classes)), np.bool_)
+        for of_formulas, of_classes in zip(held.T, needed.T):
+            allowed &= of_formulas[:, None] >= of_classes
+        return allowed[place]
 
 
-@lru_cache(maxsize=100_000)
-def _allowed(formula: str, classes: ClassList) -> np.ndarray:
-    elements, needed = _needed_atoms(classes)
+def _atoms_and_unsaturation(formula: str, elements: Sequence[str]) -> list[float]:
     with suppress(InputError):  # a reference's formula is whatever its file said
         if atoms := parse_formula(formula):
-            has_atoms = (needed <= [atoms[element] for element in elements]).all(axis=1)
             # A permanent cation's formula falls half a unit short.
-            return np.asarray(has_atoms & (classes.unsaturation <= double_bond_equivalents(atoms) + 0.5))
-    return np.ones(len(needed), np.bool_)
-
-
-@lru_cache(maxsize=4)
-def _needed_atoms(classes: ClassList) -> tuple[list[str], np.ndarray]:
-    elements = sorted({element for each in classes.classes for element in each.atoms})
-    needed = [[each.atoms[element] for element in elements] for each in classes.classes]
-    return elements, np.array(needed).reshape(len(needed), len(elements))
+            return [*(atoms.get(element, 0) for element in elements), double_bond_equivalents(atoms) + 0.5]
+    return [np.inf] * (len(elements) + 1)
 
 
 def list_classes(table: Path | None, rules: Sequence[Rule]) -> ClassList:

@@ -18,7 +18,7 @@ from matcher.spectra.denoise import strongest_peaks
 
 _COMPARED_PEAKS = 25  # a limit of work
 _WORTH_COMPARING = 1e-4  # a product's probability; likewise
-_PARENTS_AT_ONCE = 20  # for a worker; it changes no result
+_PARENTS_AT_ONCE = 8  # for a worker; it changes no result
 # These only centre or shape a term.
 _USUAL_LIKENESS = 0.3
 _CLEAR_INDEX_SHIFT = 0.1
