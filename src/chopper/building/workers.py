@@ -1,9 +1,11 @@
 """Run a function over chunks of work, in order and in bounded memory: here, on local cores, or on a cluster."""
 
 import atexit
+import ctypes
 import gc
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -43,6 +45,12 @@ def keep_freed_memory() -> None:
     as twice the largest block that it has seen freed. Other allocators lose nothing by this.
     """
     bytes(30_000_000)
+
+
+def release_freed_memory() -> None:
+    """Make glibc hand back what a finished stage has freed. Python's small objects could not use it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def collect_seldom() -> None:

@@ -104,13 +104,13 @@ def parse_adduct(text: str, polarity: int = 0) -> Adduct:
     isotope = _ISOTOPE.search(compact)
     heavy_halogens, is_carbon_13 = divmod(int(isotope[1] or 1), 2) if isotope else (0, 0)
     found = _ADDUCT.fullmatch(_ISOTOPE.sub("", compact, count=1))
-    unreadable = InputError(f"cannot read the adduct {text!r}; write it like [M+H]+, [M-H]- or [2M+Na]+")
+    unreadable = f"cannot read the adduct {text!r}; write it like [M+H]+, [M-H]- or [2M+Na]+"
     if not found or found[1] == "0" or is_carbon_13:
-        raise unreadable
+        raise InputError(unreadable)
     try:
         groups = parse_groups(found[2], _parse_charge(found[3] or ""))
     except InputError:
-        raise unreadable from None
+        raise InputError(unreadable) from None
     charge = _parse_charge(found[3]) if found[3] else implied_charge(groups) or polarity
     if not charge:
         raise InputError(f"the adduct {text!r} has no charge; end it with + or -, like [M]+")

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from chopper.building.workers import keeping_workers
 from chopper.files.scratch import frame_as_file, is_frame
 from chopper.files.unpack import FilePath, as_paths, readable
 from chopper.model.weights import SHIPPED
@@ -32,10 +30,10 @@ from matcher.spectra.formats.sample_sheet import SampleSheet
 from matcher.spectra.spectrum import Spectrum
 from matcher.study.merging import merge_runs
 from matcher.study.options import AnnotationOptions, Table
-from matcher.study.run_annotator import AnnotatedRun, Progress, RunAnnotator, no_progress, shown
+from matcher.study.run_annotator import Progress, RunAnnotator, no_progress, shown
 from matcher.study.runs import describe_run, grow_trees
 from matcher.study.study import RunFacts, Study
-from matcher.study.units import annotate_units, units_of
+from matcher.study.units import annotate_units
 
 
 def annotate(
@@ -118,8 +116,7 @@ def annotate(
     own = {"annotate": options.resolved(), "model_file": None if model == SHIPPED.resolve() else readable(str(model))}
     libraries = replace(searcher.open_libraries, scheduler=scheduler)
     annotator = RunAnnotator(libraries, resolve(settings), options, jobs, progress or no_progress)
-    with keeping_workers():
-        return _make_study(annotator, read_spectra(spectra, with_ms1=True), searcher.provenance(settings) | own)
+    return _make_study(annotator, read_spectra(spectra, with_ms1=True), searcher.provenance(settings) | own)
 
 
 def annotate_singly(
@@ -179,7 +176,9 @@ def _make_study(annotator: RunAnnotator, spectra: Iterable[Spectrum], provenance
     if not joined.features:
         return study
     is_sample = np.array([not sample.is_blank for sample in joined.samples], np.bool_)
-    merged = _annotate_runs(annotator, grower, joined.features, joined.areas[:, is_sample])
+    check_guesses(joined.features, settings, libraries.model)
+    outcomes = annotate_units(annotator, grower, joined.features, joined.areas[:, is_sample])
+    merged = merge_runs(outcomes, joined.features, settings)
     hits = (hit for each in merged.annotations for hit in each.result.hits if hit.reference_id)
     measured = {(hit.reference_id, hit.adduct): hit for hit in hits}
     library_share = round(float(merged.listed.mean()), 4) if len(merged.listed) else None
@@ -190,19 +189,6 @@ def _make_study(annotator: RunAnnotator, spectra: Iterable[Spectrum], provenance
         standards={key: libraries.all_standards_of(hit) for key, hit in measured.items()},
         links=[*merged.ion_links, *merged.family_links],
     )
-
-
-def _annotate_runs(annotator: RunAnnotator, grower: Grower, features: list[Feature], areas: np.ndarray) -> AnnotatedRun:
-    """Do once what all runs need, and then each run. `areas` (features, samples) are without the blanks."""
-    settings = annotator.settings
-    check_guesses(features, settings, annotator.libraries.model)
-    show_tracing = partial(annotator.progress, "Tracing the parents")
-    libraries = annotator.libraries.with_pathways(settings, annotator.jobs, show_tracing)
-    if settings.propose:
-        libraries.embed_lists()
-    units = units_of(features, areas, settings.precursor_tol)
-    outcomes = annotate_units(replace(annotator, libraries=libraries), grower, features, areas, units)
-    return merge_runs(outcomes, features, settings)
 
 
 def _grower_for(libraries: OpenLibraries, options: AnnotationOptions) -> Grower:

@@ -1,6 +1,6 @@
 """Merge the annotated runs of a study."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from matcher.inference.answers.records import Annotation
 from matcher.inference.answers.relations import family_links, with_families, with_series
 from matcher.inference.answers.repeated_names import with_repeats_noted
-from matcher.inference.hypotheses.tree import with_shared_fields
 from matcher.inference.learning.ion_profiles import pooled_profiles
 from matcher.settings.search import ResolvedSettings
 from matcher.spectra.chromatography.feature import Feature
@@ -22,10 +21,10 @@ class _Part(NamedTuple):
 
 
 def merge_runs(
-    outcomes: Iterable[tuple[np.ndarray, AnnotatedRun]], features: Sequence[Feature], settings: ResolvedSettings
+    outcomes: Sequence[tuple[np.ndarray, AnnotatedRun]], features: Sequence[Feature], settings: ResolvedSettings
 ) -> AnnotatedRun:
     """Make one of the runs, each of which comes with its features' numbers. Only families reach across runs."""
-    parts = [_Part(numbers.tolist(), _without_copies(run, numbers, features)) for numbers, run in outcomes]
+    parts = [_Part(numbers.tolist(), run) for numbers, run in outcomes]
     if len(parts) == 1:
         return parts[0].run
     parts.sort(key=lambda part: part.numbers[0])
@@ -60,14 +59,3 @@ def _annotations_of(parts: Sequence[_Part]) -> list[Annotation]:
             by_number[number] = each._replace(group=each.group + groups_before) if each.group else each
         groups_before += max(each.group or 0 for each in run.annotations)
     return [by_number[number] for number in range(len(by_number))]
-
-
-def _without_copies(run: AnnotatedRun, numbers: np.ndarray, features: Sequence[Feature]) -> AnnotatedRun:
-    """Drop the copies of spectra and of names that come back from another process."""
-    if run.annotations[0].result.spectrum is features[numbers[0]]:
-        return run
-    annotations = []
-    for number, each in zip(numbers.tolist(), run.annotations):
-        hits = list(map(with_shared_fields, each.result.hits))
-        annotations.append(each._replace(result=each.result._replace(spectrum=features[number], hits=hits)))
-    return run._replace(annotations=annotations)

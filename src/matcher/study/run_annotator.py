@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from chopper.building.workers import release_freed_memory
 from chopper.model.retention import PHASES
 from matcher.candidates.libraries import OpenLibraries
 from matcher.inference.answers.answers import Answers
@@ -80,7 +81,10 @@ class RunAnnotator:
             partial(describe_run, features, areas, self.libraries, self.settings, self.options, self.jobs)
         )
         tree = self._grow(features, grower, meanwhile=described)
-        return self.answer(self.weigh(described(), tree))
+        release_freed_memory()
+        posterior = self.weigh(described(), tree)
+        release_freed_memory()
+        return self.answer(posterior)
 
     def weigh(self, run: Run, tree: Tree) -> Posterior:
         """Add the run's evidence to its tree."""
@@ -139,6 +143,7 @@ class RunAnnotator:
             return join_trees(grown)
 
         libraries = self.libraries
+        release_freed_memory()
         tree = grow("Annotating", range(len(features)), libraries)
         if libraries.traced or self.settings.reactions == "never":
             return tree

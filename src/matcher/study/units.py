@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chopper.building.workers import chunks, keeping_workers
 from matcher.candidates.libraries import OpenLibraries
 from matcher.inference.grouping.modes import find_mode_links
 from matcher.inference.hypotheses.growing import Grower
@@ -18,7 +19,8 @@ from matcher.settings.search import ResolvedSettings
 from matcher.spectra.chromatography.feature import Feature
 from matcher.spectra.tolerance import Tolerance
 from matcher.study.options import AnnotationOptions
-from matcher.study.run_annotator import AnnotatedRun, Progress, RunAnnotator
+from matcher.study.packed_runs import PackedRun, pack_run
+from matcher.study.run_annotator import AnnotatedRun, RunAnnotator, shown
 
 # Limits of work.
 _FEWEST_FEATURES = 1000  # with MS2; a smaller run has few sure hits to learn from
@@ -27,6 +29,7 @@ _UNITS_FOR_EACH_JOB = 2  # with fewer, a core would wait long for the last
 
 
 class _Unit(NamedTuple):
+    numbers: np.ndarray  # of its features in the study
     features: list[Feature]
     areas: np.ndarray  # (features, samples)
 
@@ -53,40 +56,56 @@ def units_of(features: Sequence[Feature], areas: np.ndarray, tolerance: Toleranc
 
 
 def annotate_units(
-    annotator: RunAnnotator, grower: Grower, features: list[Feature], areas: np.ndarray, units: list[np.ndarray]
-) -> Iterator[tuple[np.ndarray, AnnotatedRun]]:
-    """Annotate the units, and give each with its outcome, in any order.
+    annotator: RunAnnotator, grower: Grower, features: list[Feature], areas: np.ndarray
+) -> list[tuple[np.ndarray, AnnotatedRun]]:
+    """Annotate each unit, and give it with its features' numbers. `areas` (features, samples) are without the blanks.
 
-    Many go to the workers whole. Else they are done one after another, and the workers share each one's batches.
+    Many units go to the workers whole. A few are done in turn, and the workers share each one's batches.
     """
+    settings = annotator.settings
+    units = [
+        _Unit(numbers, [features[number] for number in numbers.tolist()], areas[numbers])
+        for numbers in units_of(features, areas, settings.precursor_tol)
+    ]
+    with keeping_workers():
+        show_tracing = partial(annotator.progress, "Tracing the parents")
+        libraries = annotator.libraries.with_pathways(settings, annotator.jobs, show_tracing)
+        if settings.propose:
+            libraries.embed_lists()
+        annotator = replace(annotator, libraries=libraries)
+        if not _are_many(len(units), annotator):
+            return list(_annotate_in_turn(annotator, grower, units))
+        units.sort(key=lambda unit: -len(unit.features))
+        packed = list(_annotate_side_by_side(annotator, grower, units))
+    return [(unit.numbers, run.unpack(unit.features)) for unit, run in zip(units, packed, strict=True)]
 
-    def work_of(numbers: np.ndarray) -> _Unit:
-        return _Unit([features[number] for number in numbers.tolist()], areas[numbers])
 
-    libraries = annotator.libraries
-    fewest = _FEWEST_FOR_CLUSTER if libraries.scheduler else _UNITS_FOR_EACH_JOB * annotator.jobs
-    if len(units) < fewest or not (libraries.scheduler or annotator.jobs > 1):
-        for place, numbers in enumerate(units, 1):
-            progress = partial(_show_in_turn, annotator.progress, place, len(units))
-            yield numbers, replace(annotator, progress=progress).annotate(*work_of(numbers), grower)
-        return
-    largest_first = sorted(units, key=len, reverse=True)
+def _are_many(units: int, annotator: RunAnnotator) -> bool:
+    if annotator.libraries.scheduler:
+        return units >= _FEWEST_FOR_CLUSTER
+    return annotator.jobs > 1 and units >= _UNITS_FOR_EACH_JOB * annotator.jobs
+
+
+def _annotate_in_turn(
+    annotator: RunAnnotator, grower: Grower, units: list[_Unit]
+) -> Iterator[tuple[np.ndarray, AnnotatedRun]]:
+    def show(which: str, stage: str, done: int, total: int | None) -> None:
+        annotator.progress(stage + which, done, total)
+
+    for place, unit in enumerate(units, 1):
+        progress = partial(show, f" ({place} of {len(units)})" if len(units) > 1 else "")
+        yield unit.numbers, replace(annotator, progress=progress).annotate(unit.features, unit.areas, grower)
+
+
+def _annotate_side_by_side(annotator: RunAnnotator, grower: Grower, units: list[_Unit]) -> Iterator[PackedRun]:
     options = annotator.options.without_tables()
-    work = partial(_annotate_whole, settings=annotator.settings, options=options, grower=grower)
-    outcomes = map_with_libraries(work, ([work_of(each)] for each in largest_first), libraries, annotator.jobs)
-    done = 0
-    annotator.progress("Annotating the runs", done, len(features))
-    for numbers, outcome in zip(largest_first, outcomes, strict=True):
-        done += len(numbers)
-        annotator.progress("Annotating the runs", done, len(features))
-        yield numbers, outcome
+    work = partial(_annotate_and_pack, settings=annotator.settings, options=options, grower=grower)
+    packed = map_with_libraries(work, chunks(units, 1), annotator.libraries, annotator.jobs)
+    return shown(annotator.progress, "Annotating the runs", packed, len(units), every=1)
 
 
-def _show_in_turn(progress: Progress, place: int, units: int, stage: str, done: int, total: int | None) -> None:
-    progress(stage if units == 1 else f"{stage} ({place} of {units})", done, total)
-
-
-def _annotate_whole(
+def _annotate_and_pack(
     units: list[_Unit], libraries: OpenLibraries, settings: ResolvedSettings, options: AnnotationOptions, grower: Grower
-) -> list[AnnotatedRun]:
-    return [RunAnnotator(libraries, settings, options).annotate(*unit, grower) for unit in units]
+) -> list[PackedRun]:
+    annotator = RunAnnotator(libraries, settings, options)
+    return [pack_run(annotator.annotate(unit.features, unit.areas, grower)) for unit in units]

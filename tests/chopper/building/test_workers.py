@@ -1,7 +1,15 @@
 import multiprocessing
 import operator
 import os
+import random
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
+import pytest
+
+from chopper.building.shared_queue import SharedQueue
 from chopper.building.workers import keeping_workers, ordered_map
 
 
@@ -15,3 +23,49 @@ def test_maps_share_their_workers_while_these_are_kept_and_no_longer():
     assert first == second
     assert first not in {child.pid for child in multiprocessing.active_children()}
     assert workers_of_a_map() != {first}
+
+
+def test_a_worker_gets_more_while_this_process_is_busy():
+    begun = threading.Event()
+    later = threading.Event()
+
+    def in_worker(number):
+        if number == 3:
+            later.set()
+        if number == 0:
+            assert begun.wait(10)
+        return number
+
+    def here(number):
+        begun.set()
+        assert later.wait(10)
+        return number
+
+    with ThreadPoolExecutor(1) as pool:
+        assert list(SharedQueue(partial(pool.submit, in_worker), 1).results(here, range(5))) == list(range(5))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_results_come_in_order_and_little_is_read_ahead(seed):
+    generator = random.Random(seed)
+    pauses = [generator.random() / 500 for _ in range(60)]
+    read = []
+
+    def work(number):
+        time.sleep(pauses[number])
+        return number
+
+    def numbers():
+        for number in range(60):
+            read.append(number)
+            yield number
+
+    with ThreadPoolExecutor(2) as pool:
+        results = SharedQueue(partial(pool.submit, work), 2).results(work, numbers())
+        found = [(number, len(read) - number <= 18) for number in results]
+    assert found == [(number, True) for number in range(60)]
+
+
+def test_a_workers_error_is_raised_here():
+    with pytest.raises(ZeroDivisionError):
+        list(ordered_map(partial(operator.truediv, 1), [0, 1, 1, 1, 1], jobs=2))

@@ -1,3 +1,7 @@
+import gc
+import weakref
+from contextlib import suppress
+
 import pytest
 from rdkit import Chem
 
@@ -74,3 +78,23 @@ def test_the_abbreviations_of_tools(written, meant):
 def test_a_doubtful_group_is_refused(written):
     with pytest.raises(InputError):
         parse_adduct(written)
+
+
+@pytest.mark.parametrize("text", ["[0M+H]+", "[M+H-CH9]+"])
+def test_an_unreadable_adduct_leaves_no_reference_cycle(text):
+    """One would keep every caller's variables, such as a whole run, until the collector's rare rounds."""
+
+    class Held:
+        pass
+
+    def caller():
+        held = Held()
+        with suppress(InputError):
+            parse_adduct(text)
+        return weakref.ref(held)
+
+    gc.disable()
+    try:
+        assert caller()() is None
+    finally:
+        gc.enable()

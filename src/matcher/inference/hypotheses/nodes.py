@@ -69,7 +69,7 @@ def judged_nodes(queries: Queries, judged: JudgedFormulas, rows: np.ndarray) -> 
     )
 
 
-@lru_cache(maxsize=50_000)
+@lru_cache(maxsize=20_000)
 def _text_of(counts: tuple[int, ...], added_elements: tuple[str, ...]) -> str:
     return format_formula(dict(zip(elements_only(added_elements).species, counts)))
 
@@ -192,7 +192,7 @@ def _with_mark_ratios(nodes: Nodes, rules: Sequence[Rule]) -> Nodes:
     return nodes._replace(mark_with_atoms=with_atoms, mark_without_atoms=without_atoms)
 
 
-@lru_cache(maxsize=50_000)
+@lru_cache(maxsize=20_000)
 def _count_atoms(formula: str, elements: tuple[str, ...]) -> tuple[int, ...]:
     atoms = parse_formula(formula)
     return tuple(atoms[element] for element in elements)

@@ -53,7 +53,8 @@ class ClassList:
         needed = np.array(
             [[*(each.atoms[element] for element in elements), each.unsaturation] for each in self.classes]
         )
-        held = np.array([_atoms_and_unsaturation(formula, elements) for formula in places])
+        rows = (_atoms_and_unsaturation(formula, elements) for formula in places)
+        held = np.fromiter(rows, (np.float32, len(elements) + 1), len(places))
         allowed = np.ones((len(places), len(self.classes)), np.bool_)
         for of_formulas, of_classes in zip(held.T, needed.T):
             allowed &= of_formulas[:, None] >= of_classes

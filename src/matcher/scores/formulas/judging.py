@@ -16,6 +16,7 @@ from matcher.spectra.denoise import strongest_peaks, without_salt_clusters
 from matcher.spectra.signal import survival, views_of
 
 _NEIGHBOURS = ({"C": 1, "H": 2}, {"H": 2}, {"O": 1})  # a formula one such step from known ones is likely too
+_ROWS_AT_ONCE = 4000  # it limits memory
 
 
 class FormulaFeatures(NamedTuple):
@@ -39,6 +40,10 @@ class FormulaJudge:
 
         The adduct's odds are not in them.
         """
+        parts = np.array_split(features, 1 + len(features) // _ROWS_AT_ONCE)
+        return np.concatenate(list(map(self._log_odds_of_part, parts)))
+
+    def _log_odds_of_part(self, features: np.ndarray) -> np.ndarray:
         values = (features - self.weights["mean"]) / self.weights["spread"]
         for layer in ("first", "second"):
             values = np.maximum(values @ self.weights[layer].T + self.weights[f"{layer}_bias"], 0)

@@ -6,12 +6,13 @@ import pytest
 
 import matcher
 from matcher.inference.search import pipeline
+from matcher.study import units
 
 distributed = pytest.importorskip("distributed")
 EXAMPLES = Path(__file__).parents[4] / "examples"
 
 
-def test_a_cluster_gives_what_one_machine_does_though_a_worker_is_lost(monkeypatch):
+def test_a_cluster_gives_what_one_machine_does_though_a_worker_is_lost(monkeypatch, example_features):
     monkeypatch.setattr(pipeline, "_SLOW_BATCH", 5)
     spectra = list(matcher.read_spectra(EXAMPLES / "study.mgf"))
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
@@ -29,3 +30,10 @@ def test_a_cluster_gives_what_one_machine_does_though_a_worker_is_lost(monkeypat
         ]
         there, here = (matcher.annotate(spectra, searcher, scheduler=each) for each in (address, None))
         assert list(there.rows()) == list(here.rows())
+
+        monkeypatch.setattr(units, "_FEWEST_FEATURES", 10)
+        features = example_features(lambda each: {"file": f"{each.line % 4}.mgf"})
+        stages = set()
+        there = matcher.annotate(features, searcher, scheduler=address, progress=lambda stage, *_: stages.add(stage))
+        assert "Annotating the runs" in stages
+        assert list(there.rows()) == list(matcher.annotate(features, searcher).rows())

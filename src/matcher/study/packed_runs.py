@@ -1,0 +1,42 @@
+"""Pack an annotated run into a tenth of its memory, for as long as other runs are at work."""
+
+import pickle
+import zlib
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+from chopper.building.workers import chunks
+from matcher.inference.answers.records import Annotation
+from matcher.inference.hypotheses.tree import with_shared_fields
+from matcher.spectra.chromatography.feature import Feature
+from matcher.study.run_annotator import AnnotatedRun
+
+_AT_ONCE = 250  # annotations; pickle's table of a whole run's objects would take 100 MB
+
+
+class PackedRun(NamedTuple):
+    """It lacks the spectra, which the study has."""
+
+    annotations: list[bytes]
+    rest: AnnotatedRun
+
+    def unpack(self, features: Sequence[Feature]) -> AnnotatedRun:
+        """Restore the run, given its features."""
+        bare = chain.from_iterable(pickle.loads(zlib.decompress(part)) for part in self.annotations)
+        return self.rest._replace(annotations=list(map(_restored, bare, features)))
+
+
+def pack_run(run: AnnotatedRun) -> PackedRun:
+    """Pack a run."""
+    bare = (_with_result(each, spectrum=None) for each in run.annotations)
+    parts = [zlib.compress(pickle.dumps(part), level=1) for part in chunks(bare, _AT_ONCE)]
+    return PackedRun(parts, run._replace(annotations=[]))
+
+
+def _restored(bare: Annotation, feature: Feature) -> Annotation:
+    return _with_result(bare, spectrum=feature, hits=list(map(with_shared_fields, bare.result.hits)))
+
+
+def _with_result(annotation: Annotation, **fields: Any) -> Annotation:
+    return annotation._replace(result=annotation.result._replace(**fields))
