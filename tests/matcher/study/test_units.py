@@ -57,7 +57,7 @@ def exports(example_features, ion):
             return {"file": f"{number}.mgf", "precursor_mz": off, "retention_time": each.retention_time + number / 10}
 
         glycols = [
-            ion(f"C{2 * n}H{4 * n + 2}O{n + 1}", "[M+H]+", {}, 21 * n + number, f"peg{n}", file=f"{number}.mgf")
+            ion(f"C{2 * n}H{4 * n + 2}O{n + 1}", "[M+H]+", {}, 21 * n + number, n, file=f"{number}.mgf", record=n)
             for n in range(5, 14)
         ]
         return [*example_features(change)[6 - 2 * number :], *glycols]

@@ -209,6 +209,20 @@ def test_work_without_a_server_stays_marked_until_it_is_saved(page, server, serv
     assert {id: said[1:] for id, said in saved().items()} == {first: ("", "why")}
 
 
+def test_a_comment_is_sent_after_an_outage_that_no_poll_has_met(page, server):
+    page.add_init_script("window.setInterval = () => {}")
+    first, second = opened(page, server[1]).locator(".rows tr[class] td:first-child").all_inner_texts()[:2]
+    page.route("**/api/**", lambda route: route.abort())
+    page.keyboard.type("cwhy\n")
+    page.keyboard.press("ArrowDown")
+    expect(page.locator("#feature")).to_contain_text(f"Feature {second} could not be loaded")
+    with page.expect_event("requestfailed", lambda request: "/rows" in request.url):
+        page.keyboard.press("r")
+    page.unroute("**/api/**")
+    page.evaluate("dispatchEvent(new Event('focus'))")
+    expect(page.locator("#saved")).to_have_text(f"Saved: feature {first}.")
+
+
 def test_a_rejected_runner_up_or_formula_shows(page, server):
     opened(page, server[1], "Theobromine").keyboard.type("2r")
     expect(page.locator(".rows .marks", has_text="✗")).to_have_count(1)

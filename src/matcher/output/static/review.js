@@ -20,6 +20,7 @@ class Review extends Workbench {
   // What is on its way there.
   drafts = new Map(); // row -> { text, replaces }: a comment that is not saved yet, and the saved one before it
   unsavedChanges = 0; // those that are queued or being sent
+  hadNoAnswer = false; // from the server; a later message may have taken the place of that news
   refused = new Set(); // the rows whose last change was refused; the message stays until they are saved
   ownRevisions = new Map(); // "feature:revision" -> the revision that this tab's own change made of it
 
@@ -202,7 +203,10 @@ class Review extends Workbench {
   async catchUp() {
     const options = new URLSearchParams(location.search);
     options.set("since", this.revision);
-    const response = await ask(`${this.address}/rows?${options}`);
+    const response = await ask(`${this.address}/rows?${options}`).catch((error) => {
+      this.hadNoAnswer ||= error.message.includes(NO_ANSWER);
+      throw error;
+    });
     const { edition, revision, rows, differences } = await response.json();
     if (edition !== this.edition) {
       const draft = this.drafts.size ? "Your comment is not saved: copy it. " : "";
@@ -210,11 +214,12 @@ class Review extends Workbench {
     }
     this.revision = revision;
     if (rows.length) await this.update(rows, differences);
-    if (this.fault.textContent.includes(NO_ANSWER)) this.resume();
+    if (this.hadNoAnswer || this.fault.textContent.includes(NO_ANSWER)) this.resume();
   }
 
   // The server answers again. Comments are sent anew, but a decision is the user's to make again, with its evidence.
   resume() {
+    this.hadNoAnswer = false;
     this.say("", "");
     if (this.wanted?.hasFailed) this.show(this.renewed(this.wanted));
     for (const [row, { text }] of this.drafts) {
