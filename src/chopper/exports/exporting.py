@@ -29,7 +29,7 @@ from chopper.prediction.compound import Compound
 from chopper.prediction.energies import Energy, as_energy
 from chopper.prediction.fragmentation import adduct_for
 from chopper.prediction.predict import chop_structure, predicted_anew
-from chopper.prediction.whole_spectrum import SpectrumShaper
+from chopper.prediction.whole_spectrum import SpectrumShaper, prepare_together
 from chopper.reactions.products import products_along
 from chopper.reactions.routes import Rules
 from chopper.readers.given import structure_paths
@@ -38,6 +38,7 @@ from chopper.version import __version__
 _LOWEST_WRITTEN = 0.01  # per cent of the highest peak: the least that two decimals can show
 # Limits of work.
 _AT_ONCE = 500  # compounds
+_PREPARED_AT_ONCE = 50
 _SPARE_FRAGMENTS = 12  # beyond the transitions asked for, that are compared with the isomers'
 
 
@@ -199,10 +200,12 @@ class _Predicting:
         return found
 
     def _shapers(self, ions: list[tuple[Compound, Adduct]]) -> Iterator[SpectrumShaper]:
-        for compound, adduct in ions:
-            yield SpectrumShaper(
-                predicted_anew(compound, load_model(self.anew_with)) if self.anew_with else compound, adduct
-            )
+        if self.anew_with:
+            ions = [(predicted_anew(compound, load_model(self.anew_with)), adduct) for compound, adduct in ions]
+        for part in chunks(ions, _PREPARED_AT_ONCE):
+            shapers = [SpectrumShaper(compound, adduct) for compound, adduct in part]
+            prepare_together(shapers)
+            yield from shapers
 
     def _spectrum(self, shaper: SpectrumShaper, energy: Energy) -> TextSpectrum:
         whole = shaper.at(energy)

@@ -1,5 +1,6 @@
 """A compound's whole predicted spectrum at a stated energy: its fragments, and what survives of its precursor."""
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -103,6 +104,11 @@ class SpectrumShaper:
         }
 
     @cached_property
+    def structure_inputs(self) -> np.ndarray:
+        """The part of `inputs` that RDKit works out."""
+        return _structure_inputs(self.compound.smiles)
+
+    @cached_property
     def inputs(self) -> ShapingInputs:
         codec = self._codec
         ions = self.ions
@@ -143,7 +149,14 @@ class SpectrumShaper:
             *shares.sum(axis=0),
         ]
         columns = np.array(of_ions, np.float32).T
-        return ShapingInputs(_structure_inputs(self.compound.smiles), np.array(of_molecule, np.float32), columns)
+        return ShapingInputs(self.structure_inputs, np.array(of_molecule, np.float32), columns)
+
+
+def prepare_together(shapers: Sequence[SpectrumShaper]) -> None:
+    """Work out the shapers' inputs stage by stage, which keeps the processor's caches warm."""
+    for stage in ("structure_inputs", "inputs"):
+        for shaper in shapers:
+            getattr(shaper, stage)
 
 
 def energy_inputs(energy: Energy, precursor_mz: float) -> np.ndarray:
