@@ -6,17 +6,26 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-_LOCK = threading.Lock()  # the limit is the whole process's, so one caller at a time sets it and puts it back
+_LOCK = threading.Lock()
+# The limit is the whole process's, so the first caller sets it, and the last one to leave puts it back.
+_limits: list[Any] = []  # one entry for each caller
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread for a while.
+    """Hold BLAS to one thread for a while. Calls may be nested, and come from several threads.
 
-    On some processors a product is rounded differently when threads share it, and a prediction would then vary.
+    On some processors a product is rounded differently when threads share it, and a result would then vary.
     """
-    with _LOCK, _controller().limit(limits=1, user_api="blas"):
+    with _LOCK:
+        _limits.append(_limits[0] if _limits else _controller().limit(limits=1, user_api="blas"))
+    try:
         yield
+    finally:
+        with _LOCK:
+            limit = _limits.pop()
+            if not _limits:
+                limit.restore_original_limits()
 
 
 @cache

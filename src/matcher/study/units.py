@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.building.workers import chunks, keeping_workers
+from chopper.model.blas import one_blas_thread
 from matcher.candidates.libraries import OpenLibraries
 from matcher.inference.grouping.modes import find_mode_links
 from matcher.inference.hypotheses.growing import Grower
@@ -67,7 +68,7 @@ def annotate_units(
         _Unit(numbers, [features[number] for number in numbers.tolist()], areas[numbers])
         for numbers in units_of(features, areas, settings.precursor_tol)
     ]
-    with keeping_workers():
+    with keeping_workers(), one_blas_thread():
         show_tracing = partial(annotator.progress, "Tracing the parents")
         libraries = annotator.libraries.with_pathways(settings, annotator.jobs, show_tracing)
         if settings.propose:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from chopper.building.workers import ordered_map
 from chopper.errors import InputError, log
+from chopper.model.blas import one_blas_thread
 from chopper.model.weights import SHIPPED, Model, load_model
 from chopper.version import __version__
 from matcher.candidates.by_precursor import Exclusion
@@ -133,7 +134,13 @@ def _search_batch(
     finish: Callable[[FeatureBatch, OpenLibraries], Iterable[T]],
 ) -> Iterable[T]:
     batches = feature_batches(spectra, libraries, settings, excludes)
-    return chain.from_iterable(map(finish, batches, repeat(libraries)))
+    finished = map(finish, batches, repeat(libraries))
+
+    def finish_next() -> Iterable[T] | None:
+        with one_blas_thread():  # but not while the caller has the results
+            return next(finished, None)
+
+    return chain.from_iterable(iter(finish_next, None))
 
 
 def _score_and_rank(batch: FeatureBatch, libraries: OpenLibraries) -> Iterable[Result]:
@@ -192,7 +199,9 @@ class _InWorker:
     work: Callable[[list[Any], OpenLibraries], Iterable[Any]]
 
     def __call__(self, batch: list[Any]) -> Iterable[Any]:
-        return list(self.work(batch, replace(_open_in_worker(self.opening), traced=self.traced)))
+        libraries = replace(_open_in_worker(self.opening), traced=self.traced)
+        with one_blas_thread():
+            return list(self.work(batch, libraries))
 
 
 def _identity_of(libraries: OpenLibraries) -> str:
