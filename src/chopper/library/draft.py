@@ -8,10 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import astuple, dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from filelock import FileLock, Timeout
-from sqlite_utils import Database
 
 from chopper.errors import InputError, LibraryError, interruptible, log
 from chopper.files.databases import copy_database, database_owner, remove_journals
@@ -23,6 +22,9 @@ from chopper.library.reader import SHARD_BITS, Changed, Index, Library, Skipped
 from chopper.prediction.compound import Compound
 from chopper.reactions.table import Reaction
 from chopper.version import __version__
+
+if TYPE_CHECKING:
+    from sqlite_utils import Database
 
 _OPEN_SHARDS = 100  # set by hand, under the 256 open files that macOS allows
 _JOB_KEY = "ticket"  # under which a draft stores the identity of its job
@@ -182,7 +184,7 @@ class Draft:
         self._records_before = 0
 
     @property
-    def head(self) -> Database:
+    def head(self) -> "Database":
         """The database that holds what no shard does; without shards, the only one."""
         return self._file(None)
 
@@ -229,8 +231,10 @@ class Draft:
     def _set_meta(self, **values: Any) -> None:
         self.write("INSERT OR REPLACE INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in values.items()])
 
-    def _file(self, shard: int | None) -> Database:
+    def _file(self, shard: int | None) -> "Database":
         """The database of a shard, or for None the head, opened or created if need be."""
+        from sqlite_utils import Database  # it brings in pandas, which no reader or worker needs
+
         shard = shard if self._width else None
         if shard not in self._files:
             if len(self._files) > _OPEN_SHARDS:
