@@ -21,6 +21,12 @@ from chopper.reactions.routes import Rules
 from matcher.inference.proposals import rivals
 
 ROOT = Path(__file__).parent.parent
+SLOW_FILES = ("test_workbench.py", "test_accuracy.py", "test_pages_agree.py", "test_random_reviews.py", "test_build.py")
+
+
+def pytest_collection_modifyitems(items):
+    """Begin with the slow files, so that no core is left waiting for one at the end."""
+    items.sort(key=lambda item: item.path.name not in SLOW_FILES)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -5,17 +5,14 @@ import re
 import numpy as np
 import pytest
 
-import chopper
 import matcher
 from chopper.chemistry.formula import parse_formula
 
 
 @pytest.fixture(scope="module")
-def library(data, tmp_path_factory):
-    """The 8,021 compounds of HMDB's small list, since all of it would take minutes to build."""
-    path = tmp_path_factory.mktemp("serum") / "hmdb.db"
-    chopper.build(data / "structures/hmdb_8021.tsv.gz", path)
-    return path
+def library(data):
+    """The 8,021 compounds of HMDB's small list, since all of it would take minutes to predict."""
+    return data / "structures/hmdb_8021.tsv.gz"
 
 
 @pytest.fixture(scope="module")

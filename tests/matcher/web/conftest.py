@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 
+BROWSERS = ("chromium-headless-shell", "chromium", "google-chrome")  # the quickest first
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 # For any one wait. The machine may be busy, and a kernel may have to be compiled first; a test that passes never waits
 # this long.
@@ -16,7 +17,7 @@ PATIENCE_MS = 180_000
 @pytest.fixture(scope="session")
 def browser():
     api = pytest.importorskip("playwright.sync_api")
-    program = os.environ.get("CHOPMATCH_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
+    program = os.environ.get("CHOPMATCH_BROWSER") or next(filter(None, map(shutil.which, BROWSERS)), None)
     if not program:
         pytest.skip("there is no Chromium on PATH or in CHOPMATCH_BROWSER")
     api.expect.set_options(timeout=PATIENCE_MS)
