@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
-_HELD = 2  # chunks by each worker, so that it has the next at hand
+_QUEUED = 2  # chunks for each worker, so that it has the next at hand
 _AHEAD = 6  # chunks for each process that may be read before their turn; it bounds the memory
 
 
@@ -56,7 +56,7 @@ class SharedQueue(Generic[T, R]):
             chunk, outcome = taken
             try:
                 submitted = self._submit(chunk)
-            except RuntimeError as error:  # the pool has broken or was shut down
+            except Exception as error:  # as of a broken pool; raised in the pool's thread, it would be lost
                 outcome.set_exception(error)
                 return
             submitted.add_done_callback(partial(self._finish, outcome))
@@ -64,8 +64,8 @@ class SharedQueue(Generic[T, R]):
     def _take_for_worker(self) -> "tuple[T, Future[R]] | None":
         with self._lock:
             # Near the end no chunk is queued behind another, as some process will be free sooner.
-            is_near_end = len(self._waiting) <= _HELD * (self._workers + 1)
-            if not self._waiting or self._held >= self._workers * (1 if is_near_end else _HELD):
+            is_near_end = len(self._waiting) <= _QUEUED * (self._workers + 1)
+            if not self._waiting or self._held >= self._workers * (1 if is_near_end else _QUEUED):
                 return None
             self._held += 1
             return self._waiting.popleft()

@@ -22,6 +22,7 @@ R = TypeVar("R")
 # The matrices are small, so BLAS threads only get in each other's way.
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _WORTH_A_POOL = 4  # chunks; set by hand, as a worker takes about a second to start
+_own_pools_end: list[Any] = []  # a worker has one event here
 
 
 def all_cores() -> int:
@@ -82,7 +83,15 @@ def ordered_map(
         raise InputError(f"--jobs is {jobs}; it must be at least 1.")
     if scheduler:
         return _map_on_cluster(function, work, scheduler)
-    return map(here, work) if jobs == 1 else _map_on_cores(function, here, iter(work), jobs)
+    return map(here, _while_wanted(work)) if jobs == 1 else _map_on_cores(function, here, iter(work), jobs)
+
+
+def _while_wanted(work: Iterable[T]) -> Iterator[T]:
+    """Pass the chunks on. In a worker, they are parts of a long task, which ends once its pool is being shut down."""
+    for chunk in work:
+        if any(event.is_set() for event in _own_pools_end):
+            raise ChildProcessError("the work is no longer wanted")
+        yield chunk
 
 
 class _Pools:
@@ -97,8 +106,11 @@ class _Pools:
         from concurrent.futures.process import ProcessPoolExecutor
 
         # Spawned on every system, so that what is tested anywhere is what runs on Windows, where 61 is the most.
-        pool = ProcessPoolExecutor(min(jobs - 1, 61), multiprocessing.get_context("spawn"), _set_up_worker)
+        context = multiprocessing.get_context("spawn")
+        end = context.Event()
+        pool = ProcessPoolExecutor(min(jobs - 1, 61), context, _set_up_worker, (end,))
         self._stack.callback(partial(pool.shutdown, cancel_futures=True))
+        self._stack.callback(end.set)
         self.started[jobs] = pool
         return pool
 
@@ -147,7 +159,7 @@ def _map_on_cores(function: Callable[[T], R], here: Callable[[T], R], work: Iter
             ) from None
 
 
-def _set_up_worker() -> None:
+def _set_up_worker(pools_end: Any) -> None:
     """Make a worker use one thread, leave Ctrl-C to the parent, and never outlive it."""
     import multiprocessing
 
@@ -158,6 +170,7 @@ def _set_up_worker() -> None:
             parent.join()
             os._exit(1)
 
+    _own_pools_end.append(pools_end)
     use_one_blas_thread()
     keep_freed_memory()
     collect_seldom()

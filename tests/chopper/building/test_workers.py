@@ -4,8 +4,9 @@ import os
 import random
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -69,3 +70,41 @@ def test_results_come_in_order_and_little_is_read_ahead(seed):
 def test_a_workers_error_is_raised_here():
     with pytest.raises(ZeroDivisionError):
         list(ordered_map(partial(operator.truediv, 1), [0, 1, 1, 1, 1], jobs=2))
+
+
+def test_a_fault_in_handing_out_a_chunk_is_raised_here():
+    submitted = []
+
+    def submit(number):
+        if submitted:
+            raise OSError("no process can be started")
+        submitted.append(Future())
+        return submitted[0]
+
+    def here(number):
+        if not submitted[0].done():
+            submitted[0].set_result(0)  # which hands out the next, as the pool's thread would
+        return number
+
+    results = SharedQueue(submit, 1).results(here, range(3))
+    with ThreadPoolExecutor(1) as runner, pytest.raises(OSError, match="no process"):
+        runner.submit(list, results).result(10)
+
+
+def test_a_workers_long_task_ends_with_the_map():
+    endless = """
+from chopper.building.workers import ordered_map
+import itertools, pathlib, time
+pathlib.Path("begun").touch()
+for _ in ordered_map(time.sleep, itertools.repeat(0.01, 3000)): pass
+pathlib.Path("ended").touch()
+"""
+
+    def interrupt(_):
+        while not Path("begun").exists():
+            time.sleep(0.01)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        list(ordered_map(exec, [endless] * 4, jobs=2, here=interrupt))
+    assert not Path("ended").exists()
