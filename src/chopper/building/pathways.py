@@ -66,8 +66,9 @@ def trace_pathways(
     budget: Budget = USUAL_BUDGET,
     jobs: int = 1,
     progress: Callable[[int, int], None] | None = None,
+    warns: bool = True,
 ) -> Pathways:
-    """List the routes of the parents, of which stereoisomers count once. It warns of the user's idle rules."""
+    """List the routes of the parents, of which stereoisomers count once. It `warns` of the user's idle rules."""
     if not 1 <= steps <= MOST_STEPS:
         raise InputError(f"--steps is {steps}; give a number from 1 to {MOST_STEPS}.")
     distinct = list({each.skeleton + each.formula: each for each in reversed(parents) if each.smiles}.values())[::-1]
@@ -78,8 +79,9 @@ def trace_pathways(
         routes.append(each)
         if progress:
             progress(len(routes), len(distinct))
-    used = {int(number) for each in routes for number in np.unique(each.moves[:, :, 0])} - {NO_STEP}
-    warn_of_idle_rules(rules.reactions, (rules.templates[number][0].number for number in used))
+    if warns:
+        used = {int(number) for each in routes for number in np.unique(each.moves[:, :, 0])} - {NO_STEP}
+        warn_of_idle_rules(rules.reactions, (rules.templates[number][0].number for number in used))
     return Pathways(rules, distinct, routes)
 
 

@@ -258,9 +258,10 @@ def methods_paragraph(study: Study) -> str:
     ]
     if any(getattr(each.result.spectrum, "isotopes", None) for each in study):
         sentences.append("MS1 isotope patterns were weighed as evidence for the formula.")
+    pooled = " The figures are of all runs together." if len(study.runs) > len(facts.profiles) else ""
     sentences += [
         f"The mass error in {_MODES[polarity]} ({each.offset_ppm:+.1f} ± {each.spread_ppm:.1f} ppm) and the frequency "
-        f"of each adduct were estimated from {each.hits:,} confident hits, and weighed as evidence."
+        f"of each adduct were estimated from {each.hits:,} confident hits, and weighed as evidence.{pooled}"
         for polarity, each in facts.profiles.items()
     ]
     if settings.get("occurrence"):

@@ -18,7 +18,7 @@ from matcher.inference.hypotheses.growing import Grower
 from matcher.inference.hypotheses.own_standards import own_standards
 from matcher.inference.hypotheses.tree import join_trees
 from matcher.inference.run_evidence.posterior import Posterior
-from matcher.inference.search.pipeline import check_guesses
+from matcher.inference.search.pipeline import check_guesses, prepare_search
 from matcher.inference.search.run_trees import RunTrees
 from matcher.inference.search.searcher import Searcher
 from matcher.settings.search import ResolvedSettings, Settings, resolve
@@ -30,7 +30,7 @@ from matcher.spectra.formats.sample_sheet import SampleSheet
 from matcher.spectra.spectrum import Spectrum
 from matcher.study.merging import merge_runs
 from matcher.study.options import AnnotationOptions, Table
-from matcher.study.run_annotator import Progress, RunAnnotator, no_progress, shown
+from matcher.study.run_annotator import Progress, RunAnnotator, no_progress, with_progress
 from matcher.study.runs import describe_run, grow_trees
 from matcher.study.study import RunFacts, Study
 from matcher.study.units import annotate_units
@@ -136,6 +136,7 @@ def weigh_features(
     learn: bool = True,
 ) -> tuple[list[Annotation], Posterior]:
     """Annotate labelled features without a table, and without a look at the formulas that they state."""
+    prepare_search(libraries, settings)
     trees = RunTrees(Grower(tuple(libraries.sizes)), heed_files=False)
     tree = join_trees(list(grow_trees(features, libraries, settings, trees, excludes=excludes)))
     annotator = RunAnnotator(libraries, settings, AnnotationOptions(learn=learn))
@@ -156,7 +157,7 @@ def _make_study(annotator: RunAnnotator, spectra: Iterable[Spectrum], provenance
     grower = _grower_for(libraries, options)
     tables = options.read_tables()
     counts: dict[str, int] = {}
-    spectra = _counted(shown(annotator.progress, "Reading spectra", without_repeats(spectra), None), counts)
+    spectra = _counted(with_progress(annotator.progress, "Reading spectra", without_repeats(spectra), None), counts)
     joined = study_features(spectra, tables, settings.precursor_tol, settings.fragment_tol)
     tables = joined.tables
     inputs = [*counts, *(each.file for each in tables), *options.other_inputs]
@@ -181,7 +182,7 @@ def _make_study(annotator: RunAnnotator, spectra: Iterable[Spectrum], provenance
     merged = merge_runs(outcomes, joined.features, settings)
     hits = (hit for each in merged.annotations for hit in each.result.hits if hit.reference_id)
     measured = {(hit.reference_id, hit.adduct): hit for hit in hits}
-    library_share = round(float(merged.listed.mean()), 4) if len(merged.listed) else None
+    library_share = round(float(merged.listed_chances.mean()), 4) if len(merged.listed_chances) else None
     return replace(
         study,
         annotations=merged.annotations,

@@ -7,7 +7,6 @@ import numpy as np
 
 from matcher.inference.answers.records import Annotation
 from matcher.inference.answers.relations import family_links, with_families, with_series
-from matcher.inference.answers.repeated_names import with_repeats_noted
 from matcher.inference.learning.ion_profiles import pooled_profiles
 from matcher.settings.search import ResolvedSettings
 from matcher.spectra.chromatography.feature import Feature
@@ -33,7 +32,7 @@ def merge_runs(
         for numbers, run in parts
         for each in run.series
     ]
-    annotations = with_series(with_repeats_noted(_annotations_of(parts)), series)
+    annotations = with_series(_annotations_of(parts), series)
     alike = list(family_links(annotations, like_spectra_of(features, settings), settings.precursor_tol))
     return AnnotatedRun(
         annotations=with_families(annotations, alike, settings.precursor_tol),
@@ -46,7 +45,7 @@ def merge_runs(
         series=series,
         profiles=pooled_profiles([run.profiles for _, run in parts]),
         retention=[fit for _, run in parts for fit in run.retention],
-        listed=np.concatenate([run.listed for _, run in parts]),
+        listed_chances=np.concatenate([run.listed_chances for _, run in parts]),
     )
 
 

@@ -84,8 +84,8 @@ class AnnotationOptions:
         sheet = self.samples.file if isinstance(self.samples, SampleSheet) else self.samples
         return [str(file) for file in (sheet, self.class_table, self.marks) if file]
 
-    def without_tables(self) -> "AnnotationOptions":
-        """Keep what a run's annotation needs, in a form that suits a worker with another working folder."""
+    def for_workers(self) -> "AnnotationOptions":
+        """Drop the tables, which have been joined, and make the paths hold in any working folder."""
         return replace(
             self,
             table=None,

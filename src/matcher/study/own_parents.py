@@ -31,8 +31,12 @@ def with_own_products(
     settings: ResolvedSettings,
     regrow: Callable[[Sequence[int], OpenLibraries], Tree],
     jobs: int = 1,
+    warns: bool = True,
 ) -> Tree:
-    """Give a run's weighed tree the products of its sure compounds. `regrow` makes the tree of some features."""
+    """Give a run's weighed tree the products of its sure compounds. `regrow` makes the tree of some features.
+
+    `warns` is as in `trace_pathways`.
+    """
     probability = probabilities(tree)
     if not (parents := sure_parents(tree, probability, libraries)):
         return tree
@@ -40,14 +44,16 @@ def with_own_products(
     from chopper.reactions.routes import Budget
 
     budget = Budget(_FOLLOWED, _LEAST_ROUTE, _MOST_LATER_ROUTES)
-    pathways = trace_pathways(parents, rules_named(settings.rules), settings.steps, budget, jobs)
+    pathways = trace_pathways(parents, rules_named(settings.rules), settings.steps, budget, jobs, warns=warns)
     nodes = np.flatnonzero((tree.by_node.sum(probability) >= _LEAST_FORMULA) & tree.nodes.is_judged)
     masses = np.array([formula_mass(parse_formula(each)) for each in tree.nodes.formula[nodes]])
     window, changes = pathways.changes_between(Windows(masses - _SAME_MASS, masses + _SAME_MASS))
     matched = window[changes.log_probability >= np.log(_LEAST_ROUTE)]
     # Features of one mass then share their products, and the slowest are not left to the end.
     heaviest_first = matched[np.argsort(-masses[matched], kind="stable")]
-    if not (features := list(dict.fromkeys(tree.nodes.feature[nodes[heaviest_first]].tolist()))):
+    with_repeats = tree.nodes.feature[nodes[heaviest_first]].tolist()
+    features = list(dict.fromkeys(with_repeats))
+    if not features:
         return tree
     regrown = regrow(features, replace(libraries, traced=Traced(pathways, THIS_RUN, OF_THE_RUN)))
     order = np.arange(len(tree.spectra.result))

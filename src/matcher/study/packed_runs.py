@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from chopper.building.workers import chunks
 from matcher.inference.answers.records import Annotation
-from matcher.inference.hypotheses.tree import with_shared_fields
+from matcher.inference.hypotheses.tree import interned_hit
 from matcher.spectra.chromatography.feature import Feature
 from matcher.study.run_annotator import AnnotatedRun
 
@@ -19,12 +19,12 @@ class PackedRun(NamedTuple):
     """It lacks the spectra, which the study has."""
 
     annotations: list[bytes]
-    rest: AnnotatedRun
+    without_annotations: AnnotatedRun
 
     def unpack(self, features: Sequence[Feature]) -> AnnotatedRun:
         """Restore the run, given its features."""
         bare = chain.from_iterable(pickle.loads(zlib.decompress(part)) for part in self.annotations)
-        return self.rest._replace(annotations=list(map(_restored, bare, features)))
+        return self.without_annotations._replace(annotations=list(map(_restored, bare, features)))
 
 
 def pack_run(run: AnnotatedRun) -> PackedRun:
@@ -35,7 +35,7 @@ def pack_run(run: AnnotatedRun) -> PackedRun:
 
 
 def _restored(bare: Annotation, feature: Feature) -> Annotation:
-    return _with_result(bare, spectrum=feature, hits=list(map(with_shared_fields, bare.result.hits)))
+    return _with_result(bare, spectrum=feature, hits=list(map(interned_hit, bare.result.hits)))
 
 
 def _with_result(annotation: Annotation, **fields: Any) -> Annotation:

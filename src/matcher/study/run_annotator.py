@@ -1,4 +1,4 @@
-"""Annotate one run, which is the unit of work of a study.
+"""Annotate one unit of work: a run, or the few that `units` takes together.
 
 features -> a tree of hypotheses -> evidence, in rounds -> vetoes -> compounds -> annotations
 """
@@ -49,14 +49,16 @@ class AnnotatedRun(NamedTuple):
     series: Sequence[Series]
     profiles: dict[int, IonProfile]  # by polarity
     retention: list[RetentionFacts]
-    listed: np.ndarray  # for each feature with MS2, the probability that a library has it; empty if not learned
+    listed_chances: np.ndarray  # for each feature with MS2, that a library has it; empty if not learned
 
 
 def no_progress(stage: str, done: int, total: int | None) -> None:
     """Show nothing."""
 
 
-def shown(progress: Progress, stage: str, items: Iterable[T], total: int | None, every: int = 50) -> Iterator[T]:
+def with_progress(
+    progress: Progress, stage: str, items: Iterable[T], total: int | None, every: int = 50
+) -> Iterator[T]:
     """Pass the items on, and tell how many have gone."""
     progress(stage, 0, total)
     for done, item in enumerate(items, 1):
@@ -74,15 +76,16 @@ class RunAnnotator:
     options: AnnotationOptions
     jobs: int = 1
     progress: Progress = no_progress
+    is_whole_study: bool = True
 
     def annotate(self, features: list[Feature], areas: np.ndarray, grower: Grower) -> AnnotatedRun:
         """Do all the stages. `areas` (features, samples) are without the blanks."""
-        described = cache(
+        describe_once = cache(
             partial(describe_run, features, areas, self.libraries, self.settings, self.options, self.jobs)
         )
-        tree = self._grow(features, grower, meanwhile=described)
+        tree = self._grow(features, grower, meanwhile=describe_once)
         release_freed_memory()
-        posterior = self.weigh(described(), tree)
+        posterior = self.weigh(describe_once(), tree)
         release_freed_memory()
         return self.answer(posterior)
 
@@ -98,11 +101,11 @@ class RunAnnotator:
         tolerance = self.settings.precursor_tol
         peaks = PeakFormulas(self.settings, self.libraries.model, self.options.added_elements)
         answers = Answers(posterior, weighting_for(self.settings.occurrence), peaks, self.options.min_confidence)
-        annotations = with_repeats_noted(list(shown(self.progress, "Answering", answers, len(run.features))))
+        annotations = with_repeats_noted(list(with_progress(self.progress, "Answering", answers, len(run.features))))
         alike = list(family_links(annotations, run.like_spectra, tolerance))
         annotations = with_families(with_series(annotations, run.series), alike, tolerance)
         if self.settings.explain:
-            to_explain = shown(self.progress, "Explaining peaks", annotations, len(annotations))
+            to_explain = with_progress(self.progress, "Explaining peaks", annotations, len(annotations))
             annotations = list(map(peaks.explain, to_explain))
         if self.settings.propose:
             annotations = self._with_proposals(annotations, posterior)
@@ -116,7 +119,7 @@ class RunAnnotator:
                 RetentionFacts(PHASES[fit.phase], len(fit.hits), round(fit.correlation, 3))
                 for fit in posterior.retention
             ],
-            listed=_chances_of_being_listed(answers, posterior),
+            listed_chances=_chances_of_being_listed(answers, posterior),
         )
 
     def _with_proposals(self, annotations: list[Annotation], posterior: Posterior) -> list[Annotation]:
@@ -124,7 +127,7 @@ class RunAnnotator:
 
         tasks = proposals.proposal_tasks(annotations, posterior)
         found = proposals.proposals_of(list(tasks.values()), self.libraries, self.settings, self.jobs)
-        found = shown(self.progress, "Proposing structures", found, len(tasks), every=1)
+        found = with_progress(self.progress, "Proposing structures", found, len(tasks), every=1)
         return proposals.with_proposals(annotations, posterior, dict(zip(tasks, found)))
 
     def _grow(self, features: list[Feature], grower: Grower, meanwhile: Callable[[], object]) -> Tree:
@@ -147,7 +150,9 @@ class RunAnnotator:
         tree = grow("Annotating", range(len(features)), libraries)
         if libraries.traced or self.settings.reactions == "never":
             return tree
-        return with_own_products(tree, libraries, self.settings, partial(grow, "Looking for metabolites"), self.jobs)
+        regrow = partial(grow, "Looking for metabolites")
+        # A rule that is idle in one part of a study may serve in another.
+        return with_own_products(tree, libraries, self.settings, regrow, self.jobs, warns=self.is_whole_study)
 
 
 def _chances_of_being_listed(answers: Answers, posterior: Posterior) -> np.ndarray:

@@ -12,7 +12,7 @@ from matcher.study import units
 from matcher.study.review.study_file import read_study
 
 NEVER = matcher.Settings(reactions="never")
-OF_THE_STUDY = ("query", "feature_id", "group", "series", "family", "related_to", "note")
+OF_THE_STUDY = ("query", "feature_id", "group", "series", "family", "related_to")
 
 
 @pytest.fixture
@@ -49,12 +49,12 @@ def test_a_unit_is_a_run_with_its_other_polarity_or_several_small_ones(small_uni
 
 @pytest.fixture(scope="module")
 def exports(example_features, ion):
-    """Four exports of the example run with a series. Each is a few ppm further off than the last, and longer."""
+    """Four exports of the example run with a series. Each is a few ppm further off than the last, later and longer."""
 
     def export(number):
         def change(each):
             off = each.precursor_mz * (1 + 1.5e-6 * number)
-            return {"file": f"{number}.mgf", "precursor_mz": off, "retention_time": each.retention_time + number / 10}
+            return {"file": f"{number}.mgf", "precursor_mz": off, "retention_time": each.retention_time + 40 * number}
 
         glycols = [
             ion(f"C{2 * n}H{4 * n + 2}O{n + 1}", "[M+H]+", {}, 21 * n + number, n, file=f"{number}.mgf", record=n)
@@ -82,12 +82,17 @@ def in_turn(annotated):
     return annotated()
 
 
+def as_if_alone(annotation):
+    row = annotation.row()
+    return row | dict.fromkeys(OF_THE_STUDY) | {"note": row["note"].replace("3.mgf:", "")}
+
+
 def test_a_run_has_the_answers_that_it_has_alone(annotate, exports, in_turn):
     alone = annotate(exports[-1], settings=NEVER)
     start = len(in_turn) - len(alone)
     assert any(each.is_named for each in alone)
     for own, merged in zip(alone, in_turn.annotations[start:], strict=True):
-        assert merged.row() | dict.fromkeys(OF_THE_STUDY) == own.row() | dict.fromkeys(OF_THE_STUDY)
+        assert as_if_alone(merged) == as_if_alone(own)
     of_last = [[number - start for number in each] for each in in_turn.compounds() if each[0] >= start]
     assert of_last == alone.compounds()
     ion_links = [link for link in in_turn.links if link.kind == "ions" and link.first >= start]
@@ -127,3 +132,32 @@ def test_whole_runs_in_workers_give_the_same_study(annotated, in_turn):
 def test_pooled_profiles_have_the_spread_between_runs():
     runs = [{1: IonProfile(30, -3, 4, {"[M+Na]+": 9})}, {1: IonProfile(30, 3, 4, {"[M+H]+": 20, "[M+Na]+": 1})}, {}]
     assert pooled_profiles(runs) == {1: IonProfile(60, 0, 5, {"[M+H]+": 20, "[M+Na]+": 10})}
+
+
+@pytest.fixture
+def tiny_exports(example_features, monkeypatch):
+    monkeypatch.setattr(units, "_FEWEST_FEATURES", 1)
+    features = example_features(lambda each: {"file": f"{int(each.id) % 4}.mgf"})
+    return features[:24]
+
+
+def test_workers_trace_the_given_parents(tiny_exports, examples):
+    with matcher.Searcher(parents=examples / "suspects.smi") as searcher:
+        always = matcher.Settings(reactions="always")
+        shared, alone = (matcher.annotate(tiny_exports, searcher, always, jobs=jobs) for jobs in (2, 1))
+    assert list(shared.rows()) == list(alone.rows())
+
+
+def test_a_rule_is_not_called_idle_for_one_run_of_several(tiny_exports, annotate, write, caplog):
+    rules = write("rules.tsv", "name\tsmarts\tchange\ndeiodination\t[c:1]I>>[cH:1]\t-I+H\n")
+    annotate(tiny_exports, settings=matcher.Settings(rules=rules))
+    assert "makes nothing" not in caplog.text
+    annotate([replace(each, file="a.mgf") for each in tiny_exports], settings=matcher.Settings(rules=rules))
+    assert caplog.text.count("makes nothing") == 1
+
+
+def test_the_caller_hears_of_progress_within_a_run(tiny_exports, annotate):
+    counts = []
+    annotate(tiny_exports, settings=NEVER, jobs=2, progress=lambda _, done, total: total == 4 and counts.append(done))
+    assert counts == sorted(counts) and counts[-1] == 4
+    assert counts.count(0) > 1

@@ -1,4 +1,4 @@
-"""Note a name that is given at several retention times. All but one of its features may be isomers."""
+"""Note a name that is given at several retention times of one run. All but one of its features may be isomers."""
 
 from collections.abc import Sequence
 
@@ -12,11 +12,11 @@ _ALSO_GIVEN = "this name is also given at"
 def with_repeats_noted(annotations: Sequence[Annotation]) -> list[Annotation]:
     """Give each annotation the note that it now needs, in place of any that it has."""
     noted = [_without_note(each) for each in annotations]
-    claims: dict[tuple[str, int], list[int]] = {}
+    claims: dict[tuple[str, int, int], list[int]] = {}
     for number, each in enumerate(noted):
         spectrum = each.result.spectrum
         if each.is_named and not each.role and spectrum.retention_time is not None:
-            claims.setdefault((each.result.hits[0].key, spectrum.polarity), []).append(number)
+            claims.setdefault((each.result.hits[0].key, spectrum.polarity, each.feature.run), []).append(number)
     for numbers in claims.values():
         times = [noted[number].result.spectrum.retention_time or 0.0 for number in numbers]
         for number, own in zip(numbers, times):

@@ -257,14 +257,14 @@ def with_shared_text(tree: Tree) -> Tree:
         adduct=objects(list(map(sys.intern, tree.nodes.adduct))),
     )
     structures = tree.structures._replace(
-        hit=objects([with_shared_fields(hit._replace(evidence="")) for hit in tree.structures.hit]),
+        hit=objects([interned_hit(hit._replace(evidence="")) for hit in tree.structures.hit]),
         skeleton=objects(list(map(sys.intern, tree.structures.skeleton))),
         smiles=objects(list(map(sys.intern, tree.structures.smiles))),
     )
     return replace(tree, nodes=nodes, structures=structures)
 
 
-def with_shared_fields(hit: Hit) -> Hit:
+def interned_hit(hit: Hit) -> Hit:
     """Keep one copy of each text of a hit."""
     return Hit._make(sys.intern(value) if type(value) is str else value for value in hit)
 

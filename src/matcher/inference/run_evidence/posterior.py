@@ -26,7 +26,7 @@ from matcher.spectra.chromatography.feature import Feature
 
 @dataclass(frozen=True)
 class Run:
-    """A study's features, with all that does not depend on what they are taken for."""
+    """The features of a run, or of a few that go together, with all that does not depend on what they are taken for."""
 
     features: Sequence[Feature]
     settings: ResolvedSettings

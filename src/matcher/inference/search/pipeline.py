@@ -62,7 +62,16 @@ def search_spectra(
     if settings.guesses:
         spectra = list(spectra)
         check_guesses(spectra, settings, libraries.model)
+    prepare_search(libraries, settings)
     return run_batches(spectra, libraries, settings, _score_and_rank, size, jobs, excludes)
+
+
+def prepare_search(libraries: OpenLibraries, settings: ResolvedSettings) -> None:
+    """Do what is needed once, and not in each worker."""
+    libraries.check(settings)
+    start_compiling()
+    if settings.propose:
+        libraries.embed_lists()
 
 
 def check_guesses(spectra: Sequence[Spectrum], settings: ResolvedSettings, model: Model) -> None:
@@ -77,8 +86,12 @@ def map_with_libraries(
     batches: Iterable[list[S]],
     libraries: OpenLibraries,
     jobs: int,
+    work_here: Callable[[list[S], OpenLibraries], Iterable[T]] | None = None,
 ) -> Iterator[T]:
-    """Do the `work`, which is picklable, on each batch in order. Each other process opens the libraries itself."""
+    """Do the `work`, which is picklable, on each batch in order. Each other process opens the libraries itself.
+
+    `work_here`, if given, stands in for it in this process.
+    """
     # A cluster's workers have other working folders, and may have the package elsewhere.
     paths = tuple(each.path.absolute() if each.path.exists() else each.path for each in libraries.all)
     names = tuple(each.name for each in libraries.all)
@@ -87,7 +100,8 @@ def map_with_libraries(
 
     def here(batch: list[S]) -> Iterable[T]:
         """Do a batch in this process. Beside workers it is done at once, or they would wait while it is streamed."""
-        return work(batch, libraries) if jobs == 1 else list(work(batch, libraries))
+        results = (work_here or work)(batch, libraries)
+        return results if jobs == 1 else list(results)
 
     return chain.from_iterable(ordered_map(in_worker, batches, jobs, libraries.scheduler, here))
 
@@ -103,10 +117,7 @@ def run_batches(
 ) -> Iterator[T]:
     """The stages up to the features, for `most` spectra at a time or fewer, and then `finish`, which is picklable."""
     libraries.check(settings)
-    start_compiling()
     libraries = libraries.with_pathways(settings, jobs)
-    if settings.propose:
-        libraries.embed_lists()
     work = partial(_search_batch, settings=settings, excludes=excludes, finish=finish)
     batches = _split_into_batches(spectra, min(most, _largest_batch(libraries, settings)))
     return map_with_libraries(work, batches, libraries, jobs)
@@ -135,12 +146,13 @@ def _search_batch(
 ) -> Iterable[T]:
     batches = feature_batches(spectra, libraries, settings, excludes)
     finished = map(finish, batches, repeat(libraries))
-
-    def finish_next() -> Iterable[T] | None:
+    while True:
         with one_blas_thread():  # but not while the caller has the results
-            return next(finished, None)
-
-    return chain.from_iterable(iter(finish_next, None))
+            results = next(finished, None)
+        if results is None:
+            return
+        yield from results
+        del results  # or this batch would outlive the making of the next
 
 
 def _score_and_rank(batch: FeatureBatch, libraries: OpenLibraries) -> Iterable[Result]:

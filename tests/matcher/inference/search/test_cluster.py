@@ -12,7 +12,7 @@ distributed = pytest.importorskip("distributed")
 EXAMPLES = Path(__file__).parents[4] / "examples"
 
 
-def test_a_cluster_gives_what_one_machine_does_though_a_worker_is_lost(monkeypatch, example_features):
+def test_a_cluster_gives_what_one_machine_does_though_a_worker_is_lost(monkeypatch, example_features, write):
     monkeypatch.setattr(pipeline, "_SLOW_BATCH", 5)
     spectra = list(matcher.read_spectra(EXAMPLES / "study.mgf"))
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
@@ -34,6 +34,10 @@ def test_a_cluster_gives_what_one_machine_does_though_a_worker_is_lost(monkeypat
         monkeypatch.setattr(units, "_FEWEST_FEATURES", 10)
         features = example_features(lambda each: {"file": f"{each.line % 4}.mgf"})
         stages = set()
-        there = matcher.annotate(features, searcher, scheduler=address, progress=lambda stage, *_: stages.add(stage))
+        monkeypatch.chdir(write("elsewhere/rules.tsv", "name\tsmarts\nmethylation\t[OH:1]>>[O:1]C\n").parent)
+        settings = matcher.Settings(rules="rules.tsv")
+        there = matcher.annotate(
+            features, searcher, settings, scheduler=address, progress=lambda stage, *_: stages.add(stage)
+        )
         assert "Annotating the runs" in stages
-        assert list(there.rows()) == list(matcher.annotate(features, searcher).rows())
+        assert list(there.rows()) == list(matcher.annotate(features, searcher, settings).rows())

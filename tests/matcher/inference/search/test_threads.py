@@ -4,6 +4,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import matcher
+from chopper.model import blas
 from matcher.inference.hypotheses import properties
 from matcher.scores.formulas.judging import FormulaJudge
 
@@ -29,7 +30,8 @@ def test_networks_have_one_thread_and_the_caller_keeps_its_own(libraries, unknow
 
     monkeypatch.setattr(owner, network, watched)
     with matcher.Searcher(libraries.suspects) as searcher:
-        list(work(unknowns, searcher))  # it loads every BLAS
+        list(work(unknowns, searcher))
+        blas._controller.cache_clear()  # so that it knows SciPy's too, which other tests may have loaded
         seen.clear()
         with threadpool_limits(2):
             assert [blas_threads() for _ in work(unknowns, searcher)] == [{2}] * len(unknowns)
