@@ -64,7 +64,7 @@ def speed():
         path.write_bytes(gzip.decompress(packed.read_bytes()))
     flash = WORK / "flash.pickle"
     cosine = WORK / "matchms.pickle"
-    output = WORK / "hits.csv"
+    output = WORK / "peer-hits.csv"
     timed("flash_index", plain["train"], flash)
     timed("matchms_index", plain["train"], cosine)
     ours = (
@@ -78,7 +78,7 @@ def speed():
         "--precursor-tol",
         "0.01Da",
         "-o",
-        output,
+        WORK / "entropy-hits.csv",
     )
     peers = {
         method: ("flash_search", plain["mouse"], flash, method, output) for method in ("identity", "open", "hybrid")
