@@ -75,6 +75,7 @@ def timed(*arguments, one_core=False):
     began = time.perf_counter()
     memory = 0
     together = 0
+    most_resident = 0
     polls = count()
     with (WORK / "last.log").open("wb") as log, psutil.Popen(command(*arguments), stdout=log, stderr=log) as process:
         if one_core:
@@ -85,8 +86,11 @@ def timed(*arguments, one_core=False):
                 continue
             with suppress(psutil.Error):
                 members = (process, *process.children(recursive=True))
-                memory = max(memory, *(member.memory_info().rss for member in members))
-                if time.perf_counter() - began > 10:  # it is slow to read
+                resident = [member.memory_info().rss for member in members]
+                memory = max(memory, *resident)
+                # What they share is slow to read, and would take a core's time from them at every look.
+                if sum(resident) > most_resident:
+                    most_resident = sum(resident)
                     together = max(together, sum(member.memory_full_info().pss for member in members))
     seconds = time.perf_counter() - began
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
