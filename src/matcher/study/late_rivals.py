@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from chopper.building.workers import chunks
+from chopper.building.workers import chunks, release_freed_memory
 from matcher.candidates.libraries import OpenLibraries
 from matcher.inference.evidence.priors import rival_terms
 from matcher.inference.run_evidence.posterior import Posterior
@@ -36,6 +36,7 @@ def with_late_rivals(posterior: Posterior, weights: LeafWeights, libraries: Open
         work = partial(_make_rivals, settings=run.settings)
         return map_with_libraries(work, chunks(challenges, _AT_ONCE), libraries, run.jobs)
 
+    release_freed_memory()  # their tables are large, and come on top
     tree = with_rivals(tree, run.features, groups, make)
     if not (terms := {name: values for name, values in rival_terms(tree).items() if values.any()}):
         return posterior

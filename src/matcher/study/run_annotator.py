@@ -100,8 +100,7 @@ class RunAnnotator:
         run = posterior.run
         tolerance = self.settings.precursor_tol
         peaks = PeakFormulas(self.settings, self.libraries.model, self.options.added_elements)
-        answers = Answers(posterior, weighting_for(self.settings.occurrence), peaks, self.options.min_confidence)
-        annotations = with_repeats_noted(list(with_progress(self.progress, "Answering", answers, len(run.features))))
+        annotations, listed_chances = self._answer_each(posterior, peaks)
         alike = list(family_links(annotations, run.like_spectra, tolerance))
         annotations = with_families(with_series(annotations, run.series), alike, tolerance)
         if self.settings.explain:
@@ -119,8 +118,15 @@ class RunAnnotator:
                 RetentionFacts(PHASES[fit.phase], len(fit.hits), round(fit.correlation, 3))
                 for fit in posterior.retention
             ],
-            listed_chances=_chances_of_being_listed(answers, posterior),
+            listed_chances=listed_chances,
         )
+
+    def _answer_each(self, posterior: Posterior, peaks: PeakFormulas) -> tuple[list[Annotation], np.ndarray]:
+        """Return the annotations, and the `listed_chances`."""
+        answers = Answers(posterior, weighting_for(self.settings.occurrence), peaks, self.options.min_confidence)
+        release_freed_memory()
+        annotations = list(with_progress(self.progress, "Answering", answers, len(posterior.run.features)))
+        return with_repeats_noted(annotations), _chances_of_being_listed(answers, posterior)
 
     def _with_proposals(self, annotations: list[Annotation], posterior: Posterior) -> list[Annotation]:
         from matcher.inference.answers import proposals  # its kernels are needed only now

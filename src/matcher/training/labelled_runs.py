@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chopper.chemistry.formula import format_formula, neutral_atoms
-from matcher.inference.answers.classes import class_terms, classes_of_relatives
+from matcher.inference.answers.classes import class_terms, classes_of_relatives, marking_nodes
 from matcher.inference.evidence.weighing import weighed
 from matcher.inference.hypotheses.properties import Properties
 from matcher.inference.hypotheses.tree import LeafKind, Tree
@@ -137,7 +137,7 @@ def measure_cases(labelled: LabelledRun, weighting: Weighting) -> Cases:
 
 def _class_cases(labelled: LabelledRun, posterior: Posterior, features: np.ndarray) -> Table:
     """Make a row of each class that each of some features (n,) has the atoms for."""
-    found = class_terms(posterior, features, classes_of_relatives(posterior))
+    found = class_terms(posterior, features, classes_of_relatives(posterior), marking_nodes(posterior))
     names = labelled.run.classes.names
     truths = [labelled.truths[feature] for feature in features.tolist()]
     has_atoms = found.has_atoms()

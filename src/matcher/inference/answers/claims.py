@@ -55,7 +55,9 @@ class Claims:
         if posterior.ancestry:
             self.origins = tree.of_structures(posterior.ancestry.origin, None)
         self._sources = list(posterior.columns)
-        self._columns = np.array(list(posterior.columns.values()), np.float32).reshape(-1, len(tree)).T.copy()
+        self._columns = np.empty((len(tree), len(self._sources)), np.float32)
+        for place, column in enumerate(posterior.columns.values()):
+            self._columns[:, place] = column
 
     def rows_of(self, feature: int) -> slice:
         """Where a feature's shares stand."""

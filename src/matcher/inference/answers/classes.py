@@ -72,11 +72,17 @@ def classes_of_relatives(posterior: Posterior) -> np.ndarray:
     return summed / np.sqrt(np.bincount(relatives.feature, minlength=len(summed)).clip(min=1))[:, None]
 
 
-def class_terms(posterior: Posterior, features: np.ndarray, of_relatives: np.ndarray) -> ClassTerms:
-    """Measure what speaks for each class, if one of the rising `features` (n,) is no listed structure."""
+def class_terms(
+    posterior: Posterior, features: np.ndarray, of_relatives: np.ndarray, marking: np.ndarray
+) -> ClassTerms:
+    """Measure what speaks for each class, if one of the rising `features` (n,) is no listed structure.
+
+    The last two arguments are the whole run's `classes_of_relatives` and `marking_nodes`.
+    """
     tree = posterior.tree
     run = posterior.run
-    leaves = np.flatnonzero(np.isin(tree.feature, features) & (posterior.probability > 1e-4))
+    is_chosen = np.isin(np.arange(len(run.features)), features)
+    leaves = np.flatnonzero(is_chosen[tree.feature] & (posterior.probability > 1e-4))
     row = features.searchsorted(tree.feature[leaves])
     probability = posterior.probability[leaves]
     is_described = tree.of_structures(posterior.properties.is_described)[leaves]
@@ -111,7 +117,7 @@ def class_terms(posterior: Posterior, features: np.ndarray, of_relatives: np.nda
             by_spectrum[:, column[name]] = tree.spectra.class_log_odds[features, number]
     is_judged = np.isfinite(by_spectrum)
     by_spectrum = np.nan_to_num(by_spectrum)
-    marks = _class_log_ratios(run, tree.nodes.marks[_marking_nodes(posterior)[features]])
+    marks = _class_log_ratios(run, tree.nodes.marks[marking[features]])
     terms = {
         "spectrum": by_spectrum,
         "spectrum, where it is for": by_spectrum.clip(min=0),
@@ -157,7 +163,7 @@ def is_conjugate(atoms: Counter[str]) -> bool:
     return atoms.keys() <= set("CHO") and "O" in atoms and not _is_cho_skeleton(atoms)
 
 
-def _marking_nodes(posterior: Posterior) -> np.ndarray:
+def marking_nodes(posterior: Posterior) -> np.ndarray:
     """The node (features,) whose ion type losses count from: the likeliest formula's, or else the plain ion."""
     tree = posterior.tree
     best = likeliest_formulas(tree, posterior.probability)
@@ -171,15 +177,19 @@ class Memberships:
     def __init__(self, posterior: Posterior, weighting: Weighting, at_once: int = 500) -> None:
         self._posterior = posterior
         classes = posterior.run.classes
-        self.marking_nodes = _marking_nodes(posterior)
-        self._allowed = classes.allowed_by(posterior.tree.nodes.formula.tolist())
+        self.marking_nodes = marking_nodes(posterior)
+        places: dict[str, int] = {}
+        self._formula_of_node = np.array(
+            [places.setdefault(each, len(places)) for each in posterior.tree.nodes.formula]
+        )
+        self._allowed = classes.allowed_by(list(places))  # (formulas, classes)
         offsets = np.array([weighting.class_offsets.get(name, 0.0) for name in classes.names])
         self._chances = np.zeros((len(posterior.run.features), len(offsets)), np.float32)
         self._by_source = {source: np.zeros(self._chances.shape, np.float16) for source in _SOURCES}
         of_relatives = classes_of_relatives(posterior)
         with_peaks = np.flatnonzero(posterior.tree.spectra.strength > 0)
         for features in np.array_split(with_peaks, 1 + len(with_peaks) // at_once):
-            terms = class_terms(posterior, features, of_relatives).terms
+            terms = class_terms(posterior, features, of_relatives, self.marking_nodes).terms
             log_odds = linear(weighting.classes, terms) + offsets
             self._chances[features] = sigmoid(np.where(log_odds > 0, weighting.class_slope * log_odds, log_odds))
             for source, names in _SOURCES.items():
@@ -200,7 +210,7 @@ class Memberships:
         tree = posterior.tree
         classes = posterior.run.classes
         node = tree.leaves.node[leaves]
-        memberships = self._chances[tree.feature[leaves]] * self._allowed[node]
+        memberships = self._chances[tree.feature[leaves]] * self._allowed[self._formula_of_node[node]]
         for row in np.flatnonzero(posterior.tree.leaves.in_set[leaves]).tolist():
             known = classes.with_ancestors(tree.nodes.structure_set[node[row]].compound_class)
             memberships[row] = np.maximum(memberships[row], known)

@@ -47,18 +47,16 @@ class ClassList:
 
     def allowed_by(self, formulas: Sequence[str]) -> np.ndarray:
         """Which classes (n, classes) each formula has the atoms and the unsaturation for. No formula allows all."""
-        places: dict[str, int] = {}
-        place = np.array([places.setdefault(formula, len(places)) for formula in formulas], np.int64)
         elements = sorted({element for each in self.classes for element in each.atoms})
         needed = np.array(
             [[*(each.atoms[element] for element in elements), each.unsaturation] for each in self.classes]
         )
-        rows = (_atoms_and_unsaturation(formula, elements) for formula in places)
-        held = np.fromiter(rows, (np.float32, len(elements) + 1), len(places))
-        allowed = np.ones((len(places), len(self.classes)), np.bool_)
+        rows = (_atoms_and_unsaturation(formula, elements) for formula in formulas)
+        held = np.fromiter(rows, (np.float32, len(elements) + 1), len(formulas))
+        allowed = np.ones((len(formulas), len(self.classes)), np.bool_)
         for of_formulas, of_classes in zip(held.T, needed.T):
             allowed &= of_formulas[:, None] >= of_classes
-        return allowed[place]
+        return allowed
 
 
 def _atoms_and_unsaturation(formula: str, elements: Sequence[str]) -> list[float]:
