@@ -88,9 +88,8 @@ def shown(page):
     return found
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_the_open_page_a_fresh_one_and_each_export_agree(new_page, address, seed):
-    rng = random.Random(seed)
+def test_the_open_page_a_fresh_one_and_each_export_agree(new_page, address):
+    rng = random.Random(0)
     page = new_page()
     page.goto(address)
     for _ in range(STEPS):

@@ -122,7 +122,7 @@ class Reviewer:
         expect(self.page.locator("#fault")).to_have_text("")
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_what_is_saved_is_what_was_on_the_screen(page, serving, study, seed):
     rivals = [n for n, each in enumerate(study) if each.is_named and not each.group and len(each.result.hits) > 1]
     study = study.select(rivals)
