@@ -161,3 +161,14 @@ def test_the_caller_hears_of_progress_within_a_run(tiny_exports, annotate):
     annotate(tiny_exports, settings=NEVER, jobs=2, progress=lambda _, done, total: total == 4 and counts.append(done))
     assert counts == sorted(counts) and counts[-1] == 4
     assert counts.count(0) > 1
+
+
+@pytest.mark.parametrize(("second_file", "is_noted"), [("a.mgf", True), ("b.mgf", False)])
+def test_a_names_other_times_are_those_of_its_own_run(study, annotate, second_file, is_noted):
+    caffeine = next(each.feature for each in study if each.annotation == "Caffeine" and not each.role)
+    features = [
+        replace(caffeine, file=file, id=id, retention_time=seconds, metadata={"feature_id": id})
+        for file, id, seconds in (("a.mgf", "1", 100), (second_file, "2", 400))
+    ]
+    found = annotate(features, settings=NEVER)
+    assert [(each.annotation, "also given at" in each.remark) for each in found] == [("Caffeine", is_noted)] * 2
