@@ -115,8 +115,7 @@ class OpenLibraries:
         if not self.measured and settings.over_whole_library:
             option = "--open" if settings.open else "--score ramp"
             raise InputError(f"{option} needs measured spectra. Give a library from `matcher import` with -l.")
-        has_products = self.with_products or self.parents is not None or self.traced
-        if not has_products and settings.reactions in ("always", "only"):
+        if not self.with_products and self.parents is None and settings.reactions in ("always", "only"):
             raise InputError("No library has products. Give --parents, or build one with `chopper build --reactions`.")
         if settings.prior and not any(library.has_column(settings.prior) for library in self.predicted):
             raise _no_such_column(settings.prior)

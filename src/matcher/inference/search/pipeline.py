@@ -115,8 +115,10 @@ def run_batches(
     jobs: int,
     excludes: Exclusion | None,
 ) -> Iterator[T]:
-    """The stages up to the features, for `most` spectra at a time or fewer, and then `finish`, which is picklable."""
-    libraries.check(settings)
+    """The stages up to the features, for `most` spectra at a time or fewer, and then `finish`, which is picklable.
+
+    A worker may call it too, so the checks of a user's settings are left to `prepare_search`.
+    """
     libraries = libraries.with_pathways(settings, jobs)
     work = partial(_search_batch, settings=settings, excludes=excludes, finish=finish)
     batches = _split_into_batches(spectra, min(most, _largest_batch(libraries, settings)))
