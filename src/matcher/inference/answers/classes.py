@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matcher.inference.hypotheses.sums import likeliest_formulas
-from matcher.inference.hypotheses.tree import LeafKind
+from matcher.inference.hypotheses.tree import LeafKind, distinct_texts
 from matcher.inference.run_evidence.posterior import Posterior, Run
 from matcher.inference.run_evidence.relatives import relatives_of
 from matcher.inference.weighting import Weighting
@@ -178,11 +178,8 @@ class Memberships:
         self._posterior = posterior
         classes = posterior.run.classes
         self.marking_nodes = marking_nodes(posterior)
-        places: dict[str, int] = {}
-        self._formula_of_node = np.array(
-            [places.setdefault(each, len(places)) for each in posterior.tree.nodes.formula]
-        )
-        self._allowed = classes.allowed_by(list(places))  # (formulas, classes)
+        formulas, self._formula_of_node = distinct_texts(posterior.tree.nodes.formula)
+        self._allowed = classes.allowed_by(formulas)  # (formulas, classes)
         offsets = np.array([weighting.class_offsets.get(name, 0.0) for name in classes.names])
         self._chances = np.zeros((len(posterior.run.features), len(offsets)), np.float32)
         self._by_source = {source: np.zeros(self._chances.shape, np.float16) for source in _SOURCES}

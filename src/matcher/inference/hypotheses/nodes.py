@@ -11,7 +11,7 @@ from chopper.chemistry.formula import format_formula, parse_formula
 from chopper.chemistry.formula_space import elements_only
 from matcher.candidates.features.batch import FeatureBatch
 from matcher.inference.hypotheses.formulas import JudgedFormulas
-from matcher.inference.hypotheses.tree import Nodes, StructureSet, objects, stack_rows
+from matcher.inference.hypotheses.tree import Nodes, StructureSet, distinct_texts, objects, stack_rows
 from matcher.scores.background.finding import find_background
 from matcher.scores.formulas.candidates import has_exact_masses
 from matcher.scores.formulas.judging import mz_errors
@@ -79,10 +79,9 @@ def unjudged_nodes(batch: FeatureBatch, pair: np.ndarray) -> tuple[Nodes, np.nda
     candidates = batch.candidates
     pairs = candidates.pairs
     formulas = candidates.formulas[pairs.structure[pair]]
-    numbers: dict[str, int] = {}
-    formula = np.array([numbers.setdefault(text, len(numbers)) for text in formulas], np.int64)
+    distinct, formula = distinct_texts(formulas)
     ion = pairs.query[pair] * (len(candidates.adducts) + 1) + pairs.adduct[pair] + 1
-    _, first, place = np.unique(ion * len(numbers) + formula, return_index=True, return_inverse=True)
+    _, first, place = np.unique(ion * len(distinct) + formula, return_index=True, return_inverse=True)
     query = pairs.query[pair[first]]
     difference = pairs.mz_difference[pair[first]]
     adduct_log_odds = np.full(len(first), -np.inf)

@@ -9,7 +9,7 @@ Exactly one leaf of a feature is true. The probability of anything else is a sum
 """
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -200,9 +200,7 @@ class Tree:
 
     @cached_property
     def _adducts(self) -> tuple[list[str], np.ndarray]:
-        places: dict[str, int] = {}
-        place = np.array([places.setdefault(name, len(places)) for name in self.nodes.adduct], np.int64)
-        return list(places), place
+        return distinct_texts(self.nodes.adduct)
 
     def normalise(self, log_weights: np.ndarray) -> np.ndarray:
         """Turn the leaves' summed evidence (leaves,) into probabilities, which add up to 1 for each feature."""
@@ -245,6 +243,13 @@ def stack_rows(tables: Sequence[Table]) -> Table:
 def objects(items: Sequence[Any]) -> np.ndarray:
     """An array (n,) of any objects, tuples too."""
     return np.fromiter(items, object, len(items))
+
+
+def distinct_texts(texts: Iterable[str]) -> tuple[list[str], np.ndarray]:
+    """List the distinct ones of n texts as they first come, and give each text's place (n,) among them."""
+    places: dict[str, int] = {}
+    place = np.array([places.setdefault(text, len(places)) for text in texts], np.int64)
+    return list(places), place
 
 
 def with_shared_text(tree: Tree) -> Tree:
