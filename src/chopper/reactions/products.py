@@ -17,7 +17,7 @@ from chopper.reactions.table import Reaction
 from chopper.reactions.templates import templates_of
 
 Moves = tuple[tuple[int, ...], ...]  # a route's rows of `Steps.moves`
-_parsed = lru_cache(maxsize=256)(parse_structure)  # several routes lead to one product; each takes 50 kB
+_parsed = lru_cache(maxsize=256)(parse_structure)  # several routes lead to one product; RDKit's molecules are large
 
 
 @dataclass(frozen=True, eq=False)

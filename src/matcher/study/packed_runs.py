@@ -1,4 +1,4 @@
-"""Pack an annotated run into a tenth of its memory, for as long as other runs are at work."""
+"""Pack an annotated run into little memory, for as long as other runs are at work."""
 
 import pickle
 import zlib
@@ -12,7 +12,7 @@ from matcher.inference.hypotheses.tree import interned_hit
 from matcher.spectra.chromatography.feature import Feature
 from matcher.study.run_annotator import AnnotatedRun
 
-_AT_ONCE = 250  # annotations; pickle's table of a whole run's objects would take 100 MB
+_AT_ONCE = 250  # annotations; pickle keeps a table of all the objects that it has met
 
 
 class PackedRun(NamedTuple):
